@@ -1,0 +1,38 @@
+"""Economic dispatch and optimal power flow. Names load on first use, so importing the package is instant."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "errors": ("CaseError", "DispatchError", "InfeasibleError", "NotComputedError", "PartError", "SolverError", "TimeLimitError"),
+    "case": ("Case",),
+    "formats": ("read_case", "write_case", "example", "from_ppc", "from_pandapower", "from_pypsa"),
+    "results": ("Result", "check", "read_result", "write_result"),
+    "model": ("build", "AC", "DC", "BLoss", "Copperplate", "SOC", "Network"),
+    "studies.dispatch": ("solve", "prepare"),
+    "studies.power_flow": ("power_flow",),
+    "studies.classic": ("classic_dispatch", "kron_coefficients"),
+    "studies.cost_fit": ("fit_cost",),
+    "studies.compare": ("compare",),
+    "studies.siting": ("site_storage",),
+    "studies.trade_off": ("trade_off",),
+    "studies.batch": ("run_batch", "read_batch"),
+    "studies.rolling": ("rolling",),
+    "report.html": ("write_report",),
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = [*_HOMES, "plot"]  # noqa: F822
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module(f"{__name__}.report.plot")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

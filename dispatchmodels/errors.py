@@ -1,0 +1,62 @@
+"""Every failure that the package reports on purpose."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+_FAULTS_SHOWN = 50
+
+
+class DispatchError(Exception):
+    """The base of all errors of this package."""
+
+
+class CaseError(DispatchError):
+    """Bad input: a case, a file or an option. `faults` holds one sentence per fault."""
+
+    def __init__(self, faults: str | Iterable[str]) -> None:
+        self.faults = [faults] if isinstance(faults, str) else list(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return self.faults[0]
+        lines = [f"  - {fault}" for fault in self.faults[:_FAULTS_SHOWN]]
+        if len(self.faults) > _FAULTS_SHOWN:
+            lines.append(f"  ... and {len(self.faults) - _FAULTS_SHOWN} more")
+        return "\n".join([f"{len(self.faults)} faults:", *lines])
+
+
+class PartError(CaseError):
+    """A mistake in a user's part. The message names the part."""
+
+
+class NotComputedError(DispatchError, AttributeError):
+    """A result was asked for something that its study did not compute."""
+
+
+class InfeasibleError(DispatchError):
+    """No schedule meets every limit.
+
+    `proven` is False when only a local search says so. `diagnosis` is a frame of `constraint`, `element`, `period`,
+    `amount` and `unit`. `result` holds the windows that a rolling run had solved.
+    """
+
+    def __init__(self, message: str, proven: bool = False, diagnosis: Any = None, result: Any = None) -> None:
+        super().__init__(message)
+        self.proven = proven
+        self.diagnosis = diagnosis
+        self.result = result
+
+
+class SolverError(DispatchError):
+    """A solver is missing, unsuitable or out of time, or its answer failed the check (`result` then holds it)."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class TimeLimitError(SolverError):
+    """The time limit came before any schedule that passes the check."""

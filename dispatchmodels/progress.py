@@ -1,0 +1,95 @@
+"""What a long run is doing, shown on standard error when that is a terminal."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+_QUIET_SECONDS = 0.7  # shorter runs draw nothing
+
+
+@dataclass
+class Task:
+    """One running study. `done` counts towards `total`; `details` are shown as "key value" pairs."""
+
+    title: str
+    total: int | None = None
+    done: int = 0
+    details: dict[str, object] = field(default_factory=dict)
+
+    def update(self, done: int | None = None, **details: object) -> None:
+        """Set the count and some details; a detail of None is removed."""
+        if done is not None:
+            self.done = done
+        self.details = {key: value for key, value in {**self.details, **details}.items() if value is not None}
+        if (listener := _listener.get()) and self is _outermost.get():
+            listener(self)
+
+    def __str__(self) -> str:
+        count = [f"{self.done}/{self.total}"] if self.total else []
+        pairs = [str(value) if key == "phase" else f"{key} {value}" for key, value in self.details.items()]
+        return ", ".join([self.title, *count, *pairs])
+
+
+_outermost: ContextVar[Task | None] = ContextVar("outermost", default=None)
+_innermost: ContextVar[Task | None] = ContextVar("innermost", default=None)
+_listener: ContextVar[Callable[[Task], None] | None] = ContextVar("listener", default=None)
+
+
+def report(**details: object) -> None:
+    """Add details to the innermost running task, if there is one."""
+    if current := _innermost.get():
+        current.update(None, **details)
+
+
+@contextmanager
+def listening(listener: Callable[[Task], None]) -> Iterator[None]:
+    """Send every update to `listener` in place of the terminal."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def task(title: str, total: int | None = None, show: bool = True) -> Iterator[Task]:
+    """Run a task. Only the outermost one is shown, so a study's bar is not buried under its solves."""
+    current = Task(title, total)
+    outer = _outermost.get()
+    tokens = _outermost.set(outer or current), _innermost.set(current)
+    stop = threading.Event()
+    painter = None
+    if show and outer is None and _listener.get() is None and sys.stderr is not None and sys.stderr.isatty():
+        painter = threading.Thread(target=_paint, args=(current, stop), daemon=True)
+        painter.start()
+    try:
+        yield current
+    finally:
+        stop.set()
+        if painter:
+            painter.join()
+        _outermost.reset(tokens[0])
+        _innermost.reset(tokens[1])
+
+
+def _paint(current: Task, stop: threading.Event) -> None:
+    if stop.wait(_QUIET_SECONDS):
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns: list[Any] = [BarColumn(20) if current.total else SpinnerColumn(), TimeElapsedColumn()]
+    columns.append(TextColumn("{task.description}", markup=False))
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, auto_refresh=False, redirect_stdout=False) as display:
+        row = display.add_task("", total=current.total)
+        while True:
+            display.update(row, description=str(current), completed=current.done, refresh=True)
+            if stop.wait(0.15):
+                return

@@ -1,0 +1,1 @@
+"""Studies drive the pass from a Case to a checked Result, once or many times."""

@@ -1,0 +1,31 @@
+import importlib.util
+import os
+import shutil
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+OPTIONAL = {
+    "ipopt": importlib.util.find_spec("cyipopt") is not None,
+    "browser": any(shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome")),
+}
+
+
+def pytest_runtest_setup(item):
+    for mark, present in OPTIONAL.items():
+        if item.get_closest_marker(mark) and not present:
+            pytest.skip(f"no {mark} on this machine")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"CI must run every test: {report.longrepr}"
+    return report
