@@ -1,0 +1,34 @@
+"""Branch and bus admittances, per unit on the case's base power."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+
+
+def branch_admittances(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """(y_ff, y_ft, y_tf, y_tt): the currents into a branch are y_ff·V_from + y_ft·V_to and y_tf·V_from + y_tt·V_to."""
+    r, x, b, tap, shift = (case.column("branches", name) for name in ("r", "x", "b", "tap", "phase_shift"))
+    if (shorted := np.flatnonzero((r == 0) & (x == 0))).size:
+        names = case.names("branches")
+        raise CaseError(
+            f"Branch {names[k]!r} has r = x = 0. Give it an impedance, or merge its two buses." for k in shorted
+        )
+    series = 1 / (r + 1j * x)
+    ratio = tap * np.exp(1j * np.radians(shift))
+    y_tt = series + 0.5j * b
+    return y_tt / tap**2, -series / ratio.conj(), -series / ratio, y_tt
+
+
+def bus_admittance(case: Case) -> sparse.csr_array:
+    """The matrix Y of I = Y·V, bus shunts included. Every diagonal entry is stored, even a zero."""
+    start, end = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
+    shunts = (case.column("buses", "g_shunt") + 1j * case.column("buses", "b_shunt")) / case.base_power
+    buses = np.arange(len(shunts))
+    rows = np.concatenate([start, start, end, end, buses])
+    columns = np.concatenate([start, end, start, end, buses])
+    entries = np.concatenate([*branch_admittances(case), shunts])
+    return sparse.coo_array((entries, (rows, columns)), shape=(len(buses), len(buses))).tocsr()

@@ -1,0 +1,28 @@
+"""Islands and their reference buses."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from dispatchmodels.case import Case
+
+
+def islands(case: Case) -> np.ndarray:
+    """Each bus's island: 0, 1, ... in the order of their first buses. HVDC links do not join islands."""
+    size = len(case.names("buses"))
+    ends = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
+    graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(size, size))
+    return connected_components(graph, directed=False)[1]
+
+
+def reference_buses(case: Case) -> np.ndarray:
+    """One bus position per island: its first slack, else the bus of its largest unit, else its first bus."""
+    island = islands(case)
+    largest_unit = np.full(len(island), -np.inf)
+    p_max = case.array("generators", "p_max")
+    np.maximum.at(largest_unit, case.positions("generators"), np.where(np.isnan(p_max), np.inf, p_max).max(axis=0))
+    merit = np.where(case.column("buses", "kind") == "slack", np.inf, np.minimum(largest_unit, np.finfo(float).max))
+    order = np.lexsort((-merit, island))  # stable, so the first bus wins a tie
+    return order[np.unique(island[order], return_index=True)[1]]

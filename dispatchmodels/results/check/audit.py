@@ -1,0 +1,205 @@
+"""The working state of one check: the schedule as arrays, the running balance and costs, and what was found."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels.errors import CaseError
+from dispatchmodels.results.check.verdict import Check, violation_frame
+
+if TYPE_CHECKING:
+    from dispatchmodels.case import Case
+    from dispatchmodels.results.result import Result
+
+TOLERANCE = 1e-5  # of a typical load, of 1 p.u. of voltage, of a radian
+_ROUNDING = 1e-7  # of a limit's own size, for limits far larger than any load
+_REACTIVE_NETWORKS = ("ac", "soc")
+
+
+class Audit:
+    """Arrays are [period, element], over the in-service elements of `case`.
+
+    `elements` is a table's name or a list of names. `kind` is "power", "reactive", "apparent", "energy", "voltage",
+    "angle", "hours" or "count", and gives a finding its unit and tolerance.
+    """
+
+    def __init__(self, case: Case, result: Result) -> None:
+        self.case = case.active
+        self.result = result
+        self.part = ""  # the part now being checked: if the result waives it, its limits and costs are skipped
+        periods = self.case.periods
+        self.periods = periods.index
+        self.hours = periods["hours"].to_numpy(float)[:, None]
+        self.weight = periods["weight"].to_numpy(float)[:, None]
+        block = pd.factorize(periods["block"])[0]
+        self.starts_block = np.r_[True, block[1:] != block[:-1]]
+        self.ends_block = np.r_[self.starts_block[1:], True]
+        self.reactive = result.network in _REACTIVE_NETWORKS
+        self.injection = np.zeros((len(periods), len(self.case.names("buses"))), complex)
+        self.costs: dict[str, float] = {}
+        self.cost_size = 0.0
+        self.unchecked_costs: set[str] = set()
+        self._rows: list[tuple[Any, ...]] = []
+        self._not_checked = [f"{name} (waived)" for name in result.waived]
+        self._read: dict[str, np.ndarray] = {}
+        self._has_gaps = False
+
+        power = self.case.power_unit
+        prefix = power.removesuffix("W")
+        self.tolerance = TOLERANCE * _typical_power(self.case)
+        self._kinds = {
+            "power": (power, self.tolerance),
+            "reactive": (f"{prefix}var", self.tolerance),
+            "apparent": (f"{prefix}VA", self.tolerance),
+            "energy": (f"{power}h", self.tolerance * max(1.0, self.hours.max())),
+            "voltage": ("p.u.", TOLERANCE),
+            "angle": ("deg", np.degrees(TOLERANCE)),
+            "hours": ("h", TOLERANCE),
+            "count": ("", TOLERANCE),
+        }
+
+    # Reading the schedule
+
+    @property
+    def waived(self) -> bool:
+        """Whether the part now being checked was left out, replaced or made soft."""
+        return self.part in self.result.waived
+
+    def has(self, key: str) -> bool:
+        return key in self.result.tables
+
+    def table(self, key: str, elements: str | Sequence[str] | None = None, default: float | None = None) -> np.ndarray:
+        """The result's table `key`. Gaps are reported; so is a missing table, unless there is a `default`."""
+        if key in self._read:
+            return self._read[key]
+        names = self._names(key.partition(".")[0] if elements is None else elements)
+        shape = (len(self.periods), len(names))
+        if not names or (not self.has(key) and (default is not None or self.waived)):
+            return np.full(shape, default or 0.0)
+        if self.has(key):
+            values = self.aligned(key, names)
+            gaps = ~np.isfinite(values)
+            self._record("not_a_number", [f"{key}[{name}]" for name in names] if gaps.any() else [], gaps, values, "")
+        else:
+            values, gaps = np.full(shape, np.nan), np.array(True)
+            self._rows.append(("missing", key, None, np.nan, ""))
+        self._has_gaps |= bool(gaps.any())
+        self._read[key] = values
+        return values
+
+    def aligned(self, key: str, names: Sequence[str]) -> np.ndarray:
+        """The result's table `key` in the order of the case's periods and of `names`; NaN where it has no value."""
+        frame = self.result.tables[key]
+        if not frame.index.equals(self.periods):
+            if len(frame) != len(self.periods) or not self.periods.isin(frame.index).all():
+                raise CaseError(
+                    f"The result is not of this case: {key} has {_span(frame.index)}, the case {_span(self.periods)}."
+                )
+            frame = frame.reindex(self.periods)
+        if frame.ndim == 2 and frame.columns.tolist() != list(names):
+            frame = frame.reindex(columns=names)
+        return frame.to_numpy(float, na_value=np.nan).reshape(len(self.periods), -1)
+
+    @cached_property
+    def on(self) -> np.ndarray:
+        """Which generators run: as the result says, else as the case fixes it, else all."""
+        if self.has("generators.on"):
+            return self.table("generators.on") > 0.5
+        return self.case.array("generators", "on") != 0
+
+    def previous(self, values: np.ndarray, initial: np.ndarray | float) -> np.ndarray:
+        """Each period's predecessor in its block; `initial` in a block's first period."""
+        return np.where(self.starts_block[:, None], initial, np.roll(values, 1, axis=0))
+
+    # Contributing to the balance and the cost
+
+    def inject(self, table: str, p: np.ndarray | float, q: np.ndarray | float = 0.0, column: str = "bus") -> None:
+        """Add each element's power into the bus that `column` names."""
+        np.add.at(self.injection, (slice(None), self.case.positions(table, column)), p + 1j * q)
+
+    def add_cost(self, name: str, per_hour: np.ndarray | None = None, amount: np.ndarray | None = None) -> None:
+        """Add to the cost `name`: `per_hour` counts hours × weight times, `amount` weight times."""
+        if self.waived:
+            self.unchecked_costs.add(name)
+        for values, times in ((per_hour, self.hours * self.weight), (amount, self.weight)):
+            if values is not None:
+                self.costs[name] = self.costs.get(name, 0.0) + float((values * times).sum())
+                self.cost_size += float(np.nansum(np.abs(values * times)))
+
+    # Reporting
+
+    def at_most(self, name: str, elements: str | Sequence[str], values: Any, limit: Any, kind: str = "power") -> None:
+        """Report where `values` exceed `limit`. A limit of NaN is no limit."""
+        unit, tolerance = self._kinds[kind]
+        excess = values - limit
+        self.report(name, elements, excess > tolerance + _ROUNDING * np.abs(limit), excess, unit)
+
+    def at_least(self, name: str, elements: str | Sequence[str], values: Any, limit: Any, kind: str = "power") -> None:
+        self.at_most(name, elements, -values, -limit, kind)
+
+    def within(self, table: str, values: np.ndarray, low: str, high: str, kind: str = "power", scale: Any = 1) -> None:
+        """Hold `values` between two columns of `table`, each times `scale`."""
+        self.at_least(low, table, values, self.case.array(table, low) * scale, kind)
+        self.at_most(high, table, values, self.case.array(table, high) * scale, kind)
+
+    def equal(self, name: str, elements: str | Sequence[str], values: Any, target: Any, kind: str = "power") -> None:
+        """Report where `values` differ from `target`."""
+        unit, tolerance = self._kinds[kind]
+        error = np.abs(values - target)
+        # A gap in the schedule was reported where it was read; any other NaN must not pass for agreement.
+        broken = error > tolerance if self._has_gaps else ~(error <= tolerance)
+        self.report(name, elements, broken, error, unit)
+
+    def agrees(self, key: str, recomputed: np.ndarray, kind: str = "power") -> None:
+        """Compare a table that follows from the schedule, if the result has it, with its recomputed values."""
+        if self.has(key):
+            elements = key.partition(".")[0] if "." in key else ["system"]
+            self.equal(key, elements, self.table(key, elements), recomputed, kind)
+
+    def report(self, name: str, elements: str | Sequence[str], broken: np.ndarray, amount: Any, unit: str) -> None:
+        """Add a violation wherever `broken` [period, element] is true, unless the limit or its part is waived."""
+        if not self.waived and name not in self.result.waived:
+            self._record(name, elements, broken, amount, unit)
+
+    def report_total(self, name: str, element: str, amount: float, unit: str) -> None:
+        """Add a violation that belongs to no one period."""
+        if not (self._has_gaps and np.isnan(amount)):
+            self._rows.append((name, element, None, amount, unit))
+
+    def skip(self, what: str) -> None:
+        self._not_checked.append(what)
+
+    def verdict(self) -> Check:
+        return Check(violation_frame(self._rows), self._not_checked)
+
+    def _record(self, name: str, elements: str | Sequence[str], broken: np.ndarray, amount: Any, unit: str) -> None:
+        if not broken.any():
+            return
+        names, labels = self._names(elements), self.periods.tolist()
+        amounts = np.broadcast_to(amount, broken.shape)[broken]
+        places = np.argwhere(broken).tolist()
+        self._rows += [(name, names[e], labels[t], size, unit) for (t, e), size in zip(places, amounts, strict=True)]
+
+    def _names(self, elements: str | Sequence[str]) -> Sequence[str]:
+        return self.case.names(elements) if isinstance(elements, str) else elements
+
+
+def _typical_power(case: Case) -> float:
+    """The size of the load that a typical unit of demand belongs to. It owes nothing to the unit or the base."""
+    peaks = np.hypot(case.array("loads", "p"), case.array("loads", "q")).max(axis=0)
+    sizes = np.abs(case.array("generators", "p_max"))
+    largest_unit = sizes[np.isfinite(sizes)].max(initial=0.0)
+    if not peaks.any():
+        return float(largest_unit or case.base_power)
+    typical = (peaks**2).sum() / peaks.sum()
+    # One load may stand for a whole system of much smaller units.
+    return float(np.clip(largest_unit, typical / 100, typical) if np.isfinite(sizes).all() else typical)
+
+
+def _span(periods: pd.Index) -> str:
+    return f"{len(periods)} period(s), {periods[0]} to {periods[-1]}" if len(periods) else "no periods"

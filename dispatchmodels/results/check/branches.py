@@ -1,0 +1,81 @@
+"""The networks with branches: flows recomputed from voltages, the balance at each bus, and the branches' limits."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from dispatchmodels.results.check.audit import Audit
+
+
+def check_ac(audit: Audit) -> None:
+    case = audit.case
+    data = partial(case.array, "branches")
+    vm, va = audit.table("buses.vm"), audit.table("buses.va")
+    audit.within("buses", vm, "v_min", "v_max", "voltage")
+
+    # An ideal transformer at the from end, then a pi section.
+    v_from, v_to = at_ends(audit, vm * np.exp(1j * np.radians(va)))
+    v_inner = v_from / (data("tap") * np.exp(1j * np.radians(data("phase_shift"))))
+    current = (v_inner - v_to) / (data("r") + 1j * data("x"))
+    charging = 0.5j * data("b")
+    s_from = case.base_power * v_inner * np.conj(current + charging * v_inner)
+    s_to = case.base_power * v_to * np.conj(charging * v_to - current)
+
+    shunts = (case.array("buses", "g_shunt") - 1j * case.array("buses", "b_shunt")) * vm**2
+    surplus = _surplus(audit, s_from, s_to) - shunts
+    audit.equal("balance", "buses", surplus.real, 0.0)
+    audit.equal("balance_q", "buses", surplus.imag, 0.0, "reactive")
+    audit.agrees("branches.q_from", s_from.imag, "reactive")
+    audit.agrees("branches.q_to", s_to.imag, "reactive")
+    _check_branches(audit, va, s_from, s_to, "apparent")
+
+
+def check_dc(audit: Audit) -> None:
+    # A lone bus has no angle to report.
+    va = audit.table("buses.va", default=None if audit.case.names("branches") else 0.0)
+    flow = dc_flows(audit, va)
+    audit.equal("balance", "buses", _surplus(audit, flow, -flow).real, audit.case.array("buses", "g_shunt"))
+    _check_branches(audit, va, flow, -flow, "power")
+
+
+def dc_flows(audit: Audit, va: np.ndarray) -> np.ndarray:
+    """The power into each branch's from end, for bus angles in degrees, under the result's convention."""
+    data = partial(audit.case.array, "branches")
+    difference = np.subtract(*at_ends(audit, va))
+    if audit.result.settings.get("susceptance") == "admittance":
+        return audit.case.base_power * np.radians(difference) * data("x") / (data("r") ** 2 + data("x") ** 2)
+    return audit.case.base_power * np.radians(difference - data("phase_shift")) / (data("x") * data("tap"))
+
+
+def at_ends(audit: Audit, by_bus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    positions = partial(audit.case.positions, "branches")
+    return by_bus[:, positions("from_bus")], by_bus[:, positions("to_bus")]
+
+
+def _surplus(audit: Audit, s_from: np.ndarray, s_to: np.ndarray) -> np.ndarray:
+    """What the devices put into each bus, less what its branches take."""
+    surplus = audit.injection.copy()
+    for end, power in (("from_bus", s_from), ("to_bus", s_to)):
+        np.subtract.at(surplus, (slice(None), audit.case.positions("branches", end)), power.astype(complex))
+    return surplus
+
+
+def _check_branches(audit: Audit, va: np.ndarray, s_from: np.ndarray, s_to: np.ndarray, kind: str) -> None:
+    data = partial(audit.case.array, "branches")
+    carried, rating = np.maximum(np.abs(s_from), np.abs(s_to)), data("rating")
+    audit.at_most("rating", "branches", carried, rating, kind)
+    difference = np.subtract(*at_ends(audit, va))
+    audit.at_least("angle", "branches", difference, data("angle_min"), "angle")
+    audit.at_most("angle", "branches", difference, data("angle_max"), "angle")
+
+    loss = (s_from + s_to).real
+    audit.agrees("branches.p_from", s_from.real)
+    audit.agrees("branches.p_to", s_to.real)
+    audit.agrees("branches.loss", loss)
+    audit.agrees("losses", loss.sum(axis=1, keepdims=True))
+    if audit.has("branches.loading"):
+        reported = audit.aligned("branches.loading", audit.case.names("branches")) * rating
+        rated = np.isfinite(rating) & (rating > 0) & np.isfinite(carried)
+        audit.equal("branches.loading", "branches", np.where(rated, reported - carried, 0.0), 0.0, kind)

@@ -1,0 +1,33 @@
+"""Reported costs against those that the devices' checks recomputed, and the sums that prices must obey."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dispatchmodels.results.check.audit import Audit
+
+BUILT_IN_COSTS = ("generation", "shedding", "storage", "startup", "shutdown", "links")
+_TOLERANCE = 1e-6  # of all costs together, each term counted as positive
+_PRICE_PARTS = ("buses.price_energy", "buses.price_congestion", "buses.price_loss")
+
+
+def check_costs(audit: Audit) -> None:
+    reported, currency = audit.result.costs, audit.case.currency
+    tolerance = _TOLERANCE * max(audit.cost_size, float((audit.hours * audit.weight).sum()))
+    for name, cost in reported.items():
+        if not np.isfinite(cost):
+            audit.report_total("not_a_number", f"costs[{name}]", np.inf, currency)
+    for name in dict.fromkeys([*BUILT_IN_COSTS, *audit.costs]):
+        error = abs(reported.get(name, 0.0) - audit.costs.get(name, 0.0))
+        if name not in audit.unchecked_costs and not error <= tolerance:
+            audit.report_total("cost", name, error, currency)
+    _check_price_parts(audit)
+
+
+def _check_price_parts(audit: Audit) -> None:
+    if not all(audit.has(key) for key in ("buses.price", *_PRICE_PARTS)):
+        return
+    price, *parts = (audit.aligned(key, audit.case.names("buses")) for key in ("buses.price", *_PRICE_PARTS))
+    error = np.abs(price - sum(parts))
+    broken = error > _TOLERANCE * np.abs(price[np.isfinite(price)]).max(initial=1.0)
+    audit.report("buses.price", "buses", broken, error, f"{audit.case.currency}/{audit.case.power_unit}h")

@@ -1,0 +1,188 @@
+"""The answer of a study, as plain tables. Nothing here refers to a model or a solver."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from dispatchmodels.errors import NotComputedError
+
+if TYPE_CHECKING:
+    from dispatchmodels.case import Case
+    from dispatchmodels.results.check import Check
+
+STATUSES = ("optimal", "locally_optimal", "feasible", "relaxed", "heuristic")
+_GROUPS = ("generators", "loads", "storage", "links", "reserves", "buses", "branches")
+_STUDY_TABLES = ("losses", "congestion_rent", "binding")
+_NAMES_SHOWN = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """The values of one variable, or the duals of one constraint. With `by_period`, its rows are periods."""
+
+    data: float | pd.Series | pd.DataFrame
+    unit: str = ""
+    by_period: bool = False
+    meaning: str = ""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """A schedule with its costs, prices and check.
+
+    The table stored as "generators.p" is read as `result.generators.p`; "losses" and each of a study's `extras`
+    are attributes too. Asking for what the study did not compute raises NotComputedError, with the reason.
+    """
+
+    case: Case
+    status: str
+    network: str
+    solver: str
+    costs: pd.Series
+    bound: float | None = None
+    tables: dict[str, Any] = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)
+    variables: dict[str, Quantity] = field(default_factory=dict)
+    multipliers: dict[str, Quantity] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    ignored: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    attempts: list[dict[str, Any]] = field(default_factory=list)
+    timings: dict[str, float] = field(default_factory=dict)
+    waived: list[str] = field(default_factory=list)
+    extras: dict[str, Any] = field(default_factory=dict)
+    check: Check | None = None
+
+    @property
+    def objective(self) -> float:
+        """The total cost: the sum of `costs`."""
+        return float(self.costs.sum(skipna=False))
+
+    @property
+    def gap(self) -> float | None:
+        """(objective − bound) / |objective|, or None without a bound."""
+        if self.bound is None:
+            return None
+        distance = self.objective - self.bound
+        if self.objective == 0:
+            return 0.0 if distance <= 0 else float("inf")
+        return distance / abs(self.objective)
+
+    def values(self, name: str) -> Any:
+        """The values of any variable of the model, a user's too."""
+        return _copy(self._quantity(self.variables, name, "values").data)
+
+    def duals(self, name: str, per_hour: bool = False) -> Any:
+        """The duals of any constraint: for an inequality, the total cost saved per unit that it is loosened.
+
+        `per_hour` divides by each period's hours × weight, as prices are.
+        """
+        quantity = self._quantity(self.multipliers, name, "duals")
+        if not per_hour:
+            return _copy(quantity.data)
+        if not quantity.by_period or not isinstance(quantity.data, pd.Series | pd.DataFrame):
+            raise NotComputedError(f"{name!r} is not indexed by period, so it has no duals per hour.")
+        periods = self.case.periods
+        return quantity.data.div((periods["hours"] * periods["weight"]).reindex(quantity.data.index), axis=0)
+
+    def _quantity(self, known: Mapping[str, Quantity], name: str, kind: str) -> Quantity:
+        if name in known:
+            return known[name]
+        reason = self.missing.get(f"{kind}.{name}") or self.missing.get(kind)
+        raise NotComputedError(f"This result has no {kind} of {name!r}{_because(reason, name, known)}")
+
+    def _table(self, key: str) -> Any:
+        if key in self.tables:
+            return _copy(self.tables[key])
+        group = key.partition(".")[0]
+        reason = self.missing.get(key) or self.missing.get(group)
+        if reason is None and group in _GROUPS and not self.case.active.names(group):
+            reason = f"the case has no {group} in service"
+        siblings = [other for other in self.tables if other.startswith(f"{group}.")]
+        raise NotComputedError(f"This result has no {key}{_because(reason, key, siblings)}")
+
+    def _groups(self) -> set[str]:
+        return {*_GROUPS, *(key.partition(".")[0] for key in self.tables if "." in key)}
+
+    def __getattr__(self, name: str) -> Any:
+        # Unpickling asks for attributes before any field is set.
+        if name.startswith("_") or "tables" not in self.__dict__:
+            raise AttributeError(name)
+        if name in self._groups():
+            return Group(self, name)
+        if name in self.extras:
+            return _copy(self.extras[name])
+        if name in self.tables or name in self.missing or name in _STUDY_TABLES:
+            return self._table(name)
+        close = get_close_matches(name, dir(self), n=1)
+        raise AttributeError(f"A Result has no {name!r}." + (f" Did you mean {close[0]!r}?" if close else ""))
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self._groups(), *self.extras, *(k for k in self.tables if "." not in k)})
+
+    def _facts(self) -> dict[str, str]:
+        currency = self.case.currency
+        facts = {"status": self.status, "objective": f"{self.objective:,.2f} {currency}"}
+        parts = self.costs[self.costs.abs() >= 0.005]
+        if len(parts) > 1:
+            facts["costs"] = ", ".join(f"{name} {cost:,.2f}" for name, cost in parts.items())
+        if self.bound is not None:
+            facts["bound"] = f"{self.bound:,.2f} {currency} (gap {self.gap:.4%})"
+        facts |= {"network": self.network, "solver": self.solver, "periods": str(len(self.case.periods))}
+        facts["check"] = "not run" if self.check is None else self.check.summary()
+        for label, texts in (("ignored", self.ignored), ("notes", self.notes)):
+            if texts:
+                facts[label] = "; ".join(texts)
+        facts["tables"] = ", ".join(dict.fromkeys(key.partition(".")[0] for key in (*self.tables, *self.extras)))
+        return facts
+
+    def _title(self) -> str:
+        return f"Result of {self.case.name}" if self.case.name else "Result"
+
+    def __repr__(self) -> str:
+        return "\n".join([self._title(), *(f"  {label:<10} {text}" for label, text in self._facts().items())])
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = "".join(f"<tr><th {left}>{k}</th><td {left}>{escape(v)}</td></tr>" for k, v in self._facts().items())
+        return f"<table><caption {left}>{escape(self._title())}</caption>{rows}</table>"
+
+
+class Group:
+    """The tables of one kind of element: `result.generators.p` is a frame of periods × generators."""
+
+    def __init__(self, result: Result, name: str) -> None:
+        self._result = result
+        self._name = name
+
+    def __getattr__(self, column: str) -> pd.DataFrame:
+        if column.startswith("_"):
+            raise AttributeError(column)
+        return self._result._table(f"{self._name}.{column}")
+
+    def __dir__(self) -> list[str]:
+        prefix = f"{self._name}."
+        return [key.removeprefix(prefix) for key in self._result.tables if key.startswith(prefix)]
+
+    def __repr__(self) -> str:
+        return f"<{self._name}: {', '.join(dir(self)) or 'nothing computed'}>"
+
+
+def _copy(data: Any) -> Any:
+    """Hand out copies, so that editing a frame cannot change a result that was checked."""
+    return data.copy() if isinstance(data, pd.Series | pd.DataFrame) else data
+
+
+def _because(reason: str | None, asked: str, known: Iterable[str]) -> str:
+    if reason:
+        return f": {reason.rstrip('.')}."
+    names = sorted(known)
+    if close := get_close_matches(str(asked), names, n=1, cutoff=0.8):
+        return f". Did you mean {close[0]!r}? It has: {', '.join(names[:_NAMES_SHOWN])}."
+    return f". It has: {', '.join(names[:_NAMES_SHOWN])}." if names else ": its study does not compute that."
