@@ -1,0 +1,121 @@
+"""Cells as people give them, to typed arrays. Each parser returns the array and (position, cause) for bad cells."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Bad = list[tuple[int, str]]
+NumberReader = Callable[[str], float]
+
+_TRUE = frozenset({"true", "yes", "y", "t", "1", "1.0", "1,0", "on", "wahr", "vrai", "verdadero", "ja", "oui", "sí"})
+_FALSE = frozenset({"false", "no", "n", "f", "0", "0.0", "0,0", "off", "falsch", "faux", "falso", "nein", "non"})
+_CODE = re.compile(r"[+-]?0\d|\d{16,}$|[+-]?(nan|inf)", re.IGNORECASE)  # 007 and long serial numbers are labels
+
+
+def plain_number(text: str) -> float:
+    """A number with a decimal point. The ValueError's message continues the sentence "'text' ..."."""
+    try:
+        if "_" not in text:
+            return float(text)
+    except ValueError:
+        pass
+    raise ValueError("is not a number")
+
+
+def is_blank(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip()
+    return cell is None or cell is pd.NA or cell is pd.NaT or (isinstance(cell, float | np.floating) and cell != cell)
+
+
+def show(cell: Any) -> str:
+    """A cell, short enough for a message."""
+    if isinstance(cell, float):
+        return f"{cell:.10g}"
+    text = str(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def as_text(cell: Any) -> str | None:
+    if isinstance(cell, str):
+        return str(cell).strip() or None
+    if is_blank(cell):
+        return None
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    return str(cell)
+
+
+def objects(cells: Any) -> np.ndarray:
+    """A one-dimensional object array, whatever the cells are."""
+    return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+def texts(cells: np.ndarray) -> np.ndarray:
+    return objects([as_text(cell) for cell in cells.tolist()])
+
+
+def numbers(cells: np.ndarray, read: NumberReader = plain_number) -> tuple[np.ndarray, Bad]:
+    if cells.dtype.kind in "fiu":
+        return cells.astype(float), []
+    values: list[float] = []
+    bad: Bad = []
+    for position, cell in enumerate(cells.tolist()):
+        try:
+            values.append(_number(cell, read))
+        except (ValueError, OverflowError) as error:
+            values.append(math.nan)
+            bad.append((position, f"{show(cell)} {error if isinstance(error, ValueError) else 'is too large'}"))
+    return np.array(values, dtype=float), bad
+
+
+def _number(cell: Any, read: NumberReader) -> float:
+    if isinstance(cell, str):
+        text = cell.strip()
+        return read(text) if text else math.nan
+    if is_blank(cell):
+        return math.nan
+    if isinstance(cell, bool | np.bool_ | complex) or not hasattr(cell, "__float__") or np.ndim(cell):
+        raise ValueError("is not a number")
+    return float(cell)
+
+
+def flags(cells: np.ndarray) -> tuple[np.ndarray, Bad]:
+    """1, 0, or NaN for a blank."""
+    if cells.dtype.kind in "bfiu":
+        values = cells.astype(float)
+        wrong = np.flatnonzero((values != 0) & (values != 1) & ~np.isnan(values))
+    else:
+        words = [(as_text(cell) or "").casefold() for cell in cells.tolist()]
+        values = np.array([1.0 if word in _TRUE else 0.0 if word in _FALSE else math.nan for word in words])
+        wrong = np.flatnonzero(np.isnan(values) & np.array([bool(word) for word in words], dtype=bool))
+    values[wrong] = math.nan
+    return values, [(int(i), f"{show(cells[i])} is not true or false (nor yes or no, 1 or 0)") for i in wrong]
+
+
+def inferred(cells: np.ndarray, read: NumberReader = plain_number) -> np.ndarray:
+    """A user's own column: flags, whole numbers, numbers or text, whichever holds every cell."""
+    if cells.dtype.kind in "bfiu":
+        return cells.copy()
+    words = texts(cells)
+    if len(words) and all(word is not None and word.casefold() in ("true", "false") for word in words):
+        return flags(words)[0].astype(bool)
+    if any(isinstance(cell, str) and _CODE.match(cell.strip()) and cell not in ("inf", "-inf") for cell in cells):
+        return words
+    values, bad = numbers(cells, read)
+    if bad:
+        return words
+    whole = all(isinstance(cell, int) or (isinstance(cell, str) and cell.strip().isdigit()) for cell in cells)
+    return values.astype(np.int64) if whole and (np.abs(values) < 2**53).all() else values
+
+
+def is_real(value: Any) -> bool:
+    """Whether an option is one finite number."""
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300

@@ -1,0 +1,252 @@
+"""What a Case holds, and how given tables, series and settings become that."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import CaseError
+from . import cells, horizon
+from .horizon import Series
+from .schema import FORMAT_VERSION, NETWORKS, POWER_UNITS, REQUIRED_TABLES, SCHEMA, SETTINGS, fold
+from .tables import Faults, Origin, RawTable, Table, blanks, build_table, empty_table, raw_table, suggestion
+
+MAX_PERIOD_ELEMENTS = 500_000_000
+SINGLE_BUS = "bus"
+_PERIOD_HEADERS = ("period", "time", "timestamp", "datetime", "snapshot", "hour")
+
+
+@dataclass
+class Content:
+    settings: dict[str, Any]
+    tables: dict[str, Table]
+    labels: pd.Index
+    series: dict[str, Series] = field(default_factory=dict)
+
+    def copy(self) -> Content:
+        return Content(dict(self.settings), dict(self.tables), self.labels, dict(self.series))
+
+    def over_time(self, table: str, column: str) -> np.ndarray:
+        """Floats [period, element]: the static values, with any series laid over them."""
+        rows, series = self.tables[table], self.series.get(f"{table}.{column}")
+        static = np.asarray(rows.columns.get(column, np.full(len(rows), np.nan)), dtype=float)
+        values = np.broadcast_to(static, (len(self.labels), len(rows)))
+        if series is not None:
+            values = values.copy()
+            values[:, rows.find(series.names)] = series.values
+            values.flags.writeable = False
+        return values
+
+    def covered(self, table: str, column: str) -> np.ndarray:
+        """Whether a series gives each element's value."""
+        mask = np.zeros(len(self.tables[table]), dtype=bool)
+        if series := self.series.get(f"{table}.{column}"):
+            mask[self.tables[table].find(series.names)] = True
+        return mask
+
+
+def checked_settings(given: Mapping[str, Any], source: str = "") -> dict[str, Any]:
+    """The given settings in their stored form."""
+    settings, faults = {}, []
+    for key, value in given.items():
+        if key == "format":
+            if not cells.is_real(value) or value != FORMAT_VERSION:
+                faults.append(
+                    f"format {value!r} is not known: this version of dispatchmodels reads format {FORMAT_VERSION}; "
+                    "a newer case needs a newer version"
+                )
+        elif key not in SETTINGS:
+            faults.append(f"{key!r} is not a table or a setting{suggestion(key, [*SETTINGS, *SCHEMA, 'series'])}")
+        elif value is None:
+            settings[key] = SETTINGS[key]
+        elif key in ("base_power", "step_hours"):
+            if cells.is_real(value) and value > 0:
+                settings[key] = float(value)
+            else:
+                faults.append(f"{key} must be a positive number, not {value!r}")
+        elif key in ("power_unit", "network"):
+            choices = {fold(choice): choice for choice in (POWER_UNITS if key == "power_unit" else NETWORKS)}
+            if isinstance(value, str) and fold(value) in choices:
+                settings[key] = choices[fold(value)]
+            else:
+                faults.append(f"{key} must be one of {', '.join(choices.values())}, not {value!r}")
+        else:
+            settings[key] = cells.as_text(value) or SETTINGS[key]
+    if faults:
+        raise CaseError(f"{source}: {fault}" if source else fault for fault in faults)
+    return settings
+
+
+def assemble(given: Mapping[str, Any], faults: Faults, base: Content | None = None) -> Content:
+    """Type what is given and lay it over `base`. Faults that stop further checks are raised; the rest are collected."""
+    stated = checked_settings({key: value for key, value in given.items() if key not in SCHEMA and key != "series"})
+    if base is None:
+        absent = [f"the {name} table is missing" for name in REQUIRED_TABLES if given.get(name) is None]
+        if absent:
+            raise CaseError(absent)
+        content = Content(SETTINGS | stated, {name: empty_table(name) for name in SCHEMA}, pd.Index([0], name="period"))
+    else:
+        content = base.copy()
+        content.settings |= stated
+    raws, present = {}, {}
+    for name in (name for name in SCHEMA if name in given and name != "periods"):
+        if given[name] is None:
+            content.tables[name] = empty_table(name)
+            continue
+        raws[name] = raw_table(given[name], name, "name" if SCHEMA[name].named else None)
+        content.tables[name], present[name] = build_table(name, raws[name], content.settings, faults)
+    unnamed = [name for name in raws if SCHEMA[name].named and len(raws[name]) and "name" not in present[name]]
+    for name in unnamed:
+        faults.missing(name, raws[name], "name")
+    if unnamed:
+        faults.raise_any()
+    _set_horizon(content, given, faults, base)
+    _place_on_single_bus(content, faults)
+    for name, raw in raws.items():
+        _require_columns(content, name, raw, present[name], faults)
+    return content
+
+
+def _require_columns(content: Content, name: str, raw: RawTable, present: set[str], faults: Faults) -> None:
+    table = content.tables[name]
+    needed = [column.name for column in SCHEMA[name].fields if column.required and blanks(table[column.name]).any()]
+    # A missing or misspelt capacity or demand must not pass for "unlimited" or "none".
+    for owner, column in (("generators", "p_max"), ("loads", "p")):
+        if name == owner and not content.covered(name, column).all():
+            needed.append(column)
+    for column in needed:
+        if column not in present:
+            faults.missing(name, raw, column)
+    if name == "loads":
+        reactive_only = np.isnan(table["p"]) & (table["q"] != 0) & ~content.covered(name, "p")
+        content.tables[name] = table.changed(p=np.where(reactive_only, 0.0, table["p"]))
+
+
+def _place_on_single_bus(content: Content, faults: Faults) -> None:
+    tables, devices = content.tables, ("generators", "loads", "storage")
+    invented = not len(tables["buses"])
+    if invented:
+        for name in ("branches", "links"):
+            if len(tables[name]):
+                faults.add(f"{tables[name].origin.source}: {name} need a buses table, and there is none")
+                faults.raise_any()
+        named = {bus for name in devices for bus in tables[name]["bus"].tolist()} - {None}
+        raw = RawTable.of(Origin("buses"), {"name": [named.pop() if len(named) == 1 else SINGLE_BUS]})
+        tables["buses"], _ = build_table("buses", raw, content.settings, faults)
+    if len(tables["buses"]) == 1:
+        for name in devices:
+            bus = tables[name]["bus"]
+            tables[name] = tables[name].changed(bus=np.where(blanks(bus) | invented, tables["buses"]["name"], bus))
+
+
+def _set_horizon(content: Content, given: Mapping[str, Any], faults: Faults, base: Content | None) -> None:
+    """Settle the periods: from the periods table, else from the case being edited, else from the series."""
+    raws = _raw_series(given.get("series"), faults)
+    own = {key: horizon.period_labels(raw.columns[0], raw.origin, faults) for key, raw in raws.items()}
+    leader = next((key for key in own if not horizon.is_default(own[key])), next(iter(own), None))
+    keeps = base is not None and "periods" not in given
+    if base is not None and keeps:
+        periods, origin = base.tables["periods"], Origin("the case")
+        hours = periods["hours"]
+        hours = np.where(hours == base.settings["step_hours"], content.settings["step_hours"], hours)
+        content.tables["periods"] = periods.changed(hours=hours)
+        uniform = all((values == values[0]).all() for values in periods.columns.values())
+        if leader is not None and uniform and len(own[leader]) and not own[leader].equals(base.labels):
+            keeps = len(own[leader]) == len(base.labels) and horizon.is_default(own[leader])
+    if not keeps:
+        if given.get("periods") is not None:
+            raw, labels = _split_periods(given["periods"], faults)
+            unlabelled = isinstance(given["periods"], pd.DataFrame) and horizon.is_default(labels)
+            if unlabelled and leader is not None and len(own[leader]) == len(labels):
+                labels = own[leader]
+        else:
+            labels = own[leader] if leader is not None else content.labels if content.series else pd.Index([0])
+            source = raws[leader].origin if leader is not None else Origin("periods")
+            raw = RawTable.of(source, {"hours": np.full(len(labels), np.nan)})
+        origin = raw.origin
+        set_periods(content, labels, raw, faults, step_is_stated=given.get("step_hours") is not None)
+    if "series" in given:
+        content.series = {}
+        for key, raw in raws.items():
+            horizon.check_alignment(content.labels, origin.source, own[key], raw.origin, faults)
+            table, column, _, _ = horizon.series_key(key)
+            series = horizon.build_series(key, raw, content.tables[table], content.settings, faults)
+            if f"{table}.{column}" in content.series:
+                faults.add(f"{raw.origin.source}: the series {table}.{column} is given twice")
+            content.series[f"{table}.{column}"] = series
+    _fit_series(content, faults, already_told="series" in given)
+
+
+def _fit_series(content: Content, faults: Faults, already_told: bool) -> None:
+    """Drop the series that no longer fit the horizon or the tables, saying so; keep the rest in table order."""
+    for key, series in list(content.series.items()):
+        table = content.tables[key.partition(".")[0]]
+        rows = table.find(series.names)
+        fits = len(series.values) == len(content.labels)
+        if not fits and not already_told:
+            faults.add(f"the series {key} has {len(series.values)} periods, but periods has {len(content.labels)}")
+        for position in np.flatnonzero(rows < 0):
+            faults.add(f"the series {key} has {series.names[position]!r}, which is not in {table.origin.source}")
+        if not fits or (rows < 0).any() or not series.names:
+            del content.series[key]
+            if series.names:
+                faults.blamed.add((*key.split(".", 1), None))  # type: ignore[arg-type]
+        elif (np.diff(rows) < 0).any():
+            order = rows.argsort()
+            content.series[key] = Series(tuple(table["name"][rows[order]]), series.values[:, order], series.origin)
+
+
+def _raw_series(given: Any, faults: Faults) -> dict[str, RawTable]:
+    if given is not None and not isinstance(given, Mapping):
+        raise CaseError('series must be a dict such as {"loads.p": frame}')
+    raws = {}
+    for key, frame in (given or {}).items():
+        source = frame.origin.source if isinstance(frame, RawTable) else f"series {key}"
+        try:
+            horizon.series_key(key)
+            raws[key] = horizon.raw_series(frame, source)
+        except (ValueError, TypeError) as error:
+            faults.add(f"{source}: {error}")
+    return raws
+
+
+def _split_periods(given: Any, faults: Faults) -> tuple[RawTable, pd.Index]:
+    raw = raw_table(given, "periods", "period")
+    folded = [fold(header) for header in raw.headers]
+    at = next((folded.index(header) for header in _PERIOD_HEADERS if header in folded), None)
+    if at is None:
+        raise CaseError([*faults.messages, f"{raw.origin.source}: the column period is missing"])
+    headers, columns = raw.headers[:at] + raw.headers[at + 1 :], raw.columns[:at] + raw.columns[at + 1 :]
+    if not headers:
+        headers, columns = ["hours"], [np.full(len(raw), np.nan)]
+    labels = horizon.period_labels(raw.columns[at], raw.origin, faults)
+    return RawTable(raw.origin, headers, columns, raw.read_number), labels
+
+
+def set_periods(content: Content, labels: pd.Index, raw: RawTable, faults: Faults, step_is_stated: bool) -> None:
+    """Make these the periods. Blank durations come from the timestamps' spacing, or else from `step_hours`."""
+    if not len(labels):
+        raise CaseError([*faults.messages, f"{raw.origin.source}: there are no periods"])
+    elements = sum(len(table) for name, table in content.tables.items() if SCHEMA[name].named)
+    if len(labels) * elements > MAX_PERIOD_ELEMENTS:
+        raise CaseError(
+            f"{raw.origin.source}: {len(labels):,} periods × {elements:,} elements is past the limit of "
+            f"{MAX_PERIOD_ELEMENTS:,}; split the horizon"
+        )
+    periods, _ = build_table("periods", raw, content.settings, faults)
+    hours = periods["hours"]
+    if np.isnan(hours).all():
+        step = horizon.spacing(labels, raw.origin, faults, periods["block"])
+        if step is not None and not step_is_stated:
+            content.settings["step_hours"] = step
+        elif step is not None and not np.isclose(step, content.settings["step_hours"]):
+            faults.add(
+                f"{raw.origin.source}: the timestamps are {step:g} h apart, but step_hours is "
+                f"{content.settings['step_hours']:g}; change it, or give hours in a periods table"
+            )
+    content.labels = labels.rename("period")
+    content.tables["periods"] = periods.changed(hours=np.where(np.isnan(hours), content.settings["step_hours"], hours))

@@ -1,0 +1,30 @@
+"""A case's long tables as arrays: cost curves and loss coefficients."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .case import Case
+from .schema import SCHEMA
+
+
+def cost_points(case: Case, table: str = "cost_points") -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Each element's curve as (p, cost), sorted by p. Also for `q_cost_points`, `link_cost_points`, `startup_costs`."""
+    owner, x, cost = (case.column(table, column.name) for column in SCHEMA[table].fields)
+    rows: dict[str, list[int]] = {name: [] for name in owner}
+    for row in np.argsort(x, kind="stable").tolist():
+        rows[owner[row]].append(row)
+    return {name: (x[own], cost[own]) for name, own in rows.items()}
+
+
+def loss_matrices(case: Case) -> tuple[np.ndarray, np.ndarray, float]:
+    """B, B0 and B00 over the case's generators. A lone B[i,j] is mirrored; B is symmetric."""
+    size = len(case.column("generators", "name"))
+    term, value = case.column("loss_coefficients", "term"), case.column("loss_coefficients", "value")
+    i, j = case.positions("loss_coefficients", "i"), case.positions("loss_coefficients", "j")
+    quadratic, linear = term == "B", term == "B0"
+    b, b0 = np.zeros((size, size)), np.zeros(size)
+    b[j[quadratic], i[quadratic]] = value[quadratic]
+    b[i[quadratic], j[quadratic]] = value[quadratic]
+    b0[i[linear]] = value[linear]
+    return (b + b.T) / 2, b0, float(value[term == "B00"].sum())

@@ -1,0 +1,62 @@
+"""What follows from the elements' status: the part of a case that is in service, and the kinds of its buses."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .content import Content
+from .horizon import Series
+from .schema import SCHEMA
+from .tables import blanks
+
+
+def in_service(content: Content) -> Content | None:
+    """The content without out-of-service elements and all that refers to them; None if nothing is left out."""
+    active = content.copy()
+    gone: dict[str, set[str]] = {}
+    for name, schema in SCHEMA.items():  # tables come after those that they refer to
+        table = content.tables[name]
+        keep = table["kind"] != "isolated" if name == "buses" else np.ones(len(table), dtype=bool)
+        if "in_service" in schema.columns:
+            keep &= table["in_service"]
+        for column in schema.fields:
+            if dropped := gone.get(column.refers_to or ""):
+                keep &= np.array([target not in dropped for target in table[column.name]], dtype=bool)
+        if not keep.all():
+            gone[name] = set(table["name"][~keep]) if schema.named else set()
+            active.tables[name] = table.take(keep)
+    for key, series in content.series.items():
+        if dropped := gone.get(key.partition(".")[0]):
+            kept = [position for position, element in enumerate(series.names) if element not in dropped]
+            active.series[key] = Series(tuple(series.names[i] for i in kept), series.values[:, kept], series.origin)
+            if not kept:
+                del active.series[key]
+    return active if gone else None
+
+
+def bus_kinds(content: Content) -> np.ndarray:
+    """Blank kinds filled in: `pv` with a unit, else `pq`, and one `slack` per island, at its largest unit."""
+    buses, units, branches = (content.tables[name] for name in ("buses", "generators", "branches"))
+    kinds, unknown = buses["kind"].copy(), blanks(buses["kind"])
+    if not unknown.any():
+        return buses["kind"]
+    size = np.full(len(buses), -np.inf)
+    running = units["in_service"]
+    capacity = np.nan_to_num(content.over_time("generators", "p_max").min(axis=0), nan=np.inf)
+    np.maximum.at(size, buses.find(units["bus"][running]), capacity[running])
+    kinds[unknown] = np.where(size > -np.inf, "pv", "pq").astype(object)[unknown]
+    island = np.arange(len(buses))
+    if len(branches):
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        start, end = buses.find(branches["from_bus"]), buses.find(branches["to_bus"])
+        live = branches["in_service"] & (kinds[start] != "isolated") & (kinds[end] != "isolated")
+        graph = coo_array((np.ones(live.sum()), (start[live], end[live])), shape=(len(buses), len(buses)))
+        island = connected_components(graph, directed=False)[1]
+    served = set(island[kinds == "slack"].tolist())
+    for bus in np.argsort(-size, kind="stable"):
+        if unknown[bus] and size[bus] > -np.inf and island[bus] not in served:
+            kinds[bus] = "slack"
+            served.add(island[bus])
+    return kinds
