@@ -1,0 +1,116 @@
+"""Kron's loss formula, loss = P'BP + B0·P + B00, from a solved power flow."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError, SolverError
+from dispatchmodels.grid.power_flow import PowerFlow
+from dispatchmodels.grid.topology import islands
+
+# Kron keeps each unit's Q/P. Past this ratio that makes no sense (at P = 0 it has no value), so Q is kept instead.
+_LARGEST_Q_PER_P = 20.0
+
+
+class Losses(NamedTuple):
+    """The formula's coefficients over the generators, in the case's power unit. `b` is symmetric."""
+
+    b: np.ndarray
+    b0: np.ndarray
+    b00: float
+
+    def at(self, p: np.ndarray) -> np.ndarray:
+        """The loss at outputs `p` [..., generator]."""
+        return ((p @ self.b) * p).sum(axis=-1) + p @ self.b0 + self.b00
+
+    def delivered(self, p: np.ndarray) -> np.ndarray:
+        """1 − ∂loss/∂P: the share of a unit's next bit of output that reaches the loads."""
+        return 1 - 2 * p @ self.b - self.b0
+
+
+def kron_losses(case: Case, y: sparse.csr_array, v: np.ndarray, output: np.ndarray, slack: int) -> Losses:
+    """The coefficients at the bus voltages `v`, where the generators give the complex power `output`.
+
+    Kron's assumptions: load currents keep their proportions, units their voltage and power factor, and the bus
+    `slack` its voltage. The textbook inverts Y. Solving Y·V = currents with the loads' common scale as the unknown
+    in place of the slack's voltage gives the same coefficients, and also works with no path to ground.
+    """
+    live = np.flatnonzero(v != 0)
+    require_one_island(case, live)
+    bus, s = case.positions("generators"), output / case.base_power
+    units = len(bus)
+    per_power = np.divide(1, v[bus].conj(), out=np.zeros(units, complex), where=v[bus] != 0)
+    keeps_q = np.abs(s.imag) >= _LARGEST_Q_PER_P * np.abs(s.real)
+    q_per_p = np.divide(s.imag, s.real, out=np.zeros(units), where=~keeps_q)
+
+    # The generators' currents into each bus are currents @ [P, 1].
+    currents = np.zeros((len(v), units + 1), complex)
+    currents[bus, np.arange(units)] = (1 - 1j * q_per_p) * per_power
+    np.add.at(currents[:, units], bus, -1j * s.imag * keeps_q * per_power)
+    loads = y @ v - currents @ np.append(s.real, 1.0)
+    if np.abs(loads).max() < 1e-7 * np.abs(y @ v).max(initial=1e-3):  # no load at all: let the slack take the rest
+        loads = np.eye(1, len(v), slack, dtype=complex)[0]
+
+    others = live[live != slack]
+    currents[:, units] -= y[:, [slack]].toarray()[:, 0] * v[slack]
+    system = sparse.hstack([y[live][:, others], sparse.csc_array(-loads[live, None])], format="csc")
+    voltages = np.zeros_like(currents)
+    voltages[slack, units] = v[slack]
+    try:
+        voltages[others] = splu(system).solve(currents[live])[:-1]
+    except RuntimeError:
+        raise CaseError("Kron's formula does not exist for this flow: its load currents cancel out.") from None
+
+    h = (voltages.conj().T @ (y @ voltages)).real
+    h = (h + h.T) / 2
+    return Losses(h[:-1, :-1] / case.base_power, 2 * h[-1, :-1], float(h[-1, -1] * case.base_power))
+
+
+def require_one_island(case: Case, buses: np.ndarray) -> None:
+    """A loss formula has one balance, which would let power cross from island to island."""
+    first = buses[np.unique(islands(case)[buses], return_index=True)[1]]
+    if len(first) > 1:
+        names = " and ".join(repr(case.names("buses")[k]) for k in first[:2])
+        raise CaseError(
+            f"Kron's formula needs one connected network, but no branches join the buses {names}. "
+            "Use the dc or ac network, or study each island as a case of its own."
+        )
+
+
+def peak_period(case: Case) -> int:
+    """The position of the period with the most load, which a case's set points usually describe."""
+    return int(case.array("loads", "p").sum(axis=1).argmax())
+
+
+def losses_of_first_flow(case: Case, t: int) -> Losses:
+    """The coefficients from the power flow of the case's own set points, in the period at position `t`."""
+    if not case.names("branches"):
+        raise CaseError("Loss coefficients cannot be derived: the case has no branches in service.")
+    network = PowerFlow(case)
+    try:
+        flow = network.solve(t)
+    except SolverError as error:
+        raise SolverError(f"Loss coefficients come from a power flow of the case's set points. {error}") from None
+    units = len(case.names("generators"))
+    return kron_losses(case, network.y, flow.v, flow.output[:units], network.given.bus[flow.slack_units[0]])
+
+
+def with_kron_losses(case: Case) -> Case:
+    """The case with `loss_coefficients` from the power flow of its peak period. It may have idle elements."""
+    active = case.active
+    losses = losses_of_first_flow(active, peak_period(active))
+    names = np.array(active.names("generators"), object)
+    i, j = np.triu_indices(len(names))
+    table = {
+        "term": ["B"] * len(i) + ["B0"] * len(names) + ["B00"],
+        "i": [*names[i], *names, None],
+        "j": [*names[j], *[None] * len(names), None],
+        "value": [*losses.b[i, j], *losses.b0, losses.b00],
+    }
+    return case.replace(loss_coefficients=pd.DataFrame(table))

@@ -1,0 +1,190 @@
+"""The AC power flow of one period: bus types, reactive limits, and each source's share of what its bus gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dispatchmodels.case import Case
+from dispatchmodels.errors import InfeasibleError, SolverError
+from dispatchmodels.grid.admittance import bus_admittance
+from dispatchmodels.grid.newton import Iterate, Newton
+from dispatchmodels.grid.set_points import SetPoints, by_bus, set_points
+from dispatchmodels.grid.topology import islands
+
+_SHORT_STEP = 0.25  # p.u. or radians, for the second attempt
+_RELEASES = 2  # how often a bus may return from a reactive limit, so that switching cannot cycle
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A solved period. An island with neither source nor load has vm = 0."""
+
+    vm: np.ndarray
+    va: np.ndarray  # radians
+    output: np.ndarray  # complex power of each source, in the case's power unit
+    slack_units: np.ndarray  # the generators that took up the losses
+    at_q_limit: np.ndarray  # by bus: +1 held at q_max, -1 at q_min, else 0
+    iterations: int
+    restarted: bool  # the first start failed, and a flat start with short steps succeeded
+
+    @property
+    def v(self) -> np.ndarray:
+        return self.vm * np.exp(1j * self.va)
+
+
+class PowerFlow:
+    """Solves any period of an active case, any number of times. `tolerance` is a mismatch in per unit."""
+
+    def __init__(
+        self,
+        case: Case,
+        given: SetPoints | None = None,
+        *,
+        q_limits: bool = False,
+        tolerance: float | None = None,
+        max_iterations: int = 30,
+    ) -> None:
+        self.case, self.q_limits, self.max_iterations = case, q_limits, max_iterations
+        self.given = given or set_points(case)
+        self.y = bus_admittance(case)
+        self.island = islands(case)
+        # Follow the loads down when they are tiny beside the base, but not below rounding error.
+        size = min(1.0, np.abs(self.given.demand).max() / case.base_power) or 1.0
+        self.tolerance = tolerance or max(1e-8 * size, 1e-14 * np.abs(self.y.data).max())
+        self._newton: Newton | None = None
+
+    def solve(self, t: int, p: np.ndarray | None = None, start: Flow | None = None) -> Flow:
+        """The flow of the period at position `t`, with the generators at `p` if that is given."""
+        case, given = self.case, self.given
+        output = given.p[t] + 1j * given.q[t]
+        if p is not None:
+            output.real[: len(p)] = p
+        slack_units = self._slack_units(t)
+        slack = np.zeros(len(self.island), bool)
+        slack[given.bus[slack_units]] = True
+        live = np.isin(self.island, self.island[slack])
+        self._refuse_unsupplied(t, live, output)
+
+        regulates = given.regulates[t] & live[given.bus]
+        regulates[slack_units] = True
+        bus = given.bus[regulates]
+        q_min, q_max = given.q_min[t, regulates], given.q_max[t, regulates]
+        v_set = np.full(len(slack), np.nan)
+        v_set[bus] = given.v[t, regulates]
+        output.imag[regulates] = 0.0
+        scheduled = by_bus(case, given.bus, output) - given.demand[t]
+
+        vm, va = (start.vm, start.va) if start else self._stored_start()
+        va = np.where(slack, self._stored_start()[1], va)
+        switch = _Switches(by_bus(case, bus, q_min), by_bus(case, bus, q_max), v_set, slack)
+        iterations, restarted = 0, False
+        while True:
+            holds_voltage = np.isfinite(v_set) & (switch.side == 0)
+            power = (scheduled + 1j * switch.held_q()) / case.base_power
+            vm = np.where(holds_voltage, v_set, np.where(vm > 0, vm, 1.0)) * live
+            found, again = self._iterate(t, power, vm, va * live, live & ~slack, live & ~holds_voltage)
+            vm, va, iterations, restarted = found.vm, found.va, iterations + found.iterations, restarted or again
+            v = vm * np.exp(1j * va)
+            extra = v * np.conj(self.y @ v) * case.base_power - scheduled
+            if not (self.q_limits and switch.update(extra.imag, vm, 10 * self.tolerance * case.base_power)):
+                break
+
+        output.real[slack_units] += extra.real[given.bus[slack_units]]
+        output.imag[regulates] = self._shares(extra.imag, bus, q_min, q_max)
+        return Flow(vm, va, output, slack_units, switch.side, iterations, restarted)
+
+    def _stored_start(self) -> tuple[np.ndarray, np.ndarray]:
+        vm, va = self.case.column("buses", "vm_start"), self.case.column("buses", "va_start")
+        return np.nan_to_num(vm, nan=1.0), np.radians(np.nan_to_num(va))
+
+    def _slack_units(self, t: int) -> np.ndarray:
+        """The first running unit at each slack bus; in an island with none, its largest unit."""
+        units = np.flatnonzero(self.given.on[t, : len(self.case.names("generators"))])
+        bus = self.given.bus[units]
+        named = self.case.column("buses", "kind")[bus] == "slack"
+        size = np.fmin(self.case.array("generators", "p_max")[t, units], np.inf)
+        named_units = units[named][np.argsort(~self.given.regulates[t, units[named]], kind="stable")]
+        first = named_units[np.unique(self.given.bus[named_units], return_index=True)[1]]
+        others = units[np.argsort(-size, kind="stable")]
+        others = others[~np.isin(self.island[self.given.bus[others]], self.island[bus[named]])]
+        largest = others[np.unique(self.island[self.given.bus[others]], return_index=True)[1]]
+        return np.concatenate([first, largest])
+
+    def _refuse_unsupplied(self, t: int, live: np.ndarray, output: np.ndarray) -> None:
+        in_use = (self.given.demand[t] != 0) | (by_bus(self.case, self.given.bus, np.abs(output)) > 0)
+        if (stranded := np.flatnonzero(in_use & ~live)).size:
+            names = ", ".join(repr(self.case.names("buses")[k]) for k in stranded[:10])
+            raise InfeasibleError(
+                f"No running generator is connected to bus {names}{self._when(t)}, so its power cannot be balanced.",
+                proven=True,
+            )
+
+    def _iterate(
+        self, t: int, power: np.ndarray, vm: np.ndarray, va: np.ndarray, p_known: np.ndarray, q_known: np.ndarray
+    ) -> tuple[Iterate, bool]:
+        newton = self._newton
+        if newton is None or (newton.p_known != p_known).any() or (newton.q_known != q_known).any():
+            newton = self._newton = Newton(self.y, p_known, q_known)
+        first = newton.solve(power, vm, va, self.tolerance, self.max_iterations)
+        if first.converged:
+            return first, False
+        level = np.zeros(self.island.max() + 1)
+        level[self.island[~p_known]] = va[~p_known]
+        flat = np.where(q_known, 1.0, vm), np.where(p_known, level[self.island], va)
+        second = newton.solve(power, *flat, self.tolerance, self.max_iterations, step=_SHORT_STEP)
+        if second.converged:
+            return second._replace(iterations=first.iterations + second.iterations), True
+        raise self._failure(t, min(first, second, key=lambda found: np.abs(found.mismatch).max()))
+
+    def _failure(self, t: int, closest: Iterate) -> SolverError:
+        worst = int(np.argmax(np.abs(closest.mismatch)))
+        lacking, unit = closest.mismatch[worst] * self.case.base_power, self.case.power_unit
+        return SolverError(
+            f"The power flow did not converge{self._when(t)}. At its closest, the worst bus was "
+            f"{self.case.names('buses')[worst]!r}, off by {abs(lacking.real):.4g} {unit} and {abs(lacking.imag):.4g} "
+            f"{unit.removesuffix('W')}var at {closest.vm[worst]:.3f} p.u. The network may be unable to carry these "
+            "set points: look at the loads, p_set, v_set and the base power."
+        )
+
+    def _when(self, t: int) -> str:
+        periods = self.case.periods.index
+        return f" in period {periods[t]}" if len(periods) > 1 else ""
+
+    def _shares(self, total: np.ndarray, bus: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Split each bus's reactive power so that its sources stand at one share of their ranges, as in MATPOWER."""
+
+        def over_bus(values: np.ndarray) -> np.ndarray:
+            return by_bus(self.case, bus, values)[bus]
+
+        finite = np.where(np.isfinite(low), np.abs(low), 0.0) + np.where(np.isfinite(high), np.abs(high), 0.0)
+        reach = np.abs(total[bus]) + over_bus(finite)  # stands in for "unlimited", and cannot bind
+        low, high = np.maximum(low, -reach), np.minimum(high, reach)
+        span = np.where(over_bus(high - low) > 0, high - low, 1.0)
+        return low + (total[bus] - over_bus(low)) * span / over_bus(span)
+
+
+class _Switches:
+    """Which buses have given up their voltage to stay at a reactive limit. A slack never does."""
+
+    def __init__(self, q_min: np.ndarray, q_max: np.ndarray, v_set: np.ndarray, slack: np.ndarray) -> None:
+        self.q_min, self.q_max, self.v_set = q_min, q_max, v_set
+        self.may_switch = np.isfinite(v_set) & ~slack
+        self.side = np.zeros(len(slack), int)
+        self.releases = np.zeros(len(slack), int)
+
+    def held_q(self) -> np.ndarray:
+        return np.select([self.side > 0, self.side < 0], [self.q_max, self.q_min], 0.0)
+
+    def update(self, q: np.ndarray, vm: np.ndarray, margin: float) -> bool:
+        """Hold the buses that are past a limit; failing that, release those whose voltage overshoots. True if any."""
+        past = (q > self.q_max + margin).astype(int) - (q < self.q_min - margin)
+        past *= self.may_switch & (self.side == 0)
+        if past.any():
+            self.side += past
+            return True
+        release = (self.side * (vm - self.v_set) > 1e-8) & (self.releases < _RELEASES) & (self.q_min < self.q_max)
+        self.side[release] = 0
+        self.releases += release
+        return bool(release.any())

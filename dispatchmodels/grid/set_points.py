@@ -1,0 +1,91 @@
+"""What a power flow is given: each source's output and voltage, and each bus's demand."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from dispatchmodels.case import Case
+from dispatchmodels.grid.topology import islands
+
+
+@dataclass
+class SetPoints:
+    """Arrays are [period, source], in the case's power unit. Sources are the generators, then the links' from ends,
+    then their to ends. A source that `regulates` holds its bus at `v` with whatever reactive power that takes.
+    """
+
+    bus: np.ndarray  # [source]
+    on: np.ndarray
+    regulates: np.ndarray
+    p: np.ndarray
+    q: np.ndarray
+    v: np.ndarray
+    q_min: np.ndarray
+    q_max: np.ndarray
+    demand: np.ndarray  # [period, bus], complex
+
+
+def set_points(case: Case) -> SetPoints:
+    """The case's own set points. Storage is idle, and units without `p_set` share the load that the others leave."""
+    unit, link = partial(case.array, "generators"), partial(case.array, "links")
+
+    def sources(of_units: np.ndarray, from_ends: np.ndarray, to_ends: np.ndarray) -> np.ndarray:
+        return np.concatenate([of_units, from_ends, to_ends], axis=-1)
+
+    unit_bus = case.positions("generators")
+    bus = sources(unit_bus, case.positions("links", "from_bus"), case.positions("links", "to_bus"))
+    demand = by_bus(case, case.positions("loads"), case.array("loads", "p") + 1j * case.array("loads", "q"))
+    on = unit("on") != 0
+    sent = np.nan_to_num(link("p_set"))
+    received = sent - link("loss0") - link("loss1") * np.abs(sent)
+    p = sources(np.where(on, unit("p_set"), 0.0), -sent, received)
+    _share_the_rest(case, p, bus, demand.real)
+
+    tied = np.isfinite(unit("q_per_p"))  # a dispatchable load keeps its power factor
+    q = np.where(tied, unit("q_per_p") * p[:, : len(unit_bus)], np.nan_to_num(unit("q_set"))) * on
+    v = sources(unit("v_set"), link("v_from_set"), link("v_to_set"))
+    regulates = np.isfinite(v)
+    regulates[:, : len(unit_bus)] = on & ~tied & (case.column("buses", "kind")[unit_bus] != "pq")
+    linked = np.ones(sent.shape, bool)
+    return SetPoints(
+        bus=bus,
+        on=sources(on, linked, linked),
+        regulates=regulates,
+        p=p,
+        q=sources(q, 0 * sent, 0 * sent),
+        v=np.where(np.isfinite(v), v, np.nan_to_num(case.column("buses", "vm_start"), nan=1.0)[bus]),
+        q_min=_or(sources(unit("q_min"), link("q_from_min"), link("q_to_min")), -np.inf),
+        q_max=_or(sources(unit("q_max"), link("q_from_max"), link("q_to_max")), np.inf),
+        demand=demand,
+    )
+
+
+def by_bus(case: Case, bus: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Sum `values` [..., element] into [..., bus]."""
+    total = np.zeros((*values.shape[:-1], len(case.names("buses"))), values.dtype)
+    np.add.at(total, (..., bus), values)
+    return total
+
+
+def _or(values: np.ndarray, blank: float) -> np.ndarray:
+    return np.where(np.isnan(values), blank, values)
+
+
+def _share_the_rest(case: Case, p: np.ndarray, bus: np.ndarray, demand: np.ndarray) -> None:
+    """Fill the blanks of `p`: in each island, those units all run at one share of their range."""
+    if not np.isnan(p).any():
+        return
+    island = islands(case)
+    low = np.nan_to_num(case.array("generators", "p_min"))
+    high = np.fmin(case.array("generators", "p_max"), np.inf)
+    room = np.where(np.isfinite(high), high - low, np.abs(demand).sum(axis=1, keepdims=True))
+    for t in range(len(p)):
+        blank = np.flatnonzero(np.isnan(p[t]))
+        home = island[bus[blank]]
+        p[t, blank] = low[t, blank]
+        rest = np.bincount(island, demand[t] - by_bus(case, bus, p[t]))[home]
+        total_room = np.bincount(home, room[t, blank])[home]
+        p[t, blank] += room[t, blank] * np.clip(rest / np.where(total_room > 0, total_room, np.inf), 0, 1)

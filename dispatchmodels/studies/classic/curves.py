@@ -1,0 +1,91 @@
+"""The units' incremental costs in one period, as the classic methods need them: smooth, rising pieces."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from dispatchmodels.case import Case
+from dispatchmodels.case.costs import cost_points
+from dispatchmodels.errors import CaseError
+from dispatchmodels.results.check.generators import on_curve
+
+_NOISE = 1e-6  # a slope that falls by less than this share is rounding in the data
+
+
+@dataclass(frozen=True)
+class Curves:
+    """A piece runs from `low` to `high` with the incremental cost b + 2a·x + 3c·x².
+
+    A polynomial cost is one piece, and a piecewise-linear one has a piece per segment. A unit's output is `offset`
+    plus the sum of its pieces; since incremental costs rise, they fill in order.
+    """
+
+    unit: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    a: np.ndarray
+    b: np.ndarray
+    c: np.ndarray
+    offset: np.ndarray  # by unit
+    fixed_cost: float
+
+    def incremental(self, x: np.ndarray) -> np.ndarray:
+        return self.b + x * (2 * self.a + 3 * self.c * x)
+
+    def curvature(self, x: np.ndarray) -> np.ndarray:
+        return 2 * self.a + 6 * self.c * x
+
+    def cost(self, x: np.ndarray) -> np.ndarray:
+        """The hourly cost of all units, for pieces at `x` [..., piece]."""
+        return self.fixed_cost + (x * (self.b + x * (self.a + x * self.c))).sum(axis=-1)
+
+    def outputs(self, x: np.ndarray) -> np.ndarray:
+        """[..., piece] to [..., unit]."""
+        return self.offset + np.add.reduceat(x, np.searchsorted(self.unit, np.arange(len(self.offset))), axis=-1)
+
+
+def curves(case: Case, t: int) -> Curves:
+    """The pieces of the period at position `t`. A cost that is not convex is refused by name."""
+    on = case.array("generators", "on")[t] != 0
+    low, high, fuel, c0, c1, a, c = (
+        np.where(on, case.array("generators", column)[t], 0.0)
+        for column in ("p_min", "p_max", "fuel_price", "c0", "c1", "c2", "c3")
+    )
+    # No balance can need more of an unlimited unit than this.
+    reach = 10 * (np.abs(case.array("loads", "p")[t]).sum() + np.abs(low[np.isfinite(low)]).sum()) + 1
+    low, high = np.where(np.isfinite(low), low, -reach), np.where(np.isfinite(high), high, reach)
+
+    points, names = cost_points(case), case.names("generators")
+    pieces, offset, fixed_cost = [], np.zeros(len(names)), float(fuel @ c0)
+    for g, name in enumerate(names):
+        knots, slopes = np.array([low[g], high[g]]), np.zeros(1)
+        if name in points and on[g]:
+            xs = points[name][0][1:-1]
+            knots = np.array([low[g], *xs[(low[g] < xs) & (xs < high[g])], high[g]])
+            values = on_curve(knots, *points[name])
+            slopes = np.diff(values) / np.diff(knots) if low[g] < high[g] else slopes
+            fixed_cost += values[0] - slopes @ knots[:-1]
+            inner = knots[1:-1]
+            offset[g] = -inner.sum()
+            fixed_cost -= fuel[g] * (inner * (c1[g] + inner * (a[g] + inner * c[g]))).sum()
+        for ends, slope in zip(pairwise(knots), slopes, strict=True):
+            pieces.append((g, *ends, fuel[g] * a[g], fuel[g] * c1[g] + slope, fuel[g] * c[g]))
+    unit, *columns = np.array(pieces).T
+    found = Curves(unit.astype(int), *columns, offset, fixed_cost)  # type: ignore[call-arg]
+    _refuse_falling(found, names)
+    return found
+
+
+def _refuse_falling(found: Curves, names: list[str]) -> None:
+    falls = (np.minimum(found.curvature(found.low), found.curvature(found.high)) < 0) & (found.low < found.high)
+    same_unit = found.unit[1:] == found.unit[:-1]
+    falls[1:] |= same_unit & (np.diff(found.b) < -_NOISE * np.abs(found.b[1:]))
+    if falls.any():
+        raise CaseError(
+            f"The incremental cost of {names[g]!r} falls as its output rises, so one lambda cannot dispatch it. "
+            "Use solve, which handles costs that are not convex."
+            for g in np.unique(found.unit[falls])
+        )

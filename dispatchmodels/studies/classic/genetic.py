@@ -1,0 +1,105 @@
+"""The lambda-coded genetic algorithm: a chromosome is a binary fraction of the range of incremental costs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+
+from dispatchmodels.errors import CaseError
+from dispatchmodels.grid.kron import Losses
+from dispatchmodels.studies.classic.curves import Curves
+from dispatchmodels.studies.classic.lambda_iteration import Dispatch
+
+
+@dataclass(frozen=True)
+class GeneticSettings:
+    bits: int = 10
+    population: int = 100
+    generations: int = 200
+    crossover: float = 0.8  # the chance that a chromosome joins a crossover
+    mutation: float = 0.1  # the chance that a bit flips
+    elitism: float = 0.1  # the chance that a chromosome is replaced by the best so far
+    penalty: float | None = None  # the weight of the squared imbalance; the cost at full output if None
+
+    def __post_init__(self) -> None:
+        whole = {"bits": (1, 52), "population": (2, 10**6), "generations": (0, 10**7)}
+        shares = {"crossover": (0, 1), "mutation": (0, 1), "elitism": (0, 1)}
+        faults = [
+            f"{name} must be a {noun} from {low} to {high}, not {value!r}."
+            for ranges, kind, noun in ((whole, Integral, "whole number"), (shares, Real, "number"))
+            for name, (low, high) in ranges.items()
+            if not (isinstance(value := getattr(self, name), kind) and low <= value <= high)  # type: ignore[operator]
+        ]
+        if self.penalty is not None and not (isinstance(self.penalty, Real) and 0 < self.penalty < np.inf):
+            faults.append(f"penalty must be a positive number, not {self.penalty!r}.")
+        if faults:
+            raise CaseError(faults)
+
+
+def undecodable(curves: Curves) -> np.ndarray:
+    """The units whose output one lambda does not fix, because their incremental cost is flat somewhere."""
+    flat = (curves.a == 0) & (curves.c == 0) & (curves.low < curves.high)
+    return np.unique(curves.unit[flat])
+
+
+def genetic_search(
+    curves: Curves, losses: Losses, demand: float, settings: GeneticSettings, random: np.random.Generator
+) -> Dispatch:
+    """The fittest chromosome of any generation. It uses no penalty factors, and balances only as its bits allow."""
+    movable = curves.low < curves.high if (curves.low < curves.high).any() else slice(None)
+    least, most = curves.incremental(curves.low)[movable].min(), curves.incremental(curves.high)[movable].max()
+    weight = settings.penalty or abs(float(curves.cost(curves.high))) or 1.0
+    place_values = 0.5 ** np.arange(1, settings.bits + 1)
+
+    def judge(chromosomes: np.ndarray) -> dict[str, np.ndarray]:
+        lam = least + chromosomes @ place_values * (most - least)
+        x = _decode(curves, lam)
+        p, cost = curves.outputs(x), curves.cost(x)
+        imbalance = p.sum(axis=1) - losses.at(p) - demand
+        return {"lambda": lam, "cost": cost, "imbalance": imbalance, "penalised_cost": cost + weight * imbalance**2}
+
+    population = random.random((settings.population, settings.bits)) < 0.5
+    champion, best, history = population[0], {"penalised_cost": np.inf}, []
+    for generation in range(settings.generations + 1):
+        judged = judge(population)
+        scores = judged["penalised_cost"]
+        if scores[fittest := scores.argmin()] < best["penalised_cost"]:
+            champion, best = population[fittest].copy(), {key: float(all_[fittest]) for key, all_ in judged.items()}
+        code = int(champion @ place_values * 2**settings.bits)
+        history.append({"generation": generation, "chromosome": code, **best, "median": float(np.median(scores))})
+        population = _breed(population, scores, champion, settings, random)
+
+    p = curves.outputs(_decode(curves, np.array([best["lambda"]])))[0]
+    return Dispatch(p, best["lambda"], best["cost"], float(losses.at(p)), best["imbalance"], history)
+
+
+def _decode(curves: Curves, lam: np.ndarray) -> np.ndarray:
+    """[chromosome, piece]: where b + 2a·x + 3c·x² = lambda, within the limits."""
+    rise = np.clip(lam[:, None], curves.incremental(curves.low), curves.incremental(curves.high)) - curves.b
+    root = np.sqrt(np.maximum(curves.a**2 + 3 * curves.c * rise, 0.0))
+    with np.errstate(all="ignore"):  # each form divides by zero only where the other is taken, or the piece is fixed
+        x = np.where(curves.a > 0, rise / (curves.a + root), (root - curves.a) / (3 * curves.c))
+    return np.clip(np.nan_to_num(x), curves.low, curves.high)
+
+
+def _breed(
+    parents: np.ndarray, scores: np.ndarray, best: np.ndarray, settings: GeneticSettings, random: np.random.Generator
+) -> np.ndarray:
+    size, bits = parents.shape
+    # Fitness is 1 / score, which needs positive scores even when costs are negative.
+    fitness = 1 / (scores if scores.min() > 0 else scores - scores.min() + 1)
+    children = parents[random.choice(size, size, p=fitness / fitness.sum())]
+
+    mates = np.flatnonzero(random.random(size) < settings.crossover)
+    first, second = mates[: len(mates) // 2 * 2].reshape(2, -1)
+    cuts = random.integers(0, bits + 1, (2, len(first), 1))
+    swapped = (np.arange(bits) >= cuts[0]) != (np.arange(bits) >= cuts[1])
+    differing = (children[first] != children[second]) & swapped
+    children[first] ^= differing
+    children[second] ^= differing
+
+    children ^= random.random((size, bits)) < settings.mutation
+    children[random.random(size) < settings.elitism] = best
+    return children

@@ -1,0 +1,164 @@
+"""Lambda iteration: find the system incremental cost at which the units' outputs cover demand and losses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from dispatchmodels.errors import SolverError
+from dispatchmodels.grid.kron import Losses
+from dispatchmodels.studies.classic.curves import Curves
+
+_TOLERANCE = 1e-11  # of the total output, and of lambda
+_STEPS = 400
+_SWEEPS = 500
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """One period's outputs. `history` has a row per step of the method that found them."""
+
+    p: np.ndarray
+    lam: float
+    cost: float
+    loss: float
+    imbalance: float  # output less losses less demand
+    history: list[dict[str, float]]
+
+
+class OutOfReachError(Exception):
+    """No lambda balances the demand: the units fall `short` of it, or exceed it if that is negative."""
+
+    def __init__(self, short: float) -> None:
+        self.short = short
+
+
+def lambda_iteration(curves: Curves, losses: Losses, demand: float, start: float | None = None) -> Dispatch:
+    """Newton's method on lambda, kept inside a bracket so that limits and linear costs cannot derail it."""
+    units = _Coordination(curves, losses, demand)
+    price_scale = float(np.abs([curves.incremental(curves.low), curves.incremental(curves.high)]).max()) or 1.0
+    lam = float(curves.b.max()) if start is None else start
+    ends: dict[bool, tuple[float, np.ndarray]] = {}  # the closest lambda with a surplus (True) and with a shortfall
+    history: list[dict[str, float]] = []
+    x, stride, last_error = curves.low, price_scale / 16, np.inf
+
+    for _ in range(_STEPS):
+        x, slope = units.respond(lam, x)
+        error = units.imbalance(x)
+        history.append({"lambda": lam, "imbalance": error})
+        if abs(error) <= units.tolerance:
+            break
+        ends[error > 0] = lam, x
+        newton = lam - error / slope if slope > 0 else np.nan
+        if len(ends) == 2:
+            low, high = sorted(end[0] for end in ends.values())
+            if high - low <= _TOLERANCE * max(abs(lam), 1e-3 * price_scale):
+                x = units.between(ends[False][1], ends[True][1])
+                history.append({"lambda": lam, "imbalance": units.imbalance(x)})
+                break
+            lam = newton if low < newton < high and abs(error) < last_error / 2 else (low + high) / 2
+        elif stride > 1e9 * price_scale:
+            raise OutOfReachError(-error)
+        elif abs(newton - lam) < stride and abs(error) < last_error:
+            lam = newton
+        else:
+            lam, stride = lam - np.sign(error) * stride, 4 * stride
+        last_error = abs(error)
+    else:
+        raise SolverError(f"Lambda iteration did not converge in {_STEPS} steps; the imbalance is {error:.3g}.")
+
+    p = curves.outputs(x)
+    return Dispatch(p, units.price(x, lam), float(curves.cost(x)), float(losses.at(p)), units.imbalance(x), history)
+
+
+class _Coordination:
+    """The coordination equations: at a given lambda, incremental cost = lambda × (1 − ∂loss/∂P), or a limit."""
+
+    def __init__(self, curves: Curves, losses: Losses, demand: float) -> None:
+        self.curves, self.losses, self.demand = curves, losses, demand
+        self.coupling = 2 * losses.b[np.ix_(curves.unit, curves.unit)]
+        self.tolerance = _TOLERANCE * (abs(demand) + np.abs(curves.low).sum() or 1.0)
+
+    def imbalance(self, x: np.ndarray) -> float:
+        p = self.curves.outputs(x)
+        return float(p.sum() - self.losses.at(p) - self.demand)
+
+    def delivered(self, x: np.ndarray) -> np.ndarray:
+        return self.losses.delivered(self.curves.outputs(x))[self.curves.unit]
+
+    def inside(self, x: np.ndarray) -> np.ndarray:
+        return (self.curves.low < x) & (x < self.curves.high)
+
+    def respond(self, lam: float, x: np.ndarray) -> tuple[np.ndarray, float]:
+        """The outputs at `lam`, and the rate at which they raise the balance with it."""
+        for _ in range(_SWEEPS):
+            swept = self._sweep(lam, x)
+            moved = np.abs(swept - x).max()
+            x, slope = self._settle(lam, swept)
+            if moved <= 100 * self.tolerance:
+                return x, slope
+        raise SolverError(f"Lambda iteration did not converge: the outputs at lambda = {lam:.6g} keep changing.")
+
+    def _sweep(self, lam: float, x: np.ndarray) -> np.ndarray:
+        """The textbook's Gauss-Seidel sweep: each piece in turn takes its best output, given the others."""
+        curves, x = self.curves, x.copy()
+        delivered = self.delivered(x)
+        own = np.diag(self.coupling)
+        data = np.array([curves.low, curves.high, curves.a, curves.b, curves.c, own]).T.tolist()
+        for k, (low, high, a, b, c, self_loss) in enumerate(data):
+            linear = b - lam * (delivered[k] + self_loss * x[k])
+            best = _least_cubic(linear, a + lam * self_loss / 2, c, low, high, x[k])
+            if best != x[k]:
+                delivered -= self.coupling[k] * (best - x[k])
+                x[k] = best
+        return x
+
+    def _settle(self, lam: float, x: np.ndarray) -> tuple[np.ndarray, float]:
+        """Solve for all pieces inside their limits at once. Sweeps alone crawl when losses tie linear units together."""
+        curves, x = self.curves, x.copy()
+        while (free := np.flatnonzero(self.inside(x))).size:
+            hessian = np.diag(curves.curvature(x)[free]) + lam * self.coupling[np.ix_(free, free)]
+            values, vectors = np.linalg.eigh(hessian)
+            if values[-1] <= 0:
+                break
+            inverse = (vectors / np.maximum(np.abs(values), 1e-12 * values[-1])) @ vectors.T
+            delivered = self.delivered(x)[free]
+            gradient = curves.incremental(x)[free] - lam * delivered
+            settled = np.abs(gradient).max() <= 1e-13 * abs(lam)
+            step = 0 * gradient if settled else -inverse @ gradient
+            limit = np.where(step > 0, curves.high[free], curves.low[free])
+            room = np.divide(limit - x[free], step, out=np.full(len(free), np.inf), where=step != 0)
+            first = room.argmin()
+            x[free] = np.clip(x[free] + min(1.0, room[first]) * step, curves.low[free], curves.high[free])
+            if room[first] >= 1:
+                return x, float(delivered @ inverse @ delivered)
+            x[free[first]] = limit[first]
+        return x, 0.0
+
+    def between(self, short: np.ndarray, surplus: np.ndarray) -> np.ndarray:
+        """Units with linear costs jump at one lambda. They share the rest: the point in between that balances."""
+        from scipy.optimize import brentq  # slow to import, and rarely needed
+
+        share = brentq(lambda share: self.imbalance(short + share * (surplus - short)), 0.0, 1.0, xtol=1e-15)
+        return short + share * (surplus - short)
+
+    def price(self, x: np.ndarray, lam: float) -> float:
+        """Incremental cost × penalty factor of a unit inside its limits; with none, the iteration's own lambda."""
+        delivered = self.delivered(x)
+        marginal = self.inside(x) & (delivered > 1e-9)
+        return float(np.median(self.curves.incremental(x)[marginal] / delivered[marginal]) if marginal.any() else lam)
+
+
+def _least_cubic(b: float, a: float, c: float, low: float, high: float, now: float) -> float:
+    """Where b·x + a·x² + c·x³ is least in [low, high]; `now` if it is flat."""
+    if c == 0 and a > 0:
+        return min(max(-b / (2 * a), low), high)
+    if a == b == c == 0:
+        return now
+    candidates = [low, high]
+    if c != 0 and (square := a * a - 3 * c * b) > 0:
+        dip = -b / (a + sqrt(square)) if a > 0 else (sqrt(square) - a) / (3 * c)
+        candidates.append(min(max(dip, low), high))
+    return min(candidates, key=lambda x: x * (b + x * (a + x * c)))
