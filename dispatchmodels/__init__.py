@@ -6,7 +6,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 _EXPORTS = {
-    "errors": ("CaseError", "DispatchError", "InfeasibleError", "NotComputedError", "PartError", "SolverError", "TimeLimitError"),
+    "errors": ("CaseError", "CaseWarning", "DispatchError", "InfeasibleError", "NotComputedError", "PartError", "SolverError", "TimeLimitError"),
     "case": ("Case",),
     "formats": ("read_case", "write_case", "example", "from_ppc", "from_pandapower", "from_pypsa"),
     "results": ("Result", "check", "read_result", "write_result"),

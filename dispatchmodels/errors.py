@@ -60,3 +60,7 @@ class SolverError(DispatchError):
 
 class TimeLimitError(SolverError):
     """The time limit came before any schedule that passes the check."""
+
+
+class CaseWarning(UserWarning):
+    """Input that was accepted, but that its author should know about."""
