@@ -109,6 +109,10 @@ class Case:
             return self._cached("emergency", lambda: _emergency(stored[column], stored["rating"]))
         return stored[column]
 
+    def stated(self, table: str) -> dict[str, np.ndarray]:
+        """A table's read-only columns, with what the case infers (a bus's kind, an emergency rating) still blank."""
+        return dict(self._columns(table))
+
     def array(self, table: str, column: str) -> np.ndarray:
         """A numeric column as read-only floats [period, element], with its series merged in."""
         return self._cached(("array", table, column), lambda: self._array(table, column))

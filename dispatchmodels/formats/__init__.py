@@ -1,0 +1,102 @@
+"""Cases to and from files. A format is one line of READERS or WRITERS, imported when it is first used."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import CaseError
+from .examples import example_folder, list_examples
+
+if TYPE_CHECKING:
+    from ..case import Case
+
+FOLDER = ""
+READERS = {
+    FOLDER: "folder:read_folder",
+    ".xlsx": "workbook:read_workbook",
+    ".xlsm": "workbook:read_workbook",
+    ".m": "matpower:read_matpower",
+    ".mat": "matpower:read_matpower",
+    ".json": "pglib_uc:read_pglib_uc",
+}
+WRITERS = {
+    FOLDER: "folder:write_folder",
+    ".xlsx": "workbook:write_workbook",
+    ".m": "matpower:write_matpower",
+}
+_FUNCTIONS = {
+    "from_ppc": "ppc:from_ppc",
+    "from_pandapower": "pandapower:from_pandapower",
+    "from_pypsa": "pypsa:from_pypsa",
+    "read_profile": "profile:read_profile",
+}
+_ADVICE = {
+    ".raw": "PSS/E files are not read; convert it in MATPOWER with psse2mpc('case.raw', 'case.m')",
+    ".rawx": "PSS/E files are not read; save it as .raw and convert that with MATPOWER's psse2mpc",
+    ".csv": "a case is a folder of CSV files, such as generators.csv and loads.csv; give the folder",
+    ".nc": "open it with pypsa.Network(path) and pass that to dm.from_pypsa",
+    ".zip": "unpack it and give the folder",
+} | dict.fromkeys((".xls", ".xlsb", ".ods", ".numbers"), "save the workbook as .xlsx")
+
+__all__ = ["example", "list_examples", "read_case", "write_case", *_FUNCTIONS]  # noqa: F822
+
+
+def read_case(path: str | PathLike[str]) -> Case:
+    """Read a folder of CSV files, a workbook, a MATPOWER or PGLib-UC file, or "example:NAME"."""
+    if isinstance(path, str | PathLike) and str(path).startswith("example:"):
+        return example(str(path).removeprefix("example:"))
+    place = as_path(path)
+    try:
+        if place.name.casefold() == "case.toml" and place.is_file():
+            place = place.parent
+        if not place.exists():
+            hint = f"; for the example, write example:{place}" if str(place) in list_examples() else ""
+            raise CaseError(f"{place}: there is no such file or folder{hint}")
+        suffix = FOLDER if place.is_dir() else place.suffix.casefold() or place.name
+        if suffix not in READERS:
+            raise CaseError(f"{place}: {_ADVICE.get(suffix, f'a case is read from {_listed(READERS)}')}")
+        return _load(READERS[suffix])(place)
+    except OSError as error:
+        raise CaseError(f"{error.filename or place}: cannot be read: {error.strerror or error}") from None
+
+
+def write_case(case: Case, path: str | PathLike[str]) -> None:
+    """Write a folder of CSV files, or by the path's ending a workbook (.xlsx) or a MATPOWER file (.m)."""
+    from ..case import Case
+
+    if not isinstance(case, Case):
+        raise CaseError(f"write_case takes a Case and then a path, not {type(case).__name__}")
+    place = as_path(path)
+    suffix = FOLDER if place.is_dir() else place.suffix.casefold()
+    if suffix not in WRITERS and (suffix in READERS or suffix in _ADVICE or suffix in (".toml", ".parquet")):
+        raise CaseError(f"{place}: a case is written as {_listed(WRITERS)}")
+    _load(WRITERS.get(suffix, WRITERS[FOLDER]))(case, place)
+
+
+def example(name: str) -> Case:
+    """One of the cases that come with the package; `dispatchmodels examples` lists them."""
+    return read_case(example_folder(name))
+
+
+def as_path(path: Any) -> Path:
+    if not isinstance(path, str | PathLike) or not str(path) or "\0" in str(path):
+        raise CaseError(f"expected a path, not {path!r:.60}")
+    return Path(path).expanduser() if str(path).startswith(("~/", "~\\")) else Path(path)
+
+
+def _listed(formats: dict[str, str]) -> str:
+    return f"a folder of CSV files, or a file that ends in {', '.join(suffix for suffix in formats if suffix)}"
+
+
+def _load(target: str) -> Any:
+    module, _, function = target.partition(":")
+    return getattr(import_module(f"{__name__}.{module}"), function)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _FUNCTIONS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _load(_FUNCTIONS[name])

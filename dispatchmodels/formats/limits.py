@@ -1,0 +1,44 @@
+"""How large an input may be. Each limit is well above real use, and past it comes a quick refusal."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ..case.content import MAX_PERIOD_ELEMENTS
+from ..errors import CaseError
+
+MAX_FILE_BYTES = 500 * 2**20  # PGLib's largest case has 27 MB
+MAX_UNPACKED_BYTES = 1024 * 2**20  # of a workbook or a .mat file
+MAX_NESTING = 50  # of brackets and operators in an expression
+MAX_CELLS = 100_000_000  # rows × columns of one table or matrix
+
+__all__ = ["MAX_CELLS", "MAX_FILE_BYTES", "MAX_NESTING", "MAX_PERIOD_ELEMENTS", "MAX_UNPACKED_BYTES"]
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, or a CaseError if it is too large or cannot be read."""
+    try:
+        _check_size(path, path.stat().st_size)
+        with path.open("rb") as file:  # a pipe has no size
+            content = file.read() if path.is_file() else file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise CaseError(f"{path}: there is no such file") from None
+    except OSError as error:
+        raise CaseError(f"{path}: cannot be read: {error.strerror or error}") from None
+    _check_size(path, len(content))
+    return content
+
+
+def _check_size(path: Path, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise CaseError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES / 2**20:,.0f} MB")
+
+
+def check_unpacked(source: object, size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise CaseError(f"{source}: it unpacks to more than the limit of {MAX_UNPACKED_BYTES / 2**20:,.0f} MB")
+
+
+def check_cells(source: object, rows: int, columns: int) -> None:
+    if rows * columns > MAX_CELLS:
+        raise CaseError(f"{source}: {rows:,} rows × {columns:,} columns is past the limit of {MAX_CELLS:,} cells")
