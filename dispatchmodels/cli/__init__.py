@@ -1,0 +1,22 @@
+"""The command line. Each command is a function of the same name in a module of the same name.
+
+A command imports its study inside its body, so that `--help` loads no numerical library.
+"""
+
+from dispatchmodels.cli.frame import build_app, run_app
+from dispatchmodels.cli.process import own_process
+
+_COMMANDS = (
+    "solve",
+    "solvers",
+    "examples",
+)
+
+
+def run(*arguments: object) -> int:
+    """Run one command line in this process, and return its exit code."""
+    return run_app(build_app(_COMMANDS), [str(argument) for argument in arguments])
+
+
+def main() -> None:
+    own_process(run)

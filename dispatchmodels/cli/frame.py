@@ -1,0 +1,126 @@
+"""What every command shares: `--json`, `--debug`, warnings, and errors as exit codes.
+
+A command is a function with Typer's annotations that returns an Answer, or raises. A parameter whose type is a
+dataclass (see options.py) stands for all of that class's options.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import json
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from dispatchmodels import __version__
+from dispatchmodels.cli.answer import BAD_INPUT, Answer, failure
+from dispatchmodels.cli.process import INTERRUPTED
+from dispatchmodels.errors import CaseWarning
+from dispatchmodels.report.screen import Screen
+from dispatchmodels.report.text import jsonable
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
+Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
+_EPILOG = (
+    "Try: dispatchmodels solve example:akbar5\n\n"
+    "Exit codes: 0 an answer, 2 bad input, 3 infeasible, 4 solver failure or a failed check."
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"dispatchmodels {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    context: typer.Context,
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
+    ] = False,
+    debug: Debug = False,
+) -> None:
+    """Economic dispatch and optimal power flow, with every answer checked."""
+    if context.invoked_subcommand is None:
+        typer.echo(context.get_help())
+        raise typer.Exit(BAD_INPUT)
+
+
+def build_app(commands: Iterable[str]) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        epilog=_EPILOG,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback(invoke_without_command=True)(_root)
+    for name in commands:
+        app.command(name)(_with_shared_options(getattr(import_module(f"dispatchmodels.cli.{name}"), name)))
+    return app
+
+
+def _with_shared_options(command: Callable[..., Answer]) -> Callable[..., Answer]:
+    own = inspect.signature(command, eval_str=True).parameters
+    groups: dict[str, Any] = {k: p.annotation for k, p in own.items() if dataclasses.is_dataclass(p.annotation)}
+    members = {name: inspect.signature(group, eval_str=True).parameters for name, group in groups.items()}
+
+    def call(**given: Any) -> Answer:
+        for name, group in groups.items():
+            given[name] = group(**{member: given.pop(member) for member in members[name]})
+        return command(**{name: given[name] for name in own})
+
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    flat = [member.replace(kind=keyword) for k, p in own.items() for member in members.get(k, {k: p}).values()]
+    flat.append(inspect.Parameter("as_json", keyword, default=False, annotation=Json))
+    flat.append(inspect.Parameter("debug", keyword, default=False, annotation=Debug))
+    call.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    call.__doc__ = command.__doc__
+    return call
+
+
+def run_app(app: typer.Typer, arguments: list[str]) -> int:
+    """Run one command, print its answer or its failure, and return the exit code."""
+    # Read here, not by Typer, since they also decide how a usage error is shown.
+    as_json, debug = "--json" in arguments, "--debug" in arguments
+    with _shown_warnings(debug) as warned, redirect_stdout(sys.stderr if as_json else sys.stdout):
+        try:
+            answer = typer.main.get_command(app).main(arguments, prog_name="dispatchmodels", standalone_mode=False)
+            if answer == INTERRUPTED:  # Typer turns Ctrl-C into this code
+                raise KeyboardInterrupt
+        except BrokenPipeError:
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            if debug:
+                traceback.print_exc()
+            answer = failure(error)
+    if not isinstance(answer, Answer):  # --help and --version
+        return int(answer or 0)
+    if as_json:
+        print(json.dumps(jsonable({**answer.data, **({"warnings": warned} if warned else {})}), allow_nan=False))
+    if answer.show and (answer.failed or not as_json):
+        answer.show(Screen(sys.stderr if answer.failed else sys.stdout))
+    return answer.exit_code
+
+
+@contextmanager
+def _shown_warnings(debug: bool) -> Iterator[list[str]]:
+    """Print each warning once, as a sentence. Those of other libraries are for developers, so they need --debug."""
+    warned: list[str] = []
+
+    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if str(message) not in warned and (debug or issubclass(category, UserWarning)):
+            warned.append(str(message))
+            Screen(sys.stderr).labelled("Warning", str(message), "yellow")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", CaseWarning)
+        warnings.showwarning = show
+        yield warned

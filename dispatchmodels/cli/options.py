@@ -1,0 +1,171 @@
+"""Arguments and options that several commands take. Each dataclass is a group of them, with what they mean."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import dispatchmodels as dm
+from dispatchmodels.errors import CaseError, CaseWarning
+
+if TYPE_CHECKING:
+    from dispatchmodels.case import Case
+
+
+def option(metavar: str, text: str, *names: str) -> Any:
+    """An option that takes a value."""
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+CaseArgument = Annotated[
+    str, typer.Argument(metavar="CASE", help="A case folder or file, or example:NAME.", show_default=False)
+]
+Out = Annotated[Path | None, option("DIR", "Save the result and report.html in this folder.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the random numbers.")]
+Workers = Annotated[int | None, option("N", "Processes to run side by side.")]
+
+
+@dataclass(frozen=True)
+class CaseEdits:
+    """Changes to the case that was read."""
+
+    load_profile: Annotated[
+        Path | None, option("FILE", "A CSV with a `factor` column: each load is multiplied by it, period by period.")
+    ] = None
+    ramp_fraction: Annotated[float | None, option("F", "Let each unit move by this share of its p_max per hour.")] = (
+        None
+    )
+    no_ramps: Annotated[bool, typer.Option("--no-ramps", help="Drop the case's ramp limits.")] = False
+    shed_cost: Annotated[float | None, option("X", "Let every load be shed at this price per unit of energy.")] = None
+
+    def load(self, source: str) -> Case:
+        """Read a case, warn of the columns that are not known, and edit it."""
+        from dispatchmodels.formats import read_profile
+
+        if self.no_ramps and self.ramp_fraction is not None:
+            raise CaseError("--ramp-fraction and --no-ramps contradict each other. Give one of them.")
+        case = dm.read_case(source)
+        _warn_of_unknown_columns(case)
+        if self.load_profile is not None:
+            case = case.with_load_profile(read_profile(self.load_profile))
+        if self.ramp_fraction is not None:
+            case = case.with_ramp_fraction(self.ramp_fraction)
+        if self.no_ramps:
+            case = case.without_ramps()
+        if self.shed_cost is not None:
+            case = case.with_shedding(self.shed_cost)
+        return case
+
+
+def load_case(source: str) -> Case:
+    """Read a case for a command that takes no edits."""
+    return CaseEdits().load(source)
+
+
+def _warn_of_unknown_columns(case: Case) -> None:
+    if unknown := case.extra_columns():
+        listed = [f"{table}.{name}" + (f" (did you mean {known}?)" if known else "") for table, name, known in unknown]
+        warnings.warn(f"Only your own parts can use these columns: {', '.join(listed)}", CaseWarning, stacklevel=2)
+
+
+@dataclass(frozen=True)
+class SolveFlags:
+    """The keywords of `dm.solve` that every optimising study takes."""
+
+    network: Annotated[
+        str | None, option("N", "ac, dc, bloss, copperplate or soc. Left out, it follows from the case.")
+    ] = None
+    susceptance: Annotated[
+        str | None, option("KIND", "The DC convention: reactance (MATPOWER's, the default) or admittance (PGLib's).")
+    ] = None
+    solver: Annotated[str | None, option("S", "auto (the default), or one that `dispatchmodels solvers` lists.")] = None
+    part: Annotated[list[str] | None, option("FILE.py:FUNCTION", "Add a part of your own. May be repeated.")] = None
+    without: Annotated[list[str] | None, option("PART", "Leave out a built-in part. May be repeated.")] = None
+    soft: Annotated[
+        list[str] | None, option("LIMIT=PRICE", "Let a limit be broken at a price: rating=500. May be repeated.")
+    ] = None
+    contingencies: Annotated[
+        str | None, option("NAMES", "Stay secure against each outage: all, or names separated by commas. DC only.")
+    ] = None
+    price_reference: Annotated[
+        str | None, option("BUS", "The bus whose price is the energy part of all prices, or `load`.")
+    ] = None
+    time_limit: Annotated[float | None, option("S", "Stop after this many seconds.")] = None
+    mip_gap: Annotated[float | None, option("G", "Stop a search over integers at this relative gap.")] = None
+    tolerance: Annotated[float | None, option("T", "The solver's convergence tolerance.")] = None
+    solver_option: Annotated[
+        list[str] | None,
+        option("SOLVER.NAME=VALUE", "A solver's own option: ipopt.max_iter=500. May be repeated.", "--option"),
+    ] = None
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show the solver's log.")] = False
+
+    def keywords(self) -> dict[str, Any]:
+        """The keywords that were given, and no others."""
+        from dispatchmodels.model import load_part
+
+        given = {
+            "network": self._network(),
+            "solver": self.solver,
+            "parts": [load_part(part, Path.cwd()) for part in self.part or ()] or None,
+            "without": [name for names in self.without or () for name in _split(names)] or None,
+            "soft": dict(map(_price, self.soft or ())) or None,
+            "contingencies": self.contingencies if self.contingencies in (None, "all") else _split(self.contingencies),
+            "price_reference": self.price_reference,
+            "time_limit": self.time_limit,
+            "mip_gap": self.mip_gap,
+            "tolerance": self.tolerance,
+            "options": self._options() or None,
+            "verbose": self.verbose or None,
+        }
+        return {name: value for name, value in given.items() if value is not None}
+
+    def _network(self) -> Any:
+        if self.susceptance is None:
+            return self.network
+        if self.network not in (None, "dc"):
+            raise CaseError(f"--susceptance belongs to --network dc, not {self.network}.")
+        return dm.DC(susceptance=self.susceptance)
+
+    def _options(self) -> dict[str, dict[str, Any]]:
+        options: dict[str, dict[str, Any]] = {}
+        for text in self.solver_option or ():
+            key, value = _pair(text, "--option", "ipopt.max_iter=500")
+            solver, dot, name = key.partition(".")
+            if not dot:
+                if self.solver in (None, "auto"):
+                    raise CaseError(f"--option {text}: say whose option it is, as in highs.{text}, or give --solver.")
+                solver, name = self.solver, key
+            options.setdefault(solver, {})[name] = _typed(value)
+        return options
+
+
+def _split(names: str | None) -> list[str]:
+    return [name.strip() for name in (names or "").split(",") if name.strip()]
+
+
+def _pair(text: str, flag: str, example: str) -> tuple[str, str]:
+    key, _, value = (piece.strip() for piece in text.partition("="))
+    if not key or not value:
+        raise CaseError(f"{flag} takes a name and a value, as in {example}, not {text!r}.")
+    return key, value
+
+
+def _price(text: str) -> tuple[str, float]:
+    limit, price = _pair(text, "--soft", "rating=500")
+    try:
+        return limit, float(price)
+    except ValueError:
+        raise CaseError(f"--soft {text}: the price must be a number.") from None
+
+
+def _typed(text: str) -> bool | int | float | str:
+    for convert in (int, float):
+        try:
+            return convert(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text.lower(), text)

@@ -1,0 +1,71 @@
+"""What only a process of our own may do: take over its standard streams, and Ctrl-C."""
+
+from __future__ import annotations
+
+import io
+import os
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Callable
+
+INTERRUPTED = 130
+_GRACE_SECONDS = 1.5
+
+
+def own_process(run: Callable[..., int]) -> None:
+    """Run the process's command line, and exit with its code."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    if "--json" in sys.argv[1:]:
+        _reserve_stdout()
+    answer = sys.stdout
+    _watch_for_interrupt()
+    try:
+        code = run(*sys.argv[1:])
+        answer.flush()
+    except KeyboardInterrupt:
+        code = INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), answer.fileno())
+        code = 1
+    if "--json" in sys.argv[1:]:
+        sys.stdout = sys.stderr  # for whatever a user's part prints at exit
+    sys.exit(code)
+
+
+def _reserve_stdout() -> None:
+    """Solvers and child processes write to descriptor 1 behind Python's back, so point it at standard error."""
+    sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="backslashreplace")
+    os.dup2(2, 1)
+
+
+def _watch_for_interrupt() -> None:
+    """Python sees Ctrl-C only between its own instructions. If a solver holds on, end the process from a thread."""
+    if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        return
+    handled = threading.Event()
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+
+    def interrupt(*_: object) -> None:
+        handled.set()
+        raise KeyboardInterrupt
+
+    def watch() -> None:
+        with reader, writer:
+            while number := reader.recv(1):
+                if number[0] == signal.SIGINT and not handled.wait(_GRACE_SECONDS):
+                    _abandon()
+
+    signal.signal(signal.SIGINT, interrupt)
+    signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _abandon() -> None:
+    show_cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""
+    print(f"{show_cursor}Interrupted.", file=sys.stderr, flush=True)
+    os._exit(INTERRUPTED)

@@ -1,0 +1,1 @@
+"""Showing answers: in the terminal, as figures, and as one HTML file."""

@@ -1,0 +1,104 @@
+"""A terminal that shows text as it is: never as markup or escape codes, and in any encoding."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, TextIO
+
+from rich.cells import cell_len
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from dispatchmodels.report.text import label, number, printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PLAIN_SIGNS = {"−": "-", "–": "-", "—": "-", "×": "x", "·": "*", "²": "^2", "³": "^3", "…": "...", "≤": "<="}
+_PLAIN_SIGNS |= {"≥": ">=", "λ": "lambda", "€": "EUR", "£": "GBP", "°": " deg", "±": "+/-", "→": "->", "Σ": "sum"}
+_GAP = 2
+_SHORTEST_NAME = 14
+
+
+class Screen:
+    def __init__(self, file: TextIO, width: int | None = None) -> None:
+        self._console = Console(file=file, width=width, markup=False, highlight=False, emoji=False)
+        self.width = min(self._console.width, 110)
+
+    def line(self, text: str = "", style: str = "") -> None:
+        """Print text without breaking it, so that paths and commands can be copied."""
+        self._console.print(Text(self._safe(text), style), soft_wrap=True)
+
+    def heading(self, text: str) -> None:
+        self.line(f"\n{text}", "bold")
+
+    def labelled(self, title: str, text: str, colour: str) -> None:
+        self._console.print(Text.assemble((f"{title}: ", f"bold {colour}"), self._safe(text)), soft_wrap=True)
+
+    def facts(self, facts: Iterable[Sequence[str]]) -> None:
+        """Print rows of (label, text) or (label, text, style); long text wraps beside its label."""
+        grid = Table.grid(padding=(0, _GAP))
+        grid.add_column(no_wrap=True, min_width=9)
+        grid.add_column(overflow="fold")
+        for title, text, *style in facts:
+            grid.add_row(Text(self._safe(title), "bold"), Text(self._safe(text), *style))
+        self._print(grid)
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], *, left: int = 1, wrap: bool = False) -> None:
+        """Print a table whose first `left` columns are text. Text that is too long is cut short, or wrapped."""
+        cells = [[self._safe(_cell(value)).replace("\n", " ") for value in row] for row in (header, *rows)]
+        widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+        while sum(widths) + _GAP * len(widths) > self.width and max(widths[:left], default=0) > _SHORTEST_NAME:
+            widths[widths.index(max(widths[:left]))] -= 1
+        grid = Table.grid(padding=(0, _GAP))
+        for place, width in enumerate(widths):
+            grid.add_column(justify="left" if place < left else "right", width=width, overflow="fold")
+        for place, row in enumerate(cells):
+            shown = row if wrap else map(_cut, row, widths)
+            grid.add_row(*(Text(text, "" if place else "dim") for text in shown))
+        self._print(Padding(grid, (0, 0, 0, _GAP), expand=False), max(self.width, sum(widths) + _GAP * len(widths)))
+
+    def frame(self, frame: pd.DataFrame, *, decimals: int = 2, rows: int = 24, index: bool = True) -> None:
+        """Print a frame's first rows, and say how many are left."""
+        shown = frame.head(rows).reset_index() if index else frame.head(rows)
+        numeric = [kind.kind in "fiu" for kind in shown.dtypes]
+        left = max(int(index), numeric.index(True) if any(numeric) else len(numeric))
+        body = [[_cell(value, decimals) for value in row] for row in shown.itertuples(index=False)]
+        self.table(["" if name == "index" else str(name) for name in shown.columns], body, left=left)
+        if len(frame) > rows:
+            self.line(f"  ... and {len(frame) - rows:,} more", "dim")
+
+    def _print(self, table: Any, width: int | None = None) -> None:
+        options = self._console.options.update(width=width or self.width)
+        for segments in self._console.render_lines(table, options, pad=False):
+            text = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
+            text.rstrip()
+            self._console.print(text, soft_wrap=True)
+
+    def _safe(self, text: object) -> str:
+        shown = printable(text)
+        return shown if shown.isascii() else "".join(map(self._encodable, shown))
+
+    def _encodable(self, character: str) -> str:
+        try:
+            character.encode(self._console.encoding)
+        except UnicodeEncodeError:
+            return _PLAIN_SIGNS.get(character) or ascii(character)[1:-1]
+        return character
+
+
+def _cell(value: Any, decimals: int = 2) -> str:
+    return (
+        number(float(value), decimals) if isinstance(value, Real) and not isinstance(value, Integral) else label(value)
+    )
+
+
+def _cut(text: str, width: int) -> str:
+    """Cut the middle out, since names often differ only at their ends."""
+    keep = (width - 2) // 2
+    while cell_len(text) > width:
+        text, keep = f"{text[:keep]}..{text[len(text) - keep :]}", keep - 1
+    return text
