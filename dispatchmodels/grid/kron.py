@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,16 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from dispatchmodels.case import Case
-from dispatchmodels.errors import CaseError, SolverError
-from dispatchmodels.grid.power_flow import PowerFlow
+from dispatchmodels.errors import CaseError, CaseWarning, SolverError
+from dispatchmodels.grid.power_flow import Flow, PowerFlow
+from dispatchmodels.grid.set_points import set_points
 from dispatchmodels.grid.topology import islands
 
 # Kron keeps each unit's Q/P. Past this ratio that makes no sense (at P = 0 it has no value), so Q is kept instead.
 _LARGEST_Q_PER_P = 20.0
+SHARED_START = (
+    "The power flow of the case's p_set does not converge, so losses were derived with all units sharing the load"
+)
 
 
 class Losses(NamedTuple):
@@ -88,24 +93,40 @@ def peak_period(case: Case) -> int:
     return int(case.array("loads", "p").sum(axis=1).argmax())
 
 
+def first_flow(network: PowerFlow, t: int) -> tuple[Flow, bool]:
+    """A flow to derive losses from, and whether it is that of the case's own set points.
+
+    Many cases made for optimisation carry a `p_set` that no network could take. All units then share the load.
+    """
+    try:
+        return network.solve(t), True
+    except SolverError as error:
+        case = network.case
+        try:
+            return network.solve(t, set_points(case, use_p_set=False).p[t, : len(case.names("generators"))]), False
+        except SolverError:
+            raise SolverError(f"Loss coefficients come from a power flow of the case's set points. {error}") from None
+
+
+def losses_of_flow(network: PowerFlow, flow: Flow) -> Losses:
+    units = len(network.case.names("generators"))
+    return kron_losses(network.case, network.y, flow.v, flow.output[:units], network.given.bus[flow.slack_units[0]])
+
+
 def losses_of_first_flow(case: Case, t: int) -> Losses:
     """The coefficients from the power flow of the case's own set points, in the period at position `t`."""
     if not case.names("branches"):
         raise CaseError("Loss coefficients cannot be derived: the case has no branches in service.")
     network = PowerFlow(case)
-    try:
-        flow = network.solve(t)
-    except SolverError as error:
-        raise SolverError(f"Loss coefficients come from a power flow of the case's set points. {error}") from None
-    units = len(case.names("generators"))
-    return kron_losses(case, network.y, flow.v, flow.output[:units], network.given.bus[flow.slack_units[0]])
+    flow, own = first_flow(network, t)
+    if not own:
+        warnings.warn(f"{SHARED_START}.", CaseWarning, stacklevel=2)
+    return losses_of_flow(network, flow)
 
 
-def with_kron_losses(case: Case) -> Case:
-    """The case with `loss_coefficients` from the power flow of its peak period. It may have idle elements."""
-    active = case.active
-    losses = losses_of_first_flow(active, peak_period(active))
-    names = np.array(active.names("generators"), object)
+def coefficient_table(losses: Losses, units: list[str]) -> pd.DataFrame:
+    """The coefficients as a `loss_coefficients` table."""
+    names = np.array(units, object)
     i, j = np.triu_indices(len(names))
     table = {
         "term": ["B"] * len(i) + ["B0"] * len(names) + ["B00"],
@@ -113,4 +134,11 @@ def with_kron_losses(case: Case) -> Case:
         "j": [*names[j], *[None] * len(names), None],
         "value": [*losses.b[i, j], *losses.b0, losses.b00],
     }
-    return case.replace(loss_coefficients=pd.DataFrame(table))
+    return pd.DataFrame(table)
+
+
+def with_kron_losses(case: Case) -> Case:
+    """The case with `loss_coefficients` from the power flow of its peak period. It may have idle elements."""
+    active = case.active
+    losses = losses_of_first_flow(active, peak_period(active))
+    return case.replace(loss_coefficients=coefficient_table(losses, active.names("generators")))

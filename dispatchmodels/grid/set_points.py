@@ -28,7 +28,7 @@ class SetPoints:
     demand: np.ndarray  # [period, bus], complex
 
 
-def set_points(case: Case) -> SetPoints:
+def set_points(case: Case, use_p_set: bool = True) -> SetPoints:
     """The case's own set points. Storage is idle, and units without `p_set` share the load that the others leave."""
     unit, link = partial(case.array, "generators"), partial(case.array, "links")
 
@@ -41,7 +41,7 @@ def set_points(case: Case) -> SetPoints:
     on = unit("on") != 0
     sent = np.nan_to_num(link("p_set"))
     received = sent - link("loss0") - link("loss1") * np.abs(sent)
-    p = sources(np.where(on, unit("p_set"), 0.0), -sent, received)
+    p = sources(np.where(on, unit("p_set") if use_p_set else np.nan, 0.0), -sent, received)
     _share_the_rest(case, p, bus, demand.real)
 
     tied = np.isfinite(unit("q_per_p"))  # a dispatchable load keeps its power factor

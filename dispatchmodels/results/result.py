@@ -14,7 +14,7 @@ from dispatchmodels.errors import NotComputedError
 
 if TYPE_CHECKING:
     from dispatchmodels.case import Case
-    from dispatchmodels.results.check import Check
+    from dispatchmodels.results.check.verdict import Check
 
 STATUSES = ("optimal", "locally_optimal", "feasible", "relaxed", "heuristic")
 _GROUPS = ("generators", "loads", "storage", "links", "reserves", "buses", "branches")

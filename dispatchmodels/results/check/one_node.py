@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from dispatchmodels.case.costs import loss_matrices
 from dispatchmodels.errors import CaseError
@@ -14,13 +15,23 @@ def check_copperplate(audit: Audit) -> None:
 
 
 def check_bloss(audit: Audit) -> None:
-    # Coefficients that a study derived from the network are in the result's own case.
-    source = audit.result.case.active if audit.case.loss_coefficients.empty else audit.case
-    if source.names("generators") != audit.case.names("generators"):
-        raise CaseError("The result is not of this case: its loss coefficients are for other generators.")
-    b, b0, b00 = loss_matrices(source)
     p = audit.table("generators.p")
-    _balance(audit, ((p @ b) * p).sum(axis=1) + p @ b0 + b00)
+    b, b0, b00 = _coefficients(audit)
+    _balance(audit, (p[:, None, :] @ b @ p[:, :, None]).ravel() + (p * b0).sum(axis=1) + b00)
+
+
+def _coefficients(audit: Audit) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
+    """The case's own; else those that the study derived, which are in the result's case, or by period in its extras."""
+    if not audit.case.loss_coefficients.empty:
+        return loss_matrices(audit.case)
+    source, extras, units = audit.result.case.active, audit.result.extras, audit.case.names("generators")
+    if source.names("generators") != units:
+        raise CaseError("The result is not of this case: its loss coefficients are for other generators.")
+    if not source.loss_coefficients.empty or not {"B", "B0", "B00"} <= extras.keys():
+        return loss_matrices(source)
+    b = extras["B"].reindex(pd.MultiIndex.from_product([audit.periods, units]), columns=units).to_numpy(float)
+    b0 = extras["B0"].reindex(audit.periods, columns=units).to_numpy(float)
+    return b.reshape(-1, len(units), len(units)), b0, extras["B00"].reindex(audit.periods).to_numpy(float)
 
 
 def _balance(audit: Audit, losses: np.ndarray) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -44,7 +45,23 @@ class Curves:
 
     def outputs(self, x: np.ndarray) -> np.ndarray:
         """[..., piece] to [..., unit]."""
-        return self.offset + np.add.reduceat(x, np.searchsorted(self.unit, np.arange(len(self.offset))), axis=-1)
+        return self.offset + np.add.reduceat(x, self._first, axis=-1)
+
+    def cost_at(self, p: np.ndarray) -> float:
+        """The hourly cost of the units' outputs `p`, which may lie outside their limits."""
+        starts = np.isin(np.arange(len(self.unit)), self._first)
+        low, high = np.where(starts, -np.inf, self.low), np.where(np.roll(starts, -1), np.inf, self.high)
+        return float(self.cost(np.clip(p[self.unit], low, high)))
+
+    def incremental_at(self, p: np.ndarray) -> np.ndarray:
+        """Each unit's incremental cost at the outputs `p`; at a kink, that of the piece above it."""
+        passed = np.bincount(self.unit, self.low <= p[self.unit] + 1e-9 * np.abs(self.low)).astype(int)
+        return self.incremental(p[self.unit])[self._first + np.maximum(passed - 1, 0)]
+
+    @cached_property
+    def _first(self) -> np.ndarray:
+        """Each unit's first piece."""
+        return np.searchsorted(self.unit, np.arange(len(self.offset)))
 
 
 def curves(case: Case, t: int) -> Curves:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -45,9 +46,17 @@ def undecodable(curves: Curves) -> np.ndarray:
 
 
 def genetic_search(
-    curves: Curves, losses: Losses, demand: float, settings: GeneticSettings, random: np.random.Generator
+    curves: Curves,
+    losses: Losses,
+    demand: float,
+    settings: GeneticSettings,
+    random: np.random.Generator,
+    tick: Callable[[], None],
 ) -> Dispatch:
-    """The fittest chromosome of any generation. It uses no penalty factors, and balances only as its bits allow."""
+    """The fittest chromosome of any generation. It uses no penalty factors, and balances only as its bits allow.
+
+    `tick` is called in each generation, and may raise to end the search.
+    """
     movable = curves.low < curves.high if (curves.low < curves.high).any() else slice(None)
     least, most = curves.incremental(curves.low)[movable].min(), curves.incremental(curves.high)[movable].max()
     weight = settings.penalty or abs(float(curves.cost(curves.high))) or 1.0
@@ -63,6 +72,7 @@ def genetic_search(
     population = random.random((settings.population, settings.bits)) < 0.5
     champion, best, history = population[0], {"penalised_cost": np.inf}, []
     for generation in range(settings.generations + 1):
+        tick()
         judged = judge(population)
         scores = judged["penalised_cost"]
         if scores[fittest := scores.argmin()] < best["penalised_cost"]:

@@ -47,7 +47,7 @@ def lambda_iteration(curves: Curves, losses: Losses, demand: float, start: float
     for _ in range(_STEPS):
         x, slope = units.respond(lam, x)
         error = units.imbalance(x)
-        history.append({"lambda": lam, "imbalance": error})
+        history.append({"step": len(history) + 1, "lambda": lam, "imbalance": error})
         if abs(error) <= units.tolerance:
             break
         ends[error > 0] = lam, x
@@ -56,7 +56,7 @@ def lambda_iteration(curves: Curves, losses: Losses, demand: float, start: float
             low, high = sorted(end[0] for end in ends.values())
             if high - low <= _TOLERANCE * max(abs(lam), 1e-3 * price_scale):
                 x = units.between(ends[False][1], ends[True][1])
-                history.append({"lambda": lam, "imbalance": units.imbalance(x)})
+                history.append({"step": len(history) + 1, "lambda": lam, "imbalance": units.imbalance(x)})
                 break
             lam = newton if low < newton < high and abs(error) < last_error / 2 else (low + high) / 2
         elif stride > 1e9 * price_scale:

@@ -1,0 +1,28 @@
+"""Checks of the arguments that several studies take."""
+
+from __future__ import annotations
+
+from math import inf
+from numbers import Integral, Real
+from typing import Any
+
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+
+
+def require_case(case: Any) -> None:
+    if not isinstance(case, Case):
+        raise CaseError(f"This study takes a Case, not {type(case).__name__}. Make one with read_case or example.")
+
+
+def require_positive(**given: Any) -> None:
+    """Each must be a positive number, or None."""
+    for name, value in given.items():
+        if value is not None and not (isinstance(value, Real) and 0 < float(value) < inf):
+            raise CaseError(f"{name} must be a positive number, not {value!r}.")
+
+
+def require_count(least: int, **given: Any) -> None:
+    for name, value in given.items():
+        if not (isinstance(value, Integral) and int(value) >= least):
+            raise CaseError(f"{name} must be a whole number of at least {least}, not {value!r}.")

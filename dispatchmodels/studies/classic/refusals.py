@@ -1,0 +1,58 @@
+"""What the classic methods cannot represent. A device's feature is refused by name, never dropped."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+
+_NAMES_SHOWN = 8
+
+
+def refuse_unsupported(case: Case) -> None:
+    units = np.array(case.names("generators"), object)
+
+    def column(name: str) -> np.ndarray:
+        return case.column("generators", name)
+
+    undecided = column("committable").astype(bool) & np.isnan(case.array("generators", "on")).any(axis=0)
+    switches = (case.array("generators", "on") == 0).any(axis=0) | column("committable").astype(bool)
+    pays_to_switch = (column("startup_cost") != 0) | (column("shutdown_cost") != 0)
+    pays_to_switch |= np.isin(units, case.column("startup_costs", "generator"))
+    found = {
+        "valve points": units[(column("valve_e") != 0) & (column("valve_f") != 0)],
+        "prohibited zones": case.column("zones", "generator"),
+        "commitment": units[undecided],
+        "start-up costs": units[switches & pays_to_switch & ~undecided],
+        "storage": np.array(case.names("storage"), object)[case.column("storage", "energy_max") > 0],
+        "links": case.names("links"),
+        "reserves": case.names("reserves"),
+    }
+    faults = [
+        f"One lambda for each period cannot represent the {feature} of {listed(names)}. Use solve, which can."
+        for feature, names in found.items()
+        if len(names)
+    ]
+    if not len(units):
+        faults.append("The case has no generator in service.")
+    if faults:
+        raise CaseError(faults)
+
+
+def refuse_shedding(case: Case, t: int, price: float) -> None:
+    """Serving every load is right only while none would rather be shed at this price."""
+    rather = (case.array("loads", "shed_cost")[t] < price) & (case.array("loads", "p")[t] > 0)
+    if rather.any():
+        raise CaseError(
+            f"In period {case.periods.index[t]} it pays to shed {listed(np.array(case.names('loads'))[rather])}, "
+            "and the classic methods serve every load. Use solve, which sheds."
+        )
+
+
+def listed(names: Iterable[str]) -> str:
+    distinct = [repr(str(name)) for name in dict.fromkeys(names)]
+    more = f" and {len(distinct) - _NAMES_SHOWN} more" if len(distinct) > _NAMES_SHOWN else ""
+    return ", ".join(distinct[:_NAMES_SHOWN]) + more

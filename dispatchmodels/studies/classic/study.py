@@ -1,0 +1,188 @@
+"""Classic dispatch: each period on its own, by lambda iteration or the genetic algorithm."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels import progress
+from dispatchmodels.case import Case
+from dispatchmodels.case.costs import loss_matrices
+from dispatchmodels.case.tables import suggestion
+from dispatchmodels.errors import CaseError, InfeasibleError, SolverError, TimeLimitError
+from dispatchmodels.grid.kron import Losses, first_flow
+from dispatchmodels.grid.power_flow import PowerFlow
+from dispatchmodels.results import Result, check
+from dispatchmodels.studies.arguments import require_case, require_count, require_positive
+from dispatchmodels.studies.classic.curves import Curves, curves
+from dispatchmodels.studies.classic.genetic import GeneticSettings, genetic_search, undecodable
+from dispatchmodels.studies.classic.lambda_iteration import Dispatch, OutOfReachError, lambda_iteration
+from dispatchmodels.studies.classic.outer_loop import Pass, passes
+from dispatchmodels.studies.classic.refusals import listed, refuse_shedding, refuse_unsupported
+from dispatchmodels.studies.classic.tables import Period, classic_result
+
+_SLACK_TOLERANCE = 1e-3  # of the base power (the textbook's 0.1 MW), or of the load if that is less
+
+
+def classic_dispatch(
+    case: Case,
+    method: str = "lambda",
+    *,
+    network: str | None = None,
+    outer_loop: bool | None = None,
+    tolerance: float | None = None,
+    max_passes: int = 200,
+    q_limits: bool = False,
+    time_limit: float | None = None,
+    seed: int = 0,
+    **genetic: Any,
+) -> Result:
+    """Dispatch each period by lambda iteration, or by the lambda-coded genetic algorithm (`method="ga"`).
+
+    Losses follow the case's `loss_coefficients`, else Kron's formula from a power flow; `network="copperplate"` leaves
+    them out. The `outer_loop` derives the formula again from each dispatch, until the slack unit agrees within
+    `tolerance` (in the power unit); it is the default for lambda iteration on derived losses. The GA takes `seed`,
+    `bits`, `population`, `generations`, `crossover`, `mutation`, `elitism` and `penalty`.
+
+    Ramps and line limits do not steer these methods. The result's check lists those that the schedule breaks.
+    """
+    require_case(case)
+    require_positive(tolerance=tolerance, time_limit=time_limit)
+    require_count(1, max_passes=max_passes)
+    started, active = time.perf_counter(), case.active
+    settings = _genetic_settings(method, genetic)
+    seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
+    require_count(0, seed=seed)
+    refuse_unsupported(active)
+    network = _network(active, network)
+    given = _given_losses(active, network)
+    if outer_loop and (settings or given):
+        raise CaseError("The outer loop needs lambda iteration, and losses that are derived from a network.")
+    looping = not (settings or given) if outer_loop is None else bool(outer_loop)
+    flows = PowerFlow(active, q_limits=q_limits) if active.names("branches") else None
+    deadline = started + (time_limit or np.inf)
+    run = _Run(active, flows, given, looping, tolerance, max_passes, deadline, settings, np.random.default_rng(seed))
+
+    periods: list[Period] = []
+    with progress.task("classic dispatch", len(active.periods)) as running:
+        for t in range(len(active.periods)):
+            periods.append(run.period(t))
+            running.update(t + 1)
+    recorded = {"method": method, "outer_loop": looping, "q_limits": bool(q_limits)}
+    recorded |= {"seed": seed, **asdict(settings)} if settings else {"tolerance": tolerance, "max_passes": max_passes}
+    result = classic_result(case, network, recorded, flows, periods)
+    solved = time.perf_counter()
+    verdict = check(case, result)
+    return replace(result, check=verdict, timings={"solve": solved - started, "check": time.perf_counter() - solved})
+
+
+@dataclass(frozen=True)
+class _Run:
+    case: Case
+    flows: PowerFlow | None
+    given: Losses | None  # None: derive them
+    looping: bool
+    tolerance: float | None
+    max_passes: int
+    deadline: float
+    genetic: GeneticSettings | None
+    random: np.random.Generator
+
+    def period(self, t: int) -> Period:
+        costs = curves(self.case, t)
+        demand = float(self.case.array("loads", "p")[t].sum())
+        dispatch = self._dispatcher(t, costs, demand)
+        if self.given is not None:
+            made, first = [Pass(dispatch(self.given), self.given)], None
+        else:
+            assert self.flows is not None
+            flow, own = first_flow(self.flows, t)
+            made, first = [], flow if own else None
+            tolerance = self.tolerance or _SLACK_TOLERANCE * min(self.case.base_power, abs(demand) or np.inf)
+            for latest in passes(self.flows, t, flow, dispatch):
+                made.append(latest)
+                if not self.looping or abs(latest.slack_mismatch) < tolerance:
+                    break
+                if len(made) == self.max_passes:
+                    raise SolverError(
+                        f"The outer loop did not settle in period {self.case.periods.index[t]}: after {len(made)} "
+                        f"passes the slack unit is off by {abs(latest.slack_mismatch):.4g} {self.case.power_unit}. "
+                        "Raise max_passes, turn the outer loop off, or use solve."
+                    )
+        refuse_shedding(self.case, t, made[-1].dispatch.lam)
+        return Period(costs, made, first)
+
+    def _dispatcher(self, t: int, costs: Curves, demand: float) -> Callable[[Losses], Dispatch]:
+        if self.genetic and (flat := undecodable(costs)).size:
+            names = np.array(self.case.names("generators"))[flat]
+            raise CaseError(
+                f"The GA decodes outputs from one lambda, which does not fix those of {listed(names)}: "
+                'their incremental cost is flat. Use the method "lambda", or solve.'
+            )
+        last: float | None = None
+
+        def dispatch(losses: Losses) -> Dispatch:
+            nonlocal last
+            self._mind_the_time()
+            try:  # for the GA too, which would answer an impossible demand with an imbalance
+                found = lambda_iteration(costs, losses, demand, last)
+            except OutOfReachError as error:
+                raise self._out_of_reach(t, error.short, losses) from None
+            last = found.lam
+            if self.genetic is None:
+                return found
+            return genetic_search(costs, losses, demand, self.genetic, self.random, self._mind_the_time)
+
+        return dispatch
+
+    def _mind_the_time(self) -> None:
+        if time.perf_counter() > self.deadline:
+            raise TimeLimitError("The time limit came before the classic dispatch of every period.")
+
+    def _out_of_reach(self, t: int, short: float, losses: Losses) -> InfeasibleError:
+        if short > 0:
+            refuse_shedding(self.case, t, np.inf)
+        period, unit = self.case.periods.index[t], self.case.power_unit
+        row = {"constraint": "balance", "element": "system", "period": period, "amount": abs(short), "unit": unit}
+        state = "fall short of" if short > 0 else "exceed"
+        derived = "" if self.given else " The losses are Kron's, which can be far too high away from their power flow."
+        return InfeasibleError(
+            f"In period {period} the units {state} the load{' and losses' if losses.b.any() else ''} by at least "
+            f"{abs(short):.6g} {unit}.{derived}",
+            proven=not losses.b.any(),
+            diagnosis=pd.DataFrame([row]),
+        )
+
+
+def _genetic_settings(method: str, given: dict[str, Any]) -> GeneticSettings | None:
+    if method not in ("lambda", "ga"):
+        raise CaseError(f'method must be "lambda" or "ga", not {method!r}.')
+    known = [field.name for field in fields(GeneticSettings)]
+    for name in given:
+        if name not in known:
+            raise CaseError(f"classic_dispatch has no setting {name!r}{suggestion(name, known)}")
+        if method != "ga":
+            raise CaseError(f'{name} is a setting of the method "ga", not of lambda iteration.')
+    return GeneticSettings(**given) if method == "ga" else None
+
+
+def _network(case: Case, asked: str | None) -> str:
+    if asked not in (None, "bloss", "copperplate"):
+        raise CaseError(f'The classic methods run on the network "bloss" or "copperplate", not {asked!r}.')
+    has_formula = not case.loss_coefficients.empty
+    if asked == "bloss" and not (has_formula or case.names("branches")):
+        raise CaseError("The network bloss needs loss_coefficients, or branches to derive them from.")
+    lossy = has_formula or case.column("branches", "r").any()
+    return asked or ("bloss" if lossy and case.network != "copperplate" else "copperplate")
+
+
+def _given_losses(case: Case, network: str) -> Losses | None:
+    if network == "copperplate":
+        units = len(case.names("generators"))
+        return Losses(np.zeros((units, units)), np.zeros(units), 0.0)
+    return None if case.loss_coefficients.empty else Losses(*loss_matrices(case))

@@ -1,0 +1,168 @@
+"""From the passes of each period to a Result, with the power flow of its schedule and the saving."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels.case import Case
+from dispatchmodels.errors import InfeasibleError, SolverError
+from dispatchmodels.grid.kron import SHARED_START
+from dispatchmodels.grid.power_flow import Flow, PowerFlow
+from dispatchmodels.results import Result
+from dispatchmodels.studies.classic.curves import Curves
+from dispatchmodels.studies.classic.outer_loop import Pass
+from dispatchmodels.studies.power_flow import flow_tables, period_frame
+
+_FLOW_TABLES = ("generators.p_flow", "generators.q", "buses.vm", "buses.va", "branches")
+
+
+@dataclass(frozen=True)
+class Period:
+    curves: Curves
+    passes: list[Pass]
+    first_flow: Flow | None  # that of the case's own set points, if the passes began with it
+
+
+def classic_result(
+    case: Case, network: str, settings: dict[str, Any], flows: PowerFlow | None, periods: list[Period]
+) -> Result:
+    active, method = case.active, settings["method"]
+    tables, extras = _dispatch_tables(active, periods), _extras(active, periods)
+    missing = {"duals": "the classic methods have one multiplier, system_lambda", "values": "it has no Pyomo model"}
+    if method == "lambda":
+        prices = np.repeat(extras["system_lambda"].to_numpy()[:, None], len(active.names("buses")), axis=1)
+        tables["buses.price"] = period_frame(active, "buses", prices)
+    else:
+        missing["buses.price"] = "the GA's system_lambda is a code for the outputs, and no price"
+    if flows is None:
+        missing |= dict.fromkeys((*_FLOW_TABLES[1:], "saving", "power_flow_cost"), "the case has no branches")
+    else:
+        _add_flow_of_schedule(flows, periods, tables, missing)
+        _add_saving(flows, periods, extras, missing)
+    if periods[0].passes[0].flow is not None:
+        extras |= _coefficients(active, periods)
+    else:
+        missing |= dict.fromkeys(("B", "B0", "B00"), "no coefficients were derived")
+    return Result(
+        case=case,
+        status="heuristic",
+        network=network,
+        solver=method,
+        costs=pd.Series({"generation": _total(active, extras["hourly_cost"])}, name="cost"),
+        tables=tables,
+        missing=missing,
+        settings=settings,
+        ignored=_ignored(active, network),
+        notes=_notes(active, method, periods),
+        extras=extras,
+    )
+
+
+def _total(case: Case, hourly: pd.Series) -> float:
+    periods = case.periods
+    return float((hourly * periods["hours"] * periods["weight"]).sum())
+
+
+def _dispatch_tables(case: Case, periods: list[Period]) -> dict[str, Any]:
+    last = [period.passes[-1] for period in periods]
+    with np.errstate(divide="ignore"):
+        penalty = [1 / made.losses.delivered(made.dispatch.p) for made in last]
+    arrays = {
+        "p": [made.dispatch.p for made in last],
+        "penalty_factor": penalty,
+        "incremental_cost": [period.curves.incremental_at(period.passes[-1].dispatch.p) for period in periods],
+    }
+    if not (on := case.array("generators", "on") != 0).all() or case.column("generators", "committable").any():
+        arrays["on"] = list(on.astype(float))
+    tables = {f"generators.{name}": period_frame(case, "generators", values) for name, values in arrays.items()}
+    return tables | {"losses": pd.Series([made.dispatch.loss for made in last], case.periods.index, name="losses")}
+
+
+def _extras(case: Case, periods: list[Period]) -> dict[str, Any]:
+    labels, last = case.periods.index, [period.passes[-1].dispatch for period in periods]
+    by_period = {
+        "system_lambda": [dispatch.lam for dispatch in last],
+        "hourly_cost": [dispatch.cost for dispatch in last],
+        "imbalance": [dispatch.imbalance for dispatch in last],
+        "passes": [len(period.passes) for period in periods],
+    }
+    every = [
+        (label, number, made)
+        for label, period in zip(labels, periods, strict=True)
+        for number, made in enumerate(period.passes, 1)
+    ]
+    history = pd.DataFrame(
+        [
+            (label, n, made.dispatch.lam, made.dispatch.cost, made.dispatch.loss, made.flow_loss, made.slack_mismatch)
+            for label, n, made in every
+        ],
+        columns=["period", "pass", "lambda", "cost", "loss", "flow_loss", "slack_mismatch"],
+    )
+    outputs = pd.DataFrame(
+        [made.dispatch.p for _, _, made in every],
+        pd.MultiIndex.from_frame(history[["period", "pass"]]),
+        pd.Index(case.names("generators"), name="name"),
+    )
+    steps = [{"period": label, **row} for label, made in zip(labels, last, strict=True) for row in made.history]
+    series = {name: pd.Series(values, labels, name=name) for name, values in by_period.items()}
+    return series | {"history": history, "pass_outputs": outputs, "steps": pd.DataFrame(steps)}
+
+
+def _coefficients(case: Case, periods: list[Period]) -> dict[str, Any]:
+    labels, units = case.periods.index, pd.Index(case.names("generators"), name="name")
+    b, b0, b00 = zip(*(period.passes[-1].losses for period in periods), strict=True)
+    return {
+        "B": pd.DataFrame(np.vstack(b), pd.MultiIndex.from_product([labels, units]), units),
+        "B0": period_frame(case, "generators", np.array(b0)),
+        "B00": pd.Series(b00, labels, name="B00"),
+    }
+
+
+def _add_flow_of_schedule(flows: PowerFlow, periods: list[Period], tables: dict, missing: dict[str, str]) -> None:
+    last = [period.passes[-1] for period in periods]
+    try:
+        found = flow_tables(flows, [flows.solve(t, made.dispatch.p, made.flow) for t, made in enumerate(last)])
+    except (SolverError, InfeasibleError) as error:
+        missing |= dict.fromkeys(_FLOW_TABLES, f"the schedule has no power flow. {error}".rstrip("."))
+        return
+    tables["generators.p_flow"] = found["generators.p"]
+    tables |= {key: table for key, table in found.items() if key not in tables}
+
+
+def _add_saving(flows: PowerFlow, periods: list[Period], extras: dict[str, Any], missing: dict[str, str]) -> None:
+    try:
+        first = [period.first_flow or flows.solve(t) for t, period in enumerate(periods)]
+    except (SolverError, InfeasibleError):
+        missing |= dict.fromkeys(("saving", "power_flow_cost"), "the case's own set points have no power flow")
+        return
+    costs = [period.curves.cost_at(flow.output.real) for period, flow in zip(periods, first, strict=True)]
+    extras["power_flow_cost"] = pd.Series(costs, flows.case.periods.index, name="power_flow_cost")
+    extras["saving"] = _total(flows.case, extras["power_flow_cost"] - extras["hourly_cost"])
+
+
+def _ignored(case: Case, network: str) -> list[str]:
+    ramps = np.isfinite([case.array("generators", "ramp_up"), case.array("generators", "ramp_down")]).any()
+    prices_q = len(case.q_cost_points) or any(case.column("generators", f"q_c{k}").any() for k in range(3))
+    present = {
+        "ramps": ramps,
+        "line, voltage and reactive limits": case.names("branches"),
+        "reactive costs": prices_q,
+        "losses": network == "copperplate" and (len(case.loss_coefficients) or case.column("branches", "r").any()),
+    }
+    return [what for what, there in present.items() if there]
+
+
+def _notes(case: Case, method: str, periods: list[Period]) -> list[str]:
+    notes = []
+    if any(period.first_flow is None and period.passes[0].flow is not None for period in periods):
+        notes.append(SHARED_START)
+    if shortened := sum(period.passes[-1].step < 1 for period in periods):
+        notes.append(f"in {shortened} period(s) the outer loop needed shorter steps than the textbook's")
+    if method == "ga":
+        worst = max((period.passes[-1].dispatch.imbalance for period in periods), key=abs)
+        notes.append(f"the GA balances only as well as its bits allow: off by up to {worst:+.4g} {case.power_unit}")
+    return notes

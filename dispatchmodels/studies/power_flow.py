@@ -1,0 +1,167 @@
+"""The AC power flow of every period of a case, as a checked Result."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels import progress
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+from dispatchmodels.grid.admittance import branch_admittances
+from dispatchmodels.grid.power_flow import Flow, PowerFlow
+from dispatchmodels.grid.set_points import SetPoints, by_bus, set_points
+from dispatchmodels.results import Result
+from dispatchmodels.results.check import priced
+from dispatchmodels.studies.arguments import require_case, require_count, require_positive
+
+_PRICES = ("price", "price_q", "price_energy", "price_congestion", "price_loss")
+_NO_PRICES = dict.fromkeys([*(f"buses.{name}" for name in _PRICES), "duals"], "a power flow optimises nothing")
+_KEPT_FROM_SCHEDULE = ("storage.", "loads.shed", "buses.injected_")
+
+
+def power_flow(
+    case: Case,
+    *,
+    schedule: Result | None = None,
+    q_limits: bool = False,
+    tolerance: float | None = None,
+    max_iterations: int = 30,
+) -> Result:
+    """Solve the AC power flow of each period by Newton's method. The result's check lists the limits that it breaks.
+
+    Units run at `p_set` and hold `v_set`, or follow `schedule`, an earlier result for this case. One unit in each
+    island takes up the difference. With `q_limits`, a unit at a reactive limit gives up its voltage (PV to PQ).
+    `tolerance` is the largest mismatch, in per unit.
+    """
+    require_case(case)
+    require_positive(tolerance=tolerance)
+    require_count(1, max_iterations=max_iterations)
+    started, active = time.perf_counter(), case.active
+    if not active.names("branches") and len(active.names("buses")) == 1:
+        raise CaseError("A power flow needs a network, and this case has one bus and no branches in service.")
+    given = set_points(active) if schedule is None else _scheduled(active, schedule)
+    network = PowerFlow(active, given, q_limits=q_limits, tolerance=tolerance, max_iterations=max_iterations)
+    periods, flows = active.periods.index, []
+    with progress.task("power flow", len(periods)) as running:
+        for t in range(len(periods)):
+            flows.append(network.solve(t))
+            running.update(t + 1)
+
+    tables = flow_tables(network, flows)
+    if schedule is not None:
+        tables |= {key: table for key, table in schedule.tables.items() if key.startswith(_KEPT_FROM_SCHEDULE)}
+    left_out = ["reserves"] if schedule else ["storage", "reserves"]
+    left_out = [table for table in left_out if active.names(table)]
+    units, solved = active.names("generators"), time.perf_counter()
+    result = Result(
+        case=case,
+        status="heuristic",
+        network="ac",
+        solver="newton",
+        costs=pd.Series(dtype=float),
+        tables=tables,
+        missing=_NO_PRICES | dict.fromkeys(left_out, "a power flow schedules nothing"),
+        settings={"q_limits": bool(q_limits), "tolerance": float(network.tolerance), "max_iterations": max_iterations},
+        notes=_notes(network, flows, schedule, left_out),
+        waived=left_out,
+        extras={
+            "iterations": pd.Series([flow.iterations for flow in flows], periods, name="iterations"),
+            "slack": list(dict.fromkeys(units[g] for flow in flows for g in flow.slack_units)),
+        },
+    )
+    result = priced(result)
+    return replace(result, timings={"solve": solved - started, "check": time.perf_counter() - solved})
+
+
+def period_frame(case: Case, table: str, values: Any) -> pd.DataFrame:
+    """`values` [period, element] as a frame of period labels × the table's names."""
+    return pd.DataFrame(values, case.periods.index, pd.Index(case.names(table), name="name"))
+
+
+def flow_tables(network: PowerFlow, flows: Sequence[Flow]) -> dict[str, Any]:
+    """The tables of a Result, from one flow for each period."""
+    case = network.case
+    v, output = np.array([flow.v for flow in flows]), np.array([flow.output for flow in flows])
+    units, links = len(case.names("generators")), len(case.names("links"))
+    of_units, from_ends, to_ends = np.split(output, [units, units + links], axis=1)
+    v_from, v_to = (v[:, case.positions("branches", end)] for end in ("from_bus", "to_bus"))
+    y_ff, y_ft, y_tf, y_tt = branch_admittances(case)
+    s_from = case.base_power * v_from * np.conj(y_ff * v_from + y_ft * v_to)
+    s_to = case.base_power * v_to * np.conj(y_tf * v_from + y_tt * v_to)
+    rating = case.array("branches", "rating")
+    rating = np.where((rating > 0) & np.isfinite(rating), rating, np.nan)
+    arrays = {
+        "generators.p": of_units.real,
+        "generators.q": of_units.imag,
+        "buses.vm": [flow.vm for flow in flows],
+        "buses.va": np.degrees([flow.va for flow in flows]),
+        "branches.p_from": s_from.real,
+        "branches.p_to": s_to.real,
+        "branches.q_from": s_from.imag,
+        "branches.q_to": s_to.imag,
+        "branches.loss": (s_from + s_to).real,
+        "branches.loading": np.maximum(np.abs(s_from), np.abs(s_to)) / rating,
+    }
+    if links:  # like a branch's, a link's active powers point into it; its reactive powers are injections
+        arrays |= {"links.p_from": -from_ends.real, "links.p_to": -to_ends.real}
+        arrays |= {"links.q_from": from_ends.imag, "links.q_to": to_ends.imag}
+    if not (on := network.given.on[:, :units]).all() or case.column("generators", "committable").any():
+        arrays["generators.on"] = on.astype(float)
+    if network.q_limits:
+        arrays["buses.at_q_limit"] = [flow.at_q_limit for flow in flows]
+    tables = {key: period_frame(case, key.partition(".")[0], values) for key, values in arrays.items()}
+    return tables | {"losses": tables["branches.loss"].sum(axis=1).rename("losses")}
+
+
+def _scheduled(case: Case, schedule: Result) -> SetPoints:
+    """The set points of an earlier result: its outputs, shedding and storage, and its voltages if it has any."""
+    if not isinstance(schedule, Result):
+        raise CaseError(f"schedule must be a Result, not {type(schedule).__name__}.")
+    periods = case.periods.index
+
+    def read(key: str, default: Any = 0.0) -> np.ndarray:
+        names = case.names(key.partition(".")[0])
+        if key not in schedule.tables:
+            return np.broadcast_to(default, (len(periods), len(names)))
+        values = schedule.tables[key].reindex(periods, columns=names).to_numpy(float)
+        if not np.isfinite(values).all():
+            raise CaseError(f"The schedule is not of this case: its {key} lacks some of the periods or names.")
+        return values
+
+    given, units = set_points(case), len(case.names("generators"))
+    on = read("generators.on", given.on[:, :units]) > 0.5
+    given.on[:, :units] = on
+    given.regulates[:, :units] &= on
+    given.p = np.hstack([read("generators.p"), -read("links.p_from"), -read("links.p_to")])
+    q = read("generators.q", given.q[:, :units]) * on
+    given.q = np.hstack([q, read("links.q_from"), read("links.q_to")])
+    if "buses.vm" in schedule.tables:
+        given.v = read("buses.vm")[:, given.bus]
+
+    p_load, shed = case.array("loads", "p"), read("loads.shed")
+    shed = shed + 1j * case.array("loads", "q") * np.divide(shed, p_load, out=np.zeros_like(shed), where=p_load > 0)
+    given.demand -= by_bus(case, case.positions("loads"), shed)
+    given.demand -= by_bus(case, case.positions("storage"), read("storage.p") + 1j * read("storage.q"))
+    given.demand -= read("buses.injected_p") + 1j * read("buses.injected_q")
+    return given
+
+
+def _notes(network: PowerFlow, flows: Sequence[Flow], schedule: Result | None, left_out: list[str]) -> list[str]:
+    case, notes = network.case, []
+    blank = np.isnan(case.array("generators", "p_set")).any(axis=0)
+    blank[flows[0].slack_units] = False
+    if schedule is None and blank.any():
+        notes.append(f"{blank.sum()} unit(s) have no p_set, and share the load in proportion to their ranges")
+    if "storage" in left_out:
+        notes.append("storage is idle")
+    if restarts := sum(flow.restarted for flow in flows):
+        notes.append(f"in {restarts} period(s) the first start failed, and a flat start with short steps converged")
+    if dead := int(np.any([flow.vm == 0 for flow in flows], axis=0).sum()):
+        notes.append(f"{dead} bus(es) have neither supply nor load, and so no voltage")
+    return notes
