@@ -1,0 +1,79 @@
+"""gencost and dclinecost: a polynomial or a piecewise-linear curve in each row."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...case.tables import Origin, RawTable
+from ...errors import CaseError
+from ..limits import check_cells
+from . import columns
+from .matlab import Ragged, Unknown
+from .mpc import Matrix, Mpc
+
+_FIRST = columns.COST.index("COST")
+
+
+@dataclass
+class Costs:
+    coefficients: list[np.ndarray]  # c0, c1, ...
+    points: RawTable
+
+
+def cost_matrix(mpc: Mpc, key: str) -> Matrix:
+    """Each row says how long it is, so rows of different lengths, which MATLAB would refuse, are no trouble."""
+    held = mpc.fields.get(key)
+    if not isinstance(held, Unknown) or not isinstance(held.error, Ragged):
+        return mpc.matrix(key, columns.COST, _FIRST)
+    rows, lines = held.error.rows, held.error.lines
+    if held.error.path != mpc.name(key):
+        mpc.get(key)
+    shape = len(rows), max(row.size for row in rows)
+    check_cells(mpc.at(key), *shape)
+    values = np.full(shape, np.nan)
+    for padded, row in zip(values, rows, strict=True):
+        padded[: row.size] = row
+    return Matrix(values, columns.COST, Origin(f"{mpc.source}, {mpc.name(key)}", lines, "line"))
+
+
+def check_rows(mpc: Mpc, key: str, rows: int, allowed: tuple[int, ...], each: str) -> None:
+    if rows not in (0, *allowed):
+        raise CaseError(f"{mpc.at(key)} has {rows} rows, but needs {' or '.join(map(str, allowed))}: {each}")
+
+
+def read_costs(matrix: Matrix, first: int, names: np.ndarray, degree: int, headers: tuple[str, str]) -> Costs:
+    """The costs of `names`, from row `first` on. `headers` are those of the owner and the quantity among the points."""
+    own = np.zeros(len(matrix), dtype=bool)
+    own[first : first + len(names)] = True
+    model, count, data = matrix["MODEL"], matrix["NCOST"], matrix.values[:, _FIRST:]
+    piecewise, polynomial = own & (model == columns.PIECEWISE), own & (model == columns.POLYNOMIAL)
+    matrix.refuse(own & ~piecewise & ~polynomial, "MODEL must be 1 (piecewise linear) or 2 (polynomial)")
+    matrix.refuse(own & ((count < 0) | (count != np.floor(count))), "NCOST must be a whole number")
+    length = np.where(piecewise, 2 * count, count)
+    used = np.arange(data.shape[1]) < length[:, None]
+    short = (length > data.shape[1]) | (used & ~np.isfinite(data)).any(axis=1)
+    matrix.refuse(own & short, "the row has fewer finite values than its NCOST calls for")
+    surplus = (~used & (np.nan_to_num(data) != 0)).any(axis=1)
+    matrix.warn(own & surplus, "the values after those that NCOST calls for are left unused, as in MATPOWER")
+
+    power = count[:, None] - 1 - np.arange(data.shape[1])  # the highest comes first
+    terms = np.where(polynomial[:, None] & used, data, 0.0)
+    matrix.refuse(((power > degree) & (terms != 0)).any(axis=1), f"a cost above degree {degree} is not modelled")
+    coefficients = np.zeros((degree + 1, len(names)))
+    if own.any():
+        coefficients[:] = [np.where(power == k, terms, 0.0).sum(axis=1)[own] for k in range(degree + 1)]
+
+    rows: list[int] = []
+    points: list[tuple[float, float]] = []
+    for row in np.flatnonzero(piecewise).tolist():
+        pairs = data[row, : int(length[row])].reshape(-1, 2).tolist()
+        curve = list(dict.fromkeys(map(tuple, pairs)))  # files repeat a point to fill the row
+        if len(curve) == 1:
+            coefficients[0, row - first] = curve[0][1]
+        else:
+            rows += [row] * len(curve)
+            points += curve
+    at, (x, cost) = np.array(rows, dtype=int), np.reshape(points, (-1, 2)).T
+    return Costs(list(coefficients), matrix.table({headers[0]: names[at - first], headers[1]: x, "cost": cost}, at))

@@ -1,0 +1,72 @@
+"""The fields of a struct other than its tables: the version, names, and those that we refuse or leave out."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...case.tables import closest
+from ...errors import CaseError
+from .columns import LABELS
+from .mpc import Mpc, is_matrix, warn
+
+READ = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost", "storage", "time_elapsed", "version")
+_WITHOUT_EFFECT = ("areas",)  # obsolete, yet in many files
+_EXTENSIONS = {
+    "A": "linear constraints",
+    "N": "costs",
+    "user_constraints": "nonlinear constraints",
+    "userfcn": "callbacks",
+    "zl": "variables",
+    "zu": "variables",
+}
+_THREE_PHASE = ("bus3p", "line3p", "load3p", "gen3p", "xfmr3p", "buslink")
+
+
+def check_fields(mpc: Mpc) -> None:
+    """Refuse what MATPOWER would solve with and we cannot; warn of what MATPOWER too would leave unused."""
+    faults = [
+        f"{mpc.at(key)} adds a user's {what} to MATPOWER's problem, which cannot be read; remove it, and write a part"
+        for key, what in _EXTENSIONS.items()
+        if mpc.has(key)
+    ]
+    faults += [f"{mpc.at(key)} is three-phase data, which is not modelled" for key in _THREE_PHASE if mpc.has(key)]
+    if faults:
+        raise CaseError(faults)
+    mpc.require()
+    unused = [key for key in mpc.fields if key not in (*READ, *LABELS, *_WITHOUT_EFFECT) and mpc.has(key)]
+    if unused:
+        absent = [key for key in READ if key not in mpc.fields]
+        slips = [(key, closest(key, absent, cutoff=0.85)) for key in unused[:30]]
+        listed = ", ".join(mpc.name(key) + (f" (is it {meant}?)" if meant else "") for key, meant in slips)
+        more = f" and {len(unused) - len(slips)} more" if len(unused) > len(slips) else ""
+        warn(f"{mpc.source}: left unused, as MATPOWER leaves them by default: {listed}{more}")
+
+
+def version(mpc: Mpc) -> int:
+    """The stated version, or else the one that the tables' widths show."""
+    stated = mpc.get("version")
+    if stated is None:
+        widths = [mpc.fields[key].shape[1] if is_matrix(mpc.fields[key]) else 0 for key in ("gen", "branch")]
+        return 1 if widths[0] in (10, 14) and widths[1] in (11, 15, 17) else 2
+    if is_matrix(stated) and stated.size == 1:
+        stated = f"{stated.item():g}"
+    if not isinstance(stated, str) or stated.strip() not in ("1", "2"):
+        raise CaseError(f"{mpc.at('version')} must be '1' or '2'; a newer format needs a newer dispatchmodels")
+    return int(stated)
+
+
+def labels(mpc: Mpc, table: str, rows: int) -> dict[str, np.ndarray]:
+    """Names, unit types and fuels, as extra columns of a table."""
+    columns = {}
+    for key, (owner, column) in LABELS.items():
+        if owner != table or not mpc.has(key):
+            continue
+        cells = mpc.fields[key]
+        cells = np.array([[cells]], dtype=object) if isinstance(cells, str) else cells
+        texts = [] if not isinstance(cells, np.ndarray) else cells.ravel() if cells.size == rows else cells[:, 0]
+        texts = ["" if is_matrix(text) and not text.size else text for text in texts]
+        if len(texts) == rows and all(isinstance(text, str) for text in texts):
+            columns[column] = np.array(texts, dtype=object)
+        else:
+            warn(f"{mpc.at(key)} is left unused: it does not hold one text for each of the {rows} {table}")
+    return columns

@@ -1,0 +1,121 @@
+"""A position in MATLAB text, and the fast way through tables of plain numbers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ....errors import CaseError
+from ...limits import MAX_NESTING
+from .syntax import Numbers
+
+NUMBER = r"(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][+-]?[0-9]++)?"
+_SPACE = re.compile(r"(?:[^\S\n]++|\.\.\.[^\n]*+\n?(?:[^\S\n]*+[%#][^\n]*+\n)*+|[%#][^\n]*+)*+")
+_BLOCK_MARK = re.compile(r"^[^\S\n]*+[%#]([{}])[^\S\n]*+$", re.MULTILINE)
+_COMMENT = re.compile(r"%[^\n]*")
+_PLAIN_TABLE = re.compile(r"(?:[-+0-9.eE \t\n,;]++|%[^\n]*+|Inf|inf|NaN|nan)*+(?=\])")
+_PLAIN_ROW = re.compile(r"[-+0-9.eE \t,]++(?=[;\n\]%])")
+
+
+class Scanner:
+    def __init__(self, text: str, source: str) -> None:
+        self.source = source
+        self.text = _without_block_comments(text.replace("\r\n", "\n").replace("\r", "\n"))
+        self.at = 0
+        self._depth = 0
+        self._counted, self._line = 0, 1
+
+    @property
+    def line(self) -> int:
+        start, end = sorted((self._counted, self.at))
+        self._line += self.text.count("\n", start, end) * (1 if self.at >= self._counted else -1)
+        self._counted = self.at
+        return self._line
+
+    def error(self, cause: str, line: int | None = None) -> CaseError:
+        return CaseError(f"{self.source}, line {line or self.line}: {cause}")
+
+    def unexpected(self, wanted: str) -> CaseError:
+        found = self.text[self.at : self.at + 30].partition("\n")[0]
+        ending = "the end of the line" if self.peek() else "the end of the file"
+        return self.error(f"expected {wanted}, but found {repr(found) if found else ending}")
+
+    def peek(self, length: int = 1) -> str:
+        return self.text[self.at : self.at + length]
+
+    def match(self, pattern: re.Pattern[str]) -> str:
+        """Move past `pattern` and return it, or return ""."""
+        found = pattern.match(self.text, self.at)
+        if found is None:
+            return ""
+        self.at = found.end()
+        return found[0]
+
+    def space(self) -> bool:
+        """Move past blanks, a comment and continued lines, but not past the end of a line."""
+        return bool(self.match(_SPACE))
+
+    def take(self, symbol: str) -> bool:
+        self.space()
+        found = self.text.startswith(symbol, self.at)
+        self.at += len(symbol) * found
+        return found
+
+    def expect(self, symbol: str) -> None:
+        if not self.take(symbol):
+            raise self.unexpected(repr(symbol))
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        self._depth += 1
+        if self._depth > MAX_NESTING:
+            raise self.error(f"the nesting is past the limit of {MAX_NESTING} levels")
+        yield
+        self._depth -= 1
+
+    def plain_table(self) -> Numbers | None:
+        """The rest of a matrix, if it is nothing but equally long rows of numbers."""
+        found = _PLAIN_TABLE.match(self.text, self.at)
+        if found is None:
+            return None
+        lines = _COMMENT.sub("", found[0]).replace(",", " ").split("\n")
+        rows = [(at, row) for at, line in enumerate(lines, self.line) for row in line.split(";") if row.strip()]
+        if not rows:
+            return None
+        try:
+            values = np.loadtxt([row for _, row in rows], ndmin=2, comments=None)
+        except ValueError:
+            return None
+        self.at = found.end() + 1
+        return Numbers(values, [at for at, _ in rows])
+
+    def plain_row(self) -> list[float]:
+        """The next row of a matrix, if it is nothing but numbers."""
+        start = self.at
+        try:
+            return [float(cell) for cell in self.match(_PLAIN_ROW).replace(",", " ").split()]
+        except ValueError:
+            self.at = start
+            return []
+
+
+def _without_block_comments(text: str) -> str:
+    """Blank out %{ ... %}, which may nest, and keep the line numbers."""
+    if "%{" not in text and "#{" not in text:
+        return text
+    kept, start, depth = [], 0, 0
+    for mark in _BLOCK_MARK.finditer(text):
+        if mark[1] == "{":
+            if not depth:
+                kept.append(text[start : mark.start()])
+                start = mark.start()
+            depth += 1
+        elif depth:
+            depth -= 1
+            if not depth:
+                kept.append("%\n" * text.count("\n", start, mark.end()))
+                start = mark.end()
+    return "".join(kept) + ("" if depth else text[start:])
