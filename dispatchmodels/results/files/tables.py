@@ -1,0 +1,123 @@
+"""A frame or a series as one CSV file, and a layout (JSON) that brings back its labels and types exactly."""
+
+from __future__ import annotations
+
+import csv
+import io
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.safe_csv import protect, read_csv
+from dispatchmodels.results.files.columns import BadCellError, Type, as_dtype, is_plain_text, read_column, write_column
+from dispatchmodels.results.files.values import decode, encode
+
+Layout = dict[str, Any]
+_NUMBERS: Type = {"dtype": "float64", "cells": "number"}
+
+
+def write_table(table: pd.DataFrame | pd.Series, path: Path) -> Layout:
+    index_cells, index_types = zip(*map(write_column, _levels(table.index)), strict=True)
+    layout: Layout = {"index": _describe(table.index, list(index_types))}
+    if isinstance(table, pd.Series):
+        labels, layout["series"] = ["value" if table.name is None else table.name], encode(table.name)
+    else:
+        labels, layout["columns"] = table.columns.tolist(), _describe_columns(table.columns)
+
+    values = table.to_numpy()
+    if values.dtype == np.float64 and (table.ndim == 1 or set(table.dtypes.tolist()) <= {values.dtype}):
+        values = values.reshape(len(table), len(labels))
+        gaps = np.isnan(values)
+        body = (np.where(gaps, None, values) if gaps.any() else values).tolist()  # type: ignore[call-overload]
+    else:
+        columns = [write_column(column) for column in ([table] if table.ndim == 1 else (c for _, c in table.items()))]
+        body = list(zip(*(cells for cells, _ in columns), strict=True))
+        layout["types"] = [kind for _, kind in columns]
+
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_header, [*table.index.names, *labels]))
+    writer.writerows([*key, *row] for key, row in zip(zip(*index_cells, strict=True), body, strict=True))
+    content = text.getvalue()
+    path.write_bytes(content.encode("ascii" if content.isascii() else "utf-8-sig"))
+    return layout
+
+
+def read_table(path: Path, layout: Layout) -> pd.DataFrame | pd.Series:
+    texts, levels = read_csv(path), layout["index"]["levels"]
+    headers, cells = texts.columns.tolist(), texts.to_numpy()
+    width = len(levels) + (1 if "series" in layout else layout["columns"]["count"])
+    if len(headers) != width:
+        raise CaseError(f"{path}: {len(headers)} column(s), where {width} were saved, separated by commas.")
+
+    def column(place: int, kind: Type) -> pd.Series:
+        try:
+            return read_column(cells[:, place], kind)
+        except BadCellError as bad:
+            raise CaseError(f"{path}, row {bad.position + 2}, column {headers[place]!r}: {bad.cause}.") from None
+
+    index = _index([column(place, kind) for place, kind in enumerate(levels)], layout["index"])
+    frame, data = None, cells[:, len(levels) :]
+    if "types" not in layout:
+        with suppress(ValueError):  # the slow way then names the cell
+            frame = pd.DataFrame(np.where(data == "", "nan", data).astype(float))
+    if frame is None:
+        types = layout.get("types") or [_NUMBERS] * data.shape[1]
+        frame = pd.concat([column(place, kind) for place, kind in enumerate(types, len(levels))], axis=1)
+    frame.index = index
+    if "series" in layout:
+        series = frame.iloc[:, 0].copy()
+        series.name = decode(layout["series"])
+        return series
+    frame.columns = _columns(headers[len(levels) :], layout["columns"])
+    return frame
+
+
+def _header(label: Any) -> str:
+    text = " / ".join(map(str, label)) if isinstance(label, tuple) else "" if label is None else str(label)
+    return protect(text if not text or is_plain_text(text) else ascii(text))
+
+
+def _levels(index: pd.Index) -> list[pd.Index]:
+    return [index.get_level_values(level) for level in range(index.nlevels)]
+
+
+def _describe(index: pd.Index, types: list[Type]) -> Layout:
+    layout = {"names": encode(list(index.names)), "levels": types}
+    if isinstance(index, pd.MultiIndex):
+        layout["multi"] = True
+    elif isinstance(index, pd.DatetimeIndex) and index.freq:
+        layout["freq"] = index.freqstr
+    return layout
+
+
+def _describe_columns(columns: pd.Index) -> Layout:
+    """Labels that are plain text are the file's header. Any others are kept here, since a header only shows them."""
+    levels = _levels(columns)
+    if not isinstance(columns, pd.MultiIndex | pd.CategoricalIndex) and all(map(is_plain_text, columns.tolist())):
+        return _describe(columns, [{"dtype": str(columns.dtype)}]) | {"count": len(columns)}
+    layout = _describe(columns, [write_column(level)[1] for level in levels])
+    return layout | {"count": len(columns), "labels": [encode(level.tolist()) for level in levels]}
+
+
+def _columns(headers: list[str], layout: Layout) -> pd.Index:
+    labels = decode(layout["labels"]) if "labels" in layout else [headers]
+    arrays = (np.fromiter(level, object, len(level)) for level in labels)
+    return _index([as_dtype(items, kind) for items, kind in zip(arrays, layout["levels"], strict=True)], layout)
+
+
+def _index(levels: list[pd.Series], layout: Layout) -> pd.Index:
+    names = decode(layout["names"])
+    indexes = [pd.Index(level, dtype=level.dtype, tupleize_cols=False) for level in levels]
+    if layout.get("multi"):
+        return pd.MultiIndex.from_arrays(indexes, names=names)
+    (index,) = indexes
+    index.name = names[0]
+    if "freq" in layout:
+        with suppress(ValueError):  # rows were edited away
+            index.freq = layout["freq"]
+    return index
