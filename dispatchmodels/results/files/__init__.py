@@ -136,7 +136,9 @@ def _result(manifest: dict[str, Any], shelf: _Shelf) -> Result:
 def _read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     if not path.is_file():
-        raise CaseError(f"{folder}: {f'not a result, as it has no {MANIFEST}' if folder.exists() else 'no such folder'}.")
+        raise CaseError(
+            f"{folder}: {f'not a result, as it has no {MANIFEST}' if folder.exists() else 'no such folder'}."
+        )
     try:
         manifest = json.loads(decode_text(read_bytes(path), path))
     except (ValueError, RecursionError) as error:
@@ -169,7 +171,9 @@ def _owned(folder: Path) -> Callable[[Path], bool]:
 def _edited(folder: Path, saved: dict[str, int]) -> list[str]:
     added = {f"case/{path.name}" for path in (folder / "case").glob("*.csv")} - saved.keys()
     paths = {name: _inside(folder, name) for name in saved if name.endswith((".csv", ".toml"))}
-    return sorted({name for name, path in paths.items() if not path.is_file() or _checksum(path) != saved[name]} | added)
+    return sorted(
+        {name for name, path in paths.items() if not path.is_file() or _checksum(path) != saved[name]} | added
+    )
 
 
 def _checksum(path: Path) -> int:
