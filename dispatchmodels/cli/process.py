@@ -57,7 +57,8 @@ def _watch_for_interrupt() -> None:
     def watch() -> None:
         with reader, writer:
             while number := reader.recv(1):
-                if number[0] == signal.SIGINT and not handled.wait(_GRACE_SECONDS):
+                ours = number[0] == signal.SIGINT and signal.getsignal(signal.SIGINT) is interrupt
+                if ours and not handled.wait(_GRACE_SECONDS):
                     _abandon()
 
     signal.signal(signal.SIGINT, interrupt)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, TextIO
 
 from rich.cells import cell_len
@@ -12,7 +11,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from dispatchmodels.report.text import label, number, printable
+from dispatchmodels.report.text import cell, printable, shortened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,15 +48,14 @@ class Screen:
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], *, left: int = 1, wrap: bool = False) -> None:
         """Print a table whose first `left` columns are text. Text that is too long is cut short, or wrapped."""
-        cells = [[self._safe(_cell(value)).replace("\n", " ") for value in row] for row in (header, *rows)]
-        widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+        cells, widths = self._measured(header, rows)
         while sum(widths) + _GAP * len(widths) > self.width and max(widths[:left], default=0) > _SHORTEST_NAME:
             widths[widths.index(max(widths[:left]))] -= 1
         grid = Table.grid(padding=(0, _GAP))
         for place, width in enumerate(widths):
             grid.add_column(justify="left" if place < left else "right", width=width, overflow="fold")
         for place, row in enumerate(cells):
-            shown = row if wrap else map(_cut, row, widths)
+            shown = row if wrap else map(shortened, row, widths)
             grid.add_row(*(Text(text, "" if place else "dim") for text in shown))
         self._print(Padding(grid, (0, 0, 0, _GAP), expand=False), max(self.width, sum(widths) + _GAP * len(widths)))
 
@@ -66,10 +64,22 @@ class Screen:
         shown = frame.head(rows).reset_index() if index else frame.head(rows)
         numeric = [kind.kind in "fiu" for kind in shown.dtypes]
         left = max(int(index), numeric.index(True) if any(numeric) else len(numeric))
-        body = [[_cell(value, decimals) for value in row] for row in shown.itertuples(index=False)]
+        body = [[cell(value, decimals) for value in row] for row in shown.itertuples(index=False)]
         self.table(["" if name == "index" else str(name) for name in shown.columns], body, left=left)
         if len(frame) > rows:
             self.line(f"  ... and {len(frame) - rows:,} more", "dim")
+
+    def room_beside(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
+        """How wide a further column of this table could be."""
+        widths = self._measured(header, rows)[1]
+        return self.width - sum(widths) - _GAP * (len(widths) + 1)
+
+    def can_show(self, text: str) -> bool:
+        return self._safe(text) == text
+
+    def _measured(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> tuple[list[list[str]], list[int]]:
+        cells = [[self._safe(cell(value)).replace("\n", " ") for value in row] for row in (header, *rows)]
+        return cells, [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
     def _print(self, table: Any, width: int | None = None) -> None:
         options = self._console.options.update(width=width or self.width)
@@ -88,17 +98,3 @@ class Screen:
         except UnicodeEncodeError:
             return _PLAIN_SIGNS.get(character) or ascii(character)[1:-1]
         return character
-
-
-def _cell(value: Any, decimals: int = 2) -> str:
-    return (
-        number(float(value), decimals) if isinstance(value, Real) and not isinstance(value, Integral) else label(value)
-    )
-
-
-def _cut(text: str, width: int) -> str:
-    """Cut the middle out, since names often differ only at their ends."""
-    keep = (width - 2) // 2
-    while cell_len(text) > width:
-        text, keep = f"{text[:keep]}..{text[len(text) - keep :]}", keep - 1
-    return text

@@ -1,13 +1,192 @@
-"""The figures that sum up a Result."""
+"""The few facts that sum up a Result, worded once for the terminal, the report and the app."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
+from dispatchmodels.case import Case
+from dispatchmodels.report import amounts
+from dispatchmodels.report.amounts import Extreme, unit
+from dispatchmodels.report.text import count, decimals_for, label, number
 from dispatchmodels.results import Result
+
+Kind = Literal["dispatch", "power_flow", "classic", "siting"]
+_NETWORKS = {"ac": "AC", "dc": "DC", "soc": "SOC-relaxed", "bloss": "B-loss", "copperplate": "copperplate"}
+_METHODS = {"newton": "power flow", "lambda": "lambda iteration", "ga": "dispatch by genetic algorithm"}
+_STATUSES = {
+    "optimal": "optimal",
+    "locally_optimal": "locally optimal",
+    "feasible": "feasible, not shown to be optimal",
+    "relaxed": "relaxed: a lower bound, not an AC schedule",
+    "heuristic": "heuristic, not shown to be optimal",
+}
+_BINDING_IN_JSON = 100
+
+
+class Fact(NamedTuple):
+    """A short `value`, and the `detail` that explains it."""
+
+    label: str
+    value: str
+    detail: str = ""
+    tone: Literal["", "good", "warning", "bad"] = ""
+
+
+def kind_of(result: Result) -> Kind:
+    if "placement" in result.extras:
+        return "siting"
+    if result.solver in _METHODS:
+        return "power_flow" if result.solver == "newton" else "classic"
+    return "dispatch"
+
+
+def title(result: Result) -> str:
+    study = _METHODS.get(result.solver) or f"{_NETWORKS.get(result.network, result.network)} dispatch"
+    return f"{result.case.name}: {'storage siting with ' if kind_of(result) == 'siting' else ''}{study}"
+
+
+def size(case: Case) -> str:
+    """Such as "5 buses, 7 branches, 3 units; 24 periods of 1 h"."""
+    nouns = {
+        "buses": ("bus", "buses"),
+        "branches": ("branch", "branches"),
+        "links": ("link",),
+        "generators": ("unit",),
+        "storage": ("battery", "batteries"),
+    }
+    sizes = [count(n, *noun) for table, noun in nouns.items() if (n := len(case.active.names(table)))]
+    periods = case.periods
+    hours = periods["hours"]
+    horizon = f"of {hours.iloc[0]:g} h" if hours.nunique() == 1 else f"over {hours.sum():,g} h"
+    if (periods["weight"] != 1).any():
+        horizon += f", weighted to {amounts.counted_hours(case).sum():,g} h"
+    return f"{', '.join(sizes)}; {count(len(periods), 'period')} {horizon}"
+
+
+def facts(result: Result) -> list[Fact]:
+    return [*_costs(result), *_energies(result), *_extremes(result), _solver(result), verdict(result.check, result)]
+
+
+def _costs(result: Result) -> list[Fact]:
+    def money(value: float) -> str:
+        return f"{number(value)} {result.case.currency}"
+
+    found = []
+    if kind_of(result) == "siting":
+        saving = result.extras.get("saving")
+        detail = "" if saving is None else f"{money(saving)} a year less than with no new storage"
+        found.append(Fact("A year", money(result.extras["annual_cost"]), detail))
+    status = "of the set points" if kind_of(result) == "power_flow" else _STATUSES.get(result.status, result.status)
+    found.append(Fact("Cost", money(result.objective), status, "warning" if result.status == "relaxed" else ""))
+    if result.bound is not None and result.gap is not None:
+        found.append(Fact("Gap", f"{max(result.gap, 0.0):.4%}", f"no schedule costs less than {money(result.bound)}"))
+    if kind_of(result) == "classic" and result.extras.get("saving") is not None:
+        found.append(Fact("Saving", money(result.extras["saving"]), "over power flow alone"))
+    return found
+
+
+def _energies(result: Result) -> list[Fact]:
+    case, found = result.case, amounts.energies(result)
+    decimals = decimals_for(abs(found["load"]) / 100)
+
+    def fact(name: str, value: float, tone: Any = "") -> Fact:
+        share = f"{value / found['load']:z.2%} of the load" if found["load"] > 0 else ""
+        return Fact(name, f"{number(value, decimals)} {unit(case, 'energy')}", share, tone)
+
+    peak = f"peak {number(amounts.load(result).max(), decimals)} {case.power_unit}" if len(case.periods) > 1 else ""
+    shown = [fact("Load", found["load"])._replace(detail=peak)]
+    noise = amounts.negligible(result) * amounts.counted_hours(case).sum()
+    if result.network in ("dc", "copperplate") and abs(found.get("losses", 0.0)) <= noise:
+        shown.append(Fact("Losses", "none", "this network has none"))
+    elif "losses" in found:
+        shown.append(fact("Losses", found["losses"]))
+    sheds = amounts.total(result, "loads.shed").max() > amounts.negligible(result)
+    shown.append(fact("Shed", found["shed"], "warning") if sheds else Fact("Shed", "none"))
+    if found.get("curtailed"):
+        shown.append(fact("Curtailed", found["curtailed"])._replace(detail="of PV and wind"))
+    return shown
+
+
+def _extremes(result: Result) -> list[Fact]:
+    case, shown = result.case, []
+
+    def place(extreme: Extreme, noun: str = "") -> str:
+        where = f"{noun} {extreme.element}".strip() if len(case.active.names("buses")) > 1 else ""
+        when = f"period {label(extreme.period)}" if len(case.periods) > 1 else ""
+        return ", ".join(filter(None, (where, when)))
+
+    if prices := amounts.extremes(result, "buses.price"):
+        span = _span(prices[0].value, prices[1].value)
+        detail = f"highest at {place(prices[1], 'bus')}" if " to " in span else ""
+        shown.append(Fact("Prices", f"{span} {unit(case, 'money/energy')}", detail))
+    elif (system_lambda := result.extras.get("system_lambda")) is not None:
+        shown.append(Fact("Lambda", f"{_span(system_lambda.min(), system_lambda.max())} {unit(case, 'money/energy')}"))
+    if voltages := amounts.extremes(result, "buses.vm"):
+        span = _span(voltages[0].value, voltages[1].value, 3)
+        shown.append(Fact("Voltages", f"{span} p.u.", f"lowest at {place(voltages[0], 'bus')}" if "to" in span else ""))
+    if loading := amounts.extremes(result, "branches.loading"):
+        shown.append(Fact("Loading", f"up to {loading[1].value:.1%}", f"on {place(loading[1])}"))
+    return shown
+
+
+def _span(low: float, high: float, least: int = 2) -> str:
+    decimals = decimals_for(max(abs(low), abs(high)), least)
+    return " to ".join(dict.fromkeys(number(value, decimals) for value in (low, high)))
+
+
+def _solver(result: Result) -> Fact:
+    phases = {name: seconds for name, seconds in result.timings.items() if name != "total"}
+    seconds = seconds_taken(result)
+    longest = sorted(phases.items(), key=lambda phase: -phase[1])[:3]
+    detail = ", ".join(f"{name} {time:.2f}" for name, time in longest if time >= 0.005 and len(phases) > 1)
+    return Fact("Solver", f"{result.solver}, {seconds:,.2f} s" if result.timings else result.solver, detail)
+
+
+def seconds_taken(result: Result) -> float:
+    return result.timings.get("total", sum(result.timings.values()))
+
+
+def verdict(check: Any, result: Result) -> Fact:
+    """A check's outcome. Violations are expected of some studies, and a failure of any other."""
+    if check is None:
+        return Fact("Check", "not run", tone="warning")
+    left_out = f"not checked: {'; '.join(check.not_checked)}" if check.not_checked else ""
+    if check.ok:
+        return Fact("Check", "passed", left_out or "balance, limits and cost recomputed", "good")
+    kinds = ", ".join(f"{name} {n:,}" for name, n in check.violations["constraint"].value_counts().items())
+    broken, detail = count(len(check.violations), "violation"), "; ".join(filter(None, (kinds, left_out)))
+    if result.status in ("heuristic", "relaxed"):
+        return Fact("Check", broken, detail, "warning")
+    return Fact("Check", f"FAILED: {broken}", detail, "bad")
+
+
+def what_binds(result: Result) -> Fact | None:
+    binding = result.extras.get("binding")
+    if binding is None:
+        return None
+    kinds = binding.drop_duplicates(["constraint", "element"])["constraint"].value_counts(sort=False)
+    detail = ", ".join(f"{name} {n:,}" for name, n in kinds.items())
+    return Fact("Binding", count(int(kinds.sum()), "limit") if len(kinds) else "none", detail)
+
+
+def remarks(result: Result) -> list[Fact]:
+    ignored = [Fact("Ignored", "; ".join(result.ignored))] if result.ignored else []
+    return [*ignored, *(Fact("Note", note) for note in result.notes)]
 
 
 def summarise(result: Result) -> dict[str, Any]:
-    """What `--json` prints."""
-    data = {key: getattr(result, key) for key in ("status", "objective", "network", "solver", "costs")}
-    return data | {"check_ok": bool(result.check)}
+    """What `--json` prints. Tables by period stay in the result's folder."""
+    case, check = result.case, result.check
+    data = {key: getattr(result, key) for key in ("status", "objective", "network", "solver")}
+    data |= {"check_ok": bool(check), "costs": result.costs, "bound": result.bound, "gap": result.gap}
+    data |= {"case": case.name, "periods": len(case.periods), "power_unit": case.power_unit, "currency": case.currency}
+    data["energy"] = amounts.energies(result)
+    if "generators.p" in result.tables:
+        data["generation"] = amounts.energy(case, result.tables["generators.p"])
+    if prices := amounts.extremes(result, "buses.price"):
+        data["prices"] = {"min": prices[0].value, "max": prices[1].value}
+    if "binding" in result.extras:
+        data["binding"] = result.extras["binding"].head(_BINDING_IN_JSON)
+    if check is not None:
+        data |= {"violations": check.violations, "not_checked": check.not_checked}
+    return data | {key: getattr(result, key) for key in ("ignored", "notes", "attempts", "timings")}

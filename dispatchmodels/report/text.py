@@ -9,6 +9,8 @@ from datetime import datetime
 from numbers import Integral, Real
 from typing import Any
 
+from rich.cells import cell_len
+
 # Control characters but the newline, and those that reverse the direction of the text after them.
 _UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -16,6 +18,14 @@ _UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u20
 def printable(text: object) -> str:
     """Text in which nothing can act on a terminal: an escape character is shown as `\\x1b`."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def shortened(text: str, width: int) -> str:
+    """Cut the middle out, since names often differ only at their ends."""
+    keep = (width - 2) // 2
+    while cell_len(text) > width:
+        text, keep = f"{text[:keep]}..{text[len(text) - keep :]}", keep - 1
+    return text
 
 
 def number(value: float | None, decimals: int = 2) -> str:
@@ -37,9 +47,21 @@ def significant(value: float) -> str:
 
 def label(period: Any) -> str:
     """A period's label; a timestamp loses the seconds that it does not need."""
-    if isinstance(period, datetime) and period == period:
+    if _is_missing(period):
+        return ""
+    if isinstance(period, datetime):
         return period.isoformat(" ", "seconds" if period.second else "minutes")
-    return "" if period is None or period != period else str(period)
+    return str(int(period) if isinstance(period, float) and period.is_integer() else period)
+
+
+def _is_missing(value: Any) -> bool:
+    return not isinstance(value, str) and str(value) in ("None", "nan", "NaT", "<NA>")
+
+
+def cell(value: Any, decimals: int = 2) -> str:
+    """Any value of a table."""
+    is_float = isinstance(value, Real) and not isinstance(value, Integral)
+    return number(float(value), decimals) if is_float else label(value)
 
 
 def count(amount: int, noun: str, plural: str = "") -> str:
@@ -62,4 +84,4 @@ def jsonable(value: Any) -> Any:
         return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [jsonable(item) for item in value]
-    return None if str(value) in ("NaT", "<NA>") else str(value)
+    return None if _is_missing(value) else str(value)

@@ -1,0 +1,97 @@
+"""Totals and series that follow from a Result's tables. Energies count hours × weight, as costs do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels.case import Case
+from dispatchmodels.case.schema import unit_label
+from dispatchmodels.results import Result
+
+
+def unit(case: Case, kind: str) -> str:
+    """A unit such as "money/energy" in the case's own terms."""
+    return unit_label(kind, case.power_unit, case.currency)
+
+
+def counted_hours(case: Case) -> pd.Series:
+    periods = case.periods
+    return periods["hours"] * periods["weight"]
+
+
+def energy(case: Case, power: Any) -> Any:
+    """Power by period as energy over the horizon: a number for a Series, a Series for a frame."""
+    return power.mul(counted_hours(case), axis=0).sum()
+
+
+def total(result: Result, key: str) -> pd.Series:
+    """A table summed over its elements, or zeros if the study has none of them."""
+    table = result.tables.get(key)
+    return pd.Series(0.0, result.case.periods.index) if table is None else table.sum(axis=1)
+
+
+def load(result: Result) -> pd.Series:
+    return result.case.active.values("loads", "p").sum(axis=1)
+
+
+def negligible(result: Result) -> float:
+    """Power below this is a solver's rounding."""
+    return 1e-6 * max(float(load(result).abs().max()), 1e-3)
+
+
+def curtailment(result: Result) -> pd.Series:
+    """Power left unused by PV and wind: the units whose `p_max` follows a series and that undercut all others."""
+    case, output = result.case.active, result.tables["generators.p"]
+    units = case.generators
+    follows = units.index.isin(case.series.get("generators.p_max", pd.DataFrame()).columns)
+    price = units["fuel_price"] * units["c1"]
+    on_curve = units.index.isin(case.cost_points.query("cost != 0")["generator"])
+    cheapest_firm = price[~follows & ~on_curve].min()
+    cheap = (price <= 0) | (price < cheapest_firm)
+    names = units.index[follows & cheap & ~on_curve & (units["c2"] == 0)]
+    unused = (case.values("generators", "p_max")[names] - output[names]).sum(axis=1)
+    return unused.where(unused > negligible(result), 0.0)
+
+
+def mean_price(result: Result) -> pd.Series:
+    """Each period's price, weighted by the load at each bus."""
+    case, prices = result.case.active, result.tables["buses.price"]
+    at_loads = prices.reindex(columns=case.column("loads", "bus")).to_numpy()
+    weights = np.where(np.isnan(at_loads), 0.0, case.array("loads", "p").clip(0))
+    paid = pd.Series(np.nansum(at_loads * weights, axis=1), prices.index)
+    return (paid / weights.sum(axis=1)).fillna(prices.mean(axis=1))
+
+
+@dataclass(frozen=True)
+class Extreme:
+    value: float
+    element: str
+    period: Any
+
+
+def extremes(result: Result, key: str) -> tuple[Extreme, Extreme] | None:
+    """Where a table is least and greatest, or None if it has no numbers."""
+    table = result.tables.get(key)
+    if table is None or not table.notna().to_numpy().any():
+        return None
+    values = table.to_numpy(float)
+    places = (np.unravel_index(find(values), values.shape) for find in (np.nanargmin, np.nanargmax))
+    least, greatest = (Extreme(float(values[t, e]), table.columns[e], table.index[t]) for t, e in places)
+    return least, greatest
+
+
+def energies(result: Result) -> dict[str, float]:
+    """The horizon's energy balance. What the study did not compute is left out."""
+    series = {"load": load(result)}
+    for name, key in (("generated", "generators.p"), ("shed", "loads.shed"), ("discharged", "storage.discharge")):
+        if key in result.tables:
+            series[name] = total(result, key)
+    if "losses" in result.tables:
+        series["losses"] = result.tables["losses"]
+    if "generators.p" in result.tables:
+        series["curtailed"] = curtailment(result)
+    return {name: float(energy(result.case, power)) for name, power in series.items()}
