@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ Layout = dict[str, Any]
 _NUMBERS: Type = {"dtype": "float64", "cells": "number"}
 
 
-def write_table(table: pd.DataFrame | pd.Series, path: Path) -> Layout:
+def table_file(table: pd.DataFrame | pd.Series) -> tuple[bytes, Layout]:
     index_cells, index_types = zip(*map(write_column, _levels(table.index)), strict=True)
     layout: Layout = {"index": _describe(table.index, list(index_types))}
     if isinstance(table, pd.Series):
@@ -30,24 +31,25 @@ def write_table(table: pd.DataFrame | pd.Series, path: Path) -> Layout:
 
     values = table.to_numpy()
     if values.dtype == np.float64 and (table.ndim == 1 or set(table.dtypes.tolist()) <= {values.dtype}):
-        values = values.reshape(len(table), len(labels))
-        gaps = np.isnan(values)
-        body = (np.where(gaps, None, values) if gaps.any() else values).tolist()  # type: ignore[call-overload]
+        # Numbers need no quoting, and joining them takes half the time that the csv module does.
+        rows = values.reshape(len(table), len(labels)).tolist()
+        keys = (_line([*key, None] if labels else key) for key in zip(*index_cells, strict=True))
+        lines = [key + ",".join(map(repr, row)).replace("nan", "") for key, row in zip(keys, rows, strict=True)]
     else:
         columns = [write_column(column) for column in ([table] if table.ndim == 1 else (c for _, c in table.items()))]
-        body = list(zip(*(cells for cells, _ in columns), strict=True))
+        lines = list(map(_line, zip(*index_cells, *(cells for cells, _ in columns), strict=True)))
         layout["types"] = [kind for _, kind in columns]
+    text = "\r\n".join([_line(map(_header, [*table.index.names, *labels])), *lines, ""])
+    return text.encode("ascii" if text.isascii() else "utf-8-sig"), layout
 
+
+def _line(cells: Iterable[Any]) -> str:
     text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(_header, [*table.index.names, *labels]))
-    writer.writerows([*key, *row] for key, row in zip(zip(*index_cells, strict=True), body, strict=True))
-    content = text.getvalue()
-    path.write_bytes(content.encode("ascii" if content.isascii() else "utf-8-sig"))
-    return layout
+    csv.writer(text).writerow(cells)
+    return text.getvalue()[:-2]
 
 
-def read_table(path: Path, layout: Layout) -> pd.DataFrame | pd.Series:
+def read_table_file(path: Path, layout: Layout) -> pd.DataFrame | pd.Series:
     texts, levels = read_csv(path), layout["index"]["levels"]
     headers, cells = texts.columns.tolist(), texts.to_numpy()
     width = len(levels) + (1 if "series" in layout else layout["columns"]["count"])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import sqrt
+from math import copysign, sqrt
 
 import numpy as np
 
@@ -27,12 +27,10 @@ class Dispatch:
     imbalance: float  # output less losses less demand
     history: list[dict[str, float]]
 
-
-class OutOfReachError(Exception):
-    """No lambda balances the demand: the units fall `short` of it, or exceed it if that is negative."""
-
-    def __init__(self, short: float) -> None:
-        self.short = short
+    @property
+    def out_of_reach(self) -> bool:
+        """No lambda balances the demand, and these outputs come closest."""
+        return bool(np.isinf(self.lam))
 
 
 def lambda_iteration(curves: Curves, losses: Losses, demand: float, start: float | None = None) -> Dispatch:
@@ -60,7 +58,8 @@ def lambda_iteration(curves: Curves, losses: Losses, demand: float, start: float
                 break
             lam = newton if low < newton < high and abs(error) < last_error / 2 else (low + high) / 2
         elif stride > 1e9 * price_scale:
-            raise OutOfReachError(-error)
+            lam = copysign(np.inf, -error)
+            break
         elif abs(newton - lam) < stride and abs(error) < last_error:
             lam = newton
         else:
@@ -70,7 +69,8 @@ def lambda_iteration(curves: Curves, losses: Losses, demand: float, start: float
         raise SolverError(f"Lambda iteration did not converge in {_STEPS} steps; the imbalance is {error:.3g}.")
 
     p = curves.outputs(x)
-    return Dispatch(p, units.price(x, lam), float(curves.cost(x)), float(losses.at(p)), units.imbalance(x), history)
+    price = units.price(x, lam) if np.isfinite(lam) else lam
+    return Dispatch(p, price, float(curves.cost(x)), float(losses.at(p)), units.imbalance(x), history)
 
 
 class _Coordination:
@@ -116,7 +116,7 @@ class _Coordination:
         return x
 
     def _settle(self, lam: float, x: np.ndarray) -> tuple[np.ndarray, float]:
-        """Solve for all pieces inside their limits at once. Sweeps alone crawl when losses tie linear units together."""
+        """Solve for all pieces inside their limits at once. Sweeps alone crawl when losses couple linear units."""
         curves, x = self.curves, x.copy()
         while (free := np.flatnonzero(self.inside(x))).size:
             hessian = np.diag(curves.curvature(x)[free]) + lam * self.coupling[np.ix_(free, free)]

@@ -21,7 +21,7 @@ from dispatchmodels.results import Result, check
 from dispatchmodels.studies.arguments import require_case, require_count, require_positive
 from dispatchmodels.studies.classic.curves import Curves, curves
 from dispatchmodels.studies.classic.genetic import GeneticSettings, genetic_search, undecodable
-from dispatchmodels.studies.classic.lambda_iteration import Dispatch, OutOfReachError, lambda_iteration
+from dispatchmodels.studies.classic.lambda_iteration import Dispatch, lambda_iteration
 from dispatchmodels.studies.classic.outer_loop import Pass, passes
 from dispatchmodels.studies.classic.refusals import listed, refuse_shedding, refuse_unsupported
 from dispatchmodels.studies.classic.tables import Period, classic_result
@@ -106,7 +106,8 @@ class _Run:
             tolerance = self.tolerance or _SLACK_TOLERANCE * min(self.case.base_power, abs(demand) or np.inf)
             for latest in passes(self.flows, t, flow, dispatch):
                 made.append(latest)
-                if not self.looping or abs(latest.slack_mismatch) < tolerance:
+                # Poor coefficients may put the load out of reach, and better ones bring it back.
+                if not self.looping or abs(latest.slack_mismatch + latest.dispatch.imbalance) < tolerance:
                     break
                 if len(made) == self.max_passes:
                     raise SolverError(
@@ -114,7 +115,10 @@ class _Run:
                         f"passes the slack unit is off by {abs(latest.slack_mismatch):.4g} {self.case.power_unit}. "
                         "Raise max_passes, turn the outer loop off, or use solve."
                     )
-        refuse_shedding(self.case, t, made[-1].dispatch.lam)
+        final = made[-1]
+        refuse_shedding(self.case, t, final.dispatch.lam)
+        if final.dispatch.out_of_reach:
+            raise self._out_of_reach(t, -final.dispatch.imbalance, final.losses)
         return Period(costs, made, first)
 
     def _dispatcher(self, t: int, costs: Curves, demand: float) -> Callable[[Losses], Dispatch]:
@@ -129,12 +133,9 @@ class _Run:
         def dispatch(losses: Losses) -> Dispatch:
             nonlocal last
             self._mind_the_time()
-            try:  # for the GA too, which would answer an impossible demand with an imbalance
-                found = lambda_iteration(costs, losses, demand, last)
-            except OutOfReachError as error:
-                raise self._out_of_reach(t, error.short, losses) from None
-            last = found.lam
-            if self.genetic is None:
+            found = lambda_iteration(costs, losses, demand, last)  # for the GA too, to know if there is a balance
+            last = None if found.out_of_reach else found.lam
+            if self.genetic is None or found.out_of_reach:
                 return found
             return genetic_search(costs, losses, demand, self.genetic, self.random, self._mind_the_time)
 
@@ -145,14 +146,12 @@ class _Run:
             raise TimeLimitError("The time limit came before the classic dispatch of every period.")
 
     def _out_of_reach(self, t: int, short: float, losses: Losses) -> InfeasibleError:
-        if short > 0:
-            refuse_shedding(self.case, t, np.inf)
         period, unit = self.case.periods.index[t], self.case.power_unit
         row = {"constraint": "balance", "element": "system", "period": period, "amount": abs(short), "unit": unit}
         state = "fall short of" if short > 0 else "exceed"
-        derived = "" if self.given else " The losses are Kron's, which can be far too high away from their power flow."
+        derived = "" if self.given or self.looping else " Kron's losses can be far too high away from their power flow."
         return InfeasibleError(
-            f"In period {period} the units {state} the load{' and losses' if losses.b.any() else ''} by at least "
+            f"In period {period} the units {state} the load{' and losses' if losses.b.any() else ''} by "
             f"{abs(short):.6g} {unit}.{derived}",
             proven=not losses.b.any(),
             diagnosis=pd.DataFrame([row]),

@@ -1,0 +1,97 @@
+"""Reading a saved Result, or one of its tables."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dispatchmodels.errors import CaseError, CaseWarning
+from dispatchmodels.formats import as_path, read_case
+from dispatchmodels.formats.limits import read_bytes
+from dispatchmodels.results.check import Check, check
+from dispatchmodels.results.files.manifest import (
+    MANIFEST,
+    PLAIN_FIELDS,
+    QUANTITIES,
+    checksum,
+    read_manifest,
+)
+from dispatchmodels.results.files.tables import read_table_file
+from dispatchmodels.results.files.values import decode
+from dispatchmodels.results.result import STATUSES, Quantity, Result
+
+
+def read_result(folder: str | PathLike[str]) -> Result:
+    """Read what `write_result` saved. If a table or the case has been edited since, the check is run again."""
+    place = as_path(folder)
+    place = place.parent if place.name == MANIFEST and not place.is_dir() else place
+    manifest = read_manifest(place)
+    with _explained(place):
+        result = _result(place, manifest)
+        edited = _edited(place, manifest["files"])
+    if not edited:
+        return result
+    message = f"{place}: {', '.join(edited)} changed after the result was saved, so it was checked again."
+    warnings.warn(message, CaseWarning, stacklevel=2)
+    own_parts = ["users' own constraints (the files were edited)"] if result.settings.get("parts") else []
+    return replace(result, check=check(result.case, result).merged(not_checked=own_parts))
+
+
+def read_table(folder: Path, key: str) -> Any:
+    """One table, without the case: "generators.p", "costs", "violations", an extra, "values.NAME" or "duals.NAME".
+
+    It is None if the result has no such table.
+    """
+    manifest = read_manifest(folder)
+    with _explained(folder):
+        stored = {"costs": manifest["costs"], "violations": (manifest["check"] or {}).get("violations")}
+        for field, prefix in QUANTITIES.items():
+            stored |= {f"{prefix}.{name}": parts["data"] for name, parts in manifest[field]}
+        stored |= dict(manifest["extras"]) | dict(manifest["tables"])
+        return _load(folder, stored.get(key))
+
+
+def _load(folder: Path, stored: Any) -> Any:
+    return decode(stored, lambda layout: read_table_file(_inside(folder, layout["file"]), layout))
+
+
+def _result(folder: Path, manifest: dict[str, Any]) -> Result:
+    given = {name: _load(folder, manifest[name]) for name in (*PLAIN_FIELDS, "costs")}
+    for name, kind in (PLAIN_FIELDS | {"costs": pd.Series}).items():
+        if not isinstance(given[name], kind) or (name == "status" and given[name] not in STATUSES):  # type: ignore[arg-type]
+            raise ValueError(f"{name} cannot be {given[name]!r:.40}")
+    given |= {field: dict(_load(folder, manifest[field])) for field in ("tables", "extras")}
+    for field in QUANTITIES:
+        given[field] = {key: Quantity(**parts) for key, parts in _load(folder, manifest[field])}
+    verdict = None if manifest["check"] is None else Check(**_load(folder, manifest["check"]))
+    return Result(case=read_case(folder / "case"), check=verdict, **given)
+
+
+def _edited(folder: Path, saved: dict[str, int]) -> list[str]:
+    added = {f"case/{path.name}" for path in (folder / "case").glob("*.csv")} - saved.keys()
+    paths = {name: _inside(folder, name) for name in saved if name.endswith((".csv", ".toml"))}
+    changed = {name for name, path in paths.items() if not path.is_file() or checksum(read_bytes(path)) != saved[name]}
+    return sorted(changed | added)
+
+
+def _inside(folder: Path, name: str) -> Path:
+    relative = Path(name)
+    if relative.anchor or ".." in relative.parts:
+        raise ValueError(f"{name!r} is outside the result's folder")
+    return folder / relative
+
+
+@contextmanager
+def _explained(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise CaseError(f"{folder / MANIFEST}: the file is damaged ({cause}).") from None

@@ -1,0 +1,130 @@
+"""Saving a Result."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats import as_path, write_case
+from dispatchmodels.formats.atomic import check_replaceable, whole_folder
+from dispatchmodels.results.check import Check
+from dispatchmodels.results.files.manifest import (
+    FORMAT_VERSION,
+    KIND,
+    MANIFEST,
+    PLAIN_FIELDS,
+    QUANTITIES,
+    checksum,
+    read_manifest,
+)
+from dispatchmodels.results.files.tables import Layout, table_file
+from dispatchmodels.results.files.values import encode
+from dispatchmodels.results.result import Quantity, Result
+
+_REPORT = "report.html"  # made from the result, so it goes when the result is replaced
+_DEVICE_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)  # Windows has no such files
+
+
+def write_result(result: Result, folder: str | PathLike[str], *, also: Callable[[Path], object] | None = None) -> None:
+    """Save a result with its case, whole or not at all. An earlier result there is replaced, and nothing else is.
+
+    `also` is called with the new folder while it is empty, to put files of the caller's own in it.
+    """
+    if not isinstance(result, Result):
+        raise CaseError(f"write_result takes a Result and then a folder, not {type(result).__name__}.")
+    place = as_path(folder)
+    with whole_folder(place, marker=MANIFEST, owned=_owned(place)) as draft:
+        if also:
+            also(draft)
+        files = result_files(result, _files_in(draft))
+        for subfolder in {name.rpartition("/")[0] for name in files}:
+            (draft / subfolder).mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            (draft / name).write_bytes(content)
+
+
+def result_files(result: Result, others: Mapping[str, bytes] | None = None) -> dict[str, bytes]:
+    """The content of a result's folder, by relative path. `others` are further files that belong with it."""
+    with TemporaryDirectory() as scratch:
+        write_case(result.case, Path(scratch, "case"))
+        shelf = _Shelf({**(others or {}), **_files_in(Path(scratch))})
+    manifest = _manifest(result, shelf)
+    manifest["files"] = {name: checksum(content) for name, content in shelf.files.items()}
+    lines = [f"{json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in manifest.items()]
+    return shelf.files | {MANIFEST: ("{\n" + ",\n".join(lines) + "\n}\n").encode()}
+
+
+def require_free(folder: str | PathLike[str]) -> None:
+    """Raise now what `write_result` would raise for this folder after a long study."""
+    place = as_path(folder)
+    check_replaceable(place, marker=MANIFEST, owned=_owned(place))
+
+
+class _Shelf:
+    """The files of one result. Tables get names that every system accepts and tells apart."""
+
+    def __init__(self, files: dict[str, bytes]) -> None:
+        self.files = files
+        self._taken = {name.casefold() for name in files}
+
+    def put(self, value: Any, name: str, subfolder: str = "") -> Any:
+        return encode(value, name, lambda table, table_name: self._write(table, table_name, subfolder))
+
+    def _write(self, table: pd.DataFrame | pd.Series, name: str, subfolder: str) -> Layout:
+        stem = re.sub(r"[^A-Za-z0-9_.]+", "_", name)[:60].strip(".") or "table"
+        stem = (f"{subfolder}/" if subfolder else "") + ("_" if _DEVICE_NAMES.match(stem) else "") + stem
+        file, copies = f"{stem}.csv", 1
+        while file.casefold() in self._taken:
+            copies += 1
+            file = f"{stem}-{copies}.csv"
+        self._taken.add(file.casefold())
+        self.files[file], layout = table_file(table)
+        return {"file": file, **layout}
+
+
+def _manifest(result: Result, shelf: _Shelf) -> dict[str, Any]:
+    verdict = result.check
+    manifest = {"kind": KIND, "format": FORMAT_VERSION, "objective": encode(result.objective)}
+    manifest["check_ok"] = None if verdict is None else verdict.ok
+    manifest |= {name: shelf.put(getattr(result, name), name) for name in (*PLAIN_FIELDS, "costs")}
+    manifest["check"] = None if verdict is None else _put_fields(shelf, verdict, "violations")
+    manifest["tables"] = [[key, shelf.put(table, key)] for key, table in result.tables.items()]
+    manifest["extras"] = [[key, shelf.put(value, key, "extras")] for key, value in result.extras.items()]
+    for field, subfolder in QUANTITIES.items():
+        quantities = getattr(result, field).items()
+        manifest[field] = [[key, _put_fields(shelf, quantity, key, subfolder)] for key, quantity in quantities]
+    return manifest
+
+
+def _put_fields(shelf: _Shelf, holder: Check | Quantity, name: str, subfolder: str = "") -> dict[str, Any]:
+    return {field.name: shelf.put(getattr(holder, field.name), name, subfolder) for field in fields(holder)}
+
+
+def _owned(folder: Path) -> Callable[[Path], bool]:
+    """Whether a file belongs to the result that is in `folder` now. The user's own files beside it do not."""
+
+    def owned(path: Path) -> bool:
+        if not names:
+            try:
+                names.update((MANIFEST, _REPORT, *read_manifest(folder)["files"]))
+            except (CaseError, KeyError, TypeError):
+                return False
+        return path.as_posix() in names
+
+    names: set[str] = set()
+    return owned
+
+
+def _files_in(folder: Path) -> dict[str, bytes]:
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes() for path in sorted(folder.rglob("*")) if path.is_file()
+    }
