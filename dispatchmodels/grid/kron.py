@@ -39,19 +39,20 @@ class Losses(NamedTuple):
         return 1 - 2 * p @ self.b - self.b0
 
 
-def kron_losses(case: Case, y: sparse.csr_array, v: np.ndarray, output: np.ndarray, slack: int) -> Losses:
+def kron_losses(case: Case, y: sparse.csr_array, v: np.ndarray, output: np.ndarray, slack: int, hold_q: bool = False) -> Losses:
     """The coefficients at the bus voltages `v`, where the generators give the complex power `output`.
 
     Kron's assumptions: load currents keep their proportions, units their voltage and power factor, and the bus
     `slack` its voltage. The textbook inverts Y. Solving Y·V = currents with the loads' common scale as the unknown
     in place of the slack's voltage gives the same coefficients, and also works with no path to ground.
+    With `hold_q`, every unit keeps its reactive output in place of its power factor.
     """
     live = np.flatnonzero(v != 0)
     require_one_island(case, live)
     bus, s = case.positions("generators"), output / case.base_power
     units = len(bus)
     per_power = np.divide(1, v[bus].conj(), out=np.zeros(units, complex), where=v[bus] != 0)
-    keeps_q = np.abs(s.imag) >= _LARGEST_Q_PER_P * np.abs(s.real)
+    keeps_q = hold_q | (np.abs(s.imag) >= _LARGEST_Q_PER_P * np.abs(s.real))
     q_per_p = np.divide(s.imag, s.real, out=np.zeros(units), where=~keeps_q)
 
     # The generators' currents into each bus are currents @ [P, 1].
@@ -108,9 +109,9 @@ def first_flow(network: PowerFlow, t: int) -> tuple[Flow, bool]:
             raise SolverError(f"Loss coefficients come from a power flow of the case's set points. {error}") from None
 
 
-def losses_of_flow(network: PowerFlow, flow: Flow) -> Losses:
-    units = len(network.case.names("generators"))
-    return kron_losses(network.case, network.y, flow.v, flow.output[:units], network.given.bus[flow.slack_units[0]])
+def losses_of_flow(network: PowerFlow, flow: Flow, hold_q: bool = False) -> Losses:
+    units, slack = len(network.case.names("generators")), network.given.bus[flow.slack_units[0]]
+    return kron_losses(network.case, network.y, flow.v, flow.output[:units], slack, hold_q)
 
 
 def losses_of_first_flow(case: Case, t: int) -> Losses:

@@ -13,6 +13,7 @@ from dispatchmodels.grid.power_flow import Flow, PowerFlow
 from dispatchmodels.studies.classic.lambda_iteration import Dispatch
 
 _SHORTEST_STEP = 2.0**-10
+_SWING = 0.8  # a move that undoes this share of the one before it
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Pass:
     losses: Losses
     flow: Flow | None = None
     step: float = 1.0  # how far the flow's outputs had moved towards the dispatch before it
+    holds_q: bool = False
 
     @property
     def slack_mismatch(self) -> float:
@@ -40,16 +42,19 @@ class Pass:
 def passes(network: PowerFlow, t: int, flow: Flow, dispatch: Callable[[Losses], Dispatch]) -> Iterator[Pass]:
     """Pass after pass, starting from `flow`. The textbook hands each dispatch straight to the next flow.
 
-    That can swing for ever, or reach outputs that the network cannot carry. Only then is the step shortened.
+    That can reach outputs that the network cannot carry, or swing for ever: the step is then shortened. If it swings
+    again, the cause is a unit with much Q and little P, whose fixed power factor invents losses: Q is then held.
     """
-    step, last_move = 1.0, np.zeros(len(flow.output))
+    step, swings, last_move = 1.0, 0, np.zeros(len(flow.output))
     while True:
-        losses = losses_of_flow(network, flow)
-        latest = Pass(dispatch(losses), losses, flow, step)
+        holds_q = swings >= 2
+        losses = losses_of_flow(network, flow, holds_q)
+        latest = Pass(dispatch(losses), losses, flow, step, holds_q)
         yield latest
         move = latest.dispatch.p - flow.output.real
-        if move @ last_move < -0.8 * (last_move @ last_move):
-            step = max(step / 2, _SHORTEST_STEP)
+        if move @ last_move < -_SWING * (last_move @ last_move):
+            swings += 1
+            step = 1.0 if swings == 2 else max(step / 2, _SHORTEST_STEP)
         flow, step = _advance(network, t, flow, move, step)
         last_move = move
 
