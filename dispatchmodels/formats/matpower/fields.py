@@ -10,12 +10,28 @@ from .columns import LABELS
 from .mpc import Mpc, is_matrix, warn
 
 READ = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost", "storage", "time_elapsed", "version")
-_WITHOUT_EFFECT = ("areas",)  # obsolete, yet in many files
+_RESULTS = (
+    "success",
+    "et",
+    "iterations",
+    "f",
+    "x",
+    "mu",
+    "var",
+    "lin",
+    "nle",
+    "nli",
+    "nln",
+    "qdc",
+    "om",
+    "raw",
+    "order",
+)
+_WITHOUT_EFFECT = ("areas", "userfcn", *_RESULTS)  # areas is obsolete, yet in many files
 _EXTENSIONS = {
     "A": "linear constraints",
     "N": "costs",
     "user_constraints": "nonlinear constraints",
-    "userfcn": "callbacks",
     "zl": "variables",
     "zu": "variables",
 }
@@ -30,6 +46,8 @@ def check_fields(mpc: Mpc) -> None:
         if mpc.has(key)
     ]
     faults += [f"{mpc.at(key)} is three-phase data, which is not modelled" for key in _THREE_PHASE if mpc.has(key)]
+    if mpc.has("userfcn") and _switched_on(mpc.fields["userfcn"]) != ["dcline"]:
+        faults.append(f"{mpc.at('userfcn')} adds callbacks to MATPOWER's problem; remove it, and write a part")
     if faults:
         raise CaseError(faults)
     mpc.require()
@@ -40,6 +58,12 @@ def check_fields(mpc: Mpc) -> None:
         listed = ", ".join(mpc.name(key) + (f" (is it {meant}?)" if meant else "") for key, meant in slips)
         more = f" and {len(unused) - len(slips)} more" if len(unused) > len(slips) else ""
         warn(f"{mpc.source}: left unused, as MATPOWER leaves them by default: {listed}{more}")
+
+
+def _switched_on(callbacks: object) -> list[str]:
+    """The extensions that MATPOWER's toggle_ functions have recorded."""
+    status = callbacks.get("status") if isinstance(callbacks, dict) else None
+    return [name for name, on in status.items() if is_matrix(on) and on.any()] if isinstance(status, dict) else []
 
 
 def version(mpc: Mpc) -> int:
@@ -62,8 +86,9 @@ def labels(mpc: Mpc, table: str, rows: int) -> dict[str, np.ndarray]:
         if owner != table or not mpc.has(key):
             continue
         cells = mpc.fields[key]
-        cells = np.array([[cells]], dtype=object) if isinstance(cells, str) else cells
-        texts = [] if not isinstance(cells, np.ndarray) else cells.ravel() if cells.size == rows else cells[:, 0]
+        texts = [cells]
+        if isinstance(cells, np.ndarray):  # of several columns, the first holds the names
+            texts = list(cells.ravel() if cells.size == rows else cells[:, 0])
         texts = ["" if is_matrix(text) and not text.size else text for text in texts]
         if len(texts) == rows and all(isinstance(text, str) for text in texts):
             columns[column] = np.array(texts, dtype=object)

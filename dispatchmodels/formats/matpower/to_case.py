@@ -99,7 +99,7 @@ def _generators(mpc: Mpc, gen: Matrix) -> Tables:
         "v_set": blank_zeros(gen["VG"]),
         "ramp_up": ramp,
         "ramp_down": ramp,
-        "q_per_p": _power_factor(gen),
+        "q_per_p": power_factor(gen),
         "in_service": gen["GEN_STATUS"] > 0,
     }
     if len(gencost):
@@ -110,7 +110,7 @@ def _generators(mpc: Mpc, gen: Matrix) -> Tables:
     return {"generators": gen.table(table), "cost_points": active.points, "q_cost_points": reactive.points}
 
 
-def _power_factor(gen: Matrix) -> np.ndarray:
+def power_factor(gen: Matrix) -> np.ndarray:
     """A unit with PMIN < PMAX = 0 and one Q limit of 0 is a load, at the power factor of PMIN and the other limit."""
     is_load = (gen["PMIN"] < 0) & (gen["PMAX"] == 0) & ((gen["QMIN"] == 0) != (gen["QMAX"] == 0))
     return blank_where(~is_load, (gen["QMIN"] + gen["QMAX"]) / gen["PMIN"])

@@ -155,9 +155,9 @@ def stacked(rows: list[Any], lines: list[int], budget: Budget) -> Any:
     """[a; b; c]. Rows of text become a column of cells."""
     if rows and all(isinstance(row, str) for row in rows):
         return rows[0] if len(rows) == 1 else cells([[row] for row in rows])
-    if all(array(row).shape[0] == 1 and row.dtype != object for row in rows) and len({row.size for row in rows}) > 1:
-        if all(row.size for row in rows):
-            raise Ragged(rows, lines)
+    plain = all(array(row).shape[0] == 1 and row.size and row.dtype != object for row in rows)
+    if plain and len({row.size for row in rows}) > 1:
+        raise Ragged(rows, lines)
     return _joined(rows, 0, budget)
 
 
