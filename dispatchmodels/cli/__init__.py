@@ -8,6 +8,9 @@ from dispatchmodels.cli.process import own_process
 
 _COMMANDS = (
     "solve",
+    "check",
+    "report",
+    "app",
     "solvers",
     "examples",
 )

@@ -9,6 +9,7 @@ from __future__ import annotations
 import dataclasses
 import inspect
 import json
+import shlex
 import sys
 import traceback
 import warnings
@@ -21,6 +22,7 @@ import typer
 
 from dispatchmodels import __version__
 from dispatchmodels.cli.answer import BAD_INPUT, Answer, failure
+from dispatchmodels.cli.out import typed_command
 from dispatchmodels.cli.process import INTERRUPTED
 from dispatchmodels.errors import CaseWarning
 from dispatchmodels.report.screen import Screen
@@ -90,6 +92,7 @@ def run_app(app: typer.Typer, arguments: list[str]) -> int:
     """Run one command, print its answer or its failure, and return the exit code."""
     # Read here, not by Typer, since they also decide how a usage error is shown.
     as_json, debug = "--json" in arguments, "--debug" in arguments
+    typed_command.set(shlex.join(["dispatchmodels", *arguments]))
     with _shown_warnings(debug) as warned, redirect_stdout(sys.stderr if as_json else sys.stdout):
         try:
             answer = typer.main.get_command(app).main(arguments, prog_name="dispatchmodels", standalone_mode=False)

@@ -44,12 +44,15 @@ class CaseEdits:
 
     def load(self, source: str) -> Case:
         """Read a case, warn of the columns that are not known, and edit it."""
+        case = dm.read_case(source)
+        _warn_of_unknown_columns(case)
+        return self.apply(case)
+
+    def apply(self, case: Case) -> Case:
         from dispatchmodels.formats import read_profile
 
         if self.no_ramps and self.ramp_fraction is not None:
             raise CaseError("--ramp-fraction and --no-ramps contradict each other. Give one of them.")
-        case = dm.read_case(source)
-        _warn_of_unknown_columns(case)
         if self.load_profile is not None:
             case = case.with_load_profile(read_profile(self.load_profile))
         if self.ramp_fraction is not None:

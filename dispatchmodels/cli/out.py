@@ -2,27 +2,85 @@
 
 from __future__ import annotations
 
+import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import dispatchmodels as dm
+from dispatchmodels.errors import CaseError, CaseWarning, InfeasibleError
 
 if TYPE_CHECKING:
     from dispatchmodels.case import Case
     from dispatchmodels.results import Result
 
+REPORT, _DIAGNOSIS = "report.html", "diagnosis.csv"
+typed_command: ContextVar[str] = ContextVar("typed_command", default="")
+
 
 @contextmanager
 def writing_to(out: Path | None, case: Case) -> Iterator[None]:
-    """Run a study inside this. It refuses a bad `out` first."""
-    from dispatchmodels import results
+    """Run a study inside this. It refuses a bad `out` first, and leaves a report there if the case is infeasible."""
+    from dispatchmodels.results import require_free
 
     if out is not None:
-        results.require_free(out)
-    yield
+        _require_writable(out)
+        if not _holds_diagnosis(out):
+            require_free(out)
+    try:
+        yield
+    except InfeasibleError as error:
+        if out is not None:
+            error.add_note(_save_diagnosis(error, out, case))
+        raise
 
 
 def save_result(result: Result, out: Path) -> None:
-    dm.write_result(result, out)
+    if _holds_diagnosis(out):
+        for name in (REPORT, _DIAGNOSIS):
+            (out / name).unlink()
+    dm.write_result(result, out, also=lambda draft: save_report(result, draft))
+
+
+def save_report(subject: Any, folder: Path, case: Case | None = None) -> None:
+    """Write report.html into a folder. A fault in a figure must not cost the user the result of a long run."""
+    try:
+        dm.write_report(subject, folder / REPORT, case=case, command=typed_command.get())
+    except Exception as error:
+        warnings.warn(f"{REPORT} was not written: {type(error).__name__}: {error}", CaseWarning, stacklevel=2)
+
+
+def _require_writable(out: Path) -> None:
+    """A result is drafted beside its folder, so it is the nearest folder above that must take a new entry."""
+    above = next((parent for parent in out.resolve().parents if parent.exists()), out)
+    try:
+        tempfile.TemporaryDirectory(prefix=".", dir=above).cleanup()
+    except OSError as error:
+        raise CaseError(f"{out}: cannot be written in {above}: {error.strerror}") from None
+
+
+def _holds_diagnosis(out: Path) -> bool:
+    if not out.is_dir() or {entry.name for entry in out.iterdir()} != {REPORT, _DIAGNOSIS}:
+        return False
+    return b'<meta name="generator" content="dispatchmodels' in (out / REPORT).read_bytes()
+
+
+def _save_diagnosis(error: InfeasibleError, out: Path, case: Case) -> str:
+    from dispatchmodels.formats.atomic import whole_folder
+    from dispatchmodels.formats.safe_csv import write_csv
+    from dispatchmodels.results.check.verdict import violation_frame
+    from dispatchmodels.results.files.manifest import MANIFEST
+
+    if (out / MANIFEST).exists():
+        return f"{out} is left as it was: it holds the result of an earlier run."
+    try:
+        with whole_folder(out, marker=_DIAGNOSIS, owned=lambda path: path.name in (REPORT, _DIAGNOSIS)) as draft:
+            diagnosis = violation_frame() if error.diagnosis is None else error.diagnosis
+            write_csv(diagnosis, draft / _DIAGNOSIS, index=False)
+            dm.write_report(error, draft / REPORT, case=case, command=typed_command.get())
+    except CaseError as refusal:
+        return str(refusal)
+    return f"The diagnosis is in {out / REPORT}."

@@ -67,6 +67,12 @@ def facts(result: Result) -> list[Fact]:
     return [*_costs(result), *_energies(result), *_extremes(result), _solver(result), verdict(result.check, result)]
 
 
+def cost(result: Result) -> Fact:
+    status = "of the set points" if kind_of(result) == "power_flow" else _STATUSES.get(result.status, result.status)
+    tone: Any = "warning" if result.status == "relaxed" else ""
+    return Fact("Cost", f"{number(result.objective)} {result.case.currency}", status, tone)
+
+
 def _costs(result: Result) -> list[Fact]:
     def money(value: float) -> str:
         return f"{number(value)} {result.case.currency}"
@@ -76,8 +82,7 @@ def _costs(result: Result) -> list[Fact]:
         saving = result.extras.get("saving")
         detail = "" if saving is None else f"{money(saving)} a year less than with no new storage"
         found.append(Fact("A year", money(result.extras["annual_cost"]), detail))
-    status = "of the set points" if kind_of(result) == "power_flow" else _STATUSES.get(result.status, result.status)
-    found.append(Fact("Cost", money(result.objective), status, "warning" if result.status == "relaxed" else ""))
+    found.append(cost(result))
     if result.bound is not None and result.gap is not None:
         found.append(Fact("Gap", f"{max(result.gap, 0.0):.4%}", f"no schedule costs less than {money(result.bound)}"))
     if kind_of(result) == "classic" and result.extras.get("saving") is not None:

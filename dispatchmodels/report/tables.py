@@ -25,19 +25,21 @@ class Table:
     note: str = ""
 
 
-def from_frame(title: str, frame: pd.DataFrame, rows: int, *, index: bool = True, note: str = "") -> Table:
+def from_frame(
+    title: str, frame: pd.DataFrame, rows: int, *, index: bool = True, decimals: int = 2, note: str = ""
+) -> Table:
     """Any frame's first rows, with as many decimals in each column as its size calls for."""
     shown = frame.head(rows).reset_index(allow_duplicates=True) if index else frame.head(rows)
-    columns = [_cells(values) for _, values in shown.items()]
+    columns = [_cells(values, decimals) for _, values in shown.items()]
     numeric = [kind.kind in "fiu" for kind in shown.dtypes]
     left = max(frame.index.nlevels * index, numeric.index(True) if any(numeric) else len(numeric))
     header = ["" if name == "index" else label(name) for name in shown.columns]
     return Table(title, header, list(zip(*columns, strict=True)), left, f"{note} {_rest(len(frame) - rows)}".strip())
 
 
-def _cells(values: pd.Series) -> list[str]:
+def _cells(values: pd.Series, decimals: int) -> list[str]:
     size = values.abs().max() if values.dtype.kind == "f" else 1.0
-    return [cell(value, decimals_for(size / 10)) for value in values.tolist()]
+    return [cell(value, decimals_for(size / 10, decimals)) for value in values.tolist()]
 
 
 def _rest(left_out: int) -> str:

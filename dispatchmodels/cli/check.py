@@ -1,0 +1,66 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import dispatchmodels as dm
+from dispatchmodels.cli.answer import SOLVER_FAILED, Answer
+from dispatchmodels.cli.options import CaseEdits, option
+from dispatchmodels.errors import CaseError
+from dispatchmodels.report.screen import Screen
+
+_ROWS = 20
+
+
+def check(
+    source: Annotated[
+        str, typer.Argument(metavar="DIR", help="A saved result. Or a case, to validate it.", show_default=False)
+    ],
+    edits: CaseEdits,
+    against: Annotated[
+        Path | None, typer.Argument(metavar="[RESULT]", help="After a case: a result to check against that case.")
+    ] = None,
+    case: Annotated[str | None, option("CASE", "Check the result against this case, not its own.", "--case")] = None,
+) -> Answer:
+    """Check a saved result again, or validate a case."""
+    from dispatchmodels.results.files.manifest import MANIFEST
+
+    if against is not None and case is not None:
+        raise CaseError("Give the case once: before the result, or with --case.")
+    if against is not None:
+        return _check_result(against, source, edits)
+    if case is not None or (Path(source) / MANIFEST).is_file() or Path(source).name == MANIFEST:
+        return _check_result(Path(source), case, edits)
+    return _validate(source, edits)
+
+
+def _check_result(folder: Path, source: str | None, edits: CaseEdits) -> Answer:
+    from dispatchmodels.report import summary, tables
+    from dispatchmodels.report.terminal import show_facts, show_table
+
+    result = dm.read_result(folder)
+    case = edits.apply(result.case) if source is None else edits.load(source)
+    verdict = dm.check(case, result)
+    if result.settings.get("parts"):
+        verdict = verdict.merged(not_checked=["your own constraints (a saved result holds no code)"])
+
+    def show(screen: Screen) -> None:
+        screen.line(summary.title(result), "bold")
+        screen.line(summary.size(case), "dim")
+        show_table(screen, tables.violations(verdict.violations, _ROWS))
+        screen.line()
+        show_facts(screen, [summary.cost(result), summary.verdict(verdict, result)])
+
+    data = {key: getattr(result, key) for key in ("status", "objective", "network", "solver")}
+    data |= {"check_ok": verdict.ok, "violations": verdict.violations, "not_checked": verdict.not_checked}
+    return Answer(data, show, 0 if verdict.ok else SOLVER_FAILED)
+
+
+def _validate(source: str, edits: CaseEdits) -> Answer:
+    from dispatchmodels.report import summary
+
+    case = edits.load(source)
+    data = {"status": "valid", "objective": None, "network": case.network, "solver": None, "check_ok": True}
+    return Answer(data, lambda screen: screen.line(f"{case.name} is a valid case: {summary.size(case)}."))

@@ -1,0 +1,63 @@
+"""A report as one HTML file that needs no network."""
+
+from __future__ import annotations
+
+from functools import cache
+from os import PathLike
+from typing import Any
+
+import plotly.graph_objects as go
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
+from dispatchmodels import __version__
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats import as_path
+from dispatchmodels.formats.atomic import whole_file
+from dispatchmodels.report.pages import page_for
+from dispatchmodels.report.pages.page import Page
+from dispatchmodels.report.tables import Table
+from dispatchmodels.report.text import printable
+
+# Plotly's own default adds a button that uploads the figure.
+FIGURE_CONFIG = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": ["lasso2d", "select2d"]}
+
+
+def write_report(subject: Any, path: str | PathLike[str], *, case: Case | None = None, command: str = "") -> None:
+    """Write the report of a Result, a siting study, a batch (`dm.read_batch`) or an InfeasibleError.
+
+    `case` adds the case's name and load to the report of an error. `command` is shown as the way to repeat the run.
+    """
+    place = as_path(path)
+    if place.suffix.casefold() not in (".html", ".htm"):
+        raise CaseError(f"{place}: a report is one file whose name ends in .html.")
+    text = render(page_for(subject, case, command))
+    with whole_file(place) as draft:
+        draft.write_text(text, "utf-8")
+
+
+def render(page: Page) -> str:
+    has_figures = any(isinstance(block, go.Figure) for section in page.sections for block in section.blocks)
+    plotly = Markup(get_plotlyjs()) if has_figures else ""
+    return template("report.html").render(page=page, plotly=plotly, config=FIGURE_CONFIG, version=__version__)
+
+
+def template(name: str) -> Any:
+    return _environment().get_template(name)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("dispatchmodels.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(value),
+    )
+    environment.tests["figure"] = lambda block: isinstance(block, go.Figure)
+    environment.tests["table"] = lambda block: isinstance(block, Table)
+    return environment

@@ -1,0 +1,31 @@
+"""The contents of each kind of report. The HTML file and the app both show a Page."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError, InfeasibleError
+from dispatchmodels.report.pages.batch import batch_page
+from dispatchmodels.report.pages.infeasible import infeasible_page
+from dispatchmodels.report.pages.page import Page
+from dispatchmodels.report.pages.result import result_page
+from dispatchmodels.results import Result
+
+
+def page_for(subject: Any, case: Case | None = None, command: str = "") -> Page:
+    """The page of a Result, a siting study, a batch or an InfeasibleError. `command` is the one that made it."""
+    if isinstance(subject, InfeasibleError):
+        return infeasible_page(subject, case, command)
+    if isinstance(subject, Result):
+        return result_page(subject, command)
+    summary = subject if isinstance(subject, pd.DataFrame) else getattr(subject, "summary", None)
+    if isinstance(summary, pd.DataFrame) and {"scenario", "status", "objective"} <= set(summary.columns):
+        return batch_page(subject, summary, command)
+    if isinstance(getattr(subject, "result", None), Result):
+        return result_page(subject.result, command)
+    raise CaseError(
+        f"A report is made of a Result, a siting study, a batch or an InfeasibleError, not a {type(subject).__name__}."
+    )

@@ -1,0 +1,84 @@
+"""The page of a Result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from dispatchmodels.report import plot, summary, tables
+from dispatchmodels.report.amounts import unit
+from dispatchmodels.report.pages.classic import classic_section
+from dispatchmodels.report.pages.page import Block, Page, Section, figures
+from dispatchmodels.report.pages.repeat import repeat_section
+from dispatchmodels.report.pages.siting import placement_table, siting_section
+from dispatchmodels.report.tables import Table, from_frame
+from dispatchmodels.results import Result
+
+_MOST_PERIODS, _MOST_ELEMENTS, _COLUMNS_ACROSS = 168, 60, 10
+_MOST_CELLS = 3000
+_BY_PERIOD = (  # key, title, unit
+    ("generators.p", "Output", "power"),
+    ("generators.q", "Reactive output", "reactive"),
+    ("generators.penalty_factor", "Penalty factors", ""),
+    ("storage.p", "Storage, positive discharging", "power"),
+    ("storage.energy", "Stored energy", "energy"),
+    ("loads.shed", "Shed load", "power"),
+    ("links.p_from", "Flow on links", "power"),
+    ("buses.price", "Prices", "money/energy"),
+    ("buses.vm", "Voltages", "p.u."),
+    ("buses.va", "Angles", "degrees"),
+    ("branches.p_from", "Flow on branches", "power"),
+)
+_ELSEWHERE = "The result's CSV files hold everything."
+
+
+def result_page(result: Result, command: str) -> Page:
+    kind, several = summary.kind_of(result), len(result.case.periods) > 1
+    *figures_first, solver, check = summary.facts(result)
+    cards = [*figures_first, *filter(None, [summary.what_binds(result)]), check, solver]
+    violations = None if result.check is None else result.check.violations
+    overview = [placement_table(result), tables.violations(violations, 10), tables.binding(result, 10)]
+    overview.append(tables.costs(result))
+
+    operation = figures(result, [plot.dispatch, plot.commitment, plot.ramps, *[plot.state_of_charge] * several])
+    prices = [plot.prices] * several + [plot.bus_prices] * (kind != "classic" and len(result.case.names("buses")) > 1)
+    curves = [plot.incremental_cost, plot.input_output, *[plot.heat_rate] * (kind == "classic")]
+    sections = [
+        Section("Dispatch", [*operation, tables.dispatch(result, 25), tables.storage(result, 25)]),
+        *([siting_section(result)] if kind == "siting" else []),
+        *([classic_section(result)] if kind == "classic" else []),
+        Section("Prices", figures(result, prices)),
+        Section("Network", figures(result, [plot.network, plot.loading, plot.voltages])),
+        Section("Cost curves", figures(result, curves)),
+        Section("Tables", [_totals(result), *_by_period(result)], folded=True),
+        repeat_section(result, command),
+    ]
+    return Page(summary.title(result), summary.size(result.case), cards, summary.remarks(result), overview, sections)
+
+
+def _totals(result: Result) -> Table:
+    return from_frame("Totals by period", tables.by_period(result), _MOST_PERIODS)
+
+
+def _by_period(result: Result) -> Iterator[Block]:
+    """Each table in pieces that fit a printed page. One period is a row per element."""
+    listed = [(key, f"{title} ({unit(result.case, kind)})" if kind else title) for key, title, kind in _BY_PERIOD]
+    frames = {(key, title): result.tables[key] for key, title in listed if key in result.tables}
+    if len(result.case.periods) == 1:
+        for group in dict.fromkeys(key.partition(".")[0] for key, _ in frames):
+            columns = {title: frame.iloc[0] for (key, title), frame in frames.items() if key.startswith(f"{group}.")}
+            if (table := pd.DataFrame(columns).round(6)).any(axis=None):
+                yield from_frame(group.capitalize(), table.rename_axis("Name"), _MOST_CELLS // 6)
+        return
+    for (key, title), frame in frames.items():
+        frame = frame.round(6).rename_axis("Period")
+        if key == "loads.shed":
+            frame = frame.loc[:, frame.max() >= 0.0005]
+        most = min(_MOST_ELEMENTS, _COLUMNS_ACROSS * max(1, _MOST_CELLS // _COLUMNS_ACROSS // len(frame)))
+        for start in range(0, min(frame.shape[1], most), _COLUMNS_ACROSS):
+            piece = frame.iloc[:, start : start + _COLUMNS_ACROSS]
+            span = f": {piece.columns[0]} to {piece.columns[-1]}" if frame.shape[1] > _COLUMNS_ACROSS else ""
+            cut = frame.shape[1] > most == start + _COLUMNS_ACROSS
+            note = f"The first {most} of {frame.shape[1]:,} columns are shown. {_ELSEWHERE}" if cut else ""
+            yield from_frame(title + span, piece, _MOST_PERIODS, note=note)

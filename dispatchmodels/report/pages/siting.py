@@ -1,0 +1,23 @@
+"""What only a siting study has: the batteries that it chose, and its search."""
+
+from __future__ import annotations
+
+from dispatchmodels.report import plot
+from dispatchmodels.report.pages.page import Section, figures
+from dispatchmodels.report.tables import Table, from_frame
+from dispatchmodels.results import Result
+
+_MOST_ROWS = 100
+
+
+def placement_table(result: Result) -> Table:
+    if "placement" not in result.extras:
+        return Table("Batteries", [])
+    return from_frame("Batteries", result.extras["placement"].rename_axis("Battery"), _MOST_ROWS)
+
+
+def siting_section(result: Result) -> Section:
+    blocks = figures(result, [plot.convergence])
+    if (population := result.extras.get("population")) is not None:
+        blocks.append(from_frame("The last population", population, _MOST_ROWS, index=False))
+    return Section("The search", blocks)

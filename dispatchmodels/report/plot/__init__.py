@@ -1,0 +1,28 @@
+"""Figures, as `dm.plot`. Each function returns a Plotly figure, or raises NotComputedError with the reason.
+
+Figures over time take `periods`: a slice or a list of positions. Long horizons are drawn in groups of periods.
+"""
+
+from dispatchmodels.report.plot.curves import heat_rate, incremental_cost, input_output
+from dispatchmodels.report.plot.diagram import network
+from dispatchmodels.report.plot.grid import bus_prices, loading, prices, voltages
+from dispatchmodels.report.plot.operation import commitment, dispatch, ramps, state_of_charge
+from dispatchmodels.report.plot.studies import convergence, scenarios, trade_off
+
+__all__ = [
+    "bus_prices",
+    "commitment",
+    "convergence",
+    "dispatch",
+    "heat_rate",
+    "incremental_cost",
+    "input_output",
+    "loading",
+    "network",
+    "prices",
+    "ramps",
+    "scenarios",
+    "state_of_charge",
+    "trade_off",
+    "voltages",
+]

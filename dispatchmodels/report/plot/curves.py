@@ -1,0 +1,117 @@
+"""The units' cost curves, with their operating points if a Result is given."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from dispatchmodels.case import Case
+from dispatchmodels.case.costs import cost_points
+from dispatchmodels.case.tables import suggestion
+from dispatchmodels.errors import CaseError, NotComputedError
+from dispatchmodels.report import amounts
+from dispatchmodels.report.plot import style
+from dispatchmodels.report.plot.timeline import position
+from dispatchmodels.results import Result
+from dispatchmodels.results.check.generators import on_curve
+
+_POINTS = 200
+Units = str | Sequence[str] | None
+
+
+class _Curves:
+    """The chosen units in one period: by default the largest that cost something, at the peak of load."""
+
+    def __init__(self, source: Case | Result, units: Units, period: Any) -> None:
+        if not isinstance(source, Case | Result):
+            raise CaseError(f"Cost curves are drawn from a Case or a Result, not from a {type(source).__name__}.")
+        self.result = source if isinstance(source, Result) else None
+        self.case = case = (source.case if isinstance(source, Result) else source).active
+        load = case.array("loads", "p").sum(axis=1)
+        self.at, self.when = position(case, period, int(load.argmax()))
+        columns = ("p_min", "p_max", "fuel_price", "c0", "c1", "c2", "c3", "valve_e", "valve_f")
+        data = pd.DataFrame({c: case.array("generators", c)[self.at] for c in columns}, case.names("generators"))
+        self.data = data.fillna({"p_min": -abs(load[self.at]), "p_max": data["p_min"].fillna(0) + abs(load[self.at])})
+        self._points = cost_points(case)
+        costly = data[["c0", "c1", "c2", "c3"]].any(axis=1) | data.index.isin(self._points)
+        sizes = self.data["p_max"][costly & (self.data["p_max"] > self.data["p_min"])]
+        largest = sizes.nlargest(len(style.COLOURS)).index
+        self.among = style.among(len(largest), len(sizes), "largest units") if units is None else ""
+        self.units = list(data.index[data.index.isin(largest)]) if units is None else self._named(units)
+        if not self.units:
+            raise NotComputedError("There are no cost curves: no unit has both a cost and a range of output.")
+
+    def _named(self, units: str | Sequence[str]) -> list[str]:
+        names = [units] if isinstance(units, str) else list(units)
+        if unknown := [name for name in names if name not in self.data.index]:
+            raise CaseError(f"There is no unit {name!r}{suggestion(name, self.data.index)}" for name in unknown)
+        return names
+
+    def cost(self, name: str, p: np.ndarray) -> np.ndarray:
+        unit = self.data.loc[name]
+        cost = unit.fuel_price * (unit.c0 + p * (unit.c1 + p * (unit.c2 + p * unit.c3)))
+        cost += np.abs(unit.valve_e * np.sin(unit.valve_f * (unit.p_min - p)))
+        return cost + on_curve(p, *self._points[name]) if name in self._points else cost
+
+    def slope(self, name: str, p: np.ndarray) -> np.ndarray:
+        low, high = self.data.loc[name, ["p_min", "p_max"]]
+        step = 1e-5 * max(high - low, 1e-3)
+        left = np.clip(p - step / 2, low, max(low, high - step))
+        return (self.cost(name, left + step) - self.cost(name, left)) / step
+
+    def draw(self, title: str, axis: str, curve: Callable[[str, np.ndarray], np.ndarray]) -> go.Figure:
+        output = self.result.tables.get("generators.p") if self.result else None
+        dots = "" if output is None else f"dots mark the dispatch{' in ' + self.when if self.when else ''}"
+        figure = style.figure(title, f"Output ({self.case.power_unit})", axis, dots, self.among)
+        few = len(self.data) <= len(style.COLOURS)  # then each unit keeps its colour of the dispatch figure
+        for place, (name, shown) in enumerate(zip(self.units, style.names(self.units), strict=True)):
+            colour = style.COLOURS[(self.data.index.get_loc(name) if few else place) % len(style.COLOURS)]
+            low, high = self.data.loc[name, ["p_min", "p_max"]]
+            shared = {"name": shown, "legendgroup": shown, "xhoverformat": ",.2f", "yhoverformat": ",.5~r"}
+            p = np.linspace(low, high, _POINTS)
+            figure.add_scatter(x=p, y=curve(name, p), mode="lines", line_color=colour, **shared)
+            if output is not None and low - 1e-4 * abs(high) <= (chosen := output[name].iloc[self.at]):
+                dot = {"color": colour, "size": 10, "line": {"color": "white", "width": 1}}
+                p = np.array([chosen])
+                figure.add_scatter(x=p, y=curve(name, p), mode="markers", marker=dot, showlegend=False, **shared)
+        return figure.update_layout(showlegend=True, legend_tracegroupgap=0)
+
+
+def input_output(source: Case | Result, *, units: Units = None, period: Any = None) -> go.Figure:
+    """Cost per hour against output."""
+    curves = _Curves(source, units, period)
+    return curves.draw("Input-output curves", f"Cost ({amounts.unit(curves.case, 'money/h')})", curves.cost)
+
+
+def heat_rate(source: Case | Result, *, units: Units = None, period: Any = None) -> go.Figure:
+    """Input per unit of energy against output: heat if every unit has a `fuel_price`, else cost."""
+    curves = _Curves(source, units, period)
+    fuel_price = curves.data["fuel_price"][curves.units]
+    in_heat = bool(((fuel_price != 1) & (fuel_price > 0)).all())
+
+    def rate(name: str, p: np.ndarray) -> np.ndarray:
+        running = np.where(p >= 0.05 * curves.data["p_max"][name], p, np.nan)  # it has no limit towards zero output
+        return curves.cost(name, p) / np.where(running > 0, running, np.nan) / (fuel_price[name] if in_heat else 1)
+
+    if in_heat:
+        return curves.draw("Heat rate", f"Heat rate (units of fuel per {curves.case.power_unit}h)", rate)
+    return curves.draw("Heat rate, as average cost", f"Cost ({amounts.unit(curves.case, 'money/energy')})", rate)
+
+
+def incremental_cost(source: Case | Result, *, units: Units = None, period: Any = None) -> go.Figure:
+    """The slope of each cost curve. For a Result, lambda too: the system's, or the load-weighted price."""
+    curves = _Curves(source, units, period)
+    axis = f"Incremental cost ({amounts.unit(curves.case, 'money/energy')})"
+    figure, result = curves.draw("Incremental costs", axis, curves.slope), curves.result
+    if result is not None and ("system_lambda" in result.extras or "buses.price" in result.tables):
+        classic = "system_lambda" in result.extras
+        level = (result.system_lambda if classic else amounts.mean_price(result)).iloc[curves.at]
+        shown = curves.data.loc[curves.units]
+        x, name = [shown["p_min"].min(), shown["p_max"].max()], f"{'λ' if classic else 'Mean price'} = {level:,.4g}"
+        line = {"color": style.INK, "dash": "dash", "width": 1.5}
+        figure.add_scatter(x=x, y=[level, level], name=name, mode="lines", line=line)
+    return figure

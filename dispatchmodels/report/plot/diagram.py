@@ -1,0 +1,100 @@
+"""The network as a diagram."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from dispatchmodels.case import Case
+from dispatchmodels.errors import NotComputedError
+from dispatchmodels.report import amounts
+from dispatchmodels.report.plot import style
+from dispatchmodels.report.plot.placement import bus_positions
+from dispatchmodels.report.plot.timeline import position
+from dispatchmodels.results import Result
+
+_LABELLED_BUSES = 60
+_MOST_HOVERED = 3000
+_CLASSES = (  # the loading from which a branch is drawn so
+    (0.0, "under 50%", style.GREY, 1.2),
+    (0.5, "50 to 80%", style.COLOURS[3], 2.2),
+    (0.8, "80 to 100%", style.BLUE, 3.2),
+    (0.995, "at the limit", style.ALERT, 4.5),
+    (1.005, "overloaded", style.COLOURS[8], 5.5),
+)
+
+
+def network(result: Result, *, period: Any = None) -> go.Figure:
+    """Buses coloured by price (or voltage) and branches by loading, in one period: by default, the peak of load."""
+    flows, case = style.table(result, "branches.p_from"), result.case.active
+    if len(case.names("buses")) < 2:
+        raise NotComputedError("This case has one bus, so there is no network to draw.")
+    at, when = position(case, period, int(amounts.load(result).argmax()))
+    peak = ", the peak of load" if when and period is None else ""
+    figure = style.figure("Network", "", "", when + peak, "squares have units", height=560)
+    points = bus_positions(case)
+    shares = result.tables.get("branches.loading", flows * np.nan).iloc[at].to_numpy()
+    _add_branches(figure, case, points, shares, flows.iloc[at].to_numpy())
+    _add_buses(figure, result, points, at)
+    figure.update_xaxes(visible=False).update_yaxes(visible=False)
+    legend = {"orientation": "h", "y": 0, "yanchor": "top", "title": {"text": "Branches:"}}
+    return figure.update_layout(legend=legend, showlegend=True, margin={"l": 16, "b": 16})
+
+
+def _ends(case: Case, table: str, points: np.ndarray) -> np.ndarray:
+    """[element, end, x and y]."""
+    return np.stack([points[case.positions(table, end)] for end in ("from_bus", "to_bus")], axis=1)
+
+
+def _add_lines(figure: go.Figure, ends: np.ndarray, name: str, **line: Any) -> None:
+    if len(ends):
+        x, y = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2).T
+        figure.add_scatter(x=x, y=y, name=name, mode="lines", line=line, hoverinfo="skip")
+
+
+def _add_branches(figure: go.Figure, case: Case, points: np.ndarray, shares: np.ndarray, flows: np.ndarray) -> None:
+    ends, thinner = _ends(case, "branches", points), 1.0 if len(points) <= 400 else 0.6
+    _add_lines(figure, ends[np.isnan(shares)], "no rating", color=style.GREY, width=1.2 * thinner, dash="dot")
+    classes = np.digitize(shares, [start for start, *_ in _CLASSES[1:]])
+    for place, (_, name, colour, width) in enumerate(_CLASSES):
+        _add_lines(figure, ends[(classes == place) & ~np.isnan(shares)], name, color=colour, width=width * thinner)
+    _add_lines(figure, _ends(case, "links", points), "HVDC link", color=style.GREEN, width=2, dash="dash")
+    hovered, names = np.argsort(-np.nan_to_num(shares), kind="stable")[:_MOST_HOVERED], case.names("branches")
+    texts = [
+        style.plain(f"{names[k]}: {flows[k]:,.2f} {case.power_unit}")
+        + ("" if np.isnan(shares[k]) else f", {shares[k]:.0%} of its rating")
+        for k in hovered
+    ]
+    x, y = ends[hovered].mean(axis=1).T
+    figure.add_scatter(x=x, y=y, mode="markers", opacity=0, hovertext=texts, hoverinfo="text", showlegend=False)
+
+
+def _add_buses(figure: go.Figure, result: Result, points: np.ndarray, at: int) -> None:
+    case = result.case.active
+    names, few = style.names(case.names("buses")), len(points) <= _LABELLED_BUSES
+    has_unit = np.isin(np.arange(len(points)), case.positions("generators"))
+    marker: dict[str, Any] = {"symbol": has_unit.astype(int), "size": 15 if few else 9 if len(points) <= 400 else 4}
+    marker |= {"color": style.INK, "line": {"color": "white", "width": 1 if len(points) <= 400 else 0}}
+    hover = "Bus %{text}"
+    for key, unit in (("buses.price", amounts.unit(case, "money/energy")), ("buses.vm", "p.u.")):
+        if key in result.tables and result.tables[key].iloc[at].notna().any():
+            values = result.tables[key].iloc[at]
+            margin = 1e-3 * values.abs().max() + 1e-9  # so that rounding in equal prices is not coloured
+            low, high = values.quantile([0, 1] if len(points) <= 400 else [0.01, 0.99])
+            bar = {"title": {"text": style.plain(unit)}, "thickness": 12, "outlinewidth": 0, "len": 0.8}
+            marker |= {"color": values, "colorscale": "Viridis", "colorbar": bar}
+            marker |= {"cmin": low - margin, "cmax": high + margin}
+            hover += f": %{{marker.color:,.5~r}} {style.plain(unit)}"
+            break
+    figure.add_scatter(
+        x=points[:, 0],
+        y=points[:, 1],
+        text=names,
+        mode="markers+text" if few else "markers",
+        textposition="top center",
+        marker=marker,
+        hovertemplate=f"{hover}<extra></extra>",
+        showlegend=False,
+    )

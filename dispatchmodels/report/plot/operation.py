@@ -1,0 +1,137 @@
+"""What the units and batteries do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from dispatchmodels.errors import NotComputedError
+from dispatchmodels.report import amounts
+from dispatchmodels.report.plot import style
+from dispatchmodels.report.plot.timeline import Periods, Timeline
+from dispatchmodels.report.tables import unit_outputs
+from dispatchmodels.results import Result
+
+_ROWS = 20
+_MOST_BARS = 100
+_STORAGE = "#44AA99"
+
+
+def dispatch(result: Result, *, periods: Periods = None) -> go.Figure:
+    """Output stacked against the load, with storage, shedding and curtailment. One period is a bar per unit."""
+    style.table(result, "generators.p")
+    time = Timeline(result.case, periods)
+    if len(time) == 1:
+        return _one_period(result, time)
+    figure = time.figure("Dispatch", f"Power ({result.case.power_unit})", time.note())
+    for name, power, colour, pattern in _layers(result, len(style.COLOURS)):
+        hatch = {"shape": pattern, "bgcolor": "white", "fgcolor": colour, "solidity": 0.45, "size": 6}
+        shared = {"x": time.x, "name": name, "legendgroup": name, "yhoverformat": ",.2f"}
+        if len(time) <= _MOST_BARS:
+            marker = {"color": colour, "pattern": hatch if pattern else None, "line": {"width": 0}}
+            figure.add_bar(y=time(power), marker=marker, **shared)
+            continue
+        sides = {"above": power.clip(lower=0), "below": power.clip(upper=0)}
+        drawn = {side: part for side, part in sides.items() if part.abs().max() > amounts.negligible(result)}
+        area = {"mode": "none", "fillcolor": colour, "fillpattern": hatch if pattern else None}
+        for place, (side, part) in enumerate(drawn.items()):
+            figure.add_scatter(y=time(part), stackgroup=side, showlegend=not place, **area, **shared)
+    figure.add_trace(time.line(time(amounts.load(result)), "Load", style.INK))
+    legend = {"traceorder": "reversed"}
+    return figure.update_layout(barmode="relative", bargap=0.08, legend=legend, height=420)
+
+
+def _layers(result: Result, most_units: int) -> Iterator[tuple[str, pd.Series, str, str]]:
+    """Each layer of the stack, from the bottom: name, power, colour and hatching."""
+    output, grouped = unit_outputs(result, most_units)
+    for place, name in enumerate(style.names(output.columns)):
+        is_rest = grouped and place == output.shape[1] - 1
+        yield name, output.iloc[:, place], style.GREY if is_rest else style.COLOURS[place % len(style.COLOURS)], ""
+    others = (
+        ("Storage", amounts.total(result, "storage.p"), _STORAGE, "/"),
+        ("Your parts", amounts.total(result, "buses.injected_p"), style.INK, "-"),
+        ("Shed load", amounts.total(result, "loads.shed"), style.ALERT, "x"),
+        ("Curtailed", amounts.curtailment(result), style.GREY, "\\"),
+    )
+    yield from (layer for layer in others if layer[1].abs().max() > amounts.negligible(result))
+
+
+def _one_period(result: Result, time: Timeline) -> go.Figure:
+    case = result.case.active
+    layers = list(_layers(result, _ROWS))
+    rows, power = [layer[0] for layer in layers], [time(layer[1]).iloc[0] for layer in layers]
+    colours = [colour if pattern or colour == style.GREY else style.BLUE for _, _, colour, pattern in layers]
+    note = f"load {time(amounts.load(result)).iloc[0]:,.2f} {case.power_unit}"
+    figure = style.by_name("Dispatch", f"Power ({case.power_unit})", range(len(rows)), note)
+    units = [name for name in unit_outputs(result, _ROWS)[0].columns if name in case.names("generators")]
+    low, high = (time(case.values("generators", limit)[units]).iloc[0] for limit in ("p_min", "p_max"))
+    bars: dict[str, Any] = {"y": rows, "orientation": "h", "xhoverformat": ",.2f"}
+    figure.add_bar(x=high, name="p_max", marker_color=style.PALE, **bars)
+    figure.add_bar(x=power, name="Output", marker_color=colours, **bars)
+    if (low != 0).any():
+        tick = {"symbol": "line-ns-open", "size": 14, "color": style.ORANGE, "line": {"width": 2}}
+        figure.add_scatter(x=low, y=rows, name="p_min", mode="markers", marker=tick)
+    return figure.update_yaxes(categoryarray=rows).update_layout(barmode="overlay", hovermode="y unified")
+
+
+def state_of_charge(result: Result, *, periods: Periods = None) -> go.Figure:
+    """Each battery's stored energy at the end of each period, as a share of its size."""
+    stored = style.table(result, "storage.energy")
+    sizes = result.case.active.storage["energy_max"]
+    sizes = sizes[sizes > 1e-6 * sizes.max()]
+    if sizes.empty:
+        raise NotComputedError("This result has no state of charge: every battery has the size 0.")
+    time, shown = Timeline(result.case, periods), sizes.nlargest(len(style.COLOURS)).index
+    notes = ("at the end of each period", style.among(len(shown), len(sizes), "largest"), time.note())
+    figure = time.figure("State of charge", "State of charge (%)", *notes)
+    shares = 100 * stored[shown] / sizes[shown]
+    for name, battery, colour in zip(style.names(shown), shown, style.COLOURS, strict=False):
+        figure.add_trace(time.line(time(shares[battery]), name, colour, line={"shape": "linear"}))
+    window = result.case.active.storage.loc[shown, ["soc_min", "soc_max"]]
+    for limit in window:
+        if window[limit].nunique() == 1 and 0 < window[limit].iloc[0] < 1:
+            level = pd.Series(100 * window[limit].iloc[0], range(len(time)))
+            figure.add_trace(time.line(level, limit, style.GREY, line={"dash": "dash", "width": 1}))
+    return figure.update_yaxes(range=[-2, 102]).update_layout(showlegend=True)
+
+
+def ramps(result: Result, *, periods: Periods = None) -> go.Figure:
+    """Each unit's change of output as a share of its ramp limit: positive up, negative down."""
+    output, case = style.table(result, "generators.p"), result.case.active
+    before = output.shift()
+    block = case.periods["block"]
+    before.loc[block != block.shift()] = case.column("generators", "p_initial")
+    rise = (output - before).div(case.periods["hours"], axis=0)
+    if (on := result.tables.get("generators.on")) is not None:  # starts and stops have limits of their own
+        on = on.reindex(columns=output.columns).astype(float).fillna(1.0) > 0.5
+        rise = rise.where(on & on.shift(fill_value=True))
+    limit = case.values("generators", "ramp_up").where(rise >= 0, case.values("generators", "ramp_down"))
+    used = (100 * rise / limit.where(limit > 0)).dropna(axis=1, how="all")
+    if used.empty:
+        raise NotComputedError("This result has no ramps: no unit has a ramp limit and an output to ramp from.")
+    time, shown = Timeline(case, periods), used.abs().max().round(1).nlargest(_ROWS).index
+    up, down = time(used[shown], "max"), time(used[shown], "min")
+    notes = ("100% is the limit, up or down", style.among(len(shown), used.shape[1], "tightest"), time.note("extreme"))
+    colours = ((0, "#0B3C5D"), (0.1, style.BLUE), (0.5, "#F7F7F7"), (0.9, style.ORANGE), (1, "#8C3B00"))
+    values = up.where(up >= -down, down)
+    return time.heatmap("Ramps used", values, "% of limit", *notes, zmin=-100, zmax=100, colorscale=colours)
+
+
+def commitment(result: Result, *, periods: Periods = None) -> go.Figure:
+    """When each committable unit is on. Those that start and stop most often come first."""
+    on = style.table(result, "generators.on").astype(float)
+    units = result.case.active.generators
+    on = on.loc[:, on.columns.isin(units.index[units["committable"]]) | (on < 0.5).any()]
+    if on.empty:
+        raise NotComputedError("This result has no commitment: no unit is committable.")
+    time = Timeline(result.case, periods)
+    shown = (on.diff().abs().sum() + on.mean()).nlargest(2 * _ROWS).index
+    notes = (style.among(len(shown), on.shape[1], "that switch most often"), time.note())
+    steps = ((0, style.PALE), (0.5, style.PALE), (0.5, style.BLUE), (1, style.BLUE))
+    colours = steps if time.step == 1 else (steps[0], steps[-1])
+    bar = {"tickvals": np.array([0.25, 0.75] if time.step == 1 else [0, 1]), "ticktext": ["off", "on"]}
+    return time.heatmap("Commitment", time(on[shown]), "", *notes, zmin=0, zmax=1, colorscale=colours, colorbar=bar)

@@ -1,0 +1,118 @@
+"""Figures of whole studies: a search's progress, a trade-off, and scenarios side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from dispatchmodels.case.tables import suggestion
+from dispatchmodels.errors import CaseError, NotComputedError
+from dispatchmodels.report import amounts
+from dispatchmodels.report.plot import style
+from dispatchmodels.report.plot.timeline import position
+from dispatchmodels.report.text import count
+from dispatchmodels.results import Result
+
+_NAMED_SCENARIOS = 40
+
+
+def convergence(study: Any, *, period: Any = None) -> go.Figure:
+    """The cost by generation of differential evolution or the GA, or by pass of the classic outer loop.
+
+    A classic study is shown for one period: by default, the peak of load.
+    """
+    result = getattr(study, "result", study)
+    if not isinstance(result, Result) or "history" not in result.extras:
+        raise NotComputedError("Only siting and classic studies have a history of convergence.")
+    history, case = result.extras["history"], result.case
+    if "placement" in result.extras:
+        return _evolution(result, history)
+    at, when = position(case, period, int(amounts.load(result).argmax()))
+    axis = f"Cost ({amounts.unit(case, 'money/h')})"
+    rows = result.extras["steps" if result.solver == "ga" else "history"]
+    rows = rows[rows["period"] == case.periods.index[at]]
+    if result.solver == "ga":
+        figure = style.figure("Genetic algorithm", "Generation", axis, "with the penalty on imbalance", when)
+        return _progress(figure, rows["generation"], rows["penalised_cost"], rows["median"])
+    if len(rows) < 2:
+        raise NotComputedError("This dispatch took one pass, so it has no history of convergence.")
+    figure = style.figure("Passes of the outer loop", "Pass", axis, when)
+    figure.add_scatter(x=rows["pass"], y=rows["cost"], name="Cost", mode="lines+markers", yhoverformat=",.4f")
+    return figure.update_xaxes(dtick=1 if len(rows) <= 20 else None)
+
+
+def _evolution(result: Result, history: pd.DataFrame) -> go.Figure:
+    if "generation" not in history or len(history) < 2:
+        raise NotComputedError("This siting study ran no generations.")
+    figure = style.figure("Differential evolution", "Generation", f"Annual cost ({result.case.currency})")
+    return _progress(figure, history["generation"], history["best"], history.get("median"))
+
+
+def _progress(figure: go.Figure, x: pd.Series, best: pd.Series, median: pd.Series | None) -> go.Figure:
+    figure.add_scatter(x=x, y=best, name="Best", mode="lines", line={"shape": "hv", "width": 2.5})
+    if median is not None:
+        figure.add_scatter(x=x, y=median, name="Median", mode="lines", line={"width": 1.5})
+        low, high = best.min(), best[best < float("inf")].max()
+        if median.max() > low + 5 * (high - low) > low:  # a poor first population would flatten the rest
+            figure.update_yaxes(range=[low - 0.1 * (high - low), low + 3 * (high - low)])
+    figure.update_traces(yhoverformat=",.2f").update_xaxes(dtick=1 if len(x) <= 12 else None)
+    return figure.update_layout(hovermode="x unified")
+
+
+def trade_off(points: pd.DataFrame, *, x: str | None = None, y: str | None = None) -> go.Figure:
+    """One cost against another, from the frame of `dm.trade_off` or any other. By default, its first two costs."""
+    if not isinstance(points, pd.DataFrame):
+        raise CaseError(f"A trade-off is drawn from a DataFrame, not from a {type(points).__name__}.")
+    free = [name for name in points.select_dtypes("number") if name not in ("weight", x, y)]
+    if len(free) < (x is None) + (y is None):
+        raise CaseError("A trade-off needs two columns of numbers.")
+    x, y = (_column(points, free.pop(0) if name is None else name) for name in (x, y))
+    points = points.sort_values(x)
+    weights = [f"weight {weight:g}" for weight in points["weight"]] if "weight" in points else None
+    figure = style.figure("Trade-off", x, y)
+    marks = {"mode": "lines+markers", "marker_size": 8, "xhoverformat": ",.6~r", "yhoverformat": ",.6~r"}
+    return figure.add_scatter(x=points[x], y=points[y], text=weights, **marks)
+
+
+def scenarios(runs: Any, *, value: str = "objective") -> go.Figure:
+    """One column of a batch's summary, across its scenarios. `runs` may also be a dict of Results by name."""
+    summary, currency = _summary(runs)
+    values = pd.to_numeric(summary[_column(summary, value)], errors="coerce")
+    if not values.notna().any():
+        raise NotComputedError(f"No scenario has a value of {value}.")
+    is_money = value == "objective" or value.startswith("cost")
+    name = "Cost" if value == "objective" else value.replace("_", " ").capitalize()
+    axis = f"{name} ({currency})" if is_money and currency else name
+    if len(values) > _NAMED_SCENARIOS:
+        note = f"{count(int(values.isna().sum()), 'scenario')} without an answer" if values.isna().any() else ""
+        figure = style.figure(f"{name} across {len(values):,} scenarios", axis, "Scenarios", note)
+        figure.add_histogram(x=values.dropna(), nbinsx=40, marker_color=style.BLUE)
+        return figure.update_layout(bargap=0.05).update_xaxes(exponentformat="none", separatethousands=True)
+    rows = style.names(values.index)
+    figure = style.by_name(f"{name} by scenario", axis, values.index)
+    statuses = summary["status"] if "status" in summary else pd.Series("no value", values.index)
+    texts = [f"{v:,.2f}" if v == v else style.plain(status) for v, status in zip(values, statuses, strict=True)]
+    labels = {"text": texts, "textposition": "outside", "cliponaxis": False, "hoverinfo": "y+text"}
+    colours = [style.INK if v == v else style.ALERT for v in values]
+    figure.add_bar(x=values.fillna(0), y=rows, orientation="h", textfont_color=colours, **labels)
+    return figure.update_xaxes(exponentformat="none", separatethousands=True).update_layout(margin_r=110)
+
+
+def _summary(runs: Any) -> tuple[pd.DataFrame, str | None]:
+    if isinstance(runs, Mapping) and runs and all(isinstance(run, Result) for run in runs.values()):
+        rows = {name: {"objective": run.objective, **run.costs.add_prefix("cost_")} for name, run in runs.items()}
+        return pd.DataFrame.from_dict(rows, orient="index"), next(iter(runs.values())).case.currency
+    summary = runs if isinstance(runs, pd.DataFrame) else getattr(runs, "summary", None)
+    if not isinstance(summary, pd.DataFrame):
+        raise CaseError("Scenarios are drawn from a batch, its summary, or a dict of Results.")
+    currency = None if runs is summary else runs.currency
+    return (summary.set_index("scenario") if "scenario" in summary else summary), currency
+
+
+def _column(frame: pd.DataFrame, name: str) -> str:
+    if name not in frame:
+        raise CaseError(f"There is no column {name!r}{suggestion(name, map(str, frame.columns))}")
+    return name

@@ -1,0 +1,82 @@
+"""One look for all figures, and users' names as plain text in them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+import plotly.graph_objects as go
+
+from dispatchmodels.errors import CaseError, NotComputedError
+from dispatchmodels.report.text import label, printable, shortened
+from dispatchmodels.results import Result
+
+# Okabe and Ito's colours, then three of Paul Tol's: both sets are made for colour-blind readers.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#56B4E9", "#CC79A7", "#F0E442", "#332288", "#999933", "#882255")
+BLUE, ORANGE, GREEN = COLOURS[:3]
+ALERT, INK, GREY, PALE, BAND = "#D55E00", "#1F2933", "#A9B2BC", "#E8ECF0", "rgba(0,114,178,0.18)"
+SHARES = ((0, "#F4F8FB"), (0.5, "#9CC7E4"), (0.9, BLUE), (0.985, "#0B3C5D"), (0.995, ORANGE), (1, ORANGE))
+
+_AXIS = {"gridcolor": PALE, "linecolor": GREY, "zerolinecolor": GREY, "automargin": True, "title": {"standoff": 10}}
+_TEMPLATE = {
+    "layout": {
+        "font": {"family": "system-ui, Segoe UI, Helvetica, Arial, sans-serif", "size": 13, "color": INK},
+        "title": {"x": 0, "xref": "container", "y": 1, "yanchor": "top", "pad": {"l": 8, "t": 14}},
+        "colorway": COLOURS,
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "margin": {"l": 64, "r": 24, "t": 68, "b": 48},
+        "hoverlabel": {"namelength": -1},
+        "xaxis": _AXIS | {"showgrid": False, "showline": True, "zeroline": False},
+        "yaxis": _AXIS | {"exponentformat": "none", "separatethousands": True},
+    }
+}
+
+
+def plain(text: Any, longest: int = 200) -> str:
+    """Text that Plotly shows as it is, and not as tags, a hover template or TeX."""
+    shown = escape(shortened(printable(label(text)).replace("\n", " "), longest), quote=False)
+    shown = shown.replace("%{", "&#37;{")
+    return shown.replace("$", "&#36;") if shown.count("$") > 1 else shown
+
+
+def names(elements: Iterable[Any]) -> list[str]:
+    """Short plain names that stay distinct, since Plotly merges equal categories."""
+    elements = list(elements)
+    short = [plain(element, 28) for element in elements]
+    return short if len(set(short)) == len(short) else [plain(element) for element in elements]
+
+
+def figure(title: str, x: str, y: str, *notes: str, height: int = 380) -> go.Figure:
+    """An empty figure. `notes` go in a line under the title."""
+    subtitle = "; ".join(filter(None, notes))
+    heading = {"text": plain(title), "font": {"size": 16, "weight": 600}}
+    if subtitle:
+        heading["subtitle"] = {"text": plain(subtitle[0].upper() + subtitle[1:]), "font": {"color": "#5F6B7A"}}
+    axes = {"xaxis": {"title": {"text": plain(x)}}, "yaxis": {"title": {"text": plain(y)}}}
+    return go.Figure(layout={"template": _TEMPLATE, "title": heading, "height": height, **axes})
+
+
+def by_name(title: str, x: str, elements: Iterable[Any], *notes: str) -> go.Figure:
+    """An empty figure with a row per element, the first at the top."""
+    rows = names(elements)
+    drawn = figure(title, x, "", *notes, height=max(220, 130 + 22 * len(rows)))
+    drawn.update_yaxes(type="category", categoryarray=rows, autorange="reversed", showgrid=False, dtick=1)
+    return drawn
+
+
+def table(result: Result, key: str) -> Any:
+    """A result's table, or the result's own reason for having none."""
+    if not isinstance(result, Result):
+        raise CaseError(f"This figure is drawn from a Result, not from a {type(result).__name__}.")
+    group, _, column = key.partition(".")
+    found = getattr(getattr(result, group), column)
+    if not found.notna().to_numpy().any():
+        raise NotComputedError(f"This result has no {key}: no element has one.")
+    return found
+
+
+def among(shown: int, total: int, which: str) -> str:
+    """Such as "the 20 most loaded of 186", or nothing if all are shown."""
+    return f"the {shown} {which} of {total:,}" if shown < total else ""
