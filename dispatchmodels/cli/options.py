@@ -11,6 +11,7 @@ import typer
 
 import dispatchmodels as dm
 from dispatchmodels.errors import CaseError, CaseWarning
+from dispatchmodels.report.text import unknown_columns
 
 if TYPE_CHECKING:
     from dispatchmodels.case import Case
@@ -45,7 +46,8 @@ class CaseEdits:
     def load(self, source: str) -> Case:
         """Read a case, warn of the columns that are not known, and edit it."""
         case = dm.read_case(source)
-        _warn_of_unknown_columns(case)
+        if warning := unknown_columns(case):
+            warnings.warn(warning, CaseWarning, stacklevel=2)
         return self.apply(case)
 
     def apply(self, case: Case) -> Case:
@@ -67,12 +69,6 @@ class CaseEdits:
 def load_case(source: str) -> Case:
     """Read a case for a command that takes no edits."""
     return CaseEdits().load(source)
-
-
-def _warn_of_unknown_columns(case: Case) -> None:
-    if unknown := case.extra_columns():
-        listed = [f"{table}.{name}" + (f" (did you mean {known}?)" if known else "") for table, name, known in unknown]
-        warnings.warn(f"Only your own parts can use these columns: {', '.join(listed)}", CaseWarning, stacklevel=2)
 
 
 @dataclass(frozen=True)

@@ -120,12 +120,13 @@ def _extremes(result: Result) -> list[Fact]:
         when = f"period {label(extreme.period)}" if len(case.periods) > 1 else ""
         return ", ".join(filter(None, (where, when)))
 
-    if prices := amounts.extremes(result, "buses.price"):
-        span = _span(prices[0].value, prices[1].value)
-        detail = f"highest at {place(prices[1], 'bus')}" if " to " in span else ""
-        shown.append(Fact("Prices", f"{span} {unit(case, 'money/energy')}", detail))
-    elif (system_lambda := result.extras.get("system_lambda")) is not None:
+    if (system_lambda := result.extras.get("system_lambda")) is not None:
         shown.append(Fact("Lambda", f"{_span(system_lambda.min(), system_lambda.max())} {unit(case, 'money/energy')}"))
+    elif prices := amounts.extremes(result, "buses.price"):
+        span, then = _span(prices[0].value, prices[1].value), result.tables["buses.price"].loc[prices[1].period]
+        by_bus = " to " in _span(then.min(), then.max())
+        where = f"at {place(prices[1], 'bus')}" if by_bus else f"in period {label(prices[1].period)}"
+        shown.append(Fact("Prices", f"{span} {unit(case, 'money/energy')}", f"highest {where}" * (" to " in span)))
     if voltages := amounts.extremes(result, "buses.vm"):
         span = _span(voltages[0].value, voltages[1].value, 3)
         shown.append(Fact("Voltages", f"{span} p.u.", f"lowest at {place(voltages[0], 'bus')}" if "to" in span else ""))

@@ -26,7 +26,7 @@ class Table:
 
 
 def from_frame(
-    title: str, frame: pd.DataFrame, rows: int, *, index: bool = True, decimals: int = 2, note: str = ""
+    title: str, frame: pd.DataFrame, rows: int, *, index: bool = True, decimals: int | None = None, note: str = ""
 ) -> Table:
     """Any frame's first rows, with as many decimals in each column as its size calls for."""
     shown = frame.head(rows).reset_index(allow_duplicates=True) if index else frame.head(rows)
@@ -37,9 +37,9 @@ def from_frame(
     return Table(title, header, list(zip(*columns, strict=True)), left, f"{note} {_rest(len(frame) - rows)}".strip())
 
 
-def _cells(values: pd.Series, decimals: int) -> list[str]:
+def _cells(values: pd.Series, decimals: int | None) -> list[str]:
     size = values.abs().max() if values.dtype.kind == "f" else 1.0
-    return [cell(value, decimals_for(size / 10, decimals)) for value in values.tolist()]
+    return [cell(value, decimals or decimals_for(size / 10)) for value in values.tolist()]
 
 
 def _rest(left_out: int) -> str:
@@ -114,12 +114,12 @@ def storage(result: Result, most: int) -> Table:
 def binding(result: Result, most: int) -> Table:
     found = result.extras.get("binding", pd.DataFrame())
     title = "Binding limits"
-    return _by_limit(title, found, "dual", "Greatest dual", most) if len(found) else Table(title, [])
+    return _by_limit(title, found, "dual", "Dual", most) if len(found) else Table(title, [])
 
 
 def violations(found: pd.DataFrame | None, most: int, title: str = "Violations") -> Table:
     """A check's violations, or the changes that would make a case feasible."""
-    return Table(title, []) if found is None or found.empty else _by_limit(title, found, "amount", "By up to", most)
+    return Table(title, []) if found is None or found.empty else _by_limit(title, found, "amount", "Amount", most)
 
 
 def _by_limit(title: str, found: pd.DataFrame, value: str, heading: str, most: int) -> Table:
@@ -140,15 +140,20 @@ def _by_limit(title: str, found: pd.DataFrame, value: str, heading: str, most: i
         for _, row in shown.iterrows()
     ]
     note = f"{len(worst) - most:,} more not shown." if len(worst) > most else ""
-    return Table(title, ["Limit", "Element", "Periods", heading], rows, 3, note)
+    if found["period"].nunique(dropna=False) == 1:
+        when = "" if label(found["period"][0]) in ("", "0") else f" in {rows[0][2]}"
+        return Table(title + when, ["Limit", "Element", heading], [(*row[:2], row[3]) for row in rows], 2, note)
+    return Table(title, ["Limit", "Element", "When", heading], rows, 3, note)
 
 
 def _periods(periods: pd.Series, worst: Any) -> str:
     labels = sorted(periods.dropna().unique().tolist())
     if not labels:
-        return "all"
+        return "the whole horizon"
     listed = ", ".join(map(label, labels))
-    return listed if len(labels) == 1 or len(listed) <= 18 else f"{len(labels):,}, worst {label(worst)}"
+    if len(labels) == 1:
+        return f"period {listed}"
+    return f"periods {listed}" if len(listed) <= 14 else f"{len(labels):,} periods, most in {label(worst)}"
 
 
 def by_period(result: Result) -> pd.DataFrame:
@@ -163,7 +168,7 @@ def by_period(result: Result) -> pd.DataFrame:
     }
     powers |= {name: p for name, p in optional.items() if p is not None and p.abs().max() > amounts.negligible(result)}
     columns = {f"{name} {case.power_unit}": power for name, power in powers.items()}
-    if "buses.price" in tables:
+    if "buses.price" in tables and "system_lambda" not in result.extras:
         columns[f"Mean price {unit(case, 'money/energy')}"] = amounts.mean_price(result)
     for key, name, kind in (("system_lambda", "Lambda", "money/energy"), ("hourly_cost", "Cost", "money/h")):
         if key in result.extras:

@@ -7,9 +7,12 @@ import re
 from collections.abc import Mapping
 from datetime import datetime
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len
+
+if TYPE_CHECKING:
+    from dispatchmodels.case import Case
 
 # Control characters but the newline, and those that reverse the direction of the text after them.
 _UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -66,6 +69,13 @@ def cell(value: Any, decimals: int = 2) -> str:
 
 def count(amount: int, noun: str, plural: str = "") -> str:
     return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
+
+
+def unknown_columns(case: Case) -> str:
+    """A sentence that lists a case's own columns, with the known one that each may be a slip for; or nothing."""
+    unknown = case.extra_columns()
+    listed = [f"{table}.{name}" + (f" (did you mean {known}?)" if known else "") for table, name, known in unknown]
+    return f"No study uses these columns, though your own parts can: {', '.join(listed)}" if listed else ""
 
 
 def jsonable(value: Any) -> Any:

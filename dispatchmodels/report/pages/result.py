@@ -45,7 +45,7 @@ def result_page(result: Result, command: str) -> Page:
     prices = [plot.prices] * several + [plot.bus_prices] * (kind != "classic" and len(result.case.names("buses")) > 1)
     curves = [plot.incremental_cost, plot.input_output, *[plot.heat_rate] * (kind == "classic")]
     sections = [
-        Section("Dispatch", [*operation, tables.dispatch(result, 25), tables.storage(result, 25)]),
+        Section("Schedule", [*operation, tables.dispatch(result, 25), tables.storage(result, 25)]),
         *([siting_section(result)] if kind == "siting" else []),
         *([classic_section(result)] if kind == "classic" else []),
         Section("Prices", figures(result, prices)),

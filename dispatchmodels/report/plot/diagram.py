@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from dispatchmodels.case import Case
@@ -16,6 +17,7 @@ from dispatchmodels.report.plot.timeline import position
 from dispatchmodels.results import Result
 
 _LABELLED_BUSES = 60
+_SMALL = 400  # buses; a larger network is drawn with finer marks
 _MOST_HOVERED = 3000
 _CLASSES = (  # the loading from which a branch is drawn so
     (0.0, "under 50%", style.GREY, 1.2),
@@ -33,7 +35,7 @@ def network(result: Result, *, period: Any = None) -> go.Figure:
         raise NotComputedError("This case has one bus, so there is no network to draw.")
     at, when = position(case, period, int(amounts.load(result).argmax()))
     peak = ", the peak of load" if when and period is None else ""
-    figure = style.figure("Network", "", "", when + peak, "squares have units", height=560)
+    figure = style.figure("Buses and branches", "", "", when + peak, "squares have units", height=560)
     points = bus_positions(case)
     shares = result.tables.get("branches.loading", flows * np.nan).iloc[at].to_numpy()
     _add_branches(figure, case, points, shares, flows.iloc[at].to_numpy())
@@ -55,8 +57,9 @@ def _add_lines(figure: go.Figure, ends: np.ndarray, name: str, **line: Any) -> N
 
 
 def _add_branches(figure: go.Figure, case: Case, points: np.ndarray, shares: np.ndarray, flows: np.ndarray) -> None:
-    ends, thinner = _ends(case, "branches", points), 1.0 if len(points) <= 400 else 0.6
-    _add_lines(figure, ends[np.isnan(shares)], "no rating", color=style.GREY, width=1.2 * thinner, dash="dot")
+    ends, thinner = _ends(case, "branches", points), 1.0 if len(points) <= _SMALL else 0.6
+    dash = "solid" if np.isnan(shares).all() else "dot"
+    _add_lines(figure, ends[np.isnan(shares)], "no rating", color=style.GREY, width=1.2 * thinner, dash=dash)
     classes = np.digitize(shares, [start for start, *_ in _CLASSES[1:]])
     for place, (_, name, colour, width) in enumerate(_CLASSES):
         _add_lines(figure, ends[(classes == place) & ~np.isnan(shares)], name, color=colour, width=width * thinner)
@@ -71,23 +74,34 @@ def _add_branches(figure: go.Figure, case: Case, points: np.ndarray, shares: np.
     figure.add_scatter(x=x, y=y, mode="markers", opacity=0, hovertext=texts, hoverinfo="text", showlegend=False)
 
 
+def _colouring(result: Result, at: int) -> tuple[pd.Series, str] | None:
+    """Prices; or voltages, if prices do not tell the buses apart."""
+    units = {"buses.price": amounts.unit(result.case, "money/energy"), "buses.vm": "p.u."}
+    known = [(result.tables[key].iloc[at], unit) for key, unit in units.items() if key in result.tables]
+    known = [(values, unit) for values, unit in known if values.notna().any()]
+    return next((pair for pair in known if pair[0].nunique() > 1), known[0] if known else None)
+
+
 def _add_buses(figure: go.Figure, result: Result, points: np.ndarray, at: int) -> None:
     case = result.case.active
     names, few = style.names(case.names("buses")), len(points) <= _LABELLED_BUSES
     has_unit = np.isin(np.arange(len(points)), case.positions("generators"))
-    marker: dict[str, Any] = {"symbol": has_unit.astype(int), "size": 15 if few else 9 if len(points) <= 400 else 4}
-    marker |= {"color": style.INK, "line": {"color": "white", "width": 1 if len(points) <= 400 else 0}}
+    marker: dict[str, Any] = {"symbol": has_unit.astype(int), "size": 15 if few else 9 if len(points) <= _SMALL else 4}
+    marker |= {"color": style.INK, "line": {"color": "white", "width": 1 if len(points) <= _SMALL else 0}}
     hover = "Bus %{text}"
-    for key, unit in (("buses.price", amounts.unit(case, "money/energy")), ("buses.vm", "p.u.")):
-        if key in result.tables and result.tables[key].iloc[at].notna().any():
-            values = result.tables[key].iloc[at]
-            margin = 1e-3 * values.abs().max() + 1e-9  # so that rounding in equal prices is not coloured
-            low, high = values.quantile([0, 1] if len(points) <= 400 else [0.01, 0.99])
-            bar = {"title": {"text": style.plain(unit)}, "thickness": 12, "outlinewidth": 0, "len": 0.8}
-            marker |= {"color": values, "colorscale": "Viridis", "colorbar": bar}
-            marker |= {"cmin": low - margin, "cmax": high + margin}
-            hover += f": %{{marker.color:,.5~r}} {style.plain(unit)}"
-            break
+    if colouring := _colouring(result, at):
+        values, unit = colouring
+        margin = 1e-3 * values.abs().max() + 1e-9  # so that rounding in equal prices is not coloured
+        low, high = values.quantile([0, 1] if len(points) <= _SMALL else [0.01, 0.99])
+        bar = {"title": {"text": style.plain(unit)}, "thickness": 12, "outlinewidth": 0, "len": 0.8}
+        marker |= {
+            "color": values,
+            "colorscale": "Viridis",
+            "colorbar": bar,
+            "cmin": low - margin,
+            "cmax": high + margin,
+        }
+        hover += f": %{{marker.color:,.5~r}} {style.plain(unit)}"
     figure.add_scatter(
         x=points[:, 0],
         y=points[:, 1],

@@ -27,7 +27,7 @@ def dispatch(result: Result, *, periods: Periods = None) -> go.Figure:
     time = Timeline(result.case, periods)
     if len(time) == 1:
         return _one_period(result, time)
-    figure = time.figure("Dispatch", f"Power ({result.case.power_unit})", time.note())
+    figure = time.figure("Output against load", f"Power ({result.case.power_unit})", time.note())
     for name, power, colour, pattern in _layers(result, len(style.COLOURS)):
         hatch = {"shape": pattern, "bgcolor": "white", "fgcolor": colour, "solidity": 0.45, "size": 6}
         shared = {"x": time.x, "name": name, "legendgroup": name, "yhoverformat": ",.2f"}
@@ -66,7 +66,7 @@ def _one_period(result: Result, time: Timeline) -> go.Figure:
     rows, power = [layer[0] for layer in layers], [time(layer[1]).iloc[0] for layer in layers]
     colours = [colour if pattern or colour == style.GREY else style.BLUE for _, _, colour, pattern in layers]
     note = f"load {time(amounts.load(result)).iloc[0]:,.2f} {case.power_unit}"
-    figure = style.by_name("Dispatch", f"Power ({case.power_unit})", range(len(rows)), note)
+    figure = style.by_name("Output of each unit", f"Power ({case.power_unit})", range(len(rows)), note)
     units = [name for name in unit_outputs(result, _ROWS)[0].columns if name in case.names("generators")]
     low, high = (time(case.values("generators", limit)[units]).iloc[0] for limit in ("p_min", "p_max"))
     bars: dict[str, Any] = {"y": rows, "orientation": "h", "xhoverformat": ",.2f"}

@@ -55,9 +55,8 @@ def _progress(figure: go.Figure, x: pd.Series, best: pd.Series, median: pd.Serie
     figure.add_scatter(x=x, y=best, name="Best", mode="lines", line={"shape": "hv", "width": 2.5})
     if median is not None:
         figure.add_scatter(x=x, y=median, name="Median", mode="lines", line={"width": 1.5})
-        low, high = best.min(), best[best < float("inf")].max()
-        if median.max() > low + 5 * (high - low) > low:  # a poor first population would flatten the rest
-            figure.update_yaxes(range=[low - 0.1 * (high - low), low + 3 * (high - low)])
+        if median[median < float("inf")].max() > 5 * best.min() > 0:  # poor members would flatten the rest
+            figure.update_yaxes(type="log", dtick="D2")
     figure.update_traces(yhoverformat=",.2f").update_xaxes(dtick=1 if len(x) <= 12 else None)
     return figure.update_layout(hovermode="x unified")
 

@@ -12,13 +12,20 @@ from dispatchmodels.errors import CaseError, NotComputedError
 from dispatchmodels.report.text import label, printable, shortened
 from dispatchmodels.results import Result
 
-# Okabe and Ito's colours, then three of Paul Tol's: both sets are made for colour-blind readers.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#56B4E9", "#CC79A7", "#F0E442", "#332288", "#999933", "#882255")
+# Okabe and Ito's colours, and three of Paul Tol's: both sets are made for colour-blind readers.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#56B4E9", "#CC79A7", "#332288", "#999933", "#F0E442", "#882255")
 BLUE, ORANGE, GREEN = COLOURS[:3]
 ALERT, INK, GREY, PALE, BAND = "#D55E00", "#1F2933", "#A9B2BC", "#E8ECF0", "rgba(0,114,178,0.18)"
 SHARES = ((0, "#F4F8FB"), (0.5, "#9CC7E4"), (0.9, BLUE), (0.985, "#0B3C5D"), (0.995, ORANGE), (1, ORANGE))
 
-_AXIS = {"gridcolor": PALE, "linecolor": GREY, "zerolinecolor": GREY, "automargin": True, "title": {"standoff": 10}}
+_AXIS = {
+    "gridcolor": PALE,
+    "linecolor": GREY,
+    "zerolinecolor": GREY,
+    "ticklabelstandoff": 4,
+    "automargin": True,
+    "title": {"standoff": 10, "font": {"size": 13}},
+}
 _TEMPLATE = {
     "layout": {
         "font": {"family": "system-ui, Segoe UI, Helvetica, Arial, sans-serif", "size": 13, "color": INK},
@@ -26,7 +33,7 @@ _TEMPLATE = {
         "colorway": COLOURS,
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
-        "margin": {"l": 64, "r": 24, "t": 68, "b": 48},
+        "margin": {"l": 64, "r": 24, "t": 72, "b": 48},
         "hoverlabel": {"namelength": -1},
         "xaxis": _AXIS | {"showgrid": False, "showline": True, "zeroline": False},
         "yaxis": _AXIS | {"exponentformat": "none", "separatethousands": True},
@@ -53,7 +60,10 @@ def figure(title: str, x: str, y: str, *notes: str, height: int = 380) -> go.Fig
     subtitle = "; ".join(filter(None, notes))
     heading = {"text": plain(title), "font": {"size": 16, "weight": 600}}
     if subtitle:
-        heading["subtitle"] = {"text": plain(subtitle[0].upper() + subtitle[1:]), "font": {"color": "#5F6B7A"}}
+        heading["subtitle"] = {
+            "text": plain(subtitle[0].upper() + subtitle[1:]),
+            "font": {"color": "#5F6B7A", "size": 12},
+        }
     axes = {"xaxis": {"title": {"text": plain(x)}}, "yaxis": {"title": {"text": plain(y)}}}
     return go.Figure(layout={"template": _TEMPLATE, "title": heading, "height": height, **axes})
 

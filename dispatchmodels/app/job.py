@@ -1,0 +1,91 @@
+"""One study in a process of its own, since only a process can be stopped in the middle of a solver."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+import warnings
+from multiprocessing.connection import Connection
+from typing import Any
+
+import dispatchmodels as dm
+from dispatchmodels import progress
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseWarning, DispatchError, SolverError
+
+_UPDATE_SECONDS = 0.2
+
+
+class Job:
+    """`outcome` is None while the study runs, and then its Result or the error that ended it."""
+
+    def __init__(self, study: str, case: Case, keywords: dict[str, Any]) -> None:
+        self.case = case
+        self.outcome: Any = None
+        self.text, self.share = "starting", 0.0
+        self.warnings: list[str] = []
+        self._started = time.monotonic()
+        context = multiprocessing.get_context("spawn")
+        self._messages, sender = context.Pipe(duplex=False)
+        self._process = context.Process(target=_work, args=(study, case, keywords, sender), daemon=True)
+        self._process.start()
+        sender.close()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def poll(self, wait: float = 0) -> bool:
+        """Take in the study's messages, and say whether it has ended."""
+        try:
+            while self.outcome is None and self._messages.poll(wait):
+                kind, message = self._messages.recv()
+                if kind == "progress":
+                    self.text, self.share = message
+                elif kind == "warning":
+                    self.warnings.append(message)
+                else:
+                    self.outcome = message
+        except (EOFError, OSError):
+            self.outcome = SolverError("The study's process ended without an answer. It may have run out of memory.")
+        if self.outcome is not None:
+            self.cancel()
+        return self.outcome is not None
+
+    def cancel(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self._messages.close()
+
+
+def _work(study: str, case: Case, keywords: dict[str, Any], sender: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the app, which then ends this process
+    threading.Thread(target=_end_with_the_app, daemon=True).start()
+    last = 0.0
+
+    def tell(task: progress.Task) -> None:
+        nonlocal last
+        if time.monotonic() - last > _UPDATE_SECONDS:
+            last = time.monotonic()
+            sender.send(("progress", (str(task), min(task.done / task.total, 1.0) if task.total else 0.0)))
+
+    with progress.listening(tell), warnings.catch_warnings(record=True) as caught:
+        try:
+            answer = getattr(dm, study)(case, **keywords)
+            outcome = answer if isinstance(answer, dm.Result) else answer.result
+        except DispatchError as error:
+            outcome = error
+        except Exception as error:
+            outcome = DispatchError(f"This was not foreseen: {type(error).__name__}: {error}")
+    for message in dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, CaseWarning)):
+        sender.send(("warning", message))
+    sender.send(("outcome", outcome))
+
+
+def _end_with_the_app() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

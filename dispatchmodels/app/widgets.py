@@ -1,0 +1,30 @@
+"""Small things that several panes use."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from html import escape
+
+import streamlit as st
+
+from dispatchmodels.report.html import template
+from dispatchmodels.report.text import count
+
+_MOST_LINES = 30
+
+
+def load_styles() -> None:
+    st.html(f"<style>{template('report.css').render()} .block-container {{ padding-top: 2.5rem; }}</style>")
+
+
+def as_in_report(markup: str) -> None:
+    st.html(f'<div class="report">{markup}</div>')
+
+
+def notice(title: str, lines: Iterable[str], tone: str = "bad") -> None:
+    """Streamlit's own boxes would read users' names as Markdown."""
+    lines = list(lines)
+    shown = lines[:_MOST_LINES] + [f"and {count(len(lines) - _MOST_LINES, 'other')}"] * (len(lines) > _MOST_LINES)
+    if shown:
+        body = "".join(f'<p class="remark">{escape(line)}</p>' for line in shown)
+        as_in_report(f'<div class="card {tone}" role="alert"><b>{escape(title)}</b>{body}</div>')

@@ -1,0 +1,41 @@
+"""How one Result differs from an earlier one."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from dispatchmodels.report import amounts, summary
+from dispatchmodels.report.tables import Table, from_frame
+from dispatchmodels.results import Result
+
+_MOST_UNITS = 20
+
+
+def changes(before: Result, now: Result) -> list[Table]:
+    """The totals, and the units whose energy changed most. Numbers in different units are not subtracted."""
+    runs = {"Last run": before, "This run": now}
+    note = " ".join(f"{name}: {summary.title(run)}, {summary.size(run.case)}." for name, run in runs.items())
+    totals = _compared({name: _totals(run) for name, run in runs.items()})
+    tables = [from_frame("Totals", totals, len(totals), note=note)]
+    if before.case.power_unit == now.case.power_unit:
+        energies = _compared({name: amounts.energy(run.case, run.generators.p) for name, run in runs.items()})
+        largest = energies.loc[energies["Change"].abs().sort_values(ascending=False, kind="stable").index]
+        tables.append(from_frame(f"Energy by unit ({now.case.power_unit}h)", largest.rename_axis("Unit"), _MOST_UNITS))
+    return tables
+
+
+def _totals(result: Result) -> pd.Series:
+    case = result.case
+    totals = {f"Cost ({case.currency})": result.objective}
+    if "annual_cost" in result.extras:
+        totals[f"Cost of a year ({case.currency})"] = result.annual_cost
+    totals |= {f"{name.capitalize()} ({case.power_unit}h)": value for name, value in amounts.energies(result).items()}
+    if prices := amounts.extremes(result, "buses.price"):
+        unit = amounts.unit(case, "money/energy")
+        totals |= {f"Lowest price ({unit})": prices[0].value, f"Highest price ({unit})": prices[1].value}
+    return pd.Series(totals)
+
+
+def _compared(columns: dict[str, pd.Series]) -> pd.DataFrame:
+    frame = pd.concat(columns, axis=1, sort=False)
+    return frame.assign(Change=(frame["This run"] - frame["Last run"]).round(4))
