@@ -203,6 +203,7 @@ _STORAGE = (
     _lower("q_min", "reactive", 0, "Least reactive output"),
     _upper("q_max", "reactive", 0, "Greatest reactive output"),
     *_BATTERY,
+    _number("discharge_cost", "money/energy", 0, "Cost on the energy delivered", varies=True),
     _number("energy_final", "energy", None, "Energy at each block's end, in place of the `terminal` rule"),
     _flag("reserve", True, "May hold reserve"),
     _IN_SERVICE,
