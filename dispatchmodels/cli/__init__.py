@@ -8,11 +8,16 @@ from dispatchmodels.cli.process import own_process
 
 _COMMANDS = (
     "solve",
+    "powerflow",
+    "classic",
+    "compare",
+    "fit",
     "check",
     "report",
     "app",
     "solvers",
     "examples",
+    "reproduce",
 )
 
 

@@ -34,7 +34,9 @@ def fit(
         except CaseError as error:
             raise CaseError(f"{file}{f', {name}' if name else ''}: {error}") from None
         table = found.table(points["p"] * (1 - own_use)).assign(residual=found.residuals).reset_index()
-        units.append({"name": name, **found.coefficients, "rms": found.rms, "residuals": found.residuals, "points": table})
+        units.append(
+            {"name": name, **found.coefficients, "rms": found.rms, "residuals": found.residuals, "points": table}
+        )
 
     def show(screen: Screen) -> None:
         for unit in units:

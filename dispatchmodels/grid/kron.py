@@ -39,7 +39,9 @@ class Losses(NamedTuple):
         return 1 - 2 * p @ self.b - self.b0
 
 
-def kron_losses(case: Case, y: sparse.csr_array, v: np.ndarray, output: np.ndarray, slack: int, hold_q: bool = False) -> Losses:
+def kron_losses(
+    case: Case, y: sparse.csr_array, v: np.ndarray, output: np.ndarray, slack: int, hold_q: bool = False
+) -> Losses:
     """The coefficients at the bus voltages `v`, where the generators give the complex power `output`.
 
     Kron's assumptions: load currents keep their proportions, units their voltage and power factor, and the bus

@@ -45,7 +45,9 @@ def compare(
     require_case(case)
     require_count(0, seed=seed)
     SolveOptions(**keywords)  # a slip here would otherwise fail every row
-    runs = _by_method(case, methods, seed, keywords) if solvers is None else _by_solver(case, methods, solvers, keywords)
+    runs = (
+        _by_method(case, methods, seed, keywords) if solvers is None else _by_solver(case, methods, solvers, keywords)
+    )
     rows = {}
     with progress.task("compare", len(runs)) as running:
         for done, (name, run) in enumerate(runs.items()):

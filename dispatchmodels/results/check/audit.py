@@ -95,6 +95,8 @@ class Audit:
     def aligned(self, key: str, names: Sequence[str]) -> np.ndarray:
         """The result's table `key` in the order of the case's periods and of `names`; NaN where it has no value."""
         frame = self.result.tables[key]
+        if not all(axis.is_unique for axis in frame.axes):
+            raise CaseError(f"The result's {key} has the same period or name twice.")
         if not frame.index.equals(self.periods):
             if len(frame) != len(self.periods) or not self.periods.isin(frame.index).all():
                 raise CaseError(
@@ -103,7 +105,10 @@ class Audit:
             frame = frame.reindex(self.periods)
         if frame.ndim == 2 and frame.columns.tolist() != list(names):
             frame = frame.reindex(columns=names)
-        return frame.to_numpy(float, na_value=np.nan).reshape(len(self.periods), -1)
+        try:
+            return frame.to_numpy(float, na_value=np.nan).reshape(len(self.periods), len(names))
+        except (TypeError, ValueError):
+            raise CaseError(f"The result's {key} is not a table of numbers, by period and name.") from None
 
     @cached_property
     def on(self) -> np.ndarray:

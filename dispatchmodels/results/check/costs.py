@@ -8,6 +8,7 @@ from dispatchmodels.results.check.audit import Audit
 
 BUILT_IN_COSTS = ("generation", "shedding", "storage", "startup", "shutdown", "links")
 _TOLERANCE = 1e-6  # of all costs together, each term counted as positive
+_BOUND_TOLERANCE = 1e-4  # a bound comes from another problem, solved to tolerances of its own
 _PRICE_PARTS = ("buses.price_energy", "buses.price_congestion", "buses.price_loss")
 
 
@@ -21,6 +22,10 @@ def check_costs(audit: Audit) -> None:
         error = abs(reported.get(name, 0.0) - audit.costs.get(name, 0.0))
         if name not in audit.unchecked_costs and not error <= tolerance:
             audit.report_total("cost", name, error, currency)
+    if (bound := audit.result.bound) is not None:
+        excess = bound - audit.result.objective
+        if excess > _BOUND_TOLERANCE * float(reported.abs().sum()) + tolerance:
+            audit.report_total("bound", "objective", excess, currency)
     _check_price_parts(audit)
 
 

@@ -10,6 +10,7 @@ from dispatchmodels.results.check.audit import Audit
 
 def check_generators(audit: Audit) -> None:
     p = audit.table("generators.p")
+    _check_fixed_status(audit)
     _within_when_on(audit, p, "p_min", "p_max", "power")
     audit.inject("generators", p)
     if audit.reactive:
@@ -17,6 +18,14 @@ def check_generators(audit: Audit) -> None:
         _within_when_on(audit, q, "q_min", "q_max", "reactive")
         audit.inject("generators", 0.0, q)
     audit.add_cost("generation", per_hour=_hourly_cost(audit, p) * audit.on)
+
+
+def _check_fixed_status(audit: Audit) -> None:
+    """A unit must not escape its minimum and its fixed cost by claiming to be off."""
+    if audit.has("generators.on"):
+        on, fixed = audit.table("generators.on"), audit.case.array("generators", "on")
+        otherwise = np.where(audit.case.column("generators", "committable").astype(bool), on, 1.0)
+        audit.equal("on", "generators", on, np.where(np.isnan(fixed), otherwise, fixed), "count")
 
 
 def _within_when_on(audit: Audit, values: np.ndarray, low: str, high: str, kind: str) -> None:
