@@ -1,0 +1,58 @@
+"""What the converters from other tools share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..case import Case
+from ..case.schema import SCHEMA
+
+Block = dict[str, Any]  # some rows of a table. A column is one value, one per element, or [period, element].
+_NAMES_SHOWN = 5
+
+
+def listed(names: Iterable[Any]) -> str:
+    shown = [repr(name) for name in np.asarray(names).tolist()]
+    more = f" and {len(shown) - _NAMES_SHOWN} more" if len(shown) > _NAMES_SHOWN else ""
+    return ", ".join(shown[:_NAMES_SHOWN]) + more
+
+
+def varies(values: np.ndarray) -> np.ndarray:
+    """Which elements of [period, element] do not keep one value."""
+    return ((values != values[0]) & ~(pd.isna(values) & pd.isna(values[0]))).any(axis=0)
+
+
+def case_of(blocks: Mapping[str, list[Block]], periods: pd.DataFrame, **settings: Any) -> Case:
+    """A Case in which only what does change over the periods becomes a series."""
+    tables: dict[str, pd.DataFrame] = {}
+    series: dict[str, list[pd.DataFrame]] = {}
+    for table, parts in blocks.items():
+        frames = []
+        for block in parts:
+            static = dict(block)
+            for column, values in block.items():
+                if np.ndim(values) == 2:
+                    changing, limit = varies(values), SCHEMA[table].columns[column].limit
+                    if limit:
+                        values = np.where(np.isnan(values), np.inf if limit == "upper" else -np.inf, values)
+                    widest = {"upper": values.max(axis=0), "lower": values.min(axis=0), None: values[0]}
+                    static[column] = np.where(changing & (column == "on"), np.nan, widest[limit])
+                    if changing.any():
+                        frame = pd.DataFrame(values[:, changing], periods.index, np.asarray(block["name"])[changing])
+                        series.setdefault(f"{table}.{column}", []).append(frame)
+            frames.append(pd.DataFrame(static))
+        frames = [frame for frame in frames if len(frame)] or frames[:1]
+        columns = dict.fromkeys(column for frame in frames for column in frame)
+        tables[table] = pd.DataFrame({column: _stacked(frames, column) for column in columns})
+        if "label" in columns and tables[table]["label"].isna().all():
+            del tables[table]["label"]
+    joined = {key: pd.concat(frames, axis=1) for key, frames in series.items()}
+    return Case(periods=periods, series=joined, **tables, **settings)
+
+
+def _stacked(frames: list[pd.DataFrame], column: str) -> np.ndarray:
+    return np.concatenate([frame[column] if column in frame else np.full(len(frame), np.nan) for frame in frames])

@@ -1,0 +1,29 @@
+"""pandapower networks, with the meaning that `runopp` and `runpp` give them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...case import Case
+from ...errors import CaseError
+from ..neighbours import case_of
+from . import devices
+from .costs import Costs
+from .grid import Grid
+from .net import Net
+
+
+def from_pandapower(net: Any) -> Case:
+    """A pandapower network. All that a Case cannot represent is refused by name, in one CaseError."""
+    if not isinstance(net, dict) or not {"bus", "ext_grid", "line", "sn_mva"} <= net.keys():
+        raise CaseError(f"from_pandapower takes a pandapower network, not {type(net).__name__}")
+    source = Net(net)
+    source.raise_faults()
+    grid, costs = Grid(source), Costs(source)
+    with np.errstate(all="ignore"):
+        blocks = devices.convert(source, grid, costs)
+    blocks |= {"buses": [grid.buses], "branches": [grid.branches], **costs.points}
+    source.raise_faults()
+    return case_of(blocks, source.periods, name=net.get("name") or None, base_power=float(net["sn_mva"]))

@@ -1,0 +1,71 @@
+"""poly_cost and pwl_cost. Those of loads and storage are on the power consumed."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from ...errors import CaseWarning
+from ..neighbours import Block
+from .net import Net
+
+_TERMS = {
+    **{"c0": ("cp0_eur", 0), "c1": ("cp1_eur_per_mw", 1), "c2": ("cp2_eur_per_mw2", 2)},
+    **{"q_c0": ("cq0_eur", 0), "q_c1": ("cq1_eur_per_mvar", 1), "q_c2": ("cq2_eur_per_mvar2", 2)},
+}
+_DRAWS_POWER = ("load", "storage", "dcline")
+
+
+class Costs:
+    def __init__(self, net: Net) -> None:
+        self.net = net
+        self.polynomial, self.piecewise = net.tables["poly_cost"], net.tables["pwl_cost"]
+        self.points: dict[str, list[Block]] = {}
+        self.absent = self.polynomial.empty and self.piecewise.empty
+        if self.absent:
+            message = "the network has no costs, so each MWh generated costs 1, as in pandapower"
+            warnings.warn(message, CaseWarning, stacklevel=3)
+
+    def given(self, kind: str) -> np.ndarray:
+        """Which elements have a cost."""
+        elements = [table["element"][table["et"] == kind] for table in (self.polynomial, self.piecewise)]
+        return self.net.tables[kind].index.isin(np.concatenate(elements))
+
+    def of(self, kind: str, counted: np.ndarray, sign: float = 1.0) -> Block:
+        """The cost columns of a table, for an output of `sign` times pandapower's power. Curves join `points`."""
+        index = self.net.tables[kind].index
+        rows = self.polynomial[self.polynomial["et"] == kind]
+        self.net.refuse(kind, index.isin(rows["element"][rows["element"].duplicated()]), "it has two rows in poly_cost")
+        rows = rows.drop_duplicates("element").set_index("element").reindex(index)
+        block = {
+            ours: np.nan_to_num(rows[theirs].to_numpy(float)) * sign**power * counted + 0.0
+            for ours, (theirs, power) in _TERMS.items()
+        }
+        if kind in _DRAWS_POWER:
+            even = np.any([block[column] != 0 for column, (_, power) in _TERMS.items() if power != 1], axis=0)
+            self.net.warn(kind, even, "its constant and quadratic costs are taken as written; runopp negates them")
+        if self.absent and kind != "dcline":
+            block["c1"] = counted * 1.0
+        rows = self.piecewise[(self.piecewise["et"] == kind) & self.piecewise["element"].isin(index[counted])]
+        for element, power, segments in zip(rows["element"], rows["power_type"], rows["points"], strict=True):
+            self._add_curve(kind, element, power, np.array(segments, dtype=float).reshape(-1, 3), sign)
+        return block
+
+    def _add_curve(self, kind: str, element: int, power: str, segments: np.ndarray, sign: float) -> None:
+        low, high, slope = segments.T
+        this = self.net.tables[kind].index == element
+        if not len(low) or (low[1:] != high[:-1]).any() or (kind, power) == ("dcline", "q"):
+            self.net.refuse(
+                kind, this, "its pwl_cost must be of consecutive segments (and on a dcline, of active power)"
+            )
+            return
+        if kind in _DRAWS_POWER and len(low) > 1:
+            self.net.warn(kind, this, "its pwl_cost is taken as written; runopp mirrors its break points")
+        table = "link_cost_points" if kind == "dcline" else "q_cost_points" if power == "q" else "cost_points"
+        block = {
+            "link" if kind == "dcline" else "generator": f"{kind}{element}",
+            "q" if power == "q" else "p": sign * np.r_[low[0], high] + 0.0,
+            "cost": np.cumsum(np.r_[low[0] * slope[0], (high - low) * slope]),
+        }
+        self.points.setdefault(table, []).append(block)

@@ -1,0 +1,130 @@
+"""Buses and branches. pandapower's own code applies its standard types, tap changers and switches, on a copy."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import CaseError
+from ..matpower.columns import BRANCH, BUS, BUS_KINDS
+from ..neighbours import Block
+from .net import Net
+
+V_MIN, V_MAX = 0.0, 2.0  # pandapower's, where a bus gives none
+_WINDINGS = ("hv", "mv", "lv")
+
+
+class Grid:
+    """Buses that closed switches join become one, named after the first; those that pandapower adds are aux1, ..."""
+
+    def __init__(self, net: Net) -> None:
+        self.net = net
+        ppc, self._lookups = _bus_branch_model(net.tables)
+        bus = dict(zip(BUS, ppc["bus"].real.T, strict=False))
+        own = net.tables["bus"].index.to_numpy()
+        at = self._lookups["bus"][own]
+        ends = ppc["branch"][:, :2].real.astype(int)
+        names, labels = np.full((2, len(ppc["bus"])), None, dtype=object)
+        names[at[::-1]], labels[at[::-1]] = [str(index) for index in own[::-1]], net.labels("bus")[::-1]
+        added = np.setdiff1d(ends, at)
+        names[added] = [f"aux{number + 1}" for number in range(len(added))]
+        self._names, self._kept = names, np.r_[pd.unique(at), added]
+
+        self._low, self._high = np.full(len(names), V_MIN), np.full(len(names), V_MAX)
+        self._held = np.full((len(net.periods), len(names)), np.nan)
+        self.limit_voltage(at, net.column("bus", "min_vm_pu"), net.column("bus", "max_vm_pu"))
+        self.branches, shunt = self._branches(ppc["branch"].real, ends)
+        shunt *= net.tables["sn_mva"]
+        self._fixed = {
+            "name": names,
+            "kind": np.array([BUS_KINDS[int(kind)] for kind in bus["BUS_TYPE"]], dtype=object),
+            "base_kv": bus["BASE_KV"],
+            "g_shunt": bus["GS"] + shunt.real,
+            "b_shunt": bus["BS"] + shunt.imag,
+            "va_start": np.where(bus["BUS_TYPE"] == 3, bus["VA"], np.nan),
+            "label": labels,
+        }
+        drawn = np.flatnonzero((bus["PD"] != 0) | (bus["QD"] != 0))  # wards, motors and asymmetric elements
+        self.other_loads = {
+            "name": "other" + names[drawn],
+            "bus": names[drawn],
+            "p": bus["PD"][drawn],
+            "q": bus["QD"][drawn],
+        }
+
+    @property
+    def buses(self) -> Block:
+        free = np.isnan(self._held)
+        limits = {"v_min": np.where(free, self._low, self._held), "v_max": np.where(free, self._high, self._held)}
+        return {column: values[..., self._kept] for column, values in (self._fixed | limits).items()}
+
+    def positions(self, kind: str, column: str = "bus") -> np.ndarray:
+        if kind == "xward":  # its source stands behind its impedance
+            return self._lookups["bus"][self._lookups["aux"].get("xward", np.zeros(0, dtype=int))]
+        return self._lookups["bus"][self.net.tables[kind][column].to_numpy(int)]
+
+    def bus_names(self, kind: str, column: str = "bus") -> np.ndarray:
+        return self._names[self.positions(kind, column)]
+
+    def limit_voltage(self, at: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+        np.fmax.at(self._low, at, low)
+        np.fmin.at(self._high, at, high)
+
+    def hold_voltage(self, at: np.ndarray, voltage: np.ndarray) -> None:
+        self._held[:, at] = voltage
+
+    def _branches(self, matrix: np.ndarray, ends: np.ndarray) -> tuple[Block, np.ndarray]:
+        """The branches, and what of their shunt admittance only a bus can hold here."""
+        from pandapower.pypower import idx_brch
+
+        branch = dict(zip(BRANCH, matrix.T, strict=False))
+        names, labels = np.full((2, len(matrix)), None, dtype=object)
+        rating = np.where(branch["RATE_A"] > 0, branch["RATE_A"], np.nan)
+        for kind, (start, end) in self._lookups["branch"].items():
+            if kind == "switch":  # closed ones with an impedance
+                names[start:end] = [f"switch_branch{number + 1}" for number in range(end - start)]
+            elif kind == "trafo3w":
+                names[start:end] = [f"{name}_{winding}" for winding in _WINDINGS for name in self.net.names(kind)]
+            else:
+                names[start:end], labels[start:end] = self.net.names(kind), self.net.labels(kind)
+            if kind in ("switch", "xward"):
+                rating[start:end] = np.nan
+        on = (branch["BR_STATUS"] > 0) & (ends[:, 0] != ends[:, 1])
+        for column in ("BR_R_ASYM", "BR_X_ASYM"):
+            for name in names[on & (matrix[:, getattr(idx_brch, column)] != 0)]:
+                self.net.faults.append(f"{name}: an impedance that differs between its two directions is not modelled")
+        tap = np.where(branch["TAP"] == 0, 1.0, branch["TAP"])
+        g, more_g, more_b = (matrix[:, getattr(idx_brch, column)] * on for column in ("BR_G", "BR_G_ASYM", "BR_B_ASYM"))
+        shunt = np.zeros(len(self._names), dtype=complex)
+        np.add.at(shunt, ends.T, np.array([g / tap**2, g + more_g + 1j * more_b]) / 2)
+        block = {
+            "name": names,
+            "from_bus": self._names[ends[:, 0]],
+            "to_bus": self._names[ends[:, 1]],
+            **{"r": branch["BR_R"], "x": branch["BR_X"], "b": branch["BR_B"], "tap": tap},
+            **{"phase_shift": branch["SHIFT"], "rating": rating, "in_service": on, "label": labels},
+        }
+        return block, shunt
+
+
+def _bus_branch_model(original: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    from pandapower.converter.pypower.to_ppc import to_ppc
+    from pandapower.pd2ppc import _pd2ppc
+
+    net = copy.deepcopy(original)
+    for kind in ("load", "sgen", "storage"):  # we convert these one by one
+        net[kind] = net[kind].iloc[:0]
+    for kind in ("gen", "ext_grid", "xward"):
+        net[kind]["vm_pu"] = 1.0
+    for kind in ("line", "trafo", "trafo3w"):  # without this column, power flow makes up a rating
+        if "max_loading_percent" not in net[kind]:
+            net[kind]["max_loading_percent"] = np.nan
+    try:
+        to_ppc(net, init="flat", mode="pf")  # sets the options; its own answer lacks what is out of service
+        ppc, _ = _pd2ppc(net)
+    except (UserWarning, ValueError, KeyError, IndexError, TypeError, FloatingPointError) as error:
+        raise CaseError(f"pandapower cannot build this network's model: {error}") from error
+    return ppc, net["_pd2ppc_lookups"]

@@ -1,0 +1,109 @@
+"""A pandapower network's tables, with its profiles laid over them, and the refusal of what we do not model."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import CaseError, CaseWarning
+from ..neighbours import listed
+
+_NOT_MODELLED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc")
+_DC_GRID = ("bus_dc", "line_dc", "source_dc", "load_dc")
+_SET_POINTS = ("p_mw", "q_mvar", "scaling", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "vm_pu")
+_MAY_VARY = dict.fromkeys(("load", "sgen", "gen", "ext_grid", "storage"), _SET_POINTS)
+
+
+class Net:
+    def __init__(self, net: Any) -> None:
+        self.tables = net
+        self.faults: list[str] = []
+        self._profiles: dict[tuple[str, str], list[pd.DataFrame]] = {}
+        self.periods = pd.DataFrame({"hours": [1.0]})
+        self._read_controllers()
+        for kind in (*_NOT_MODELLED, *_DC_GRID):
+            if kind in net:
+                self.refuse(kind, np.array(True), "not modelled")
+        for column in (column for column in net["load"] if column.startswith("const_")):
+            self.refuse(
+                "load", self.column("load", column, 0) != 0, f"a voltage-dependent load ({column}) is not modelled"
+            )
+        for kind in ("gen", "sgen"):
+            curved = self.flag(kind, "reactive_capability_curve", False)
+            self.refuse(kind, curved, "a reactive_capability_curve is not converted")
+
+    def names(self, kind: str) -> np.ndarray:
+        return np.array([f"{kind}{index}" for index in self.tables[kind].index], dtype=object)
+
+    def labels(self, kind: str) -> np.ndarray:
+        return self.tables[kind]["name"].to_numpy(dtype=object, na_value=None)
+
+    def column(self, kind: str, column: str, blank: float = np.nan) -> np.ndarray:
+        table = self.tables[kind]
+        values = table[column].to_numpy(float, na_value=np.nan) if column in table else np.full(len(table), np.nan)
+        return np.where(np.isnan(values), blank, values)
+
+    def flag(self, kind: str, column: str, blank: bool) -> np.ndarray:
+        return self.column(kind, column, blank) != 0
+
+    def over_time(self, kind: str, column: str, blank: float = np.nan) -> np.ndarray:
+        """[period, element]"""
+        values = np.tile(self.column(kind, column, blank), (len(self.periods), 1))
+        for profile in self._profiles.get((kind, column), ()):
+            values[:, self.tables[kind].index.get_indexer(profile.columns)] = profile.to_numpy(float)
+        return values
+
+    def _named(self, kind: str, where: np.ndarray) -> str:
+        chosen = self.tables[kind].index[where & self.flag(kind, "in_service", True)]
+        return f"{kind} {listed(chosen)}" if len(chosen) else ""
+
+    def refuse(self, kind: str, where: np.ndarray, cause: str) -> None:
+        if named := self._named(kind, where):
+            self.faults.append(f"{named}: {cause}")
+
+    def warn(self, kind: str, where: np.ndarray, cause: str) -> None:
+        if named := self._named(kind, where):
+            warnings.warn(f"{named}: {cause}", CaseWarning, stacklevel=2)
+
+    def raise_faults(self) -> None:
+        if self.faults:
+            raise CaseError(self.faults)
+
+    def _read_controllers(self) -> None:
+        """A ConstControl over a DataFrame is a series. pandapower runs other controllers only when asked."""
+        table = self.tables["controller"]
+        follows = np.array(
+            [getattr(control, "data_source", None) is not None for control in table["object"]], dtype=bool
+        )
+        self.warn("controller", ~follows, "left unused, as in runpp and runopp")
+        for index, control in table["object"][follows & self.flag("controller", "in_service", True)].items():
+            try:
+                profile = self._profile(control)
+            except (ValueError, KeyError, TypeError) as error:
+                self.faults.append(f"controller {index}: its profile cannot be used: {error}")
+                continue
+            if not self._profiles:
+                hours = np.nan if isinstance(profile.index, pd.DatetimeIndex) else 1.0
+                self.periods = pd.DataFrame({"hours": hours}, profile.index.rename("period"))
+            if not profile.index.equals(self.periods.index):
+                self.faults.append(f"controller {index}: its time steps differ from those of the first profile")
+            self._profiles.setdefault((control.element, control.variable), []).append(profile)
+
+    def _profile(self, control: Any) -> pd.DataFrame:
+        kind, column = getattr(control, "element", None), getattr(control, "variable", None)
+        if kind not in _MAY_VARY or column not in _MAY_VARY[kind]:
+            raise ValueError(f"{kind}.{column} cannot vary in time")
+        if not isinstance(frame := getattr(control.data_source, "df", None), pd.DataFrame):
+            raise ValueError("its data source is not a DFData")
+        elements, sources = (
+            list(x) if pd.api.types.is_list_like(x) else [x] for x in (control.element_index, control.profile_name)
+        )
+        if not pd.Index(elements).isin(self.tables[kind].index).all():
+            raise ValueError(f"it controls a {kind} that is not in the network")
+        values = np.broadcast_to(frame[sources].to_numpy(float) * control.scale_factor, (len(frame), len(elements)))
+        if not values.size or np.isnan(values).any():
+            raise ValueError("it has gaps")
+        return pd.DataFrame(values, frame.index, elements)

@@ -1,0 +1,76 @@
+"""One kind of PyPSA component. It records which attributes were read, so that none that is set goes unnoticed."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import CaseWarning
+from ..neighbours import listed, varies
+
+# These describe an asset, or matter only to what is refused anyway: expansion, investment periods, global constraints.
+_NO_EFFECT = {"name", "type", "carrier", "length", "terrain_factor", "weight", "build_year", "lifetime"}
+_NO_EFFECT |= {"capital_cost", "overnight_cost", "discount_rate", "fom_cost"}
+_NO_EFFECT_ENDINGS = ("_nom_min", "_nom_max", "_nom_mod", "_nom_set", "_per_period")
+_FIX_CAPACITIES = "capacity expansion is not modelled; after optimising, call n.optimize.fix_optimal_capacities()"
+
+
+class Component:
+    def __init__(self, network: Any, kind: str, faults: list[str]) -> None:
+        self.source, self.faults = network.components[kind], faults
+        self.frame: pd.DataFrame = self.source.static
+        self.snapshots = network.snapshots
+        self.names = np.array(self.frame.index.astype(str), dtype=object)
+        self._read: set[str] = set()
+        self.active = self["active"].astype(bool) if "active" in self.frame else np.ones(len(self.names), dtype=bool)
+
+    def __getitem__(self, attribute: str) -> np.ndarray:
+        """An attribute that must keep one value here."""
+        self._read.add(attribute)
+        if attribute not in self.source.dynamic or self.source.dynamic[attribute].empty:
+            return self.frame[attribute].to_numpy()
+        values = self.over_time(attribute)
+        self.refuse(varies(values), f"{attribute} cannot vary in time")
+        return values[0]
+
+    def over_time(self, attribute: str) -> np.ndarray:
+        """[snapshot, element]"""
+        self._read.add(attribute)
+        values = np.tile(self.frame[attribute].to_numpy(float), (len(self.snapshots), 1))
+        series = self.source.dynamic.get(attribute)
+        if series is not None and not series.empty:
+            own = self.frame.index.isin(series.columns)
+            values[:, own] = series.reindex(index=self.snapshots, columns=self.frame.index[own]).to_numpy(float)
+        return values
+
+    def ignore(self, *attributes: str) -> None:
+        self._read.update(attributes)
+
+    def refuse(self, where: np.ndarray, cause: str) -> None:
+        if (where := where & self.active).any():
+            self.faults.append(f"{self.source.name} {listed(self.names[where])}: {cause}")
+
+    def warn(self, where: np.ndarray, cause: str) -> None:
+        if (where := where & self.active).any():
+            warnings.warn(f"{self.source.name} {listed(self.names[where])}: {cause}", CaseWarning, stacklevel=2)
+
+    def refuse_the_rest(self) -> None:
+        """Refuse each input that is not at its default and was not read, also those of later versions of PyPSA."""
+        defaults = self.source.defaults
+        inputs = defaults[defaults["status"].str.strip().str.startswith("Input")]
+        for attribute, default in inputs["default"].items():
+            harmless = attribute in _NO_EFFECT or attribute.endswith(_NO_EFFECT_ENDINGS)
+            if harmless or attribute in self._read or attribute not in self.frame:
+                continue
+            values = self.over_time(attribute) if inputs.at[attribute, "varying"] else self[attribute][None]
+            changed = (~pd.isna(values) & (values != default)).any(axis=0)
+            self.refuse(
+                changed, _FIX_CAPACITIES if attribute.endswith("_extendable") else f"{attribute} is not modelled"
+            )
+        for attribute, points in getattr(self.source, "piecewise", {}).items():
+            if attribute not in _NO_EFFECT and not points.empty:
+                curved = self.frame.index.isin(points.columns.get_level_values("name"))
+                self.refuse(curved, f"a piecewise {attribute} is not converted")

@@ -1,0 +1,167 @@
+"""PyPSA's generators, loads, storage units, stores and links."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..neighbours import Block
+from .component import Component
+
+_COMMITMENT = (
+    *("start_up_cost", "shut_down_cost", "stand_by_cost", "min_up_time", "min_down_time"),
+    *("up_time_before", "down_time_before", "ramp_limit_start_up", "ramp_limit_shut_down"),
+)
+
+
+def _placed(component: Component) -> Block:
+    return {"name": component.names, "bus": component["bus"], "in_service": component.active}
+
+
+def _scaled(share: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """A share of 0 is 0, even of an infinite size."""
+    return np.where(share == 0, 0.0, share * size)
+
+
+def _range(component: Component) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The least and greatest power, which a `p_set` fixes, and that `p_set` if it covers every snapshot."""
+    low, high = (_scaled(component.over_time(share), component["p_nom"]) for share in ("p_min_pu", "p_max_pu"))
+    fixed = component.over_time("p_set")
+    outside = ((fixed < low - 1e-6) | (fixed > high + 1e-6)).any(axis=0)
+    component.warn(outside, "p_set lies outside the limits that p_nom gives; the output is fixed there all the same")
+    free = np.isnan(fixed)
+    return np.where(free, low, fixed), np.where(free, high, fixed), np.where(free.any(axis=0), np.nan, fixed)
+
+
+def generators(units: Component, buses: Component, hours: np.ndarray, weight: float) -> Block:
+    units.ignore("efficiency")  # it only turns output into emissions
+    sign, size = units["sign"], units["p_nom"]
+    units.refuse(sign == 0, "sign is 0")
+    low, high, fixed = (sign * values for values in _range(units))
+    up, down = (
+        np.abs(sign) * _scaled(units.over_time(f"ramp_limit_{way}"), size) / hours[:, None] for way in ("up", "down")
+    )
+    voltage = buses.over_time("v_mag_pu_set")[:, buses.frame.index.get_indexer(pd.Index(units["bus"]))]
+    block = _placed(units) | {
+        "p_min": np.where(sign > 0, low, high),
+        "p_max": np.where(sign > 0, high, low),
+        "p_set": fixed,
+        "q_set": sign * units.over_time("q_set"),
+        "v_set": voltage,
+        "c1": units.over_time("marginal_cost") / sign,
+        "c2": units.over_time("marginal_cost_quadratic") / sign**2,
+        "ramp_up": np.where(sign > 0, up, down),
+        "ramp_down": np.where(sign > 0, down, up),
+        "p_initial": sign * units["p_init"] if "p_init" in units.frame else np.full(len(sign), np.nan),
+    }
+    units.ignore(*_COMMITMENT)
+    if units["committable"].any():
+        block |= _commitment(units, hours, weight, block["p_initial"])
+    if (units["carrier"] != "").any():
+        block["carrier"] = units["carrier"]
+    return block
+
+
+def _commitment(units: Component, hours: np.ndarray, weight: float, p_initial: np.ndarray) -> Block:
+    """PyPSA counts times in snapshots, and does not weight the costs of starts and stops."""
+    decided, step = units["committable"].astype(bool), hours.min()
+    min_up, min_down, was_up, was_down = (
+        units[time].astype(float) for time in ("min_up_time", "min_down_time", "up_time_before", "down_time_before")
+    )
+    units.refuse(decided & (units["sign"] != 1), "a committable unit needs a sign of 1")
+    units.refuse(decided & ~np.isnan(units.over_time("p_set")).all(axis=0), "a committable unit cannot have a p_set")
+    uneven = np.ptp(hours) > 1e-9 * step
+    units.refuse(decided & uneven & ((min_up > 1) | (min_down > 1)), "minimum times need snapshots of one length")
+    held_off = (was_up > 0) & (was_down > 0) & (np.arange(len(hours))[:, None] < min_down - was_down)
+    columns = {
+        "min_up": min_up * step,
+        "min_down": min_down * step,
+        "initial_hours": step
+        * np.where(was_up > 0, was_up, -np.where(was_down > 0, was_down, np.maximum(min_down, 1))),
+        "startup_cost": units["start_up_cost"] / weight,
+        "shutdown_cost": units["shut_down_cost"] / weight,
+        "startup_ramp": units["ramp_limit_start_up"] * units["p_nom"],
+        "shutdown_ramp": units["ramp_limit_shut_down"] * units["p_nom"],
+        "on": np.where(held_off, 0.0, np.nan),
+    }
+    return {column: np.where(decided, values, np.nan) for column, values in columns.items()} | {
+        "committable": decided,
+        "c0": decided * units.over_time("stand_by_cost"),
+        "p_initial": np.where(decided & (was_up == 0), 0.0, p_initial),
+    }
+
+
+def loads(demand: Component) -> Block:
+    drawn = -demand["sign"]
+    return _placed(demand) | {"p": drawn * demand.over_time("p_set"), "q": drawn * demand.over_time("q_set")}
+
+
+def storage_units(units: Component, hours: np.ndarray) -> Block:
+    units.ignore("control", "spill_cost")
+    size = units["p_nom"]
+    units.refuse((units.over_time("p_min_pu") > 0).any(axis=0), "p_min_pu is above 0")
+    energy = _energy(units, size * units["max_hours"], hours, "state_of_charge", "cyclic_state_of_charge")
+    return energy | {
+        "p_charge_max": _scaled(np.maximum(-units.over_time("p_min_pu"), 0), size),
+        "p_discharge_max": _scaled(units.over_time("p_max_pu"), size),
+        "charge_efficiency": _efficiency(units, "efficiency_store"),
+        "discharge_efficiency": _efficiency(units, "efficiency_dispatch"),
+        "discharge_cost": units.over_time("marginal_cost"),
+    }
+
+
+def _efficiency(units: Component, attribute: str) -> np.ndarray:
+    values = units[attribute]
+    units.refuse((values <= 0) | (values > 1), f"{attribute} must be above 0 and at most 1")
+    return np.where(units.active, values, np.clip(values, 1e-9, 1))
+
+
+def stores(tanks: Component, hours: np.ndarray) -> Block:
+    low, high = tanks["e_min_pu"], tanks["e_max_pu"]
+    tanks.refuse((low < 0) | (high > 1), "e_min_pu and e_max_pu must lie between 0 and 1")
+    tanks.refuse(np.isinf(tanks["e_nom"]), "e_nom must be finite")
+    block = _energy(tanks, tanks["e_nom"], hours, "e", "e_cyclic")
+    return block | {"soc_min": low, "soc_max": high, "c2": tanks["marginal_cost_quadratic"]}
+
+
+def _energy(component: Component, size: np.ndarray, hours: np.ndarray, level: str, cyclic: str) -> Block:
+    loss, is_cyclic = component["standing_loss"], component[cyclic].astype(bool)
+    # PyPSA spares the initial energy the first snapshot's standing loss, so we start that much higher.
+    start = np.nan_to_num(component[f"{level}_initial"] / (1 - loss) ** hours[0] / size) * (size > 0)
+    cause = f"with the first snapshot's standing loss, {level}_initial is more than it holds, so it starts full"
+    component.warn((start > 1 + 1e-9) & ~is_cyclic, cause)
+    block = _placed(component) | {
+        "energy_max": size,
+        "standing_loss": loss,
+        "soc_initial": np.minimum(start, 1),
+        "terminal": np.where(is_cyclic, "cyclic", "free").astype(object),
+    }
+    if f"{level}_set" in component.frame:
+        fixed = component.over_time(f"{level}_set")
+        component.refuse(~np.isnan(fixed[:-1]).all(axis=0), f"{level}_set is modelled at the last snapshot only")
+        block["energy_final"] = fixed[-1]
+    return block
+
+
+def links(lines: Component) -> Block:
+    lines.ignore(*_COMMITMENT, "cyclic_delay")
+    for port in [column for column in lines.frame if column.startswith("bus") and column[3:].isdigit()][2:]:
+        lines.refuse(pd.notna(lines[port]) & (lines[port] != ""), f"a third port ({port}) is not modelled")
+        lines.ignore(*(f"{attribute}{port[3:]}" for attribute in ("efficiency", "delay", "cyclic_delay")))
+    low, high, fixed = _range(lines)
+    efficiency = lines["efficiency"]
+    lines.refuse((efficiency < 0) | (efficiency > 1), "efficiency must lie between 0 and 1")
+    gains = (low < 0).any(axis=0) & (efficiency != 1)
+    lines.refuse(gains, "in reverse its efficiency would make energy; use one link for each direction")
+    return {
+        "name": lines.names,
+        "from_bus": lines["bus0"],
+        "to_bus": lines["bus1"],
+        "p_min": low,
+        "p_max": high,
+        "p_set": fixed,
+        "loss1": np.clip(1 - efficiency, 0, 1),
+        "c1": lines["marginal_cost"],
+        "c2": lines["marginal_cost_quadratic"],
+        "in_service": lines.active,
+    }

@@ -1,0 +1,110 @@
+"""PyPSA's buses, lines, transformers and shunts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ...errors import CaseError
+from ..neighbours import Block
+from .component import Component
+
+BASE_POWER = 100.0  # PyPSA's own per-unit values are on 1 MVA
+_PASSIVE = ("Bus", "LineType", "TransformerType", "Line", "Transformer", "ShuntImpedance")
+_IN_PER_UNIT = ("r", "x", "g", "b", "s_nom", "num_parallel", "model", "tap_ratio", "tap_side", "tap_position")
+
+
+def convert(
+    network: Any, lines: Component, transformers: Component, shunts: Component, units: Component
+) -> tuple[Block, list[Block]]:
+    derived = _with_per_unit_values(network)
+    buses, shunt = derived["Bus"], derived["ShuntImpedance"]
+    shunts.ignore("g", "b", "bus")
+    drawn = -shunts["sign"] * shunts.active * (shunt["g_pu"] + 1j * shunt["b_pu"]).to_numpy(complex)
+    admittance = np.zeros(len(buses), dtype=complex)
+    np.add.at(admittance, _positions(buses, shunts, "bus"), drawn)
+    branches, ends = [], []
+    for component in (lines, transformers):
+        data = derived[component.source.name]
+        block = _branches(component, data, buses)
+        at = np.array([_positions(buses, component, end) for end in ("bus0", "bus1")])
+        conductance = block.pop("g") * component.active / 2  # a branch has none here, so its buses take it
+        np.add.at(admittance, at, np.array([conductance / block["tap"] ** 2, conductance]))
+        branches.append(block)
+        ends.append(at[:, component.active])
+    block = {
+        "name": buses.index.astype(str),
+        "kind": _kinds(buses, np.hstack(ends), units),
+        "base_kv": buses["v_nom"].to_numpy(float),
+        "v_min": buses["v_mag_pu_min"].to_numpy(float),
+        "v_max": buses["v_mag_pu_max"].to_numpy(float),
+        "g_shunt": admittance.real,
+        "b_shunt": admittance.imag,
+    }
+    return block, branches
+
+
+def _with_per_unit_values(network: Any) -> dict[str, pd.DataFrame]:
+    """PyPSA applies standard types and the T model in place, so it does that here to a copy of the tables."""
+    scratch = type(network)()
+    for kind in _PASSIVE:
+        scratch.components[kind].static = network.components[kind].static.copy()
+    try:
+        scratch.calculate_dependent_values()
+    except (ValueError, KeyError) as error:
+        raise CaseError(f"PyPSA cannot work out the network's impedances: {error}") from error
+    return {kind: scratch.components[kind].static for kind in _PASSIVE}
+
+
+def _positions(buses: pd.DataFrame, component: Component, column: str) -> np.ndarray:
+    at = buses.index.get_indexer(pd.Index(component[column]))
+    component.refuse(at < 0, f"its {column} is not a bus of the network")
+    return np.maximum(at, 0)
+
+
+def _branches(component: Component, data: pd.DataFrame, buses: pd.DataFrame) -> Block:
+    component.ignore(*_IN_PER_UNIT, "v_ang_min")  # PyPSA applies v_ang_max in both directions
+    r, x, g, b = (data[f"{name}_pu"].to_numpy(float) for name in "rxgb")
+    direct = (data["bus0"].map(buses["carrier"]) != "AC").to_numpy()
+    component.warn(
+        direct, "not on an AC bus, so its resistance stands for a reactance; solve it on the dc network only"
+    )
+    r, x = np.where(direct, 0.0, r), np.where(direct, r, x)
+    tap, shift, moved = np.ones(len(data)), np.zeros(len(data)), np.ones(len(data))
+    if "tap_ratio" in data:
+        tap = data["tap_ratio"].replace(0, 1).to_numpy(float)
+        at_bus1 = data["tap_side"].to_numpy() == 1
+        tap, moved = np.where(at_bus1, 1 / tap, tap), np.where(at_bus1, tap**2, 1.0)  # the same, seen from bus0
+        shift = np.where(data["type"] == "", component["phase_shift"], data["phase_shift"])
+    return {
+        "name": component.names,
+        "from_bus": component["bus0"],
+        "to_bus": component["bus1"],
+        "r": r * moved * BASE_POWER,
+        "x": x * moved * BASE_POWER,
+        "b": b / moved / BASE_POWER,
+        "g": g / moved,
+        "tap": tap,
+        "phase_shift": shift,
+        "rating": data["s_nom"].to_numpy(float) * component.over_time("s_max_pu"),
+        "angle_min": -component["v_ang_max"],
+        "angle_max": component["v_ang_max"],
+        "in_service": component.active,
+    }
+
+
+def _kinds(buses: pd.DataFrame, ends: np.ndarray, units: Component) -> np.ndarray:
+    """As in PyPSA's power flow, an island's slack is its first unit marked so, or else its first unit."""
+    at, control = _positions(buses, units, "bus")[units.active], units["control"][units.active]
+    kinds = np.full(len(buses), "pq", dtype=object)
+    kinds[at[control != "PQ"]] = "pv"
+    if len(at):
+        graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(buses), len(buses)))
+        candidates = at[np.argsort(control != "Slack", kind="stable")]
+        first = np.unique(connected_components(graph, directed=False)[1][candidates], return_index=True)[1]
+        kinds[candidates[first]] = "slack"
+    return kinds
