@@ -8,7 +8,7 @@ __version__ = "0.1.0"
 _EXPORTS = {
     "errors": ("CaseError", "CaseWarning", "DispatchError", "InfeasibleError", "NotComputedError", "PartError", "SolverError", "TimeLimitError"),
     "case": ("Case",),
-    "formats": ("read_case", "write_case", "example", "from_ppc", "from_pandapower", "from_pypsa"),
+    "formats": ("read_case", "write_case", "read_profile", "example", "from_ppc", "from_pandapower", "from_pypsa"),
     "results": ("Result", "check", "read_result", "write_result"),
     "model": ("build", "AC", "DC", "BLoss", "Copperplate", "SOC", "Network"),
     "studies.dispatch": ("solve", "prepare"),

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import CaseError
-from . import edits
+from . import edits, profile, summary
 from .cells import is_real
 from .content import Content, assemble
+from .headers import slip_for, suggestion
 from .schema import NAMED_TABLES, SCHEMA
 from .service import bus_kinds, in_service
-from .tables import Faults, blanks, closest, suggestion
+from .tables import Faults, blanks
 from .validate import validate
 
 T = TypeVar("T")
@@ -128,7 +129,7 @@ class Case:
         found = [(table, column) for table in SCHEMA for column in self._columns(table)]
         found += [(key.partition(".")[0], key.partition(".")[2]) for key in self._content.series]
         return [
-            (table, column, closest(column, SCHEMA[table].columns))
+            (table, column, slip_for(column, SCHEMA[table].columns))
             for table, column in dict.fromkeys(found)
             if column != "name" and column not in SCHEMA[table].columns
         ]
@@ -169,9 +170,10 @@ class Case:
     def with_load_profile(self, factors: Any, *, reactive: bool = True) -> Case:
         """A case whose loads are multiplied by one factor per period, or by a DataFrame with a column per load.
 
-        A one-period case takes its periods from the factors' index. A longer one needs a factor for each of its own.
+        A header with a power unit, such as "demand (MW)", marks power in place of factors. `read_profile` reads
+        a file for this. A one-period case takes its periods from the index; a longer one must have as many rows.
         """
-        return Case._of(edits.load_profile(self._content, factors, reactive))
+        return Case._of(profile.load_profile(self._content, factors, reactive))
 
     def with_ramp_fraction(self, fraction: float) -> Case:
         """A case in which each unit may move by this share of its static `p_max` per hour."""
@@ -261,6 +263,9 @@ class Case:
         sizes = {name: len(self._content.tables[name]) for name in (*NAMED_TABLES, "periods")}
         listed = ", ".join(f"{name}={size}" for name, size in sizes.items() if size)
         return f"<Case {self.name!r} in {self.power_unit}: {listed}>"
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)
 
 
 def _emergency(stated: np.ndarray, rating: np.ndarray) -> np.ndarray:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -16,17 +17,37 @@ NumberReader = Callable[[str], float]
 
 _TRUE = frozenset({"true", "yes", "y", "t", "1", "1.0", "1,0", "on", "wahr", "vrai", "verdadero", "ja", "oui", "sí"})
 _FALSE = frozenset({"false", "no", "n", "f", "0", "0.0", "0,0", "off", "falsch", "faux", "falso", "nein", "non"})
-_CODE = re.compile(r"[+-]?0\d|\d{16,}$|[+-]?(nan|inf)", re.IGNORECASE)  # 007 and long serial numbers are labels
+_UNLIMITED = frozenset({"∞", "unlimited", "no limit"})
+_NO_VALUE = frozenset({"nan", "na", "n/a", "n.a.", "#n/a", "none", "null", "-", "–", "—", "?"})
+_NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
+_CODE = re.compile(
+    r"[+-]?(0\d|\d{16,}$|inf)|unlimited|no limit", re.IGNORECASE
+)  # 007 and long serial numbers are labels
+
+
+class Share(float):
+    """A workbook's number that is shown as a percentage: 0.9 for 90%, whatever its header says."""
 
 
 def plain_number(text: str) -> float:
     """A number with a decimal point. The ValueError's message continues the sentence "'text' ..."."""
     try:
-        if "_" not in text:
-            return float(text)
+        value = float(text.replace("−", "-"))
     except ValueError:
-        pass
-    raise ValueError("is not a number")
+        value = math.nan
+    if value == value and "_" not in text:
+        return value
+    if text.casefold() in _UNLIMITED:
+        return math.inf
+    raise ValueError("is not a number" + ("; for no value, leave it blank" if text.casefold() in _NO_VALUE else ""))
+
+
+def are_plain(cells: Sequence[Any]) -> bool:
+    """Whether all cells are text of nothing but digits, points, signs and exponents: a quick test for long columns."""
+    try:
+        return not _NOT_PLAIN.search("".join(cells))
+    except TypeError:
+        return False
 
 
 def is_blank(cell: Any) -> bool:
@@ -65,9 +86,13 @@ def texts(cells: np.ndarray) -> np.ndarray:
 def numbers(cells: np.ndarray, read: NumberReader = plain_number) -> tuple[np.ndarray, Bad]:
     if cells.dtype.kind in "fiu":
         return cells.astype(float), []
+    items = cells.tolist()
+    if read is plain_number and are_plain(items):
+        with suppress(ValueError):
+            return np.array([float(cell or "nan") for cell in items], dtype=float), []
     values: list[float] = []
     bad: Bad = []
-    for position, cell in enumerate(cells.tolist()):
+    for position, cell in enumerate(items):
         try:
             values.append(_number(cell, read))
         except (ValueError, OverflowError) as error:
@@ -87,6 +112,10 @@ def _number(cell: Any, read: NumberReader) -> float:
     return float(cell)
 
 
+def is_flag_word(text: str) -> bool:
+    return text.casefold() in ("true", "false", "yes", "no")
+
+
 def flags(cells: np.ndarray) -> tuple[np.ndarray, Bad]:
     """1, 0, or NaN for a blank."""
     if cells.dtype.kind in "bfiu":
@@ -102,20 +131,21 @@ def flags(cells: np.ndarray) -> tuple[np.ndarray, Bad]:
 
 def inferred(cells: np.ndarray, read: NumberReader = plain_number) -> np.ndarray:
     """A user's own column: flags, whole numbers, numbers or text, whichever holds every cell."""
-    if cells.dtype.kind in "bfiu":
-        return cells.copy()
+    if cells.dtype.kind in "bf" or (cells.dtype.kind in "iu" and (np.abs(cells.astype(float)) < 1e15).all()):
+        return cells.astype({"b": bool, "f": float}.get(cells.dtype.kind, np.int64))
     words = texts(cells)
     if len(words) and all(word is not None and word.casefold() in ("true", "false") for word in words):
         return flags(words)[0].astype(bool)
-    if any(isinstance(cell, str) and _CODE.match(cell.strip()) and cell not in ("inf", "-inf") for cell in cells):
+    codes = (str(cell).strip() for cell in cells.tolist() if isinstance(cell, str | int))
+    if any(_CODE.match(code) and code not in ("inf", "-inf") for code in codes):
         return words
     values, bad = numbers(cells, read)
     if bad:
         return words
-    whole = all(isinstance(cell, int) or (isinstance(cell, str) and cell.strip().isdigit()) for cell in cells)
+    whole = all(isinstance(cell, str | int) and str(cell).strip().lstrip("-").isdigit() for cell in cells.tolist())
     return values.astype(np.int64) if whole and (np.abs(values) < 2**53).all() else values
 
 
 def is_real(value: Any) -> bool:
     """Whether an option is one finite number."""
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300
+    return isinstance(value, Real) and not isinstance(value, bool) and -1e300 < value < 1e300  # type: ignore[operator]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,14 @@ import pandas as pd
 
 from ..errors import CaseError
 from . import cells, horizon
-from .horizon import Series
+from .headers import match_header, suggestion
+from .horizon import Timeline
 from .schema import FORMAT_VERSION, NETWORKS, POWER_UNITS, REQUIRED_TABLES, SCHEMA, SETTINGS, fold
-from .tables import Faults, Origin, RawTable, Table, blanks, build_table, empty_table, raw_table, suggestion
+from .series import Series, build_series, names_element, series_key
+from .tables import Faults, Origin, RawTable, Table, blanks, build_table, empty_table, raw_table, warn
 
 MAX_PERIOD_ELEMENTS = 500_000_000
 SINGLE_BUS = "bus"
-_PERIOD_HEADERS = ("period", "time", "timestamp", "datetime", "snapshot", "hour")
 
 
 @dataclass
@@ -123,6 +125,8 @@ def _require_columns(content: Content, name: str, raw: RawTable, present: set[st
             faults.missing(name, raw, column)
     if name == "loads":
         reactive_only = np.isnan(table["p"]) & (table["q"] != 0) & ~content.covered(name, "p")
+        for row in np.flatnonzero(reactive_only)[:1] if "p" in present and not faults.messages else ():
+            warn(f"{table.at(row, 'p')}: the cell is blank, so this load has only its reactive demand")
         content.tables[name] = table.changed(p=np.where(reactive_only, 0.0, table["p"]))
 
 
@@ -145,40 +149,42 @@ def _place_on_single_bus(content: Content, faults: Faults) -> None:
 
 def _set_horizon(content: Content, given: Mapping[str, Any], faults: Faults, base: Content | None) -> None:
     """Settle the periods: from the periods table, else from the case being edited, else from the series."""
-    raws = _raw_series(given.get("series"), faults)
-    own = {key: horizon.period_labels(raw.columns[0], raw.origin, faults) for key, raw in raws.items()}
-    leader = next((key for key in own if not horizon.is_default(own[key])), next(iter(own), None))
-    keeps = base is not None and "periods" not in given
+    own, raws = _split_series(content, given.get("series"), faults)
+    leader = next(
+        (line for line in own.values() if not horizon.is_default(line.labels)), next(iter(own.values()), None)
+    )
+    keeps, source = base is not None and "periods" not in given, "the case"
     if base is not None and keeps:
-        periods, origin = base.tables["periods"], Origin("the case")
+        periods = base.tables["periods"]
         hours = periods["hours"]
         hours = np.where(hours == base.settings["step_hours"], content.settings["step_hours"], hours)
         content.tables["periods"] = periods.changed(hours=hours)
         uniform = all((values == values[0]).all() for values in periods.columns.values())
-        if leader is not None and uniform and len(own[leader]) and not own[leader].equals(base.labels):
-            keeps = len(own[leader]) == len(base.labels) and horizon.is_default(own[leader])
+        if leader is not None and uniform and len(leader.labels) and not leader.labels.equals(base.labels):
+            keeps = len(leader.labels) == len(base.labels) and horizon.is_default(leader.labels)
     if not keeps:
         if given.get("periods") is not None:
-            raw, labels = _split_periods(given["periods"], faults)
-            unlabelled = isinstance(given["periods"], pd.DataFrame) and horizon.is_default(labels)
-            if unlabelled and leader is not None and len(own[leader]) == len(labels):
-                labels = own[leader]
+            timeline, raw = _split_periods(given["periods"], faults)
+            if horizon.is_default(timeline.labels) and leader and len(leader.labels) == len(timeline.labels):
+                timeline = Timeline(leader.labels, timeline.origin, leader.unit)
         else:
-            labels = own[leader] if leader is not None else content.labels if content.series else pd.Index([0])
-            source = raws[leader].origin if leader is not None else Origin("periods")
-            raw = RawTable.of(source, {"hours": np.full(len(labels), np.nan)})
-        origin = raw.origin
-        set_periods(content, labels, raw, faults, step_is_stated=given.get("step_hours") is not None)
+            kept = content.labels if content.series and "series" not in given else pd.Index([0])
+            timeline = leader or Timeline(kept, Origin("periods"))
+            raw = RawTable.of(timeline.origin, {"hours": np.full(len(timeline.labels), np.nan)})
+        source = timeline.origin.source
+        set_periods(content, timeline, raw, faults, step_is_stated=given.get("step_hours") is not None)
     if "series" in given:
         content.series = {}
         for key, raw in raws.items():
-            horizon.check_alignment(content.labels, origin.source, own[key], raw.origin, faults)
-            table, column, _, _ = horizon.series_key(key)
-            series = horizon.build_series(key, raw, content.tables[table], content.settings, faults)
+            horizon.check_alignment(content.labels, source, own[key], faults)
+            table, column, _, _ = series_key(key)
             if f"{table}.{column}" in content.series:
                 faults.add(f"{raw.origin.source}: the series {table}.{column} is given twice")
-            content.series[f"{table}.{column}"] = series
+            content.series[f"{table}.{column}"] = build_series(
+                key, raw, content.tables[table], content.settings, faults
+            )
     _fit_series(content, faults, already_told="series" in given)
+    check_size(content, len(content.labels), source)
 
 
 def _fit_series(content: Content, faults: Faults, already_told: bool) -> None:
@@ -200,53 +206,70 @@ def _fit_series(content: Content, faults: Faults, already_told: bool) -> None:
             content.series[key] = Series(tuple(table["name"][rows[order]]), series.values[:, order], series.origin)
 
 
-def _raw_series(given: Any, faults: Faults) -> dict[str, RawTable]:
+def _split_series(content: Content, given: Any, faults: Faults) -> tuple[dict[str, Timeline], dict[str, RawTable]]:
+    """Each series' periods, and its other columns."""
     if given is not None and not isinstance(given, Mapping):
         raise CaseError('series must be a dict such as {"loads.p": frame}')
-    raws = {}
+    timelines, raws = {}, {}
     for key, frame in (given or {}).items():
         source = frame.origin.source if isinstance(frame, RawTable) else f"series {key}"
         try:
-            horizon.series_key(key)
-            raws[key] = horizon.raw_series(frame, source)
+            table = content.tables[series_key(key)[0]]
+            raw = horizon.raw_series(frame, source)
         except (ValueError, TypeError) as error:
             faults.add(f"{source}: {error}")
-    return raws
+            continue
+        timelines[key], raws[key] = horizon.split_labels(raw, partial(names_element, table), faults)
+    return timelines, raws
 
 
-def _split_periods(given: Any, faults: Faults) -> tuple[RawTable, pd.Index]:
-    raw = raw_table(given, "periods", "period")
-    folded = [fold(header) for header in raw.headers]
-    at = next((folded.index(header) for header in _PERIOD_HEADERS if header in folded), None)
-    if at is None:
-        raise CaseError([*faults.messages, f"{raw.origin.source}: the column period is missing"])
-    headers, columns = raw.headers[:at] + raw.headers[at + 1 :], raw.columns[:at] + raw.columns[at + 1 :]
-    if not headers:
-        headers, columns = ["hours"], [np.full(len(raw), np.nan)]
-    labels = horizon.period_labels(raw.columns[at], raw.origin, faults)
-    return RawTable(raw.origin, headers, columns, raw.read_number), labels
+def _split_periods(given: Any, faults: Faults) -> tuple[Timeline, RawTable]:
+    try:
+        raw = horizon.raw_series(given, "periods")
+    except (ValueError, TypeError) as error:
+        raise CaseError(f"periods: expected a DataFrame, not {type(given).__name__} ({error})") from None
+    labelled = "period" in map(fold, raw.headers)  # the other columns are then all kept
+
+    def is_value(header: Any) -> bool:
+        return fold(header) != "period" if labelled else match_header("periods", header)[0] is not None
+
+    timeline, rest = horizon.split_labels(raw, is_value, faults)
+    if not rest.headers:
+        rest = RawTable.of(raw.origin, {"hours": np.full(len(raw), np.nan)})
+    return timeline, rest
 
 
-def set_periods(content: Content, labels: pd.Index, raw: RawTable, faults: Faults, step_is_stated: bool) -> None:
-    """Make these the periods. Blank durations come from the timestamps' spacing, or else from `step_hours`."""
-    if not len(labels):
-        raise CaseError([*faults.messages, f"{raw.origin.source}: there are no periods"])
+def check_size(content: Content, periods: int, source: str) -> None:
     elements = sum(len(table) for name, table in content.tables.items() if SCHEMA[name].named)
-    if len(labels) * elements > MAX_PERIOD_ELEMENTS:
+    if periods * elements > MAX_PERIOD_ELEMENTS:
         raise CaseError(
-            f"{raw.origin.source}: {len(labels):,} periods × {elements:,} elements is past the limit of "
+            f"{source}: {periods:,} periods × {elements:,} elements is past the limit of "
             f"{MAX_PERIOD_ELEMENTS:,}; split the horizon"
         )
-    periods, _ = build_table("periods", raw, content.settings, faults)
+
+
+def set_periods(content: Content, timeline: Timeline, raw: RawTable, faults: Faults, step_is_stated: bool) -> None:
+    """Make these the periods. Blank durations come from the labels' spacing, or else from `step_hours`."""
+    labels, source, settings = timeline.labels, raw.origin.source, content.settings
+    if not len(labels):
+        raise CaseError([*faults.messages, f"{source}: there are no periods"])
+    check_size(content, len(labels), source)
+    periods, _ = build_table("periods", raw, settings, faults)
     hours = periods["hours"]
     if np.isnan(hours).all():
-        step = horizon.spacing(labels, raw.origin, faults, periods["block"])
+        step = horizon.spacing(timeline, faults, periods["block"])
+        apart = float(labels[1] - labels[0]) if labels.dtype.kind in "if" and len(labels) > 1 else 1.0
         if step is not None and not step_is_stated:
-            content.settings["step_hours"] = step
-        elif step is not None and not np.isclose(step, content.settings["step_hours"]):
+            settings["step_hours"] = step
+        elif step is not None and not np.isclose(step, settings["step_hours"]):
             faults.add(
-                f"{raw.origin.source}: the timestamps are {step:g} h apart, but step_hours is "
-                f"{content.settings['step_hours']:g}; change it, or give hours in a periods table"
+                f"{source}: the periods are {step:g} h apart, but step_hours is "
+                f"{settings['step_hours']:g}; change it, or give hours in a periods table"
+            )
+        elif step is None and apart != 1 and settings["step_hours"] == 1 and not (step_is_stated or faults.messages):
+            warn(
+                f"{source}: the periods are numbered {apart:g} apart, but each is taken to last 1 h; "
+                "if they are times, head their column 'hour' or 'minute'"
             )
     content.labels = labels.rename("period")
-    content.tables["periods"] = periods.changed(hours=np.where(np.isnan(hours), content.settings["step_hours"], hours))
+    content.tables["periods"] = periods.changed(hours=np.where(np.isnan(hours), settings["step_hours"], hours))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ import pandas as pd
 from ..errors import CaseError
 from . import cells, horizon
 from .content import Content, set_periods
-from .horizon import Series
+from .headers import match_header, suggestion
 from .schema import NAMED_TABLES, SCHEMA
-from .tables import Faults, Origin, RawTable, filled, frame_cells, match_header, scaled, suggestion, typed
+from .series import Series, build_series, names_element, series_key
+from .tables import Faults, Origin, RawTable, filled, frame_cells, typed
 from .validate import validate
 
 
@@ -41,8 +43,8 @@ def _column_name(content: Content, table: str, header: str) -> str:
     return column.name if column else header
 
 
-def _validated(content: Content, table: str, faults: Faults) -> Content:
-    validate(content, faults, only=(table, "reserves") if table == "buses" else (table,))
+def validated(content: Content, table: str, faults: Faults) -> Content:
+    validate(content, faults, only=(table, "periods", "reserves") if table == "buses" else (table, "periods"))
     return content
 
 
@@ -69,18 +71,17 @@ def set_values(content: Content, table: str, names: Any, values: Mapping[str, An
             merged[rows] = given
             columns[name] = cells.inferred(merged)
             continue
-        new, wrong = typed(column, given, cells.plain_number)
-        bad += [(name, rows[position], cause) for position, cause in wrong if len(rows)]
         try:
-            new = new if unit is None else scaled(new, unit, column, content.settings)
+            new, wrong = typed(column, given, cells.plain_number, unit, content.settings)
         except ValueError as error:
-            faults.add(f"{table}.{header}: {error}")
+            raise CaseError(f"{table}.{header}: {error}") from None
+        bad += [(name, rows[position], cause) for position, cause in wrong if len(rows)]
         columns[name] = elements[name].copy()
         columns[name][rows] = filled(column, new)
     edited.tables[table] = elements.changed(**columns)
     for name, row, cause in bad:
         faults.cell(table, elements, name, row, cause)
-    return _validated(edited, table, faults)
+    return validated(edited, table, faults)
 
 
 def scale_values(content: Content, table: str, names: Any, factors: Mapping[str, Any]) -> Content:
@@ -98,7 +99,7 @@ def scale_values(content: Content, table: str, names: Any, factors: Mapping[str,
         if series := edited.series.get(f"{table}.{name}"):
             values = _times(series.values, by_row[elements.find(series.names)])
             edited.series[f"{table}.{name}"] = Series(series.names, values, series.origin)
-    return _validated(edited, table, Faults())
+    return validated(edited, table, Faults())
 
 
 def _times(values: np.ndarray, factors: np.ndarray) -> np.ndarray:
@@ -115,12 +116,13 @@ def without_series(content: Content, *keys: str) -> Content:
 def with_series(content: Content, key: str, frame: Any) -> Content:
     edited, faults = content.copy(), Faults()
     try:
-        table, column, _, _ = horizon.series_key(key)
+        table, column, _, _ = series_key(key)
         raw = horizon.raw_series(frame, f"series {key}")
     except (ValueError, TypeError) as error:
         raise CaseError(f"series {key}: {error}") from None
-    _follow(edited, horizon.period_labels(raw.columns[0], raw.origin, faults), raw.origin, faults)
-    new = horizon.build_series(key, raw, content.tables[table], content.settings, faults)
+    timeline, raw = horizon.split_labels(raw, partial(names_element, content.tables[table]), faults)
+    follow(edited, timeline, faults)
+    new = build_series(key, raw, content.tables[table], content.settings, faults)
     faults.raise_any()
     elements, key = content.tables[table], f"{table}.{column}"
     values, covered = edited.over_time(table, column).copy(), edited.covered(table, column)
@@ -128,61 +130,40 @@ def with_series(content: Content, key: str, frame: Any) -> Content:
     values[:, rows], covered[rows] = new.values, True
     if covered.any():
         edited.series[key] = Series(tuple(elements["name"][covered]), values[:, covered], raw.origin)
-    return _validated(edited, table, faults)
+    return validated(edited, table, faults)
 
 
-def _follow(content: Content, labels: pd.Index, origin: Origin, faults: Faults) -> None:
-    """Stretch a one-period case over these periods; a longer one must already have as many."""
+def follow(content: Content, timeline: horizon.Timeline, faults: Faults, timing: RawTable | None = None) -> None:
+    """Stretch a one-period case over these periods; a longer one must already have as many.
+
+    `timing` has columns of the periods table, which take the place of the case's own.
+    """
     faults.raise_any()
-    periods = content.tables["periods"]
+    periods, labels, origin = content.tables["periods"], timeline.labels, timeline.origin
     if len(content.labels) > 1:
         if len(labels) != len(content.labels):
             raise CaseError(f"{origin.source} has {len(labels)} periods, but the case has {len(content.labels)}")
         if isinstance(labels, pd.DatetimeIndex) and isinstance(content.labels, pd.DatetimeIndex):
-            horizon.check_alignment(content.labels, "the case", labels, origin, faults)
-        elif (step := horizon.spacing(labels, origin, faults, periods["block"])) is not None:
-            if not np.allclose(step, periods["hours"]):
-                faults.add(f"{origin.source}: the timestamps are {step:g} h apart, unlike the case's periods")
+            horizon.check_alignment(content.labels, "the case", timeline, faults)
+        elif timing is None and not labels.equals(content.labels):
+            step = horizon.spacing(timeline, faults, periods["block"])
+            if step is not None and not np.allclose(step, periods["hours"]):
+                faults.add(f"{origin.source}: the periods are {step:g} h apart, unlike the case's")
+        if timing is not None:
+            set_periods(content, horizon.Timeline(content.labels, origin), timing, faults, step_is_stated=False)
         return
     first = np.zeros(len(labels), dtype=int)
     columns = dict(periods.take(first).columns)
-    if isinstance(labels, pd.DatetimeIndex) or periods["hours"][0] == content.settings["step_hours"]:
-        columns["hours"] = np.full(len(labels), np.nan)
-    set_periods(content, labels, RawTable.of(origin, columns), faults, step_is_stated=False)
+    if labels.dtype.kind not in "if" or timeline.unit or periods["hours"][0] == content.settings["step_hours"]:
+        content.settings["step_hours"], columns["hours"] = float(periods["hours"][0]), np.full(len(labels), np.nan)
+    set_periods(content, timeline, timing or RawTable.of(origin, columns), faults, step_is_stated=False)
     content.series = {key: Series(s.names, s.values[first], Origin(key)) for key, s in content.series.items()}
-
-
-def load_profile(content: Content, factors: Any, reactive: bool) -> Content:
-    edited, faults, loads = content.copy(), Faults(), content.tables["loads"]
-    if not isinstance(factors, pd.DataFrame | RawTable):
-        if not pd.api.types.is_list_like(factors) or getattr(factors, "ndim", 1) != 1:
-            raise CaseError("a load profile is one factor per period, or a DataFrame with a column per load")
-        factors = pd.Series(factors if isinstance(factors, pd.Series | Mapping) else list(factors)).to_frame("factor")
-    raw = horizon.raw_series(factors, "the load profile")
-    _follow(edited, horizon.period_labels(raw.columns[0], raw.origin, faults), raw.origin, faults)
-    if raw.headers[1:] == ["factor"]:
-        single, bad = cells.numbers(raw.columns[1], raw.read_number)
-        causes = dict(bad)
-        for position in np.flatnonzero(~np.isfinite(single)):
-            faults.add(f"{raw.origin.at(position)}: {causes.get(position, 'the factor is blank or infinite')}")
-        by_load, chosen = single[:, None], np.ones(len(loads), dtype=bool)
-    else:
-        given = horizon.build_series("loads.factor", raw, loads, content.settings, faults)
-        by_load, chosen = np.ones((len(raw), len(loads))), np.zeros(len(loads), dtype=bool)
-        by_load[:, loads.find(given.names)], chosen[loads.find(given.names)] = given.values, True
-    faults.raise_any()
-    for column in ("p", "q") if reactive else ("p",):
-        varying = (chosen & ((loads[column] != 0) | (column == "p"))) | edited.covered("loads", column)
-        if varying.any():
-            values = (edited.over_time("loads", column) * by_load)[:, varying]
-            edited.series[f"loads.{column}"] = Series(tuple(loads["name"][varying]), values, raw.origin)
-    return _validated(edited, "loads", faults)
 
 
 def select_periods(content: Content, which: Any) -> Content:
     try:
         positions = np.atleast_1d(np.arange(len(content.labels))[list(which) if isinstance(which, range) else which])
-    except IndexError as error:
+    except (IndexError, TypeError) as error:
         raise CaseError(f"periods are selected by position, 0 to {len(content.labels) - 1}: {error}") from None
     if not len(positions) or (np.diff(positions) <= 0).any():
         raise CaseError("select at least one period, each once and in order")

@@ -1,162 +1,260 @@
-"""Period labels, their durations, and the series that run over them."""
+"""Period labels: which column holds them, what they are, and how far apart."""
 
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Mapping
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from . import cells
-from .schema import NAMED_TABLES, SCHEMA, TABLE_BY_HEADER, Column, fold
-from .tables import Faults, Origin, RawTable, Table, filled, frame_cells, match_header, scaled, suggestion, typed
-from .units import split_header
+from . import cells, clock
+from .schema import fold
+from .tables import Faults, Origin, RawTable, frame_cells, warn
+from .units import hours_in, split_header
+
+_ROLES = {
+    "period": "period periods snapshot snapshots timestep step interval index",
+    "time": "time t timestamp datetime date/time start starttime zeit uhrzeit",
+    "hour": "hour h hr he hourending hourbeginning hourofday stunde heure hora jam",
+    "minute": "minute minutes min",
+    "day": "date day datum fecha tanggal",
+    "month": "month",
+    "year": "year",
+}
+_ROLE = {word: role for role, words in _ROLES.items() for word in words.split()}
 
 
-@dataclass(frozen=True, eq=False)
-class Series:
-    """One column's values over time, for some elements of its table."""
+@dataclass(frozen=True)
+class Timeline:
+    """The period labels of one table or series."""
 
-    names: tuple[str, ...]
-    values: np.ndarray  # [period, element]
+    labels: pd.Index
     origin: Origin
-
-    def __post_init__(self) -> None:
-        self.values.flags.writeable = False
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Series, (self.names, self.values, Origin(self.origin.source))
+    unit: float | None = None  # the hours that a difference of 1 stands for, where the header says so
 
 
-def period_labels(given: np.ndarray, origin: Origin, faults: Faults) -> pd.Index:
+def period_role(header: Any) -> str | None:
+    """What a header such as `hour` or `Time (UTC)` says about time; None if nothing."""
+    text = str(header).strip().lstrip("#")
+    return _ROLE.get(fold(text)) or _ROLE.get(fold(split_header(text)[0]))
+
+
+def raw_series(given: Any, source: str) -> RawTable:
+    """A frame of periods by columns, led by its index unless that merely counts the rows."""
+    if isinstance(given, RawTable):
+        return given
+    frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
+    headers, columns = list(frame.columns), [frame_cells(column) for _, column in frame.items()]
+    index = frame.index
+    if index.name is not None or not (is_default(index) or headers[:1] == ["period"]):
+        header = index.name if period_role(index.name) and index.name not in headers else "period"
+        headers, columns = [header, *headers], [frame_cells(index), *columns]
+    return RawTable(Origin(source), headers, columns)
+
+
+def split_labels(raw: RawTable, is_value: Callable[[Any], bool], faults: Faults) -> tuple[Timeline, RawTable]:
+    """The periods of a table, and its other columns. Without a column for them, they are numbered from 0."""
+    roles: dict[str, int] = {}
+    for at, header in enumerate(raw.headers):
+        role = period_role(header)
+        if role and (not is_value(header) or (at == 0 and header == "period" and len(raw.headers) > 1)):
+            roles.setdefault(role, at)
+    if not roles and len(raw.headers) > 1 and not is_value(raw.headers[0]) and _could_be_periods(raw):
+        roles["time" if fold(raw.headers[0]) != "hours" else "hour"] = 0
+    rest = raw.only([at for at in range(len(raw.headers)) if at not in roles.values()])
+    if not roles:
+        _refuse_empty_rows(raw.origin, faults)
+        return Timeline(pd.RangeIndex(len(raw), name="period"), raw.origin), rest
+    if roles.get("period") == 0 and raw.headers[0] == "period" and pd.Index(raw.columns[0]).is_unique:
+        pieces = {role: at for role, at in roles.items() if role in ("period", "time")}
+    else:
+        pieces = roles
+    given, role = _combined({role: raw.columns[at] for role, at in pieces.items()}, raw.read_number)
+    stated = split_header(str(raw.headers[roles[role]]))[1] if role in roles else None
+    unit = hours_in(stated or role)
+    return Timeline(period_labels(given, raw.origin, faults, raw.read_number), raw.origin, unit), rest
+
+
+def _could_be_periods(raw: RawTable) -> bool:
+    """Whether a first column under an unknown header is text, or counts evenly, and so holds no element's values."""
+    values, bad = cells.numbers(raw.columns[0], raw.read_number)
+    header = fold(raw.headers[0])
+    if header in ("", "hours") or header.startswith("unnamed:") or len(bad) == len(values):
+        return True
+    return len(values) > 1 and values[0] in (0, 1) and bool(np.median(np.diff(values)) == 1)
+
+
+def _refuse_empty_rows(origin: Origin, faults: Faults) -> None:
+    steps = np.diff(origin.rows if origin.rows is not None else [])
+    for position in np.flatnonzero(steps > steps.min(initial=2**62)):
+        faults.add(f"{origin.at(position + 1)}: a gap in the series: the row above is empty; fill it or delete it")
+
+
+def _combined(parts: dict[str, np.ndarray], read: cells.NumberReader) -> tuple[np.ndarray, str]:
+    """One label a row from columns such as date and hour, and the role that these labels have."""
+    words = {role: cells.texts(column) for role, column in parts.items()}
+    if {"year", "month", "day"} <= words.keys():
+        dates = zip(words["year"], words["month"], words["day"], strict=True)
+        parts["day"] = words["day"] = cells.objects(["-".join(map(str, date)) for date in dates])
+    for role in ("time", "period", "day"):
+        if role in parts and _has_time_of_day(words[role]):
+            return parts[role], role
+    has_clock = "time" in words and clock.clock_hours(words["time"][:1]) is not None
+    role = next(role for role in ("time" if has_clock else "hour", "period", *_ROLES) if role in parts)
+    counts, bad = cells.numbers(parts[role], read)
+    counted = not bad and len(counts) > 0 and bool((np.abs(counts) < 1e6).all())
+    if counted and role == "hour" and "minute" in parts:
+        parts[role] = counts = counts + np.nan_to_num(cells.numbers(parts["minute"], read)[0]).clip(0, 60) / 60
+    if "day" not in parts or role == "day" or (counted and pd.Index(counts).is_unique):
+        return parts[role], role
+    days = pd.Series(words["day"]).ffill().tolist()  # a date is often typed only on its first row
+    days = [re.sub(r"[ T]00:00(:00)?$", "", str(day)) for day in days]
+    if counted and clock.parts_of(days[0]) and (role == "hour" or counts.max() in (23, 24)):
+        minutes = np.round(60 * (counts - (counts.min() >= 1 and counts.max() == 24))).astype(int)
+        words[role] = cells.objects([f"{minute // 60:02}:{minute % 60:02}" for minute in minutes])
+    elif counted and clock.parts_of(days[0]) and counts.max() in (48, 96, 288):
+        minutes = ((counts - 1) * 1440 // counts.max()).astype(int)
+        words[role] = cells.objects([f"{minute // 60:02}:{minute % 60:02}" for minute in minutes])
+    elif counted and not (numbered := cells.numbers(cells.objects(days), read))[1]:
+        return counts + (24 if role == "hour" else np.ptp(counts) + 1) * (numbered[0] - numbered[0][0]), role
+    elif counted:
+        days = [f"{day}," for day in days]
+    return cells.objects([time and f"{day} {time}" for day, time in zip(days, words[role], strict=True)]), role
+
+
+def _has_time_of_day(words: np.ndarray) -> bool:
+    """Whether these are whole timestamps, and not a date that is repeated for each of its hours."""
+    return len({word for word in words[:3] if word and (match := clock.parts_of(word)) and match["hour"]}) > 1
+
+
+def period_labels(
+    given: np.ndarray, origin: Origin, faults: Faults, read: cells.NumberReader = cells.plain_number
+) -> pd.Index:
     """Whole numbers, numbers, timestamps or text, whichever holds every label."""
-    items = given.tolist()
-    blank = [position for position, cell in enumerate(items) if cells.is_blank(cell)]
+    blank = [position for position, cell in enumerate(given.tolist()) if cells.is_blank(cell)]
     for position in blank:
         faults.add(f"{origin.at(position)}: the period is blank")
-    labels: pd.Index
-    if items and not blank and all(isinstance(cell, dt.date) for cell in items):
-        zones = {getattr(cell, "tzinfo", None) is None for cell in items}
-        if len(zones) > 1:
-            faults.add(f"{origin.source}: some timestamps have a time zone and some have none")
-        one_zone = len({str(getattr(cell, "tzinfo", None)) for cell in items}) == 1
-        labels = pd.DatetimeIndex(pd.to_datetime(items, utc=not one_zone))
-    else:
-        values, bad = cells.numbers(given)
-        if bad or not np.isfinite(values).all():
-            labels = pd.Index(cells.texts(given))
-        else:
-            whole = (values == np.round(values)).all() and (np.abs(values) < 2**53).all()
-            labels = pd.Index(values.astype(np.int64) if whole else values)
-    if not blank:
-        for position in np.flatnonzero(labels.duplicated()):
-            faults.add(f"{origin.at(position)}: the period {labels[position]} appears twice")
+    if blank or not len(given):
+        return pd.RangeIndex(len(given), name="period")
+    labels = _typed_labels(given, origin, faults, read)
+    if isinstance(labels, pd.DatetimeIndex) and labels.has_duplicates:
+        local = clock.local_time(labels)
+        if local is not None:
+            warn(f"{origin.source}: an hour repeats as clocks go back, so the times are read as in {local.tz}")
+            labels = local
+    for position in np.flatnonzero(labels.duplicated()).tolist():
+        faults.add(f"{origin.at(position)}: the period {labels[position]} appears twice")
     return labels.rename("period")
+
+
+def _typed_labels(given: np.ndarray, origin: Origin, faults: Faults, read: cells.NumberReader) -> pd.Index:
+    if all(isinstance(cell, dt.date) for cell in given):
+        try:
+            return clock.stamp_index(given.tolist())
+        except (ValueError, OverflowError) as error:
+            faults.add(f"{origin.source}: {error}")
+            return pd.RangeIndex(len(given))
+    values, _ = cells.numbers(given, read)
+    numeric = np.abs(values) < 2**53
+    if numeric.all():
+        stamps = clock.counted_stamps(values)
+        whole = (values == np.round(values)).all()
+        return stamps if stamps is not None else pd.Index(values.astype(np.int64) if whole else values)
+    words = cells.texts(given)
+    found = [clock.parts_of(word) for word in words]
+    if all(found):
+        return _stamps([match for match in found if match], origin, faults)
+    for alike, kind in ((numeric, "a number"), (np.array([bool(match) for match in found]), "a timestamp")):
+        for position in np.flatnonzero(~alike) if alike.mean() > 0.5 else ():
+            faults.add(f"{origin.at(position)}: the period {cells.show(words[position])} is not {kind} like the rest")
+    return pd.Index(words.tolist())
+
+
+def _stamps(found: list[re.Match[str]], origin: Origin, faults: Faults) -> pd.Index:
+    """Dates such as 01/02/2024 are read in the order that makes them run on; else the order must not matter."""
+    readings = clock.readings(found)
+    if not readings:
+        wrong = next((at for at, match in enumerate(found) if not clock.readings([match])), None)
+        cause = "the dates are not all written the same way, or only some have a time zone"
+        where = origin.source if wrong is None else origin.at(wrong)
+        faults.add(f"{where}: {cause if wrong is None else f'{found[wrong][0]!r} is not a date and time that exists'}")
+        return pd.RangeIndex(len(found))
+    if len(readings) == 1:
+        return readings[0]
+    steps = [np.abs(np.diff(reading.as_unit("s").asi8)) / 3600 for reading in readings]
+    if np.array_equal(*steps):
+        warn(f"{origin.at(0)}: day and month of {found[0][0]!r} could be swapped; read as {readings[0][0]:%d %B %Y}")
+        return readings[0]
+    if min(steps[0].min(), steps[1].min()) >= 23:
+        faults.add(f"{origin.at(0)}: day and month of {found[0][0]!r} could be swapped; write dates as 2024-01-31")
+    return readings[int(steps[1].sum() < steps[0].sum())]
 
 
 def is_default(labels: pd.Index) -> bool:
     return labels.dtype.kind == "i" and np.array_equal(labels, np.arange(len(labels)))
 
 
-def spacing(labels: pd.Index, origin: Origin, faults: Faults, blocks: np.ndarray | None = None) -> float | None:
-    """The hours between timestamps (None for other labels). A missing or misplaced row is a fault."""
-    stamps = isinstance(labels, pd.DatetimeIndex)
-    if len(labels) < 2 or labels.has_duplicates or not (stamps or labels.dtype.kind in "if"):
+def spacing(timeline: Timeline, faults: Faults, blocks: np.ndarray | None = None) -> float | None:
+    """The hours between periods, where their labels tell. A missing or misplaced row is a fault."""
+    labels, origin = timeline.labels, timeline.origin
+    numbered = labels.dtype.kind in "if"
+    steps = None if len(labels) < 2 or labels.has_duplicates else _steps(labels, origin)
+    inside = np.ones(len(labels) - 1, dtype=bool) if blocks is None else blocks[1:] == blocks[:-1]
+    if steps is None or not inside.any():
         return None
-    steps = np.asarray((labels[1:] - labels[:-1]) / (pd.Timedelta(hours=1) if stamps else 1), dtype=float)
-    inside = np.ones(len(steps), dtype=bool) if blocks is None else blocks[1:] == blocks[:-1]
-    if not inside.any():
-        return None
-    sizes, counts = np.unique(np.abs(steps[inside]).round(9), return_counts=True)
-    step = float(sizes[counts.argmax()])
-    for position in np.flatnonzero(inside & ~np.isclose(steps, step, rtol=1e-6 if stamps else 0.05)):
+    sizes, first, counts = np.unique(np.abs(steps[inside]).round(9), return_index=True, return_counts=True)
+    step = float(np.abs(steps[inside])[first[counts.argmax()]])
+    rounded = 0.15 if numbered and (sizes != sizes.round()).any() else 1e-6  # 0.08, 0.17, 0.25 are 5 minutes apart
+    for position in np.flatnonzero(inside & ~np.isclose(steps, step, rtol=rounded, atol=0)):
         before, after = labels[position], labels[position + 1]
         if steps[position] < 0:
             faults.add(f"{origin.at(position + 1)}: the period {after} comes after {before}; put the rows in order")
-        elif not (stamps and _clocks_change(before, after, steps[position] - step)):
+        else:
             faults.add(
                 f"{origin.at(position + 1)}: a gap or an uneven step between the periods {before} and {after}; "
-                "add the missing rows, or give each period's hours in a periods table"
+                "add the missing rows, or give each period's hours"
             )
-    return float(np.abs(steps[inside])[np.isclose(np.abs(steps[inside]), step)][0]) if stamps else None
+    if not numbered:
+        return step
+    if timeline.unit is None or (timeline.unit == 1 and step == 1):  # hours 1, 2, 3 may just be counting
+        return None
+    return round(float(np.abs(steps[inside]).mean()) * timeline.unit * 720) / 720 or None
 
 
-def _clocks_change(before: pd.Timestamp, after: pd.Timestamp, extra_hours: float) -> bool:
-    """Local clocks skip an hour early on a Sunday in spring; a local day may have 23 or 25 hours."""
-    if after.tzinfo is not None:
-        return bool(abs(extra_hours) == 1 and before.utcoffset() != after.utcoffset())
-    return bool(np.isclose(extra_hours, 1)) and after.weekday() == 6 and after.month in (3, 4, 9, 10) and after.hour <= 4
+def _steps(labels: pd.Index, origin: Origin) -> np.ndarray | None:
+    if isinstance(labels, pd.DatetimeIndex):
+        for even in (labels.tz_localize(None), clock.local_time(labels)) if _is_uneven(labels) else ():
+            if even is not None and not _is_uneven(even):
+                if labels.tz is None:
+                    warn(f"{origin.source}: an hour is skipped as clocks go forward; it is not taken for a gap")
+                labels = even
+        return np.asarray((labels[1:] - labels[:-1]) / clock.HOUR, dtype=float)
+    if labels.dtype.kind in "if":
+        return np.diff(labels.to_numpy(dtype=float))
+    hours = clock.clock_hours(labels.tolist())
+    if hours is None:
+        return None
+    steps = np.diff(hours) % 24
+    return np.where(steps == 0, 24, np.where(steps >= 20, steps - 24, steps))
 
 
-def series_key(key: Any) -> tuple[str, str, Column | None, str | None]:
-    """The table, column name, schema column and stated unit of "table.column". ValueError if it cannot be a series."""
-    head, dot, tail = str(key).partition(".")
-    table = TABLE_BY_HEADER.get(fold(head))
-    if not dot or not tail.strip() or table not in NAMED_TABLES:
-        raise ValueError(f"a series is named TABLE.COLUMN, such as loads.p{suggestion(head, NAMED_TABLES)}")
-    column, unit = match_header(table, tail)
-    if fold(tail) == "name" or (column and not column.varies):
-        varying = ", ".join(field.name for field in SCHEMA[table].fields if field.varies) or "none"
-        raise ValueError(f"{table}.{tail} cannot vary in time (those of {table} that can: {varying})")
-    return table, column.name if column else tail.strip(), column, unit
+def _is_uneven(stamps: pd.DatetimeIndex) -> bool:
+    return len(set(np.diff(stamps.asi8).tolist())) > 1
 
 
-def raw_series(given: Any, source: str) -> RawTable:
-    """A frame of periods by elements, with the period as its first column."""
-    if isinstance(given, RawTable):
-        return given
-    frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
-    headers, columns = list(frame.columns), [frame_cells(column) for _, column in frame.items()]
-    if headers[:1] != ["period"] or frame.index.name == "period":
-        headers, columns = ["period", *headers], [frame_cells(frame.index), *columns]
-    return RawTable(Origin(source), headers, columns)
-
-
-def build_series(key: str, raw: RawTable, table: Table, settings: Mapping[str, Any], faults: Faults) -> Series:
-    """Type a series' cells and match its columns to the table's elements, in the table's order."""
-    name, _, known, stated = series_key(key)
-    column = known or Column("", "")
-    found: dict[int, np.ndarray] = {}
-    for header, given in zip(raw.headers[1:], raw.columns[1:], strict=True):
-        element, unit = cells.as_text(header) or "", stated
-        row = table.find([element])[0]
-        if row < 0:
-            bare, unit = split_header(element)
-            row = table.find([bare])[0]
-        if row < 0 or row in found:
-            cause = f"is not in {name}{suggestion(element, table.position)}" if row < 0 else "appears twice"
-            faults.add(f"{raw.origin.source}: the column {element!r} {cause}")
-            continue
-        values, bad = typed(column, given, raw.read_number)
-        if column.type != "flag" or column.default is not None:
-            gaps = set(np.flatnonzero(np.isnan(values)).tolist()) - {position for position, _ in bad}
-            hint = " (inf is no limit)" if column.limit else ""
-            bad += [(position, f"a gap in the series: the value is blank{hint}") for position in sorted(gaps)]
-        for position, cause in bad:
-            faults.add(f"{raw.origin.at(position)}, column {element}: {cause}")
-        try:
-            values = values if unit is None or known is None else scaled(values, unit, column, settings)
-        except ValueError as error:
-            faults.add(f"{raw.origin.source}, column {element}: {error}")
-        found[row] = filled(column, values).astype(float)
-    rows = sorted(found)
-    values = np.column_stack([found[row] for row in rows]) if rows else np.empty((len(raw), 0))
-    return Series(tuple(table["name"][rows]), values, raw.origin)
-
-
-def same_labels(first: pd.Index, second: pd.Index) -> np.ndarray:
-    return np.array([a == b for a, b in zip(first.tolist(), second.tolist(), strict=True)], dtype=bool)
-
-
-def check_alignment(labels: pd.Index, source: str, own: pd.Index, origin: Origin, faults: Faults) -> None:
+def check_alignment(labels: pd.Index, source: str, own: Timeline, faults: Faults) -> None:
     """A series has the horizon's periods. One that is merely numbered 0, 1, ... is matched by position."""
-    if len(own) != len(labels):
-        absent = [label for label in labels.tolist() if label not in set(own.tolist())][:1] if len(own) < 9000 else []
-        hint = f"; the period {absent[0]} is missing" if absent else ""
-        faults.add(f"{origin.source} has {len(own)} periods, but {source} has {len(labels)}{hint}")
-    elif not is_default(own) and not own.equals(labels):
-        for position in np.flatnonzero(~same_labels(own, labels))[:1]:
-            faults.add(f"{origin.at(position)}: the period is {own[position]}, but {source} has {labels[position]}")
+    if len(own.labels) != len(labels):
+        present = set(own.labels.tolist())
+        absent = [label for label in labels.tolist() if label not in present]
+        hint = f"; the period {absent[0]} is missing" if 0 < len(absent) < len(labels) else ""
+        faults.add(f"{own.origin.source} has {len(own.labels)} periods, but {source} has {len(labels)}{hint}")
+    elif not is_default(own.labels) and not own.labels.equals(labels):
+        for position, (mine, theirs) in enumerate(zip(own.labels.tolist(), labels.tolist(), strict=True)):
+            if mine != theirs:
+                faults.add(f"{own.origin.at(position)}: the period is {mine}, but {source} has {theirs}")
+                return

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 FORMAT_VERSION = 1
@@ -57,7 +57,12 @@ class TableSchema:
 
 def fold(header: object) -> str:
     """A header without its case, spaces, hyphens and underscores."""
-    return re.sub(r"[\s_\-\ufeff\u200b]+", "", str(header)).casefold()
+    return _folded(str(header))
+
+
+@lru_cache(maxsize=4096)
+def _folded(header: str) -> str:
+    return re.sub(r"[\s_\-\ufeff\u200b]+", "", header).casefold()
 
 
 def unit_label(unit: str, power_unit: str, currency: str) -> str:
@@ -242,7 +247,7 @@ _CANDIDATES = (
     _cap("energy_max", "energy", "Greatest size"),
     _cap("charge_rate", "power/energy", "Charging power per unit of size"),
     _cap("discharge_rate", "power/energy", "Discharging power per unit of size"),
-    _number("annual_cost", "money/energy", None, "Yearly cost per unit of size", domain="nonnegative"),
+    _number("annual_cost", "money/energy/year", None, "Yearly cost per unit of size", domain="nonnegative"),
     _number("price", "money/energy", None, "Investment per unit of size, if no `annual_cost`", domain="nonnegative"),
     _number("interest", "share", None, "Yearly interest on `price`", domain="share"),
     _number("years", "years", None, "Life over which `price` is repaid", domain="positive"),

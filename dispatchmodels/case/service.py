@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .content import Content
-from .horizon import Series
 from .schema import SCHEMA
+from .series import Series
 from .tables import blanks
 
 

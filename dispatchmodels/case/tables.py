@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import difflib
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,10 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CaseError
+from ..errors import CaseError, CaseWarning
 from . import cells
+from .headers import closest, fits, match_header, meanings, slip_for, suggestion
 from .schema import SCHEMA, Column, fold
-from .units import conversion, split_header
+from .units import cell_unit, conversion, is_per_unit
+
+_SUGGESTIONS = 20  # looking for a close name is slow, and a long list of faults needs no more
+_FAULTS_KEPT = 10_000
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, CaseWarning, stacklevel=2)
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,7 @@ class Origin:
     rows: Sequence[int] | np.ndarray | None = None
     word: str = "row"
 
-    def at(self, position: int) -> str:
+    def at(self, position: int | np.integer) -> str:
         return f"{self.source}, {self.word} {position + 1 if self.rows is None else self.rows[position]}"
 
 
@@ -40,6 +48,10 @@ class RawTable:
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
+
+    def only(self, positions: Sequence[int]) -> RawTable:
+        headers, columns = [self.headers[at] for at in positions], [self.columns[at] for at in positions]
+        return RawTable(self.origin, headers, columns, self.read_number)
 
     @classmethod
     def of(cls, origin: Origin, columns: Mapping[str, Any]) -> RawTable:
@@ -57,7 +69,7 @@ def raw_table(given: Any, source: str, key: str | None) -> RawTable:
         raise CaseError(f"{source}: expected a DataFrame, not {type(given).__name__} ({error})") from None
     headers = list(frame.columns)
     columns = [frame_cells(column) for _, column in frame.items()]
-    unlabelled = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None and frame.index.start == 0
+    unlabelled = frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame)))
     if key and key not in map(fold, headers) and not (key == "name" and unlabelled):
         headers, columns = [key, *headers], [frame_cells(frame.index), *columns]
     elif key is None and frame.index.name is not None and frame.index.name not in headers:
@@ -95,6 +107,14 @@ class Table:
         return {name: row for row, name in enumerate(self.columns["name"].tolist())}
 
     @cached_property
+    def by_header(self) -> dict[str, int]:
+        """Rows by name without regard to case and spaces; -1 where that leaves two names alike."""
+        rows: dict[str, int] = {}
+        for name, row in self.position.items():
+            rows[fold(name)] = -1 if fold(name) in rows or not fold(name) else row
+        return rows
+
+    @cached_property
     def _by_number(self) -> dict[str, int]:
         return {_whole(name): row for name, row in self.position.items() if name is not None}
 
@@ -113,45 +133,22 @@ class Table:
     def changed(self, **columns: np.ndarray) -> Table:
         return Table(self.columns | columns, self.origin)
 
-    def at(self, position: int, column: str | None = None) -> str:
+    def at(self, position: int | np.integer, column: str | None = None) -> str:
         name = self.columns["name"][position] if "name" in self.columns else None
         return self.origin.at(position) + (f" ({name})" if name else "") + (f", column {column}" if column else "")
 
 
 def _whole(name: str) -> str:
     head, _, tail = name.replace(",", ".").partition(".")
-    return head if tail and not tail.strip("0") and head.isdigit() else name
+    return head if tail in ("0", "00") and head.isdigit() else name
 
 
-def suggestion(word: object, known: Iterable[str]) -> str:
-    """ "; did you mean ...?" if a known word is close."""
-    close = closest(word, known)
-    return f"; did you mean {close!r}?" if close else ""
-
-
-def closest(word: object, known: Iterable[str], cutoff: float = 0.75) -> str | None:
-    known = [name for name in known if name is not None]
-    if len(known) > 2000:
-        return None
-    folded = {fold(name)[:60]: name for name in known}
-    matches = difflib.get_close_matches(fold(word)[:60], folded, n=1, cutoff=cutoff)
-    return folded[matches[0]] if matches else None
-
-
-def match_header(table: str, header: Any) -> tuple[Column | None, str | None]:
-    """The schema column that a header names, and the unit that it states."""
-    known = SCHEMA[table].by_header
-    if column := known.get(fold(header)):
-        return column, None
-    name, unit = split_header(str(header).strip())
-    column = known.get(fold(name))
-    return (column, unit) if column else (None, None)
-
-
-def typed(column: Column, given: np.ndarray, read: cells.NumberReader) -> tuple[np.ndarray, cells.Bad]:
-    """Cells in the column's type, with blanks still blank."""
+def typed(
+    column: Column, given: np.ndarray, read: cells.NumberReader, unit: str | None, settings: Mapping[str, Any]
+) -> tuple[np.ndarray, cells.Bad]:
+    """Cells in the column's type and the case's units, with blanks still blank. ValueError if `unit` does not fit."""
     if column.type == "number":
-        return cells.numbers(given, read)
+        return _measured(column, given, read, unit, settings)
     if column.type == "flag":
         return cells.flags(given)
     values = cells.texts(given)
@@ -161,6 +158,39 @@ def typed(column: Column, given: np.ndarray, read: cells.NumberReader) -> tuple[
     chosen = cells.objects([choices.get((value or "").casefold()) for value in values])
     wrong = np.flatnonzero(~blanks(values) & blanks(chosen))
     return chosen, [(int(i), f"{cells.show(values[i])} is not one of {', '.join(column.choices)}") for i in wrong]
+
+
+def _measured(
+    column: Column, given: np.ndarray, read: cells.NumberReader, unit: str | None, settings: Mapping[str, Any]
+) -> tuple[np.ndarray, cells.Bad]:
+    """A cell's own unit (`90%`, `80 kW`) goes before its header's."""
+
+    def converted(values: Any, stated: str) -> Any:
+        factor = conversion(stated, column.unit, settings["power_unit"], settings["currency"], settings["base_power"])
+        return values * factor if factor >= 1 else values / round(1 / factor, 9)  # 300 kW is exactly 0.3 MW
+
+    if is_per_unit(unit) and column.name in ("p_min", "p_max"):
+        raise ValueError("per unit could be of the capacity or of base_power; give the values as power")
+    plain, unread = cells.numbers(given, read)
+    with np.errstate(over="ignore"):
+        values = plain if unit is None else converted(plain, unit)
+    bad: cells.Bad = []
+    for position, cause in unread:
+        number, own = cell_unit(given[position]) if isinstance(given[position], str) else ("", None)
+        if own is None:
+            bad.append((position, cause))
+            continue
+        try:
+            bare_money = len(own) == 1 and "money" in column.unit and unit is not None
+            values[position] = converted(read(number), unit if unit and bare_money and own != "%" else own)
+        except ValueError as error:
+            bad.append((position, f"{cells.show(given[position])}: {error}"))
+    if given.dtype == object and cells.Share in set(map(type, given.tolist())):
+        for position in (at for at, cell in enumerate(given) if isinstance(cell, cells.Share)):
+            values[position] = plain[position]
+            if not fits("%", column):
+                bad.append((position, f"{100 * plain[position]:g}% is a percentage, which this column cannot be"))
+    return values, bad
 
 
 def blanks(values: np.ndarray) -> np.ndarray:
@@ -197,8 +227,13 @@ class Faults:
 
     def add(self, message: str) -> None:
         self.messages.append(message)
+        if len(self.messages) >= _FAULTS_KEPT:
+            self.raise_any()
 
-    def cell(self, name: str, table: Table, column: str, position: int, cause: str) -> None:
+    def suggestion(self, word: object, known: Iterable[str]) -> str:
+        return suggestion(word, known) if len(self.messages) < _SUGGESTIONS else ""
+
+    def cell(self, name: str, table: Table, column: str, position: int | np.integer, cause: str) -> None:
         if not {(name, column, int(position)), (name, column, None)} & self.blamed:
             self.blamed.add((name, column, int(position)))
             self.add(f"{table.at(position, column)}: {cause}")
@@ -206,7 +241,7 @@ class Faults:
     def missing(self, name: str, raw: RawTable, column: str) -> None:
         self.blamed.add((name, column, None))
         others = [str(header) for header in raw.headers if match_header(name, header)[0] is None]
-        close = closest(column, others, cutoff=0.6)
+        close = next((h for h in others if slip_for(h, [column])), None) or closest(column, others, cutoff=0.6)
         self.add(f"{raw.origin.source}: the column {column} is missing" + (f"; is it {close!r}?" if close else ""))
 
     def raise_any(self) -> None:
@@ -214,12 +249,13 @@ class Faults:
             raise CaseError(self.messages)
 
 
-def scaled(values: np.ndarray, unit: str, column: Column, settings: Mapping[str, Any]) -> np.ndarray:
-    """Values given in a header's unit, in the case's. ValueError if that unit does not fit."""
-    if column.type != "number":
-        return values
-    factor = conversion(unit, column.unit, settings["power_unit"], settings["currency"], settings["base_power"])
-    return values * factor if factor >= 1 else values / round(1 / factor, 9)  # 300 kW is exactly 0.3 MW
+def _names(table: str, given: np.ndarray) -> np.ndarray:
+    """Bus numbers that a spreadsheet wrote as 7.0 are 7."""
+    names = cells.texts(given)
+    if table != "buses" or not any(name and _whole(name) != name for name in names):
+        return names
+    whole = [_whole(name or "") for name in names]
+    return cells.objects(whole) if all(map(str.isdigit, whole)) and len(set(whole)) == len(set(names)) else names
 
 
 def build_table(name: str, raw: RawTable, settings: Mapping[str, Any], faults: Faults) -> tuple[Table, set[str]]:
@@ -228,31 +264,32 @@ def build_table(name: str, raw: RawTable, settings: Mapping[str, Any], faults: F
     given: dict[str, np.ndarray] = {}
     extras: dict[str, np.ndarray] = {}
     seen: dict[str, Any] = {}
-    bad: list[tuple[str, int, str]] = []
-    for header, values in zip(raw.headers, raw.columns, strict=True):
-        column, unit = match_header(name, header)
+    bad: list[tuple[int, str, str]] = []
+    for header, values, (column, unit) in zip(raw.headers, raw.columns, meanings(name, raw.headers), strict=True):
         is_name = schema.named and fold(header) == "name"
         key = "name" if is_name else column.name if column else str(header).strip()
-        if key in seen:
-            faults.add(f"{source}: the headers {seen[key]!r} and {header!r} both give the column {key}")
+        if key in seen or not key:
+            twice = f"the headers {seen.get(key)!r} and {header!r} both give the column {key}"
+            faults.add(f"{source}: {twice if key else 'a column has no header'}")
             continue
         seen[key] = header
         if is_name:
-            given[key] = cells.texts(values)
+            given[key] = _names(name, values)
         elif column is None:
             extras[key] = cells.inferred(values, raw.read_number)
         else:
-            values, wrong = typed(column, values, raw.read_number)
-            bad += [(key, position, cause) for position, cause in wrong]
             try:
-                values = values if unit is None else scaled(values, unit, column, settings)
+                values, wrong = typed(column, values, raw.read_number, unit, settings)
             except ValueError as error:
                 faults.add(f"{source}, column {header}: {error}")
+                faults.blamed.add((name, key, None))
+                values, wrong = np.full(len(raw), np.nan), []
+            bad += [(position, key, cause) for position, cause in wrong]
             given[key] = filled(column, values)
     columns = {"name": given.get("name", np.full(len(raw), None, dtype=object))} if schema.named else {}
     for column in schema.fields:
         columns[column.name] = given[column.name] if column.name in given else default_values(column, len(raw))
     table = Table(columns | extras, raw.origin)
-    for key, position, cause in bad:
+    for position, key, cause in sorted(bad):
         faults.cell(name, table, key, position, cause)
     return table, set(given)

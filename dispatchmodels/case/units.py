@@ -1,30 +1,67 @@
-"""Units in headers, such as `p_max (kW)`, converted to the case's own."""
+"""Units in headers and cells, such as `p_max (kW)` or `90%`, converted to the case's own."""
 
 from __future__ import annotations
 
 import math
 import re
+import unicodedata
 
 from .schema import POWER_UNITS, unit_label
 
-_HEADER = re.compile(r"(?P<name>[^(\[]+)[(\[](?P<unit>.*)[)\]]\s*", re.DOTALL)
-_SUFFIX = re.compile(r"(?P<name>.+?)[\s_/]+(?:in\s+)?(?P<unit>[kmg](?:wh?|var?)|pu|p\.u\.|%|deg)", re.IGNORECASE)
+_HEADER = re.compile(r"(?P<name>[^(\[]*)[(\[](?P<unit>.*)[)\]]\s*", re.DOTALL)
+_SUFFIX = re.compile(r"(?P<name>.+?)[\s_/,]+(?:in[\s_]+)?(?P<unit>[kmg](?:wh?|var?)|pu|p\.u\.|%|deg)", re.IGNORECASE)
+_CELL = re.compile(r"(?P<sign>[-+−]?)(?P<money>[$€£¥₹]?)\s*(?P<number>[-+−]?[.,]?\d[\d.,' ]*)(?P<unit>[^\d].*)?")
 _POWER = re.compile(r"([kmg]?)(wh|w|varh|var|va)")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
-_HOURS = {"h": 1.0, "hr": 1.0, "hrs": 1.0, "hour": 1.0, "hours": 1.0, "s": 1 / 3600, "day": 24.0, "days": 24.0}
-_HOURS |= dict.fromkeys(("min", "mins", "minute", "minutes"), 1 / 60)
-_PLAIN = {"%": 0.01, "percent": 0.01, "share": 1.0, "fraction": 1.0, "pu": 1.0, "-": 1.0, "1": 1.0, "": 1.0}
+_HOURS = dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0) | dict.fromkeys(("day", "days"), 24.0)
+_HOURS |= dict.fromkeys(("min", "mins", "minute", "minutes"), 1 / 60) | dict.fromkeys(("s", "sec", "seconds"), 1 / 3600)
+_PLAIN = dict.fromkeys(("%", "percent", "pct"), 0.01) | dict.fromkeys(("share", "fraction", "factor", "pu", "-"), 1.0)
 _ANGLES = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0, "rad": 180 / math.pi, "radians": 180 / math.pi}
-_MONEY = frozenset({"$", "€", "£", "¥", "₹", "usd", "eur", "gbp", "jpy", "cny", "inr", "idr", "rp", "chf", "aud", "cad"})
-_OTHERS = {"kv": ("voltage", 1.0), "v": ("voltage", 1e-3)} | dict.fromkeys(("years", "year", "yr"), ("years", 1.0))
+_MONEY = {
+    "$",
+    "us$",
+    "€",
+    "£",
+    "¥",
+    "₹",
+    "rp",
+    "rs",
+    "usd",
+    "eur",
+    "gbp",
+    "jpy",
+    "cny",
+    "inr",
+    "idr",
+    "chf",
+    "aud",
+    "cad",
+}
+_MONEY |= {"mbtu", "mmbtu"}  # a heat-rate curve is a cost in fuel, which fuel_price turns into money
+_OTHERS = {"kv": ("voltage", 1.0), "v": ("voltage", 1e-3), "ohm": ("ohm", 1.0), "ohms": ("ohm", 1.0), "ω": ("ohm", 1.0)}
+_OTHERS |= dict.fromkeys(("years", "year", "yr", "a"), ("years", 1.0))
 
 Measure = tuple[float, dict[str, int]]  # a size, and the exponent of each dimension
 
 
 def split_header(header: str) -> tuple[str, str | None]:
     """`p_max (kW)` as ("p_max", "kW")."""
-    match = len(header) < 200 and (_HEADER.fullmatch(header) or _SUFFIX.fullmatch(header))
+    plain = header.replace("（", "(").replace("）", ")")
+    match = len(header) < 200 and (_HEADER.fullmatch(plain) or _SUFFIX.fullmatch(plain))
     return (match["name"].strip(), match["unit"].strip()) if match else (header, None)
+
+
+def cell_unit(cell: str) -> tuple[str, str | None]:
+    """`80 MW` as ("80", "MW"), and `$7` as ("7", "$")."""
+    match = _CELL.fullmatch(unicodedata.normalize("NFKC", cell).strip()) if len(cell) < 60 else None
+    unit = match and (match["money"] + (match["unit"] or "")).strip()
+    if not match or not unit or not is_unit(unit) or unit in ("-", "a"):
+        return cell, None
+    return match["sign"] + match["number"].strip(), unit
+
+
+def is_unit(text: str) -> bool:
+    return len(text) < 40 and not text[:1].isdigit() and _measure(text, "$") is not None
 
 
 def is_power(unit: str) -> bool:
@@ -32,40 +69,64 @@ def is_power(unit: str) -> bool:
     return measure is not None and measure[1] == {"power": 1}
 
 
+def is_per_unit(unit: str | None) -> bool:
+    return unit is not None and _words(unit) == "pu"
+
+
+def hours_in(unit: str) -> float | None:
+    """The length of a unit of time; None for any other word."""
+    return _HOURS.get(_words(unit))
+
+
 def conversion(given: str, wanted: str, power_unit: str, currency: str, base_power: float) -> float:
-    """The factor from a header's unit to a column's schema unit. ValueError if there is none."""
+    """The factor from a stated unit to a column's schema unit. ValueError if there is none."""
     label = unit_label(wanted, power_unit, currency)
     source, target = _measure(given, currency), _measure(label, currency)
+    if _words(given) in ("-", "") or (not wanted and _words(given) in (*_MONEY, _words(currency))):
+        return 1.0
     if source is not None and target is not None:
-        if source[1] == target[1]:
+        if source[1] == target[1] or _is_loose_cost(source, target, given):
             return source[0] / target[0]
-        if _words(given) == "pu" and target[1] == {"power": 1}:
+        if is_per_unit(given) and target[1] == {"power": 1}:
             return base_power
-        # Costs per hour are often labelled without the hour: $/MW² for $/MW²/h.
-        if "money" in target[1] and {**source[1], "time": -1} == target[1] and "time" not in source[1]:
-            return source[0] / target[0]
-    raise ValueError(f"the unit {given!r} cannot be converted to {label or 'a plain number'}")
+        if source[1] == {"money": 1} and "money" in target[1]:
+            return 1.0
+    advice = "; divide by base_kv² / base_power" if source is not None and "ohm" in source[1] else ""
+    raise ValueError(f"the unit {given!r} cannot be converted to {label or 'a plain number'}{advice}")
+
+
+def _is_loose_cost(source: Measure, target: Measure, given: str) -> bool:
+    """Costs per hour are labelled loosely: $/MW² and $/MWh² both stand for $/MW²/h."""
+    if "money" not in target[1] or "time" not in target[1] or re.search("min|day|/s", _words(given)):
+        return False
+    if "years" in target[1]:
+        return source[1] | {"years": -1} == target[1]
+    return source[1].get("time", 0) <= 0 and source[1] | {"time": -1} == target[1]
 
 
 def _words(unit: str) -> str:
-    text = unit.casefold().replace("per unit", "pu").replace("p.u.", "pu").replace("p.u", "pu")
-    return text.replace(" per ", "/").replace("²", "^2").replace("³", "^3").strip()
+    text = unit.casefold().replace("_", " ").replace("per unit", "pu").replace("p.u.", "pu").replace("p.u", "pu")
+    return text.replace(" per ", "/").replace("²", "^2").replace("³", "^3").replace("**", "^").strip()
 
 
 def _measure(unit: str, currency: str) -> Measure | None:
     size, dimensions = 1.0, dict[str, int]()
-    for position, group in enumerate(_words(unit).split("/")):
-        own = _words(currency) == group.strip()
-        for word, exponent in [(group.strip(), "")] if own else re.findall(r"([^\s()*·^\d]+)\^?(\d?)", group):
-            atom = (1.0, {"money": 1}) if word == _words(currency) else _atom(word)
+    text = _words(unit)
+    if _words(currency) not in _MONEY and text.partition("/")[0].strip() == _words(currency):
+        text = "$" + "".join(text.partition("/")[1:])
+    if len(text) > 40:
+        return None
+    for position, group in enumerate(text.split("/")):
+        if re.search(r"(?<![a-z^])\d", group) and group.strip() != "1":
+            return None  # a multiplier, as in "1000 $"
+        for word, exponent in re.findall(r"([^\s()*·^\d]+)\^?(\d?)", re.sub(r"(?<=[a-z])[-.](?=[a-z])", " ", group)):
+            atom = _atom(word)
             if atom is None:
                 return None
             power = int(exponent or 1) * (-1 if position else 1)
             size *= atom[0] ** power
             for dimension, count in atom[1].items():
                 dimensions[dimension] = dimensions.get(dimension, 0) + count * power
-        if not own and re.search(r"(?<![a-z^])\d", group) and group.strip() != "1":
-            return None  # a multiplier, as in "1000 $"
     return size, {dimension: count for dimension, count in dimensions.items() if count}
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from .cells import show
 from .content import Content
 from .schema import SCHEMA, Column
-from .tables import Faults, blanks, suggestion
+from .tables import Faults, blanks
 
 _DOMAINS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], str]] = {
     "positive": (lambda v: v <= 0, "must be above 0"),
@@ -25,7 +25,6 @@ _CURVES = {
     "startup_costs": ("generator", "hours_off"),
 }
 _PQ_CURVE = ("pc1", "pc2", "qc1_min", "qc1_max", "qc2_min", "qc2_max")
-_SUGGESTIONS = 20  # looking for a close name is slow, and a long list of faults needs no more
 
 Rule = Iterator[tuple[np.ndarray, str, str]]  # the rows at fault, the column, and the cause
 
@@ -68,8 +67,8 @@ def _column(content: Content, name: str, column: Column, faults: Faults) -> None
     if column.refers_to:
         target = content.tables[column.refers_to]
         rows, given = target.find(values.tolist()), ~blanks(values)
-        for count, row in enumerate(np.flatnonzero((rows < 0) & given)):
-            hint = suggestion(values[row], target.position) if count < _SUGGESTIONS else ""
+        for row in np.flatnonzero((rows < 0) & given):
+            hint = faults.suggestion(values[row], target.position)
             kind = {"buses": "bus"}.get(column.refers_to, column.refers_to[:-1])
             cause = f"unknown {kind} {show(values[row])}: it is not in {target.origin.source}{hint}"
             faults.cell(name, table, column.name, row, cause)

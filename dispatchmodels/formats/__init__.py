@@ -41,7 +41,7 @@ _ADVICE = {
     ".zip": "unpack it and give the folder",
 } | dict.fromkeys((".xls", ".xlsb", ".ods", ".numbers"), "save the workbook as .xlsx")
 
-__all__ = ["example", "list_examples", "read_case", "write_case", *_FUNCTIONS]  # noqa: F822
+__all__ = ["example", "list_examples", "read_case", "write_case", *_FUNCTIONS]
 
 
 def read_case(path: str | PathLike[str]) -> Case:

@@ -2,42 +2,69 @@
 
 from __future__ import annotations
 
-import json
-import tomllib
+import re
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ..case import Case
-from ..case.schema import SCHEMA
-from ..case.tables import Origin, RawTable
+from ..errors import CaseError
 from .atomic import whole_folder
+from .gather import gather, key_of, read_settings, sort_titles
 from .layout import settings_of, sheets_of
-from .safe_csv import read_csv, write_rows
+from .safe_csv import csv_bytes
+from .sheets import open_sheet
+from .text import read_toml
 
 SETTINGS_FILE = "case.toml"
-
-
-def raw(path: Path) -> RawTable:
-    frame = read_csv(path)
-    return RawTable(Origin(path.name, range(2, len(frame) + 2)), list(frame), [c.to_numpy() for _, c in frame.items()])
+# Windows hides endings, so a second one is easily added.
+_TABLE_FILE = re.compile(
+    r"(?![.~])(?P<title>.+?)(?:\.(?P<ending>csv|tsv|txt|xls[xmb]?|ods))+", re.IGNORECASE | re.DOTALL
+)
+_SETTINGS_FILE = re.compile(r"case\.toml(\.txt)?", re.IGNORECASE)
 
 
 def read_folder(folder: Path) -> Case:
-    marker = folder / SETTINGS_FILE
-    settings = tomllib.loads(marker.read_text("utf-8")) if marker.exists() else {}
-    tables = {path.stem: raw(path) for path in folder.glob("*.csv") if path.stem in SCHEMA}
-    series = {path.stem: raw(path) for path in folder.glob("*.*.csv")}
-    return Case(**settings, **tables, series=series)
+    files = sorted(path for path in folder.iterdir() if not path.is_dir())
+    settings: dict[str, Any] = {"name": folder.resolve().name}
+    for path in (path for path in files if _SETTINGS_FILE.fullmatch(path.name)):
+        settings |= read_settings(read_toml(path), str(path))
+    matches = {str(path): match for path in files if (match := _TABLE_FILE.fullmatch(path.name))}
+    is_text = {place: match["ending"].casefold() in ("csv", "tsv") for place, match in matches.items()}
+    in_text = {key_of(match["title"]) for place, match in matches.items() if is_text[place]}
+    titles = {
+        place: match["title"]
+        for place, match in matches.items()
+        if is_text[place] or key_of(match["title"]) not in {None, *in_text}  # loads.xlsx may be the source of loads.csv
+    }
+    if not any(map(key_of, titles.values())):
+        inside = [*folder.glob("*/generators.csv"), *(p for p in files if p.suffix.casefold() in (".xlsx", ".m"))]
+        hint = f"; did you mean {inside[0].parent if inside[0].suffix == '.csv' else inside[0]}?" if inside else ""
+        raise CaseError(f"{folder}: not a case, as it has no generators.csv and no loads.csv{hint}")
+    places = sort_titles(titles, "file")
+    return gather(str(folder), {key: partial(open_sheet, Path(place)) for key, place in places.items()}, settings)
+
+
+def case_files(case: Case) -> dict[str, bytes]:
+    """The content of each file of a case's folder."""
+    lines = [f"{key} = {_toml(value)}\n" for key, value in settings_of(case).items()]
+    files = {f"{title}.csv": csv_bytes(rows) for title, rows in sheets_of(case).items()}
+    return {SETTINGS_FILE: "".join(lines).encode()} | files
 
 
 def write_folder(case: Case, folder: Path) -> None:
     with whole_folder(folder, marker=SETTINGS_FILE, owned=is_case_file) as draft:
-        lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in settings_of(case).items()]
-        (draft / SETTINGS_FILE).write_text("".join(lines), "utf-8")
-        for name, rows in sheets_of(case).items():
-            write_rows(rows, draft / f"{name}.csv")
+        for name, content in case_files(case).items():
+            (draft / name).write_bytes(content)
 
 
 def is_case_file(path: Path) -> bool:
-    """Whether a path, relative to a case folder, is one that `write_folder` writes."""
-    is_sheet = path.suffix == ".csv" and path.name.partition(".")[0] in SCHEMA
+    """Whether a path, relative to a case's folder, is of a kind that `write_folder` writes."""
+    is_sheet = path.suffix == ".csv" and key_of(path.stem) is not None
     return len(path.parts) == 1 and (is_sheet or path.name == SETTINGS_FILE)
+
+
+def _toml(value: Any) -> str:
+    if not isinstance(value, str):
+        return repr(value)
+    return '"' + re.sub(r'["\\\x00-\x1f\x7f]', lambda found: f"\\u{ord(found[0]):04x}", value) + '"'

@@ -1,54 +1,106 @@
-"""A case as named sheets of rows, the same in a folder and in a workbook."""
+"""A case as titled sheets of rows, the same in a folder and in a workbook."""
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..case import Case
+from ..case.headers import match_header
 from ..case.schema import FORMAT_VERSION, REQUIRED_TABLES, SCHEMA, SETTINGS
 from ..case.tables import blanks
+from ..errors import CaseError
+from . import asides
 
 Rows = list[list[Any]]
+
 _ALWAYS = {"generators": "p_max", "loads": "p", "periods": "hours"}
+_UNFIT_FOR_TITLES = re.compile(r"""[\\/:*?"<>|\[\]%'\x00-\x1f]|\.""")
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 
 
 def settings_of(case: Case) -> dict[str, Any]:
+    """The format's version and the settings. A step of one hour is left unsaid, so that timestamps can set it."""
     settings = {key: getattr(case, key) for key in SETTINGS}
-    return {"format": FORMAT_VERSION} | {key: value for key, value in settings.items() if value is not None}
+    _check_text("the settings", list(settings.values()))
+    unsaid = [key for key in ("step_hours", "network") if settings[key] == SETTINGS[key]]
+    return {"format": FORMAT_VERSION} | {key: value for key, value in settings.items() if key not in unsaid}
 
 
 def sheets_of(case: Case) -> dict[str, Rows]:
     """Each table and series with its header row, less the columns that hold only their default."""
-    sheets = {}
-    for table in SCHEMA:
+    sheets, series = {}, case.series
+    for table, schema in SCHEMA.items():
         columns = _stated_columns(case, table)
+        has_own = bool(set(columns) - {"name", *schema.columns})
         if table == "periods":
+            if _periods_are_implied(case, columns, bool(series)):
+                continue
             columns = {"period": case.periods.index.tolist()} | columns
-        if table in REQUIRED_TABLES or len(case.table(table)) or set(columns) - {"name", *SCHEMA[table].columns}:
-            sheets[table] = [list(columns), *map(list, zip(*columns.values(), strict=True))]
-    if sheets["periods"] == [["period", "hours"], [0, case.step_hours]]:
-        del sheets["periods"]
-    for key, frame in case.series.items():
-        sheets[key] = _series_rows(frame)
+        rows = _rows(columns)
+        if schema.named and not all(asides.has_values(row[1:]) and not asides.is_summary(row) for row in rows[1:]):
+            # A value in every row keeps a name such as "Total" or "# 2" from passing for a remark.
+            anchor = "v_min" if table == "buses" else "in_service"
+            rows = _rows(columns | {anchor: case.column(table, anchor).tolist()})
+        if table in REQUIRED_TABLES or len(rows) > 1 or has_own:
+            sheets[table] = rows
+            _check_text(table, [*columns, *(cell for column in columns.values() for cell in column)])
+    for key, frame in series.items():
+        table, _, column = key.partition(".")
+        title = f"{table}." + _UNFIT_FOR_TITLES.sub(lambda found: f"%{ord(found[0]):02X}", column)
+        _check_text(key, [key])
+        if title.casefold() in map(str.casefold, sheets):
+            raise CaseError(f"the series {key} differs from another only in letter case, which files cannot keep apart")
+        sheets[title] = _series_rows(frame, is_flag=getattr(SCHEMA[table].columns.get(column), "type", "") == "flag")
     return sheets
 
 
+def _rows(columns: dict[str, list[Any]]) -> Rows:
+    cells = ([("" if cell is None or cell != cell else cell) for cell in column] for column in columns.values())
+    return [list(columns), *map(list, zip(*cells, strict=True))]
+
+
+def _periods_are_implied(case: Case, columns: dict[str, list[Any]], has_series: bool) -> bool:
+    labels = case.periods.index
+    if list(columns) != ["hours"] or set(columns["hours"]) != {case.step_hours} or labels.dtype.kind != "i":
+        return False
+    return bool((np.diff(labels) == 1).all()) if has_series else labels.tolist() == [0]
+
+
 def _stated_columns(case: Case, table: str) -> dict[str, list[Any]]:
+    stated, known = case.stated(table), SCHEMA[table].columns
+    lookalikes = {match_header(table, name)[0] for name in stated if name not in known}  # such as `r (ohm)`
     columns = {}
-    for name, values in case.stated(table).items():
-        column = SCHEMA[table].columns.get(name)
-        if column and not column.required and name != _ALWAYS.get(table):
+    for name, values in stated.items():
+        column = known.get(name)
+        if column and not (column.required or column in lookalikes or name == _ALWAYS.get(table)):
             unset = blanks(values) if column.default is None else values == column.default
             if unset.all():
                 continue
-        is_flag = column is not None and column.type == "flag"
-        columns[name] = (np.where(blanks(values), None, values == 1) if is_flag else values).tolist()  # type: ignore[call-overload]
+        listed = values.tolist()
+        if column and column.type != "text":
+            listed = [_flag(value) if column.type == "flag" else _number(value) for value in listed]
+        columns[name] = listed
     return columns
 
 
-def _series_rows(frame: pd.DataFrame) -> Rows:
+def _flag(value: float) -> bool | None:
+    return None if value != value else bool(value)
+
+
+def _number(value: float) -> float:
+    return int(value) if value.is_integer() and abs(value) < 1e15 else value
+
+
+def _series_rows(frame: pd.DataFrame, is_flag: bool) -> Rows:
     rows = zip(frame.index.tolist(), frame.to_numpy().tolist(), strict=True)
-    return [["period", *frame.columns], *([period, *values] for period, values in rows)]
+    cell = _flag if is_flag else _number
+    return [["period", *frame.columns], *([period, *map(cell, values)] for period, values in rows)]
+
+
+def _check_text(where: str, cells: list[Any]) -> None:
+    if found := _UNSTORABLE.search("".join(cell for cell in cells if isinstance(cell, str))):
+        raise CaseError(f"{where}: a text has the character {found[0]!r}, which a file cannot hold")

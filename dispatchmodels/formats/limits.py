@@ -10,9 +10,9 @@ from ..errors import CaseError
 MAX_FILE_BYTES = 500 * 2**20  # PGLib's largest case has 27 MB
 MAX_UNPACKED_BYTES = 1024 * 2**20  # of a workbook or a .mat file
 MAX_NESTING = 50  # of brackets and operators in an expression
-MAX_CELLS = 100_000_000  # rows × columns of one table or matrix
 MAX_COMPUTED_CELLS = 100_000_000  # values that the statements of a MATPOWER file compute, all together
 MAX_LOOP_STEPS = 500_000  # operations that its loops repeat
+MAX_CELLS = 50_000_000  # rows × columns of one table or matrix
 
 __all__ = ["MAX_CELLS", "MAX_FILE_BYTES", "MAX_NESTING", "MAX_PERIOD_ELEMENTS", "MAX_UNPACKED_BYTES"]
 

@@ -1,14 +1,16 @@
-"""Load profiles."""
+"""Load profiles from files."""
 
 from __future__ import annotations
 
 from os import PathLike
-from pathlib import Path
 
-import pandas as pd
+from ..case.profile import Profile
+from . import as_path
+from .shapes import ProfileShape
+from .sheets import read_one
 
 
-def read_profile(path: str | PathLike[str]) -> pd.DataFrame:
-    """What `case.with_load_profile` takes."""
-    frame = pd.read_csv(Path(path))
-    return frame.set_index(frame.columns[0]) if frame.shape[1] > 1 else frame
+def read_profile(path: str | PathLike[str]) -> Profile:
+    """A load profile from a CSV file or a workbook, for `case.with_load_profile`."""
+    table = read_one(as_path(path), ProfileShape())
+    return Profile(table.origin, table.headers, table.columns, table.read_number)

@@ -48,16 +48,16 @@ def frame_rows(frame: pd.DataFrame, *, index: bool = True) -> Iterator[Iterable[
     yield from zip(*(level.tolist() for level in levels), *(c.tolist() for _, c in frame.items()), strict=True)
 
 
-def write_rows(rows: Iterable[Iterable[Any]], path: Path) -> None:
+def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
     buffer = io.StringIO()
     csv.writer(buffer).writerows([cell_text(cell) for cell in row] for row in rows)
     text = buffer.getvalue()
     # Excel takes a file without the byte-order mark for the local code page.
-    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", errors="backslashreplace"))
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="backslashreplace")
 
 
 def write_csv(frame: pd.DataFrame, path: Path, *, index: bool = True) -> None:
-    write_rows(frame_rows(frame, index=index), path)
+    path.write_bytes(csv_bytes(frame_rows(frame, index=index)))
 
 
 def read_csv(path: Path) -> pd.DataFrame:

@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
 
 from ..errors import CaseError
+from .limits import read_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -38,3 +43,17 @@ def _unmarked_utf16(content: bytes) -> str | None:
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file in any of these encodings, with any line ends."""
+    text = re.sub(r"\r\n?", "\n", decode(read_bytes(path), path))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = f": {text.split(chr(10))[int(number[1]) - 1].strip()[:80]!r}" if number else ""
+        raise CaseError(
+            f"{path}: not valid TOML: {error}{line}. Write key = value, text in straight quotes, "
+            "and numbers with a decimal point"
+        ) from None

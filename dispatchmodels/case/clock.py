@@ -1,0 +1,153 @@
+"""Dates and times in their usual spellings, and the days on which clocks change."""
+
+from __future__ import annotations
+
+import calendar
+import datetime as dt
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+HOUR = pd.Timedelta(hours=1)
+# One zone for each common rule of summer time.
+_ZONES = (
+    *("Europe/Berlin", "Europe/London", "Europe/Athens"),
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles", "America/Santiago"),
+    *("Australia/Sydney", "Pacific/Auckland"),
+)
+_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+_OFFSETS |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
+_TIME = r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?\s?(?P<half>[ap]\.?m\.?)?"
+_STAMP = re.compile(
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s)?"
+    rf"(?P<first>\d{{1,4}}|{_MONTH})(?P<mark>[-/. ])\s?(?P<middle>\d{{1,2}}|{_MONTH})[-/., ]\s?(?P<last>\d{{1,4}})"
+    rf"(?:(?:t|_|,?\s){_TIME}\s?\(?(?P<zone>{'|'.join(_OFFSETS)})?(?P<offset>[+-]\d\d?(?::?\d\d)?)?\)?)?",
+    re.ASCII,
+)
+_CLOCK = re.compile(rf"(?<![\d:.])(?=\d\d?(?:[:h]\d\d|\s?[ap]\.?m)){_TIME}", re.ASCII)
+_SPREADSHEET_EPOCH = pd.Timestamp("1899-12-30")
+
+
+def parts_of(cell: Any) -> re.Match[str] | None:
+    """The pieces of a date and time, or of the start of an interval; None if the cell is neither."""
+    text = " ".join(str(cell)[:100].lower().split())
+    return _STAMP.fullmatch(re.split(" [-–] | to ", text)[0])
+
+
+def readings(found: Sequence[re.Match[str]]) -> list[pd.DatetimeIndex]:
+    """The ways to read these dates: none, one, or two where day and month could be swapped (the likelier first)."""
+    orders = [False, True] if any(match["half"] for match in found) else [True, False]
+    if all(match["mark"] == "." for match in found):
+        orders = [True]
+    intervals = len({match["offset"] for match in found}) > 3  # 00:00-01:00, 01:00-02:00, ... hold no offsets
+    valid: list[pd.DatetimeIndex] = []
+    for day_first in orders:
+        try:
+            stamps = stamp_index([moment(match, day_first, intervals) for match in found])
+        except (ValueError, OverflowError):
+            continue
+        if not valid or not valid[0].equals(stamps):
+            valid.append(stamps)
+        if all(len(match["first"]) > 2 for match in found):
+            break
+    return valid
+
+
+def moment(match: re.Match[str], day_first: bool, intervals: bool = False) -> dt.datetime:
+    first, middle, last = match["first"], match["middle"], match["last"]
+    if first.isdigit() and len(first) == 4:
+        year, month, day = first, middle, last
+    elif first.isdigit() and (day_first or not middle.isdigit()):
+        year, month, day = last, middle, first
+    else:
+        year, month, day = last, first, middle
+    zone = None
+    if match["zone"] or (match["offset"] and not intervals):
+        zone = dt.timezone(dt.timedelta(hours=_OFFSETS.get(match["zone"], 0) + _offset_hours(match["offset"])))
+    date = dt.datetime(
+        int(year) if len(year) == 4 else dt.datetime.strptime(year, "%y").year,
+        int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1,
+        int(day),
+        tzinfo=zone,
+    )
+    return date + dt.timedelta(seconds=_seconds(match))
+
+
+def _offset_hours(offset: str | None) -> float:
+    if not offset:
+        return 0.0
+    digits = offset[1:].replace(":", "")
+    hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
+    return (int(hours) + int(minutes) / 60) * (-1 if offset[0] == "-" else 1)
+
+
+def _seconds(match: re.Match[str]) -> float:
+    hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
+    if minute > 59 or second >= 60 or hour > (12 if match["half"] else 24):
+        raise ValueError("not a time of day")
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"][0] == "p" else 0)
+    return 3600 * hour + 60 * minute + second
+
+
+def stamp_index(moments: Sequence[Any]) -> pd.DatetimeIndex:
+    """Moments as one index. Several UTC offsets become a zone that has them all, or else UTC."""
+    zones = {str(getattr(cell, "tzinfo", None)) for cell in moments}
+    if len(zones) > 1 and "None" in zones:
+        raise ValueError("some timestamps have a time zone and some have none")
+    stamps = pd.DatetimeIndex(pd.to_datetime(list(moments), utc=len(zones) > 1)).as_unit("ns")
+    if len(zones) > 1:
+        on_the_wall = pd.DatetimeIndex([cell.replace(tzinfo=None) for cell in moments])
+        for zone in _ZONES:
+            if (stamps.tz_convert(zone).tz_localize(None) == on_the_wall).all():
+                return stamps.tz_convert(zone)
+    return stamps
+
+
+def counted_stamps(values: np.ndarray) -> pd.DatetimeIndex | None:
+    """Timestamps for a spreadsheet's day numbers (45292.25) or Unix times, which no period number looks like."""
+    steps = np.diff(values)
+    if not len(steps):
+        return None
+    if ((values > 25_000) & (values < 80_000)).all() and (np.abs(steps) < 0.9).any():
+        return pd.DatetimeIndex(_SPREADSHEET_EPOCH + pd.to_timedelta(np.round(values * 1440), unit="min"))
+    for per_second in (1, 1000):
+        if ((values > 6e8 * per_second) & (values < 4e9 * per_second)).all() and not (steps % (60 * per_second)).any():
+            return pd.DatetimeIndex(pd.to_datetime(np.round(values / per_second).astype(np.int64), unit="s"))
+    return None
+
+
+def clock_hours(labels: Iterable[Any]) -> np.ndarray | None:
+    """The time of day in labels such as `13:15`, `1 pm` or `Mon 13:15-13:30`; None unless all have one."""
+    hours = []
+    for label in labels:
+        match = _CLOCK.search(str(label)[:100].lower())
+        try:
+            hours.append(_seconds(match) / 3600 if match else None)
+        except ValueError:
+            return None
+        if match is None:
+            return None
+    return np.array(hours, dtype=float)
+
+
+def local_time(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
+    """Uneven wall-clock timestamps in a zone whose change of clocks makes them even, if there is one."""
+    steps = np.diff(stamps.as_unit("s").asi8)
+    if stamps.tz is not None or len(set(steps.tolist())) < 2:
+        return None
+    odd = np.flatnonzero(steps != np.median(steps))
+    if not np.isin(stamps[odd + 1].weekday, (calendar.SATURDAY, calendar.SUNDAY)).all():
+        return None
+    summer_first = ~stamps.duplicated()
+    for zone in _ZONES:
+        local = stamps.tz_localize(zone, ambiguous=summer_first, nonexistent="NaT")
+        if not local.hasnans and len(set(np.diff(local.asi8).tolist())) == 1:
+            return local
+    return None

@@ -1,0 +1,88 @@
+"""Which column a header names, and which known word an unknown one is close to."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from .schema import SCHEMA, Column, fold
+from .units import conversion, is_per_unit, split_header
+
+# What other tools call our columns. These are only ever suggested: their meaning may differ.
+_SYNONYMS = {
+    "p_max": "pnom capacity maxp pmaxpu",
+    "p_min": "minp pminpu",
+    "p": "pd pset demand load power",
+    "q": "qd qset",
+    "c0": "noloadcost fixedcost standbycost",
+    "c1": "marginalcost cost price b",
+    "c2": "marginalcostquadratic quadraticcost",
+    "ramp_up": "ramp ramprate ramplimitup",
+    "ramp_down": "ramplimitdown",
+    "rating": "ratea rate snom smax limit capacity",
+    "r": "resistance rohm",
+    "tap": "ratio tapratio",
+    "in_service": "status active",
+    "from_bus": "from fbus bus0",
+    "to_bus": "to tbus bus1",
+    "charge_efficiency": "efficiency efficiencystore",
+    "shed_cost": "voll",
+    "name": "id unit generator label",
+}
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """ "; did you mean ...?" if a known word is close."""
+    close = closest(word, known)
+    return f"; did you mean {close!r}?" if close else ""
+
+
+def closest(word: object, known: Iterable[str], cutoff: float = 0.75) -> str | None:
+    known = [name for name in known if name is not None]
+    if len(known) > 2000:
+        return None
+    folded = {fold(name)[:60]: name for name in known}
+    matches = difflib.get_close_matches(fold(word)[:60], folded, n=1, cutoff=cutoff)
+    return folded[matches[0]] if matches else None
+
+
+def slip_for(header: str, known: Iterable[str]) -> str | None:
+    """The known column that a user's own column looks like a slip for."""
+    known, bare = list(known), fold(split_header(header)[0])
+    return next((name for name in known if bare in _SYNONYMS.get(name, "").split()), None) or closest(header, known)
+
+
+def match_header(table: str, header: Any) -> tuple[Column | None, str | None]:
+    """The schema column that a header names, and the unit that it states."""
+    known, text = SCHEMA[table].by_header, str(header).strip()
+    if column := known.get(fold(header)):
+        return column, None
+    name, unit = split_header(text)
+    column = known.get(fold(name))
+    for split in re.finditer(r"[\s_]+(?:in[\s_]+)?", text[:40]) if column is None else ():  # as in c1_usd_per_mwh
+        column, unit = known.get(fold(text[: split.start()])), text[split.end() :]
+        if column and column.unit and re.search(r"[a-zA-Z]{2}|\$", unit) and fits(unit, column):
+            return column, unit
+        column = None
+    return (column, unit) if column else (None, None)
+
+
+def fits(unit: str, column: Column) -> bool:
+    try:
+        return conversion(unit, column.unit, "MW", "$", 1.0) > 0
+    except ValueError:
+        return False
+
+
+def meanings(name: str, headers: Sequence[Any]) -> list[tuple[Column | None, str | None]]:
+    """Each header's column and unit. Beside a plain `p_max`, `p_max (summer)` is the user's own column."""
+    matches = [match_header(name, header) for header in headers]
+    plain = {column.name for column, unit in matches if column and unit is None}
+    return [
+        (None, None)
+        if column and unit and column.name in plain and (is_per_unit(unit) or not fits(unit, column))
+        else (column, unit)
+        for column, unit in matches
+    ]

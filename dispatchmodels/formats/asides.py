@@ -1,0 +1,90 @@
+"""Rows that people put in a table but that are not its data: units, notes and totals."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from ..case.cells import is_flag_word
+from ..case.units import is_unit
+from .decimals import Decimals
+
+Row = Sequence[Any]
+
+_NUMBER = re.compile(r"[-+−(]?[$€£¥₹]?\s?[.,]?\d[\d.,'’:/eET+\s-]*\S{0,8}|[-+]?inf")
+_MARKED = re.compile(r"#|\*|//|```|(notes?|sources?|remarks?|comments?|nb|n\.b\.)\s*:", re.IGNORECASE)
+_PROSE = re.compile(r":|\S\s+\S+\s+\S")
+_SUMMARY = re.compile(
+    r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|jumlah|σ|average|avg|mean|max(imum)?|min(imum)?|peak)\b.{0,20}",
+    re.IGNORECASE,
+)
+
+
+def filled(row: Row) -> list[Any]:
+    return [cell for cell in row if cell != ""]
+
+
+def is_value(cell: Any) -> bool:
+    """Whether a cell is a number, a time or a flag, however it is spelt."""
+    return not isinstance(cell, str) or (len(cell) < 60 and bool(_NUMBER.fullmatch(cell) or is_flag_word(cell)))
+
+
+def has_values(row: Row) -> bool:
+    return any(cell != "" and is_value(cell) for cell in row)
+
+
+def is_marked(row: Row) -> bool:
+    """Whether a row begins like a comment or a footnote."""
+    first = next((cell for cell in row if cell != ""), "")
+    return isinstance(first, str) and bool(_MARKED.match(first))
+
+
+def is_prose(row: Row) -> bool:
+    cells = filled(row)
+    return len(cells) == 1 and isinstance(cells[0], str) and bool(_PROSE.search(cells[0][:200]))
+
+
+def is_summary_word(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell))
+
+
+def is_summary(row: Row) -> bool:
+    """Whether a row is a word such as Total, and otherwise only numbers."""
+    words = [cell for cell in filled(row) if _as_number(cell) is None]
+    return len(words) == 1 and is_summary_word(words[0]) and len(filled(row)) > 1
+
+
+def adds_up(row: Row, above: Sequence[Row]) -> bool:
+    """Whether some number of this row is the sum of its column."""
+    for at, cell in enumerate(row):
+        total = _as_number(cell)
+        column = (_as_number(other[at]) for other in above if at < len(other))
+        if total and abs(sum(value or 0 for value in column) - total) <= 0.005 * abs(total):
+            return True
+    return False
+
+
+def _as_number(cell: Any) -> float | None:
+    if not isinstance(cell, str):
+        return None if isinstance(cell, bool) else cell
+    try:
+        return Decimals(".")(cell)
+    except ValueError:
+        return None
+
+
+def units_of(row: Row, header: Row) -> list[str | None] | None:
+    """Each column's unit, if the row has nothing but units."""
+    units: list[str | None] = []
+    for at, cell in enumerate(row):
+        if not isinstance(cell, str):
+            return None
+        unit = cell.strip("()[] ")
+        if unit.casefold() in ("", "-", "–", "—", "unit", "units") or (at < len(header) and cell == header[at]):
+            units.append(None)
+        elif is_unit(unit) and unit.casefold() not in ("a", "s", "v", "w"):
+            units.append(unit)
+        else:
+            return None
+    return units if list(row) != list(header) else None

@@ -1,0 +1,94 @@
+"""Decimal points, decimal commas and thousands marks. `1.234` and `1,234` are read only as far as the file shows."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from ..case.cells import NumberReader, are_plain, plain_number, show
+from ..case.tables import warn
+from ..case.units import cell_unit
+
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?P<group>[.,' ])(?:\d{2,3}(?P=group))*\d{3}(?:(?!(?P=group))(?P<mark>[.,])\d*)?"
+)
+_OTHER = {".": ",", ",": "."}
+
+
+def _tidy(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
+
+
+@dataclass(frozen=True)
+class Decimals:
+    """Reads numbers whose decimal mark is `mark`; with None, it refuses those that could be read either way."""
+
+    mark: str | None
+
+    def __call__(self, text: str) -> float:
+        text = _tidy(text)
+        if match := _EITHER.fullmatch(text):
+            decimal, whole = text.replace(",", "."), text.replace(match[1], "")
+            if self.mark is None:
+                raise ValueError(f"could be {whole} or {text}0; write the one that is meant")
+            return float(decimal if match[1] == self.mark else whole)
+        if _DECIMAL.fullmatch(text):
+            return float(text.replace(",", "."))
+        if match := _GROUPED.fullmatch(text):
+            return float(text.replace(match["group"], "").replace(",", "."))
+        return plain_number(text)
+
+
+@dataclass
+class Evidence:
+    """What the numbers of one sheet show about its decimal mark."""
+
+    marks: set[str]
+    unclear: dict[str, str]  # by its mark, one number such as 1,234
+    grouped: bool  # some number surely has a thousands mark
+    plain: bool  # Python's own spelling covers them all
+
+    @classmethod
+    def of(cls, columns: Iterable[list[Any]]) -> Evidence:
+        found = cls(set(), {}, False, True)
+        for column in columns:
+            if "." in found.marks and are_plain(column):
+                continue
+            for cell in dict.fromkeys(cell for cell in column if isinstance(cell, str)):
+                if not cell.isdigit():
+                    found._add(cell)
+        return found
+
+    def _add(self, cell: str) -> None:
+        text = _tidy(cell_unit(cell)[0].strip())
+        if match := _EITHER.fullmatch(text):
+            self.unclear.setdefault(match[1], text)
+        elif match := _DECIMAL.fullmatch(text):
+            self.marks.add(match[1])
+        elif match := _GROUPED.fullmatch(text):
+            self.marks |= {match["mark"] or _OTHER.get(match["group"], "")} - {""}
+            self.grouped = True
+        self.plain &= not match or ("," not in text and not self.grouped)
+
+    def reader(self, source: str, separator: str | None, elsewhere: set[str]) -> NumberReader:
+        """`elsewhere` has the decimal marks seen in the case's other sheets with this separator."""
+        marks = self.marks or elsewhere
+        mark: str | None
+        if len(marks) == 1:
+            (mark,) = marks
+        elif marks:
+            mark = "." if self.plain and self.marks else None
+        else:  # a semicolon goes with decimal commas, the rest with points; a number against that is unclear
+            usual = "," if separator == ";" else "."
+            mark = usual if set(self.unclear) <= {usual} else None
+        if separator == "," and self.plain:
+            mark = "."
+        if mark and _OTHER[mark] in self.unclear and not self.grouped:
+            number = self.unclear[_OTHER[mark]]
+            warn(f"{source}: {show(number)} is read as {Decimals(mark)(number):g}, as the decimal mark is {mark!r}")
+        return plain_number if mark == "." and self.plain else Decimals(mark)

@@ -1,0 +1,93 @@
+"""A text file of cells separated by commas, semicolons, tabs or bars, as a Sheet."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ..errors import CaseError
+from .limits import MAX_CELLS, check_cells, read_bytes
+from .safe_csv import restore
+from .text import decode
+
+HEADER_DEPTH = 50  # rows in which a header is looked for
+_SEPARATORS = ",;\t|"
+_HINT = re.compile(r'"?sep=(.)"?[,;]*\r?\n', re.IGNORECASE)
+
+Score = Callable[[Sequence[Any]], float]  # how much a row looks like the header; 0 if not at all
+
+
+@dataclass
+class Sheet:
+    """The rows of a file or worksheet that are not empty, with their numbers. Text is stripped; a blank is ""."""
+
+    source: str
+    rows: list[list[Any]]
+    numbers: list[int]
+    separator: str | None = None  # None in a workbook
+
+
+def read_delimited(path: Path, score: Score) -> Sheet:
+    """The separator is the one under which a row is most like the expected header."""
+    text = decode(read_bytes(path), path)
+    hint = _HINT.match(text)
+    if hint and hint[1] in _SEPARATORS:
+        separator, text = hint[1], "\n" + text[hint.end() :]
+    else:
+        separator = _separator(text, score)
+    if text.count(separator) + text.count("\n") > MAX_CELLS:
+        raise CaseError(f"{path}: the table is past the limit of {MAX_CELLS:,} cells")
+    sheet = Sheet(str(path), [], [], separator)
+    for number, row in enumerate(_records(text, separator, sheet.source), 1):
+        row = [cell.strip() for cell in row]
+        if any(row):
+            sheet.rows.append([restore(cell) for cell in row] if "'" in "".join(row) else row)
+            sheet.numbers.append(number)
+    check_cells(path, len(sheet.rows), max(map(len, sheet.rows), default=0))
+    return sheet
+
+
+def _reader(text: str, separator: str, strict: bool = False) -> Any:
+    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _separator(text: str, score: Score) -> str:
+    head, merits = text[:2_000_000], {}
+    for separator in _SEPARATORS:
+        try:
+            rows = [[cell.strip() for cell in row] for row in islice(_reader(head, separator), HEADER_DEPTH)]
+        except csv.Error:
+            continue
+        best, _, width = max(((score(row), -at, len(row)) for at, row in enumerate(rows)), default=(0, 0, 0))
+        if best and width > 1:
+            merits[separator] = (best, width)
+        elif best:  # one column, in which a comma can only be part of a number
+            merits.setdefault("\t", (best, 1))
+        else:
+            widths = [len(row) for row in rows if row] or [0]
+            usual = max(set(widths), key=widths.count)
+            merits.setdefault(separator, (0, usual > 1 and widths.count(usual) + (separator != ",")))
+    return max(merits, key=lambda separator: merits[separator], default=",")
+
+
+def _records(text: str, separator: str, source: str) -> list[list[str]]:
+    """A space after a closing quote is forgiven. A quote that swallows the rows below it is not."""
+    try:
+        return list(_reader(text, separator, strict=True))
+    except csv.Error:
+        records: list[list[str]] = []
+    unclosed = 'a quotation mark (") is not closed, or a cell is far too long'
+    try:
+        for record in _reader(text + "\n", separator):
+            if any("\n" in cell or "\r" in cell for cell in record):
+                raise csv.Error
+            records.append(record)
+    except csv.Error:
+        raise CaseError(f"{source}, row {len(records) + 1}: {unclosed}") from None
+    return records

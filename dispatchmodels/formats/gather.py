@@ -1,0 +1,125 @@
+"""The sheets of a folder or a workbook, gathered into a Case."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+
+from ..case import Case, cells
+from ..case.content import checked_settings
+from ..case.headers import closest, match_header
+from ..case.schema import NAMED_TABLES, REQUIRED_TABLES, SCHEMA, SETTINGS, TABLE_BY_HEADER, fold
+from ..case.tables import RawTable, warn
+from ..case.units import split_header
+from ..errors import CaseError
+from .decimals import Decimals
+from .delimited import Sheet
+from .shapes import SeriesShape, Shape, TableShape
+from .sheets import set_number_readers, stated_power_units, tabulate
+
+SETTING_BY_HEADER = {fold(key): key for key in (*SETTINGS, "format")}
+
+Opener = Callable[[Shape], Sheet]
+
+
+def key_of(title: str) -> str | None:
+    """The table or series that a file's stem or a sheet's title names: `Loads` is "loads", `loads_p` is "loads.p"."""
+    head, dot, tail = title.strip().partition(".")
+    table = TABLE_BY_HEADER.get(fold(head))
+    if table is not None:
+        return f"{table}.{unquote(tail)}" if dot else table
+    for table in NAMED_TABLES:
+        if match := re.fullmatch(rf"{table}[\s_-]+(.+)", title.strip(), re.IGNORECASE):
+            column = match_header(table, match[1])[0]
+            if column is not None and column.varies:
+                return f"{table}.{match[1]}"
+    return None
+
+
+def read_settings(given: Mapping[str, Any], source: str) -> dict[str, Any]:
+    """Settings as typed: keys in any case, and numbers perhaps as text."""
+    settings: dict[str, Any] = {}
+    for header, value in given.items():
+        key = SETTING_BY_HEADER.get(fold(header), header)
+        if key in settings:
+            raise CaseError(f"{source}: {key} is given twice")
+        if key in ("format", "base_power", "step_hours") and isinstance(value, str) and value.strip():
+            number, bad = cells.numbers(cells.objects([value]), Decimals(None))
+            value = value if bad else float(number[0])
+        settings[key] = None if isinstance(value, str) and not value.strip() else value
+    checked_settings({"format": settings["format"]} if "format" in settings else {}, source)  # newer keys would mislead
+    return checked_settings(settings, source)
+
+
+def sort_titles(titles: Mapping[str, str], noun: str) -> dict[str, str]:
+    """Each table or series with the place that holds it, from the title of each place. The rest are reported."""
+    places: dict[str, str] = {}
+    faults = []
+    for place, title in titles.items():
+        key = key_of(title)
+        if key is not None and places.setdefault(key, place) != place:
+            faults.append(f"{place}: {key} is also in {places[key]}; keep one of them")
+    for place, title in titles.items():
+        if key_of(title) is not None:
+            continue
+        head, dot, tail = title.partition(".")
+        close = closest(head, SCHEMA, cutoff=0.85) or {"lines": "branches", "gen": "generators"}.get(fold(head))
+        if close and close + dot + tail not in places:
+            faults.append(f"{place}: there is no such table; name the {noun} {close + dot + tail}, or move it away")
+        elif not re.search(r"read ?me|notes?|info|about|sources?|^sheet\d", title, re.IGNORECASE):
+            warn(f"{place} is not a table or a series of a case, and is not read")
+    if faults:
+        raise CaseError(faults)
+    return places
+
+
+def gather(source: str, openers: Mapping[str, Opener], settings: Mapping[str, Any]) -> Case:
+    faults = [f"{source}: the {name} table is missing" for name in REQUIRED_TABLES if name not in openers]
+    found: dict[str, tuple[Sheet, Shape, RawTable]] = {}
+    for key in sorted(openers, key=lambda key: "." in key):  # a series is known by its table's names
+        table, dot, _ = key.partition(".")
+        shape = SeriesShape(_names(found[table][2]) if table in found else ()) if dot else TableShape(table)
+        try:
+            sheet = openers[key](shape)
+            if sheet.rows or key in REQUIRED_TABLES or (dot and sheet.separator):
+                found[key] = sheet, shape, tabulate(sheet, shape)
+            else:
+                warn(f"{sheet.source} is empty")
+        except CaseError as error:
+            faults += error.faults
+    if faults:
+        raise CaseError(faults)
+    set_number_readers(list(found.values()))
+    for key, (sheet, _, raw) in found.items():
+        _look_over(key, sheet, raw, settings.get("power_unit", SETTINGS["power_unit"]))
+    tables = {key: raw for key, (_, _, raw) in found.items() if "." not in key and (len(raw) or key != "periods")}
+    return Case(**settings, **tables, series={key: raw for key, (_, _, raw) in found.items() if "." in key})
+
+
+def _names(raw: RawTable) -> list[str]:
+    named = [column for header, column in zip(raw.headers, raw.columns, strict=True) if fold(header) == "name"]
+    return [cells.as_text(cell) or "" for cell in named[0]] if named else [""] * len(raw)
+
+
+def _look_over(key: str, sheet: Sheet, raw: RawTable, power_unit: str) -> None:
+    """Catch what makes a valid case, but hardly the one that was meant."""
+    if key in REQUIRED_TABLES and not len(raw):
+        warn(f"{sheet.source} has a header but no rows")
+    mentioned = stated_power_units(sheet, raw)
+    if mentioned and fold(power_unit) not in mentioned and not any(split_header(h)[1] for h in [key, *raw.headers]):
+        raise CaseError(
+            f"{sheet.source}: a title or note gives another unit than the case's {power_unit}; set power_unit, "
+            "or put the unit in the headers, as in 'p_max (kW)'"
+        )
+    if key == "generators" and len(raw.headers) > 1:
+        lone = (sum(column != "" for column in raw.columns) == 1) & (cells.objects(_names(raw)) != "")
+        if lone.any():
+            raise CaseError(
+                f"{raw.origin.at(row)}: this row has only a name, which would make a free and unlimited unit; "
+                "fill it in, or begin it with # if it is a note"
+                for row in np.flatnonzero(lone)
+            )

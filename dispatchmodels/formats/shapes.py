@@ -1,0 +1,221 @@
+"""What each kind of sheet looks like: how its header is known, and which of its rows cannot be data."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from ..case import cells, clock
+from ..case.headers import match_header
+from ..case.horizon import period_role
+from ..case.profile import stated_measure
+from ..case.schema import SCHEMA, fold
+from ..case.tables import RawTable
+from ..case.units import split_header
+from ..errors import CaseError
+from . import asides
+from .asides import Row
+
+Kept = Sequence[tuple[int, Row]]
+
+
+class Shape:
+    expected = "column names"
+    allows_lone_names = False
+
+    def knows(self, header: str) -> bool:
+        raise NotImplementedError
+
+    def score(self, row: Row, as_typed: bool = False) -> float:
+        """How many of a row's cells are headers of this kind of sheet. The first may follow a #."""
+        words = [cells.as_text(cell) or "" for cell in row]
+        if words and not as_typed and not self.knows(words[0]):
+            words[0] = words[0].lstrip("# ")
+        return sum(self.knows(word) for word in set(words) if word)
+
+    def header_row(self, rows: Sequence[Row]) -> int | None:
+        """The position of the header; -1 if the data begin at once, and None if it cannot be told."""
+        scores = [self.score(row) for row in rows]
+        return scores.index(max(scores)) if max(scores) else None
+
+    def implied_header(self, rows: Sequence[Row]) -> list[str]:
+        raise NotImplementedError
+
+    def holds_numbers(self, header: str) -> bool:
+        return True
+
+    def is_data(self, row: Row, header: Row) -> bool:
+        """Whether a row that could be a row of units is the table's own."""
+        return False
+
+    def is_comment(self, row: Row, header: Row) -> bool:
+        """Whether a row that begins with # or Note: is a comment although it has numbers."""
+        first = str(asides.filled(row)[0])
+        return len(row) != len(header) and " " in first
+
+    def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
+        return False
+
+    def missing_key(self, table: RawTable) -> str | None:
+        """The header for a first column that has none."""
+        return None
+
+
+class AnyShape(Shape):
+    """A table of any columns: its header has the known names, or else is the row above the first numbers."""
+
+    def __init__(self, known: Collection[str] = ()) -> None:
+        self.known = {fold(name) for name in known}
+
+    def knows(self, header: str) -> bool:
+        return fold(header) in self.known or fold(split_header(header)[0]) in self.known
+
+    def header_row(self, rows: Sequence[Row]) -> int | None:
+        found = super().header_row(rows)
+        return found if found is not None else _above_numbers(rows)
+
+    def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
+        return asides.is_summary(row) and asides.adds_up(row, [cells for _, cells in above])
+
+
+class TableShape(Shape):
+    """A table of a case."""
+
+    def __init__(self, table: str) -> None:
+        self.schema = SCHEMA[table]
+        self.allows_lone_names = table == "buses"
+        columns = [*(["name"] if self.schema.named else ["period"] * (table == "periods")), *self.schema.columns]
+        self.expected = f"columns such as {', '.join(columns[:4])}"
+
+    def knows(self, header: str) -> bool:
+        if self.schema.name == "periods" and period_role(header):
+            return True
+        return (self.schema.named and fold(header) == "name") or match_header(self.schema.name, header)[0] is not None
+
+    def holds_numbers(self, header: str) -> bool:
+        column = match_header(self.schema.name, header)[0]
+        return column is not None and column.type == "number"
+
+    def is_data(self, row: Row, header: Row) -> bool:
+        names = [str(cell) for cell, name in zip(row, header, strict=False) if fold(name) == "name"]
+        return any(name.strip("()[]").casefold() not in ("", "-", "–", "name", "unit", "units") for name in names)
+
+    def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
+        name = next((cell for cell, title in zip(row, header, strict=False) if fold(title) == "name"), "")
+        label = name or asides.filled(row)[0]
+        if self.schema.name == "buses" or not asides.is_summary_word(label) or not asides.is_summary(row):
+            return False
+        if not self.schema.named:
+            return self.schema.name == "periods" and _is_numbered(above[0][1][0])
+        if asides.adds_up(row, [cells for _, cells in above]):
+            return True
+        placed = any(fold(name).endswith("bus") and cell != "" for name, cell in zip(header, row, strict=False))
+        if not placed and label.casefold().startswith(("total", "sum ", "average", "mean")):
+            raise CaseError(
+                f"{where}: {label!r} looks like a summary, but is not the sum of the rows above; delete it or rename it"
+            )
+        return False
+
+    def missing_key(self, table: RawTable) -> str | None:
+        if self.schema.name == "periods":
+            return None if any(map(period_role, table.headers)) else "period"
+        counts_rows = cells.texts(table.columns[0]).tolist() == [str(row) for row in range(len(table))]
+        needed = self.schema.named and "name" not in map(fold, table.headers)
+        return "name" if needed and (not counts_rows or self.schema.name == "buses") else None
+
+
+class SeriesShape(Shape):
+    """Periods by elements."""
+
+    expected = "the period and then names of elements"
+
+    def __init__(self, names: Collection[str]) -> None:
+        self.names = {fold(name) for name in names}
+
+    def _is_name(self, header: str) -> bool:
+        return fold(header) in self.names or fold(split_header(header)[0]) in self.names
+
+    def knows(self, header: str) -> bool:
+        return self._is_name(header) or period_role(header) is not None
+
+    def score(self, row: Row, as_typed: bool = False) -> float:
+        # Where elements are named by numbers, a row of data can look like the header.
+        is_data = all(map(asides.is_value, asides.filled(row))) and bool(row) and row[0] != ""
+        return super().score(row, as_typed) / (len(row) + 1 if is_data else 1)
+
+    def header_row(self, rows: Sequence[Row]) -> int | None:
+        found = super().header_row(rows)
+        above = _above_numbers(rows)
+        return above if found is None or (above is not None and self.score(rows[found]) < 1) else found
+
+    def holds_numbers(self, header: str) -> bool:
+        return self._is_name(header) or period_role(header) not in ("day", "month", "year")
+
+    def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
+        """Under periods that are numbers or times, a row that is led by a word is a note or a total."""
+        first = next((at for at, cell in enumerate(above[0][1]) if cell != ""), 0)
+        at = next((at for at, name in enumerate(header) if period_role(name) and not self._is_name(name)), first)
+        label = row[at] if at < len(row) else ""
+        if _is_numbered(label) or at >= len(above[0][1]):
+            return False
+        if _is_numbered(above[0][1][at]):
+            is_lone_word = len(asides.filled(row)) == 1 and not asides.has_values(row) and len(header) > 1
+            return is_lone_word or any(map(asides.is_summary_word, row))
+        return len(above) > 1 and asides.is_summary(row) and asides.adds_up(row, [cells for _, cells in above])
+
+    def missing_key(self, table: RawTable) -> str | None:
+        return None if any(map(period_role, table.headers)) else "period"
+
+
+class ProfileShape(SeriesShape):
+    """A load profile, whose loads are not known yet."""
+
+    expected = "a column named factor"
+
+    def __init__(self) -> None:
+        super().__init__(())
+
+    def knows(self, header: str) -> bool:
+        return period_role(header) is not None or stated_measure(header)[0] is not None
+
+    def score(self, row: Row, as_typed: bool = False) -> float:
+        # Split at the wrong separator, "hour;demand (MW)" is one cell that ends in a unit.
+        whole = [cell for cell in row if not (isinstance(cell, str) and any(mark in cell for mark in ",;\t|"))]
+        return Shape.score(self, whole, as_typed)
+
+    def header_row(self, rows: Sequence[Row]) -> int | None:
+        """A title or a row such as `Date,2024-01-01` may have a known word too, but no numbers under it."""
+        for at in sorted(range(len(rows)), key=lambda at: -self.score(rows[at])):
+            below = [row for row in rows[at + 1 : at + 3] if asides.units_of(row, rows[at]) is None][:1]
+            known = [n for n, cell in enumerate(rows[at]) if self.score([cell])]
+            fits = all(len(asides.filled(row)) <= len(rows[at]) and _heads(row, known) for row in below)
+            if known and fits and not any(clock.parts_of(cell) for cell in rows[at]):
+                return at
+        found = _above_numbers(rows)
+        bare = len(asides.filled(rows[0])) <= 2 and asides.has_values(rows[0])
+        return -1 if found is None and bare else found
+
+    def implied_header(self, rows: Sequence[Row]) -> list[str]:
+        header = [""] * len(rows[0])
+        used = [at for at, cell in enumerate(rows[0]) if cell != ""]
+        for at, name in zip(reversed(used), ("demand", "period"), strict=False):
+            header[at] = name
+        return header
+
+
+def _heads(row: Row, known: list[int]) -> bool:
+    return any(at < len(row) and (_is_numbered(row[at]) or len(known) > 1) for at in known) and asides.has_values(row)
+
+
+def _is_numbered(label: Any) -> bool:
+    return not isinstance(label, str) or (label != "" and (asides.is_value(label) or bool(clock.parts_of(label))))
+
+
+def _above_numbers(rows: Sequence[Row]) -> int | None:
+    """The last row of words before the numbers begin in earnest, passing over a row of units."""
+    valued = [asides.has_values(row) and not asides.is_marked(row) for row in rows]
+    start = next((at for at in range(len(rows)) if all(valued[at : at + 3])), None)
+    if not start:
+        return None
+    is_units = start > 1 and asides.units_of(rows[start - 1], rows[start - 2]) is not None
+    return start - 2 if is_units and len(rows[start - 2]) >= len(asides.filled(rows[start])) else start - 1

@@ -1,0 +1,61 @@
+"""A case as one workbook: a sheet `case` of settings, and a sheet for each file of the folder format."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from ..case import Case
+from ..case.schema import fold
+from ..errors import CaseError
+from . import asides
+from .delimited import Sheet
+from .gather import SETTING_BY_HEADER, Opener, gather, key_of, read_settings, sort_titles
+from .layout import settings_of, sheets_of
+from .xlsx import read_sheets, write_sheets
+
+_SETTINGS_TITLES = ("case", "case.toml", "settings")
+
+
+def read_workbook(path: Path) -> Case:
+    def stem(title: str) -> str:
+        return title[:-4] if title.casefold().endswith(".csv") else title
+
+    sheets = read_sheets(path, lambda title: fold(title) in _SETTINGS_TITLES or key_of(stem(title)) is not None)
+    settings: dict[str, Any] = {"name": path.stem}
+    titles, by_source = {}, {}
+    for title, sheet in sheets.items():
+        if sheet is not None and fold(title) in _SETTINGS_TITLES:
+            settings |= read_settings(_settings(sheet), sheet.source)
+        else:
+            titles[f"{path}, sheet {title}"], by_source[f"{path}, sheet {title}"] = stem(title), sheet
+    if not any(by_source.values()):
+        raise CaseError(f"{path}: not a case, as it has no sheets generators and loads; it has {', '.join(sheets)}")
+    places = sort_titles(titles, "sheet")
+    return gather(str(path), {key: _opener(by_source[place]) for key, place in places.items()}, settings)
+
+
+def _opener(sheet: Any) -> Opener:
+    return lambda _: sheet
+
+
+def _settings(sheet: Sheet) -> dict[str, Any]:
+    """Each setting's name with its value beside it, or a row of names above a row of values."""
+    found: dict[str, Any] = {}
+    for at, row in enumerate(sheet.rows):
+        names = [fold(cell) in SETTING_BY_HEADER for cell in asides.filled(row)]
+        if not found and all(names[:2]) and len(names) > 1 and at + 1 < len(sheet.rows):
+            return {str(name): value for name, value in zip(row, sheet.rows[at + 1], strict=False) if name != ""}
+        start = next(position for position, cell in enumerate(row) if cell != "")
+        name, value = str(row[start]), [*row, ""][start + 1]
+        if fold(value) in ("value", "values") and not found:
+            continue
+        if name in found:
+            raise CaseError(f"{sheet.source}, row {sheet.numbers[at]}: {name} is given twice")
+        if (value != "" and not asides.is_marked(row)) or "=" in name:  # a lone cell is a title or a note
+            found[name] = value
+    return found
+
+
+def write_workbook(case: Case, path: Path) -> None:
+    write_sheets({"case": [("setting", "value"), *settings_of(case).items()]} | sheets_of(case), path)

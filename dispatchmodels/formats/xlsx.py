@@ -1,0 +1,175 @@
+"""The cells of a workbook, read as they are shown and written so that text stays text."""
+
+from __future__ import annotations
+
+import datetime as dt
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from openpyxl import Workbook, load_workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter, range_boundaries
+
+from ..case.cells import Share, is_blank
+from ..errors import CaseError
+from .atomic import whole_file
+from .delimited import Sheet
+from .limits import MAX_CELLS, check_cells, check_unpacked, read_bytes
+from .safe_csv import protect
+
+# What Excel itself can hold.
+MAX_ROWS, MAX_COLUMNS, MAX_TITLE, _MAX_TEXT = 1_048_576, 16_384, 31, 32_767
+
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_MERGED = re.compile(rb"<(?:\w+:)?mergeCell ref=\"([A-Z]+\d+:[A-Z]+\d+)\"")
+_NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+_ESCAPED = re.compile(r"_x([0-9A-Fa-f]{4})_")
+_UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
+
+
+def read_sheets(path: Path, wanted: Callable[[str], bool] = bool) -> dict[str, Sheet | None]:
+    """Each worksheet by its title; None for those that are not wanted."""
+    content = read_bytes(path)
+    if not content.startswith(b"PK"):
+        cause = "an old .xls or has a password" if content.startswith(b"\xd0\xcf") else "not a workbook"
+        raise CaseError(f"{path}: the file is {cause}; open it in a spreadsheet and save it as .xlsx")
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
+            check_unpacked(path, sum(entry.file_size for entry in archive.infolist()))
+            warnings.simplefilter("ignore", UserWarning)  # openpyxl's, about styles and extensions that it drops
+            book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+            sheets: dict[str, Sheet | None] = dict.fromkeys(page.title for page in book.worksheets)
+            for page in (page for page in book.worksheets if wanted(page.title)):
+                sheets[page.title] = _sheet(page, f"{path}, sheet {page.title}", archive, content)
+            return sheets
+    except CaseError:
+        raise
+    except Exception as error:  # a damaged archive fails anywhere in zipfile, zlib, the XML parser or openpyxl
+        raise CaseError(f"{path}: the workbook is damaged and cannot be read ({error!r:.120})") from None
+
+
+def _sheet(page: Any, source: str, archive: zipfile.ZipFile, content: bytes) -> Sheet:
+    markup = archive.read(page._worksheet_path)
+    rows: dict[int, list[Any]] = {}
+    empty_text = set()
+    for number, cells in _rows(page, source):
+        rows[number] = [_value(cell) for cell in cells]
+        empty_text |= {(number, at) for at, cell in enumerate(cells) if cell.data_type == "str"}
+    if _FORMULA.search(markup):
+        # Programs that do not calculate store no value, or a 0 and a request that Excel calculate.
+        stale = "xl/workbook.xml" in archive.namelist() and _NEVER_CALCULATED.search(archive.read("xl/workbook.xml"))
+        formulas = load_workbook(io.BytesIO(content), read_only=True, keep_links=False)[page.title]
+        for number, cells in _rows(formulas, source):
+            for at in (at for at, cell in enumerate(cells) if cell.data_type == "f" and (number, at) not in empty_text):
+                if rows[number][at] == "" or (stale and rows[number][at] == 0):
+                    raise CaseError(
+                        f"{source}, cell {get_column_letter(at + 1)}{number}: the formula has no stored value; "
+                        "open the workbook in a spreadsheet and save it"
+                    )
+    check_cells(source, len(rows), max(map(len, rows.values()), default=0))
+    rows = {number: row for number, row in rows.items() if any(cell != "" for cell in row)}
+    _spread_merged(rows, _MERGED.findall(markup), source)
+    return Sheet(source, list(rows.values()), list(rows))
+
+
+def _rows(page: Any, source: str) -> Iterator[tuple[int, Any]]:
+    page.reset_dimensions()  # some programs state a wrong size
+    count = 0
+    for number, cells in enumerate(page.iter_rows(), 1):
+        count += len(cells)
+        if number > MAX_ROWS or count > MAX_CELLS:
+            raise CaseError(f"{source}: the sheet is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
+        if cells:
+            yield number, cells
+
+
+def _value(cell: Any) -> Any:
+    value = cell.value
+    if value is None or isinstance(value, str):
+        return _ESCAPED.sub(lambda code: chr(int(code[1], 16)), value or "").strip()
+    if isinstance(value, dt.datetime) and value.year > 1900:
+        return str((value + dt.timedelta(seconds=0.5)).replace(microsecond=0))  # dragged times drift
+    if isinstance(value, dt.datetime):  # a time of day from 24:00 on
+        value -= dt.datetime(1899, 12, 31)
+    elif isinstance(value, dt.time):
+        value = dt.datetime.combine(dt.date.min, value) - dt.datetime.min
+    if isinstance(value, dt.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
+    if isinstance(value, dt.date):
+        return str(value)
+    shown_as_percent = cell.has_style and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+    return Share(value) if shown_as_percent and not isinstance(value, bool) else value
+
+
+def _spread_merged(rows: dict[int, list[Any]], ranges: list[bytes], source: str) -> None:
+    """A merged cell counts for each of its rows, and a merged number for each of its columns too."""
+    budget = MAX_CELLS // 10
+    for merged in ranges:
+        left, top, right, bottom = range_boundaries(merged.decode())
+        value = rows[top][left - 1] if top in rows and left <= len(rows[top]) else ""
+        right = left if isinstance(value, str) else right
+        budget -= (bottom - top + 1) * right
+        if budget < 0:
+            raise CaseError(f"{source}: too many cells are merged")
+        for row in (rows[number] for number in range(top, bottom + 1) if number in rows and value != ""):
+            row.extend([""] * (right - len(row)))
+            row[left - 1 : right] = [value] * (right - left + 1)
+
+
+def write_sheets(sheets: Mapping[str, Iterable[Iterable[Any]]], path: Path) -> None:
+    """Write rows, of which the first is the header, under each title."""
+    tables = {title: [list(row) for row in rows] for title, rows in sheets.items()}
+    for title, rows in tables.items():
+        if len(title) > MAX_TITLE:
+            raise CaseError(f"{path}: the title {title!r} is too long for a worksheet; write a folder instead")
+        if len(rows) > MAX_ROWS or len(rows[0]) > MAX_COLUMNS:
+            size = f"{len(rows):,} rows × {len(rows[0]):,} columns"
+            raise CaseError(f"{path}: {title} has {size}, more than a worksheet holds; write a folder instead")
+        if any(isinstance(cell, str) and len(cell) > _MAX_TEXT for row in rows for cell in row):
+            raise CaseError(f"{path}: {title} has a text that is too long for a worksheet; write a folder instead")
+    with whole_file(path) as draft, draft.open("wb") as file:
+        book = Workbook(write_only=True)
+        for title, (header, *body) in tables.items():
+            page = book.create_sheet(title)
+            page.freeze_panes = "B2"
+            for at, sample in enumerate(zip(header, *body[:20], strict=False), 1):
+                widths = [len(str(cell)) + 2 for cell in sample if not isinstance(cell, float)]
+                page.column_dimensions[get_column_letter(at)].width = min(max([10, *widths]), 60)
+            page.append([_text_cell(page, "" if is_blank(cell) else str(cell), bold=True) for cell in header])
+            for row in body:
+                page.append([_cell(page, cell) for cell in row])
+        book.save(file)
+
+
+def _cell(page: Any, value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if is_blank(value):
+        return None
+    if isinstance(value, float) and math.isfinite(value) and float(f"{value:.16g}") != value:
+        cell = WriteOnlyCell(page, repr(value))  # openpyxl would drop the 17th digit
+        cell.data_type = "n"
+        return cell
+    if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    if isinstance(value, dt.datetime) and not value.tzinfo and not value.microsecond and value.year > 1900:
+        return value
+    return _text_cell(page, str(value))
+
+
+def _text_cell(page: Any, text: str, bold: bool = False) -> Any:
+    cell = WriteOnlyCell(page, _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", text))
+    cell.data_type = "s"
+    if protect(text) != text:
+        cell.quotePrefix = True  # it stays text when it is edited
+    if bold:
+        cell.font = Font(bold=True)
+    return cell
