@@ -10,6 +10,7 @@ _EXPORTS = {
     "case": ("Case",),
     "formats": ("read_case", "write_case", "read_profile", "example", "from_ppc", "from_pandapower", "from_pypsa"),
     "results": ("Result", "check", "read_result", "write_result"),
+    "results.export": ("export_result",),
     "model": ("build", "AC", "DC", "BLoss", "Copperplate", "SOC", "Network"),
     "studies.dispatch": ("solve", "prepare"),
     "studies.power_flow": ("power_flow",),

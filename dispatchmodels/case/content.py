@@ -258,7 +258,8 @@ def set_periods(content: Content, timeline: Timeline, raw: RawTable, faults: Fau
     hours = periods["hours"]
     if np.isnan(hours).all():
         step = horizon.spacing(timeline, faults, periods["block"])
-        apart = float(labels[1] - labels[0]) if labels.dtype.kind in "if" and len(labels) > 1 else 1.0
+        numbered_in_file = labels.dtype.kind in "if" and len(labels) > 1 and timeline.origin.rows is not None
+        apart = float(labels[1] - labels[0]) if numbered_in_file else 1.0
         if step is not None and not step_is_stated:
             settings["step_hours"] = step
         elif step is not None and not np.isclose(step, settings["step_hours"]):

@@ -34,7 +34,7 @@ class Origin:
     word: str = "row"
 
     def at(self, position: int | np.integer) -> str:
-        return f"{self.source}, {self.word} {position + 1 if self.rows is None else self.rows[position]}"
+        return f"{self.source}, {self.word} {position + 1 if self.rows is None else self.rows[int(position)]}"
 
 
 @dataclass

@@ -13,6 +13,7 @@ _COMMANDS = (
     "compare",
     "fit",
     "check",
+    "convert",
     "report",
     "app",
     "solvers",

@@ -58,4 +58,8 @@ def _settings(sheet: Sheet) -> dict[str, Any]:
 
 
 def write_workbook(case: Case, path: Path) -> None:
-    write_sheets({"case": [("setting", "value"), *settings_of(case).items()]} | sheets_of(case), path)
+    write_sheets({"case": [("setting", "value"), *settings_of(case).items()]} | sheets_of(case), path, _is_only_a_case)
+
+
+def _is_only_a_case(titles: list[str]) -> bool:
+    return titles[:1] == ["case"] and all(map(key_of, titles[1:]))

@@ -125,8 +125,13 @@ def _spread_merged(rows: dict[int, list[Any]], ranges: list[bytes], source: str)
             row[left - 1 : right] = [value] * (right - left + 1)
 
 
-def write_sheets(sheets: Mapping[str, Iterable[Iterable[Any]]], path: Path) -> None:
-    """Write rows, of which the first is the header, under each title."""
+def write_sheets(sheets: Mapping[str, Iterable[Iterable[Any]]], path: Path, owned: Callable[[list[str]], bool]) -> None:
+    """Write rows, of which the first is the header, under each title.
+
+    An existing workbook is replaced only if its titles are `owned`.
+    """
+    if path.is_file() and path.stat().st_size and not owned(_titles(path)):
+        raise CaseError(f"{path}: the file holds something else, so it is left as it is; choose a new name")
     tables = {title: [list(row) for row in rows] for title, rows in sheets.items()}
     for title, rows in tables.items():
         if len(title) > MAX_TITLE:
@@ -148,6 +153,13 @@ def write_sheets(sheets: Mapping[str, Iterable[Iterable[Any]]], path: Path) -> N
             for row in body:
                 page.append([_cell(page, cell) for cell in row])
         book.save(file)
+
+
+def _titles(path: Path) -> list[str]:
+    try:
+        return list(read_sheets(path, lambda _: False))
+    except CaseError:
+        return []
 
 
 def _cell(page: Any, value: Any) -> Any:

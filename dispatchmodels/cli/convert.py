@@ -1,0 +1,42 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import dispatchmodels as dm
+from dispatchmodels.cli.answer import Answer
+from dispatchmodels.cli.options import CaseEdits
+from dispatchmodels.errors import CaseError
+
+
+def convert(
+    source: Annotated[
+        str, typer.Argument(metavar="IN", help="A case, example:NAME, or a saved result.", show_default=False)
+    ],
+    target: Annotated[
+        Path,
+        typer.Argument(
+            metavar="OUT",
+            help="For a case: a folder, .xlsx or .m. For a result: .xlsx or .parquet.",
+            show_default=False,
+        ),
+    ],
+    edits: CaseEdits,
+) -> Answer:
+    """Write a case in another format, or a result as a workbook or Parquet."""
+    from dispatchmodels.results.files.manifest import MANIFEST
+
+    place = Path(source)
+    if place.exists() and target.exists() and place.samefile(target):
+        raise CaseError(f"{target}: IN and OUT are the same. Give OUT another name.")
+    if place.name == MANIFEST or (place / MANIFEST).is_file():
+        if edits != CaseEdits():
+            raise CaseError(f"{source} is a result, which cannot be edited. Its case is in its folder `case`.")
+        dm.export_result(dm.read_result(place), target)
+        kind = "result"
+    else:
+        dm.write_case(edits.load(source), target)
+        kind = "case"
+    return Answer({"kind": kind, "written": target}, lambda screen: screen.line(f"Wrote the {kind} to {target}."))

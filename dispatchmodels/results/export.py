@@ -1,0 +1,158 @@
+"""A Result for other programs: one workbook, or one long table in Parquet. `write_result` is what reads back."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterable
+from importlib.util import find_spec
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels.case.schema import unit_label
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats import as_path
+from dispatchmodels.formats.atomic import whole_file
+from dispatchmodels.formats.safe_csv import frame_rows
+from dispatchmodels.results.result import Result
+
+FORMAT_VERSION = 1
+_UNITS = {
+    "power": "p p_from p_to shed charge discharge loss losses injected_p",
+    "reactive": "q q_from q_to injected_q",
+    "energy": "energy",
+    "money/energy": "price price_energy price_congestion price_loss",
+    "money/reactive/h": "price_q",
+    "money": "costs",
+    "p.u.": "vm",
+    "degrees": "va",
+    "share": "loading",
+}
+_UNIT_OF = {column: unit for unit, columns in _UNITS.items() for column in columns.split()}
+
+
+def export_result(result: Result, path: str | PathLike[str]) -> None:
+    """Write a result as one workbook (.xlsx) with a sheet for each table, or as one long table (.parquet)."""
+    if not isinstance(result, Result):
+        raise CaseError(f"export_result takes a Result and then a path, not {type(result).__name__}.")
+    place = as_path(path)
+    exporter = EXPORTERS.get(place.suffix.casefold())
+    if exporter is None:
+        raise CaseError(f"{place}: a result is exported to a file that ends in {' or '.join(EXPORTERS)}.")
+    exporter(result, place)
+
+
+def _summary(result: Result) -> dict[str, Any]:
+    case, check = result.case, result.check
+    return {
+        "format": FORMAT_VERSION,
+        "case": case.name,
+        "status": result.status,
+        "objective": result.objective,
+        "bound": result.bound,
+        "gap": result.gap,
+        "currency": case.currency,
+        "power_unit": case.power_unit,
+        "network": result.network,
+        "solver": result.solver,
+        "check_ok": None if check is None else check.ok,
+        "check": None if check is None else check.summary(),
+        "ignored": "; ".join(result.ignored),
+        "notes": "; ".join(result.notes),
+    } | {key: value for key, value in result.extras.items() if isinstance(value, int | float | str)}
+
+
+def _tables(result: Result) -> dict[str, tuple[pd.DataFrame | pd.Series, str]]:
+    """Every table with its unit, under the name by which a Result offers it."""
+    found = {"costs": result.costs, "periods": result.case.periods, **result.tables, **result.extras}
+    if result.check is not None and not result.check.ok:
+        found["violations"] = result.check.violations
+    units = {key: _UNIT_OF.get(key.rpartition(".")[2], "") for key in ("costs", *result.tables)}
+    tables = {
+        key: (table, unit_label(units.get(key, ""), result.case.power_unit, result.case.currency))
+        for key, table in found.items()
+        if isinstance(table, pd.DataFrame | pd.Series)
+    }
+    for prefix, quantities in (("values", result.variables), ("duals", result.multipliers)):
+        for name, quantity in quantities.items():
+            is_table = isinstance(quantity.data, pd.DataFrame | pd.Series)
+            tables[f"{prefix}.{name}"] = (quantity.data if is_table else pd.Series([quantity.data]), quantity.unit)
+    return tables
+
+
+def _write_workbook(result: Result, path: Path) -> None:
+    from dispatchmodels.formats.xlsx import MAX_COLUMNS, write_sheets
+
+    contents: list[list[Any]] = [["sheet", "table", "unit"]]
+    sheets: dict[str, Iterable[Iterable[Any]]] = {"summary": [("item", "value"), *_summary(result).items()]}
+    sheets["contents"] = contents
+    for key, (table, unit) in _tables(result).items():
+        frame = table.to_frame(key) if isinstance(table, pd.Series) else table
+        frame = frame.T if frame.shape[1] >= MAX_COLUMNS else frame
+        if frame.size:
+            title = _title(key, sheets)
+            sheets[title] = frame_rows(frame, index=not _counts_rows(frame.index))
+            contents.append([title, key, unit])
+    write_sheets(sheets, path, owned=lambda titles: titles[:2] == ["summary", "contents"])
+
+
+def _title(key: str, taken: Iterable[str]) -> str:
+    from dispatchmodels.formats.xlsx import MAX_TITLE
+
+    stem = re.sub(r"[\\/:*?\[\]'\x00-\x1f]", "_", key) or "table"
+    used = {"history", *map(str.casefold, taken)}  # Excel keeps the title History for itself
+    titles = (stem[: MAX_TITLE - 4] + f" {copy}" if copy > 1 else stem[:MAX_TITLE] for copy in range(1, 1000))
+    return next(title for title in titles if title.casefold() not in used)
+
+
+def _counts_rows(index: pd.Index) -> bool:
+    return index.name is None and index.equals(pd.RangeIndex(len(index)))
+
+
+def _write_parquet(result: Result, path: Path) -> None:
+    if find_spec("pyarrow") is None:
+        raise CaseError('Parquet needs pyarrow: pip install "dispatchmodels[parquet]"')
+    import pyarrow
+    import pyarrow.parquet
+
+    labels = result.case.periods.index
+    pieces = [_long(key, table, unit, labels) for key, (table, unit) in _tables(result).items()]
+    frame = pd.concat([piece for piece in pieces if len(piece)], ignore_index=True)
+    periods = labels.astype("Int64") if labels.dtype.kind == "i" else labels
+    frame["period"] = pd.Series(periods).reindex(frame["period"]).reset_index(drop=True)
+    table = pyarrow.Table.from_pandas(frame, preserve_index=False)
+    metadata = {**table.schema.metadata, b"dispatchmodels": json.dumps(_summary(result)).encode()}
+    with whole_file(path) as draft, draft.open("wb") as file:
+        pyarrow.parquet.write_table(table.replace_schema_metadata(metadata), file)
+
+
+def _long(key: str, table: pd.DataFrame | pd.Series, unit: str, labels: pd.Index) -> pd.DataFrame:
+    """A row for each number, with its period's position or -1. Lists such as `binding` have no such form."""
+    frame = table.to_frame("") if isinstance(table, pd.Series) else table
+    by_period = frame.index.name == "period" and bool(frame.index.isin(labels).all())
+    numeric = frame.select_dtypes(["number", "bool"])
+    if key == "costs" or by_period or key.startswith(("values.", "duals.")):
+        frame = numeric
+    else:
+        frame = numeric.iloc[:0]
+    rows = [""] * len(frame) if by_period or _counts_rows(frame.index) else map(_name, frame.index)
+    if by_period:
+        elements = np.tile(np.array([_name(column) for column in frame.columns], dtype=object), len(frame))
+    else:
+        pairs = [_name((row, column)) for row in rows for column in frame.columns]
+        elements = np.array(pairs, dtype=object)
+    positions = labels.get_indexer(frame.index) if by_period else np.full(len(frame), -1)
+    values = frame.to_numpy(dtype=float, na_value=np.nan).ravel()
+    period = np.repeat(positions, frame.shape[1])
+    return pd.DataFrame({"table": key, "period": period, "element": elements, "value": values, "unit": unit})
+
+
+def _name(label: Any) -> str:
+    return ",".join(filter(None, map(_name, label))) if isinstance(label, tuple) else str(label)
+
+
+EXPORTERS = {".xlsx": _write_workbook, ".parquet": _write_parquet}
