@@ -52,7 +52,8 @@ class PowerFlow:
         self.island = islands(case)
         # Follow the loads down when they are tiny beside the base, but not below rounding error.
         size = min(1.0, np.abs(self.given.demand).max() / case.base_power) or 1.0
-        self.tolerance = tolerance or max(1e-8 * size, 1e-14 * np.abs(self.y.data).max())
+        self.rounding = 1e-14 * np.abs(self.y.data).max()
+        self.tolerance = tolerance or max(1e-8 * size, self.rounding)
         self._newton: Newton | None = None
 
     def solve(self, t: int, p: np.ndarray | None = None, start: Flow | None = None) -> Flow:

@@ -140,6 +140,11 @@ def test_each_term_of_the_cost_is_recomputed(day, values, amount):
     assert found(day, case) == {("cost", "generation", None): pytest.approx(amount)}
 
 
+def test_the_cost_of_discharging(day):
+    case = day.case.set("storage", "cell", discharge_cost=2)
+    assert found(day, case) == {("cost", "storage", None): pytest.approx(6 * 2 * 4)}
+
+
 def test_offers_and_zones(day):
     offers = day.case.replace(cost_points={"generator": "a", "p": [10, 50, 60], "cost": [0, 40, 140]})
     assert found(day, offers) == {("cost", "generation", None): pytest.approx(6 * (30 + 140))}

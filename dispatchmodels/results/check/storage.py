@@ -23,7 +23,7 @@ def check_storage(audit: Audit) -> None:
     p = discharge - charge
     audit.agrees("storage.p", p)
     audit.inject("storage", p)
-    audit.add_cost("storage", per_hour=data("c2") * p**2)
+    audit.add_cost("storage", per_hour=data("c2") * p**2 + data("discharge_cost") * discharge)
     if audit.reactive:
         q = audit.table("storage.q", default=0.0)
         audit.within("storage", q, "q_min", "q_max", "reactive")

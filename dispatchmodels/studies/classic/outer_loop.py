@@ -59,6 +59,14 @@ def passes(network: PowerFlow, t: int, flow: Flow, dispatch: Callable[[Losses], 
         last_move = move
 
 
+def settled(made: list[Pass], tolerance: float) -> bool:
+    """Whether the slack agrees. Poor coefficients can put the load out of reach, so two passes must say so."""
+    last = made[-1].dispatch
+    if not last.out_of_reach:
+        return abs(made[-1].slack_mismatch) < tolerance
+    return len(made) > 1 and bool(np.abs(last.p - made[-2].dispatch.p).max() < tolerance)
+
+
 def _advance(network: PowerFlow, t: int, flow: Flow, move: np.ndarray, step: float) -> tuple[Flow, float]:
     while True:
         try:

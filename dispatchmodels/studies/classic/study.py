@@ -22,7 +22,7 @@ from dispatchmodels.studies.arguments import require_case, require_count, requir
 from dispatchmodels.studies.classic.curves import Curves, curves
 from dispatchmodels.studies.classic.genetic import GeneticSettings, genetic_search, undecodable
 from dispatchmodels.studies.classic.lambda_iteration import Dispatch, lambda_iteration
-from dispatchmodels.studies.classic.outer_loop import Pass, passes
+from dispatchmodels.studies.classic.outer_loop import Pass, passes, settled
 from dispatchmodels.studies.classic.refusals import listed, refuse_shedding, refuse_unsupported
 from dispatchmodels.studies.classic.tables import Period, classic_result
 
@@ -65,6 +65,8 @@ def classic_dispatch(
         raise CaseError("The outer loop needs lambda iteration, and losses that are derived from a network.")
     looping = not (settings or given) if outer_loop is None else bool(outer_loop)
     flows = PowerFlow(active, q_limits=q_limits) if active.names("branches") else None
+    if flows and tolerance:  # the loop cannot settle more finely than its flows
+        flows.tolerance = float(np.clip(tolerance / active.base_power / 1000, flows.rounding, flows.tolerance))
     deadline = started + (time_limit or np.inf)
     run = _Run(active, flows, given, looping, tolerance, max_passes, deadline, settings, np.random.default_rng(seed))
 
@@ -106,8 +108,7 @@ class _Run:
             tolerance = self.tolerance or _SLACK_TOLERANCE * min(self.case.base_power, abs(demand) or np.inf)
             for latest in passes(self.flows, t, flow, dispatch):
                 made.append(latest)
-                # Poor coefficients may put the load out of reach, and better ones bring it back.
-                if not self.looping or abs(latest.slack_mismatch + latest.dispatch.imbalance) < tolerance:
+                if not self.looping or settled(made, tolerance):
                     break
                 if len(made) == self.max_passes:
                     raise SolverError(

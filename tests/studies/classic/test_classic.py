@@ -141,7 +141,7 @@ def test_it_reports_the_ramps_and_ratings_that_it_breaks():
 
 
 def test_the_check_holds_it_to_each_period_s_coefficients():
-    result = dm.classic_dispatch(dm.example("saadat5").with_load_profile([1, 0.9]))
+    result = dm.classic_dispatch(dm.example("saadat5").with_load_profile([1, 1.05]))
     assert result.check.ok
     wrong = replace(result, extras=result.extras | {"B00": result.B00 + np.array([0, 1])})
     assert dm.check(result.case, wrong).violations.query("constraint == 'balance'")["period"].tolist() == [1]
@@ -173,16 +173,20 @@ def test_the_ga_finds_the_best_chromosome_from_any_seed(name, best, seed):
     assert steps["penalised_cost"].is_monotonic_decreasing
 
 
-def test_the_ga_repeats_itself_evolves_and_states_its_imbalance():
+def test_the_ga_repeats_itself_and_evolves():
     case, settings = one_bus(100, c2=[0.1, 0.3]), {"bits": 20, "population": 20, "generations": 150}
     first, again, other = (dm.classic_dispatch(case, "ga", seed=seed, **settings) for seed in (1, 1, 2))
     assert first.steps.equals(again.steps)
     assert not first.steps.equals(other.steps)
     assert first.steps["penalised_cost"].iloc[-1] < 751 < first.steps["penalised_cost"].iloc[0]
-    assert first.imbalance.item() == pytest.approx(first.generators.p.to_numpy().sum() - 100)
-    assert first.check.violations.query("constraint == 'balance'")["amount"].item() == pytest.approx(
-        abs(first.imbalance.item())
-    )
+    assert first.imbalance.item() == pytest.approx(0, abs=0.1)
+
+
+def test_the_ga_states_its_imbalance():
+    """Four bits step lambda by 3.75 from 0, and 15 gives 75 + 25 MW."""
+    result = dm.classic_dispatch(one_bus(103, c2=[0.1, 0.3]), "ga", bits=4)
+    assert (result.system_lambda.item(), result.imbalance.item()) == pytest.approx((15, -3))
+    assert result.check.violations[["constraint", "amount"]].values.tolist() == [["balance", pytest.approx(3)]]
 
 
 @pytest.mark.parametrize(
