@@ -16,6 +16,7 @@ _COMMANDS = (
     "convert",
     "report",
     "app",
+    "batch",
     "solvers",
     "examples",
     "reproduce",

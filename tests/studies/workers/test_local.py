@@ -4,31 +4,17 @@ import os
 import subprocess
 import sys
 import threading
-import time
 
 import psutil
 import pytest
 
 from dispatchmodels.errors import CaseError, PartError
 from dispatchmodels.studies.workers import WorkerError, Workers
+from tests.processes import ENVIRONMENT, is_gone, wait_until
 
 
 def call_items():
     return lambda task: task()
-
-
-def wait_until(condition, seconds=60):
-    end = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < end
-        time.sleep(0.02)
-
-
-def is_gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +25,7 @@ def pool():
 
 def test_map_keeps_the_order_and_as_completed_does_not_wait(pool, tmp_path):
     flag = tmp_path / "flag"
-    tasks = [lambda: wait_until(flag.exists) or "slow", lambda: "quick"]
+    tasks = [lambda: wait_until(flag.exists) and "slow", lambda: "quick"]
     outcomes = pool.as_completed(tasks)
     assert next(outcomes)[0] == 1
     flag.touch()
@@ -147,7 +133,7 @@ def test_workers_of_an_unguarded_script_die_when_it_is_killed(tmp_path):
         "    sum(range(10**15))\n"
         f"Workers(lambda: stuck, workers=2).map([{str(tmp_path)!r}] * 2)\n"
     )
-    with subprocess.Popen([sys.executable, script], env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}) as run:
+    with subprocess.Popen([sys.executable, script], env=ENVIRONMENT) as run:
         try:
             wait_until(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
             family = psutil.Process(run.pid).children(recursive=True)

@@ -1,0 +1,71 @@
+"""Batches: against a PyPSA loop on the same cores, on one worker and two, and at ten times the size."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import dispatchmodels as dm
+from benchmarks.harness import Row, benchmark_day, pglib, timed
+from dispatchmodels.case import Case
+from dispatchmodels.studies.workers import Workers
+
+CASE = "case118_ieee"
+CORES = 2
+LOOP_SAMPLE = 8
+
+
+def _batch(case: Case, factors: np.ndarray, workers: int) -> tuple[float, pd.DataFrame]:
+    """Everything counts: validation, starting the workers, solving, checking and saving every result."""
+    scenarios = [{"name": f"s{k}", "scale": {"loads.*.p": float(factor)}} for k, factor in enumerate(factors)]
+    out = Path(tempfile.mkdtemp())
+    try:
+        seconds, summary = timed(lambda: dm.run_batch(scenarios, out, case=case, workers=workers))
+    finally:
+        shutil.rmtree(out)
+    if not (summary["status"] == "optimal").all():
+        raise RuntimeError(f"not every scenario was solved:\n{summary['reason'].value_counts()}")
+    return seconds, summary
+
+
+def _pypsa_loop() -> Callable[[float], float]:
+    raise NotImplementedError
+
+
+def run(scenarios: int = 1000) -> list[Row]:
+    day = benchmark_day(dm.read_case(pglib(CASE))).replace(network="dc")
+    factors = np.random.default_rng(0).uniform(0.9, 1.05, scenarios)
+    two, summary = _batch(day, factors, CORES)
+    one, _ = _batch(day, factors, 1)
+
+    with Workers(_pypsa_loop, workers=CORES) as pool:
+        pool.map(factors[:CORES])  # PyPSA's imports and first solves are not counted
+        sample, outcomes = timed(lambda: pool.map(factors[:LOOP_SAMPLE]))
+    np.testing.assert_allclose([outcome.value for outcome in outcomes], summary["objective"][:LOOP_SAMPLE], rtol=1e-6)
+    loop = sample / LOOP_SAMPLE * scenarios
+
+    tiny = dm.Case(
+        generators=pd.DataFrame({"name": ["cheap", "dear"], "p_max": [60, 60], "c1": [10, 30]}),
+        loads=pd.DataFrame({"name": ["town"], "p": [100]}),
+    )
+    few, many = (_batch(tiny, np.linspace(0.5, 1.1, count), CORES)[0] for count in (scenarios, 10 * scenarios))
+    return [
+        Row(
+            f"{scenarios:,} load scenarios of the {CASE} DC day, {CORES} workers",
+            f"{two:.1f} s; a PyPSA loop on each core {loop:.0f} s (from {LOOP_SAMPLE} solves): {loop / two:.1f} times",
+            "at least 20 times faster",
+            loop / two >= 20,
+        ),
+        Row("The same on one worker", f"{one:.1f} s: {one / two:.2f} times", "at least 1.7 times", one / two >= 1.7),
+        Row(
+            f"{10 * scenarios:,} tiny scenarios against {scenarios:,}",
+            f"{many:.1f} s and {few:.1f} s: {many / few:.1f} times",
+            "at most 11 times",
+            many / few <= 11,
+        ),
+    ]

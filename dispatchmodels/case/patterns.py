@@ -1,0 +1,173 @@
+"""Edits addressed as "table.pattern.column", applied together and validated once at the end."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import CaseError
+from . import cells
+from .case import Case
+from .edits import validated
+from .schema import SCHEMA, TABLE_BY_HEADER, Column, fold
+from .series import Series, series_key
+from .tables import Faults, Origin, filled, suggestion, typed
+
+
+@dataclass(frozen=True)
+class Target:
+    """Some rows of one column."""
+
+    table: str
+    rows: np.ndarray
+    column: str
+
+    @property
+    def key(self) -> str:
+        return f"{self.table}.{self.column}"
+
+    @property
+    def schema(self) -> Column | None:
+        """None for a user's own column."""
+        return SCHEMA[self.table].columns.get(self.column)
+
+
+class Draft:
+    """A case being edited. It may be invalid on the way, as when `p_min` is raised before `p_max`."""
+
+    def __init__(self, case: Case) -> None:
+        self._content = case._content.copy()
+        self._touched: dict[str, None] = {}
+
+    def finish(self) -> Case:
+        for table in self._touched:
+            validated(self._content, table, Faults())
+        return Case._of(self._content)
+
+    def find(self, address: str) -> Target:
+        """The cells that "table.pattern.column" names. An exact name wins over a pattern; no match is an error."""
+        head, _, rest = address.partition(".")
+        pattern, _, header = rest.rpartition(".")
+        table = TABLE_BY_HEADER.get(fold(head))
+        if table is None:
+            raise CaseError(f"there is no table {head!r}{suggestion(head, SCHEMA)}")
+        if not pattern:
+            raise CaseError(f"write TABLE.NAME.COLUMN, such as {table}.*.{header or 'COLUMN'}")
+        elements, known = self._content.tables[table], SCHEMA[table].by_header.get(fold(header))
+        if not known and (
+            header == "name" or not (header in elements.columns or f"{table}.{header}" in self._content.series)
+        ):
+            hint = suggestion(header, set(elements.columns) - {"name"})
+            raise CaseError(f"{table} has no column {header!r} to edit{hint}")
+        names = self._row_names(table)
+        rows = [row for row, name in enumerate(names) if name == pattern]
+        rows = rows or [row for row, name in enumerate(names) if fnmatchcase(name, pattern)]
+        if not rows:
+            hint = suggestion(pattern, names) if names else ", which is empty"
+            raise CaseError(f"{pattern!r} matches nothing in {table}{hint}")
+        return Target(table, np.array(rows), known.name if known else header)
+
+    def _row_names(self, table: str) -> list[str]:
+        """A table without names goes by its first column: the period, the unit or the term."""
+        if table == "periods":
+            return [str(label) for label in self._content.labels]
+        return self._content.tables[table]["name" if SCHEMA[table].named else SCHEMA[table].fields[0].name].tolist()
+
+    def set(self, target: Target, value: Any) -> None:
+        """One value, which replaces any series of those elements, or a list with one value per period."""
+        if pd.api.types.is_list_like(value):
+            if len(value) != len(self._content.labels):
+                raise CaseError(f"{len(value)} values for {len(self._content.labels)} periods")
+            given = self._typed(target, list(value))
+            if given.dtype == object or any(map(cells.is_blank, value)):
+                raise CaseError("a list needs a number for every period")
+            self.set_over_time(target, given[:, None])
+            return
+        elements = self._content.tables[target.table]
+        values = elements.columns.get(target.column, np.full(len(elements), np.nan))
+        values = values.copy() if target.schema else values.astype(object)
+        values[target.rows] = self._typed(target, [value])
+        self._store(target, values if target.schema else cells.inferred(values))
+        if target.key in self._content.series:
+            covered = self.covered(target)
+            covered[target.rows] = False
+            self._store_series(target, self._content.over_time(target.table, target.column), covered)
+
+    def scale(self, target: Target, factor: Any) -> None:
+        """Multiply static values and series by a number, or by a list with one number per period."""
+        elements = self._content.tables[target.table]
+        self._require_numbers(target)
+        listed = pd.api.types.is_list_like(factor)
+        if not all(map(cells.is_real, factor if listed else [factor])):
+            raise CaseError(f"the factor must be a number, not {factor!r:.60}")
+        if listed:
+            if len(factor) != len(self._content.labels):
+                raise CaseError(f"{len(factor)} factors for {len(self._content.labels)} periods")
+            self.set_over_time(target, _times(self.over_time(target), np.array(list(factor))[:, None]))
+            return
+        by_row = np.ones(len(elements))
+        by_row[target.rows] = factor
+        if target.key in self._content.series:
+            values = _times(self._content.over_time(target.table, target.column), by_row)
+            self._store_series(target, values, self.covered(target))
+        if target.column in elements.columns:
+            self._store(target, _times(elements[target.column], by_row))
+
+    def static(self, target: Target) -> np.ndarray:
+        return self._content.tables[target.table][target.column][target.rows]
+
+    def covered(self, target: Target) -> np.ndarray:
+        """Whether a series gives each element of the whole table its value."""
+        return self._content.covered(target.table, target.column)
+
+    def over_time(self, target: Target) -> np.ndarray:
+        """The target's numbers as [period, element]."""
+        self._require_numbers(target)
+        return self._content.over_time(target.table, target.column)[:, target.rows]
+
+    def set_over_time(self, target: Target, values: np.ndarray) -> None:
+        """Make the target follow `values` [period, element]. An element that stays blank gets no series."""
+        try:
+            series_key(target.key)
+        except ValueError as error:
+            raise CaseError(str(error)) from None
+        whole, covered = self._content.over_time(target.table, target.column).copy(), self.covered(target)
+        whole[:, target.rows] = values
+        unset = np.isnan(whole).all(axis=0) & pd.isna(self._content.tables[target.table].columns.get(target.column))
+        covered[target.rows] |= ~unset[target.rows]
+        self._store_series(target, whole, covered)
+
+    def _require_numbers(self, target: Target) -> None:
+        stored = self._content.tables[target.table].columns.get(target.column)
+        if target.schema.type != "number" if target.schema else stored is not None and stored.dtype.kind not in "fiu":
+            raise CaseError(f"{target.key} is not a number")
+
+    def _typed(self, target: Target, given: list[Any]) -> np.ndarray:
+        if target.schema is None:
+            return cells.inferred(cells.objects(given))
+        values, bad = typed(target.schema, cells.objects(given), cells.plain_number, None, self._content.settings)
+        if bad:
+            raise CaseError(bad[0][1])
+        return filled(target.schema, values)
+
+    def _store(self, target: Target, values: np.ndarray) -> None:
+        if target.table == "periods" and target.column == "hours":
+            values = np.where(np.isnan(values), self._content.settings["step_hours"], values)
+        self._content.tables[target.table] = self._content.tables[target.table].changed(**{target.column: values})
+        self._touched[target.table] = None
+
+    def _store_series(self, target: Target, values: np.ndarray, covered: np.ndarray) -> None:
+        names = tuple(self._content.tables[target.table]["name"][covered])
+        self._content.series[target.key] = Series(names, values[:, covered], Origin(target.key))
+        if not names:
+            del self._content.series[target.key]
+        self._touched[target.table] = None
+
+
+def _times(values: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """An unlimited value stays unlimited."""
+    return values * np.where(np.isinf(values), 1.0, factors)

@@ -1,0 +1,80 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import dispatchmodels as dm
+from dispatchmodels.cli.answer import INFEASIBLE, SOLVER_FAILED, Answer
+from dispatchmodels.cli.options import option
+from dispatchmodels.report.screen import Screen
+from dispatchmodels.report.text import count, number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS_SHOWN = 20
+
+
+def batch(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A batch file (TOML).", show_default=False)],
+    out: Annotated[Path, option("DIR", "The folder for summary.csv and each scenario's result. Reuse it to resume.")],
+    workers: Annotated[int | None, option("N", "Processes to run side by side. One per core by default.")] = None,
+    scheduler: Annotated[str | None, option("ADDRESS", "Run on the Dask cluster with this scheduler.")] = None,
+    no_retry: Annotated[
+        bool, typer.Option("--no-retry", help="Do not run again the scenarios that failed or timed out before.")
+    ] = False,
+) -> Answer:
+    """Solve many scenarios side by side, and resume where a run stopped."""
+    from dispatchmodels.studies.batch.summary import UNSOLVED
+
+    summary = dm.run_batch(file, out, workers=workers, scheduler=scheduler, retry=not no_retry)
+    dm.write_report(dm.read_batch(out), out / "report.html")
+    unsolved = summary["status"].isin(UNSOLVED)
+    code = (
+        0 if not unsolved.any() else INFEASIBLE if set(summary["status"][unsolved]) == {"infeasible"} else SOLVER_FAILED
+    )
+    data: dict[str, Any] = {"status": "incomplete" if code else "solved", "counts": summary["status"].value_counts()}
+    data |= {"ran": summary.attrs["ran"], "out": out, "scenarios": summary}
+
+    def show(screen: Screen) -> None:
+        kept = len(summary) - data["ran"]
+        statuses = ", ".join(f"{amount:,} {status}" for status, amount in data["counts"].items())
+        screen.line(f"{count(len(summary), 'scenario')}: {statuses}", "bold")
+        if kept:
+            screen.line(f"{data['ran']:,} run now, {kept:,} kept from before")
+        _show_solved(screen, summary[~unsolved])
+        _show_unsolved(screen, summary[unsolved])
+        screen.line(f"\nSaved in {out}: summary.csv, report.html and a folder for each scenario.")
+
+    return Answer(data, show, code)
+
+
+def _show_solved(screen: Screen, solved: pd.DataFrame) -> None:
+    if solved.empty:
+        return
+    currencies = set(solved["currency"])
+    screen.heading(f"Cost ({currencies.pop()})" if len(currencies) == 1 else "Cost")
+    if len(solved) <= _ROWS_SHOWN:
+        screen.table(
+            ["scenario", "status", "objective"], solved[["scenario", "status", "objective"]].to_numpy(), left=2
+        )
+        return
+    costs = solved.set_index("scenario")["objective"]
+    rows = [
+        ("least", costs.idxmin(), costs.min()),
+        ("mean", "", costs.mean()),
+        ("greatest", costs.idxmax(), costs.max()),
+    ]
+    screen.table(["", "scenario", "objective"], [(*row[:2], number(row[2])) for row in rows], left=2)
+
+
+def _show_unsolved(screen: Screen, unsolved: pd.DataFrame) -> None:
+    if unsolved.empty:
+        return
+    screen.heading("Not solved")
+    shown = unsolved.head(_ROWS_SHOWN)[["scenario", "status", "reason"]]
+    screen.table(list(shown.columns), shown.to_numpy(), left=3, wrap=True)
+    if len(unsolved) > _ROWS_SHOWN:
+        screen.line(f"  ... and {len(unsolved) - _ROWS_SHOWN:,} more", "dim")

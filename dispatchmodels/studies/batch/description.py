@@ -1,0 +1,86 @@
+"""What a user wrote, in a file or in Python, as shared settings and a list of entries."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats import as_path
+from dispatchmodels.formats.text import read_toml
+
+FILE_FORMAT = 1
+GENERATORS = ("table", "grid", "random")  # the keys that make several scenarios of one entry
+Settings = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Description:
+    shared: Settings
+    entries: list[Any]
+    folder: Path  # what paths are relative to
+    source: str = ""
+
+
+def describe(given: Any, keywords: Settings) -> Description:
+    """`keywords` take the place of the shared settings of the same names."""
+    if isinstance(given, str | PathLike):
+        path = as_path(given)
+        if path.suffix.casefold() == ".csv":
+            raise CaseError(f'{path}: a batch file is TOML; name the table in one, as table = "{path.name}"')
+        keywords = {key: _from_here(key, value) for key, value in keywords.items()}
+        return _whole(read_toml(path), keywords, path.parent, path.name)
+    if isinstance(given, pd.DataFrame):
+        return _whole({"table": given}, keywords, Path())
+    if isinstance(given, Mapping):
+        if _is_by_name(given):
+            return _whole({"scenario": [{**_entry(v), "name": name} for name, v in given.items()]}, keywords, Path())
+        return _whole(dict(given), keywords, Path())
+    if isinstance(given, Iterable) and not isinstance(given, bytes):
+        return _whole({"scenario": [_entry(entry) for entry in given]}, keywords, Path())
+    raise CaseError(f"scenarios are a batch file, a list or dict of scenarios, or a DataFrame, not {given!r:.60}")
+
+
+def _is_by_name(given: Mapping[Any, Any]) -> bool:
+    """{"high": {...}, "low": case}, rather than a whole batch file as a dict."""
+    generates = any(key in GENERATORS and not isinstance(value, Case) for key, value in given.items())
+    return not generates and all(isinstance(value, Case | Mapping) for value in given.values())
+
+
+def _entry(given: Any) -> Any:
+    return {"case": given} if isinstance(given, Case) else given
+
+
+def _from_here(key: str, value: Any) -> Any:
+    """A path among the keywords is relative to the current folder, not to the file."""
+    if key == "parts" and isinstance(value, list | tuple):
+        return [_from_here(key, part) for part in value]
+    if key == "series" and isinstance(value, Mapping):
+        return {name: _from_here(key, file) for name, file in value.items()}
+    is_path = key in ("case", "load_profile", "table", "parts", "series") and isinstance(value, str | PathLike)
+    return str(as_path(value).absolute()) if is_path and not str(value).startswith("example:") else value
+
+
+def _whole(settings: Settings, keywords: Settings, folder: Path, source: str = "") -> Description:
+    where = f"{source}: " if source else ""
+    if (version := settings.pop("format", FILE_FORMAT)) != FILE_FORMAT:
+        raise CaseError(
+            f"{where}format {version!r} is not known: this version of dispatchmodels reads format {FILE_FORMAT}; "
+            "a newer file needs a newer version"
+        )
+    entries = settings.pop("scenario", None)
+    shared = settings | keywords
+    if entries is None and any(key in shared for key in GENERATORS):
+        entries = [{}]
+    if isinstance(entries, Mapping):
+        raise CaseError(f"{where}write [[scenario]], with double brackets, above each scenario")
+    if not isinstance(entries, list | tuple) or not entries:
+        hint = "; write [[scenario]], not [[scenarios]]" if "scenarios" in shared else ""
+        raise CaseError(f"{where}there are no scenarios{hint or '; give a [[scenario]], a grid, a table or random'}")
+    return Description(shared, list(entries), folder, source)

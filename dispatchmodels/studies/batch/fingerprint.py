@@ -1,0 +1,133 @@
+"""A digest of what decides a scenario's answer, the same in every process and on every run.
+
+A pickle will not do: its bytes vary with line numbers, the order of sets and which objects are shared.
+"""
+
+from __future__ import annotations
+
+import copyreg
+import hashlib
+import sys
+from collections.abc import Iterator
+from pathlib import PurePath
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels.case import Case
+from dispatchmodels.formats.layout import settings_of, sheets_of
+from dispatchmodels.studies.workers.shipping import CACHED_FUNCTION, is_library, pack
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(Ellipsis))
+_CLASS_BOOKKEEPING = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl"}
+
+
+def fingerprint(*values: Any) -> str:
+    try:
+        return _Describer().text(values)
+    except RecursionError:  # too deep to describe; at worst, its scenario is run again needlessly
+        return _digest(pack(values))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
+class _Describer:
+    def __init__(self) -> None:
+        self._seen: dict[int, tuple[Any, str]] = {}  # holding each object keeps its id from being used again
+
+    def text(self, value: Any) -> str:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if type(value) in _PLAIN:
+            return repr(value)
+        if id(value) not in self._seen:
+            self._seen[id(value)] = value, "<cycle>"
+            self._seen[id(value)] = value, _digest(self._text(value).encode(errors="backslashreplace"))
+        return self._seen[id(value)][1]
+
+    def _text(self, value: Any) -> str:
+        if type(value) in (list, tuple) or (isinstance(value, tuple) and is_library(_home(type(value)))):
+            return f"[{','.join(map(self.text, value))}]"
+        if type(value) in (dict, MappingProxyType):
+            return self.text(list(value.items()))
+        if isinstance(value, set | frozenset):
+            return f"{{{','.join(sorted(map(self.text, value)))}}}"
+        if isinstance(value, PurePath):
+            return repr(value.as_posix())
+        if isinstance(value, np.ndarray):
+            if value.dtype.kind == "O":
+                return self.text(value.tolist())
+            return f"{value.dtype}{value.shape}{_digest(value.tobytes())}"
+        if isinstance(value, Case):
+            return repr((settings_of(value), sheets_of(value)))
+        return f"({self.text(self._contents(value))})"
+
+    def _contents(self, value: Any) -> Any:
+        if isinstance(value, pd.Index):
+            return [list(value.names), [repr(label) for label in value]]
+        if isinstance(value, pd.Series):
+            return [value.name, value.index, value.to_numpy()]
+        if isinstance(value, pd.DataFrame):
+            return [value.index, value.columns, [column.to_numpy() for _, column in value.items()]]
+        if isinstance(value, CodeType):
+            return [value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_exceptiontable]
+        if isinstance(value, ModuleType):
+            return value.__name__ if is_library(value) else _module(value)
+        if isinstance(value, FunctionType | type | CACHED_FUNCTION):
+            return _definition(value)
+        if isinstance(value, property):
+            return [value.fget, value.fset]
+        if isinstance(value, staticmethod | classmethod):
+            return value.__func__
+        return _state(value)
+
+
+def _home(definition: Any) -> ModuleType | None:
+    return sys.modules.get(definition.__module__)
+
+
+def _definition(value: Any) -> Any:
+    """A library's function or class by name; the user's by its code and all the values that it refers to."""
+    name = [value.__module__, value.__qualname__]
+    if isinstance(value, FunctionType):
+        closure = [_cell(cell) for cell in value.__closure__ or ()]
+        if is_library(sys.modules.get(value.__globals__.get("__name__", ""))):
+            return [name, closure]  # such as a decorator around the user's function
+        used = {key: value.__globals__[key] for key in sorted(_names(value.__code__)) if key in value.__globals__}
+        return [value.__name__, value.__code__, value.__defaults__, value.__kwdefaults__, closure, used]
+    if is_library(_home(value)):
+        return name
+    if isinstance(value, type):
+        members = {key: member for key, member in vars(value).items() if key not in _CLASS_BOOKKEEPING}
+        return [value.__name__, value.__bases__, dict(sorted(members.items()))]
+    return value.__wrapped__
+
+
+def _names(code: CodeType) -> set[str]:
+    return set(code.co_names).union(*(_names(inner) for inner in code.co_consts if isinstance(inner, CodeType)))
+
+
+def _cell(cell: Any) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return None
+
+
+def _module(module: ModuleType) -> Any:
+    """Its members, not its file: after an edit without a reload, it is the members that run."""
+    return {key: member for key, member in sorted(vars(module).items()) if not key.startswith("__")}
+
+
+def _state(value: Any) -> Any:
+    """Any other object, by what pickle would keep of it."""
+    try:
+        reduce = copyreg.dispatch_table.get(type(value))
+        kept = reduce(value) if reduce else value.__reduce_ex__(4)
+    except Exception:
+        return type(value).__qualname__
+    return kept if isinstance(kept, str) else [list(item) if isinstance(item, Iterator) else item for item in kept]

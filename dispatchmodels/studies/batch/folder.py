@@ -1,0 +1,159 @@
+"""A batch's folder: batch.json lists the scenarios, and each one's folder appears whole or not at all.
+
+Only the coordinator writes here, and only while it holds the lock. A scenario's own scenario.json is the one record
+that it is done, so there is no shared state for a kill to leave half-written.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from dispatchmodels.errors import CaseError
+from dispatchmodels.studies.batch.names import MANIFEST, REPORT, SUMMARY, is_folder_name
+
+FORMAT_VERSION = 1
+RECORD = "scenario.json"
+_LOCK, _DRAFTS = ".batch.lock", ".batch.drafts"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A scenario's line in batch.json."""
+
+    name: str
+    folder: str
+    fingerprint: str
+    labels: dict[str, Any]
+
+
+def read_manifest(path: Path) -> list[Entry]:
+    file = path / MANIFEST
+    try:
+        manifest = json.loads(file.read_bytes())
+        if manifest["format"] > FORMAT_VERSION:
+            raise CaseError(
+                f"{file}: format {manifest['format']} is not known: this version of dispatchmodels reads format "
+                f"{FORMAT_VERSION}; a newer batch needs a newer version"
+            )
+        entries = [Entry(e["name"], e["folder"], e["fingerprint"], dict(e["labels"])) for e in manifest["scenarios"]]
+    except (FileNotFoundError, NotADirectoryError):
+        raise CaseError(f"{path}: this is not the folder of a batch, as it has no {MANIFEST}") from None
+    except OSError as error:
+        raise CaseError(f"{file}: cannot be read: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise CaseError(f"{file}: this is damaged, or is not a batch's list of scenarios") from None
+    if strays := [entry.folder for entry in entries if not is_folder_name(entry.folder)]:
+        raise CaseError(f"{file}: {strays[0]!r} is not the name of a scenario's folder")
+    return entries
+
+
+def read_row(path: Path, entry: Entry) -> dict[str, Any] | None:
+    """A scenario's figures, if it was run as it is now defined and all its files are there."""
+    record = _record(path / entry.folder)
+    if record is None or record.get("fingerprint") != entry.fingerprint:
+        return None
+    try:  # the sizes show what a power cut or a careless copy has left incomplete
+        whole = all(os.stat(f"{path}/{entry.folder}/{name}").st_size == size for name, size in record["files"].items())  # noqa: PTH116
+    except (OSError, ValueError):
+        return None
+    return record["row"] if whole else None
+
+
+def _record(folder: Path) -> dict[str, Any] | None:
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+        return record if isinstance(record["files"], dict) and "status" in record["row"] else None
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return None
+
+
+class Writer:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._drafts = path / _DRAFTS
+
+    def begin(self, entries: Sequence[Entry]) -> None:
+        """Make these the folder's scenarios. The folders of earlier ones stay, in case they come back."""
+        self._refuse_to_overwrite(entries)
+        lines = ",\n".join(json.dumps(asdict(entry)) for entry in entries)
+        with self.replacing(MANIFEST) as draft, draft.open("wb") as file:
+            file.write(f'{{"format": {FORMAT_VERSION}, "scenarios": [\n{lines}\n]}}\n'.encode())
+            file.flush()
+            os.fsync(file.fileno())
+        (self.path / REPORT).unlink(missing_ok=True)
+
+    def _refuse_to_overwrite(self, entries: Sequence[Entry]) -> None:
+        started = (self.path / MANIFEST).exists()
+        ours = {SUMMARY, REPORT, *(entry.folder for entry in read_manifest(self.path))} if started else set()
+        for name in (SUMMARY, REPORT, *(entry.folder for entry in entries)):
+            place = self.path / name
+            if name in ours or not place.exists() or (place / RECORD).is_file():
+                continue
+            if not place.is_dir() or any(place.iterdir()):
+                raise CaseError(f"{place} is not from a batch, so it is left as it is; choose a new or empty folder")
+
+    @contextmanager
+    def replacing(self, name: str) -> Iterator[Path]:
+        """Yield a path to write to, which then takes the place of the file `name`."""
+        yield self._drafts / name
+        (self._drafts / name).replace(self.path / name)
+
+    def save(self, entry: Entry, row: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
+        new, old, target = self._drafts / "new", self._drafts / "old", self.path / entry.folder
+        record = {"format": FORMAT_VERSION, "scenario": entry.name, "fingerprint": entry.fingerprint, "row": row}
+        record["files"] = {name: len(content) for name, content in files.items()}
+        replacing = os.path.lexists(target)
+        if replacing:
+            _copy_users_files(target, new)
+        for folder in {"", *(name.rpartition("/")[0] for name in files)}:
+            (new / folder).mkdir(parents=True, exist_ok=True)
+        for name, content in (*files.items(), (RECORD, json.dumps(record, indent=1).encode())):
+            (new / name).write_bytes(content)
+        if replacing:
+            target.rename(old)
+        new.rename(target)
+        if replacing and old.is_dir() and not old.is_symlink():
+            shutil.rmtree(old)
+        old.unlink(missing_ok=True)
+
+
+def _copy_users_files(folder: Path, draft: Path) -> None:
+    """Keep what somebody put beside a result that is about to be replaced."""
+    if record := _record(folder):
+        ours = {*record["files"], RECORD, REPORT}
+        for file in folder.rglob("*"):
+            if file.is_file() and (name := file.relative_to(folder).as_posix()) not in ours:
+                (draft / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copy2(file, draft / name)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Writer]:
+    """Hold the folder for one run. The system frees the lock when the process ends, however it ends."""
+    if path.exists() and not path.is_dir():
+        raise CaseError(f"{path}: cannot be written as a folder, as it is a file")
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        with FileLock(path / _LOCK, timeout=0):
+            shutil.rmtree(path / _DRAFTS, ignore_errors=True)
+            (path / _DRAFTS).mkdir()
+            try:
+                yield Writer(path)
+            finally:
+                shutil.rmtree(path / _DRAFTS, ignore_errors=True)
+    except Timeout:
+        raise CaseError(f"{path}: another run is using this folder; wait for it to end, or choose another") from None
+    except OSError as error:
+        raise CaseError(
+            f"{path}: cannot be written: {error.strerror or error}. Finished scenarios are kept, and the same run "
+            "will do the rest once that is mended"
+        ) from error

@@ -1,0 +1,92 @@
+"""The files and objects that scenarios refer to, each read and fingerprinted once."""
+
+from __future__ import annotations
+
+import pickle
+import warnings
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from dispatchmodels.case import Case
+from dispatchmodels.case.schema import NAMED_TABLES, TABLE_BY_HEADER, fold
+from dispatchmodels.errors import CaseError, CaseWarning
+from dispatchmodels.formats import as_path, read_case
+from dispatchmodels.formats.profile import read_profile
+from dispatchmodels.formats.sheets import read_series
+from dispatchmodels.studies.batch.fingerprint import fingerprint
+from dispatchmodels.studies.workers.shipping import pack
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    value: Any
+    fingerprint: str = ""
+    packed: bytes = b""
+
+
+def locate(path: Any, folder: Path) -> Path:
+    return folder / as_path(path)
+
+
+class Inputs:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._known: dict[Hashable, tuple[Any, Input | CaseError]] = {}
+
+    def case(self, given: Any) -> Input:
+        if given is None:
+            raise CaseError('there is no case; give one at the top, as case = "case118.m"')
+        return self._once("case", given, self._case)
+
+    def profile(self, given: Any) -> Input:
+        return self._once("profile", given, lambda given: self._data(given, read_profile))
+
+    def series(self, given: Any, key: str, case: Case) -> Input:
+        table = TABLE_BY_HEADER.get(fold(key.partition(".")[0]), "")
+        names = case.names(table) if table in NAMED_TABLES else []
+        return self._once(f"series {table} {id(case)}", given, lambda given: self._data(given, read_series, names))
+
+    def part(self, given: Any) -> Input:
+        return self._once("part", given, self._part)
+
+    def option(self, given: Any) -> Input:
+        return self._once("option", given, lambda given: Input(given, fingerprint(given), pack(given)))
+
+    def _once(self, kind: str, given: Any, make: Callable[[Any], Input]) -> Input:
+        key = kind, str(given) if isinstance(given, str | PathLike) else id(given)
+        if key not in self._known:
+            try:
+                self._known[key] = given, make(given)
+            except CaseError as error:
+                self._known[key] = given, error
+        made = self._known[key][1]
+        if isinstance(made, CaseError):
+            raise CaseError(made.faults)
+        return made
+
+    def _case(self, given: Any) -> Input:
+        if not isinstance(given, Case):
+            if not isinstance(given, str | PathLike):
+                raise CaseError(f"case must be a path or a Case, not {given!r:.60}")
+            given = read_case(given if str(given).startswith("example:") else locate(given, self._folder))
+            for table, column, known in given.extra_columns():
+                if known:
+                    warnings.warn(f"{table}.{column} is not a known column; did you mean {known}?", CaseWarning, 2)
+        return Input(given, packed=pickle.dumps(given))
+
+    def _data(self, given: Any, read: Callable[..., Any], *more: Any) -> Input:
+        return Input(read(locate(given, self._folder), *more) if isinstance(given, str | PathLike) else given)
+
+    def _part(self, given: Any) -> Input:
+        from dispatchmodels.model import load_part
+
+        if callable(given):
+            return Input(given, fingerprint(given), pack(given))
+        if not isinstance(given, str):
+            raise CaseError(f'a part is a function, or "FILE.py:FUNCTION", not {given!r:.60}')
+        part = load_part(given.strip(), self._folder)
+        source = locate(given.strip().rpartition(":")[0], self._folder).read_bytes().replace(b"\r", b"")
+        return Input(part, fingerprint(source, part), pack(part))

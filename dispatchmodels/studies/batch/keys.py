@@ -1,0 +1,31 @@
+"""The settings that a scenario may have."""
+
+SOLVE = (
+    "network",
+    "susceptance",
+    "solver",
+    "parts",
+    "without",
+    "soft",
+    "contingencies",
+    "price_reference",
+    "bound",
+    "diagnose",
+    "time_limit",
+    "tolerance",
+    "mip_gap",
+    "options",
+    "verbose",
+    "start",
+    "window",
+    "overlap",
+)
+CASE_EDITS = ("load_profile", "ramp_fraction", "no_ramps", "shed_cost")
+TABLES = {  # those that add to the layers beneath them, with an example of each
+    "series": '"generators.p_max" = "pv.csv"',
+    "set": '"generators.gen5.p_max" = 80',
+    "scale": '"loads.*.p" = 1.05',
+    "labels": "year = 2030",
+}
+LISTS = ("parts", "without", "contingencies")
+KEYS = ("case", *CASE_EDITS, *TABLES, *SOLVE, "deadline")

@@ -1,0 +1,171 @@
+"""Every scenario of a description, validated and fingerprinted before any is run."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from numbers import Real
+from typing import Any
+
+from dispatchmodels import progress
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+from dispatchmodels.studies.batch import steps
+from dispatchmodels.studies.batch.description import Description, Settings
+from dispatchmodels.studies.batch.expansion import Variant, expand
+from dispatchmodels.studies.batch.fingerprint import fingerprint
+from dispatchmodels.studies.batch.folder import Entry
+from dispatchmodels.studies.batch.inputs import Input, Inputs
+from dispatchmodels.studies.batch.keys import LISTS, SOLVE
+from dispatchmodels.studies.batch.names import folder_names
+from dispatchmodels.studies.batch.runner import Job, check_keywords
+from dispatchmodels.studies.batch.steps import Step
+
+DEFAULT_DEADLINE = 3600.0
+_LIMIT_FACTOR, _LIMIT_GRACE = 1.5, 5.0  # a solver that keeps to its time limit gets to hand in what it has
+_MOST_FAULTS = 50
+
+
+@dataclass(frozen=True)
+class Scenario:
+    entry: Entry
+    job: Job
+
+
+def make_plan(description: Description) -> list[Scenario]:
+    """Raise one CaseError for all faults. One that many scenarios share is told once."""
+    compiler = _Compiler(Inputs(description.folder))
+    faults: dict[str, list[str]] = {}
+    compiled: list[tuple[Variant, str, Job]] = []
+
+    def attempt(name: str, action: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return action(*arguments)
+        except CaseError as error:
+            for fault in error.faults:
+                faults.setdefault(fault, []).append(name)
+
+    for position, entry in enumerate(description.entries):
+        title = str(entry["name"]) if isinstance(entry, dict) and "name" in entry else f"scenario{position + 1}"
+        for variant in attempt(title, list, expand(description, position)) or ():
+            if len(faults) < _MOST_FAULTS and (made := attempt(variant.name, compiler.compile, variant)):
+                compiled.append((variant, *made))
+                progress.report(phase=f"validating {len(compiled):,}")
+    names = [variant.name for variant, _, _ in compiled]
+    for name, count in Counter(names).items():
+        if count > 1:
+            faults[f"{count} scenarios are named {name!r}; each needs a name of its own"] = []
+    if faults:
+        raise CaseError(_located(description.source, culprits, fault) for fault, culprits in faults.items())
+    return [
+        Scenario(Entry(variant.name, folder, digest, variant.labels), job)
+        for (variant, digest, job), folder in zip(compiled, folder_names(names), strict=True)
+    ]
+
+
+def _located(source: str, scenarios: list[str], fault: str) -> str:
+    others = f" and {len(scenarios) - 1:,} more" if len(scenarios) > 1 else ""
+    place = ", ".join(filter(None, [source, f"scenario {scenarios[0]!r}{others}" if scenarios else ""]))
+    return f"{place}: {fault}" if place else fault
+
+
+class _Compiler:
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self._prepared = lru_cache(maxsize=8)(_prepared)
+        self._checked = lru_cache(maxsize=256)(_checked)
+
+    def compile(self, variant: Variant) -> tuple[str, Job]:
+        settings = {key: value for layer in variant.layers for key, value in layer.items()}
+        halves: list[Any] = []
+        faults: list[str] = []
+        for half in (self._case, self._keywords):
+            try:
+                halves.append(half(variant, settings))
+            except CaseError as error:
+                faults += error.faults
+        if faults:
+            raise CaseError(faults)
+        (case, reshaping, edits), (options, parts, deadline) = halves
+        digest = fingerprint(
+            self._prepared(case, reshaping).fingerprint,
+            edits,
+            [(key, given.fingerprint) for key, given in options if key != "verbose"],
+            [part.fingerprint for part in parts],
+        )
+        packed = {key: given.packed for key, given in options}
+        return digest, Job(case.packed, _values(reshaping), edits, packed, [p.packed for p in parts], deadline)
+
+    def _case(self, variant: Variant, settings: Settings) -> tuple[Input, tuple[Step, ...], tuple[Step, ...]]:
+        case = self._inputs.case(settings.get("case"))
+        reshaping = self._reshaping(variant, settings, case.value)
+        edits = tuple(
+            Step(kind, address, value)
+            for layer in variant.layers
+            for kind in ("set", "scale", "random")
+            for address, value in layer.get(kind, {}).items()
+        )
+        steps.edit(self._prepared(case, reshaping).value, edits)
+        return case, reshaping, edits
+
+    def _reshaping(self, variant: Variant, settings: Settings, case: Case) -> tuple[Step, ...]:
+        """The steps that come before `set` and `scale`, each with an Input for its value."""
+        found = []
+        if settings.get("load_profile") is not None:
+            found.append(Step("load_profile", "", self._inputs.profile(settings["load_profile"])))
+        series = {key: given for layer in variant.layers for key, given in layer.get("series", {}).items()}
+        found += [Step("series", key, self._inputs.series(given, key, case)) for key, given in series.items()]
+        ramps: Step | None = None
+        for layer in variant.layers:  # the last word on ramps holds
+            if not isinstance(no_ramps := layer.get("no_ramps", False), bool):
+                raise CaseError(f"no_ramps must be true or false, not {no_ramps!r}")
+            if layer.get("ramp_fraction") is not None:
+                if no_ramps:
+                    raise CaseError("ramp_fraction and no_ramps contradict each other; give one of them")
+                ramps = Step("ramp_fraction", "", self._inputs.option(layer["ramp_fraction"]))
+            elif no_ramps:
+                ramps = Step("no_ramps", "", self._inputs.option(None))
+            elif "no_ramps" in layer and ramps and ramps.kind == "no_ramps":
+                ramps = None
+        found += [ramps] if ramps else []
+        if settings.get("shed_cost") is not None:
+            found.append(Step("shed_cost", "", self._inputs.option(settings["shed_cost"])))
+        return tuple(found)
+
+    def _keywords(self, _: Variant, settings: Settings) -> tuple[Any, tuple[Input, ...], float | None]:
+        given = {key: settings[key] for key in SOLVE if settings.get(key) is not None}
+        for key in LISTS:
+            if (
+                key in given
+                and not isinstance(given[key], list | tuple)
+                and (key, given[key]) != ("contingencies", "all")
+            ):
+                given[key] = [given[key]]
+        parts = tuple(map(self._inputs.part, given.pop("parts", ())))
+        options = tuple((key, self._inputs.option(value)) for key, value in given.items())
+        self._checked(options, parts)
+        return options, parts, _deadline(settings.get("deadline"), settings.get("time_limit"))
+
+
+def _values(reshaping: tuple[Step, ...]) -> tuple[Step, ...]:
+    return tuple(step._replace(value=step.value.value) for step in reshaping)
+
+
+def _prepared(case: Input, reshaping: tuple[Step, ...]) -> Input:
+    prepared = steps.prepare(case.value, _values(reshaping))
+    return Input(prepared, fingerprint(prepared))
+
+
+def _checked(options: tuple[tuple[str, Input], ...], parts: tuple[Input, ...]) -> None:
+    check_keywords({key: given.value for key, given in options} | {"parts": [part.value for part in parts]})
+
+
+def _deadline(deadline: Any, time_limit: float | None) -> float | None:
+    if deadline is None:
+        deadline = DEFAULT_DEADLINE if time_limit is None else _LIMIT_FACTOR * time_limit + _LIMIT_GRACE
+    if isinstance(deadline, bool) or not isinstance(deadline, Real) or not float(deadline) > 0:
+        raise CaseError(f"deadline must be a positive number of seconds (inf for none), not {deadline!r}")
+    return None if math.isinf(deadline) else float(deadline)

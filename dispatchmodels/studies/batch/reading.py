@@ -1,0 +1,132 @@
+"""A batch's folder, for analysis. Only the summary is read at first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels.case.tables import suggestion
+from dispatchmodels.errors import CaseError, NotComputedError
+from dispatchmodels.formats import as_path
+from dispatchmodels.formats.safe_csv import read_csv
+from dispatchmodels.results import Result, read_result
+from dispatchmodels.results.files import read_table
+from dispatchmodels.results.result import STATUSES
+from dispatchmodels.studies.batch.folder import Entry, read_manifest, read_row
+from dispatchmodels.studies.batch.names import MANIFEST
+from dispatchmodels.studies.batch.runner import DIAGNOSIS
+from dispatchmodels.studies.batch.summary import UNSOLVED, label_columns, summarise
+
+
+def read_batch(folder: str | PathLike[str]) -> Batch:
+    """Open what `run_batch` has saved so far. It may still be running."""
+    place = as_path(folder)
+    return Batch(place.parent if place.name == MANIFEST and place.is_file() else place)
+
+
+class Batch:
+    """`summary` has a row for each finished scenario, and `missing` names the others."""
+
+    def __init__(self, folder: Path) -> None:
+        entries = read_manifest(folder)
+        self.folder = folder
+        self._entries = {entry.name: entry for entry in entries}
+        self._rows = {entry.name: row for entry in entries if (row := read_row(folder, entry))}
+        self.summary = summarise(entries, self._rows)
+        self.missing = [name for name in self._entries if name not in self._rows]
+        self.labels = list(label_columns(entries).values())
+        self.currency, self.power_unit = self._common("currency"), self._common("power_unit")
+
+    def _common(self, key: str) -> str | None:
+        found = {row[key] for row in self._rows.values() if key in row}
+        return found.pop() if len(found) == 1 else None
+
+    def result(self, scenario: str) -> Result:
+        """One scenario's whole Result."""
+        entry, row = self._entry(scenario), self._rows.get(scenario)
+        if row is None or row["status"] in UNSOLVED:
+            why = "it has not been run" if row is None else f"{row['status']}: {row.get('reason', '')}"
+            raise NotComputedError(f"The scenario {scenario!r} has no result ({why})")
+        return read_result(self.folder / entry.folder)
+
+    def table(
+        self, key: str, *, scenarios: Iterable[str] | None = None, names: Iterable[str] | None = None
+    ) -> pd.DataFrame:
+        """One table of all the scenarios that have it, as a tidy frame of `scenario`, `period`, `name` and `value`.
+
+        `key` is such as "generators.p", "losses", "costs", "values.NAME" or "duals.NAME". "binding" and "diagnosis"
+        keep their own columns. `scenarios` and `names` (of elements) choose a part, so that the rest is never held.
+        """
+        chosen = [self._entry(name) for name in (self._entries if scenarios is None else _listed(scenarios))]
+        wanted = None if names is None else _listed(names)
+        pieces = {}
+        for entry in chosen:
+            table = self._read(entry, key)
+            if table is not None:
+                pieces[entry.name] = _tidy(table, wanted)
+        if not pieces:
+            raise NotComputedError(f"None of these scenarios has {key!r}{self._hint(key, chosen)}")
+        tidy = pd.concat([piece for piece in pieces.values() if len(piece)] or list(pieces.values()), ignore_index=True)
+        tidy.insert(0, "scenario", np.repeat(np.array(list(pieces), object), [len(p) for p in pieces.values()]))
+        if wanted and (absent := set(wanted) - set(tidy.get("name", ()))):
+            raise NotComputedError(f"{key} has no element {min(absent)!r} in these scenarios")
+        return tidy
+
+    def _hint(self, key: str, chosen: list[Entry]) -> str:
+        solved = next((e for e in chosen if self._rows.get(e.name, {}).get("status") in STATUSES), None)
+        if solved is None:
+            return ": none has a result"
+        result = self.result(solved.name)
+        known = [*result.tables, "costs", *(f"values.{name}" for name in result.variables)]
+        known += [*(f"duals.{name}" for name in result.multipliers), *result.extras]
+        return suggestion(key, known) or f"; {solved.name!r} has {', '.join(known)}"
+
+    def _entry(self, scenario: str) -> Entry:
+        if scenario not in self._entries:
+            raise CaseError(f"{self.folder} has no scenario {scenario!r}{suggestion(scenario, self._entries)}")
+        return self._entries[scenario]
+
+    def _read(self, entry: Entry, key: str) -> Any:
+        row, folder = self._rows.get(entry.name), self.folder / entry.folder
+        if row is None:
+            return None
+        if row["status"] not in UNSOLVED:
+            return read_table(folder, key)
+        if key == "diagnosis" and (folder / DIAGNOSIS).is_file():
+            diagnosis = read_csv(folder / DIAGNOSIS)
+            return diagnosis.assign(amount=pd.to_numeric(diagnosis["amount"], errors="coerce"))
+        return None
+
+    def __repr__(self) -> str:
+        counts = {**self.summary["status"].value_counts().to_dict(), "not run": len(self.missing)}
+        return f"<Batch {str(self.folder)!r}: {', '.join(f'{n:,} {status}' for status, n in counts.items() if n)}>"
+
+
+def _listed(names: Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(dict.fromkeys(map(str, names)))
+
+
+def _tidy(table: Any, names: list[str] | None) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        return pd.DataFrame({"value": [table]})
+    if isinstance(table, pd.DataFrame) and _is_records(table):
+        return table.reset_index(drop=table.index.names == [None])
+    axes = [table.index] if table.ndim == 1 else [table.index, table.columns]
+    positions = np.indices(table.shape).reshape(table.ndim, -1)
+    columns: dict[str, Any] = {}
+    for axis, at in zip(axes, positions, strict=True):
+        for level, title in enumerate(axis.names):
+            title = "period" if title == "period" else "name" if axis.nlevels == 1 else str(title or "name")
+            columns[title if title not in columns else f"{title}{len(columns) + 1}"] = axis.get_level_values(level)[at]
+    tidy = pd.DataFrame(columns | {"value": table.to_numpy().ravel()})
+    return tidy if names is None or "name" not in tidy else tidy[tidy["name"].isin(names)]
+
+
+def _is_records(table: pd.DataFrame) -> bool:
+    """Whether its columns are different things, as in `binding`, rather than elements."""
+    return any(dtype.kind not in "fiub" for dtype in table.dtypes)

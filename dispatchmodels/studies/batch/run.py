@@ -1,0 +1,127 @@
+"""The coordinator: hands out the scenarios that are missing, and saves each as it comes back."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Generator, Sequence
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from dispatchmodels import progress
+from dispatchmodels.formats import as_path
+from dispatchmodels.formats.safe_csv import write_csv
+from dispatchmodels.studies.batch import runner
+from dispatchmodels.studies.batch.description import describe
+from dispatchmodels.studies.batch.folder import Entry, Writer, read_row, writing
+from dispatchmodels.studies.batch.names import SUMMARY
+from dispatchmodels.studies.batch.plan import Scenario, make_plan
+from dispatchmodels.studies.batch.runner import Delivery
+from dispatchmodels.studies.batch.summary import UNSOLVED, summarise
+from dispatchmodels.studies.workers import Outcome, Workers
+from dispatchmodels.studies.workers.pool import check_workers
+
+TRACEBACK = "traceback.txt"
+_WORTH_RETRYING = ("timeout", "failed")
+_LONGEST_REASON = 2000
+_SUMMARY_SECONDS, _SUMMARY_SHARE = 5.0, 0.01  # how often summary.csv is refreshed, and the most time that may take
+
+
+def run_batch(
+    scenarios: Any,
+    out: str | PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    retry: bool = True,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Solve many scenarios, save each in a folder of `out`, and return the summary: a row per scenario.
+
+    `scenarios` is a batch file, a list of scenarios (dicts with the file's keys, or Cases), a dict of them by name,
+    or a DataFrame with a row for each. `settings` are those of the top of a batch file, such as `case`, `deadline`
+    and the keywords of `solve`. They run on `workers` local processes (one per core by default), or on the Dask
+    cluster of `scheduler`, which is an address or a client.
+
+    A scenario that is infeasible, overruns or fails is a row with its reason, not an exception. What `out` already
+    holds is not run again unless it has changed, or it timed out or failed and `retry` is true. The frame's
+    `attrs["ran"]` counts the scenarios that this call ran.
+    """
+    place = as_path(out)
+    check_workers(workers)
+    with progress.task("Batch") as bar:
+        plan = make_plan(describe(scenarios, settings))
+        with writing(place) as folder:
+            ledger = _Ledger(folder, [scenario.entry for scenario in plan], retry)
+            missing = [scenario for scenario in plan if scenario.entry.name not in ledger.settled]
+            bar.total = len(plan)
+            bar.update(len(plan) - len(missing), phase=None, failed=ledger.unsolved)
+            try:
+                with contextlib.closing(_deliveries(missing, workers, scheduler)) as deliveries:
+                    for entry, delivery in deliveries:
+                        ledger.add(entry, delivery)
+                        bar.update(bar.done + 1, failed=ledger.unsolved)
+            except BaseException:
+                with contextlib.suppress(Exception):  # on a full disk, the first error is the one to tell
+                    ledger.write_summary()
+                raise
+            summary = ledger.write_summary()
+    summary.attrs["ran"] = len(missing)
+    return summary
+
+
+def _deliveries(
+    scenarios: Sequence[Scenario], workers: int | None, scheduler: Any
+) -> Generator[tuple[Entry, Delivery], None, None]:
+    if not scenarios:
+        return
+    with Workers(runner.start, workers=workers, scheduler=scheduler) as pool:
+        jobs = (scenario.job for scenario in scenarios)
+        for position, outcome in pool.as_completed(jobs, deadline=lambda job: job.deadline):
+            yield scenarios[position].entry, _delivery(outcome)
+
+
+def _delivery(outcome: Outcome) -> Delivery:
+    if outcome.status == "done":
+        delivery: Delivery = outcome.value
+    else:
+        row = {"status": "timeout" if outcome.status == "timeout" else "failed", "reason": outcome.reason}
+        delivery = Delivery(row, {TRACEBACK: outcome.traceback.encode(errors="replace")} if outcome.traceback else {})
+    delivery.row["seconds"] = round(outcome.seconds, 4)
+    if "reason" in delivery.row:
+        delivery.row["reason"] = " ".join(delivery.row["reason"].split())[:_LONGEST_REASON]
+    return delivery
+
+
+class _Ledger:
+    """The rows of the summary, which are all that the coordinator keeps of the results."""
+
+    def __init__(self, folder: Writer, entries: list[Entry], retry: bool) -> None:
+        folder.begin(entries)
+        self._folder, self._entries = folder, entries
+        self._rows = {entry.name: row for entry in entries if (row := read_row(folder.path, entry))}
+        self.settled = {name for name, row in self._rows.items() if not (retry and row["status"] in _WORTH_RETRYING)}
+        self.unsolved = sum(self._rows[name]["status"] in UNSOLVED for name in self.settled)
+        self._next_summary = time.monotonic() + _SUMMARY_SECONDS
+        if (folder.path / SUMMARY).exists():  # it may list results that no longer hold
+            self.write_summary()
+
+    def add(self, entry: Entry, delivery: Delivery) -> None:
+        self._folder.save(entry, delivery.row, delivery.files)
+        self._rows[entry.name] = delivery.row
+        self.unsolved += delivery.row["status"] in UNSOLVED
+        if time.monotonic() >= self._next_summary:
+            with contextlib.suppress(PermissionError):  # Windows locks a file that is open in a spreadsheet
+                self.write_summary()
+
+    def write_summary(self) -> pd.DataFrame:
+        start = time.monotonic()
+        summary = summarise(self._entries, self._rows)
+        try:
+            with self._folder.replacing(SUMMARY) as draft:
+                write_csv(summary, draft, index=False)
+        finally:
+            self._next_summary = start + max(_SUMMARY_SECONDS, (time.monotonic() - start) / _SUMMARY_SHARE)
+        return summary

@@ -1,0 +1,106 @@
+"""One scenario inside a worker: edit, solve, check, and hand back the result's files. It writes nothing to the
+batch's folder, which a worker on a cluster cannot see."""
+
+from __future__ import annotations
+
+import math
+import pickle
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+import dispatchmodels as dm
+from dispatchmodels.errors import CaseError, InfeasibleError, TimeLimitError
+from dispatchmodels.formats.safe_csv import csv_bytes, frame_rows
+from dispatchmodels.results import Result
+from dispatchmodels.results.files import result_files
+from dispatchmodels.studies.batch import steps
+from dispatchmodels.studies.batch.steps import Step
+
+DIAGNOSIS = "diagnosis.csv"
+
+
+@dataclass(frozen=True)
+class Job:
+    """The case, options and parts are pickles, so each scenario gets copies that no earlier one has touched."""
+
+    case: bytes
+    reshaping: tuple[Step, ...]
+    edits: tuple[Step, ...]
+    options: dict[str, bytes]
+    parts: list[bytes]
+    deadline: float | None
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """A scenario's row of the summary, and the files of its folder."""
+
+    row: dict[str, Any]
+    files: dict[str, bytes] = field(default_factory=dict)
+
+
+def check_keywords(keywords: dict[str, Any]) -> None:
+    from dispatchmodels.studies.dispatch.options import SolveOptions
+
+    SolveOptions(**_split(keywords)[0])
+
+
+def _split(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The keywords of `solve`, and those of a rolling run."""
+    keywords = dict(keywords)
+    if "susceptance" in keywords:
+        if keywords.get("network", "dc") == "dc":
+            keywords["network"] = dm.DC(susceptance=keywords["susceptance"])
+        del keywords["susceptance"]
+    rolling: dict[str, Any] = {key: keywords.pop(key) for key in ("window", "overlap") if key in keywords}
+    if rolling and "window" not in rolling:
+        raise CaseError("overlap needs window")
+    return keywords, rolling
+
+
+def start() -> Callable[[Job], Delivery]:
+    """Load the libraries now, so that the first scenario's deadline is not spent on them."""
+    dm.solve  # noqa: B018
+    return run
+
+
+def run(job: Job) -> Delivery:
+    with warnings.catch_warnings(action="ignore"):  # validation has shown them already
+        case = steps.edit(steps.prepare(pickle.loads(job.case), job.reshaping), job.edits)
+    given = {key: pickle.loads(value) for key, value in job.options.items()}
+    keywords, rolling = _split(given | {"parts": [pickle.loads(part) for part in job.parts]})
+    try:
+        with warnings.catch_warnings(record=True) as warned:
+            warnings.simplefilter("always", UserWarning)
+            result = dm.rolling(case, **rolling, **keywords) if rolling else dm.solve(case, **keywords)
+    except TimeLimitError as error:
+        return Delivery({"status": "timeout", "reason": str(error)})
+    except InfeasibleError as error:
+        row = {"status": "infeasible", "reason": str(error), "proven": bool(error.proven)}
+        if (diagnosis := error.diagnosis) is None:
+            return Delivery(row)
+        return Delivery(row, {DIAGNOSIS: csv_bytes(frame_rows(diagnosis, index=False))})
+    if texts := [str(warning.message) for warning in warned if issubclass(warning.category, UserWarning)]:
+        result = replace(result, notes=list(dict.fromkeys([*result.notes, *texts])))
+    return Delivery(_row(result), result_files(result))
+
+
+def _row(result: Result) -> dict[str, Any]:
+    case = result.case
+    duration = case.column("periods", "hours") * case.column("periods", "weight")
+    figures = {"objective": result.objective, "bound": result.bound, "gap": result.gap}
+    figures |= {f"cost_{name}": cost for name, cost in result.costs.items()}
+    shed, prices = result.tables.get("loads.shed"), result.tables.get("buses.price")
+    figures["shed_energy"] = 0.0 if shed is None else duration @ shed.to_numpy().sum(axis=1)
+    if prices is not None and prices.size:
+        by_period = np.ma.masked_invalid(prices.to_numpy())
+        figures["price_mean"] = np.ma.average(by_period.mean(axis=1), weights=duration)
+        figures["price_max"] = by_period.max()
+    row = {"status": result.status, "network": result.network, "solver": result.solver}
+    row |= {"currency": case.currency, "power_unit": case.power_unit}
+    known = {key: value for key, value in figures.items() if value is not None and value is not np.ma.masked}
+    return row | {key: float(value) for key, value in known.items() if math.isfinite(value)}

@@ -1,0 +1,58 @@
+"""A scenario's changes to its case, as plain data that can be fingerprinted, sent to a worker and applied there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from dispatchmodels.case import Case
+from dispatchmodels.case.patterns import Draft
+from dispatchmodels.errors import CaseError
+from dispatchmodels.studies.batch.randomness import perturb
+
+
+class Step(NamedTuple):
+    kind: str
+    address: str
+    value: Any
+
+
+_WHOLE_CASE: dict[str, Callable[[Case, Step], Case]] = {
+    "load_profile": lambda case, step: case.with_load_profile(step.value),
+    "series": lambda case, step: case.with_series(step.address, step.value),
+    "ramp_fraction": lambda case, step: case.with_ramp_fraction(step.value),
+    "no_ramps": lambda case, step: case.without_ramps(),
+    "shed_cost": lambda case, step: case.with_shedding(step.value),
+}
+_BY_PATTERN: dict[str, Callable[[Draft, str, Any], None]] = {
+    "set": lambda draft, address, value: draft.set(draft.find(address), value),
+    "scale": lambda draft, address, factor: draft.scale(draft.find(address), factor),
+    "random": perturb,
+}
+
+
+def prepare(case: Case, steps: Iterable[Step]) -> Case:
+    """Apply the steps that reshape the whole case."""
+    for step in steps:
+        try:
+            case = _WHOLE_CASE[step.kind](case, step)
+        except CaseError as error:
+            raise CaseError(_blame(step, error)) from None
+    return case
+
+
+def edit(case: Case, steps: Iterable[Step]) -> Case:
+    """Apply `set`, `scale` and `random`. Only their joint outcome has to be a valid case."""
+    draft, faults = Draft(case), []
+    for step in steps:
+        try:
+            _BY_PATTERN[step.kind](draft, step.address, step.value)
+        except CaseError as error:
+            faults += _blame(step, error)
+    if faults:
+        raise CaseError(faults)
+    return draft.finish()
+
+
+def _blame(step: Step, error: CaseError) -> list[str]:
+    return [f"{f'{step.kind} {step.address}'.strip()}: {fault}" for fault in error.faults]

@@ -1,0 +1,44 @@
+"""The table with a row per finished scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from dispatchmodels.studies.batch.folder import Entry
+
+Rows = Mapping[str, Mapping[str, Any]]  # by scenario
+UNSOLVED = ("infeasible", "timeout", "failed")
+_FIRST = ("scenario", "status", "objective")
+_NUMBERS = ("shed_energy", "price_mean", "price_max", "bound", "gap", "seconds")
+_TEXTS = ("network", "solver", "currency", "power_unit", "folder", "reason")
+
+
+def label_columns(entries: Sequence[Entry]) -> dict[str, str]:
+    """Each label's column. One that has the name of another column is marked as a label."""
+    labels = dict.fromkeys(label for entry in entries for label in entry.labels)
+    taken = (*_FIRST, *_NUMBERS, *_TEXTS)
+    return {key: f"label_{key}" if key in taken or key.startswith(("cost_", "label_")) else key for key in labels}
+
+
+def summarise(entries: Sequence[Entry], rows: Rows) -> pd.DataFrame:
+    labels = label_columns(entries)
+    records = [
+        {
+            **rows[entry.name],
+            **{labels[key]: value for key, value in entry.labels.items()},
+            "scenario": entry.name,
+            "folder": entry.folder,
+        }
+        for entry in entries
+        if entry.name in rows
+    ]
+    costs = list(dict.fromkeys(key for record in records for key in record if key.startswith("cost_")))
+    frame = pd.DataFrame(records, columns=[*_FIRST, *labels.values(), *costs, *_NUMBERS, *_TEXTS])
+    frame = frame.astype(dict.fromkeys(["objective", *costs, *_NUMBERS], float))
+    frame.loc[frame["objective"].notna(), costs] = frame[costs].fillna(0.0)
+    for column in _TEXTS:
+        frame[column] = [record.get(column, "") for record in records]
+    return frame
