@@ -10,10 +10,12 @@ from dispatchmodels.case import Case
 from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.grid.admittance import bus_admittance
 from dispatchmodels.grid.newton import Iterate, Newton
+from dispatchmodels.grid.no_load import no_load_angles
 from dispatchmodels.grid.set_points import SetPoints, by_bus, set_points
 from dispatchmodels.grid.topology import islands
 
 _SHORT_STEP = 0.25  # p.u. or radians, for the second attempt
+_SUSPECT_VOLTAGE = 0.75  # p.u.: the equations also have solutions at low voltage, where no network runs
 _RELEASES = 2  # how often a bus may return from a reactive limit, so that switching cannot cycle
 
 
@@ -77,8 +79,7 @@ class PowerFlow:
         output.imag[regulates] = 0.0
         scheduled = by_bus(case, given.bus, output) - given.demand[t]
 
-        vm, va = (start.vm, start.va) if start else self._stored_start()
-        va = np.where(slack, self._stored_start()[1], va)
+        vm, va = self._start(slack_units, start)
         switch = _Switches(by_bus(case, bus, q_min), by_bus(case, bus, q_max), v_set, slack)
         iterations, restarted = 0, False
         while True:
@@ -96,9 +97,19 @@ class PowerFlow:
         output.imag[regulates] = self._shares(extra.imag, bus, q_min, q_max)
         return Flow(vm, va, output, slack_units, switch.side, iterations, restarted)
 
-    def _stored_start(self) -> tuple[np.ndarray, np.ndarray]:
-        vm, va = self.case.column("buses", "vm_start"), self.case.column("buses", "va_start")
-        return np.nan_to_num(vm, nan=1.0), np.radians(np.nan_to_num(va))
+    def _start(self, slack_units: np.ndarray, earlier: Flow | None) -> tuple[np.ndarray, np.ndarray]:
+        """An earlier flow; else the case's voltages, with angles that follow the phase shifts if its own are flat."""
+        if earlier is not None and np.array_equal(earlier.slack_units, slack_units):
+            return earlier.vm, earlier.va
+        vm, va = self.case.column("buses", "vm_start"), np.radians(self.case.column("buses", "va_start"))
+        if not np.ptp(va) > 0:  # blank, or all equal
+            slack = self.given.bus[slack_units]
+            held = np.full(len(va), np.nan)
+            held[slack] = va[slack]
+            first = slack[np.unique(self.island[slack], return_index=True)[1]]
+            held[first[~np.isin(self.island[first], self.island[np.isfinite(held)])]] = 0.0
+            va = no_load_angles(self.case, self.island, held)
+        return np.nan_to_num(vm, nan=1.0), va
 
     def _slack_units(self, t: int) -> np.ndarray:
         """The first running unit at each slack bus; in an island with none, its largest unit."""
@@ -129,14 +140,14 @@ class PowerFlow:
         if newton is None or (newton.p_known != p_known).any() or (newton.q_known != q_known).any():
             newton = self._newton = Newton(self.y, p_known, q_known)
         first = newton.solve(power, vm, va, self.tolerance, self.max_iterations)
+        if first.converged and first.vm[q_known].min(initial=1.0) > _SUSPECT_VOLTAGE:
+            return first, False
+        flat = np.where(q_known, 1.0, vm), no_load_angles(self.case, self.island, np.where(p_known, np.nan, va))
+        second = newton.solve(power, *flat, self.tolerance, self.max_iterations, step=_SHORT_STEP)
+        if second.converged and not (first.converged and second.vm[q_known].min() < first.vm[q_known].min() + 1e-3):
+            return second._replace(iterations=first.iterations + second.iterations), True
         if first.converged:
             return first, False
-        level = np.zeros(self.island.max() + 1)
-        level[self.island[~p_known]] = va[~p_known]
-        flat = np.where(q_known, 1.0, vm), np.where(p_known, level[self.island], va)
-        second = newton.solve(power, *flat, self.tolerance, self.max_iterations, step=_SHORT_STEP)
-        if second.converged:
-            return second._replace(iterations=first.iterations + second.iterations), True
         raise self._failure(t, min(first, second, key=lambda found: np.abs(found.mismatch).max()))
 
     def _failure(self, t: int, closest: Iterate) -> SolverError:

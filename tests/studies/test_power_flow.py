@@ -72,6 +72,21 @@ def test_each_period_by_hand():
     assert result.check.violations[["constraint", "period"]].values.tolist() == [["v_min", 2]]
 
 
+@pytest.mark.parametrize(("start", "level"), [(None, 0), (0, 0), (20, 20)])
+@pytest.mark.parametrize("shift", [150, -90, 180])
+def test_a_large_phase_shift_only_turns_the_angles_behind_it(shift, start, level):
+    case = two_buses().set("branches", "line", phase_shift=shift).set("buses", "*", va_start=start)
+    result = dm.power_flow(case)
+    assert result.buses.va.iloc[0].tolist() == pytest.approx([level, level - shift - 15])
+    assert result.buses.vm["b"].item() == pytest.approx(np.cos(np.radians(15)))
+
+
+def test_a_start_at_the_low_voltage_solution_does_not_stay_there():
+    result = dm.power_flow(two_buses().set("buses", "*", va_start=0).set("buses", "b", vm_start=0.26, va_start=-75))
+    assert result.buses.va["b"].item() == pytest.approx(-15)
+    assert "flat start" in result.notes[0]
+
+
 def test_non_convergence_names_the_worst_bus_and_the_period():
     with pytest.raises(dm.SolverError, match="in period 1.*worst bus was 'b'"):
         dm.power_flow(two_buses().with_load_profile([1, 2.1]))

@@ -8,14 +8,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
 
 from dispatchmodels.errors import CaseError
-from dispatchmodels.formats import as_path, write_case
+from dispatchmodels.formats import as_path
 from dispatchmodels.formats.atomic import check_replaceable, whole_folder
+from dispatchmodels.formats.folder import case_files
 from dispatchmodels.results.check import Check
 from dispatchmodels.results.files.manifest import (
     FORMAT_VERSION,
@@ -54,9 +54,8 @@ def write_result(result: Result, folder: str | PathLike[str], *, also: Callable[
 
 def result_files(result: Result, others: Mapping[str, bytes] | None = None) -> dict[str, bytes]:
     """The content of a result's folder, by relative path. `others` are further files that belong with it."""
-    with TemporaryDirectory() as scratch:
-        write_case(result.case, Path(scratch, "case"))
-        shelf = _Shelf({**(others or {}), **_files_in(Path(scratch))})
+    of_case = {f"case/{name}": content for name, content in case_files(result.case).items()}
+    shelf = _Shelf({**(others or {}), **of_case})
     manifest = _manifest(result, shelf)
     manifest["files"] = {name: checksum(content) for name, content in shelf.files.items()}
     lines = [f"{json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in manifest.items()]

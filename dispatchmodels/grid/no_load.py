@@ -1,0 +1,30 @@
+"""Bus angles with no power flowing: a flat start that follows the transformers' phase shifts."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from dispatchmodels.case import Case
+
+
+def no_load_angles(case: Case, island: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """Radians that minimise Σ|y|·(θ_from − θ_to − shift)². Buses keep their `given` angle, unless it is NaN.
+
+    An island with no given angle is left at 0. Behind a 150° transformer, Newton's method finds no solution from
+    equal angles, or a false one at a low voltage.
+    """
+    fixed = np.isfinite(given)
+    level = np.zeros(island.max() + 1)
+    level[island[fixed]] = given[fixed]
+    angles = np.where(fixed, given, level[island])
+    free = np.flatnonzero(~fixed & np.isin(island, island[fixed]))
+    start, end = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
+    misfit = np.radians(case.column("branches", "phase_shift")) - (angles[start] - angles[end])
+    if free.size and misfit.any():
+        identity = sparse.eye_array(len(island), format="csr")[:, free]
+        incidence = identity[start] - identity[end]
+        weighted = incidence.T * (1 / np.hypot(case.column("branches", "r"), case.column("branches", "x")))
+        angles[free] += spsolve((weighted @ incidence).tocsc(), weighted @ misfit)
+    return angles
