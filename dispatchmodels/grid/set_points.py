@@ -48,7 +48,10 @@ def set_points(case: Case, use_p_set: bool = True) -> SetPoints:
     q = np.where(tied, unit("q_per_p") * p[:, : len(unit_bus)], np.nan_to_num(unit("q_set"))) * on
     v = sources(unit("v_set"), link("v_from_set"), link("v_to_set"))
     regulates = np.isfinite(v)
-    regulates[:, : len(unit_bus)] = on & ~tied & (case.column("buses", "kind")[unit_bus] != "pq")
+    # As in MATPOWER, a dispatchable load with a v_set holds the voltage all the same if nothing else at its bus does.
+    alone = by_bus(case, unit_bus, on & ~tied)[:, unit_bus] == 0
+    able = ~tied | (alone & np.isfinite(unit("v_set")))
+    regulates[:, : len(unit_bus)] = on & able & (case.column("buses", "kind")[unit_bus] != "pq")
     linked = np.ones(sent.shape, bool)
     return SetPoints(
         bus=bus,
@@ -79,8 +82,8 @@ def _share_the_rest(case: Case, p: np.ndarray, bus: np.ndarray, demand: np.ndarr
     if not np.isnan(p).any():
         return
     island = islands(case)
-    low = np.nan_to_num(case.array("generators", "p_min"))
-    high = np.fmin(case.array("generators", "p_max"), np.inf)
+    low, high = case.array("generators", "p_min"), np.fmin(case.array("generators", "p_max"), np.inf)
+    low = np.where(np.isfinite(low), low, np.minimum(high, 0.0))
     room = np.where(np.isfinite(high), high - low, np.abs(demand).sum(axis=1, keepdims=True))
     for t in range(len(p)):
         blank = np.flatnonzero(np.isnan(p[t]))

@@ -133,6 +133,19 @@ def test_the_power_unit_and_base_change_nothing():
     assert small.buses.vm["b"].item() == pytest.approx(big.buses.vm["b"].item(), abs=1e-8)
 
 
+@pytest.mark.parametrize("p_max", [None, 500])
+def test_a_grid_connection_with_no_limits(p_max):
+    result = dm.power_flow(two_buses().set("generators", "g", p_min=-np.inf, p_max=p_max))
+    assert (result.check.ok, result.generators.p["g"].item()) == (True, pytest.approx(50))
+
+
+def test_a_dispatchable_load_keeps_its_power_factor_unless_it_is_given_a_voltage():
+    units = {"name": ["g", "pump"], "bus": ["a", "b"], "p_min": [0, -20], "p_max": [500, 0]}
+    case = two_buses(generators=units).set("generators", "pump", p_set=-10, q_per_p=0.5)
+    assert dm.power_flow(case).generators.q["pump"].item() == -5
+    assert dm.power_flow(case.set("generators", "pump", v_set=0.99)).buses.vm["b"].item() == 0.99
+
+
 def test_idle_storage_is_declared():
     result = dm.power_flow(two_buses(storage={"name": ["cell"], "bus": "b", "energy_max": 10}))
     assert (result.check.ok, result.notes) == (True, ["storage is idle"])

@@ -71,8 +71,9 @@ def curves(case: Case, t: int) -> Curves:
         np.where(on, case.array("generators", column)[t], 0.0)
         for column in ("p_min", "p_max", "fuel_price", "c0", "c1", "c2", "c3")
     )
-    # No balance can need more of an unlimited unit than this.
-    reach = 10 * (np.abs(case.array("loads", "p")[t]).sum() + np.abs(low[np.isfinite(low)]).sum()) + 1
+    # No balance can need more of an unlimited unit than this, unless it trades with another such unit.
+    sizes = np.abs(np.concatenate([case.array("loads", "p")[t], low, high if np.isinf(low).any() else []]))
+    reach = 10 * sizes[np.isfinite(sizes)].sum() + 1
     low, high = np.where(np.isfinite(low), low, -reach), np.where(np.isfinite(high), high, reach)
 
     points, names = cost_points(case), case.names("generators")

@@ -22,12 +22,14 @@ def refuse_unsupported(case: Case) -> None:
     switches = (case.array("generators", "on") == 0).any(axis=0) | column("committable").astype(bool)
     pays_to_switch = (column("startup_cost") != 0) | (column("shutdown_cost") != 0)
     pays_to_switch |= np.isin(units, case.column("startup_costs", "generator"))
+    buys, sells = (~np.isfinite(case.array("generators", limit)).all(axis=0) for limit in ("p_min", "p_max"))
     found = {
         "valve points": units[(column("valve_e") != 0) & (column("valve_f") != 0)],
         "prohibited zones": case.column("zones", "generator"),
         "commitment": units[undecided],
         "start-up costs": units[switches & pays_to_switch & ~undecided],
         "storage": np.array(case.names("storage"), object)[case.column("storage", "energy_max") > 0],
+        "unlimited trade": units[buys | sells] if buys.any() and (buys | sells).sum() > 1 and sells.any() else [],
         "links": case.names("links"),
         "reserves": case.names("reserves"),
     }
