@@ -182,7 +182,7 @@ class _Parser(Scanner):
         if self.take("["):
             return self.plain_table() or self.brackets("]")
         if self.take("{"):
-            return self.brackets("}")
+            return self.plain_texts() or self.brackets("}")
         if self.take("@"):
             if self.take("("):
                 self.arguments(")")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....errors import CaseError
 from ...limits import MAX_NESTING
-from .syntax import Numbers
+from .syntax import Constant, Numbers
 
 NUMBER = r"(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][+-]?[0-9]++)?"
 _SPACE = re.compile(r"(?:[^\S\n]++|\.\.\.[^\n]*+\n?(?:[^\S\n]*+[%#][^\n]*+\n)*+|[%#][^\n]*+)*+")
@@ -18,6 +18,7 @@ _BLOCK_MARK = re.compile(r"^[^\S\n]*+[%#]([{}])[^\S\n]*+$", re.MULTILINE)
 _COMMENT = re.compile(r"%[^\n]*")
 _PLAIN_TABLE = re.compile(r"(?:[-+0-9.eE \t\n,;]++|%[^\n]*+|Inf|inf|NaN|nan)*+(?=\])")
 _PLAIN_ROW = re.compile(r"[-+0-9.eE \t,]++(?=[;\n\]%])")
+_PLAIN_TEXTS = re.compile(r"(?:\s*+'[^'\n]*+'[ \t]*+[;\n])++\s*+\}")
 
 
 class Scanner:
@@ -91,6 +92,11 @@ class Scanner:
             return None
         self.at = found.end() + 1
         return Numbers(values, [at for at, _ in rows])
+
+    def plain_texts(self) -> Constant | None:
+        """The rest of a cell array, if it is nothing but one text in each row."""
+        texts = self.match(_PLAIN_TEXTS).split("'")[1::2]
+        return Constant(np.array(texts, dtype=object)[:, None]) if texts else None
 
     def plain_row(self) -> list[float]:
         """The next row of a matrix, if it is nothing but numbers."""
