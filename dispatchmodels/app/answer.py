@@ -34,7 +34,7 @@ class Run:
 
     @classmethod
     def of(cls, job: Job, last: Run | None) -> Run:
-        before = last and (last.outcome if isinstance(last.outcome, Result) else last.before)
+        before = None if last is None else last.outcome if isinstance(last.outcome, Result) else last.before
         page = page_for(job.outcome, job.case) if isinstance(job.outcome, Result | InfeasibleError) else None
         return cls(job.case, job.outcome, job.warnings, page, before)
 

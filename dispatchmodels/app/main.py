@@ -25,6 +25,7 @@ def main() -> None:
     load_styles()
     state = st.session_state
     with st.sidebar:
+        st.header("dispatchmodels", anchor=False)
         choose_case()
         study, keywords = choose_study()
         controls = st.container()

@@ -14,7 +14,7 @@ _MOST_LINES = 30
 
 
 def load_styles() -> None:
-    st.html(f"<style>{template('report.css').render()} .block-container {{ padding-top: 2.5rem; }}</style>")
+    st.html(f"<style>{template('report.css').render()} .block-container {{ padding: 2.5rem 2.5rem 4rem; }}</style>")
 
 
 def as_in_report(markup: str) -> None:

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dispatchmodels.cli.process import INTERRUPTED
 from dispatchmodels.errors import DispatchError, InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.report.screen import Screen
+from dispatchmodels.report.text import jsonable
 
 if TYPE_CHECKING:
     from dispatchmodels.results import Result
 
-UNEXPECTED, BAD_INPUT, INFEASIBLE, SOLVER_FAILED = 1, 2, 3, 4
+UNEXPECTED, BAD_INPUT, INFEASIBLE, SOLVER_FAILED, INTERRUPTED = 1, 2, 3, 4, 130
 _FAILURES: tuple[tuple[Any, str, int], ...] = (
     (InfeasibleError, "infeasible", INFEASIBLE),
     (TimeLimitError, "time_limit", SOLVER_FAILED),
@@ -33,6 +34,9 @@ class Answer:
     show: Callable[[Screen], None] | None = None
     exit_code: int = 0
     failed: bool = False
+
+    def json(self, **more: Any) -> str:
+        return json.dumps(jsonable(self.data | more), allow_nan=False)
 
 
 def result_answer(

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
-import json
 import shlex
 import sys
 import traceback
@@ -21,12 +20,10 @@ from typing import Annotated, Any
 import typer
 
 from dispatchmodels import __version__
-from dispatchmodels.cli.answer import BAD_INPUT, Answer, failure
+from dispatchmodels.cli.answer import BAD_INPUT, INTERRUPTED, Answer, failure
 from dispatchmodels.cli.out import typed_command
-from dispatchmodels.cli.process import INTERRUPTED
 from dispatchmodels.errors import CaseWarning
 from dispatchmodels.report.screen import Screen
-from dispatchmodels.report.text import jsonable
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
@@ -107,7 +104,7 @@ def run_app(app: typer.Typer, arguments: list[str]) -> int:
     if not isinstance(answer, Answer):  # --help and --version
         return int(answer or 0)
     if as_json:
-        print(json.dumps(jsonable({**answer.data, **({"warnings": warned} if warned else {})}), allow_nan=False))
+        print(answer.json(warnings=warned))
     if answer.show and (answer.failed or not as_json):
         answer.show(Screen(sys.stderr if answer.failed else sys.stdout))
     return answer.exit_code

@@ -9,8 +9,11 @@ import socket
 import sys
 import threading
 from collections.abc import Callable
+from typing import TextIO
 
-INTERRUPTED = 130
+from dispatchmodels.cli.answer import INTERRUPTED, failure
+from dispatchmodels.report.screen import Screen
+
 _GRACE_SECONDS = 1.5
 
 
@@ -19,19 +22,20 @@ def own_process(run: Callable[..., int]) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    if "--json" in sys.argv[1:]:
+    as_json = "--json" in sys.argv[1:]
+    if as_json:
         _reserve_stdout()
-    answer = sys.stdout
-    _watch_for_interrupt()
+    stdout = sys.stdout
+    _watch_for_interrupt(stdout if as_json else None)
     try:
         code = run(*sys.argv[1:])
-        answer.flush()
+        stdout.flush()
     except KeyboardInterrupt:
         code = INTERRUPTED
     except BrokenPipeError:  # the reader, such as `head`, has all that it wants
-        os.dup2(os.open(os.devnull, os.O_WRONLY), answer.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stdout.fileno())
         code = 1
-    if "--json" in sys.argv[1:]:
+    if as_json:
         sys.stdout = sys.stderr  # for whatever a user's part prints at exit
     sys.exit(code)
 
@@ -42,7 +46,7 @@ def _reserve_stdout() -> None:
     os.dup2(2, 1)
 
 
-def _watch_for_interrupt() -> None:
+def _watch_for_interrupt(json_stream: TextIO | None) -> None:
     """Python sees Ctrl-C only between its own instructions. If a solver holds on, end the process from a thread."""
     if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         return
@@ -59,14 +63,18 @@ def _watch_for_interrupt() -> None:
             while number := reader.recv(1):
                 ours = number[0] == signal.SIGINT and signal.getsignal(signal.SIGINT) is interrupt
                 if ours and not handled.wait(_GRACE_SECONDS):
-                    _abandon()
+                    _abandon(json_stream)
+                handled.clear()
 
     signal.signal(signal.SIGINT, interrupt)
     signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _abandon() -> None:
-    show_cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""
-    print(f"{show_cursor}Interrupted.", file=sys.stderr, flush=True)
+def _abandon(json_stream: TextIO | None) -> None:
+    if json_stream:
+        print(failure(KeyboardInterrupt()).json(), file=json_stream, flush=True)
+    if sys.stderr.isatty():
+        sys.stderr.write("\x1b[?25h\n")  # the progress display hid the cursor
+    Screen(sys.stderr).line("Interrupted.")
     os._exit(INTERRUPTED)

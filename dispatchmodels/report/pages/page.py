@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import plotly.graph_objects as go
 
@@ -20,7 +20,7 @@ class Code:
     text: str
 
 
-Block = Table | go.Figure | Code
+Block: TypeAlias = Table | go.Figure | Code
 
 
 @dataclass

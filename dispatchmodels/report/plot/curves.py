@@ -98,8 +98,9 @@ def heat_rate(source: Case | Result, *, units: Units = None, period: Any = None)
         return curves.cost(name, p) / np.where(running > 0, running, np.nan) / (fuel_price[name] if in_heat else 1)
 
     if in_heat:
-        return curves.draw("Heat rate", f"Heat rate (units of fuel per {curves.case.power_unit}h)", rate)
-    return curves.draw("Heat rate, as average cost", f"Cost ({amounts.unit(curves.case, 'money/energy')})", rate)
+        return style.without_noise(curves.draw("Heat rate", f"Fuel per {curves.case.power_unit}h", rate))
+    axis = f"Cost ({amounts.unit(curves.case, 'money/energy')})"
+    return style.without_noise(curves.draw("Heat rate, as average cost", axis, rate))
 
 
 def incremental_cost(source: Case | Result, *, units: Units = None, period: Any = None) -> go.Figure:
@@ -114,4 +115,4 @@ def incremental_cost(source: Case | Result, *, units: Units = None, period: Any 
         x, name = [shown["p_min"].min(), shown["p_max"].max()], f"{'λ' if classic else 'Mean price'} = {level:,.4g}"
         line = {"color": style.INK, "dash": "dash", "width": 1.5}
         figure.add_scatter(x=x, y=[level, level], name=name, mode="lines", line=line)
-    return figure
+    return style.without_noise(figure)

@@ -22,22 +22,22 @@ def prices(result: Result, *, periods: Periods = None) -> go.Figure:
     if isinstance(result, Result) and "system_lambda" in result.extras:
         time = Timeline(result.case, periods)
         figure = time.figure("System lambda", _price_axis(result), time.note())
-        return figure.add_trace(time.line(time(result.system_lambda), "Lambda", style.BLUE))
+        return style.without_noise(figure.add_trace(time.line(time(result.system_lambda), "Lambda", style.BLUE)))
     by_bus = style.table(result, "buses.price")
     time = Timeline(result.case, periods)
     figure = time.figure("Prices over time", _price_axis(result), time.note("mean and range"))
-    spread = (by_bus.max(axis=1) - by_bus.min(axis=1)).max() > 1e-6 * by_bus.abs().max(axis=None)
+    spread = (by_bus.max(axis=1) - by_bus.min(axis=1)).max() > 1e-5 * by_bus.abs().max(axis=None)
     if spread or time.step > 1:
         figure.add_traces(time.band(by_bus, "Lowest", "Highest"))
     mean = time.line(time(amounts.mean_price(result)), "Mean, by load" if spread else "Price", style.INK)
-    return figure.add_trace(mean).update_layout(legend_traceorder="reversed")
+    return style.without_noise(figure.add_trace(mean)).update_layout(legend_traceorder="reversed")
 
 
 def bus_prices(result: Result) -> go.Figure:
     """Each bus's mean price, and its range over the periods."""
     by_bus = style.table(result, "buses.price").dropna(axis=1, how="all")
     mean = amounts.energy(result.case, by_bus) / amounts.counted_hours(result.case).sum()
-    return _by_bus("Prices by bus", _price_axis(result), by_bus, mean)[0]
+    return style.without_noise(_by_bus("Prices by bus", _price_axis(result), by_bus, mean)[0])
 
 
 def voltages(result: Result) -> go.Figure:

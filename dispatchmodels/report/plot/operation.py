@@ -12,13 +12,14 @@ import plotly.graph_objects as go
 from dispatchmodels.errors import NotComputedError
 from dispatchmodels.report import amounts
 from dispatchmodels.report.plot import style
+from dispatchmodels.report.plot.groups import grouped_output
 from dispatchmodels.report.plot.timeline import Periods, Timeline
-from dispatchmodels.report.tables import unit_outputs
 from dispatchmodels.results import Result
 
 _ROWS = 20
 _MOST_BARS = 100
 _STORAGE = "#44AA99"
+Layer = tuple[str, pd.Series, str, str]  # name, power, colour and hatching
 
 
 def dispatch(result: Result, *, periods: Periods = None) -> go.Figure:
@@ -27,8 +28,9 @@ def dispatch(result: Result, *, periods: Periods = None) -> go.Figure:
     time = Timeline(result.case, periods)
     if len(time) == 1:
         return _one_period(result, time)
-    figure = time.figure("Output against load", f"Power ({result.case.power_unit})", time.note())
-    for name, power, colour, pattern in _layers(result, len(style.COLOURS)):
+    output, has_rest, grouping = grouped_output(result, len(style.COLOURS))
+    figure = time.figure("Output against load", f"Power ({result.case.power_unit})", grouping, time.note())
+    for name, power, colour, pattern in (*_unit_layers(output, has_rest), *_other_layers(result)):
         hatch = {"shape": pattern, "bgcolor": "white", "fgcolor": colour, "solidity": 0.45, "size": 6}
         shared = {"x": time.x, "name": name, "legendgroup": name, "yhoverformat": ",.2f"}
         if len(time) <= _MOST_BARS:
@@ -45,12 +47,13 @@ def dispatch(result: Result, *, periods: Periods = None) -> go.Figure:
     return figure.update_layout(barmode="relative", bargap=0.08, legend=legend, height=420)
 
 
-def _layers(result: Result, most_units: int) -> Iterator[tuple[str, pd.Series, str, str]]:
-    """Each layer of the stack, from the bottom: name, power, colour and hatching."""
-    output, grouped = unit_outputs(result, most_units)
+def _unit_layers(output: pd.DataFrame, has_rest: bool) -> Iterator[Layer]:
     for place, name in enumerate(style.names(output.columns)):
-        is_rest = grouped and place == output.shape[1] - 1
-        yield name, output.iloc[:, place], style.GREY if is_rest else style.COLOURS[place % len(style.COLOURS)], ""
+        is_rest = has_rest and place == output.shape[1] - 1
+        yield name, output.iloc[:, place], style.GREY if is_rest else style.COLOURS[place], ""
+
+
+def _other_layers(result: Result) -> Iterator[Layer]:
     others = (
         ("Storage", amounts.total(result, "storage.p"), _STORAGE, "/"),
         ("Your parts", amounts.total(result, "buses.injected_p"), style.INK, "-"),
@@ -62,12 +65,17 @@ def _layers(result: Result, most_units: int) -> Iterator[tuple[str, pd.Series, s
 
 def _one_period(result: Result, time: Timeline) -> go.Figure:
     case = result.case.active
-    layers = list(_layers(result, _ROWS))
-    rows, power = [layer[0] for layer in layers], [time(layer[1]).iloc[0] for layer in layers]
-    colours = [colour if pattern or colour == style.GREY else style.BLUE for _, _, colour, pattern in layers]
-    note = f"load {time(amounts.load(result)).iloc[0]:,.2f} {case.power_unit}"
-    figure = style.by_name("Output of each unit", f"Power ({case.power_unit})", range(len(rows)), note)
-    units = [name for name in unit_outputs(result, _ROWS)[0].columns if name in case.names("generators")]
+    output = result.tables["generators.p"]
+    largest = time(output).iloc[0].abs().nlargest(_ROWS).index
+    units = output.columns if output.shape[1] <= _ROWS else largest
+    layers = [(name, output[unit], style.BLUE, "") for name, unit in zip(style.names(units), units, strict=True)]
+    rows, powers, colours, _ = zip(*layers, *_other_layers(result), strict=True)
+    power = [time(values).iloc[0] for values in powers]
+    notes = [f"load {time(amounts.load(result)).iloc[0]:,.2f} {case.power_unit}"]
+    if len(units) < output.shape[1]:
+        rest = time(output.drop(columns=units).sum(axis=1)).iloc[0]
+        notes.append(f"{output.shape[1] - len(units):,} smaller units give {rest:,.2f} {case.power_unit}")
+    figure = style.by_name("Output of each unit", f"Power ({case.power_unit})", range(len(rows)), *notes)
     low, high = (time(case.values("generators", limit)[units]).iloc[0] for limit in ("p_min", "p_max"))
     bars: dict[str, Any] = {"y": rows, "orientation": "h", "xhoverformat": ",.2f"}
     figure.add_bar(x=high, name="p_max", marker_color=style.PALE, **bars)
@@ -113,12 +121,13 @@ def ramps(result: Result, *, periods: Periods = None) -> go.Figure:
     used = (100 * rise / limit.where(limit > 0)).dropna(axis=1, how="all")
     if used.empty:
         raise NotComputedError("This result has no ramps: no unit has a ramp limit and an output to ramp from.")
-    time, shown = Timeline(case, periods), used.abs().max().round(1).nlargest(_ROWS).index
-    up, down = time(used[shown], "max"), time(used[shown], "min")
-    notes = ("100% is the limit, up or down", style.among(len(shown), used.shape[1], "tightest"), time.note("extreme"))
+    time, shown = Timeline(case, periods), (used.abs().max().round(1) + 1e-4 * used.abs().mean()).nlargest(_ROWS).index
+    notes = ("100% is the limit, up or down", style.among(len(shown), used.shape[1], "tightest"), time.note("greatest"))
     colours = ((0, "#0B3C5D"), (0.1, style.BLUE), (0.5, "#F7F7F7"), (0.9, style.ORANGE), (1, "#8C3B00"))
-    values = up.where(up >= -down, down)
-    return time.heatmap("Ramps used", values, "% of limit", *notes, zmin=-100, zmax=100, colorscale=colours)
+    if time.step > 1:  # a group of periods holds both directions
+        scale = {"zmin": 0, "zmax": 100, "colorscale": style.SHARES}
+        return time.heatmap("Ramps used", time(used[shown].abs(), "max"), "% of limit", *notes, **scale)
+    return time.heatmap("Ramps used", time(used[shown]), "% of limit", *notes, zmin=-100, zmax=100, colorscale=colours)
 
 
 def commitment(result: Result, *, periods: Periods = None) -> go.Figure:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any
 
+import numpy as np
 import plotly.graph_objects as go
 
 from dispatchmodels.errors import CaseError, NotComputedError
@@ -71,8 +72,18 @@ def figure(title: str, x: str, y: str, *notes: str, height: int = 380) -> go.Fig
 def by_name(title: str, x: str, elements: Iterable[Any], *notes: str) -> go.Figure:
     """An empty figure with a row per element, the first at the top."""
     rows = names(elements)
-    drawn = figure(title, x, "", *notes, height=max(220, 130 + 22 * len(rows)))
+    drawn = figure(title, x, "", *notes, height=max(250, 130 + 22 * len(rows)))
     drawn.update_yaxes(type="category", categoryarray=rows, autorange="reversed", showgrid=False, dtick=1)
+    return drawn
+
+
+def without_noise(drawn: go.Figure) -> go.Figure:
+    """Keep the axis of a flat line from zooming in on its rounding errors."""
+    values = np.concatenate([np.array(trace.y, float) for trace in drawn.data])
+    values = values[np.isfinite(values)]
+    if values.size and np.ptp(values) < 1e-4 * abs(values[0]) + 1e-6:
+        margin = 0.1 * abs(values[0]) if abs(values[0]) > 1e-5 else 1.0
+        drawn.update_yaxes(range=[values[0] - margin, values[0] + margin])
     return drawn
 
 

@@ -82,7 +82,11 @@ class Timeline:
         """A row per column of `values`, which are already one per point."""
         figure = self.along(style.by_name(title, "", values.columns, *notes))
         gap = 1 if len(self) <= 100 else 0
-        bar = {"title": {"text": style.plain(scale)}, "thickness": 12, "outlinewidth": 0} | more.pop("colorbar", {})
+        bar = {
+            "title": {"text": style.plain(scale), "font": {"size": 12}},
+            "thickness": 12,
+            "outlinewidth": 0,
+        } | more.pop("colorbar", {})
         hover = f"%{{y}}, period %{{x}}: %{{z:,.4~r}} {style.plain(scale)}<extra></extra>"
         cells = {"x": self.x, "y": style.names(values.columns), "z": values.to_numpy(float).T, "xgap": gap, "ygap": 1}
         return figure.add_heatmap(**cells, colorbar=bar, hovertemplate=hover, hoverongaps=False, **more)
