@@ -14,11 +14,11 @@ from dispatchmodels.app.job import Job
 from dispatchmodels.app.widgets import as_in_report, notice
 from dispatchmodels.case import Case
 from dispatchmodels.errors import InfeasibleError
+from dispatchmodels.report.cells import Table
 from dispatchmodels.report.changes import changes
 from dispatchmodels.report.html import FIGURE_CONFIG, template
 from dispatchmodels.report.pages import page_for
 from dispatchmodels.report.pages.page import Page, Section
-from dispatchmodels.report.tables import Table
 from dispatchmodels.results import Result
 
 

@@ -38,7 +38,7 @@ def check(
 
 def _check_result(folder: Path, source: str | None, edits: CaseEdits) -> Answer:
     from dispatchmodels.report import summary, tables
-    from dispatchmodels.report.terminal import show_facts, show_table
+    from dispatchmodels.report.terminal import show_facts
 
     result = dm.read_result(folder)
     case = edits.apply(result.case) if source is None else edits.load(source)
@@ -49,7 +49,7 @@ def _check_result(folder: Path, source: str | None, edits: CaseEdits) -> Answer:
     def show(screen: Screen) -> None:
         screen.line(summary.title(result), "bold")
         screen.line(summary.size(case), "dim")
-        show_table(screen, tables.violations(verdict.violations, _ROWS))
+        screen.show(tables.violations(verdict.violations, _ROWS))
         screen.line()
         show_facts(screen, [summary.cost(result), summary.verdict(verdict, result)])
 

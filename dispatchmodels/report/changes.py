@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from dispatchmodels.report import amounts, summary
-from dispatchmodels.report.tables import Table, from_frame
+from dispatchmodels.report.cells import Table, from_frame
 from dispatchmodels.results import Result
 
 _MOST_UNITS = 20

@@ -16,9 +16,9 @@ from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats import as_path
 from dispatchmodels.formats.atomic import whole_file
+from dispatchmodels.report.cells import Table
 from dispatchmodels.report.pages import page_for
 from dispatchmodels.report.pages.page import Page
-from dispatchmodels.report.tables import Table
 from dispatchmodels.report.text import printable
 
 # Plotly's own default adds a button that uploads the figure.

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, TextIO
 from rich.cells import cell_len
 from rich.console import Console
 from rich.padding import Padding
-from rich.table import Table
+from rich.table import Table as Grid
 from rich.text import Text
 
+from dispatchmodels.report.cells import Table, from_frame
 from dispatchmodels.report.text import cell, printable, shortened
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Screen:
 
     def facts(self, facts: Iterable[Sequence[str]]) -> None:
         """Print rows of (label, text) or (label, text, style); long text wraps beside its label."""
-        grid = Table.grid(padding=(0, _GAP))
+        grid = Grid.grid(padding=(0, _GAP))
         grid.add_column(no_wrap=True, min_width=9)
         grid.add_column(overflow="fold")
         for title, text, *style in facts:
@@ -51,7 +52,7 @@ class Screen:
         cells, widths = self._measured(header, rows)
         while sum(widths) + _GAP * len(widths) > self.width and max(widths[:left], default=0) > _SHORTEST_NAME:
             widths[widths.index(max(widths[:left]))] -= 1
-        grid = Table.grid(padding=(0, _GAP))
+        grid = Grid.grid(padding=(0, _GAP))
         for place, width in enumerate(widths):
             grid.add_column(justify="left" if place < left else "right", width=width, overflow="fold")
         for place, row in enumerate(cells):
@@ -61,13 +62,16 @@ class Screen:
 
     def frame(self, frame: pd.DataFrame, *, decimals: int = 2, rows: int = 24, index: bool = True) -> None:
         """Print a frame's first rows, and say how many are left."""
-        shown = frame.head(rows).reset_index() if index else frame.head(rows)
-        numeric = [kind.kind in "fiu" for kind in shown.dtypes]
-        left = max(int(index), numeric.index(True) if any(numeric) else len(numeric))
-        body = [[cell(value, decimals) for value in row] for row in shown.itertuples(index=False)]
-        self.table(["" if name == "index" else str(name) for name in shown.columns], body, left=left)
-        if len(frame) > rows:
-            self.line(f"  ... and {len(frame) - rows:,} more", "dim")
+        self.show(from_frame("", frame, rows, index=index, decimals=decimals))
+
+    def show(self, table: Table) -> None:
+        """Print a table with its title and note, unless it has no rows."""
+        if table.rows:
+            if table.title:
+                self.heading(table.title)
+            self.table(table.header, table.rows, left=table.left)
+            if table.note:
+                self.line(f"  {table.note}", "dim")
 
     def room_beside(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
         """How wide a further column of this table could be."""

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from dispatchmodels.report import summary, tables
+from dispatchmodels.report.cells import Table
 from dispatchmodels.report.screen import Screen
 from dispatchmodels.report.summary import Fact
-from dispatchmodels.report.tables import Table
 from dispatchmodels.results import Result
 
 _UNITS, _LIMITS, _BATTERIES = 12, 8, 6
@@ -24,14 +24,14 @@ def show_result(screen: Screen, result: Result, more: Callable[[Screen], None] |
     screen.line(summary.title(result), "bold")
     screen.line(summary.size(result.case), "dim")
     if "generators.p" in result.tables:
-        show_table(screen, _with_sparklines(screen, result, tables.dispatch(result, _UNITS)))
-    show_table(screen, tables.storage(result, _BATTERIES))
-    show_table(screen, tables.binding(result, _LIMITS))
+        screen.show(_with_sparklines(screen, result, tables.dispatch(result, _UNITS)))
+    screen.show(tables.storage(result, _BATTERIES))
+    screen.show(tables.binding(result, _LIMITS))
     if result.check is not None:
-        show_table(screen, tables.violations(result.check.violations, _LIMITS))
+        screen.show(tables.violations(result.check.violations, _LIMITS))
     if more:
         more(screen)
-    show_table(screen, tables.costs(result))
+    screen.show(tables.costs(result))
     screen.line()
     *figures, solver, check = summary.facts(result)
     binds = filter(None, [summary.what_binds(result)])
@@ -43,14 +43,6 @@ def show_facts(screen: Screen, facts: Iterable[Fact]) -> None:
         (fact.label, f"{fact.value} ({fact.detail})" if fact.detail else fact.value, _COLOURS[fact.tone])
         for fact in facts
     )
-
-
-def show_table(screen: Screen, table: Table) -> None:
-    if table.rows:
-        screen.heading(table.title)
-        screen.table(table.header, table.rows, left=table.left)
-        if table.note:
-            screen.line(f"  {table.note}", "dim")
 
 
 def _with_sparklines(screen: Screen, result: Result, table: Table) -> Table:

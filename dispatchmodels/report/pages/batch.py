@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from dispatchmodels.report import plot
+from dispatchmodels.report.cells import from_frame
 from dispatchmodels.report.pages.page import Page, Section, figures
 from dispatchmodels.report.pages.repeat import command_blocks
 from dispatchmodels.report.summary import Fact
-from dispatchmodels.report.tables import from_frame
 from dispatchmodels.report.text import count, number
 from dispatchmodels.results.result import STATUSES
 

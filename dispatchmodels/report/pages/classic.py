@@ -7,9 +7,9 @@ import pandas as pd
 
 from dispatchmodels.case.costs import loss_matrices
 from dispatchmodels.report import amounts, plot
+from dispatchmodels.report.cells import Table, from_frame
 from dispatchmodels.report.pages.page import Section, figures
 from dispatchmodels.report.plot.timeline import position
-from dispatchmodels.report.tables import Table, from_frame
 from dispatchmodels.results import Result
 
 _MOST_UNITS = 10

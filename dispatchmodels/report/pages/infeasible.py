@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 from dispatchmodels.case import Case
 from dispatchmodels.errors import InfeasibleError
 from dispatchmodels.report import summary, tables
+from dispatchmodels.report.cells import from_frame
 from dispatchmodels.report.pages.page import Page, Section
 from dispatchmodels.report.pages.repeat import command_blocks
 from dispatchmodels.report.plot import style
@@ -22,7 +23,7 @@ def infeasible_page(error: InfeasibleError, case: Case | None, command: str) -> 
     sections = [Section("Load and capacity", [_capacity(case.active)])] if case and len(case.periods) > 1 else []
     if found is not None:
         every = found.rename(columns=str.capitalize)
-        sections.append(Section("Diagnosis", [tables.from_frame("By period", every, _MOST_ROWS, index=False)]))
+        sections.append(Section("Diagnosis", [from_frame("By period", every, _MOST_ROWS, index=False)]))
     return Page(
         f"{case.name}: no feasible schedule" if case else "No feasible schedule",
         summary.size(case) if case else "",

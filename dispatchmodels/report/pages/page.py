@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import plotly.graph_objects as go
 
 from dispatchmodels.errors import NotComputedError
+from dispatchmodels.report.cells import Table
 from dispatchmodels.report.summary import Fact
-from dispatchmodels.report.tables import Table
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from dispatchmodels.report import summary
+from dispatchmodels.report.cells import from_frame
 from dispatchmodels.report.pages.page import Block, Code, Section
-from dispatchmodels.report.tables import from_frame
 from dispatchmodels.results import Result
 
 _CALLS = {"dispatch": "solve", "power_flow": "power_flow", "classic": "classic_dispatch", "siting": "site_storage"}

@@ -8,11 +8,11 @@ import pandas as pd
 
 from dispatchmodels.report import plot, summary, tables
 from dispatchmodels.report.amounts import unit
+from dispatchmodels.report.cells import Table, from_frame
 from dispatchmodels.report.pages.classic import classic_section
 from dispatchmodels.report.pages.page import Block, Page, Section, figures
 from dispatchmodels.report.pages.repeat import repeat_section
 from dispatchmodels.report.pages.siting import placement_table, siting_section
-from dispatchmodels.report.tables import Table, from_frame
 from dispatchmodels.results import Result
 
 _MOST_PERIODS, _MOST_ELEMENTS, _COLUMNS_ACROSS = 168, 60, 10

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dispatchmodels.report import plot
+from dispatchmodels.report.cells import Table, from_frame
 from dispatchmodels.report.pages.page import Section, figures
-from dispatchmodels.report.tables import Table, from_frame
 from dispatchmodels.results import Result
 
 _MOST_ROWS = 100

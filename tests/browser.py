@@ -1,0 +1,47 @@
+"""Chromium for the tests of the report and the app."""
+
+import shutil
+from contextlib import contextmanager
+
+from playwright.sync_api import sync_playwright
+
+_QUIET = (
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+)
+_LOCAL = ("file:", "data:", "blob:", "http://127.0.0.1:")
+
+
+@contextmanager
+def chromium():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))))
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=_QUIET)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def watched_page(browser, *, offline=False):
+    """A page that must log no error, open no dialog and ask nothing of another host."""
+    context = browser.new_context(offline=offline, viewport={"width": 1400, "height": 900})
+    context.set_default_timeout(90_000)
+    page, trouble = context.new_page(), []
+
+    def refuse(route):
+        trouble.append(f"request: {route.request.url}")
+        route.abort()
+
+    context.route(lambda url: not url.startswith(_LOCAL), refuse)
+    page.on("console", lambda message: message.type == "error" and trouble.append(f"console: {message.text}"))
+    page.on("pageerror", lambda error: trouble.append(f"error: {error}"))
+    page.on("dialog", lambda dialog: (trouble.append(f"dialog: {dialog.message}"), dialog.dismiss()))
+    try:
+        yield page
+    finally:
+        context.close()
+    assert trouble == []
