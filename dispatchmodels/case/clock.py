@@ -44,7 +44,12 @@ def readings(found: Sequence[re.Match[str]]) -> list[pd.DatetimeIndex]:
     orders = [False, True] if any(match["half"] for match in found) else [True, False]
     if all(match["mark"] == "." for match in found):
         orders = [True]
-    intervals = len({match["offset"] for match in found}) > 3  # 00:00-01:00, 01:00-02:00, ... hold no offsets
+    # 00:00-01:00, 01:00-02:00 and so on are intervals, not offsets from UTC.
+    ends = [match["offset"] for match in found]
+    intervals = len(set(ends)) > 1 and all(
+        end and (end == "-24:00" or end == f"-{after['hour']}:{after['minute']}")
+        for end, after in zip(ends[:3], found[1:], strict=False)
+    )
     valid: list[pd.DatetimeIndex] = []
     for day_first in orders:
         try:

@@ -50,7 +50,7 @@ def raw_series(given: Any, source: str) -> RawTable:
     frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
     headers, columns = list(frame.columns), [frame_cells(column) for _, column in frame.items()]
     index = frame.index
-    if index.name is not None or not (is_default(index) or headers[:1] == ["period"]):
+    if index.name is not None or not headers or not (is_default(index) or headers[:1] == ["period"]):
         header = index.name if period_role(index.name) and index.name not in headers else "period"
         headers, columns = [header, *headers], [frame_cells(index), *columns]
     return RawTable(Origin(source), headers, columns)
@@ -64,7 +64,7 @@ def split_labels(raw: RawTable, is_value: Callable[[Any], bool], faults: Faults)
         if role and (not is_value(header) or (at == 0 and header == "period" and len(raw.headers) > 1)):
             roles.setdefault(role, at)
     if not roles and len(raw.headers) > 1 and not is_value(raw.headers[0]) and _could_be_periods(raw):
-        roles["time" if fold(raw.headers[0]) != "hours" else "hour"] = 0
+        roles["hour" if fold(raw.headers[0]) == "hours" else "time"] = 0
     rest = raw.only([at for at in range(len(raw.headers)) if at not in roles.values()])
     if not roles:
         _refuse_empty_rows(raw.origin, faults)
@@ -222,7 +222,8 @@ def spacing(timeline: Timeline, faults: Faults, blocks: np.ndarray | None = None
         return step
     if timeline.unit is None or (timeline.unit == 1 and step == 1):  # hours 1, 2, 3 may just be counting
         return None
-    return round(float(np.abs(steps[inside]).mean()) * timeline.unit * 720) / 720 or None
+    hours = float(np.abs(steps[inside]).mean()) * timeline.unit
+    return round(60 * hours) / 60 if np.isclose(round(60 * hours), 60 * hours, rtol=0.02) else hours
 
 
 def _steps(labels: pd.Index, origin: Origin) -> np.ndarray | None:

@@ -22,7 +22,7 @@ SETTINGS: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Column:
-    """One column. In `unit`, `power`, `energy`, `reactive`, `apparent` and `money` stand for the case's own units."""
+    """One column. In `unit`, `power`, `energy`, `size`, `reactive`, `apparent` and `money` are the case's units."""
 
     name: str
     meaning: str
@@ -67,7 +67,7 @@ def _folded(header: str) -> str:
 
 def unit_label(unit: str, power_unit: str, currency: str) -> str:
     """A schema unit in a case's own terms: `money/energy` becomes `$/MWh`."""
-    words = {"power": power_unit, "energy": f"{power_unit}h", "money": currency}
+    words = {"power": power_unit, "energy": f"{power_unit}h", "size": f"{power_unit}h", "money": currency}
     words |= {"reactive": f"{power_unit[0]}VAr", "apparent": f"{power_unit[0]}VA"}
     return re.sub(r"[a-z]+", lambda word: words.get(word[0], word[0]), unit)
 
@@ -247,8 +247,8 @@ _CANDIDATES = (
     _cap("energy_max", "energy", "Greatest size"),
     _cap("charge_rate", "power/energy", "Charging power per unit of size"),
     _cap("discharge_rate", "power/energy", "Discharging power per unit of size"),
-    _number("annual_cost", "money/energy/year", None, "Yearly cost per unit of size", domain="nonnegative"),
-    _number("price", "money/energy", None, "Investment per unit of size, if no `annual_cost`", domain="nonnegative"),
+    _number("annual_cost", "money/size/year", None, "Yearly cost per unit of size", domain="nonnegative"),
+    _number("price", "money/size", None, "Investment per unit of size, if no `annual_cost`", domain="nonnegative"),
     _number("interest", "share", None, "Yearly interest on `price`", domain="share"),
     _number("years", "years", None, "Life over which `price` is repaid", domain="positive"),
     *_BATTERY,

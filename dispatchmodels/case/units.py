@@ -85,7 +85,7 @@ def conversion(given: str, wanted: str, power_unit: str, currency: str, base_pow
     if _words(given) in ("-", "") or (not wanted and _words(given) in (*_MONEY, _words(currency))):
         return 1.0
     if source is not None and target is not None:
-        if source[1] == target[1] or _is_loose_cost(source, target, given):
+        if source[1] == target[1] or _is_loose_cost(source, target, given, wanted):
             return source[0] / target[0]
         if is_per_unit(given) and target[1] == {"power": 1}:
             return base_power
@@ -95,11 +95,11 @@ def conversion(given: str, wanted: str, power_unit: str, currency: str, base_pow
     raise ValueError(f"the unit {given!r} cannot be converted to {label or 'a plain number'}{advice}")
 
 
-def _is_loose_cost(source: Measure, target: Measure, given: str) -> bool:
+def _is_loose_cost(source: Measure, target: Measure, given: str, wanted: str) -> bool:
     """Costs per hour are labelled loosely: $/MW² and $/MWh² both stand for $/MW²/h."""
     if "money" not in target[1] or "time" not in target[1] or re.search("min|day|/s", _words(given)):
         return False
-    if "years" in target[1]:
+    if "size" in wanted:  # a price per kW of a battery is another thing than one per kWh
         return source[1] | {"years": -1} == target[1]
     return source[1].get("time", 0) <= 0 and source[1] | {"time": -1} == target[1]
 

@@ -73,7 +73,16 @@ def _separator(text: str, score: Score) -> str:
             widths = [len(row) for row in rows if row] or [0]
             usual = max(set(widths), key=widths.count)
             merits.setdefault(separator, (0, usual > 1 and widths.count(usual) + (separator != ",")))
-    return max(merits, key=lambda separator: merits[separator], default=",")
+    chosen = max(merits, key=lambda separator: merits[separator], default=",")
+    return "\t" if chosen == "," and _are_decimal_commas(head.split()) else chosen
+
+
+def _are_decimal_commas(lines: list[str]) -> bool:
+    """Whether lines such as 0,62 and 0,60 are one column of numbers, and not periods with a value each."""
+    if not lines or not all(re.fullmatch(r"\d{1,9}(,\d+)?", line) for line in lines):
+        return False
+    wholes = [int(line.partition(",")[0]) for line in lines]
+    return wholes != list(range(wholes[0], wholes[0] + len(wholes))) or wholes[0] > 1
 
 
 def _records(text: str, separator: str, source: str) -> list[list[str]]:

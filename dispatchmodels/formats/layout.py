@@ -41,7 +41,7 @@ def sheets_of(case: Case) -> dict[str, Rows]:
                 continue
             columns = {"period": case.periods.index.tolist()} | columns
         rows = _rows(columns)
-        if schema.named and not all(asides.has_values(row[1:]) and not asides.is_summary(row) for row in rows[1:]):
+        if schema.named and any(map(_could_pass_for_a_remark, rows[1:])):
             # A value in every row keeps a name such as "Total" or "# 2" from passing for a remark.
             anchor = "v_min" if table == "buses" else "in_service"
             rows = _rows(columns | {anchor: case.column(table, anchor).tolist()})
@@ -56,6 +56,10 @@ def sheets_of(case: Case) -> dict[str, Rows]:
             raise CaseError(f"the series {key} differs from another only in letter case, which files cannot keep apart")
         sheets[title] = _series_rows(frame, is_flag=getattr(SCHEMA[table].columns.get(column), "type", "") == "flag")
     return sheets
+
+
+def _could_pass_for_a_remark(row: list[Any]) -> bool:
+    return not asides.has_values(row[1:]) or asides.is_marked(row) or asides.is_summary_word(row[0])
 
 
 def _rows(columns: dict[str, list[Any]]) -> Rows:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..case.horizon import period_role
 from ..case.profile import stated_measure
 from ..case.schema import SCHEMA, fold
 from ..case.tables import RawTable
-from ..case.units import split_header
+from ..case.units import cell_unit, split_header
 from ..errors import CaseError
 from . import asides
 from .asides import Row
@@ -50,8 +51,7 @@ class Shape:
 
     def is_comment(self, row: Row, header: Row) -> bool:
         """Whether a row that begins with # or Note: is a comment although it has numbers."""
-        first = str(asides.filled(row)[0])
-        return len(row) != len(header) and " " in first
+        return len(row) != len(header) and bool(re.search(r"\s[^\W\d]|[^\W\d]:", str(asides.filled(row)[0])))
 
     def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
         return False
@@ -99,6 +99,12 @@ class TableShape(Shape):
     def is_data(self, row: Row, header: Row) -> bool:
         names = [str(cell) for cell, name in zip(row, header, strict=False) if fold(name) == "name"]
         return any(name.strip("()[]").casefold() not in ("", "-", "–", "name", "unit", "units") for name in names)
+
+    def is_comment(self, row: Row, header: Row) -> bool:
+        """`Source: census, 2024` is as wide as a row of loads."""
+        has_flag = any(isinstance(cell, bool) or cells.is_flag_word(str(cell)) for cell in row)
+        is_citation = "in_service" in self.schema.columns and ":" in str(asides.filled(row)[0]) and not has_flag
+        return is_citation or super().is_comment(row, header)
 
     def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
         name = next((cell for cell, title in zip(row, header, strict=False) if fold(title) == "name"), "")
@@ -160,7 +166,7 @@ class SeriesShape(Shape):
             return False
         if _is_numbered(above[0][1][at]):
             is_lone_word = len(asides.filled(row)) == 1 and not asides.has_values(row) and len(header) > 1
-            return is_lone_word or any(map(asides.is_summary_word, row))
+            return is_lone_word or asides.is_marked(row) or any(map(asides.is_summary_word, row))
         return len(above) > 1 and asides.is_summary(row) and asides.adds_up(row, [cells for _, cells in above])
 
     def missing_key(self, table: RawTable) -> str | None:
@@ -176,7 +182,8 @@ class ProfileShape(SeriesShape):
         super().__init__(())
 
     def knows(self, header: str) -> bool:
-        return period_role(header) is not None or stated_measure(header)[0] is not None
+        is_amount = cell_unit(header)[1] is not None
+        return period_role(header) is not None or (stated_measure(header)[0] is not None and not is_amount)
 
     def score(self, row: Row, as_typed: bool = False) -> float:
         # Split at the wrong separator, "hour;demand (MW)" is one cell that ends in a unit.

@@ -48,11 +48,13 @@ def _settings(sheet: Sheet) -> dict[str, Any]:
             return {str(name): value for name, value in zip(row, sheet.rows[at + 1], strict=False) if name != ""}
         start = next(position for position, cell in enumerate(row) if cell != "")
         name, value = str(row[start]), [*row, ""][start + 1]
+        if value == "" and "=" in name:  # a line of case.toml
+            name, _, value = (piece.strip(" \"'") for piece in name.partition("="))
         if fold(value) in ("value", "values") and not found:
             continue
         if name in found:
             raise CaseError(f"{sheet.source}, row {sheet.numbers[at]}: {name} is given twice")
-        if (value != "" and not asides.is_marked(row)) or "=" in name:  # a lone cell is a title or a note
+        if value != "" and not asides.is_marked(row):  # a lone cell is a title or a note
             found[name] = value
     return found
 

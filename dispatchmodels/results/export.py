@@ -68,7 +68,7 @@ def _summary(result: Result) -> dict[str, Any]:
 
 def _tables(result: Result) -> dict[str, tuple[pd.DataFrame | pd.Series, str]]:
     """Every table with its unit, under the name by which a Result offers it."""
-    found = {"costs": result.costs, "periods": result.case.periods, **result.tables, **result.extras}
+    found = {"costs": result.costs.rename_axis("part"), "periods": result.case.periods, **result.tables, **result.extras}
     if result.check is not None and not result.check.ok:
         found["violations"] = result.check.violations
     units = {key: _UNIT_OF.get(key.rpartition(".")[2], "") for key in ("costs", *result.tables)}
@@ -135,10 +135,8 @@ def _long(key: str, table: pd.DataFrame | pd.Series, unit: str, labels: pd.Index
     frame = table.to_frame("") if isinstance(table, pd.Series) else table
     by_period = frame.index.name == "period" and bool(frame.index.isin(labels).all())
     numeric = frame.select_dtypes(["number", "bool"])
-    if key == "costs" or by_period or key.startswith(("values.", "duals.")):
-        frame = numeric
-    else:
-        frame = numeric.iloc[:0]
+    has_long_form = key == "costs" or by_period or key.startswith(("values.", "duals."))
+    frame = numeric if has_long_form else numeric.iloc[:0]
     rows = [""] * len(frame) if by_period or _counts_rows(frame.index) else map(_name, frame.index)
     if by_period:
         elements = np.tile(np.array([_name(column) for column in frame.columns], dtype=object), len(frame))
