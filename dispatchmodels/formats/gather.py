@@ -70,7 +70,7 @@ def sort_titles(titles: Mapping[str, str], noun: str) -> dict[str, str]:
         close = closest(head, SCHEMA, cutoff=0.85) or {"lines": "branches", "gen": "generators"}.get(fold(head))
         if close and close + dot + tail not in places:
             faults.append(f"{place}: there is no such table; name the {noun} {close + dot + tail}, or move it away")
-        elif not re.search(r"read ?me|notes?|info|about|sources?|^sheet\d", title, re.IGNORECASE):
+        elif not re.search(r"read ?me|notes?|info|about|sources?|^sheet\d*$", title, re.IGNORECASE):
             warn(f"{place} is not a table or a series of a case, and is not read")
     if faults:
         raise CaseError(faults)

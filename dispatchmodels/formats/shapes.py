@@ -49,6 +49,10 @@ class Shape:
         """Whether a row that could be a row of units is the table's own."""
         return False
 
+    def has_worded_keys(self, header: Row, rows: Sequence[Row]) -> bool:
+        """Whether any row of words could be data, so that none may be taken for a note."""
+        return False
+
     def is_comment(self, row: Row, header: Row) -> bool:
         """Whether a row that begins with # or Note: is a comment although it has numbers."""
         return len(row) != len(header) and bool(re.search(r"\s[^\W\d]|[^\W\d]:", str(asides.filled(row)[0])))
@@ -156,6 +160,9 @@ class SeriesShape(Shape):
 
     def holds_numbers(self, header: str) -> bool:
         return self._is_name(header) or period_role(header) not in ("day", "month", "year")
+
+    def has_worded_keys(self, header: Row, rows: Sequence[Row]) -> bool:
+        return header[0] == "period" and not any(_is_numbered(row[0]) for row in rows[:3])
 
     def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
         """Under periods that are numbers or times, a row that is led by a word is a note or a total."""

@@ -94,7 +94,8 @@ def _without_asides(
     body: list[tuple[int, list[Any]]], header: list[str], shape: Shape, source: str
 ) -> list[tuple[int, list[Any]]]:
     """The rows less notes and totals. A row with a number in it is never taken for a note, unless it is marked."""
-    valued = [asides.has_values(row) for _, row in body]
+    all_count = shape.has_worded_keys(header, [row for _, row in body])
+    valued = [(all_count and len(row) == len(header)) or asides.has_values(row) for _, row in body]
     last = max((at for at, has in enumerate(valued) if has), default=len(body))
     has_lone_names = all(len(asides.filled(row)) == 1 for _, row in body) or shape.allows_lone_names
     kept: list[tuple[int, list[Any]]] = []
@@ -106,7 +107,8 @@ def _without_asides(
         aside = not valued[at] and (below_gap or (asides.is_prose(row) and not has_lone_names))
         if aside or (kept and shape.is_footer(row, kept, header, f"{source}, row {number}")):
             text = cells.show(", ".join(map(str, asides.filled(row))))
-            warn(f"{source}, row {number}: {text} is taken for a note or a total, and left out")
+            if not asides.is_marked(row):
+                warn(f"{source}, row {number}: {text} is taken for a note or a total, and left out")
         else:
             kept.append((number, row))
     commented = [(number, row) for number, row in kept if isinstance(row[0], str) and re.match(r"#\s*[^\W\d]", row[0])]

@@ -74,10 +74,11 @@ def _sheet(page: Any, source: str, archive: zipfile.ZipFile, content: bytes) -> 
                         f"{source}, cell {get_column_letter(at + 1)}{number}: the formula has no stored value; "
                         "open the workbook in a spreadsheet and save it"
                     )
-    check_cells(source, len(rows), max(map(len, rows.values()), default=0))
     rows = {number: row for number, row in rows.items() if any(cell != "" for cell in row)}
     _spread_merged(rows, _MERGED.findall(markup), source)
-    return Sheet(source, list(rows.values()), list(rows))
+    width = max(map(len, rows.values()), default=0)
+    check_cells(source, len(rows), width)
+    return Sheet(source, [row + [""] * (width - len(row)) for row in rows.values()], list(rows))
 
 
 def _rows(page: Any, source: str) -> Iterator[tuple[int, Any]]:
