@@ -11,6 +11,7 @@ MAX_FILE_BYTES = 500 * 2**20  # PGLib's largest case has 27 MB
 MAX_UNPACKED_BYTES = 1024 * 2**20  # of a workbook or a .mat file
 MAX_NESTING = 50  # of brackets and operators in an expression
 MAX_COMPUTED_CELLS = 100_000_000  # values that the statements of a MATPOWER file compute, all together
+MAX_EXPRESSIONS = 2_000_000  # in such a file, apart from its tables of plain numbers and names
 MAX_LOOP_STEPS = 500_000  # operations that its loops repeat
 MAX_CELLS = 50_000_000  # rows × columns of one table or matrix
 

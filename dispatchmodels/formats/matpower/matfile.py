@@ -29,11 +29,10 @@ Element = tuple[int, memoryview]  # a type code and its bytes
 
 
 def read_variables(content: bytes, source: str) -> dict[str, Any]:
-    order = {b"\x01\0MI": ">", b"\0\x01IM": "<"}.get(content[_HEADER_BYTES - 4 : _HEADER_BYTES])
+    mark = content[_HEADER_BYTES - 4 : _HEADER_BYTES]  # the version, and the byte order
+    order = {b"\x01\0MI": ">", b"\0\x01IM": "<"}.get(mark)
     if order is None:
-        kind = (
-            "a version 7.3 (HDF5) MAT-file" if content.startswith(b"MATLAB 7.3") else "not a MAT-file of version 5 to 7"
-        )
+        kind = "a version 7.3 (HDF5) MAT-file" if mark == b"\0\x02IM" else "not a MAT-file of version 5 to 7"
         raise CaseError(f"{source}: this is {kind}; {_SAVE_AGAIN}")
     try:
         return dict(_Reader(order, source).variables(memoryview(content)[_HEADER_BYTES:]))

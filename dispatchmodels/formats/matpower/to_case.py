@@ -157,7 +157,7 @@ def _storage(mpc: Mpc) -> Tables:
     for header in ("r", "x", "p_loss", "q_loss"):
         if header in headers:
             store.warn(on & (store[header] != 0), f"the converter's {header} is not modelled, and is left out")
-    table = store.renamed(columns.SAME_STORAGE) | {
+    table: dict[str, np.ndarray] = store.renamed(columns.SAME_STORAGE) | {
         "name": store.numbered("storage"),
         "bus": _bus_names(store, "storage_bus"),
         "p_charge_max": np.minimum(store["charge_rating"], converter),

@@ -82,7 +82,7 @@ def _injections(net: Net, grid: Grid, costs: Costs, kind: str, flexible: np.ndar
 
 def _share_voltage(net: Net, regulating: list[Block], others: list[Block]) -> None:
     """Every unit at a regulated bus holds its voltage in our power flow, so they must agree on it."""
-    held = {}
+    held: dict[str, np.ndarray] = {}
     for block in reversed(regulating):
         held |= {block["bus"][unit]: block["v_set"][:, unit] for unit in np.flatnonzero(block["in_service"])}
     unheld = np.full(len(net.periods), np.nan)

@@ -49,13 +49,13 @@ class Component:
     def ignore(self, *attributes: str) -> None:
         self._read.update(attributes)
 
-    def refuse(self, where: np.ndarray, cause: str) -> None:
-        if (where := where & self.active).any():
-            self.faults.append(f"{self.source.name} {listed(self.names[where])}: {cause}")
+    def refuse(self, where: np.ndarray | np.bool, cause: str) -> None:
+        if len(names := self.names[where & self.active]):
+            self.faults.append(f"{self.source.name} {listed(names)}: {cause}")
 
-    def warn(self, where: np.ndarray, cause: str) -> None:
-        if (where := where & self.active).any():
-            warnings.warn(f"{self.source.name} {listed(self.names[where])}: {cause}", CaseWarning, stacklevel=2)
+    def warn(self, where: np.ndarray | np.bool, cause: str) -> None:
+        if len(names := self.names[where & self.active]):
+            warnings.warn(f"{self.source.name} {listed(names)}: {cause}", CaseWarning, stacklevel=2)
 
     def refuse_the_rest(self) -> None:
         """Refuse each input that is not at its default and was not read, also those of later versions of PyPSA."""

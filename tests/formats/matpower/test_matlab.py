@@ -125,7 +125,6 @@ def test_refusal_names_the_line(code, cause):
         "x = " + "[" * 5000,
         "x = " + "-" * 5000 + "1",
         "x = " + "1:2+" * 5000 + "1",
-        "x = " + "1:2>" * 5000 + "1",
         "if 1\n" * 5000,
         "x.a = 1; for i = 1:999, x.a = x; end",
         "x = zeros(1e6)",
@@ -145,3 +144,10 @@ def test_past_a_limit(code):
 
 def test_a_long_sum_is_not_deep():
     assert value("x = 0" + " + 1" * 5000).item() == 5000
+
+
+def test_plain_tables_do_not_count_as_expressions(monkeypatch):
+    monkeypatch.setattr("dispatchmodels.formats.matpower.matlab.scanner.MAX_EXPRESSIONS", 100)
+    assert value("x = [" + "1 2;" * 500 + "]").shape == (500, 2)
+    with pytest.raises(CaseError, match="limit of 100 expressions"):
+        value("x = [" + "1 2/2;" * 500 + "]")

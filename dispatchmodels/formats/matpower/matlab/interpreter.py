@@ -38,7 +38,7 @@ class Workspace:
 
 def run(text: str, source: str) -> Workspace:
     program = parse(text, source)
-    machine = _Machine(Workspace(program.outputs), source, len(text))
+    machine = _Machine(Workspace(program.outputs), source, len(text), program.size)
     try:
         with np.errstate(all="ignore"):
             machine.block(program.body)
@@ -50,10 +50,10 @@ def run(text: str, source: str) -> Workspace:
 
 
 class _Machine:
-    def __init__(self, workspace: Workspace, source: str, characters: int) -> None:
+    def __init__(self, workspace: Workspace, source: str, characters: int, expressions: int) -> None:
         self.workspace, self.variables, self.source = workspace, workspace.variables, source
         self.budget = v.Budget(extra=2 * characters)
-        self.steps_left = MAX_LOOP_STEPS + characters
+        self.steps_left = MAX_LOOP_STEPS + 4 * expressions  # enough to pass once over each
         self.line = 1
 
     def block(self, body: list[s.Statement]) -> str | None:
@@ -235,7 +235,7 @@ class _Machine:
         return value
 
     def brackets(self, node: s.Brackets, end: int | None) -> Any:
-        rows = []
+        rows: list[Any] = []
         for row, line in zip(node.rows, node.lines, strict=True):
             try:
                 if isinstance(row[0], float):

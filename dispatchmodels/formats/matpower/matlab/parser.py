@@ -17,6 +17,7 @@ _FIELD = re.compile(r"\.[A-Za-z][A-Za-z0-9_]*+")
 _TRANSPOSE = re.compile(r"\.?'")
 _OPERATOR = re.compile(r"\|\||&&|[=~!<>]=|\.[*/^]|[-+*/](?!=)|[\^<>&|:]")
 _ASSIGNS = re.compile(r"[-+*/]?=(?!=)")
+_SEPARATORS = re.compile(r"[;,\n]++")
 _WHOLE = re.compile(r":(?=[ \t]*+[,)}])")
 _WORDS = re.compile(r"(?:[ \t]++[A-Za-z][\w.:]*+)++(?=[ \t]*+(?:[;,\n%]|\Z))")
 _SIGNATURE = re.compile(r"(?:\.\.\.[^\n]*+\n|[^\n;%(])*+(?:\([^)]*+\))?")
@@ -57,15 +58,15 @@ class _Parser(Scanner):
                     raise self.error("this statement comes after the end of the function", after[0].line)
         if closer not in ("", "function"):
             raise self.error(f"this {closer!r} closes nothing")
-        return s.Program(outputs, body)
+        return s.Program(outputs, body, self.expressions)
 
     def block(self) -> tuple[list[s.Statement], str]:
         """Statements, and the word that ends them ("" at the end of the file)."""
         body: list[s.Statement] = []
         while True:
+            self.count()
             self.space()
-            if self.peek() in (";", ",", "\n"):
-                self.at += 1
+            if self.match(_SEPARATORS):
                 continue
             start, line = self.at, self.line
             word = self.match(_NAME)
@@ -128,7 +129,8 @@ class _Parser(Scanner):
     def expression(self, spaced: bool = False, level: int = 0) -> s.Expression:
         """`spaced` is true directly inside brackets."""
         with self.nested():
-            left, rest = self.operand(spaced), []
+            left = self.operand(spaced)
+            rest: list[tuple[str, s.Expression]] = []
             while operator := self.operator(spaced, level):
                 if operator == ":":
                     parts = [s.Chain(left, rest), self.expression(spaced, _PRECEDENCE[":"] + 1)]
@@ -162,6 +164,7 @@ class _Parser(Scanner):
             return s.Unary(sign, self.expression(spaced, _POWER + after_power))
         base, steps = self.primary(spaced), []
         while step := self.step(spaced):
+            self.count()
             steps.append(step)
         return s.Path(base, steps) if steps else base
 
@@ -218,6 +221,7 @@ class _Parser(Scanner):
         row: list[Any] = []
         while not self.take(closing):
             symbol = self.peek()
+            self.count()
             if symbol in ("", "="):
                 raise self.error(f"the bracket opened here has no {closing!r}", opened)
             if symbol in ";\n,":

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ....errors import CaseError
-from ...limits import MAX_NESTING
+from ...limits import MAX_EXPRESSIONS, MAX_NESTING
 from .syntax import Constant, Numbers
 
 NUMBER = r"(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][+-]?[0-9]++)?"
@@ -26,6 +26,7 @@ class Scanner:
         self.source = source
         self.text = _without_block_comments(text.replace("\r\n", "\n").replace("\r", "\n"))
         self.at = 0
+        self.expressions = 0
         self._depth = 0
         self._counted, self._line = 0, 1
 
@@ -69,8 +70,14 @@ class Scanner:
         if not self.take(symbol):
             raise self.unexpected(repr(symbol))
 
+    def count(self) -> None:
+        self.expressions += 1
+        if self.expressions > MAX_EXPRESSIONS:
+            raise self.error(f"the file is past the limit of {MAX_EXPRESSIONS:,} expressions")
+
     @contextmanager
     def nested(self) -> Iterator[None]:
+        self.count()
         self._depth += 1
         if self._depth > MAX_NESTING:
             raise self.error(f"the nesting is past the limit of {MAX_NESTING} levels")

@@ -107,3 +107,4 @@ Statement = Assign | Command | If | For
 class Program:
     outputs: list[str]  # of the function; none for a script
     body: list[Statement]
+    size: int  # in expressions

@@ -1,0 +1,43 @@
+"""Reading MATPOWER files. Ours gives a validated Case; matpowercaseframes gives the raw tables."""
+
+from __future__ import annotations
+
+import warnings
+from functools import partial
+
+import numpy as np
+from matpowercaseframes import CaseFrames
+
+import dispatchmodels as dm
+from benchmarks.harness import Row, pglib, timed
+
+REPEATS = 3
+GROWING = ("case2869_pegase", "case13659_pegase", "case30000_goc", "case78484_epigrids")
+LINEAR = 1.15  # the greatest exponent of time against size that counts as linear
+
+
+def _best(read: partial) -> float:
+    return min(timed(read)[0] for _ in range(REPEATS))
+
+
+def run() -> list[Row]:
+    path = pglib("case13659_pegase")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if not np.isclose(dm.read_case(path).loads.p.sum(), CaseFrames(str(path)).bus.PD.sum()):
+            raise RuntimeError("the two readers disagree on the load")
+        peer = _best(partial(CaseFrames, str(path)))
+    seconds = {name: _best(partial(dm.read_case, pglib(name))) for name in GROWING}
+    megabytes = {name: pglib(name).stat().st_size / 1e6 for name in GROWING}
+    ours = seconds["case13659_pegase"]
+    exponent = np.polyfit(np.log(list(megabytes.values())), np.log(list(seconds.values())), 1)[0]
+    return [
+        Row(
+            "Read case13659_pegase, against matpowercaseframes",
+            f"{ours:.2f} s against {peer:.2f} s: {ours / peer:.2f}×",
+            "at most 1×",
+            ours <= peer,
+        ),
+        *(Row(f"Read {name}, {megabytes[name]:.1f} MB", f"{seconds[name]:.2f} s") for name in GROWING),
+        Row("Growth of time with file size", f"exponent {exponent:.2f}", f"at most {LINEAR}", bool(exponent <= LINEAR)),
+    ]
