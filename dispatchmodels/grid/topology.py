@@ -26,3 +26,10 @@ def reference_buses(case: Case) -> np.ndarray:
     merit = np.where(case.column("buses", "kind") == "slack", np.inf, np.minimum(largest_unit, np.finfo(float).max))
     order = np.lexsort((-merit, island))  # stable, so the first bus wins a tie
     return order[np.unique(island[order], return_index=True)[1]]
+
+
+def incidence(case: Case) -> sparse.csr_array:
+    """[branch, bus]: +1 at each branch's from end, −1 at its to end."""
+    start, end = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
+    places = np.tile(np.arange(len(start)), 2), np.r_[start, end]
+    return sparse.csr_array((np.repeat([1.0, -1.0], len(start)), places), (len(start), len(case.names("buses"))))

@@ -1,0 +1,74 @@
+"""The linear network of DC dispatch: flows from angles, and angles from injections by one sparse factorisation."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+from dispatchmodels.grid.topology import incidence, islands, reference_buses
+
+
+class DCGrid:
+    """flow = `susceptance` · (angle at the from end − angle at the to end − `shift`), in the case's power unit.
+
+    Arrays over time are [period, bus] or [period, branch]. Angles are radians, and 0 at each island's reference.
+    """
+
+    def __init__(self, case: Case, convention: str) -> None:
+        r, x, tap, shift = (case.column("branches", name) for name in ("r", "x", "tap", "phase_shift"))
+        shorted = x == 0 if convention == "reactance" else (x == 0) & (r == 0)
+        if shorted.any():
+            raise CaseError(
+                f"Branch {name!r} has x = 0, so it has no DC flow. Give it a reactance, or merge its two buses."
+                for name in case.column("branches", "name")[shorted]
+            )
+        by_reactance = convention == "reactance"
+        self.susceptance = case.base_power * (1 / (x * tap) if by_reactance else x / (r**2 + x**2))
+        self.shift = np.radians(shift) * by_reactance
+        self.start, self.end = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
+        self.incidence = incidence(case)
+        self.island, self.references = islands(case), reference_buses(case)
+        self._others = np.setdiff1d(np.arange(len(self.island)), self.references)
+        # A phase shift acts on the angles like a pair of injections at the branch's ends.
+        self.shift_injection = self.incidence.T @ (self.susceptance * self.shift)
+
+    @cached_property
+    def _factors(self) -> Any:
+        reduced = self.incidence[:, self._others]
+        matrix = sparse.csc_array(reduced.T @ sparse.diags_array(self.susceptance) @ reduced)
+        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+
+    @cached_property
+    def is_regular(self) -> bool:
+        """Whether injections decide the angles. Reactances that cancel, or that carry nothing, can prevent that."""
+        try:
+            probe = np.cos(np.arange(len(self.island)))[None]
+            error = self.flows(self.angles(probe)) @ self.incidence - probe
+        except RuntimeError:
+            return False
+        return bool((np.abs(error[:, self._others]) < 1e-6).all())
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        """B⁻¹ applied to each row. B is symmetric, so this also gives the sensitivity of a sum of angles."""
+        solution = np.zeros(right.shape)
+        if len(self._others) and len(right):
+            solution[:, self._others] = self._factors.solve(right[:, self._others].T).T
+        return solution
+
+    def angles(self, injection: np.ndarray) -> np.ndarray:
+        return self.solve(injection + self.shift_injection)
+
+    def differences(self, angles: np.ndarray) -> np.ndarray:
+        return angles[:, self.start] - angles[:, self.end]
+
+    def flows(self, angles: np.ndarray) -> np.ndarray:
+        return self.susceptance * (self.differences(angles) - self.shift)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_factors"}  # SuperLU cannot be copied

@@ -1,0 +1,30 @@
+"""Voltages to start AC dispatch from. They undo taps and phase shifts, which a flat start turns into huge flows."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from dispatchmodels.case import Case
+from dispatchmodels.grid.topology import incidence, reference_buses
+
+_PULL_TO_MIDDLE = 10.0  # p.u. of admittance that ties each magnitude to the middle of its band
+
+
+def voltage_start(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """(magnitudes, angles in radians) that minimise the admittance-weighted squares of the branches' voltage drops."""
+    r, x, tap, shift = (case.column("branches", name) for name in ("r", "x", "tap", "phase_shift"))
+    low = case.array("buses", "v_min")[0]
+    high = np.where(np.isfinite(case.array("buses", "v_max")[0]), case.array("buses", "v_max")[0], np.inf)
+    middle = (np.clip(0.8, low, high) + np.clip(1.2, low, high)) / 2
+    ends, weight = incidence(case), 1 / np.hypot(r, x)
+    laplacian = sparse.csc_array(ends.T @ sparse.diags_array(weight) @ ends)
+
+    pulled = laplacian + _PULL_TO_MIDDLE * sparse.eye_array(len(low), format="csc")
+    vm = np.exp(spsolve(pulled, ends.T @ (weight * np.log(tap)) + _PULL_TO_MIDDLE * np.log(middle), "MMD_AT_PLUS_A"))
+    va = np.zeros(len(low))
+    if shift.any():
+        free = np.setdiff1d(np.arange(len(low)), reference_buses(case))
+        va[free] = spsolve(laplacian[free][:, free], (ends.T @ (weight * np.radians(shift)))[free], "MMD_AT_PLUS_A")
+    return np.clip(vm, low, high), va

@@ -1,0 +1,87 @@
+"""Storage: charging and discharging, never both at once, and the energy that they leave."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dispatchmodels.case import Case
+from dispatchmodels.model.components import constraint, data, static, total, variable
+from dispatchmodels.model.model import Model
+from dispatchmodels.model.parts.part import Part
+from dispatchmodels.model.point import Point
+
+
+def declare_storage(m: Model, case: Case) -> None:
+    if "storage" in m.builtin.state.left_out:
+        return
+    array, add = partial(case.array, "storage"), partial(variable, m, table="storage", public=True)
+    size, hours = array("energy_max"), case.column("periods", "hours")[:, None]
+    # Binaries need finite limits. In place of a blank comes more than can be stored, so it never binds.
+    ample = 2 * size / (hours * array("charge_efficiency")) + 1e-3 * m.builtin.state.sizes.power
+    for name in ("charge", "discharge"):
+        limit = f"p_{name}_max"
+        upper = np.where(np.isfinite(array(limit)), array(limit), ample)
+        add(name, lower=0, upper=upper, unit="power", meaning=f"Power to {name}", limits=(None, limit))
+    window = {"lower": size * array("soc_min"), "upper": size * array("soc_max"), "limits": ("soc_min", "soc_max")}
+    add("energy", unit="energy", meaning="Stored energy at the period's end", **window)
+
+
+def storage(m: Model, case: Case) -> None:
+    bus, size, soc_initial, terminal, energy_final, c2 = static(
+        case, "storage", "bus", "energy_max", "soc_initial", "terminal", "energy_final", "c2"
+    )
+    eta_in, eta_out, leak = static(case, "storage", "charge_efficiency", "discharge_efficiency", "standing_loss")
+    (discharge_cost,) = data(case, "storage", "discharge_cost")
+    ends = np.array([t + 1 not in m.STEPS for t in m.T])
+    last = np.flatnonzero(ends)[np.cumsum(ends) - ends].tolist()  # of each period's block
+
+    def before(s: str, t: int) -> Any:
+        if t in m.STEPS:
+            return m.energy[s, t - 1]
+        return m.energy[s, last[t]] if terminal[s] == "cyclic" else soc_initial[s] * size[s]
+
+    @constraint(m, "storage", np.array(True), unit="energy")
+    def energy_balance(m, s, t):
+        """Energy is what was kept, plus what was charged, less what was discharged."""
+        inflow = eta_in[s] * m.charge[s, t] - m.discharge[s, t] / eta_out[s]
+        return m.energy[s, t] - (1 - leak[s]) ** m.hours[t] * before(s, t) - m.hours[t] * inflow == 0
+
+    has_target = (case.column("storage", "terminal") == "initial") | np.isfinite(case.column("storage", "energy_final"))
+
+    @constraint(m, "storage", ends[:, None] & has_target, unit="energy", name="terminal", relaxable=True)
+    def terminal_energy(m, s, t):
+        """Energy at the end of a block."""
+        return m.energy[s, t] == (soc_initial[s] * size[s] if np.isnan(energy_final[s]) else energy_final[s])
+
+    for t in m.T:
+        net = {s: m.discharge[s, t] - m.charge[s, t] for s in m.STORAGE}
+        for s in m.STORAGE:
+            m.builtin.p.add(bus[s], t, net[s])
+            m.builtin.state.exclusive.append((m.charge[s, t], m.discharge[s, t]))
+        wear = [c2[s] * net[s] ** 2 for s in m.STORAGE if c2[s]]
+        wear += [discharge_cost[s, t] * m.discharge[s, t] for s in m.STORAGE if discharge_cost[s, t]]
+        m.add_cost("storage", t, per_hour=total(wear))
+
+    if m.builtin.state.network.reactive:
+        bounds, limits = (
+            [case.array("storage", name) for name in ("q_min", "q_max")],
+            ("storage_q_min", "storage_q_max"),
+        )
+        q = variable(m, "storage_q", "storage", *bounds, unit="reactive", meaning="Reactive output", limits=limits)
+        m.builtin.q.add_all(case.column("storage", "bus"), q)
+
+
+def _tables(m: Model, point: Point) -> dict[str, Any]:
+    if "storage" not in m.builtin.state.parts:
+        return {}
+    tables = {f"storage.{name}": point.values(m.component(name)) for name in ("charge", "discharge", "energy")}
+    tables["storage.p"] = tables["storage.discharge"] - tables["storage.charge"]
+    if m.builtin.state.network.reactive:
+        tables["storage.q"] = point.values(m.builtin.storage_q)
+    return tables
+
+
+PART = Part(storage, lambda m: len(m.STORAGE) > 0, declare_storage, tables=_tables)

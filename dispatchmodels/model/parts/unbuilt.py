@@ -1,0 +1,40 @@
+"""Features of a case that no part models yet. They are refused, never ignored."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+from dispatchmodels.model.model import Model
+from dispatchmodels.model.parts.part import Part
+
+
+def _refused(what: str, applies: Callable[[Model], bool]) -> Part:
+    def refuse(m: Model, case: Case) -> None:
+        raise CaseError(f"{what} cannot be modelled yet.")
+
+    return Part(refuse, applies)
+
+
+def _any(m: Model, *columns: str) -> bool:
+    return any(np.nan_to_num(m.case.array("generators", column)).any() for column in columns)
+
+
+CAPABILITY = _refused(
+    "Reactive costs and capability curves",
+    lambda m: (
+        m.builtin.state.network.reactive
+        and (_any(m, "q_c0", "q_c1", "q_c2", "q_per_p", "pc1", "pc2") or not m.case.q_cost_points.empty)
+    ),
+)
+VALVE_POINTS = _refused("Valve points", lambda m: _any(m, "valve_e"))
+ZONES = _refused("Prohibited zones", lambda m: len(m.case.column("zones", "low")) > 0)
+COMMITMENT = _refused(
+    "Commitment", lambda m: _any(m, "committable") or bool((m.case.array("generators", "on") == 0).any())
+)
+LINKS = _refused("HVDC links", lambda m: bool(m.case.names("links")))
+RESERVES = _refused("Reserves", lambda m: bool(m.case.names("reserves")))
+SECURITY = _refused("Contingencies", lambda m: m.builtin.state.settings.get("contingencies") is not None)

@@ -1,0 +1,104 @@
+"""Users' parts: load one from a file, run one, and say what went wrong in it."""
+
+from __future__ import annotations
+
+import logging
+import re
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from dispatchmodels.errors import CaseError, DispatchError, PartError
+from dispatchmodels.model.model import Model
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def load_part(reference: str, folder: str | Path = ".") -> Callable[..., None]:
+    """The function that "FILE.py:FUNCTION" names. The file is run anew, and may import the modules beside it."""
+    file, _, name = reference.rpartition(":")
+    if not file or not name.isidentifier():
+        raise PartError(f"A part is named as FILE.py:FUNCTION, not {reference!r}.")
+    path = Path(folder, Path(file).expanduser()).resolve()
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise PartError(f"Part {reference}: cannot read {path} ({error.strerror}).") from None
+    module = ModuleType(f"_part_{path.stem}")
+    module.__file__ = str(path)
+    sys.path.insert(0, str(path.parent))
+    sys.modules[module.__name__] = module  # dataclasses look for their module here
+    try:
+        exec(compile(source, str(path), "exec"), module.__dict__)
+    except Exception as error:
+        raise PartError(f"Part {reference} cannot be loaded{_place(error)}: {type(error).__name__}: {error}") from error
+    finally:
+        sys.path.remove(str(path.parent))
+        del sys.modules[module.__name__]  # so that the function travels to workers by value
+    part = getattr(module, name, None)
+    if not callable(part):
+        own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
+        raise PartError(f"Part {reference}: the file has no function {name!r}. It has: {', '.join(own) or 'none'}.")
+    part.label = reference
+    return part
+
+
+def part_label(part: Any) -> str:
+    part = getattr(part, "func", part)  # a functools.partial
+    return str(getattr(part, "label", None) or getattr(part, "__name__", type(part).__name__))
+
+
+@contextmanager
+def as_user(m: Model, label: str) -> Iterator[None]:
+    """What is added meanwhile is the user's, and any exception becomes a PartError that names it."""
+    state, log = m.builtin.state, logging.getLogger("pyomo.core")
+    state.part, state.by_user = label, True
+    log.addFilter(_below_error)  # Pyomo logs each exception in a rule before it raises it
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, DispatchError) and not isinstance(error, CaseError):
+            raise
+        raise PartError(f"Part {label} failed{_place(error)}: {_cause(m, error)}") from error
+    finally:
+        state.by_user = False
+        log.removeFilter(_below_error)
+
+
+def _below_error(record: logging.LogRecord) -> bool:
+    return record.levelno < logging.ERROR
+
+
+def _place(error: BaseException) -> str:
+    """The last line of the user's own code in the traceback."""
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        path = Path(frame.filename)
+        if not path.is_relative_to(_PACKAGE) and "site-packages" not in path.parts and path.name != "contextlib.py":
+            return f" at line {frame.lineno} of {path.name}"
+    return ""
+
+
+def _cause(m: Model, error: Exception) -> str:
+    text = " ".join(str(error.args[0] if isinstance(error, KeyError) and error.args else error).split())
+    if isinstance(error, CaseError):
+        return text
+    if isinstance(error, AttributeError) and (found := re.match(r"'Model' object has no attribute '(\w+)'", text)):
+        names = [name for name in m.component_map() if name != "builtin"]
+        close = get_close_matches(found[1], names, 1, 0.7) if found[1] not in ("vm", "va", "qg", "flow") else []
+        hint = f"Did you mean m.{close[0]}?" if close else f"It has: {', '.join(names)}."
+        return f"this {m.builtin.state.network.name} model has no m.{found[1]}. {hint}"
+    if isinstance(error, KeyError) and (
+        found := re.match(r"Index '(.*)' is not valid for indexed component '(.*)'", text)
+    ):
+        return f"m.{found[2]} has no member {found[1]}. Names are text and must be in service; periods count from 0."
+    if "Cannot convert non-constant Pyomo" in text or "Implicit conversion of Pyomo" in text:
+        return (
+            "it uses a variable as a plain number, as max, min, if and the math module do. "
+            f"Write inequalities, and Pyomo's own exp, log and sqrt. ({text.split(' This error')[0]})"
+        )
+    return f"{type(error).__name__}: {text}"

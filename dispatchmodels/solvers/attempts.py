@@ -1,0 +1,83 @@
+"""Get one connected problem solved: try solvers and starts in turn, and keep failure apart from infeasibility."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from dispatchmodels.errors import InfeasibleError, SolverError, TimeLimitError
+from dispatchmodels.solvers.backends import Backend
+from dispatchmodels.solvers.choice import candidates
+from dispatchmodels.solvers.feasibility import Verdict, feasibility
+from dispatchmodels.solvers.problem import Problem, Solution
+from dispatchmodels.solvers.run import Outcome, Run, Warm
+from dispatchmodels.solvers.verify import attempt
+
+
+class UnboundedError(SolverError):
+    """The cost can fall without end."""
+
+
+def solve_piece(problem: Problem, run: Run, warm: Warm) -> Solution:
+    backends = candidates(problem, run.solver)
+    plan = [(backend, warm if backend is backends[0] else Warm()) for backend in backends]
+    verdict: Verdict | None = None
+    failures: list[tuple[Backend, Outcome]] = []
+    while plan:
+        backend, start = plan.pop(0)
+        purpose = run.purpose if not failures else f"{run.purpose}, again after a failure"
+        outcome = attempt(backend, problem, replace(run, purpose=purpose), start)
+        if outcome.status == "optimal":
+            return _solution(backend, problem, outcome, failures)
+        failures.append((backend, outcome))
+        if outcome.status == "time_limit" or (outcome.status == "stopped" and backend.name in run.options):
+            break  # a limit that the user set
+        if outcome.status == "infeasible" and backend.is_global and problem.kind == "nonlinear":
+            raise InfeasibleError(f"No point meets every limit, as {backend.name} proved.", proven=True)
+        if start.duals is not None and problem.kind == "nonlinear" and verdict is None:
+            plan.insert(0, (backend, Warm()))
+        elif verdict is None:
+            verdict = feasibility(problem, run)
+            if verdict.status == "infeasible":
+                raise InfeasibleError("No point meets every limit.", proven=True)
+            if verdict.status == "locally_infeasible":
+                del plan[1:]
+            elif verdict.x is not None and "nonlinear" in backend.kinds and not problem.has_integers:
+                plan.insert(0, (backend, Warm(verdict.x)))
+    return _give_up(problem, run, verdict, failures)
+
+
+def _give_up(problem: Problem, run: Run, verdict: Verdict | None, failures: list[tuple[Backend, Outcome]]) -> Solution:
+    tried = _listed(failures)
+    if any(outcome.status == "unbounded" for _, outcome in failures) and verdict and verdict.status == "feasible":
+        raise UnboundedError(f"The problem is unbounded: its cost falls without end, so a limit is missing. {tried}.")
+    for backend, outcome in reversed(failures):
+        if outcome.x is not None and outcome.status in ("time_limit", "stopped"):
+            return _solution(backend, problem, outcome, [])
+    if verdict and verdict.status == "locally_infeasible" and all(outcome.x is None for _, outcome in failures):
+        message = "A local search found no point that meets every limit; one may still exist elsewhere."
+        raise InfeasibleError(message, proven=False)
+    if failures[-1][1].status == "time_limit" or run.seconds_left <= 0:
+        limit = "The solver's time limit" if run.seconds_left > 1 else f"The time limit of {run.time_limit:g} s"
+        raise TimeLimitError(f"{limit} came before any answer that meets every limit.")
+    known = " The problem is feasible, so the trouble is numerical." if verdict and verdict.status == "feasible" else ""
+    advice = "" if run.solver == "auto" else " Try the solver auto."
+    raise SolverError(f"No answer was found. {tried}.{known}{advice}")
+
+
+def _solution(
+    backend: Backend, problem: Problem, outcome: Outcome, failures: list[tuple[Backend, Outcome]]
+) -> Solution:
+    assert outcome.x is not None
+    proven = backend.is_global or problem.kind != "nonlinear"
+    status: Any = "feasible" if outcome.status != "optimal" else "optimal" if proven else "locally_optimal"
+    notes = [f"{backend.name} answered after other attempts had failed. {_listed(failures)}."] if failures else []
+    if status == "feasible":
+        notes.append(f"{backend.name} stopped at a limit ({outcome.message}), so a cheaper schedule may exist.")
+    duals = outcome.duals if status != "feasible" else None
+    objective = float(problem.functions(outcome.x)[0])
+    return Solution(status, backend.name, outcome.x, objective, duals, outcome.bound, outcome.basis, tuple(notes))
+
+
+def _listed(failures: list[tuple[Backend, Outcome]]) -> str:
+    return "; ".join(f"{backend.name}: {outcome.message or outcome.status}" for backend, outcome in failures)

@@ -1,0 +1,100 @@
+"""The solvers. Each is one module with `solve(problem, run, warm) -> Outcome`, and one line in BACKENDS.
+
+A backend gets a scaled Problem of a class that it declared, with no fixed column, empty row or exclusive pair.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cache
+from importlib import import_module, metadata
+from importlib.util import find_spec
+from typing import Any
+
+from dispatchmodels.errors import CaseError, SolverError
+
+PYOMO_PREFIX = "pyomo:"
+_QP = ("linear", "quadratic")
+_ALL = (*_QP, "conic", "nonlinear")
+_IPOPT = 'conda install -c conda-forge cyipopt "libblas=*=*openblas"'
+
+
+@dataclass(frozen=True)
+class Backend:
+    name: str
+    entry: str  # "module:function" in this package
+    package: str
+    licence: str
+    problems: str
+    kinds: tuple[str, ...]
+    integer_kinds: tuple[str, ...] = ()
+    is_global: bool = False  # its optimum of a non-convex problem is proven
+    install: str = ""
+
+    @property
+    def available(self) -> bool:
+        return _installed(self.package)
+
+    @property
+    def install_command(self) -> str:
+        return self.install or f"pip install {self.package}"
+
+    def function(self) -> Callable[..., Any]:
+        module, _, name = self.entry.partition(":")
+        try:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+        except ImportError as error:
+            message = f"The solver {self.name} is not installed ({error}). Install it with: {self.install_command}"
+            raise SolverError(message) from None
+
+
+BACKENDS = {
+    backend.name: backend
+    for backend in (
+        Backend("highs", "highs:solve", "highspy", "MIT", "LP, MILP, small convex QP", _QP, ("linear",)),
+        Backend("piqp", "piqp:solve", "piqp", "BSD-2-Clause", "LP, convex QP", _QP),
+        Backend("clarabel", "clarabel:solve", "clarabel", "Apache-2.0", "LP, convex QP, cones", (*_QP, "conic")),
+        Backend("uno", "uno:solve_barrier", "unopy", "MIT", "smooth nonlinear (interior point)", _ALL),
+        Backend(
+            "ipopt", "ipopt:solve", "cyipopt", "EPL-2.0", "smooth nonlinear (interior point)", _ALL, install=_IPOPT
+        ),
+        Backend("sqp", "uno:solve_sqp", "unopy", "MIT", "small smooth nonlinear (filter SQP)", _ALL),
+        Backend(
+            "scip", "scip:solve", "pyscipopt", "Apache-2.0", "integer and non-convex, with proof", _ALL, _ALL, True
+        ),
+    )
+}
+
+
+@cache
+def _installed(package: str) -> bool:
+    return find_spec(package) is not None
+
+
+def backend_named(name: str) -> Backend:
+    if isinstance(name, str) and name.startswith(PYOMO_PREFIX) and name != PYOMO_PREFIX:
+        return Backend(name, "pyomo:solve", "pyomo", "", "", _ALL, _ALL)
+    if not isinstance(name, str) or name not in BACKENDS:
+        close = "".join(f" Did you mean {match!r}?" for match in get_close_matches(str(name).lower(), BACKENDS, 1))
+        raise CaseError(f"There is no solver {name!r}.{close} Choose auto, {', '.join(BACKENDS)} or pyomo:NAME.")
+    return BACKENDS[name]
+
+
+def describe_solvers() -> list[dict[str, Any]]:
+    return [
+        {
+            "name": backend.name,
+            "available": backend.available,
+            "version": metadata.version(backend.package) if backend.available else None,
+            "problems": backend.problems,
+            "licence": backend.licence,
+            "install": backend.install_command,
+        }
+        for backend in BACKENDS.values()
+    ]
+
+
+def option_error(solver: str, name: str, value: Any) -> CaseError:
+    return CaseError(f"The solver {solver} does not accept the option {name} = {value!r}.")

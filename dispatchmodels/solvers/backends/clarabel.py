@@ -1,0 +1,61 @@
+"""Clarabel: an interior-point method for convex quadratic and conic programs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from dispatchmodels.solvers.backends import option_error
+from dispatchmodels.solvers.problem import Problem
+from dispatchmodels.solvers.run import Outcome, Run, Warm, watching
+
+_STATUSES: dict[str, Any] = {
+    "Solved": "optimal",
+    "AlmostSolved": "optimal",  # within the reduced tolerances set below
+    "PrimalInfeasible": "infeasible",
+    "AlmostPrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+    "MaxIterations": "stopped",
+    "MaxTime": "time_limit",
+    "CallbackTerminated": "time_limit",
+}
+
+
+def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
+    form = problem.quadratic
+    assert form is not None
+    # Clarabel takes A x + s = b with s in a cone, so bounds become rows and each side is a row of its own.
+    matrix = sparse.vstack([form.matrix, sparse.eye_array(len(problem.lower))], format="csr")
+    lower = np.r_[problem.row_lower - form.offset, problem.lower]
+    upper = np.r_[problem.row_upper - form.offset, problem.upper]
+    equal = np.flatnonzero(lower == upper)
+    above, below = (np.flatnonzero(np.isfinite(side) & (lower != upper)) for side in (upper, lower))
+    rows = np.r_[equal, above, below]
+    signs = np.r_[np.ones(len(equal) + len(above)), -np.ones(len(below))]
+    a = sparse.csc_matrix(sparse.diags_array(signs) @ matrix[rows])
+    b = np.r_[upper[equal], upper[above], -lower[below]]
+    cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))]
+
+    solver = clarabel.DefaultSolver(sparse.csc_matrix(form.lower_hessian.T), form.cost, a, b, cones, _settings(run))
+    with watching(run) as watch:
+        solver.set_termination_callback(lambda info: watch.should_stop(info.iterations))
+        result = solver.solve()
+    duals = np.bincount(rows, -signs * np.array(result.z), len(lower))[: len(form.offset)]
+    name = str(result.status)
+    return Outcome(_STATUSES.get(name, "failed"), name, np.array(result.x), duals, iterations=result.iterations)
+
+
+def _settings(run: Run) -> Any:
+    settings = clarabel.DefaultSettings()
+    chosen: dict[str, Any] = {"verbose": run.verbose, "max_threads": 1, "tol_feas": run.tolerance / 10}
+    chosen |= {"tol_gap_abs": run.tolerance / 10, "tol_gap_rel": run.tolerance / 100}
+    chosen |= dict.fromkeys(("reduced_tol_feas", "reduced_tol_gap_abs", "reduced_tol_gap_rel"), run.tolerance * 10)
+    for name, value in {**chosen, **run.options.get("clarabel", {})}.items():
+        try:
+            setattr(settings, name, value)
+        except (AttributeError, TypeError, OverflowError):
+            raise option_error("clarabel", name, value) from None
+    return settings

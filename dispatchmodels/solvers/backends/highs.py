@@ -1,0 +1,101 @@
+"""HiGHS: simplex and branch and cut."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from dispatchmodels.solvers.backends import option_error
+from dispatchmodels.solvers.problem import Problem
+from dispatchmodels.solvers.run import Outcome, Run, Warm, watching
+
+_Status = highspy.HighsModelStatus
+_STATUSES: dict[Any, Any] = {
+    _Status.kOptimal: "optimal",
+    _Status.kInfeasible: "infeasible",
+    _Status.kUnbounded: "unbounded",
+    _Status.kUnboundedOrInfeasible: "unbounded",  # the caller tests feasibility before it believes this
+    _Status.kTimeLimit: "time_limit",
+    _Status.kInterrupt: "time_limit",
+    _Status.kIterationLimit: "stopped",
+    _Status.kSolutionLimit: "stopped",
+}
+_BASIS = [highspy.HighsBasisStatus(code) for code in range(5)]
+_ROW_WISE, _MINIMISE, _TRIANGULAR = 2, 1, 1
+_QP_ITERATIONS_PER_COLUMN = 50  # its active-set method can cycle for ever
+
+
+def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
+    highs = highspy.Highs()
+    for name, value in _options(problem, run).items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise option_error("highs", name, value)
+    if _load(highs, problem) == highspy.HighsStatus.kError:
+        return Outcome("failed", "it rejected the problem's numbers")
+    if problem.has_integers and np.isfinite(problem.start[problem.integer]).all():
+        columns = np.flatnonzero(problem.integer)
+        highs.setSolution(len(columns), columns, np.round(problem.start[columns]))
+    elif warm.basis is not None and problem.kind == "linear":
+        basis = highspy.HighsBasis()
+        basis.col_status = [_BASIS[code] for code in warm.basis[0].tolist()]
+        basis.row_status = [_BASIS[code] for code in warm.basis[1][1:].tolist()]
+        highs.setBasis(basis)
+
+    with watching(run) as watch:
+
+        def poll(event: Any) -> None:
+            count = event.data_out.mip_node_count if problem.has_integers else event.data_out.simplex_iteration_count
+            if watch.should_stop(count):
+                event.interrupt()
+
+        for hook in (
+            (highs.cbMipInterrupt,) if problem.has_integers else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt)
+        ):
+            hook.subscribe(poll)
+        highs.run()
+    return _outcome(highs, problem)
+
+
+def _options(problem: Problem, run: Run) -> dict[str, Any]:
+    tolerance = max(run.tolerance, 1e-10)
+    return {
+        "output_flag": run.verbose,
+        "time_limit": max(run.seconds_left, 1e-3),
+        "primal_feasibility_tolerance": tolerance,
+        "dual_feasibility_tolerance": tolerance,
+        "small_matrix_value": 1e-11,
+        "mip_rel_gap": run.gap_for(problem.integer),
+        "mip_abs_gap": 1e-9,
+        "qp_iteration_limit": 1000 + _QP_ITERATIONS_PER_COLUMN * len(problem.lower),
+        "qp_regularization_value": 1e-9,
+        **run.options.get("highs", {}),
+    }
+
+
+def _load(highs: Any, problem: Problem) -> Any:
+    form = problem.quadratic
+    assert form is not None
+    rows, offset, hessian = form.matrix[1:], form.offset[1:], form.lower_hessian.tocsc()
+    return highs.passModel(
+        *(rows.shape[1], rows.shape[0], rows.nnz, hessian.nnz, _ROW_WISE, _TRIANGULAR, _MINIMISE, form.offset[0]),
+        *(form.cost, problem.lower, problem.upper, problem.row_lower[1:] - offset, problem.row_upper[1:] - offset),
+        *(rows.indptr, rows.indices, rows.data, hessian.indptr, hessian.indices, hessian.data),
+        problem.integer.astype(np.int32),
+    )
+
+
+def _outcome(highs: Any, problem: Problem) -> Outcome:
+    code, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    status, message = _STATUSES.get(code, "failed"), highs.modelStatusToString(code)
+    x = np.array(solution.col_value) if solution.value_valid else None
+    counts = info.simplex_iteration_count, info.ipm_iteration_count, info.qp_iteration_count
+    iterations = sum(max(count, 0) for count in counts)
+    if problem.has_integers:
+        return Outcome(status, message, x, bound=info.mip_dual_bound, iterations=iterations)
+    basis, codes = highs.getBasis(), None
+    if basis.valid and problem.kind == "linear":
+        codes = np.array([s.value for s in basis.col_status], int), np.array([1, *(s.value for s in basis.row_status)])
+    duals = np.r_[0.0, solution.row_dual] if solution.dual_valid else None
+    return Outcome(status, message, x, duals, basis=codes, iterations=iterations)

@@ -1,0 +1,63 @@
+"""Ipopt, through cyipopt."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import cyipopt
+import numpy as np
+
+from dispatchmodels.solvers.backends import option_error
+from dispatchmodels.solvers.backends.callbacks import Callbacks
+from dispatchmodels.solvers.backends.quiet import silenced
+from dispatchmodels.solvers.problem import Problem
+from dispatchmodels.solvers.run import Outcome, Run, Warm, Watch, watching
+
+# Ipopt's ApplicationReturnStatus. 1 is "acceptable", within the tolerances set below.
+_STATUSES: dict[int, Any] = {
+    0: "optimal",
+    1: "optimal",
+    2: "infeasible",
+    4: "unbounded",
+    5: "time_limit",
+    -1: "stopped",
+}
+
+
+class _Watched(Callbacks):
+    watch: Watch
+    iterations = 0
+
+    def intermediate(self, mode: int, iteration: int, *_: Any) -> bool:
+        self.iterations = iteration
+        return not self.watch.should_stop(iteration)
+
+
+def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
+    callbacks = _Watched(problem)
+    bounds = problem.lower, problem.upper, problem.row_lower[1:], problem.row_upper[1:]
+    solver = cyipopt.Problem(len(problem.lower), len(problem.row_lower) - 1, callbacks, *bounds)
+    with silenced(not run.verbose):  # Ipopt prints its own complaint about an option
+        for name, value in _options(run, warm).items():
+            try:
+                solver.add_option(name, value)
+            except TypeError:
+                raise option_error("ipopt", name, value) from None
+    with watching(run) as callbacks.watch:
+        x, info = solver.solve(warm.point(problem))
+    message = info["status_msg"].decode().split(",")[0].rstrip(".")
+    status = _STATUSES.get(info["status"], "failed")
+    return Outcome(status, message, x, np.r_[0.0, -info["mult_g"]], iterations=callbacks.iterations)
+
+
+def _options(run: Run, warm: Warm) -> dict[str, Any]:
+    loose = 100 * run.tolerance
+    options = {"print_level": 5 if run.verbose else 0, "sb": "yes", "option_file_name": "", "max_iter": 600}
+    options |= {
+        "tol": run.tolerance,
+        "constr_viol_tol": loose,
+        "compl_inf_tol": run.tolerance,
+        "bound_relax_factor": 1e-10,
+    }
+    options |= {"acceptable_tol": loose, "acceptable_constr_viol_tol": loose, "acceptable_compl_inf_tol": loose}
+    return {**options, **run.options.get("ipopt", {})}

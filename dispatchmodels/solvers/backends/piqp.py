@@ -1,0 +1,61 @@
+"""PIQP: a proximal interior-point method for convex quadratic programs."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from dispatchmodels.solvers.backends import option_error
+from dispatchmodels.solvers.problem import Problem
+from dispatchmodels.solvers.run import Outcome, Run, Warm
+
+_STATUSES: dict[str, Any] = {
+    "PIQP_SOLVED": "optimal",
+    "PIQP_PRIMAL_INFEASIBLE": "infeasible",
+    "PIQP_DUAL_INFEASIBLE": "unbounded",
+    "PIQP_MAX_ITER_REACHED": "stopped",
+}
+
+
+def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
+    form = problem.quadratic
+    assert form is not None
+    solver = piqp.SparseSolver()
+    tolerances = {"eps_abs": run.tolerance, "eps_rel": run.tolerance / 10}
+    tolerances |= {"eps_duality_gap_abs": run.tolerance, "eps_duality_gap_rel": run.tolerance / 100}
+    for name, value in {"verbose": run.verbose, **tolerances, **run.options.get("piqp", {})}.items():
+        try:
+            setattr(solver.settings, name, value)
+        except (AttributeError, TypeError):
+            raise option_error("piqp", name, value) from None
+
+    lower, upper = problem.row_lower - form.offset, problem.row_upper - form.offset
+    equal, unequal = np.flatnonzero(lower == upper), np.flatnonzero(lower != upper)[1:]
+    solver.setup(
+        *(sparse.csc_matrix(form.lower_hessian.T), form.cost, sparse.csc_matrix(form.matrix[equal]), upper[equal]),
+        *(sparse.csc_matrix(form.matrix[unequal]), lower[unequal], upper[unequal], problem.lower, problem.upper),
+    )
+    timed = _fit_iterations(solver, run)
+    name = solver.solve().name
+    result, duals = solver.result, np.zeros(len(lower))
+    duals[equal], duals[unequal] = -result.y, result.z_l - result.z_u
+    status = _STATUSES.get(name, "failed")
+    status = "time_limit" if timed and status == "stopped" else status
+    return Outcome(status, name, np.array(result.x), duals, iterations=result.info.iter)
+
+
+def _fit_iterations(solver: Any, run: Run) -> bool:
+    """PIQP has no time limit, so time a first step and allow as many as fit. True if that lowered the limit."""
+    if math.isinf(run.seconds_left):
+        return False
+    allowed, solver.settings.max_iter = solver.settings.max_iter, 1
+    began = time.perf_counter()
+    solver.solve()
+    per_iteration = (time.perf_counter() - began) / 2  # its starting point costs a factorisation too
+    solver.settings.max_iter = int(np.clip(run.seconds_left / max(per_iteration, 1e-9), 1, allowed))
+    return bool(solver.settings.max_iter < allowed)

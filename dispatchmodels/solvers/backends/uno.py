@@ -1,0 +1,89 @@
+"""Uno: its interior-point method (the `ipopt` preset) and its filter SQP."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import unopy
+
+from dispatchmodels.solvers.backends import option_error
+from dispatchmodels.solvers.backends.callbacks import Callbacks
+from dispatchmodels.solvers.backends.quiet import silenced
+from dispatchmodels.solvers.problem import Problem
+from dispatchmodels.solvers.run import Outcome, Run, Warm, watching
+
+_STOPS: dict[str, Any] = {"ITERATION_LIMIT": "stopped", "TIME_LIMIT": "time_limit", "USER_TERMINATION": "time_limit"}
+_POINTS: dict[str, Any] = {
+    "FEASIBLE_KKT_POINT": "optimal",
+    "INFEASIBLE_STATIONARY_POINT": "infeasible",
+    "UNBOUNDED_OBJECTIVE": "unbounded",
+    "DIVERGING_ITERATE": "unbounded",
+}
+
+
+def solve_barrier(problem: Problem, run: Run, warm: Warm) -> Outcome:
+    options = {"max_iterations": 600, "bound_relaxation_factor": 1e-10}
+    return _solve(problem, run, warm, "uno", "ipopt", options)
+
+
+def solve_sqp(problem: Problem, run: Run, warm: Warm) -> Outcome:
+    with silenced(not run.verbose):  # its QP solver prints whatever the logger's level
+        return _solve(problem, run, warm, "sqp", "filtersqp", {"max_iterations": 600})
+
+
+def _solve(problem: Problem, run: Run, warm: Warm, name: str, preset: str, defaults: dict[str, Any]) -> Outcome:
+    solver = unopy.UnoSolver()
+    solver.set_preset(preset)
+    options = {"logger": "INFO" if run.verbose else "SILENT", **defaults}
+    options |= {"primal_tolerance": run.tolerance, "dual_tolerance": run.tolerance}
+    for option, value in {**options, **run.options.get(name, {})}.items():
+        _set_option(solver, name, option, value)
+    model = _model(problem)
+    model.set_initial_primal_iterate(warm.point(problem))
+    if warm.duals is not None and len(warm.duals) > 1:
+        model.set_initial_dual_iterate(warm.duals[1:])
+    with watching(run) as watch:
+        iterations = iter(range(2**62))
+        solver.set_termination_callback(lambda *_: watch.should_stop(next(iterations)))
+        result = solver.optimize(model)
+    stop, point = result.optimization_status.name, result.solution_status.name
+    status = _POINTS.get(point, "failed") if stop == "SUCCESS" else _STOPS.get(stop, "failed")
+    x = np.array(result.primal_solution)[: len(problem.lower)]
+    duals = np.r_[0.0, np.array(result.constraint_dual_solution)[: len(problem.row_lower) - 1]]
+    message = (point if stop == "SUCCESS" else stop).lower().replace("_", " ")
+    return Outcome(status, message, x, duals, iterations=result.number_iterations)
+
+
+def _set_option(solver: Any, name: str, option: str, value: Any) -> None:
+    # Uno is strict about types, and people write 5 for 5.0.
+    for spelling in (value, float(value)) if type(value) is int else (value,):
+        try:
+            return solver.set_option(option, spelling)
+        except (KeyError, TypeError, ValueError):
+            continue
+    raise option_error(name, option, value)
+
+
+def _model(problem: Problem) -> Any:
+    callbacks = Callbacks(problem)
+
+    def into(function: Any) -> Any:
+        return lambda x, out: np.copyto(out, function(x))
+
+    def hessian(x: np.ndarray, objective_factor: float, duals: np.ndarray, out: np.ndarray) -> None:
+        np.copyto(out, callbacks.hessian(x, -duals, objective_factor))
+
+    model = unopy.Model(unopy.PROBLEM_NONLINEAR, len(problem.lower), unopy.ZERO_BASED_INDEXING)
+    model.set_variables_lower_bounds(problem.lower)
+    model.set_variables_upper_bounds(problem.upper)
+    model.set_objective(unopy.MINIMIZE, callbacks.objective, into(callbacks.gradient))
+    if count := len(problem.row_lower) - 1:
+        rows, columns = callbacks.jacobianstructure()
+        limits = problem.row_lower[1:], problem.row_upper[1:]
+        structure = len(rows), rows.tolist(), columns.tolist()
+        model.set_constraints(count, into(callbacks.constraints), *limits, *structure, into(callbacks.jacobian))
+    rows, columns = callbacks.hessianstructure()
+    model.set_lagrangian_hessian(len(rows), unopy.LOWER_TRIANGLE, rows.tolist(), columns.tolist(), hessian)
+    model.set_lagrangian_sign_convention(unopy.MULTIPLIER_NEGATIVE)
+    return model

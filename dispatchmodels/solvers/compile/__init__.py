@@ -1,0 +1,1 @@
+"""Pyomo expressions as sparse matrices, cones and vectorised derivatives."""

@@ -1,0 +1,105 @@
+"""Turn the walker's lists into Functions, at the present values of the model's parameters."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from dispatchmodels.solvers.compile.functions import Functions, Matrix, Terms
+from dispatchmodels.solvers.compile.shapes import Shape
+from dispatchmodels.solvers.compile.walker import CONSTANT, Group, Walker
+
+
+class Assembly:
+    """Keeps its arrays for as long as neither the walker's rows nor the factors' values change."""
+
+    def __init__(self, walker: Walker) -> None:
+        self._walker = walker
+        self._arrays: dict[int, np.ndarray] = {}
+        self._state: Any = None
+        self._factors = np.ones(1)
+        self._walked: Functions | None = None
+        self._combined: Functions | None = None
+
+    def functions(self, rows: list[int]) -> Functions:
+        """The given walked rows, with their Dots multiplied out."""
+        factors = np.array([_value(factor) for factor in self._walker.factors], float)
+        if not np.array_equal(factors, self._factors):
+            self._factors, self._state = factors, None
+        walked = self.walked()
+        if self._combined is None:
+            whole = len(rows) == self._walker.rows
+            self._combined = walked if whole and not self._walker.dots else walked.combined(self._combination(rows))
+        return self._combined
+
+    def walked(self) -> Functions:
+        """Every walked row: the constraints without their Dots, the slots of terms, and the Dots' vectors."""
+        walker = self._walker
+        shape = walker.rows, len(walker.variables)
+        if self._walked is None or self._state != shape:
+            row, column, number, factor = self._array(walker.entries).reshape(-1, 4).T
+            row, column, values = row.astype(int), column.astype(int), number * self._factors[factor.astype(int)]
+            linear = column != CONSTANT
+            matrix = Matrix((values[linear], (row[linear], column[linear])), shape=shape)
+            matrix.eliminate_zeros()
+            offset = np.bincount(row[~linear], values[~linear], shape[0]).astype(float)
+            groups = (self._terms(form, group, matrix, offset) for form, group in walker.groups.items())
+            self._walked = Functions(matrix, offset, tuple(terms for terms in groups if terms))
+            self._state, self._combined = shape, None
+        return self._walked
+
+    def _terms(self, shape: Shape, group: Group, matrix: Matrix, offset: np.ndarray) -> Terms | None:
+        row, number, factor = self._array(group.entries).reshape(-1, 3).T
+        count, columns = len(row), matrix.shape[1]
+        values = number * self._factors[factor.astype(int)]
+        if not values.any():
+            return None
+        weights = Matrix((values, (row.astype(int), np.arange(count))), shape=(len(offset), count))
+        source = self._array(group.slots).astype(int)
+        if (source >= 0).all():
+            slots = Matrix((np.ones(len(source)), source, np.arange(len(source) + 1)), shape=(len(source), columns))
+            shift = np.zeros(len(source))
+        else:
+            source = np.where(source >= 0, source, columns + ~source)
+            slots = sparse.vstack([sparse.eye_array(columns, format="csr"), matrix], format="csr")[source]
+            shift = np.r_[np.zeros(columns), offset][source]
+        constants = self._array(group.constants).copy()
+        for position, varying in group.varying:
+            constants[position] = self._factors[varying]
+        constants = np.ascontiguousarray(constants.reshape(count, -1).T)
+        return Terms(shape, weights, slots, shift, constants).only(np.flatnonzero(values))
+
+    def _combination(self, rows: list[int]) -> Matrix:
+        walker = self._walker
+        shape = len(rows), walker.rows
+        picked = Matrix((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), shape=shape)
+        if not walker.dots:
+            return picked
+        lengths = [len(dot.coefficients) for _, _, dot in walker.dots]
+        firsts = np.array([walker.vectors[id(dot.vector)][0] + dot.first for _, _, dot in walker.dots])
+        ends = np.cumsum([0, *lengths])
+        columns = np.arange(ends[-1]) + np.repeat(firsts - ends[:-1], lengths)
+        values = np.concatenate([number * dot.coefficients for _, number, dot in walker.dots])
+        # Rows and their Dots were walked in order, so the entries are already sorted by row.
+        owners = np.searchsorted(rows, [row for row, _, _ in walker.dots])
+        pointers = ends[np.searchsorted(owners, np.arange(len(rows) + 1))]
+        return picked + Matrix((values, columns, pointers), shape=shape)
+
+    def _array(self, growing: list[Any]) -> np.ndarray:
+        """One of the walker's lists as an array. Only what was added since the last call is converted."""
+        known = self._arrays.get(id(growing), np.zeros(0))
+        if len(known) < len(growing):
+            known = self._arrays[id(growing)] = np.r_[known, np.array(growing[len(known) :], float)]
+        return known
+
+
+def _value(expression: Any) -> Any:
+    """NaN where it has none; the row that uses it is then named in an error."""
+    try:
+        value = pyo.value(expression, exception=False)
+    except ArithmeticError:
+        return np.nan
+    return np.nan if isinstance(value, complex) else value

@@ -1,0 +1,151 @@
+"""Values, Jacobians and Hessians of Functions, in the fixed sparsity patterns that nonlinear solvers ask for."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dispatchmodels.solvers.compile.functions import Functions, Matrix, Terms, row_of_entries
+
+Entries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # row, column, source, weight
+
+
+class Pattern:
+    """A sparse matrix whose entries, sorted by row and column, are a fixed linear map of a source vector."""
+
+    def __init__(self, parts: list[Entries], shape: tuple[int, int], sources: int) -> None:
+        empty = np.zeros(0, np.int64)
+        row, column, source, weight = (np.concatenate([empty, *(part[i] for part in parts)]) for i in range(4))
+        keys = row * shape[1] + column
+        order = np.argsort(keys, kind="stable")
+        keys = keys[order]
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        self.rows, self.columns = np.divmod(keys[starts], max(shape[1], 1))
+        self.shape = shape
+        entries = (weight[order].astype(float), source[order], np.r_[starts, len(keys)])
+        self.gather = Matrix(entries, shape=(len(starts), sources))
+
+    def matrix(self, values: np.ndarray) -> Matrix:
+        pointers = np.searchsorted(self.rows, np.arange(self.shape[0] + 1))
+        return Matrix((values, self.columns, pointers), shape=self.shape)
+
+
+class Evaluator:
+    """Evaluates at one point after another, and shares the work between orders at the same point."""
+
+    def __init__(self, functions: Functions) -> None:
+        self.functions = functions
+        self._x = np.zeros(0)
+        self._order = -1
+        self._registers: list[list[Any]] = []
+        self._values = self._jacobian = np.zeros(0)
+        self._has_jacobian = False
+        # One flat buffer per order, viewed by each group of terms as [result, term]. A last 1 serves the linear part.
+        self._buffers, self._views, self._starts = [], [], []
+        for order in range(3):
+            ends = np.cumsum([0, *(len(terms.tape.outputs[order]) * terms.count for terms in functions.terms)])
+            buffer = np.ones(ends[-1] + 1)
+            spans = zip(functions.terms, ends[:-1], ends[1:], strict=True)
+            self._views.append([buffer[start:end].reshape(-1, terms.count) for terms, start, end in spans])
+            self._buffers.append(buffer)
+            self._starts.append(ends[:-1])
+
+    @cached_property
+    def _by_term(self) -> list[Matrix]:
+        return [Matrix(terms.weights.T) for terms in self.functions.terms]
+
+    @cached_property
+    def jacobian_pattern(self) -> Pattern:
+        matrix, size = self.functions.matrix, len(self._buffers[1])
+        parts = [(row_of_entries(matrix), matrix.indices, np.full(matrix.nnz, size - 1), matrix.data)]
+        for terms, by_term, start in zip(self.functions.terms, self._by_term, self._starts[1], strict=True):
+            term, slot = np.divmod(np.arange(len(terms.shift)), terms.width)
+            row, column, which, weight = _outer(by_term, term, terms.slots, np.arange(len(term)))
+            parts.append((row, column, start + slot[which] * terms.count + term[which], weight))
+        return Pattern(parts, matrix.shape, size)
+
+    @cached_property
+    def hessian_pattern(self) -> Pattern:
+        """The lower triangle."""
+        groups = zip(self.functions.terms, self._starts[2], strict=True)
+        parts = [_hessian_entries(terms, start) for terms, start in groups if terms.tape.pairs]
+        size = self.functions.matrix.shape[1]
+        return Pattern(parts, (size, size), len(self._buffers[2]))
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        self._advance(x, 0)
+        return self._values
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        self._advance(x, 1)
+        if not self._has_jacobian:
+            self._jacobian, self._has_jacobian = self.jacobian_pattern.gather @ self._buffers[1], True
+        return self._jacobian
+
+    def hessian(self, x: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+        """Of Σ multipliers · functions."""
+        self._advance(x, 2)
+        with np.errstate(all="ignore"):
+            weighted = [view * (self._by_term[k] @ multipliers) for k, view in enumerate(self._views[2])]
+        return self.hessian_pattern.gather @ np.concatenate([*(block.ravel() for block in weighted), [0.0]])
+
+    def gradient(self, x: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+        """Of Σ multipliers · functions, without forming the Jacobian."""
+        self._advance(x, 1)
+        total = multipliers @ self.functions.matrix
+        with np.errstate(all="ignore"):
+            for terms, view in zip(self.functions.terms, self._views[1], strict=True):
+                total += (view * (multipliers @ terms.weights)).T.ravel() @ terms.slots
+        return total
+
+    def _advance(self, x: np.ndarray, order: int) -> None:
+        groups = self.functions.terms
+        if self._order < 0 or not np.array_equal(x, self._x):
+            self._x, self._order, self._has_jacobian = np.array(x, float), -1, False
+            self._registers = [terms.load(self._x) for terms in groups]
+        while self._order < order:
+            self._order += 1
+            with np.errstate(all="ignore"):  # a solver is told of a bad point by its NaN
+                for terms, registers, view in zip(groups, self._registers, self._views[self._order], strict=True):
+                    terms.tape.run(registers, self._order, view)
+            if self._order == 0:
+                self._values = self.functions.matrix @ self._x + self.functions.offset
+                for terms, view in zip(groups, self._views[0], strict=True):
+                    self._values += terms.weights @ view[0]
+
+
+def jacobian(functions: Functions, x: np.ndarray) -> Matrix:
+    if not functions.terms:
+        return functions.matrix
+    evaluator = Evaluator(without_linear_part(functions))
+    return functions.matrix + evaluator.jacobian_pattern.matrix(evaluator.jacobian(x))
+
+
+def without_linear_part(functions: Functions) -> Functions:
+    return Functions(sparse.csr_array(functions.matrix.shape), np.zeros(len(functions.offset)), functions.terms)
+
+
+def _hessian_entries(terms: Terms, start: int) -> Entries:
+    first, second = (np.repeat(slots, terms.count) for slots in np.array(terms.tape.pairs).T)
+    base = np.tile(np.arange(terms.count) * terms.width, len(terms.tape.pairs))
+    row, column, which, weight = _outer(terms.slots, base + first, terms.slots, base + second)
+    # A pair of two slots stands for its mirror image too; a slot paired with itself lists both halves.
+    mixed = (first != second)[which]
+    weight = np.where(mixed & (row == column), 2 * weight, weight)
+    kept = mixed | (row >= column)
+    return np.maximum(row, column)[kept], np.minimum(row, column)[kept], start + which[kept], weight[kept]
+
+
+def _outer(a: Matrix, a_rows: np.ndarray, b: Matrix, b_rows: np.ndarray) -> Entries:
+    """For each k, every product of an entry of a's row a_rows[k] with one of b's row b_rows[k]."""
+    a_count, b_count = np.diff(a.indptr)[a_rows], np.diff(b.indptr)[b_rows]
+    counts = a_count.astype(np.int64) * b_count
+    which = np.repeat(np.arange(len(counts)), counts)
+    i, j = a.indptr[a_rows][which], b.indptr[b_rows][which]
+    if counts.max(initial=0) > 1:
+        within = np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
+        i, j = i + within // b_count[which], j + within % b_count[which]
+    return a.indices[i], b.indices[j], which, a.data[i] * b.data[j]

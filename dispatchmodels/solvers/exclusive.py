@@ -1,0 +1,120 @@
+"""Pairs of columns of which only one may be positive, such as charging and discharging.
+
+The rule is first left out, since it rarely binds. If it is broken, the cheapest remedy that costs nothing is taken:
+netting each pair, then fixing each pair's direction. Only then does each pair get a binary.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from dispatchmodels.errors import InfeasibleError, SolverError
+from dispatchmodels.solvers.problem import NO_PAIRS, Problem, Solution
+from dispatchmodels.solvers.run import Run
+
+Solve = Callable[[Problem, Run, Solution | None], Solution]
+
+
+def solve_exclusive(problem: Problem, run: Run, previous: Solution | None, solve: Solve) -> Solution:
+    loose = replace(problem, exclusive=NO_PAIRS)
+    relaxed = solve(loose, run, previous)
+    first, second = problem.exclusive.T
+    both = np.minimum(relaxed.x[first], relaxed.x[second]).clip(min=0)
+    if not both.any():
+        return relaxed
+
+    x = relaxed.x.copy()
+    x[first] -= both
+    x[second] -= both
+    allowance = 10 * run.tolerance * np.nan_to_num(problem.row_size, nan=1.0)
+    objective = float(problem.functions(x)[0])
+    same_cost = relaxed.objective + max(allowance[0], run.tolerance * abs(relaxed.objective))
+    no_worse = problem.row_violations(x) <= problem.row_violations(relaxed.x) + allowance
+    if no_worse.all() and (x >= problem.lower).all() and objective <= same_cost:
+        return replace(relaxed, x=x, objective=objective)
+
+    directed = _try_directions(loose, problem.exclusive, relaxed.x, run, solve)
+    if directed is not None and directed.objective <= same_cost:
+        # At equal cost the relaxation's duals hold here too, and they know of no fixed direction.
+        duals = relaxed.duals if relaxed.status == "optimal" and not problem.has_integers else directed.duals
+        return replace(directed, status=relaxed.status, duals=duals, bound=relaxed.bound, basis=None)
+    if relaxed.status == "locally_optimal":
+        return _local_choice(loose, problem.exclusive, relaxed, directed, run, solve)
+    return _by_binaries(problem, relaxed, directed, run, solve)
+
+
+def _try_directions(loose: Problem, pairs: np.ndarray, x: np.ndarray, run: Run, solve: Solve) -> Solution | None:
+    try:
+        return solve(_directed(loose, pairs, x), replace(run, purpose="solve with directions fixed"), None)
+    except InfeasibleError:
+        return None
+
+
+def _directed(loose: Problem, pairs: np.ndarray, x: np.ndarray) -> Problem:
+    """The smaller column of each pair is held at 0."""
+    upper = loose.upper.copy()
+    upper[np.where(x[pairs[:, 0]] >= x[pairs[:, 1]], pairs[:, 1], pairs[:, 0])] = 0
+    return replace(loose, upper=upper, start=x)
+
+
+def _local_choice(
+    loose: Problem, pairs: np.ndarray, relaxed: Solution, directed: Solution | None, run: Run, solve: Solve
+) -> Solution:
+    """On a non-convex problem binaries are out of reach, so price the overlap until it goes, and fix what remains."""
+    if directed is None:
+        size = np.nan_to_num(loose.row_size[0] / loose.column_size[pairs.ravel()], nan=1.0)
+        shape = loose.functions.matrix.shape
+        penalty = sparse.coo_array((100 * size, (np.zeros(pairs.size, int), pairs.ravel())), shape=shape)
+        frugal = solve(loose.extended(penalty), run.auxiliary("choose directions"), None)
+        directed = _try_directions(loose, pairs, frugal.x, run, solve)
+    if directed is None:
+        raise InfeasibleError("A local search found no schedule without charging and discharging at once.")
+    note = "Each period's direction of storage was fixed after a first solve; other directions may cost less."
+    return replace(directed, notes=(*relaxed.notes, note))
+
+
+def _by_binaries(problem: Problem, relaxed: Solution, directed: Solution | None, run: Run, solve: Solve) -> Solution:
+    columns, loose = len(problem.lower), replace(problem, exclusive=NO_PAIRS)
+    try:
+        chosen = solve(_with_binaries(problem), run.auxiliary("choose directions"), None)
+    except SolverError:
+        if directed is None:
+            raise
+        note = "The search for the best directions of storage did not finish, so a cheaper schedule may exist."
+        bound = relaxed.bound if problem.has_integers else relaxed.objective
+        return replace(directed, status="feasible", bound=bound, notes=(*directed.notes, note))
+    x = chosen.x[:columns]
+    fixed = _directed(loose.with_integers_fixed(x), problem.exclusive, x)
+    final = solve(fixed, replace(run.with_grace(), purpose="solve with directions fixed"), None)
+    note = "Binaries chose each period's direction of storage; prices come from solving again with those fixed."
+    bound = None if chosen.bound is None else min(chosen.bound, final.objective)
+    status = final.status if chosen.status == "optimal" else chosen.status
+    return replace(final, status=status, bound=bound, basis=None, notes=(*final.notes, note))
+
+
+def _with_binaries(problem: Problem) -> Problem:
+    """first ≤ its bound · z and second ≤ its bound · (1 − z)."""
+    first, second = problem.exclusive.T
+    if not np.isfinite(problem.upper[problem.exclusive]).all():
+        raise SolverError("Charging and discharging need finite limits, so that binaries can keep them apart.")
+    count, (rows, columns) = len(first), problem.functions.matrix.shape
+    row, z, both = rows + np.arange(2 * count), columns + np.arange(count), np.r_[first, second]
+    values = np.r_[np.ones(2 * count), -problem.upper[first], problem.upper[second]]
+    entries = sparse.coo_array(
+        (values, (np.r_[row, row], np.r_[both, z, z])), shape=(rows + 2 * count, columns + count)
+    )
+    return replace(problem, exclusive=NO_PAIRS).extended(
+        entries,
+        row_lower=np.full(2 * count, -np.inf),
+        row_upper=np.r_[np.zeros(count), problem.upper[second]],
+        row_size=problem.column_size[both],
+        lower=np.zeros(count),
+        upper=np.ones(count),
+        integer=np.ones(count, bool),
+        start=np.full(count, np.nan),
+        column_size=np.ones(count),
+    )

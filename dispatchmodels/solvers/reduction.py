@@ -1,0 +1,90 @@
+"""What a backend should see of a Problem: no fixed column, no empty or free row, and everything scaled."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from dispatchmodels.errors import InfeasibleError
+from dispatchmodels.solvers.compile.functions import Functions
+from dispatchmodels.solvers.problem import Problem, Solution
+from dispatchmodels.solvers.run import Warm
+from dispatchmodels.solvers.scaling import sizes
+
+BASIC = 1  # HiGHS's code for a row or column in the basis
+_ROUNDING = 1e-9
+
+
+class Reduction:
+    def __init__(self, whole: Problem, tolerance: float) -> None:
+        lower = np.where(whole.integer, np.ceil(whole.lower - _ROUNDING), whole.lower)
+        upper = np.where(whole.integer, np.floor(whole.upper + _ROUNDING), whole.upper)
+        for low, high in ((lower, upper), (whole.row_lower, whole.row_upper)):
+            crossed = (low > high) & ~np.isclose(low, high, _ROUNDING, _ROUNDING) | (low == np.inf) | (high == -np.inf)
+            if crossed.any():
+                raise InfeasibleError("A lower limit lies above its upper limit.", proven=True)
+        self.x = np.clip(np.where(whole.integer, np.round(whole.first_point()), whole.first_point()), lower, upper)
+        self._row_count = len(whole.row_lower)
+
+        limited = np.isfinite(whole.row_lower) | np.isfinite(whole.row_upper)
+        limited[0] = True
+        self.rows = np.flatnonzero(limited)
+        self.columns = np.flatnonzero((lower < upper) & _used_columns(whole.functions))
+        problem = replace(whole, lower=lower, upper=upper).restricted(self.rows, self.columns, self.x)
+
+        empty = ~_used_rows(problem.functions)
+        empty[0] = False
+        if empty.any():
+            size = np.nan_to_num(problem.row_size, nan=1.0)
+            if (problem.row_violations(self.x[self.columns]) > 10 * tolerance * size)[empty].any():
+                raise InfeasibleError("A constraint that no variable can move is broken.", proven=True)
+            self.rows = self.rows[~empty]
+            problem = problem.restricted(np.flatnonzero(~empty), np.arange(len(self.columns)), self.x[self.columns])
+
+        self._row_size, self._column_size = rows, columns = sizes(problem)
+        self.problem = Problem(
+            problem.functions.scaled(rows, columns),
+            *(problem.row_lower / rows, problem.row_upper / rows, problem.lower / columns, problem.upper / columns),
+            *(problem.integer, problem.start / columns, np.ones(len(rows)), np.ones(len(columns))),
+        )
+        self._lower, self._upper = problem.lower, problem.upper
+
+    def warm(self, previous: Solution | None) -> Warm:
+        """An earlier solution in this problem's terms. Rows added since then start slack."""
+        if previous is None or len(previous.x) != len(self.x):
+            return Warm()
+        duals, basis = previous.duals, previous.basis
+        if duals is not None:
+            duals = _padded(duals, self._row_count, 0)[self.rows] * self._row_size / self._row_size[0]
+        if basis is not None:
+            basis = basis[0][self.columns], _padded(basis[1], self._row_count, BASIC)[self.rows]
+        return Warm(previous.x[self.columns] / self._column_size, duals, basis)
+
+    def restore(self, solution: Solution) -> Solution:
+        x, size = self.x.copy(), self._row_size[0]
+        x[self.columns] = np.clip(solution.x * self._column_size, self._lower, self._upper)
+        duals = basis = None
+        if solution.duals is not None:
+            duals = np.zeros(self._row_count)
+            duals[self.rows] = solution.duals * size / self._row_size
+        if solution.basis is not None:
+            basis = np.zeros(len(x), int), np.full(self._row_count, BASIC)
+            basis[0][self.columns], basis[1][self.rows] = solution.basis
+        bound = None if solution.bound is None else solution.bound * size
+        return replace(solution, x=x, objective=solution.objective * size, duals=duals, bound=bound, basis=basis)
+
+
+def _padded(values: np.ndarray, length: int, filler: int) -> np.ndarray:
+    return np.r_[values[:length], np.full(max(length - len(values), 0), filler)]
+
+
+def _used_columns(functions: Functions) -> np.ndarray:
+    used = np.zeros(functions.matrix.shape[1], bool)
+    for matrix in (functions.matrix, *(terms.slots for terms in functions.terms)):
+        used[matrix.indices] = True
+    return used
+
+
+def _used_rows(functions: Functions) -> np.ndarray:
+    return (np.diff(functions.matrix.indptr) > 0) | functions.nonlinear_rows()

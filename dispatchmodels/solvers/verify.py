@@ -1,0 +1,59 @@
+"""Run one backend, and test what it claims."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from dispatchmodels.solvers.backends import Backend
+from dispatchmodels.solvers.problem import Problem
+from dispatchmodels.solvers.run import Outcome, Run, Warm
+
+# Solvers scale again inside, so what they meet there may be missed by this factor here.
+_FEASIBLE, _WITH_INTEGERS, _STATIONARY = 100, 1000, 10_000
+
+
+def attempt(backend: Backend, problem: Problem, run: Run, warm: Warm) -> Outcome:
+    """An outcome keeps its point only if that is feasible, and is optimal only if its duals agree."""
+    began = time.perf_counter()
+    outcome = backend.function()(problem, run, warm) if run.seconds_left > 0 else Outcome("time_limit", "not started")
+    seconds = time.perf_counter() - began
+    if outcome.x is not None:
+        allowance = _WITH_INTEGERS if problem.has_integers or outcome.duals is None else _FEASIBLE
+        excess = infeasibility(problem, outcome.x)
+        if not excess <= allowance * max(run.tolerance, 1e-8):
+            rejected = {"status": "failed", "message": f"its answer breaks a limit by {excess:.1e} (scaled)"}
+            outcome = replace(outcome, x=None, **(rejected if outcome.status == "optimal" else {}))
+        elif outcome.status == "optimal" and outcome.duals is not None:
+            error = _optimality_error(problem, outcome.x, outcome.duals)
+            if not error <= _STATIONARY * max(run.tolerance, 1e-8):
+                outcome = replace(
+                    outcome, status="failed", message=f"its answer is not optimal, by {error:.1e} (scaled)"
+                )
+    elif outcome.status == "optimal":
+        outcome = replace(outcome, status="failed", message="it returned no point")
+    run.record(backend.name, outcome, seconds)
+    return outcome
+
+
+def infeasibility(problem: Problem, x: np.ndarray) -> float:
+    if not np.isfinite(x).all():
+        return np.inf
+    limit = np.nan_to_num(np.fmin(np.abs(problem.row_lower), np.abs(problem.row_upper)), posinf=0.0)
+    rows = problem.row_violations(np.clip(x, problem.lower, problem.upper)) / np.maximum(1.0, 0.01 * limit)
+    bounds = np.maximum(problem.lower - x, x - problem.upper) / np.maximum(1.0, np.abs(x))
+    fractions = np.abs(x - np.round(x))[problem.integer]
+    return float(max(part.max(initial=0.0) for part in (rows, bounds, fractions)))
+
+
+def _optimality_error(problem: Problem, x: np.ndarray, duals: np.ndarray) -> float:
+    """Every multiplier must be small, or have its limit near: the largest case of neither."""
+    x = np.clip(x, problem.lower, problem.upper)
+    multipliers = np.r_[duals[1:], problem.reduced_costs(x, duals)]
+    values = np.r_[problem.functions(x)[1:], x]
+    lower, upper = np.r_[problem.row_lower[1:], problem.lower], np.r_[problem.row_upper[1:], problem.upper]
+    distance = np.abs(np.where(multipliers > 0, values - lower, upper - values))
+    size = max(1.0, np.abs(duals[1:]).max(initial=0.0))
+    return float(np.fmin(np.abs(multipliers) / size, distance).max(initial=0.0))

@@ -1,0 +1,58 @@
+"""Errors of the solver layer, told again with the part that caused them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from dispatchmodels.errors import PartError, SolverError
+from dispatchmodels.model.model import description
+from dispatchmodels.solvers.choice import UnsuitableError
+from dispatchmodels.solvers.compile.compiled import Compiled, ModelError
+from dispatchmodels.solvers.problem import Problem
+
+_NAMED = 5
+
+
+@contextmanager
+def naming_the_part() -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        component = error.component.parent_component()
+        m = component.model()
+        if component is m:
+            raise PartError(f"The model cannot be solved: {error.cause}.") from None
+        if component is m.builtin.objective:
+            raise PartError(f"{_costs_at_fault(m)}: {error.cause}.") from None
+        if not description(component).by_user and m.builtin.state.user_injections and "balance" in component.name:
+            raise PartError(f"An injection of {_user_parts(m)}, in {error.component.name}: {error.cause}.") from None
+        raise PartError(f"Part {description(component).part}, {error}.") from None
+
+
+def with_causes(error: UnsuitableError, compiled: Compiled, problem: Problem) -> SolverError:
+    """Add which variables are integer, or which constraints are not linear."""
+    if error.cause == "integer":
+        guilty, known, what = problem.integer & (problem.lower < problem.upper), compiled.variables, "Integer"
+    else:
+        guilty, known, what = problem.functions.nonlinear_rows(), compiled.constraints, "Not linear"
+    found = [description(own.component) for own in known.values() if guilty[np.array(own.positions, int)].any()]
+    found.sort(key=lambda described: not described.by_user)
+    names = list(dict.fromkeys(f"{described.name} (part {described.part})" for described in found))[:_NAMED]
+    if error.cause != "integer" and guilty[0]:
+        m = compiled.model
+        names.append(f"the cost (with the terms of {_user_parts(m)})" if len(m.builtin.user_cost) else "the cost")
+    return SolverError(f"{error} {what}: {', '.join(names)}." if names else str(error))
+
+
+def _user_parts(m: Any) -> str:
+    parts = m.builtin.state.user_parts
+    return f"part {' or '.join(parts)}" if parts else "your changes to the model"
+
+
+def _costs_at_fault(m: Any) -> str:
+    names = list(m.builtin.user_cost)
+    return f"The cost {' or '.join(map(repr, names))} of {_user_parts(m)}" if names else "The objective"

@@ -1,0 +1,87 @@
+"""Split prices into energy, congestion and loss, and settle the units at them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+from dispatchmodels.grid.topology import islands, reference_buses
+from dispatchmodels.model.model import Model
+
+LOAD_WEIGHTED = "load"
+
+
+def check_reference(case: Case, reference: Any) -> None:
+    if reference is not None and str(reference) not in (LOAD_WEIGHTED, *case.names("buses")):
+        raise CaseError(f"price_reference is {LOAD_WEIGHTED!r} or a bus in service, and there is no bus {reference!r}.")
+
+
+def add_price_tables(m: Model, tables: dict[str, Any], reference: Any) -> str:
+    """Add to the arrays in `tables`, which hold "buses.price". Returns the reference in words."""
+    case, price = m.case, tables["buses.price"]
+    by_bus = "branches.p_from" in tables
+    island = islands(case) if by_bus else np.zeros(price.shape[1], int)
+    weights, words = (
+        _weights(case, island, reference) if by_bus else (np.full(price.shape, 1 / len(island)), "the system")
+    )
+
+    # An island with nothing to dispatch has no marginal cost.
+    supplied = np.isin(island, island[[m.builtin.p.position[bus] for bus in {bus for bus, _ in m.builtin.p.terms}]])
+    price = tables["buses.price"] = np.where(supplied, price, np.nan)
+    delivery = tables.pop("buses.delivery", None)
+    if m.builtin.state.network.name in ("ac", "dc", "bloss", "copperplate"):
+        energy = _island_sums(weights * price, island)
+        relative = 1.0 if delivery is None else delivery / _island_sums(weights * delivery, island)
+        congestion = price - energy * relative
+        congestion[np.abs(congestion) < 1e-12 * np.abs(price)] = 0
+        tables |= {"buses.price_energy": energy, "buses.price_loss": energy * (relative - 1)}
+        tables["buses.price_congestion"] = congestion
+        tables["congestion_rent"] = _rent(case, tables, congestion) if by_bus else np.zeros(len(price))
+    _settle_units(case, tables)
+    return words
+
+
+def _weights(case: Case, island: np.ndarray, reference: Any) -> tuple[np.ndarray, str]:
+    """[period, bus], adding up to 1 in each island."""
+    names, buses = case.names("buses"), reference_buses(case).copy()
+    if reference is not None and str(reference) in names:
+        buses[island[names.index(str(reference))]] = names.index(str(reference))
+    weights = np.zeros((len(case.column("periods", "hours")), len(names)))
+    weights[:, buses] = 1
+    if reference != LOAD_WEIGHTED or LOAD_WEIGHTED in names:
+        listed = ", ".join(names[bus] for bus in buses[:10]) + ", ..." * (len(buses) > 10)
+        return weights, f"bus {listed}" if len(buses) == 1 else f"buses {listed}, one in each island"
+    load = np.zeros(weights.shape)
+    np.add.at(load, (slice(None), case.positions("loads")), case.array("loads", "p").clip(min=0))
+    whole = _island_sums(load, island)
+    return np.where(whole > 0, load / np.where(whole > 0, whole, 1), weights), "the load-weighted mean"
+
+
+def _island_sums(values: np.ndarray, island: np.ndarray) -> np.ndarray:
+    if not island.any():
+        return np.tile(values.sum(axis=1, keepdims=True), len(island))
+    sums = np.zeros((len(values), island.max() + 1))
+    np.add.at(sums, (slice(None), island), values)
+    return sums[:, island]
+
+
+def _times(case: Case) -> np.ndarray:
+    return (case.column("periods", "hours") * case.column("periods", "weight"))[:, None]
+
+
+def _rent(case: Case, tables: dict[str, Any], congestion: np.ndarray) -> np.ndarray:
+    """What is paid for power that leaves the branches, less what is paid for power that enters them."""
+    start, end = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
+    paid = congestion[:, start] * tables["branches.p_from"] + congestion[:, end] * tables["branches.p_to"]
+    return 0.0 - np.nansum(paid * _times(case), axis=1)
+
+
+def _settle_units(case: Case, tables: dict[str, Any]) -> None:
+    at, p = case.positions("generators"), tables["generators.p"]
+    price = tables.setdefault("generators.price", tables["buses.price"][:, at])
+    tables["generators.revenue"] = price * p * _times(case)
+    if "generators.cost" in tables:
+        tables["generators.profit"] = tables["generators.revenue"] - tables["generators.cost"]

@@ -1,0 +1,162 @@
+"""Solve a model in rounds, adding the lazy limits that each solution breaks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from dispatchmodels import progress
+from dispatchmodels.errors import InfeasibleError, TimeLimitError
+from dispatchmodels.model.build import no_collection
+from dispatchmodels.model.model import Model, description
+from dispatchmodels.solvers.attempts import UnboundedError
+from dispatchmodels.solvers.choice import UnsuitableError
+from dispatchmodels.solvers.compile.compiled import Compiled, Members
+from dispatchmodels.solvers.problem import Problem, Solution
+from dispatchmodels.solvers.run import Run
+from dispatchmodels.solvers.solve import solve
+from dispatchmodels.studies.dispatch.blame import naming_the_part, with_causes
+from dispatchmodels.studies.dispatch.layout import Layout, Layouts
+
+Transform = Callable[[Problem], Problem]
+
+
+class Rounds:
+    """A closed model, compiled. Limits that were added stay, so a later solve starts with them."""
+
+    def __init__(self, m: Model) -> None:
+        self.m, self.layouts = m, Layouts(m)
+        state = m.builtin.state
+
+        def size_of(component: Any) -> float | None:
+            return (
+                state.sizes.objective
+                if component is m.builtin.objective
+                else state.sizes.of(description(component).unit)
+            )
+
+        with no_collection(), naming_the_part():
+            self.compiled = Compiled(m, size_of, state.exclusive)
+
+    def problem(self) -> Problem:
+        with naming_the_part():
+            return self.compiled.problem()
+
+    def add_all(self, only_cheap: bool = False) -> bool:
+        """Add every lazy limit. True if any was missing."""
+        families = [family for family in self.m.builtin.state.lazy if family.cheap or not only_cheap]
+        return self._add([(family, family.every()) for family in families])
+
+    def solve(self, run: Run, transform: Transform = lambda problem: problem) -> SolvedPoint:
+        """`transform` may change the problem, and add columns and rows after the model's own."""
+        problem = self.problem()
+        if problem.has_integers and self.add_all(only_cheap=True):
+            problem = self.problem()
+        lazy = any(not family.cheap for family in self.m.builtin.state.lazy)
+        try:
+            if problem.has_integers and lazy:  # the relaxation finds most of the limits that bind, at little cost
+                problem = self._rounds(problem, run.auxiliary("find the limits that bind"), transform, True).own
+            return self._rounds(problem, run, transform, False)
+        except UnsuitableError as error:
+            raise with_causes(error, self.compiled, problem) from None
+
+    def _rounds(self, problem: Problem, run: Run, transform: Transform, relaxed: bool) -> SolvedPoint:
+        previous: Solution | None = None
+        loose = relaxed or not problem.has_integers  # exclusive pairs wait until the limits are known
+        number = 0
+        while True:  # each round adds a limit, and they are finite
+            number += 1
+            progress.report(phase="solving", round=number, iteration=None)
+            posed = transform(problem)
+            try:
+                solution = solve(posed.relaxed() if loose else posed, run, previous)
+            except UnboundedError:
+                if not self.add_all():  # a limit that is still missing may be the one that bounds the cost
+                    raise
+                problem, previous = self.problem(), None
+                continue
+            point = SolvedPoint(self, problem, posed, solution)
+            if self._add_broken(point):
+                if solution.status == "feasible" and run.seconds_left <= 0:
+                    return self._repair(point, run, transform)
+                problem = self._grown(problem)
+            elif loose and not relaxed and len(posed.exclusive):
+                loose = False
+            else:
+                return point
+            # A transformed problem's further rows and columns move as the model grows, so nothing carries over.
+            previous = solution if posed is point.own else None
+
+    def _repair(self, point: SolvedPoint, run: Run, transform: Transform) -> SolvedPoint:
+        """Time ran out on a schedule that breaks a lazy limit. With its integers fixed, one may still be near."""
+        late = TimeLimitError(f"The time limit of {run.time_limit:g} s came before any answer that meets every limit.")
+        if not point.own.has_integers:
+            raise late
+        x = point.solution.x[: len(point.own.lower)]
+        try:
+            repaired = self._rounds(self.problem().with_integers_fixed(x), run.with_grace(), transform, False)
+        except InfeasibleError:
+            raise late from None
+        notes = (*point.solution.notes, *repaired.solution.notes)
+        solution = replace(repaired.solution, status="feasible", bound=point.solution.bound, notes=notes)
+        return replace(repaired, solution=solution)
+
+    def _grown(self, problem: Problem) -> Problem:
+        """The problem with the rows that were added since."""
+        with naming_the_part():
+            return self.compiled.grown(problem)
+
+    def _add_broken(self, point: SolvedPoint) -> bool:
+        families = self.m.builtin.state.lazy
+        if not any(family.missing(family.near(point, 0.0)) for family in families):
+            return False
+        return self._add([(family, family.near(point, family.margin)) for family in families])
+
+    def _add(self, wanted: list[tuple[Any, Any]]) -> bool:
+        with no_collection(), naming_the_part():
+            added = [member for family, keys in wanted for member in family.add(keys)]
+            self.compiled.add(added)
+        return bool(added)
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedPoint:
+    """A solution, read by component. `own` is the model's problem, and `posed` what was solved in its place."""
+
+    rounds: Rounds
+    own: Problem
+    posed: Problem
+    solution: Solution
+
+    @property
+    def has_duals(self) -> bool:
+        return self.solution.duals is not None
+
+    def members(self, component: Any) -> tuple[np.ndarray, Layout]:
+        """A variable's columns, or a constraint's rows, and where they lie in its table."""
+        compiled = self.rounds.compiled
+        known = compiled.variables if component.ctype is pyo.Var else compiled.constraints
+        members = known.get(id(component)) or Members(component)
+        return np.array(members.positions, int), self.rounds.layouts.of(component, members.keys)
+
+    def values(self, variable: Any, default: float = 0.0) -> np.ndarray:
+        columns, layout = self.members(variable)
+        return layout.array(self.solution.x[columns], default)
+
+    def prices(self, constraint: Any) -> np.ndarray:
+        assert self.solution.duals is not None
+        rows, layout = self.members(constraint)
+        case = self.rounds.m.case
+        times = case.column("periods", "hours") * case.column("periods", "weight")
+        return layout.array(self.solution.duals[rows]) / times[:, None]
+
+    def vector(self, vector: list[Any]) -> np.ndarray:
+        return self.rounds.compiled.vector_values(vector, self.solution.x)
+
+    def dot_duals(self) -> list[tuple[Any, float]]:
+        assert self.solution.duals is not None
+        return self.rounds.compiled.dot_duals(self.solution.duals)
