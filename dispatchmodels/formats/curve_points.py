@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _HEADERS |= {"output": "p", "power": "p", "mw": "p", "kw": "p", "generator": "na
 _HEADERS |= {"fuelcost": "cost", "heatinput": "heat", "incrementalheatrate": "incremental_heat"}
 
 
-def read_curve_points(path: Path) -> dict[str, dict[str, np.ndarray]]:
+def read_curve_points(path: Path) -> dict[str, dict[str, Any]]:
     """Each unit's points, as keywords of `fit_cost`. Units in headers are the user's own: nothing is converted."""
     raw = read_table(path)
     places: dict[str, int] = {}

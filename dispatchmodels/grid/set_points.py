@@ -69,7 +69,7 @@ def set_points(case: Case, use_p_set: bool = True) -> SetPoints:
 def by_bus(case: Case, bus: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Sum `values` [..., element] into [..., bus]."""
     total = np.zeros((*values.shape[:-1], len(case.names("buses"))), values.dtype)
-    np.add.at(total, (..., bus), values)
+    np.add.at(total.T, bus, values.T)
     return total
 
 

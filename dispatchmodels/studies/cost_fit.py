@@ -101,10 +101,11 @@ def fit_cost(
     # Fitting on a scaled axis avoids the ill-conditioned normal equations of the textbooks.
     fitted = Polynomial.fit(x, y, order).convert() if order else Polynomial([y.mean()])
     curve = fitted.integ(k=[no_load_heat or 0.0]) if kind == "incremental_heat" else fitted
-    heat_price = None if kind == "cost" and fuel_price is None else (fuel_price or 1.0) * (1 + maintenance)
+    heat_price = (fuel_price or 1.0) * (1 + maintenance)
     price = 1 + maintenance if kind == "cost" else heat_price
-    c0, c1, c2, c3 = (np.pad(curve.coef, (0, 4 - len(curve.coef))) * price / (1 - own_use) ** np.arange(4)).tolist()
-    fit = CostFit(c0, c1, c2, c3, y - fitted(x), heat_price)
+    terms = np.pad(np.asarray(curve.coef, float), (0, 4 - len(curve.coef)))
+    c0, c1, c2, c3 = (terms * price / (1 - own_use) ** np.arange(4)).tolist()
+    fit = CostFit(c0, c1, c2, c3, y - fitted(x), None if kind == "cost" and fuel_price is None else heat_price)
     slopes = fit.incremental_cost(np.linspace(x.min(), x.max(), 50) * (1 - own_use))
     if (np.diff(slopes) < -1e-9 * np.abs(slopes).max()).any():
         message = "The fitted incremental cost falls as output rises, so lambda iteration cannot dispatch this curve."

@@ -125,7 +125,8 @@ class Audit:
 
     def inject(self, table: str, p: np.ndarray | float, q: np.ndarray | float = 0.0, column: str = "bus") -> None:
         """Add each element's power into the bus that `column` names."""
-        np.add.at(self.injection, (slice(None), self.case.positions(table, column)), p + 1j * q)
+        buses = self.case.positions(table, column)
+        np.add.at(self.injection.T, buses, np.broadcast_to(p + 1j * q, (len(self.periods), len(buses))).T)
 
     def add_cost(self, name: str, per_hour: np.ndarray | None = None, amount: np.ndarray | None = None) -> None:
         """Add to the cost `name`: `per_hour` counts hours × weight times, `amount` weight times."""

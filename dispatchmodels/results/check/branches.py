@@ -58,7 +58,7 @@ def _surplus(audit: Audit, s_from: np.ndarray, s_to: np.ndarray) -> np.ndarray:
     """What the devices put into each bus, less what its branches take."""
     surplus = audit.injection.copy()
     for end, power in (("from_bus", s_from), ("to_bus", s_to)):
-        np.subtract.at(surplus, (slice(None), audit.case.positions("branches", end)), power.astype(complex))
+        np.subtract.at(surplus.T, audit.case.positions("branches", end), power.astype(complex).T)
     return surplus
 
 

@@ -65,7 +65,7 @@ def _load(folder: Path, stored: Any) -> Any:
 def _result(folder: Path, manifest: dict[str, Any]) -> Result:
     given = {name: _load(folder, manifest[name]) for name in (*PLAIN_FIELDS, "costs")}
     for name, kind in (PLAIN_FIELDS | {"costs": pd.Series}).items():
-        if not isinstance(given[name], kind) or (name == "status" and given[name] not in STATUSES):  # type: ignore[arg-type]
+        if not isinstance(given[name], kind) or (name == "status" and given[name] not in STATUSES):
             raise ValueError(f"{name} cannot be {given[name]!r:.40}")
     given |= {field: dict(_load(folder, manifest[field])) for field in ("tables", "extras")}
     for field in QUANTITIES:
