@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..case.content import MAX_PERIOD_ELEMENTS
+from ..case import content as _content
 from ..errors import CaseError
 
 MAX_FILE_BYTES = 500 * 2**20  # PGLib's largest case has 27 MB
@@ -14,8 +14,7 @@ MAX_COMPUTED_CELLS = 100_000_000  # values that the statements of a MATPOWER fil
 MAX_EXPRESSIONS = 2_000_000  # in such a file, apart from its tables of plain numbers and names
 MAX_LOOP_STEPS = 500_000  # operations that its loops repeat
 MAX_CELLS = 50_000_000  # rows × columns of one table or matrix
-
-__all__ = ["MAX_CELLS", "MAX_FILE_BYTES", "MAX_NESTING", "MAX_PERIOD_ELEMENTS", "MAX_UNPACKED_BYTES"]
+MAX_PERIOD_ELEMENTS = _content.MAX_PERIOD_ELEMENTS  # enforced by Case itself
 
 
 def read_bytes(path: Path) -> bytes:
