@@ -18,9 +18,7 @@ from dispatchmodels.grid.topology import islands
 
 # Kron keeps each unit's Q/P. Past this ratio that makes no sense (at P = 0 it has no value), so Q is kept instead.
 _LARGEST_Q_PER_P = 20.0
-SHARED_START = (
-    "The power flow of the case's p_set does not converge, so losses were derived with all units sharing the load"
-)
+SHARED_START = "The case's p_set gives no usable power flow, so losses were derived with all units sharing the load"
 
 
 class Losses(NamedTuple):
@@ -96,19 +94,30 @@ def peak_period(case: Case) -> int:
     return int(case.array("loads", "p").sum(axis=1).argmax())
 
 
-def first_flow(network: PowerFlow, t: int) -> tuple[Flow, bool]:
+def first_flow(network: PowerFlow, t: int, *, must_reach: bool = False) -> tuple[Flow, bool]:
     """A flow to derive losses from, and whether it is that of the case's own set points.
 
     Many cases made for optimisation carry a `p_set` that no network could take. All units then share the load.
+    With `must_reach`, they also do if the formula from that `p_set` says that full output cannot cover the load.
     """
+    case, own, failure = network.case, None, None
     try:
-        return network.solve(t), True
+        own = network.solve(t)
+        if not must_reach or _reaches_load(case, t, losses_of_flow(network, own)):
+            return own, True
     except SolverError as error:
-        case = network.case
-        try:
-            return network.solve(t, set_points(case, use_p_set=False).p[t, : len(case.names("generators"))]), False
-        except SolverError:
-            raise SolverError(f"Loss coefficients come from a power flow of the case's set points. {error}") from None
+        failure = error
+    try:
+        return network.solve(t, set_points(case, use_p_set=False).p[t, : len(case.names("generators"))]), False
+    except SolverError:
+        if own is None:
+            raise SolverError(f"Loss coefficients come from a power flow of the set points. {failure}") from None
+        return own, True
+
+
+def _reaches_load(case: Case, t: int, losses: Losses) -> bool:
+    full = np.where(case.array("generators", "on")[t] != 0, case.array("generators", "p_max")[t], 0.0)
+    return not np.isfinite(full).all() or full.sum() - losses.at(full) >= case.array("loads", "p")[t].sum()
 
 
 def losses_of_flow(network: PowerFlow, flow: Flow, hold_q: bool = False) -> Losses:
@@ -121,7 +130,7 @@ def losses_of_first_flow(case: Case, t: int) -> Losses:
     if not case.names("branches"):
         raise CaseError("Loss coefficients cannot be derived: the case has no branches in service.")
     network = PowerFlow(case)
-    flow, own = first_flow(network, t)
+    flow, own = first_flow(network, t, must_reach=True)
     if not own:
         warnings.warn(f"{SHARED_START}.", CaseWarning, stacklevel=2)
     return losses_of_flow(network, flow)

@@ -156,7 +156,7 @@ class PowerFlow:
         return SolverError(
             f"The power flow did not converge{self._when(t)}. At its closest, the worst bus was "
             f"{self.case.names('buses')[worst]!r}, off by {abs(lacking.real):.4g} {unit} and {abs(lacking.imag):.4g} "
-            f"{unit.removesuffix('W')}var at {closest.vm[worst]:.3f} p.u. The network may be unable to carry these "
+            f"{unit[0]}VAr at {closest.vm[worst]:.3f} p.u. The network may be unable to carry these "
             "set points: look at the loads, p_set, v_set and the base power."
         )
 

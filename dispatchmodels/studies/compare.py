@@ -44,7 +44,7 @@ def compare(
     """
     require_case(case)
     require_count(0, seed=seed)
-    SolveOptions(**keywords)  # a slip here would otherwise fail every row
+    SolveOptions.of(keywords)  # a slip here would otherwise fail every row
     runs = (
         _by_method(case, methods, seed, keywords) if solvers is None else _by_solver(case, methods, solvers, keywords)
     )
@@ -124,6 +124,6 @@ def _on_the_network(case: Case, result: Result) -> dict[str, Any]:
         return {"note": f"Its schedule has no AC power flow. {error}"}
     assert flow.check is not None
     # A power flow knows nothing of the costs that users' parts add, so those are carried over.
-    cost = flow.objective + result.costs.drop(flow.costs.index, errors="ignore").sum()
+    cost = flow.objective + np.sum(result.extras.get("user_costs", 0.0))
     note = "" if flow.check.ok else f"Its power flow has {flow.check.summary()}."
     return {"flow_cost": cost, "flow_violations": len(flow.check.violations), "note": note}

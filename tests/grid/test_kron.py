@@ -72,6 +72,12 @@ def test_set_points_with_no_flow_are_replaced_with_a_warning():
     assert 2 < formula(coefficients, np.array([90, 134, 94])) < 6
 
 
+def test_set_points_whose_formula_puts_the_load_out_of_reach_are_replaced_too():
+    with pytest.warns(dm.CaseWarning, match="sharing the load"):
+        result = dm.solve(dm.example("akbar26"), network="bloss")
+    assert result.objective == pytest.approx(229884.30, rel=2e-3)  # the AC optimum
+
+
 def test_islands_are_refused():
     case = dm.example("case9").set("branches", "branch4", in_service=False)
     with pytest.raises(dm.CaseError, match="one connected network"):

@@ -159,6 +159,13 @@ def test_a_misreported_cost(day, name):
     assert found(replace(day, costs=costs.replace(costs[name], np.nan)))
 
 
+def test_what_users_parts_charged_is_taken_as_data(day):
+    charged = pd.Series({"generation": 7.0, "carbon": 3.0})
+    declared = replace(day, extras={"user_costs": charged})
+    assert found(replace(declared, costs=day.costs.add(charged, fill_value=0))) == {}
+    assert set(found(declared)) == {("cost", "generation", None), ("cost", "carbon", None)}
+
+
 def test_a_bound_above_the_cost_proves_nothing(day):
     assert found(replace(day, bound=day.objective)) == {}
     assert found(replace(day, bound=day.objective + 10)) == {("bound", "objective", None): pytest.approx(10)}

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from dispatchmodels.case.schema import unit_label
 from dispatchmodels.errors import CaseError
 from dispatchmodels.results.check.verdict import Check, violation_frame
 
@@ -49,14 +50,11 @@ class Audit:
         self._read: dict[str, np.ndarray] = {}
         self._has_gaps = False
 
-        power = self.case.power_unit
-        prefix = power.removesuffix("W")
+        unit = partial(unit_label, power_unit=self.case.power_unit, currency=self.case.currency)
         self.tolerance = TOLERANCE * _typical_power(self.case)
         self._kinds = {
-            "power": (power, self.tolerance),
-            "reactive": (f"{prefix}var", self.tolerance),
-            "apparent": (f"{prefix}VA", self.tolerance),
-            "energy": (f"{power}h", self.tolerance * max(1.0, self.hours.max())),
+            **{kind: (unit(kind), self.tolerance) for kind in ("power", "reactive", "apparent")},
+            "energy": (unit("energy"), self.tolerance * max(1.0, self.hours.max())),
             "voltage": ("p.u.", TOLERANCE),
             "angle": ("deg", np.degrees(TOLERANCE)),
             "hours": ("h", TOLERANCE),

@@ -18,8 +18,9 @@ def check_costs(audit: Audit) -> None:
     for name, cost in reported.items():
         if not np.isfinite(cost):
             audit.report_total("not_a_number", f"costs[{name}]", np.inf, currency)
-    for name in dict.fromkeys([*BUILT_IN_COSTS, *audit.costs]):
-        error = abs(reported.get(name, 0.0) - audit.costs.get(name, 0.0))
+    by_users = audit.result.extras.get("user_costs", {})  # a part may add to a built-in name
+    for name in dict.fromkeys([*BUILT_IN_COSTS, *audit.costs, *by_users.keys()]):
+        error = abs(reported.get(name, 0.0) - audit.costs.get(name, 0.0) - by_users.get(name, 0.0))
         if name not in audit.unchecked_costs and not error <= tolerance:
             audit.report_total("cost", name, error, currency)
     if (bound := audit.result.bound) is not None:

@@ -26,7 +26,8 @@ def check_storage(audit: Audit) -> None:
     audit.add_cost("storage", per_hour=data("c2") * p**2 + data("discharge_cost") * discharge)
     if audit.reactive:
         q = audit.table("storage.q", default=0.0)
-        audit.within("storage", q, "q_min", "q_max", "reactive")
+        audit.at_least("storage_q_min", "storage", q, data("q_min"), "reactive")
+        audit.at_most("storage_q_max", "storage", q, data("q_max"), "reactive")
         audit.inject("storage", 0.0, q)
 
     _check_energy(audit, charge * data("charge_efficiency") - discharge / data("discharge_efficiency"))

@@ -103,7 +103,7 @@ class _Run:
             made, first = [Pass(dispatch(self.given), self.given)], None
         else:
             assert self.flows is not None
-            flow, own = first_flow(self.flows, t)
+            flow, own = first_flow(self.flows, t, must_reach=not self.looping)
             made, first = [], flow if own else None
             tolerance = self.tolerance or _SLACK_TOLERANCE * min(self.case.base_power, abs(demand) or np.inf)
             for latest in passes(self.flows, t, flow, dispatch):
