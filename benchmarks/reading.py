@@ -10,6 +10,7 @@ from matpowercaseframes import CaseFrames
 
 import dispatchmodels as dm
 from benchmarks.harness import Row, pglib, timed
+from dispatchmodels.case import Case
 
 REPEATS = 3
 GROWING = ("case2869_pegase", "case13659_pegase", "case30000_goc", "case78484_epigrids")
@@ -20,6 +21,10 @@ def _best(read: partial) -> float:
     return min(timed(read)[0] for _ in range(REPEATS))
 
 
+def _rows(case: Case) -> int:
+    return sum(len(case.names(table)) for table in ("buses", "branches", "generators"))
+
+
 def run() -> list[Row]:
     path = pglib("case13659_pegase")
     with warnings.catch_warnings():
@@ -28,9 +33,9 @@ def run() -> list[Row]:
             raise RuntimeError("the two readers disagree on the load")
         peer = _best(partial(CaseFrames, str(path)))
     seconds = {name: _best(partial(dm.read_case, pglib(name))) for name in GROWING}
-    megabytes = {name: pglib(name).stat().st_size / 1e6 for name in GROWING}
+    rows = {name: _rows(dm.read_case(pglib(name))) for name in GROWING}
     ours = seconds["case13659_pegase"]
-    exponent = np.polyfit(np.log(list(megabytes.values())), np.log(list(seconds.values())), 1)[0]
+    exponent = np.polyfit(np.log(list(rows.values())), np.log(list(seconds.values())), 1)[0]
     return [
         Row(
             "Read case13659_pegase, against matpowercaseframes",
@@ -38,6 +43,11 @@ def run() -> list[Row]:
             "at most 1×",
             ours <= peer,
         ),
-        *(Row(f"Read {name}, {megabytes[name]:.1f} MB", f"{seconds[name]:.2f} s") for name in GROWING),
-        Row("Growth of time with file size", f"exponent {exponent:.2f}", f"at most {LINEAR}", bool(exponent <= LINEAR)),
+        *(Row(f"Read {name}, {rows[name]:,} elements", f"{seconds[name]:.2f} s") for name in GROWING),
+        Row(
+            "Growth of time with the number of elements",
+            f"exponent {exponent:.2f}",
+            f"at most {LINEAR}",
+            bool(exponent <= LINEAR),
+        ),
     ]

@@ -91,7 +91,7 @@ def test_power_flow_with_standard_types(n):
     n.transformer_types["phase_shift"] = 0.0  # PyPSA does not converge across 150 degrees
     n.transformers.loc["2", "phase_shift"] = 3.0
     n.buses.loc["c", "v_mag_pu_set"] = 1.02
-    n.generators.loc[["gas", "wind"], "p_set"] = 50.0, 0.0
+    n.generators["p_set"] = [0.0, 50, 0, 0]
     n.remove("Generator", "retired")
     lines = n.lines.copy()
     result = dm.power_flow(dm.from_pypsa(n))
