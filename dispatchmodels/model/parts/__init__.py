@@ -1,11 +1,11 @@
 """The built-in parts, in the order in which they are added. A new one is one file, and one line here."""
 
-from dispatchmodels.model.parts import generators, ramps, shedding, storage, unbuilt
+from dispatchmodels.model.parts import capability, generators, ramps, shedding, storage, unbuilt
 from dispatchmodels.model.parts.part import Part
 
 PARTS: dict[str, Part] = {
     "generators": generators.PART,
-    "capability": unbuilt.CAPABILITY,
+    "capability": capability.PART,
     "valve_points": unbuilt.VALVE_POINTS,
     "zones": unbuilt.ZONES,
     "commitment": unbuilt.COMMITMENT,

@@ -23,13 +23,6 @@ def _any(m: Model, *columns: str) -> bool:
     return any(np.nan_to_num(m.case.array("generators", column)).any() for column in columns)
 
 
-CAPABILITY = _refused(
-    "Reactive costs and capability curves",
-    lambda m: (
-        m.builtin.state.network.reactive
-        and (_any(m, "q_c0", "q_c1", "q_c2", "q_per_p", "pc1", "pc2") or not m.case.q_cost_points.empty)
-    ),
-)
 VALVE_POINTS = _refused("Valve points", lambda m: _any(m, "valve_e"))
 ZONES = _refused("Prohibited zones", lambda m: len(m.case.column("zones", "low")) > 0)
 COMMITMENT = _refused(

@@ -13,7 +13,7 @@ import pandas as pd
 
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
-from dispatchmodels.results.check import costs, generators, loads, networks, storage
+from dispatchmodels.results.check import capability, costs, generators, loads, networks, storage
 from dispatchmodels.results.check.audit import Audit
 from dispatchmodels.results.check.verdict import Check
 from dispatchmodels.results.result import Result
@@ -26,6 +26,7 @@ _FLOW = "generators.p_flow"
 # Devices come first, since the network needs their injections; the totals come last.
 _CHECKS: tuple[tuple[str, Callable[[Audit], None]], ...] = (
     ("generators", generators.check_generators),
+    ("capability", capability.check_capability),
     ("ramps", generators.check_ramps),
     ("zones", generators.check_zones),
     ("shedding", loads.check_loads),
