@@ -72,8 +72,8 @@ def _local_choice(
         frugal = solve(loose.extended(penalty), run.auxiliary("choose directions"), None)
         directed = _try_directions(loose, pairs, frugal.x, run, solve)
     if directed is None:
-        raise InfeasibleError("A local search found no schedule without charging and discharging at once.")
-    note = "Each period's direction of storage was fixed after a first solve; other directions may cost less."
+        raise InfeasibleError("A local search found no schedule in which storage and links work one way at a time.")
+    note = "Each period's direction of storage and links was fixed after a first solve; other directions may cost less."
     return replace(directed, notes=(*relaxed.notes, note))
 
 
@@ -84,13 +84,17 @@ def _by_binaries(problem: Problem, relaxed: Solution, directed: Solution | None,
     except SolverError:
         if directed is None:
             raise
-        note = "The search for the best directions of storage did not finish, so a cheaper schedule may exist."
+        note = (
+            "The search for the best directions of storage and links did not finish, so a cheaper schedule may exist."
+        )
         bound = relaxed.bound if problem.has_integers else relaxed.objective
         return replace(directed, status="feasible", bound=bound, notes=(*directed.notes, note))
     x = chosen.x[:columns]
     fixed = _directed(loose.with_integers_fixed(x), problem.exclusive, x)
     final = solve(fixed, replace(run.with_grace(), purpose="solve with directions fixed"), None)
-    note = "Binaries chose each period's direction of storage; prices come from solving again with those fixed."
+    note = (
+        "Binaries chose each period's direction of storage and links; prices come from solving again with those fixed."
+    )
     bound = None if chosen.bound is None else min(chosen.bound, final.objective)
     status = final.status if chosen.status == "optimal" else chosen.status
     return replace(final, status=status, bound=bound, basis=None, notes=(*final.notes, note))

@@ -38,6 +38,6 @@ def network_for(case: Case, given: Any) -> Network:
     case = case.active
     if len(case.column("loss_coefficients", "term")):
         return BLoss()
-    if not case.names("branches"):
+    if not case.names("branches") and not case.names("links"):
         return Copperplate()
     return AC() if case.column("branches", "r").any() or case.array("loads", "q").any() else DC()

@@ -21,7 +21,7 @@ _ANGLE_MARGIN = 0.1
 
 
 def require_branches(case: Case, network: str) -> None:
-    if not case.names("branches"):
+    if not case.names("branches") and not case.names("links"):
         raise CaseError(
             f"The {network} network needs buses and branches, and {case.name!r} has no branches. Use copperplate."
         )

@@ -1,6 +1,6 @@
 """The built-in parts, in the order in which they are added. A new one is one file, and one line here."""
 
-from dispatchmodels.model.parts import capability, generators, ramps, shedding, storage, unbuilt
+from dispatchmodels.model.parts import capability, generators, links, ramps, shedding, storage, unbuilt
 from dispatchmodels.model.parts.part import Part
 
 PARTS: dict[str, Part] = {
@@ -12,7 +12,7 @@ PARTS: dict[str, Part] = {
     "ramps": ramps.PART,
     "shedding": shedding.PART,
     "storage": storage.PART,
-    "links": unbuilt.LINKS,
+    "links": links.PART,
     "reserves": unbuilt.RESERVES,
     "security": unbuilt.SECURITY,
 }

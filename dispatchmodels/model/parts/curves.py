@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,16 @@ from dispatchmodels.model.model import Model
 _ROUNDING = 1e-5  # of a curve's largest cost: a dent this shallow comes from printing its numbers
 
 
-def add_curves(m: Model, points: str, output: Any, cost: str) -> None:
-    """Charge the curves of the long table `points` on `output[name, t]`, under the name `cost`."""
+def add_curves(
+    m: Model, points: str, output: Any, cost: str, on: Callable[[str, int], Any] = lambda name, t: 1.0,
+    caps: Callable[[str, int], list[tuple[float, Any]]] = lambda name, t: [],
+) -> None:  # fmt: skip
+    """Charge the curves of the long table `points` on `output[name, t]`, under the name `cost`.
+
+    `on(name, t)` is 1, 0 or a binary; an element that is off has no output, and pays nothing. `caps(name, t)` only
+    tightens the relaxation: each (cap, binary) says that the output is at most the cap while that binary is 1, and
+    at most one of them is.
+    """
     curves, table = cost_points(m.case, points), _table_of(points)
     if not curves:
         return
@@ -28,7 +37,11 @@ def add_curves(m: Model, points: str, output: Any, cost: str) -> None:
 
     def above_segment(_, name, k, t):
         slope, intercept = lines[name][k]
-        return height[name, t] >= intercept + slope * output[name, t]
+        line = intercept * on(name, t) + slope * output[name, t]
+        for cap, binary in caps(name, t):  # to the left of this segment, the curve lies above its line
+            if (gap := max((s - slope) * cap + i - intercept for s, i in lines[name][: k + 1])) > 0:
+                line += gap * binary
+        return height[name, t] >= line
 
     above = pyo.Constraint(segments, m.T, rule=above_segment)
     setattr(m.builtin, f"{points}_segment", above)
@@ -49,10 +62,10 @@ def heights(m: Model, points: str, output: np.ndarray) -> np.ndarray:
     return costs
 
 
-def settle_curves(m: Model, points: str, output: np.ndarray) -> None:
+def settle_curves(m: Model, points: str, output: np.ndarray, on: np.ndarray | float = 1.0) -> None:
     """Report the cost on the curve as given, dents and all."""
     if (height := m.builtin.component(f"{points}_cost")) is not None:
-        exact = Data(m.case.names(_table_of(points)), heights(m, points, output))
+        exact = Data(m.case.names(_table_of(points)), heights(m, points, output) * on)
         for key, member in height.items():
             member.set_value(exact[key], skip_validation=True)
 

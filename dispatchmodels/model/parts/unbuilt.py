@@ -28,6 +28,5 @@ ZONES = _refused("Prohibited zones", lambda m: len(m.case.column("zones", "low")
 COMMITMENT = _refused(
     "Commitment", lambda m: _any(m, "committable") or bool((m.case.array("generators", "on") == 0).any())
 )
-LINKS = _refused("HVDC links", lambda m: bool(m.case.names("links")))
 RESERVES = _refused("Reserves", lambda m: bool(m.case.names("reserves")))
 SECURITY = _refused("Contingencies", lambda m: m.builtin.state.settings.get("contingencies") is not None)

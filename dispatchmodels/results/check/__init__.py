@@ -13,7 +13,7 @@ import pandas as pd
 
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
-from dispatchmodels.results.check import capability, costs, generators, loads, networks, storage
+from dispatchmodels.results.check import capability, costs, generators, links, loads, networks, storage
 from dispatchmodels.results.check.audit import Audit
 from dispatchmodels.results.check.verdict import Check
 from dispatchmodels.results.result import Result
@@ -31,6 +31,7 @@ _CHECKS: tuple[tuple[str, Callable[[Audit], None]], ...] = (
     ("zones", generators.check_zones),
     ("shedding", loads.check_loads),
     ("storage", storage.check_storage),
+    ("links", links.check_links),
     ("network", networks.check_network),
     ("costs", costs.check_costs),
 )
