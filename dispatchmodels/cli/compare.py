@@ -29,19 +29,19 @@ def compare(
     if out is not None:
         with whole_file(out) as draft:
             write_csv(table, draft)
-    titles = {"status": "Status", "cost": f"Cost ({case.currency})", "losses": f"Loss ({case.power_unit}h)"}
-    titles |= {"violations": "Broken", "seconds": "Seconds"}
+    titles = {"status": "Status", "cost": f"Cost {case.currency}", "losses": f"Loss {case.power_unit}h"}
+    titles |= {"violations": "Broken", "seconds": "Time s"}
     has_flows = table["flow_cost"].notna().any()
-    titles |= {"flow_cost": "Flow cost", "flow_violations": "Flow broken"} if has_flows else {}
+    titles |= {"flow_cost": "AC cost", "flow_violations": "AC broken"} if has_flows else {}
 
     def show(screen: Screen) -> None:
         shown = table[list(titles)].astype(object)
         rows = shown.where(shown.notna(), "-").itertuples()
         screen.line(f"{case.name}, by {table.index.name}\n", "bold")
-        screen.table([table.index.name.title(), *titles.values()], rows, left=2)
+        screen.table([table.index.name.title(), *titles.values()], rows)
         screen.line("\nBroken: the limits that a schedule breaks, by its own check.", "dim")
         if has_flows:
-            screen.line("Flow cost, Flow broken: the same for the AC power flow of that schedule.\n", "dim")
+            screen.line("AC cost, AC broken: the same for the AC power flow of that schedule.\n", "dim")
         screen.facts((name, note) for name, note in table["note"].items() if note)
 
     solved = table["cost"].notna().any()

@@ -95,9 +95,11 @@ class _Coordination:
         """The outputs at `lam`, and the rate at which they raise the balance with it."""
         for _ in range(_SWEEPS):
             swept = self._sweep(lam, x)
-            moved = np.abs(swept - x).max()
+            # Judged in prices, since rounding alone moves a unit whose cost is nearly flat a long way.
+            shift = self.curves.incremental(swept) - self.curves.incremental(x) + lam * self.coupling @ (swept - x)
+            still = np.abs(swept - x).max() <= 100 * self.tolerance or np.abs(shift).max() <= 1e-12 * abs(lam)
             x, slope = self._settle(lam, swept)
-            if moved <= 100 * self.tolerance:
+            if still:
                 return x, slope
         raise SolverError(f"Lambda iteration did not converge: the outputs at lambda = {lam:.6g} keep changing.")
 

@@ -14,8 +14,13 @@ from dispatchmodels.studies.reproduce.figure import Figure
 
 TITLE = "Akbar (c. 2016): dynamic dispatch with losses and ramps"
 
+_PRINTED_SUMS = (  # of demand and loss on 5 buses, in MW, hour by hour
+    *(93.75, 90.75, 92.25, 94.5, 95.26, 93.0, 99.07, 99.83, 102.88, 104.41, 105.94, 108.99),
+    *(107.46, 108.23, 110.52, 113.58, 116.64, 144.28, 198.72, 214.79, 190.78, 182.99, 151.99, 98.31),
+)
+
 _BELOW = "The published total is below the AC optimum: it pairs a lossless dispatch with the optimum's smaller losses."
-_ROUNDED = "The thesis rounds each hour's demand plus loss to 0.01 MW."
+_ROUNDED = "The thesis dispatches each hour's demand plus loss as it prints them, in steps of 0.01 MW."
 _REPEATED = "The published loss repeats that of the study without ramps."
 _HOUR_19 = "The loss of hour 19 is printed as 14.06 MW, where the AC optimum has 13.95; the other hours agree."
 _RAMPED = "Tables 4.1 and 4.2 hold unit 3 to a ramp of 20 MW/h, though studies I and II have none."
@@ -37,11 +42,10 @@ def five_buses() -> Iterator[Figure]:
     yield Figure("III: lossless, ramps ($)", 32676.9914, solve(ramped, network="copperplate").objective, 0.001)
 
     optimum = solve(free, network="ac")
-    demand = free.values("loads", "p").sum(axis=1)
-    rounded = (demand + optimum.losses).round(2) - demand
+    printed = _PRINTED_SUMS - free.values("loads", "p").sum(axis=1)
     for label, case, published in (("II", free, 32935.9039), ("IV", ramped, 32936.1187)):
         yield Figure(f"{label}: two-step ($)", published, two_step(case, optimum.losses).objective, 0.02, _ROUNDED)
-        yield Figure(f"{label}: two-step, rounded hours ($)", published, two_step(case, rounded).objective, 0.001)
+        yield Figure(f"{label}: two-step, sums as printed ($)", published, two_step(case, printed).objective, 0.001)
     with_ramps = solve(ramped, network="ac")
     yield Figure("II: AC optimum ($)", 32935.9039, optimum.objective, 0.02, _BELOW)
     yield Figure("IV: AC optimum ($)", 32936.1187, with_ramps.objective, 0.02, _BELOW)

@@ -26,7 +26,7 @@ _ISLANDED_AH = (0.0, 42279.94, 2442.54, 388.71)
 _BATTERY = {"soc_min": 0.2, "soc_initial": 0.8, "terminal": "free"}
 _CHARGE_RATE, _DISCHARGE_RATE = 0.5, 0.72  # kW per kWh
 
-_NOT_OPTIMISED = "The thesis reports shed load at the tariff, but sheds only as a last resort. At the tariff, it pays."
+_NOT_OPTIMISED = "The thesis prices shed load at the tariff, but its dispatch sheds only as a last resort."
 _NORM = "The published figure is the Euclidean norm of the hourly powers, not their sum."
 _FREE_ENERGY = "The thesis's batteries start 80% full and are never refilled, so that energy arrives free each day."
 _DROP = "Shedding 95.6 kWh less a day, at 0.094 $/kWh, is about 9 $ a day."

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import dispatchmodels as dm
@@ -35,6 +35,7 @@ def random_convex_case(seed):
 
 
 @given(st.integers(0, 2**32))
+@example(29)  # a marginal unit with a linear cost and almost no losses
 def test_random_convex_cases(seed):
     case = random_convex_case(seed)
     classic, model = dm.classic_dispatch(case), dm.solve(case, network="bloss")
