@@ -49,7 +49,7 @@ def _check_result(folder: Path, source: str | None, edits: CaseEdits) -> Answer:
     def show(screen: Screen) -> None:
         screen.line(summary.title(result), "bold")
         screen.line(summary.size(case), "dim")
-        screen.show(tables.violations(verdict.violations, _ROWS))
+        screen.show(tables.violations(verdict.violations, case, _ROWS))
         screen.line()
         show_facts(screen, [summary.cost(result), summary.verdict(verdict, result)])
 

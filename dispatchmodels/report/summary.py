@@ -131,7 +131,9 @@ def _extremes(result: Result) -> list[Fact]:
         span = _span(voltages[0].value, voltages[1].value, 3)
         shown.append(Fact("Voltages", f"{span} p.u.", f"lowest at {place(voltages[0], 'bus')}" if "to" in span else ""))
     if loading := amounts.extremes(result, "branches.loading"):
-        shown.append(Fact("Loading", f"up to {loading[1].value:.1%}", f"on {place(loading[1])}"))
+        full = int((result.tables["branches.loading"].max() >= 0.9995).sum())
+        where = f"{full:,} branches reach their rating" if full > 1 else f"on {place(loading[1])}"
+        shown.append(Fact("Loading", f"up to {loading[1].value:.1%}", where))
     return shown
 
 
@@ -143,8 +145,8 @@ def _span(low: float, high: float, least: int = 2) -> str:
 def _solver(result: Result) -> Fact:
     phases = {name: seconds for name, seconds in result.timings.items() if name != "total"}
     seconds = seconds_taken(result)
-    longest = sorted(phases.items(), key=lambda phase: -phase[1])[:3]
-    detail = ", ".join(f"{name} {time:.2f}" for name, time in longest if time >= 0.005 and len(phases) > 1)
+    longest = sorted(phases.items(), key=lambda phase: -phase[1])[:2]
+    detail = ", ".join(f"{name} {time:.2f} s" for name, time in longest if time >= 0.005 and len(phases) > 1)
     return Fact("Solver", f"{result.solver}, {seconds:,.2f} s" if result.timings else result.solver, detail)
 
 
@@ -171,7 +173,7 @@ def what_binds(result: Result) -> Fact | None:
     if binding is None:
         return None
     kinds = binding.drop_duplicates(["constraint", "element"])["constraint"].value_counts(sort=False)
-    detail = ", ".join(f"{name} {n:,}" for name, n in kinds.items())
+    detail = ", ".join(kinds.index)
     return Fact("Binding", count(int(kinds.sum()), "limit") if len(kinds) else "none", detail)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from dispatchmodels.case import Case
 from dispatchmodels.report import amounts
 from dispatchmodels.report.amounts import unit
 from dispatchmodels.report.cells import Table, from_frame
@@ -27,7 +28,8 @@ def unit_outputs(result: Result, most: int) -> tuple[pd.DataFrame, int]:
     output = result.tables["generators.p"]
     if output.shape[1] <= most:
         return output, 0
-    largest = amounts.energy(result.case, output.abs()).nlargest(most - 1).index
+    energy = amounts.energy(result.case, output.abs())
+    largest = energy[energy >= 1e-6 * energy.max()].nlargest(most - 1).index
     rest = output.drop(columns=largest)
     return pd.concat([output[largest], rest.sum(axis=1).rename(f"{rest.shape[1]:,} others")], axis=1), rest.shape[1]
 
@@ -79,39 +81,50 @@ def storage(result: Result, most: int) -> Table:
     return from_frame("Storage", frame.round(6).rename_axis("Battery"), most)
 
 
+def placement(result: Result, most: int) -> Table:
+    if "placement" not in result.extras:
+        return Table("New batteries", [])
+    return from_frame("New batteries", result.extras["placement"].rename_axis("Battery"), most)
+
+
 def binding(result: Result, most: int) -> Table:
     found = result.extras.get("binding", pd.DataFrame())
     title = "Binding limits"
-    return _by_limit(title, found, "dual", "Dual", most) if len(found) else Table(title, [])
+    return (
+        _by_limit(title, found, "dual", "Dual", most, len(result.case.periods) > 1) if len(found) else Table(title, [])
+    )
 
 
-def violations(found: pd.DataFrame | None, most: int, title: str = "Violations") -> Table:
+def violations(found: pd.DataFrame | None, case: Case | None, most: int, title: str = "Violations") -> Table:
     """A check's violations, or the changes that would make a case feasible."""
-    return Table(title, []) if found is None or found.empty else _by_limit(title, found, "amount", "Amount", most)
+    if found is None or found.empty:
+        return Table(title, [])
+    return _by_limit(title, found, "amount", "Amount", most, case is None or len(case.periods) > 1)
 
 
-def _by_limit(title: str, found: pd.DataFrame, value: str, heading: str, most: int) -> Table:
-    """A row per limit and element. Sizes in different units do not compare, so each kind of limit takes its turn."""
+def _by_limit(title: str, found: pd.DataFrame, value: str, heading: str, most: int, several_periods: bool) -> Table:
+    """A row per limit and element. Each kind of limit takes its turn, so that the commonest hides no other."""
+    keys = ["constraint", "element"]
     found = found.assign(element=found["element"].map(label), size=found[value].abs()).reset_index(drop=True)
-    worst = found.sort_values("size", ascending=False, kind="stable").drop_duplicates(["constraint", "element"])
+    found["rank"] = found.groupby(keys)["saving"].transform("sum") if "saving" in found else found["size"]
+    worst = found.sort_values(["rank", "size"], ascending=False, kind="stable").drop_duplicates(keys)
     kinds = {name: place for place, name in enumerate(found["constraint"].unique())}
     worst = worst.assign(turn=worst.groupby("constraint").cumcount(), kind=worst["constraint"].map(kinds))
     shown = worst.sort_values(["turn", "kind"]).head(most).sort_values(["kind", "turn"])
-    periods = found.groupby(["constraint", "element"])["period"]
-    rows: list[Sequence[str]] = [
-        (
-            row["constraint"],
-            row["element"],
-            _periods(periods.get_group((row["constraint"], row["element"])), row["period"]),
-            f"{significant(row[value])} {label(row['unit'])}".strip(),
-        )
-        for _, row in shown.iterrows()
-    ]
-    note = f"{len(worst) - most:,} more not shown." if len(worst) > most else ""
+    periods = found.groupby(keys)["period"]
+    columns = {
+        "Limit": shown["constraint"].tolist(),
+        "Element": shown["element"].tolist(),
+        "When": [
+            _periods(periods.get_group(row[:2]), row[2]) for row in shown[[*keys, "period"]].itertuples(False, None)
+        ],
+        heading: [f"{significant(size)} {label(unit)}".strip() for size, unit in shown[[value, "unit"]].to_numpy()],
+    }
     if found["period"].nunique(dropna=False) == 1:
-        when = "" if label(found["period"][0]) in ("", "0") else f" in {rows[0][2]}"
-        return Table(title + when, ["Limit", "Element", heading], [(*row[:2], row[3]) for row in rows], 2, note)
-    return Table(title, ["Limit", "Element", "When", heading], rows, 3, note)
+        when = columns.pop("When")[0]
+        title += f" in {when}" if several_periods and when.startswith("period") else ""
+    note = f"{len(worst) - most:,} more not shown." if len(worst) > most else ""
+    return Table(title, list(columns), list(zip(*columns.values(), strict=True)), len(columns) - 1, note)
 
 
 def _periods(periods: pd.Series, worst: Any) -> str:

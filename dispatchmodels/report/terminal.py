@@ -25,10 +25,11 @@ def show_result(screen: Screen, result: Result, more: Callable[[Screen], None] |
     screen.line(summary.size(result.case), "dim")
     if "generators.p" in result.tables:
         screen.show(_with_sparklines(screen, result, tables.dispatch(result, _UNITS)))
+    screen.show(tables.placement(result, _UNITS))
     screen.show(tables.storage(result, _BATTERIES))
     screen.show(tables.binding(result, _LIMITS))
     if result.check is not None:
-        screen.show(tables.violations(result.check.violations, _LIMITS))
+        screen.show(tables.violations(result.check.violations, result.case, _LIMITS))
     if more:
         more(screen)
     screen.show(tables.costs(result))

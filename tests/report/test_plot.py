@@ -33,7 +33,7 @@ def test_the_stack_is_the_schedule_found_by_hand():
 
 def test_one_period_is_a_bar_per_unit():
     bars = drawn(dm.plot.dispatch(solved(), periods=2), "x")
-    assert (bars["Output"], bars["p_max"]) == ([50, 0, 30, 20], [100, 0, 30])
+    assert (bars["Output"], bars["p_max"]) == ([50, 0, 30, 20, 0], [100, 0, 30])
 
 
 def test_prices_loading_and_ramps():
@@ -60,7 +60,7 @@ def test_storage_charges_below_the_axis():
     assert np.round(dm.plot.state_of_charge(result).data[0].y, 1).tolist() == [100, 100, 0]
 
 
-def test_the_network_shows_the_peak_unless_asked():
+def test_the_network_shows_the_widest_prices_unless_asked():
     peak, first = dm.plot.network(solved()), dm.plot.network(solved(), period=1)
     assert list(peak.data[-1].marker.color) == pytest.approx([10, 1000])
     assert (peak.data[0].name, first.data[0].name) == ("at the limit", "80 to 100%")

@@ -29,7 +29,7 @@ def infeasible_page(error: InfeasibleError, case: Case | None, command: str) -> 
         summary.size(case) if case else "",
         [Fact("Outcome", "infeasible", proof, "bad")],
         [Fact("Why", str(error))],
-        [tables.violations(found, 15, "What would have to give")],
+        [tables.violations(found, case, 15, "What would have to give")],
         [*sections, Section("Repeat this run", command_blocks(command))],
     )
 

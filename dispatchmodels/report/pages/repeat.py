@@ -18,15 +18,28 @@ def command_blocks(command: str) -> list[Block]:
 
 def repeat_section(result: Result, command: str) -> Section:
     attempts = pd.DataFrame(result.attempts, columns=["solver", "purpose", "status", "iterations", "seconds"])
-    blocks = [*command_blocks(command), Code("In Python, from the saved result's folder", python_call(result))]
+    blocks = [*command_blocks(command), Code("In Python", python_call(result))]
     blocks.append(from_frame("Solver calls", attempts.rename(columns=str.capitalize), 20, index=False))
     return Section("Repeat this run", blocks)
 
 
 def python_call(result: Result) -> str:
-    settings = {name: value for name, value in result.settings.items() if value not in (None, [], {}, ())}
-    keywords = {name: repr(value) for name, value in settings.items()}
-    lines = ["import dispatchmodels as dm", "", 'case = dm.read_result(".").case']
-    lines.append(f"result = dm.{_CALLS[summary.kind_of(result)]}(")
-    lines += ["    case,", *(f"    {name}={value}," for name, value in keywords.items()), ")"]
-    return "\n".join(lines)
+    """Code that repeats the run. A part is named as FILE.py:FUNCTION, or by its own name."""
+    kind, settings = summary.kind_of(result), dict(result.settings)
+    if kind == "classic":
+        settings["network"] = result.network
+    keywords = {name: repr(value) for name, value in settings.items() if value not in (None, [], {}, ())}
+    if "susceptance" in keywords:
+        keywords["network"] = f"dm.DC(susceptance={keywords.pop('susceptance')})"
+    if parts := settings.get("parts"):
+        keywords["parts"] = f"[{', '.join(map(_part, parts))}]"
+    call = "rolling" if "window" in settings else _CALLS[kind]
+    lines = ["import dispatchmodels as dm", "", 'case = dm.read_result(".").case  # the saved result\'s folder']
+    lines += [f"result = dm.{call}(", "    case,"]
+    lines += [f"    {name}={value}," for name, value in keywords.items() if name.isidentifier()]
+    return "\n".join([*lines, ")"])
+
+
+def _part(reference: str) -> str:
+    name = reference.rpartition(".")[2]
+    return name if name.isidentifier() else repr(reference)

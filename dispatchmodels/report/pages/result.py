@@ -12,10 +12,10 @@ from dispatchmodels.report.cells import Table, from_frame
 from dispatchmodels.report.pages.classic import classic_section
 from dispatchmodels.report.pages.page import Block, Page, Section, figures
 from dispatchmodels.report.pages.repeat import repeat_section
-from dispatchmodels.report.pages.siting import placement_table, siting_section
+from dispatchmodels.report.pages.siting import siting_section
 from dispatchmodels.results import Result
 
-_MOST_PERIODS, _MOST_ELEMENTS, _COLUMNS_ACROSS = 168, 60, 10
+_MOST_PERIODS, _LEAST_ELEMENTS, _MOST_ELEMENTS = 168, 10, 60
 _MOST_CELLS = 3000
 _BY_PERIOD = (  # key, title, unit
     ("generators.p", "Output", "power"),
@@ -24,6 +24,7 @@ _BY_PERIOD = (  # key, title, unit
     ("storage.p", "Storage, positive discharging", "power"),
     ("storage.energy", "Stored energy", "energy"),
     ("loads.shed", "Shed load", "power"),
+    ("generators.on", "Commitment, 1 for on", ""),
     ("links.p_from", "Flow on links", "power"),
     ("buses.price", "Prices", "money/energy"),
     ("buses.vm", "Voltages", "p.u."),
@@ -38,7 +39,11 @@ def result_page(result: Result, command: str) -> Page:
     *figures_first, solver, check = summary.facts(result)
     cards = [*figures_first, *filter(None, [summary.what_binds(result)]), check, solver]
     violations = None if result.check is None else result.check.violations
-    overview = [placement_table(result), tables.violations(violations, 10), tables.binding(result, 10)]
+    overview = [
+        tables.placement(result, 25),
+        tables.violations(violations, result.case, 10),
+        tables.binding(result, 10),
+    ]
     overview.append(tables.costs(result))
 
     operation = figures(result, [plot.dispatch, plot.commitment, plot.ramps, *[plot.state_of_charge] * several])
@@ -62,7 +67,7 @@ def _totals(result: Result) -> Table:
 
 
 def _by_period(result: Result) -> Iterator[Block]:
-    """Each table in pieces that fit a printed page. One period is a row per element."""
+    """The result's tables, as far as a reader could use them. One period is a row per element."""
     listed = [(key, f"{title} ({unit(result.case, kind)})" if kind else title) for key, title, kind in _BY_PERIOD]
     frames = {(key, title): result.tables[key] for key, title in listed if key in result.tables}
     if len(result.case.periods) == 1:
@@ -75,10 +80,7 @@ def _by_period(result: Result) -> Iterator[Block]:
         frame = frame.round(6).rename_axis("Period")
         if key == "loads.shed":
             frame = frame.loc[:, frame.max() >= 0.0005]
-        most = min(_MOST_ELEMENTS, _COLUMNS_ACROSS * max(1, _MOST_CELLS // _COLUMNS_ACROSS // len(frame)))
-        for start in range(0, min(frame.shape[1], most), _COLUMNS_ACROSS):
-            piece = frame.iloc[:, start : start + _COLUMNS_ACROSS]
-            span = f": {piece.columns[0]} to {piece.columns[-1]}" if frame.shape[1] > _COLUMNS_ACROSS else ""
-            cut = frame.shape[1] > most == start + _COLUMNS_ACROSS
-            note = f"The first {most} of {frame.shape[1]:,} columns are shown. {_ELSEWHERE}" if cut else ""
-            yield from_frame(title + span, piece, _MOST_PERIODS, note=note)
+        most = min(_MOST_ELEMENTS, max(_LEAST_ELEMENTS, _MOST_CELLS // len(frame)))
+        note = f"The first {most} of {frame.shape[1]:,} columns are shown. {_ELSEWHERE}" * (frame.shape[1] > most)
+        if not frame.empty:
+            yield from_frame(title, frame.iloc[:, :most], _MOST_PERIODS, note=note)

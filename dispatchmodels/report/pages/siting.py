@@ -3,17 +3,11 @@
 from __future__ import annotations
 
 from dispatchmodels.report import plot
-from dispatchmodels.report.cells import Table, from_frame
+from dispatchmodels.report.cells import from_frame
 from dispatchmodels.report.pages.page import Section, figures
 from dispatchmodels.results import Result
 
 _MOST_ROWS = 100
-
-
-def placement_table(result: Result) -> Table:
-    if "placement" not in result.extras:
-        return Table("Batteries", [])
-    return from_frame("Batteries", result.extras["placement"].rename_axis("Battery"), _MOST_ROWS)
 
 
 def siting_section(result: Result) -> Section:

@@ -16,6 +16,7 @@ from dispatchmodels.errors import CaseError, NotComputedError
 from dispatchmodels.report import amounts
 from dispatchmodels.report.plot import style
 from dispatchmodels.report.plot.timeline import position
+from dispatchmodels.report.text import significant
 from dispatchmodels.results import Result
 from dispatchmodels.results.check.generators import on_curve
 
@@ -112,7 +113,12 @@ def incremental_cost(source: Case | Result, *, units: Units = None, period: Any 
         classic = "system_lambda" in result.extras
         level = (result.system_lambda if classic else amounts.mean_price(result)).iloc[curves.at]
         shown = curves.data.loc[curves.units]
-        x, name = [shown["p_min"].min(), shown["p_max"].max()], f"{'λ' if classic else 'Mean price'} = {level:,.4g}"
+        x, name = (
+            [shown["p_min"].min(), shown["p_max"].max()],
+            f"{'λ' if classic else 'Mean price'} = {significant(level)}",
+        )
         line = {"color": style.INK, "dash": "dash", "width": 1.5}
-        figure.add_scatter(x=x, y=[level, level], name=name, mode="lines", line=line)
+        highest = max(np.nanmax(trace.y) for trace in figure.data)
+        visible = "legendonly" if level > 5 * highest > 0 else True  # a price of shedding would flatten the curves
+        figure.add_scatter(x=x, y=[level, level], name=name, mode="lines", line=line, visible=visible)
     return style.without_noise(figure)

@@ -29,13 +29,17 @@ _CLASSES = (  # the loading from which a branch is drawn so
 
 
 def network(result: Result, *, period: Any = None) -> go.Figure:
-    """Buses coloured by price (or voltage) and branches by loading, in one period: by default, the peak of load."""
+    """Buses coloured by price (or voltage) and branches by loading, in one period.
+
+    By default that is the one in which prices differ most, or else the peak of load.
+    """
     flows, case = style.table(result, "branches.p_from"), result.case.active
     if len(case.names("buses")) < 2:
         raise NotComputedError("This case has one bus, so there is no network to draw.")
-    at, when = position(case, period, int(amounts.load(result).argmax()))
-    peak = ", the peak of load" if when and period is None else ""
-    figure = style.figure("Buses and branches", "", "", when + peak, "squares have units", height=560)
+    default, why = _telling_period(result)
+    at, when = position(case, period, default)
+    when += why if when and period is None else ""
+    figure = style.figure("Buses and branches", "", "", when, "squares have units", height=560)
     points = bus_positions(case)
     shares = result.tables.get("branches.loading", flows * np.nan).iloc[at].to_numpy()
     _add_branches(figure, case, points, shares, flows.iloc[at].to_numpy())
@@ -43,6 +47,14 @@ def network(result: Result, *, period: Any = None) -> go.Figure:
     figure.update_xaxes(visible=False).update_yaxes(visible=False)
     legend = {"orientation": "h", "y": 0, "yanchor": "top", "title": {"text": "Branches:"}}
     return figure.update_layout(legend=legend, showlegend=True, margin={"l": 16, "b": 16})
+
+
+def _telling_period(result: Result) -> tuple[int, str]:
+    if (prices := result.tables.get("buses.price")) is not None:
+        spread = (prices.max(axis=1) - prices.min(axis=1)).fillna(0.0)
+        if spread.max() > 1e-3 * prices.abs().max().max():
+            return int(spread.argmax()), ", when prices differ most"
+    return int(amounts.load(result).argmax()), ", the peak of load"
 
 
 def _ends(case: Case, table: str, points: np.ndarray) -> np.ndarray:

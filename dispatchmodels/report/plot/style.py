@@ -17,7 +17,7 @@ from dispatchmodels.results import Result
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#56B4E9", "#CC79A7", "#332288", "#999933", "#F0E442", "#882255")
 BLUE, ORANGE, GREEN = COLOURS[:3]
 ALERT, INK, GREY, PALE, BAND = "#D55E00", "#1F2933", "#A9B2BC", "#E8ECF0", "rgba(0,114,178,0.18)"
-SHARES = ((0, "#F4F8FB"), (0.5, "#9CC7E4"), (0.9, BLUE), (0.985, "#0B3C5D"), (0.995, ORANGE), (1, ORANGE))
+SHARES = ((0, "#F4F8FB"), (0.5, "#9CC7E4"), (0.9, BLUE), (0.995, "#0B3C5D"), (0.995, ORANGE), (1, ORANGE))
 
 _AXIS = {
     "gridcolor": PALE,
