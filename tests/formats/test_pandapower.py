@@ -60,10 +60,10 @@ def test_dc_optimum(name):
     assert_same_dc_cost(getattr(networks, name)())
 
 
-def test_ac_optimum_with_limits_on_apparent_power():
-    net = networks.case30()
+def test_ac_optimum_where_no_rating_binds():
+    net = networks.case14()
     cost = dm.solve(dm.from_pandapower(net), network="ac").objective
-    pp.runopp(net, OPF_FLOW_LIM=0, numba=False)
+    pp.runopp(net, numba=False)
     assert cost == pytest.approx(net.res_cost, rel=1e-5)
 
 

@@ -32,6 +32,7 @@ def n():
 
 def agreed(n, prices=True):
     result = dm.solve(dm.from_pypsa(n))
+    n.remove("Generator", "retired")  # PyPSA 1.2 fails on ramps beside an inactive unit
     assert n.optimize(solver_name="highs", log_to_console=False) == ("ok", "optimal")
     assert result.objective == pytest.approx(n.objective, rel=1e-6)
     if prices:
