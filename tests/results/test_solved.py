@@ -1,6 +1,7 @@
 """The check and the files on what the solver layer returns, on every network."""
 
 import pickle
+import re
 from dataclasses import replace
 
 import pytest
@@ -9,16 +10,7 @@ import dispatchmodels as dm
 from tests.results.test_check import found, nudged
 from tests.results.test_files import assert_same, round_trip
 
-SCHEDULE = (
-    "generators.p",
-    "generators.q",
-    "loads.shed",
-    "storage.",
-    "buses.v",
-    "buses.injected",
-    "branches.",
-    "losses",
-)
+SCHEDULE = r"generators.[pq]|loads.shed|(storage|branches)..*|buses.(v[am]|injected_.)|losses"
 
 
 def fuel_cell(m, case):
@@ -45,7 +37,7 @@ def solved(request):
 def test_no_table_of_a_schedule_can_change_unnoticed(solved):
     assert found(solved) == {}
     for key, table in solved.tables.items():
-        if key.startswith(SCHEDULE) and (solved.network == "ac" or not key.endswith("_q")):
+        if re.fullmatch(SCHEDULE, key) and (solved.network == "ac" or not key.endswith("_q")):
             assert found(nudged(solved, key, table.columns[-1] if table.ndim == 2 else None, 0.02, t=1)), key
     for name in solved.costs.index:
         assert found(replace(solved, costs=solved.costs + 0.1 * (solved.costs.index == name))), name

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dispatchmodels.formats.safe_csv import protect
+from dispatchmodels.formats.safe_csv import protect, restore
 from dispatchmodels.results.files.values import decode, encode
 
 Type = dict[str, Any]
@@ -32,7 +32,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "number": float,
     "integer": lambda text: int(text.removesuffix(".0")),
     "flag": lambda text: ("false", "true").index(text.lower()) == 1,
-    "text": str,
+    "text": restore,
     "time": lambda text: pd.Timestamp(_require_iso(text)),
     "json": lambda text: decode(json.loads(text)),
 }

@@ -6,14 +6,18 @@ import csv
 import io
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dispatchmodels.errors import CaseError
-from dispatchmodels.formats.safe_csv import protect, read_csv
+from dispatchmodels.formats.limits import read_bytes
+from dispatchmodels.formats.safe_csv import protect, restore
+from dispatchmodels.formats.text import decode as decode_text
 from dispatchmodels.results.files.columns import BadCellError, Type, as_dtype, is_plain_text, read_column, write_column
 from dispatchmodels.results.files.values import decode, encode
 
@@ -33,28 +37,36 @@ def table_file(table: pd.DataFrame | pd.Series) -> tuple[bytes, Layout]:
     if values.dtype == np.float64 and (table.ndim == 1 or set(table.dtypes.tolist()) <= {values.dtype}):
         # Numbers need no quoting, and joining them takes half the time that the csv module does.
         rows = values.reshape(len(table), len(labels)).tolist()
-        keys = (_line([*key, None] if labels else key) for key in zip(*index_cells, strict=True))
+        keys = _lines([*key, None] if labels else key for key in zip(*index_cells, strict=True))
         lines = [key + ",".join(map(repr, row)).replace("nan", "") for key, row in zip(keys, rows, strict=True)]
     else:
         columns = [write_column(column) for column in ([table] if table.ndim == 1 else (c for _, c in table.items()))]
-        lines = list(map(_line, zip(*index_cells, *(cells for cells, _ in columns), strict=True)))
+        lines = _lines(zip(*index_cells, *(cells for cells, _ in columns), strict=True))
         layout["types"] = [kind for _, kind in columns]
-    text = "\r\n".join([_line(map(_header, [*table.index.names, *labels])), *lines, ""])
+    text = "\r\n".join([*_lines([map(_header, [*table.index.names, *labels])]), *lines, ""])
     return text.encode("ascii" if text.isascii() else "utf-8-sig"), layout
 
 
-def _line(cells: Iterable[Any]) -> str:
-    text = io.StringIO()
-    csv.writer(text).writerow(cells)
-    return text.getvalue()[:-2]
+def _read_cells(path: Path, width: int) -> tuple[list[str], np.ndarray]:
+    try:
+        rows = list(filter(None, csv.reader(io.StringIO(decode_text(read_bytes(path), path), newline="")))) or [[]]
+    except csv.Error as error:
+        raise CaseError(f"{path}: not a CSV file ({error}).") from None
+    for number, row in enumerate(rows, 1):
+        if len(row) != width:
+            raise CaseError(f"{path}, row {number}: {len(row)} cell(s), where {width} were saved, separated by commas.")
+    return list(map(restore, rows[0])), np.array(rows[1:], object).reshape(-1, width)
+
+
+def _lines(rows: Iterable[Iterable[Any]]) -> list[str]:
+    lines: list[str] = []
+    csv.writer(SimpleNamespace(write=lines.append)).writerows(rows)
+    return [line.removesuffix("\r\n") for line in lines]
 
 
 def read_table_file(path: Path, layout: Layout) -> pd.DataFrame | pd.Series:
-    texts, levels = read_csv(path), layout["index"]["levels"]
-    headers, cells = texts.columns.tolist(), texts.to_numpy()
-    width = len(levels) + (1 if "series" in layout else layout["columns"]["count"])
-    if len(headers) != width:
-        raise CaseError(f"{path}: {len(headers)} column(s), where {width} were saved, separated by commas.")
+    levels = layout["index"]["levels"]
+    headers, cells = _read_cells(path, len(levels) + (1 if "series" in layout else layout["columns"]["count"]))
 
     def column(place: int, kind: Type) -> pd.Series:
         try:
@@ -79,6 +91,7 @@ def read_table_file(path: Path, layout: Layout) -> pd.DataFrame | pd.Series:
     return frame
 
 
+@lru_cache(maxsize=2**15, typed=True)  # the same names head table after table
 def _header(label: Any) -> str:
     text = " / ".join(map(str, label)) if isinstance(label, tuple) else "" if label is None else str(label)
     return protect(text if not text or is_plain_text(text) else ascii(text))
