@@ -15,7 +15,13 @@ def system(cheap, dear, q=30, **tables):
         {"name": "cheap", "p_max": 100, "c1": 10, "q_min": -60, "q_max": 60} | cheap,
         {"name": "dear", "p_max": 100, "c1": 50, "q_min": 0, "q_max": 0} | dear,
     ]
-    return dm.Case(generators=pd.DataFrame(units), loads=pd.DataFrame([{"name": "town", "p": 80, "q": q}]), **tables)
+    return dm.Case(
+        buses=pd.DataFrame({"name": ["all", "empty"]}),
+        branches=pd.DataFrame([{"name": "idle", "from_bus": "all", "to_bus": "empty", "x": 0.1}]),
+        generators=pd.DataFrame(units).assign(bus="all"),
+        loads=pd.DataFrame([{"name": "town", "bus": "all", "p": 80, "q": q}]),
+        **tables,
+    )
 
 
 def outputs(result, name):
