@@ -19,6 +19,7 @@ _TRUE = frozenset({"true", "yes", "y", "t", "1", "1.0", "1,0", "on", "wahr", "vr
 _FALSE = frozenset({"false", "no", "n", "f", "0", "0.0", "0,0", "off", "falsch", "faux", "falso", "nein", "non"})
 _UNLIMITED = frozenset({"∞", "unlimited", "no limit"})
 _NO_VALUE = frozenset({"nan", "na", "n/a", "n.a.", "#n/a", "none", "null", "-", "–", "—", "?"})
+_PLAIN_CHARACTERS = str.maketrans("０１２３４５６７８９．，＋－％−–’\u00a0\u202f\u2009", "0123456789.,+-%--'   ")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _CODE = re.compile(
     r"[+-]?(0\d|\d{16,}$|inf)|unlimited|no limit", re.IGNORECASE
@@ -29,10 +30,15 @@ class Share(float):
     """A workbook's number that is shown as a percentage: 0.9 for 90%, whatever its header says."""
 
 
+def tidy(text: str) -> str:
+    """Typographic and full-width characters of a number as plain ones."""
+    return text if text.isascii() else text.translate(_PLAIN_CHARACTERS)
+
+
 def plain_number(text: str) -> float:
     """A number with a decimal point. The ValueError's message continues the sentence "'text' ..."."""
     try:
-        value = float(text.replace("−", "-"))
+        value = float(tidy(text))
     except ValueError:
         value = math.nan
     if value == value and "_" not in text:

@@ -234,6 +234,8 @@ def _split_periods(given: Any, faults: Faults) -> tuple[Timeline, RawTable]:
         return fold(header) != "period" if labelled else match_header("periods", header)[0] is not None
 
     timeline, rest = horizon.split_labels(raw, is_value, faults)
+    if "period" in map(fold, rest.headers):
+        faults.add(f"{raw.origin.source}: the column period appears twice")
     if not rest.headers:
         rest = RawTable.of(raw.origin, {"hours": np.full(len(raw), np.nan)})
     return timeline, rest

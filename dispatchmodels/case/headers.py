@@ -51,7 +51,9 @@ def closest(word: object, known: Iterable[str], cutoff: float = 0.75) -> str | N
 def slip_for(header: str, known: Iterable[str]) -> str | None:
     """The known column that a user's own column looks like a slip for."""
     known, bare = list(known), fold(split_header(header)[0])
-    return next((name for name in known if bare in _SYNONYMS.get(name, "").split()), None) or closest(header, known)
+    synonym = next((name for name in known if bare in _SYNONYMS.get(name, "").split()), None)
+    extended = max((name for name in known if header.casefold().startswith(f"{name}_")), key=len, default="")
+    return synonym or closest(header, known) or (extended if len(extended) > 1 else None)
 
 
 def match_header(table: str, header: Any) -> tuple[Column | None, str | None]:

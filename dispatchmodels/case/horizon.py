@@ -20,7 +20,7 @@ _ROLES = {
     "period": "period periods snapshot snapshots timestep step interval index",
     "time": "time t timestamp datetime date/time start starttime zeit uhrzeit",
     "hour": "hour h hr he hourending hourbeginning hourofday stunde heure hora jam",
-    "minute": "minute minutes min",
+    "minute": "minute minutes",
     "day": "date day datum fecha tanggal",
     "month": "month",
     "year": "year",
@@ -108,8 +108,9 @@ def _combined(parts: dict[str, np.ndarray], read: cells.NumberReader) -> tuple[n
     counts, bad = cells.numbers(parts[role], read)
     counted = not bad and len(counts) > 0 and bool((np.abs(counts) < 1e6).all())
     if counted and role == "hour" and "minute" in parts:
-        parts[role] = counts = counts + np.nan_to_num(cells.numbers(parts["minute"], read)[0]).clip(0, 60) / 60
-    if "day" not in parts or role == "day" or (counted and pd.Index(counts).is_unique):
+        minutes = cells.numbers(parts["minute"], read)[0]
+        parts[role] = counts = counts + minutes / 60 if np.isin(minutes, range(60)).all() else counts
+    if "day" not in parts or role == "day" or (counted and (np.diff(counts) > 0).all()):
         return parts[role], role
     days = pd.Series(words["day"]).ffill().tolist()  # a date is often typed only on its first row
     days = [re.sub(r"[ T]00:00(:00)?$", "", str(day)) for day in days]
@@ -119,8 +120,8 @@ def _combined(parts: dict[str, np.ndarray], read: cells.NumberReader) -> tuple[n
     elif counted and clock.parts_of(days[0]) and counts.max() in (48, 96, 288):
         minutes = ((counts - 1) * 1440 // counts.max()).astype(int)
         words[role] = cells.objects([f"{minute // 60:02}:{minute % 60:02}" for minute in minutes])
-    elif counted and not (numbered := cells.numbers(cells.objects(days), read))[1]:
-        return counts + (24 if role == "hour" else np.ptp(counts) + 1) * (numbered[0] - numbered[0][0]), role
+    elif counted and (np.abs(numbered := cells.numbers(cells.objects(days), read)[0]) < 1e6).all():
+        return counts + (24 if role == "hour" else np.ptp(counts) + 1) * (numbered - numbered[0]), role
     elif counted:
         days = [f"{day}," for day in days]
     return cells.objects([time and f"{day} {time}" for day, time in zip(days, words[role], strict=True)]), role

@@ -49,6 +49,7 @@ def stated_measure(header: Any) -> tuple[Column | None, str | None]:
     return (_FACTOR, unit) if _FACTOR_WORDS.fullmatch(fold(name)) else (None, unit)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # validation names what overflows
 def load_profile(content: Content, given: Any, reactive: bool) -> Content:
     edited, faults, loads = content.copy(), Faults(), content.tables["loads"]
     buses = _lone_loads(content)

@@ -171,6 +171,8 @@ def _measured(
 
     if is_per_unit(unit) and column.name in ("p_min", "p_max"):
         raise ValueError("per unit could be of the capacity or of base_power; give the values as power")
+    if is_per_unit(unit) and column.name == "value":
+        raise ValueError("loss coefficients are in the power unit: divide B by base_power, and multiply B00 by it")
     plain, unread = cells.numbers(given, read)
     with np.errstate(over="ignore"):
         values = plain if unit is None else converted(plain, unit)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
 
+from .cells import tidy
 from .schema import POWER_UNITS, unit_label
 
 _HEADER = re.compile(r"(?P<name>[^(\[]*)[(\[](?P<unit>.*)[)\]]\s*", re.DOTALL)
 _SUFFIX = re.compile(r"(?P<name>.+?)[\s_/,]+(?:in[\s_]+)?(?P<unit>[kmg](?:wh?|var?)|pu|p\.u\.|%|deg)", re.IGNORECASE)
-_CELL = re.compile(r"(?P<sign>[-+−]?)(?P<money>[$€£¥₹]?)\s*(?P<number>[-+−]?[.,]?\d[\d.,' ]*)(?P<unit>[^\d].*)?")
+_CELL = re.compile(r"(?P<sign>[-+]?)(?P<money>[$€£¥₹]?)\s*(?P<number>[-+]?[.,]?\d[\d.,' ]*)(?P<unit>[^\d].*)?")
 _POWER = re.compile(r"([kmg]?)(wh|w|varh|var|va)")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _HOURS = dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0) | dict.fromkeys(("day", "days"), 24.0)
@@ -53,7 +53,7 @@ def split_header(header: str) -> tuple[str, str | None]:
 
 def cell_unit(cell: str) -> tuple[str, str | None]:
     """`80 MW` as ("80", "MW"), and `$7` as ("7", "$")."""
-    match = _CELL.fullmatch(unicodedata.normalize("NFKC", cell).strip()) if len(cell) < 60 else None
+    match = _CELL.fullmatch(tidy(cell).strip()) if len(cell) < 60 else None
     unit = match and (match["money"] + (match["unit"] or "")).strip()
     if not match or not unit or not is_unit(unit) or unit in ("-", "a"):
         return cell, None

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ..case.cells import NumberReader, are_plain, plain_number, show
+from ..case.cells import NumberReader, are_plain, plain_number, show, tidy
 from ..case.tables import warn
 from ..case.units import cell_unit
 
@@ -20,10 +19,6 @@ _GROUPED = re.compile(
 _OTHER = {".": ",", ",": "."}
 
 
-def _tidy(text: str) -> str:
-    return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
-
-
 @dataclass(frozen=True)
 class Decimals:
     """Reads numbers whose decimal mark is `mark`; with None, it refuses those that could be read either way."""
@@ -31,7 +26,7 @@ class Decimals:
     mark: str | None
 
     def __call__(self, text: str) -> float:
-        text = _tidy(text)
+        text = tidy(text)
         if match := _EITHER.fullmatch(text):
             decimal, whole = text.replace(",", "."), text.replace(match[1], "")
             if self.mark is None:
@@ -65,7 +60,7 @@ class Evidence:
         return found
 
     def _add(self, cell: str) -> None:
-        text = _tidy(cell_unit(cell)[0].strip())
+        text = tidy(cell_unit(cell)[0].strip())
         if match := _EITHER.fullmatch(text):
             self.unclear.setdefault(match[1], text)
         elif match := _DECIMAL.fullmatch(text):

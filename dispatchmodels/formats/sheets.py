@@ -83,6 +83,7 @@ def tabulate(sheet: Sheet, shape: Shape) -> RawTable:
         body = body[1:]
     body = _without_asides(body, header, shape, sheet.source)
     _check_lengths(body, header, sheet)
+    _check_above_and_below(sheet, at, [row for _, row in body])
     width = max([len(header), *(len(row) for _, row in body)])
     header += [""] * (width - len(header))
     grid = [row if len(row) == width else row + [""] * (width - len(row)) for _, row in body]
@@ -135,6 +136,22 @@ def _check_lengths(body: list[tuple[int, list[Any]]], header: Row, sheet: Sheet)
         warn(
             f"{sheet.source}, row {number}: {len(row)} cells, but the header has {headed}; the last are taken as blank"
         )
+
+
+def _check_above_and_below(sheet: Sheet, at: int, rows: list[list[Any]]) -> None:
+    """Sorting can move data above the header, and a lone column can end in its sum."""
+
+    def pattern(row: Row) -> list[bool]:
+        return [asides.is_value(cell) for cell in asides.filled(row)]
+
+    for number, row in zip(sheet.numbers, sheet.rows[: max(at, 0)] if rows else (), strict=False):
+        if asides.has_values(row) and pattern(row) == pattern(rows[0]) and not asides.is_marked(row):
+            message = f"{sheet.source}, row {number}: this looks like data, but is above the header"
+            if len(pattern(row)) > 2 and not all(pattern(row)):
+                raise CaseError(f"{message} in row {sheet.numbers[at]}")
+            warn(f"{message} and is left out")
+    if len(rows) > 6 and len(asides.filled(rows[0])) == 1 and asides.adds_up(rows[-1], rows[:-1]):
+        warn(f"{sheet.source}: the last row is read as data, though it is the sum of those above")
 
 
 def _headed(table: RawTable, sheet: Sheet, shape: Shape) -> RawTable:

@@ -155,6 +155,7 @@ def test_timestamps_in_the_usual_spellings(apply, spelling):
         (timed([f"2024-01-2{day};{n}" for day in (1, 2) for n in range(1, 49)], "date;period"), 0.5),
         (timed([f"2024;1;{day};{hour}" for day in (1, 2) for hour in range(1, 25)], "Year;Month;Day;Period"), 1),
         (timed([f"{day};{hour}" for day in (1, 2) for hour in (0, 12)], "day;hour"), 12),
+        (timed(["2024-01-20;23", "2024-01-21;0", "2024-01-21;1"], "date;hour"), 1),
         (timed(["0;0", "0;30", "1;0"], "hour;minute"), 0.5),
         (timed(["1;00:00", "2;00:30", "3;01:00"], "period;time"), 0.5),
     ],
@@ -162,6 +163,10 @@ def test_timestamps_in_the_usual_spellings(apply, spelling):
 def test_the_step_follows_from_the_labels(apply, text, hours):
     periods = apply(text).periods
     assert periods.hours.tolist() == pytest.approx([hours] * text.count(" | "))
+
+
+def test_a_sum_below_a_lone_column_is_pointed_out(apply):
+    assert len(apply("factor" + " | 0.5" * 8 + " | 4", warns="it is the sum of those above").periods) == 9
 
 
 def test_numbers_that_may_be_times_are_pointed_out(apply):
