@@ -96,7 +96,7 @@ def test_variables_multipliers_and_extras_of_every_shape(result, tmp_path):
     shapes = {
         "P": 3.5,
         "p": pd.DataFrame([[1e-300, np.nan], [np.inf, 0.1 + 0.2]], stamps, pairs),
-        "block[1].x/../y": pd.Series([1.0, 2.0], pd.MultiIndex.from_arrays([stamps, ["x", ""], [1.5, 2.5]])),
+        "block[1].x/../y": pd.Series([1.0, 2.0], pd.MultiIndex.from_arrays([list(stamps), ["x", ""], [1.5, 2.5]])),
         "CON": pd.Series([1, 2], pd.Index([("a", 1), "a"], tupleize_cols=False), name=("n", 1)),
         "con": pd.DataFrame([[1.0, 2.0, 3.0]], columns=[1, "1", None]),
         "": pd.Series(dtype=float),

@@ -146,6 +146,15 @@ def test_a_dispatchable_load_keeps_its_power_factor_unless_it_is_given_a_voltage
     assert dm.power_flow(case.set("generators", "pump", v_set=0.99)).buses.vm["b"].item() == 0.99
 
 
+@pytest.mark.parametrize(("sent", "received"), [(20, 18), (-20, -22)])
+def test_a_link_carries_its_set_point_and_may_hold_a_voltage(sent, received):
+    link = {"name": ["hvdc"], "from_bus": "a", "to_bus": "b", "p_min": -50, "p_set": sent, "loss0": 1, "loss1": 0.05}
+    result = dm.power_flow(two_buses(links=link | {"v_to_set": 1.0, "q_to_max": 50, "c1": 2}))
+    assert result.check.ok
+    assert result.branches.p_from["line"].item() == pytest.approx(50 - received)
+    assert (result.buses.vm["b"].item(), result.costs["links"]) == (1, 2 * sent)
+
+
 def test_idle_storage_is_declared():
     result = dm.power_flow(two_buses(storage={"name": ["cell"], "bus": "b", "energy_max": 10}))
     assert (result.check.ok, result.notes) == (True, ["storage is idle"])
