@@ -57,9 +57,12 @@ def show_run(run: Run | None, case: Case | None) -> None:
             download("Download the results", partial(downloads.result_archive, run.outcome), "result.zip")
             if run.before is not None:
                 sections.insert(1, Section("Against the last run", list(changes(run.before, run.outcome))))
-    for tab, section in zip(st.tabs([s.title for s in sections]) if sections else (), sections, strict=True):
-        with tab:
-            _show_section(section)
+    titles = [section.title for section in sections]
+    tabs = st.tabs(titles, key="/".join(titles), on_change="rerun") if titles else ()
+    for tab, section in zip(tabs, sections, strict=True):
+        if tab.open:
+            with tab:
+                _show_section(section)
 
 
 def download(label: str, make: Any, name: str, **more: Any) -> None:

@@ -42,8 +42,9 @@ def main() -> None:
         download(
             "Download the case", partial(downloads.workbook, case) if case else b"", "case.xlsx", disabled=not case
         )
-    with result_tab:
-        show_run(state.get("run"), case)
+    if result_tab.open:  # the tables must always be there to keep their edits; the figures need not
+        with result_tab:
+            show_run(state.get("run"), case)
     with controls:
         _controls(study, case, keywords)
         notice("The case has faults", faults)
@@ -65,7 +66,7 @@ def _cancel() -> None:
         st.toast("The run was cancelled.")
 
 
-@st.fragment(run_every=0.4)
+@st.fragment(run_every=0.5)
 def _progress() -> None:
     job = st.session_state.get("job")
     if job is None or job.poll():

@@ -154,16 +154,16 @@ def test_upload_edit_run_and_download(address, browser, tmp_path):
 
 
 def test_a_run_shows_progress_and_can_be_cancelled(address, browser, tmp_path):
-    dm.write_case(dm.example("case9").with_load_profile([1.0] * 2000), tmp_path / "long.xlsx")
+    dm.write_case(dm.example("case9").with_load_profile([1.0] * 1000), tmp_path / "long.xlsx")
     with watched_page(browser) as page:
         page.goto(address)
         expect(page.get_by_role("heading", name="akbar5")).to_be_visible()
         page.locator("input[type=file]").set_input_files(tmp_path / "long.xlsx")
-        expect(page.get_by_text("2,000 periods")).to_be_visible()
+        expect(page.get_by_text("1,000 periods")).to_be_visible()
         choose(page, "Study", "Classic dispatch with losses")
         choose(page, "Method", "Genetic algorithm")
         run(page)
-        expect(page.get_by_text(re.compile(r"classic dispatch, \d+/2000"))).to_be_visible()
+        expect(page.get_by_text(re.compile(r"classic dispatch, \d+/1000"))).to_be_visible()
         page.get_by_role("button", name="Cancel").click()
         expect(page.get_by_text("The run was cancelled.")).to_be_visible()
         expect(page.get_by_role("button", name="Run", exact=True)).to_be_enabled()
