@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import shutil
 import tempfile
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import dispatchmodels as dm
-from benchmarks.harness import Row, benchmark_day, pglib, timed
+from benchmarks.harness import RAMP_FRACTION, Row, benchmark_day, pglib, timed
 from dispatchmodels.case import Case
 from dispatchmodels.studies.workers import Workers
 
@@ -34,7 +36,33 @@ def _batch(case: Case, factors: np.ndarray, workers: int) -> tuple[float, pd.Dat
 
 
 def _pypsa_loop() -> Callable[[float], float]:
-    raise NotImplementedError
+    """In a worker: the day as a PyPSA network, built once, and solved for one load factor at a time."""
+    import pypsa
+    from matpowercaseframes import CaseFrames
+
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    frames = CaseFrames(str(pglib(CASE)))
+    bus, gen, branch, cost = (getattr(frames, table).to_numpy(float) for table in ("bus", "gen", "branch", "gencost"))
+    gen = np.pad(gen, ((0, 0), (0, 21 - gen.shape[1])))
+    network = pypsa.Network()
+    network.import_from_pypower_ppc(
+        {"version": "2", "baseMVA": frames.baseMVA, "bus": bus, "gen": gen, "branch": branch}
+    )
+    units = network.generators  # the importer drops costs and Pmin, and keeps Pg as a fixed set point
+    units["p_set"] = np.nan
+    units["p_min_pu"] = np.divide(gen[:, 9], gen[:, 8], out=np.zeros(len(gen)), where=gen[:, 8] != 0)
+    units["marginal_cost_quadratic"], units["marginal_cost"] = cost[:, 4], cost[:, 5]
+    units[["ramp_limit_up", "ramp_limit_down"]] = RAMP_FRACTION
+    network.set_snapshots(range(24))
+    loads = pd.DataFrame(np.outer(day_factors(), network.loads.p_set), network.snapshots, network.loads.index)
+
+    def solve(factor: float) -> float:
+        network.loads_t.p_set = loads * factor
+        network.optimize(solver_name="highs", log_to_console=False, threads=1)
+        return float(network.objective + 24 * cost[:, 6].sum())
+
+    return solve
 
 
 def run(scenarios: int = 1000) -> list[Row]:

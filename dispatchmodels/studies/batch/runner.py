@@ -46,7 +46,7 @@ class Delivery:
 def check_keywords(keywords: dict[str, Any]) -> None:
     from dispatchmodels.studies.dispatch.options import SolveOptions
 
-    SolveOptions(**_split(keywords)[0])
+    SolveOptions.of(_split(keywords)[0])
 
 
 def _split(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
