@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from benchmarks.peers import common
+
 if TYPE_CHECKING:
     from dispatchmodels.case import Case
 
 T = TypeVar("T")
-RAMP_FRACTION = 0.2
+RAMP_FRACTION = common.RAMP_FRACTION
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ def pglib(name: str) -> Path:
 
 
 def day_factors(periods: int = 24, swing: float = 0.15) -> np.ndarray:
-    return 1 - swing + swing * np.sin(2 * np.pi * (np.arange(periods) - 12) / 24)
+    return np.array(common.day_factors(periods, swing))
 
 
 def benchmark_day(case: Case, periods: int = 24, swing: float = 0.15) -> Case:

@@ -93,15 +93,20 @@ def _set_start(item: Any, value: float) -> None:
 
 
 def constraint(m: Model, table: str, where: np.ndarray, **described: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Decorate a rule (m, name, t) that holds wherever the mask [period, element] is true. Its docstring is its meaning."""
+    """Decorate a rule (m, name, t) that holds where the mask [period, element] is true. Its docstring explains it."""
 
     def add(rule: Callable[..., Any]) -> Any:
         component = empty_constraint(m, table, rule, **described)
         for key in members(m.case.names(table), np.broadcast_to(where, (len(m.T), len(m.case.names(table))))):
-            component[key] = rule(m, *key)
+            put(component, key, rule(m, *key))
         return component
 
     return add
+
+
+def put(component: Any, key: Any, relation: Any) -> Any:
+    """`component[key] = relation` for a new and valid key, as Pyomo's own rules do it: looking it up takes longer."""
+    return component._setitem_when_not_present(key, relation)
 
 
 def empty_constraint(m: Model, table: str, rule: Callable[..., Any], **described: Any) -> Any:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from dispatchmodels.model.components import empty_constraint, members
+from dispatchmodels.model.components import empty_constraint, members, put
 from dispatchmodels.model.model import Model
 from dispatchmodels.model.point import Point
 
 BROKEN = 1e-7  # as a share of the limit
+_NEIGHBOURS = 12
 
 
 @dataclass(frozen=True)
@@ -34,10 +35,8 @@ class Lazy:
         return [key for key in keys if key not in self.constraint] if self.constraint.active else []
 
     def add(self, keys: Iterable[tuple[Any, ...]]) -> list[Any]:
-        m, added = self.constraint.model(), self.missing(keys)
-        for key in added:
-            self.constraint[key] = self.rule(m, *key)
-        return [self.constraint[key] for key in added]
+        m = self.constraint.model()
+        return [put(self.constraint, key, self.rule(m, *key)) for key in dict.fromkeys(self.missing(keys))]
 
 
 def declare(m: Model, family: Lazy) -> None:
@@ -57,7 +56,12 @@ def lazy_constraint(
 
     def near(point: Point, within: float) -> list[tuple[str, int]]:
         with np.errstate(invalid="ignore"):
-            return members(names, where & (excess(point) > BROKEN - within))
+            beyond = np.where(where, excess(point), -np.inf)
+        wanted = beyond > BROKEN - within
+        if cheap and within and point.is_vertex:
+            # The simplex method shifts a broken limit to the next period, round after round; and rows cost it little.
+            wanted |= where & _spread(beyond > BROKEN)
+        return members(names, wanted)
 
     def add(rule: Callable[..., Any]) -> Any:
         component = empty_constraint(m, table, rule, relaxable=True, **described)
@@ -71,3 +75,9 @@ def lazy_constraint(
 def share_beyond(m: Model, power: np.ndarray, limit: np.ndarray) -> np.ndarray:
     """For `excess`. A limit of 0 has no shares, so a small power stands in."""
     return (power - limit) / np.maximum(np.abs(limit), 0.01 * m.builtin.state.sizes.power)
+
+
+def _spread(mask: np.ndarray) -> np.ndarray:
+    """True within _NEIGHBOURS periods of a true value."""
+    counts = np.cumsum(np.pad(mask, ((_NEIGHBOURS + 1, _NEIGHBOURS), (0, 0))), axis=0)
+    return counts[2 * _NEIGHBOURS + 1 :] > counts[: len(mask)]

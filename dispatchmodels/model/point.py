@@ -13,6 +13,10 @@ class Point(Protocol):
     @property
     def has_duals(self) -> bool: ...
 
+    @property
+    def is_vertex(self) -> bool:
+        """Whether the simplex method found it."""
+
     def values(self, variable: Any, default: float = 0.0) -> np.ndarray:
         """`default` stands for members that were never made."""
 

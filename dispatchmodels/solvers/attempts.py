@@ -13,6 +13,8 @@ from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Outcome, Run, Warm
 from dispatchmodels.solvers.verify import attempt
 
+_BARRIER = ("uno", "ipopt")  # they get a second, careful try from the cold start
+
 
 class UnboundedError(SolverError):
     """The cost can fall without end."""
@@ -30,11 +32,12 @@ def solve_piece(problem: Problem, run: Run, warm: Warm) -> Solution:
         if outcome.status == "optimal":
             return _solution(backend, problem, outcome, failures)
         failures.append((backend, outcome))
+        run = replace(run, rough=False, careful=True)
         if outcome.status == "time_limit" or (outcome.status == "stopped" and backend.name in run.options):
             break  # a limit that the user set
         if outcome.status == "infeasible" and backend.is_global and problem.kind == "nonlinear":
             raise InfeasibleError(f"No point meets every limit, as {backend.name} proved.", proven=True)
-        if start.duals is not None and problem.kind == "nonlinear" and verdict is None:
+        if len(failures) == 1 and backend.name in _BARRIER and outcome.status != "infeasible":
             plan.insert(0, (backend, Warm()))
         elif verdict is None:
             verdict = feasibility(problem, run)

@@ -19,7 +19,7 @@ from dispatchmodels.solvers.reduction import BASIC
 from dispatchmodels.solvers.run import Run, Warm
 
 # Pieces are gathered until they have this many columns: below it, a solver's set-up costs more than it saves.
-_LINEAR_COLUMNS, _NONLINEAR_COLUMNS = 2000, 300
+_COLUMNS = 2000
 _WEAKEST_FIRST = ("feasible", "locally_optimal", "optimal")
 
 
@@ -30,10 +30,9 @@ def solve_pieces(problem: Problem, run: Run, warm: Warm, settled: Solution | Non
     if settled is not None:
         broken = problem.row_violations(warm.point(problem)) > run.tolerance
         broken[:old_rows] = False
-    wanted = _LINEAR_COLUMNS if not problem.functions.nonlinear_rows()[1:].any() else _NONLINEAR_COLUMNS
-    if broken.any() and columns < 2 * wanted:
+    if broken.any() and columns < 2 * _COLUMNS:
         return solve_piece(problem, run, warm)
-    batches = list(_batches(problem.functions, broken, settled is None, wanted))
+    batches = list(_batches(problem.functions, broken, settled is None))
     if len(batches) == 1 and len(batches[0][1]) == columns:
         return solve_piece(problem, run, warm)
 
@@ -61,9 +60,7 @@ def solve_pieces(problem: Problem, run: Run, warm: Warm, settled: Solution | Non
     return Solution(status, "+".join(solvers), x, float(problem.functions(x)[0]), duals, None, basis, notes)
 
 
-def _batches(
-    functions: Functions, broken: np.ndarray, everything: bool, wanted: int
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _batches(functions: Functions, broken: np.ndarray, everything: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The rows (0 first) and columns of each batch of pieces that must be solved."""
     if not everything and not broken.any():
         return
@@ -74,7 +71,7 @@ def _batches(
     batch = filled = 0
     for piece, size in enumerate((np.bincount(column_piece, minlength=count) * due).tolist()):
         if size:
-            batch, filled = (batch + 1, size) if filled >= wanted else (batch, filled + size)
+            batch, filled = (batch + 1, size) if filled >= _COLUMNS else (batch, filled + size)
             batch_of[piece] = batch
     for rows, columns in zip(_groups(batch_of[row_piece], batch), _groups(batch_of[column_piece], batch), strict=True):
         yield np.r_[0, rows], columns

@@ -138,3 +138,4 @@ class Solution:
     bound: float | None = None
     basis: tuple[np.ndarray, np.ndarray] | None = None
     notes: tuple[str, ...] = ()
+    rough: bool = False

@@ -17,6 +17,7 @@ from dispatchmodels import progress
 from dispatchmodels.solvers.problem import Problem
 
 TOLERANCE = 1e-8  # on the scaled problem
+ROUGH = 0.02
 _FEW_INTEGERS = 200  # up to here, closing the gap costs next to nothing
 _GRACE_SECONDS, _GRACE_SHARE = 2.0, 0.1
 
@@ -32,12 +33,18 @@ class Run:
     verbose: bool = False
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     purpose: str = "solve"
+    rough: bool = False  # a nonlinear solver may stop early: the point only shows which limits are near
+    careful: bool = False  # after a failure: a solver's own cautious defaults, in place of our faster ones
     began: float = field(default_factory=time.monotonic)
     attempts: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def seconds_left(self) -> float:
         return math.inf if self.time_limit is None else self.time_limit - (time.monotonic() - self.began)
+
+    @property
+    def accuracy(self) -> float:
+        return max(self.tolerance, ROUGH) if self.rough else self.tolerance
 
     def gap_for(self, integer: np.ndarray) -> float:
         if self.mip_gap is not None:
@@ -103,13 +110,14 @@ class Watch:
 
     def __init__(self, run: Run) -> None:
         self._run, self._shown = run, time.monotonic()
-        self.interrupted = False
+        self.interrupted = self.near_enough = False
 
-    def should_stop(self, iteration: int) -> bool:
+    def should_stop(self, iteration: int, error: float = math.inf) -> bool:
         if time.monotonic() - self._shown > 0.2:
             self._shown = time.monotonic()
             progress.report(iteration=iteration)
-        return self.interrupted or self._run.seconds_left <= 0
+        self.near_enough = self._run.rough and error < ROUGH
+        return self.interrupted or self.near_enough or self._run.seconds_left <= 0
 
 
 @contextmanager

@@ -42,9 +42,9 @@ def _solve_reduced(problem: Problem, run: Run, previous: Solution | None) -> Sol
     if reduced.has_integers or run.solver.startswith(PYOMO_PREFIX) or candidates(reduced, run.solver)[0].is_global:
         return reduction.restore(solve_piece(reduced, run, Warm()))
     warm, settled, old_rows = reduction.warm(previous), None, 0
-    if previous is not None and previous.duals is not None and warm.x is not None:
+    if previous is not None and previous.duals is not None and warm.x is not None and (run.rough or not previous.rough):
         settled, old_rows = previous, int(np.searchsorted(reduction.rows, len(previous.duals)))
-    return reduction.restore(solve_pieces(reduced, run, warm, settled, old_rows))
+    return replace(reduction.restore(solve_pieces(reduced, run, warm, settled, old_rows)), rough=run.rough)
 
 
 def _priced(problem: Problem, run: Run, solution: Solution) -> Solution:

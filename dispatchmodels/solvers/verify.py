@@ -23,12 +23,12 @@ def attempt(backend: Backend, problem: Problem, run: Run, warm: Warm) -> Outcome
     if outcome.x is not None:
         allowance = _WITH_INTEGERS if problem.has_integers or outcome.duals is None else _FEASIBLE
         excess = infeasibility(problem, outcome.x)
-        if not excess <= allowance * max(run.tolerance, 1e-8):
+        if not excess <= allowance * max(run.accuracy, 1e-8):
             rejected = {"status": "failed", "message": f"its answer breaks a limit by {excess:.1e} (scaled)"}
             outcome = replace(outcome, x=None, **(rejected if outcome.status == "optimal" else {}))
         elif outcome.status == "optimal" and outcome.duals is not None:
             error = _optimality_error(problem, outcome.x, outcome.duals)
-            if not error <= _STATIONARY * max(run.tolerance, 1e-8):
+            if not error <= _STATIONARY * max(run.accuracy, 1e-8):
                 outcome = replace(
                     outcome, status="failed", message=f"its answer is not optimal, by {error:.1e} (scaled)"
                 )

@@ -30,12 +30,12 @@ _RATING_MARGIN = 0.2
 _FREE_REACTIVE = 1e-6  # of the typical price: where reactive power is this cheap, a unit holds the voltage
 
 
-def inflow(v, w, here, there, own, g, b):
+def inflow(v, w, here, there, own, g, b) -> Any:
     """The active or reactive power that one end of a branch gives to its bus, at voltages v∠here and w∠there."""
     return v * (own * v + w * (g * cos(here - there) + b * sin(here - there)))
 
 
-def apparent(v, w, here, there, p_own, g, b, q_own, rating):
+def apparent(v, w, here, there, p_own, g, b, q_own, rating) -> Any:
     """|S|²/(2·rating) + rating/2. It is smooth, and has the value and slope of |S| at the rating."""
     p, q = inflow(v, w, here, there, p_own, g, b), inflow(v, w, here, there, q_own, -b, g)
     return (p**2 + q**2) * (0.5 / rating) + 0.5 * rating

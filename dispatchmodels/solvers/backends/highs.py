@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import highspy
@@ -29,7 +30,10 @@ _QP_ITERATIONS_PER_COLUMN = 50  # its active-set method can cycle for ever
 
 def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
     highs = highspy.Highs()
-    for name, value in _options(problem, run).items():
+    options = _options(problem, run)
+    if "threads" in options:  # HiGHS keeps one pool of threads for the process, and refuses to run with another count
+        highspy.Highs.resetGlobalScheduler(True)
+    for name, value in options.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise option_error("highs", name, value)
     if _load(highs, problem) == highspy.HighsStatus.kError:
@@ -70,6 +74,7 @@ def _options(problem: Problem, run: Run) -> dict[str, Any]:
         "mip_abs_gap": 1e-9,
         "qp_iteration_limit": 1000 + _QP_ITERATIONS_PER_COLUMN * len(problem.lower),
         "qp_regularization_value": 1e-9,
+        **({"threads": 1} if os.environ.get("OMP_NUM_THREADS") == "1" else {}),
         **run.options.get("highs", {}),
     }
 

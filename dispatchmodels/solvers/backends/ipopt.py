@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import cyipopt
@@ -28,9 +29,11 @@ class _Watched(Callbacks):
     watch: Watch
     iterations = 0
 
-    def intermediate(self, mode: int, iteration: int, *_: Any) -> bool:
+    def intermediate(
+        self, mode: int, iteration: int, cost: float, infeasibility: float, _: float, barrier: float, *rest: Any
+    ) -> bool:
         self.iterations = iteration
-        return not self.watch.should_stop(iteration)
+        return not self.watch.should_stop(iteration, math.inf if mode else max(infeasibility, 10 * barrier))
 
 
 def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
@@ -38,7 +41,7 @@ def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
     bounds = problem.lower, problem.upper, problem.row_lower[1:], problem.row_upper[1:]
     solver = cyipopt.Problem(len(problem.lower), len(problem.row_lower) - 1, callbacks, *bounds)
     with silenced(not run.verbose):  # Ipopt prints its own complaint about an option
-        for name, value in _options(run, warm).items():
+        for name, value in _options(run).items():
             try:
                 solver.add_option(name, value)
             except TypeError:
@@ -47,10 +50,12 @@ def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
         x, info = solver.solve(warm.point(problem))
     message = info["status_msg"].decode().split(",")[0].rstrip(".")
     status = _STATUSES.get(info["status"], "failed")
+    if callbacks.watch.near_enough:
+        status, message = "optimal", "rough"
     return Outcome(status, message, x, np.r_[0.0, -info["mult_g"]], iterations=callbacks.iterations)
 
 
-def _options(run: Run, warm: Warm) -> dict[str, Any]:
+def _options(run: Run) -> dict[str, Any]:
     loose = 100 * run.tolerance
     options = {"print_level": 5 if run.verbose else 0, "sb": "yes", "option_file_name": "", "max_iter": 600}
     options |= {
@@ -60,4 +65,5 @@ def _options(run: Run, warm: Warm) -> dict[str, Any]:
         "bound_relax_factor": 1e-10,
     }
     options |= {"acceptable_tol": loose, "acceptable_constr_viol_tol": loose, "acceptable_compl_inf_tol": loose}
+    options |= {} if run.careful else {"mu_init": 0.01, "bound_mult_init_val": 0.3, "barrier_tol_factor": 100.0}
     return {**options, **run.options.get("ipopt", {})}

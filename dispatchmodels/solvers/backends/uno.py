@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import os
+from itertools import count
 from typing import Any
 
 import numpy as np
-import unopy
 
 from dispatchmodels.solvers.backends import option_error
 from dispatchmodels.solvers.backends.callbacks import Callbacks
 from dispatchmodels.solvers.backends.quiet import silenced
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Outcome, Run, Warm, watching
+
+# Its QP solver is Fortran, whose buffered remarks would otherwise come out when the process ends.
+os.environ.setdefault("GFORTRAN_UNBUFFERED_PRECONNECTED", "y")
+import unopy
 
 _STOPS: dict[str, Any] = {"ITERATION_LIMIT": "stopped", "TIME_LIMIT": "time_limit", "USER_TERMINATION": "time_limit"}
 _POINTS: dict[str, Any] = {
@@ -20,10 +25,12 @@ _POINTS: dict[str, Any] = {
     "UNBOUNDED_OBJECTIVE": "unbounded",
     "DIVERGING_ITERATE": "unbounded",
 }
+# The problem is well scaled, so the barrier can start lower and fall sooner than Uno's defaults dare.
+_BRISK = {"barrier_initial_parameter": 0.01, "barrier_default_multiplier": 0.3, "barrier_k_epsilon": 100.0}
 
 
 def solve_barrier(problem: Problem, run: Run, warm: Warm) -> Outcome:
-    options = {"max_iterations": 600, "bound_relaxation_factor": 1e-10}
+    options = {"max_iterations": 400, "bound_relaxation_factor": 1e-10, **({} if run.careful else _BRISK)}
     return _solve(problem, run, warm, "uno", "ipopt", options)
 
 
@@ -44,11 +51,18 @@ def _solve(problem: Problem, run: Run, warm: Warm, name: str, preset: str, defau
     if warm.duals is not None and len(warm.duals) > 1:
         model.set_initial_dual_iterate(warm.duals[1:])
     with watching(run) as watch:
-        iterations = iter(range(2**62))
-        solver.set_termination_callback(lambda *_: watch.should_stop(next(iterations)))
+        iterations = count()
+
+        def should_stop(*state: Any) -> bool:
+            infeasibility, _, complementarity = state[-3:]
+            return watch.should_stop(next(iterations), max(infeasibility, complementarity))
+
+        solver.set_termination_callback(should_stop)
         result = solver.optimize(model)
     stop, point = result.optimization_status.name, result.solution_status.name
     status = _POINTS.get(point, "failed") if stop == "SUCCESS" else _STOPS.get(stop, "failed")
+    if watch.near_enough:
+        status, stop, point = "optimal", "SUCCESS", "ROUGH"
     x = np.array(result.primal_solution)[: len(problem.lower)]
     duals = np.r_[0.0, np.array(result.constraint_dual_solution)[: len(problem.row_lower) - 1]]
     message = (point if stop == "SUCCESS" else stop).lower().replace("_", " ")
@@ -78,11 +92,11 @@ def _model(problem: Problem) -> Any:
     model.set_variables_lower_bounds(problem.lower)
     model.set_variables_upper_bounds(problem.upper)
     model.set_objective(unopy.MINIMIZE, callbacks.objective, into(callbacks.gradient))
-    if count := len(problem.row_lower) - 1:
+    if constraints := len(problem.row_lower) - 1:
         rows, columns = callbacks.jacobianstructure()
         limits = problem.row_lower[1:], problem.row_upper[1:]
         structure = len(rows), rows.tolist(), columns.tolist()
-        model.set_constraints(count, into(callbacks.constraints), *limits, *structure, into(callbacks.jacobian))
+        model.set_constraints(constraints, into(callbacks.constraints), *limits, *structure, into(callbacks.jacobian))
     rows, columns = callbacks.hessianstructure()
     model.set_lagrangian_hessian(len(rows), unopy.LOWER_TRIANGLE, rows.tolist(), columns.tolist(), hessian)
     model.set_lagrangian_sign_convention(unopy.MULTIPLIER_NEGATIVE)

@@ -13,7 +13,7 @@ from dispatchmodels.model.model import Model, description
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Member k lies in row `row[k]` and column `column[k]`. An axis that the component lacks has length 1 and no labels."""
+    """Member k lies in row `row[k]` and column `column[k]`. A missing axis has length 1 and no labels."""
 
     periods: pd.Index | None
     elements: pd.Index | None

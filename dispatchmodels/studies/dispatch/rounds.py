@@ -22,6 +22,7 @@ from dispatchmodels.solvers.solve import solve
 from dispatchmodels.studies.dispatch.blame import naming_the_part, with_causes
 from dispatchmodels.studies.dispatch.layout import Layout, Layouts
 
+_CAN_STOP_EARLY = ("auto", "uno", "ipopt")
 Transform = Callable[[Problem], Problem]
 
 
@@ -67,13 +68,19 @@ class Rounds:
     def _rounds(self, problem: Problem, run: Run, transform: Transform, relaxed: bool) -> SolvedPoint:
         previous: Solution | None = None
         loose = relaxed or not problem.has_integers  # exclusive pairs wait until the limits are known
-        number = 0
+        number, scouting = 0, replace(run, rough=True, purpose="find the limits that are near")
+        # An interior-point method gains little from a warm start, so a rough pass finds the limits that are near.
+        rough = (
+            bool(self.m.builtin.state.lazy) and loose and run.solver in _CAN_STOP_EARLY and problem.kind == "nonlinear"
+        )
         while True:  # each round adds a limit, and they are finite
             number += 1
             progress.report(phase="solving", round=number, iteration=None)
             posed = transform(problem)
             try:
-                solution = solve(posed.relaxed() if loose else posed, run, previous)
+                solution = solve(
+                    posed.relaxed() if loose else posed, scouting if rough and number == 1 else run, previous
+                )
             except UnboundedError:
                 if not self.add_all():  # a limit that is still missing may be the one that bounds the cost
                     raise
@@ -84,6 +91,8 @@ class Rounds:
                 if solution.status == "feasible" and run.seconds_left <= 0:
                     return self._repair(point, run, transform)
                 problem = self._grown(problem)
+            elif solution.rough:
+                pass
             elif loose and not relaxed and len(posed.exclusive):
                 loose = False
             else:
@@ -112,7 +121,7 @@ class Rounds:
 
     def _add_broken(self, point: SolvedPoint) -> bool:
         families = self.m.builtin.state.lazy
-        if not any(family.missing(family.near(point, 0.0)) for family in families):
+        if not point.solution.rough and not any(family.missing(family.near(point, 0.0)) for family in families):
             return False
         return self._add([(family, family.near(point, family.margin)) for family in families])
 
@@ -135,6 +144,10 @@ class SolvedPoint:
     @property
     def has_duals(self) -> bool:
         return self.solution.duals is not None
+
+    @property
+    def is_vertex(self) -> bool:
+        return self.solution.basis is not None
 
     def members(self, component: Any) -> tuple[np.ndarray, Layout]:
         """A variable's columns, or a constraint's rows, and where they lie in its table."""

@@ -1,0 +1,29 @@
+"""What the timed scripts share. It imports nothing outside the standard library."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Callable
+
+RAMP_FRACTION = 0.2
+
+
+def day_factors(periods: int = 24, swing: float = 0.15) -> list[float]:
+    return [1 - swing + swing * math.sin(2 * math.pi * (t - 12) / 24) for t in range(periods)]
+
+
+def peak_megabytes() -> float | None:
+    """Of this process and of the solver programs that it ran; None on Windows."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    peak = sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def measure(work: Callable[[], dict[str, object]]) -> None:
+    began = time.perf_counter()
+    answer = work()
+    print(json.dumps({**answer, "seconds": time.perf_counter() - began, "megabytes": peak_megabytes()}))
