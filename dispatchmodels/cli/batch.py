@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,7 +30,11 @@ def batch(
     """Solve many scenarios side by side, and resume where a run stopped."""
     from dispatchmodels.studies.batch.summary import UNSOLVED
 
-    summary = dm.run_batch(file, out, workers=workers, scheduler=scheduler, retry=not no_retry)
+    try:
+        summary = dm.run_batch(file, out, workers=workers, scheduler=scheduler, retry=not no_retry)
+    except KeyboardInterrupt:
+        Screen(sys.stderr).line("Finished scenarios are kept. The same command does the rest.")
+        raise
     dm.write_report(dm.read_batch(out), out / "report.html")
     unsolved = summary["status"].isin(UNSOLVED)
     code = (

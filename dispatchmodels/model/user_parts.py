@@ -31,6 +31,7 @@ def load_part(reference: str, folder: str | Path = ".") -> Callable[..., None]:
         raise PartError(f"Part {reference}: cannot read {path} ({error.strerror}).") from None
     module = ModuleType(f"_part_{path.stem}")
     module.__file__ = str(path)
+    imported = set(sys.modules)
     sys.path.insert(0, str(path.parent))
     sys.modules[module.__name__] = module  # dataclasses look for their module here
     try:
@@ -40,6 +41,9 @@ def load_part(reference: str, folder: str | Path = ".") -> Callable[..., None]:
     finally:
         sys.path.remove(str(path.parent))
         del sys.modules[module.__name__]  # so that the function travels to workers by value
+        for key in set(sys.modules) - imported:  # the modules beside it are read anew next time, too
+            if getattr(sys.modules[key], "__dict__", {}).get("__file__") == str(path.with_name(f"{key}.py")):
+                del sys.modules[key]
     part = getattr(module, name, None)
     if not callable(part):
         own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]

@@ -17,7 +17,8 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import Case
-from dispatchmodels.formats.layout import settings_of, sheets_of
+from dispatchmodels.case.schema import SCHEMA, SETTINGS
+from dispatchmodels.case.tables import blanks
 from dispatchmodels.studies.workers.shipping import CACHED_FUNCTION, is_library, pack
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(Ellipsis))
@@ -61,12 +62,14 @@ class _Describer:
         if isinstance(value, np.ndarray):
             if value.dtype.kind == "O":
                 return self.text(value.tolist())
+            if value.dtype.kind == "f":  # a NaN has many bit patterns
+                value = np.where(np.isnan(value), np.nan, value)
             return f"{value.dtype}{value.shape}{_digest(value.tobytes())}"
-        if isinstance(value, Case):
-            return repr((settings_of(value), sheets_of(value)))
         return f"({self.text(self._contents(value))})"
 
     def _contents(self, value: Any) -> Any:
+        if isinstance(value, Case):
+            return _case(value)
         if isinstance(value, pd.Index):
             return [list(value.names), [repr(label) for label in value]]
         if isinstance(value, pd.Series):
@@ -86,6 +89,18 @@ class _Describer:
         return _state(value)
 
 
+def _case(case: Case) -> Any:
+    """What it states. Defaults are left out, so that a column added in a later version changes no fingerprint."""
+    stated: dict[str, Any] = {key: getattr(case, key) for key in SETTINGS if getattr(case, key) != SETTINGS[key]}
+    for table, schema in SCHEMA.items():
+        for name, values in case.stated(table).items():
+            default = schema.columns[name].default if name in schema.columns else None
+            if not (blanks(values) if default is None else values == default).all():
+                stated[f"{table}.{name}"] = values
+    series = {key: [frame.columns.tolist(), frame.to_numpy()] for key, frame in case.series.items()}
+    return [sorted(stated.items()), sorted(series.items()), list(map(str, case.periods.index))]
+
+
 def _home(definition: Any) -> ModuleType | None:
     return sys.modules.get(definition.__module__)
 
@@ -98,7 +113,8 @@ def _definition(value: Any) -> Any:
         if is_library(sys.modules.get(value.__globals__.get("__name__", ""))):
             return [name, closure]  # such as a decorator around the user's function
         used = {key: value.__globals__[key] for key in sorted(_names(value.__code__)) if key in value.__globals__}
-        return [value.__name__, value.__code__, value.__defaults__, value.__kwdefaults__, closure, used]
+        own = {key: item for key, item in vars(value).items() if key != "label"}  # a label holds its file's path
+        return [value.__name__, value.__code__, value.__defaults__, value.__kwdefaults__, closure, used, own]
     if is_library(_home(value)):
         return name
     if isinstance(value, type):

@@ -111,6 +111,16 @@ def test_more_draws_leave_the_earlier_ones_and_a_grid_shares_them():
     assert loads(few["draw0001"]) != loads(few["draw0002"]) == loads(crossed["solver=piqp_draw0002"])
 
 
+def test_an_edit_of_a_parts_file_or_of_a_module_beside_it_changes_the_fingerprint(tmp_path):
+    file = batch_file(tmp_path, "[[scenario]]\nparts = ['rules.py:cap']")
+    found = []
+    for note, limit in (("", 5), ("", 5), ("# a note", 5), ("", 50)):
+        (tmp_path / "own_rules.py").write_text(rules_file(limit))
+        (tmp_path / "rules.py").write_text(f"import own_rules\ncap = lambda m, case: own_rules.cap(m, case)\n{note}")
+        found.append(plan(file)["scenario1"].entry.fingerprint)
+    assert found[0] == found[1] and len(set(found)) == 3
+
+
 def test_python_takes_lists_dicts_frames_and_cases():
     half = CASE.scale("loads", "*", p=0.5)
     for given in (
