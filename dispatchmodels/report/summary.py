@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 from dispatchmodels.case import Case
 from dispatchmodels.report import amounts
 from dispatchmodels.report.amounts import Extreme, unit
-from dispatchmodels.report.text import count, decimals_for, label, number
+from dispatchmodels.report.text import count, decimals_for, label, number, significant
 from dispatchmodels.results import Result
 
 Kind = Literal["dispatch", "power_flow", "classic", "siting"]
@@ -70,7 +70,12 @@ def facts(result: Result) -> list[Fact]:
 def cost(result: Result) -> Fact:
     status = "of the set points" if kind_of(result) == "power_flow" else _STATUSES.get(result.status, result.status)
     tone: Any = "warning" if result.status == "relaxed" else ""
-    return Fact("Cost", f"{number(result.objective)} {result.case.currency}", status, tone)
+    return Fact(
+        "Cost",
+        f"{(significant if abs(result.objective) < 1 else number)(result.objective)} {result.case.currency}",
+        status,
+        tone,
+    )
 
 
 def _costs(result: Result) -> list[Fact]:
@@ -102,7 +107,7 @@ def _energies(result: Result) -> list[Fact]:
     shown = [fact("Load", found["load"])._replace(detail=peak)]
     noise = amounts.negligible(result) * amounts.counted_hours(case).sum()
     if result.network in ("dc", "copperplate") and abs(found.get("losses", 0.0)) <= noise:
-        shown.append(Fact("Losses", "none", "this network has none"))
+        shown.append(Fact("Losses", "not modelled"))
     elif "losses" in found:
         shown.append(fact("Losses", found["losses"]))
     sheds = amounts.total(result, "loads.shed").max() > amounts.negligible(result)

@@ -51,7 +51,7 @@ def _with_sparklines(screen: Screen, result: Result, table: Table) -> Table:
     output = tables.unit_outputs(result, _UNITS)[0].to_numpy()
     room = screen.room_beside(table.header, table.rows)
     width = next((width for width in _SPARK_WIDTHS if width <= room), 0)
-    if len(output) < 3 or not width or not screen.can_show(_BARS):
+    if len(output) < 3 or not table.rows or not width or not screen.can_show(_BARS):
         return table
     means = np.array([piece.mean(axis=0) for piece in np.array_split(output, min(width, len(output)))])
     means = np.nan_to_num(means)

@@ -1,3 +1,4 @@
+import io
 import re
 
 import pandas as pd
@@ -8,6 +9,8 @@ import dispatchmodels as dm
 from dispatchmodels.report.cells import Table
 from dispatchmodels.report.pages import page_for
 from dispatchmodels.report.pages.repeat import python_call
+from dispatchmodels.report.screen import Screen
+from dispatchmodels.report.terminal import show_result
 from tests.browser import chromium, watched_page
 from tests.report.cases import HTML, solved, two_towns, year
 
@@ -107,3 +110,27 @@ def test_reports_open_offline_with_names_as_text(tmp_path):
         for fact in ("Cost", "Losses", "Shed", "Binding", "Check"):
             expect(page.locator(f'[data-fact="{fact}"]')).to_be_in_viewport()
         assert len(re.findall(rb"/Type /Page\b", page.pdf())) > 2
+
+
+def one_bus(load, factors=(1, 1, 1), **units):
+    case = dm.Case(generators=pd.DataFrame({"name": ["a"], **units}), loads=pd.DataFrame({"name": ["l"], "p": load}))
+    return case.with_load_profile(list(factors))
+
+
+@pytest.mark.parametrize(
+    ("case", "cost"),
+    [
+        (one_bus(0, p_max=5, c1=1), "0.00 $"),
+        (one_bus(-20, p_min=-80, p_max=5, c1=-3), "180.00 $"),
+        (one_bus(0.002, [1], p_max=None, c1=1), "0.00200 $"),
+        (one_bus(50, p_max=5, in_service=False).with_shedding(9), "1,350.00 $"),
+        (one_bus(50, p_min=50, p_max=50, c1=5, ramp_up=0), "750.00 $"),
+        (two_towns().set("branches", "line", in_service=False), "114,500.00 $"),
+    ],
+    ids=["no load", "negative load", "tiny and unlimited", "no unit", "fixed output", "islands"],
+)
+def test_odd_cases_can_be_shown(case, cost):
+    result, stream = dm.solve(case), io.StringIO()
+    show_result(Screen(stream), result)
+    assert cost in stream.getvalue()
+    assert page_for(result).cards[0].value == cost

@@ -30,10 +30,9 @@ class Timeline:
         self._hours = table["hours"].to_numpy()[self._positions]
         self.step = _step(len(self._positions), round(24 / self._hours[0]))
         self.labels = table.index[self._positions][:: self.step]
-        self._evenly_spaced = _evenly_spaced(self.labels)
-        self.x = self.labels if self._evenly_spaced else [style.plain(period) for period in self.labels]
-        if isinstance(self.x, pd.DatetimeIndex):
-            self.x = self.x.tz_localize(None)
+        clock = self.labels.tz_localize(None) if isinstance(self.labels, pd.DatetimeIndex) else self.labels
+        self._evenly_spaced = _evenly_spaced(clock)
+        self.x = clock if self._evenly_spaced else [style.plain(period) for period in self.labels]
 
     def __len__(self) -> int:
         return len(self.labels)
