@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import calendar
 import datetime as dt
 import re
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ _STAMP = re.compile(
     rf"(?:(?:t|_|,?\s){_TIME}\s?\(?(?P<zone>{'|'.join(_OFFSETS)})?(?P<offset>[+-]\d\d?(?::?\d\d)?)?\)?)?",
     re.ASCII,
 )
+_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[t _]?([0-2]\d):?(\d\d)(?::?00)?(z?)", re.ASCII)
+_WHOLE_HOURS = re.compile(r"(\d\d?)(?:\s?h|\s?[-–]\s?(\d\d?)\s?h?)", re.ASCII)
 _CLOCK = re.compile(rf"(?<![\d:.])(?=\d\d?(?:[:h]\d\d|\s?[ap]\.?m)){_TIME}", re.ASCII)
 _SPREADSHEET_EPOCH = pd.Timestamp("1899-12-30")
 
@@ -36,6 +38,8 @@ _SPREADSHEET_EPOCH = pd.Timestamp("1899-12-30")
 def parts_of(cell: Any) -> re.Match[str] | None:
     """The pieces of a date and time, or of the start of an interval; None if the cell is neither."""
     text = " ".join(str(cell)[:100].lower().split())
+    if compact := _COMPACT.fullmatch(text):
+        text = "{}-{}-{} {}:{}{}".format(*compact.groups(""))
     return _STAMP.fullmatch(re.split(" [-–] | to ", text)[0])
 
 
@@ -129,17 +133,16 @@ def counted_stamps(values: np.ndarray) -> pd.DatetimeIndex | None:
 
 
 def clock_hours(labels: Iterable[Any]) -> np.ndarray | None:
-    """The time of day in labels such as `13:15`, `1 pm` or `Mon 13:15-13:30`; None unless all have one."""
-    hours = []
-    for label in labels:
-        match = _CLOCK.search(str(label)[:100].lower())
-        try:
-            hours.append(_seconds(match) / 3600 if match else None)
-        except ValueError:
-            return None
-        if match is None:
-            return None
-    return np.array(hours, dtype=float)
+    """The time of day in labels such as `13:15`, `1 pm`, `Mon 13:15-13:30` or `0-4`; None unless all have one."""
+    texts = [str(label)[:100].lower() for label in labels]
+    spans = [match for text in texts if (match := _WHOLE_HOURS.fullmatch(text))]
+    if len(spans) == len(texts) and all(not a[2] or int(a[2]) % 24 == int(b[1]) % 24 for a, b in pairwise(spans[:3])):
+        return np.array([int(match[1]) for match in spans], dtype=float)
+    found = [match for text in texts if (match := _CLOCK.search(text))]
+    try:
+        return np.array([_seconds(match) / 3600 for match in found]) if len(found) == len(texts) else None
+    except ValueError:
+        return None
 
 
 def local_time(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
@@ -148,7 +151,7 @@ def local_time(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
     if stamps.tz is not None or len(set(steps.tolist())) < 2:
         return None
     odd = np.flatnonzero(steps != np.median(steps))
-    if not np.isin(stamps[odd + 1].weekday, (calendar.SATURDAY, calendar.SUNDAY)).all():
+    if not np.isin(stamps[odd + 1].weekday, (5, 6)).all():  # clocks change at weekends
         return None
     summer_first = ~stamps.duplicated()
     for zone in _ZONES:

@@ -15,14 +15,15 @@ from .content import Content, set_periods
 from .headers import match_header, suggestion
 from .schema import NAMED_TABLES, SCHEMA
 from .series import Series, build_series, names_element, series_key
-from .tables import Faults, Origin, RawTable, filled, frame_cells, typed
+from .tables import Faults, Origin, RawTable, Table, filled, frame_cells, typed
 from .validate import validate
 
 
 def _rows(content: Content, table: str, names: Any) -> np.ndarray:
     """The rows of one name, several names, or "*" for all."""
     if table not in NAMED_TABLES:
-        raise CaseError(f"{table!r} is not one of the tables {', '.join(NAMED_TABLES)}{suggestion(table, SCHEMA)}")
+        hint = f"; use case.replace({table}=frame)" if table in SCHEMA else suggestion(table, SCHEMA)
+        raise CaseError(f"{table!r} is not one of the tables with names ({', '.join(NAMED_TABLES)}){hint}")
     elements = content.tables[table]
     if isinstance(names, str) and names == "*" and "*" not in elements.position:
         return np.arange(len(elements))
@@ -50,7 +51,7 @@ def validated(content: Content, table: str, faults: Faults) -> Content:
 
 def set_values(content: Content, table: str, names: Any, values: Mapping[str, Any]) -> Content:
     rows, edited, faults = _rows(content, table, names), content.copy(), Faults()
-    elements = content.tables[table]
+    elements = Table(content.tables[table].columns, Origin(table))  # a fault is the edit's, not the file's
     columns, bad = {}, []
     for header, value in values.items():
         name, (column, unit) = _column_name(content, table, header), match_header(table, header)

@@ -24,6 +24,7 @@ _ROLES = {
     "day": "date day datum fecha tanggal",
     "month": "month",
     "year": "year",
+    "end": "end endtime until",
 }
 _ROLE = {word: role for role, words in _ROLES.items() for word in words.split()}
 
@@ -100,7 +101,7 @@ def _combined(parts: dict[str, np.ndarray], read: cells.NumberReader) -> tuple[n
     if {"year", "month", "day"} <= words.keys():
         dates = zip(words["year"], words["month"], words["day"], strict=True)
         parts["day"] = words["day"] = cells.objects(["-".join(map(str, date)) for date in dates])
-    for role in ("time", "period", "day"):
+    for role in ("time", "period", "day", "end"):
         if role in parts and _has_time_of_day(words[role]):
             return parts[role], role
     has_clock = "time" in words and clock.clock_hours(words["time"][:1]) is not None
@@ -161,7 +162,7 @@ def _typed_labels(given: np.ndarray, origin: Origin, faults: Faults, read: cells
             return pd.RangeIndex(len(given))
     values, _ = cells.numbers(given, read)
     numeric = np.abs(values) < 2**53
-    if numeric.all():
+    if numeric.all() and not (values.min() > 1e11 and all(map(clock.parts_of, cells.texts(given)))):  # 203001311315
         stamps = clock.counted_stamps(values)
         whole = (values == np.round(values)).all()
         return stamps if stamps is not None else pd.Index(values.astype(np.int64) if whole else values)

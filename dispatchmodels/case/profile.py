@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,15 +14,16 @@ from ..errors import CaseError
 from . import cells, horizon
 from .content import Content
 from .edits import follow, validated
-from .headers import match_header
-from .schema import SCHEMA, Column, fold
+from .headers import closest, match_header
+from .schema import Column, fold
 from .series import Series, element_of, gapless, is_remark
 from .tables import Faults, RawTable, warn
-from .units import cell_unit, is_power, split_header
+from .units import active_kind, cell_unit, split_header
 
 _FACTOR = Column("factor", "", unit="share")
-_POWER = SCHEMA["loads"].columns["p"]
+_AMOUNTS = {kind: Column("p", "", unit=kind) for kind in ("power", "energy")}
 _FACTOR_WORDS = re.compile(r"(load|demand|scale|scaling)?(factors?|faktor|scale|multiplier|pu|p\.u\.)|%")
+_DEMAND_WORDS = re.compile(r"(total|system|actual)*(loads?|demand|consumption|power|pd?|total)")
 _TOTAL_WORDS = ("total", "sum")
 # Where a file does not say, a reading is believed only if it is the one plausible.
 _LARGEST_FACTOR = 5.0
@@ -39,11 +40,11 @@ class Profile(RawTable):
 
 
 def stated_measure(header: Any) -> tuple[Column | None, str | None]:
-    """Whether a header says that its column is factors or power, and in which unit."""
+    """Whether a header says that its column is factors, power or energy, and in which unit."""
     text = str(header).strip()
     name, unit = split_header(text)
-    if is_power(unit or text):
-        return _POWER, unit or text
+    if kind := active_kind(unit or text):
+        return _AMOUNTS[kind], unit or text
     if _FACTOR_WORDS.fullmatch(fold(unit or text)):
         return _FACTOR, "%" if "%" in text else None
     return (_FACTOR, unit) if _FACTOR_WORDS.fullmatch(fold(name)) else (None, unit)
@@ -56,16 +57,18 @@ def load_profile(content: Content, given: Any, reactive: bool) -> Content:
     raw = _as_table(given)
 
     def load_of(header: Any) -> int:
-        row = element_of(loads, header)[0]
+        row = -1 if header == "factor" else element_of(loads, header)[0]
         return row if row >= 0 else buses.get(fold(split_header(cells.as_text(header) or "")[0]), -1)
 
     timeline, raw = horizon.split_labels(raw, lambda header: load_of(header) >= 0, faults)
     timing = [at for at, h in enumerate(raw.headers) if match_header("periods", h)[0] and load_of(h) < 0]
     follow(edited, timeline, faults, raw.only(timing) if timing else None)
     columns = _columns(raw, [at for at in range(len(raw.headers)) if at not in timing], load_of, faults)
+    if None in columns:
+        _refuse_unknown_load(raw, columns[None], content.tables["loads"].position)
     demand = edited.over_time("loads", "p")
     total = (demand * loads["in_service"]).sum(axis=1)
-    values, as_power = _values(raw, columns, demand, total, edited.settings, faults, isinstance(given, Profile))
+    values, as_power = _values(raw, columns, demand, total, edited, faults, isinstance(given, Profile))
     factors, chosen = np.ones(demand.shape), np.zeros(len(loads), dtype=bool)
     power = demand.copy()
     if None in columns:
@@ -103,7 +106,7 @@ def _lone_loads(content: Content) -> dict[str, int]:
     return {fold(f"{prefix}{bus[row]}"): row for row in alone for prefix in ("", "bus")}
 
 
-def _columns(raw: RawTable, candidates: list[int], load_of: Any, faults: Faults) -> dict[Any, int]:
+def _columns(raw: RawTable, candidates: list[int], load_of: Callable[[Any], int], faults: Faults) -> dict[Any, int]:
     """The position of each load's column by the load's row; under None, that of the one column for all loads."""
     source, columns, others = raw.origin.source, dict[Any, int](), []
     for at in candidates:
@@ -121,6 +124,10 @@ def _columns(raw: RawTable, candidates: list[int], load_of: Any, faults: Faults)
         return {None: named[0]}
     if len(others) > 1 or columns:
         others = [at for at in others if not is_remark(raw, at)]
+    demands = [at for at in others if _DEMAND_WORDS.fullmatch(fold(split_header(str(raw.headers[at]))[0]))]
+    if not columns and len(demands) == 1 and len(others) > 1:
+        warn(f"{source}: the column {cells.show(raw.headers[demands[0]])} is used, and the others are not")
+        others = demands
     if columns:
         for header in (raw.headers[at] for at in others):
             if fold(split_header(str(header))[0]) not in _TOTAL_WORDS:
@@ -134,20 +141,36 @@ def _columns(raw: RawTable, candidates: list[int], load_of: Any, faults: Faults)
     return columns
 
 
+def _refuse_unknown_load(raw: RawTable, at: int, loads: Iterable[str]) -> None:
+    """A lone column `load77` is meant for one load, and must not scale them all."""
+    header = raw.headers[at]
+    name = fold(split_header(str(header))[0])
+    if not isinstance(header, str) or _DEMAND_WORDS.fullmatch(name) or _FACTOR_WORDS.fullmatch(name):
+        return
+    if re.fullmatch(r"(bus|load)?\d+", name) or closest(name, loads):
+        raise CaseError(
+            f"{raw.origin.source}: the column {cells.show(header)} is not a load, nor a bus with one load; "
+            "a column for all loads is named factor or demand"
+        )
+
+
 def _values(
     raw: RawTable,
     columns: dict[Any, int],
     demand: np.ndarray,
     total: np.ndarray,
-    settings: Mapping[str, Any],
+    content: Content,
     faults: Faults,
     from_file: bool,
 ) -> tuple[np.ndarray, bool]:
     """The numbers [period, column], and whether they are power and not factors."""
+    settings = content.settings
     measures = [_measure(raw, at, is_load=row is not None) for row, at in columns.items()]
     stated = {column for column, _ in measures} - {None}
     if len(stated) > 1:
-        raise CaseError(f"{raw.origin.source}: some columns are factors and some are power; give all the same way")
+        raise CaseError(
+            f"{raw.origin.source}: some columns are factors, power or energy and some are not; give all the same way"
+        )
     measure = stated.pop() if stated else None
     pairs = zip(columns.values(), measures, strict=True)
     values = np.column_stack([gapless(measure or _FACTOR, raw, at, unit, settings, faults) for at, (_, unit) in pairs])
@@ -157,12 +180,14 @@ def _values(
     if measure is None and from_file:
         usual = np.abs(total if None in columns else np.abs(demand[:, list(columns)]).sum(axis=1)).max()
         return values, _is_power(values, float(usual), raw, next(iter(columns.values())), settings["power_unit"])
-    if measure is not _POWER and np.median(values) > 2 * _LARGEST_FACTOR:
+    if measure in (None, _FACTOR) and np.median(values) > 2 * _LARGEST_FACTOR:
         warn(
             f"{raw.origin.source}: the factors reach {values.max():g}; if they are percentages or power, say so in "
             f"the header, as in 'factor (%)' or 'demand ({settings['power_unit']})'"
         )
-    return values, measure is _POWER
+    if measure is _AMOUNTS["energy"]:
+        values = values / content.tables["periods"]["hours"][:, None]
+    return values, measure in _AMOUNTS.values()
 
 
 def _measure(raw: RawTable, at: int, is_load: bool) -> tuple[Column | None, str | None]:

@@ -102,6 +102,8 @@ def build_series(key: str, raw: RawTable, table: Table, settings: Mapping[str, A
             faults.add(f"{raw.origin.source}: the column {cells.show(cells.as_text(header))} {cause}")
             continue
         found[row] = gapless(known or Column("", ""), raw, at, (unit or stated) if known else None, settings, faults)
+    if not found and raw.origin.rows is not None and not faults.messages:
+        faults.add(f"{raw.origin.source}: no column is named after one of the {name}")
     rows = sorted(found)
     values = np.column_stack([found[row] for row in rows]) if rows else np.empty((len(raw), 0))
     return Series(tuple(table["name"][rows]), values, raw.origin)

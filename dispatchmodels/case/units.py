@@ -64,9 +64,10 @@ def is_unit(text: str) -> bool:
     return len(text) < 40 and not text[:1].isdigit() and _measure(text, "$") is not None
 
 
-def is_power(unit: str) -> bool:
-    measure = _measure(unit, "$")
-    return measure is not None and measure[1] == {"power": 1}
+def active_kind(unit: str) -> str | None:
+    """ "power" for kW and the like, "energy" for kWh."""
+    match = _POWER.fullmatch(_words(unit))
+    return {"w": "power", "wh": "energy"}.get(match[2]) if match else None
 
 
 def is_per_unit(unit: str | None) -> bool:

@@ -31,7 +31,7 @@ def is_value(cell: Any) -> bool:
 
 
 def has_values(row: Row) -> bool:
-    return any(cell != "" and is_value(cell) for cell in row)
+    return any(cell != "" and is_value(cell) for cell in reversed(row))  # names tend to come first
 
 
 def is_marked(row: Row) -> bool:

@@ -64,6 +64,8 @@ def _separator(text: str, score: Score) -> str:
             rows = [[cell.strip() for cell in row] for row in islice(_reader(head, separator), HEADER_DEPTH)]
         except csv.Error:
             continue
+        if rows and 1 < len(rows[0]) == score(rows[0]):
+            return separator
         best, _, width = max(((score(row), -at, len(row)) for at, row in enumerate(rows)), default=(0, 0, 0))
         if best and width > 1:
             merits[separator] = (best, width)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from typing import Any
 
 from ..case import cells, clock
@@ -36,6 +37,8 @@ class Shape:
 
     def header_row(self, rows: Sequence[Row]) -> int | None:
         """The position of the header; -1 if the data begin at once, and None if it cannot be told."""
+        if self.score(rows[0]) == len(rows[0]) > 1:
+            return 0
         scores = [self.score(row) for row in rows]
         return scores.index(max(scores)) if max(scores) else None
 
@@ -111,8 +114,8 @@ class TableShape(Shape):
         return is_citation or super().is_comment(row, header)
 
     def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
-        name = next((cell for cell, title in zip(row, header, strict=False) if fold(title) == "name"), "")
-        label = name or asides.filled(row)[0]
+        at = _name_position(tuple(header))
+        label = (row[at] if at < len(row) else "") or asides.filled(row)[0]
         if self.schema.name == "buses" or not asides.is_summary_word(label) or not asides.is_summary(row):
             return False
         if not self.schema.named:
@@ -120,7 +123,7 @@ class TableShape(Shape):
         if asides.adds_up(row, [cells for _, cells in above]):
             return True
         placed = any(fold(name).endswith("bus") and cell != "" for name, cell in zip(header, row, strict=False))
-        if not placed and label.casefold().startswith(("total", "sum ", "average", "mean")):
+        if not placed and label.casefold().startswith(("total", "sub", "grand", "sum ", "average", "mean")):
             raise CaseError(
                 f"{where}: {label!r} looks like a summary, but is not the sum of the rows above; delete it or rename it"
             )
@@ -155,8 +158,10 @@ class SeriesShape(Shape):
 
     def header_row(self, rows: Sequence[Row]) -> int | None:
         found = super().header_row(rows)
+        if found is not None and self.score(rows[found]) >= 1:
+            return found
         above = _above_numbers(rows)
-        return above if found is None or (above is not None and self.score(rows[found]) < 1) else found
+        return found if above is None else above
 
     def holds_numbers(self, header: str) -> bool:
         return self._is_name(header) or period_role(header) not in ("day", "month", "year")
@@ -215,6 +220,11 @@ class ProfileShape(SeriesShape):
         for at, name in zip(reversed(used), ("demand", "period"), strict=False):
             header[at] = name
         return header
+
+
+@lru_cache(maxsize=16)
+def _name_position(header: tuple[str, ...]) -> int:
+    return next((at for at, title in enumerate(header) if fold(title) == "name"), 0)
 
 
 def _heads(row: Row, known: list[int]) -> bool:

@@ -121,6 +121,7 @@ def test_what_is_left_out_or_inferred_is_said(read, files, warns):
         ({"load.p.csv": "period,007\n"}, "name the file loads.p"),
         ({"loads.tsv": LOADS}, "loads is also in"),
         ({"loads.p.csv": "hour,007\n1,5\n2,\n"}, "loads.p.csv, row 3, column 007: a gap"),
+        ({"loads.p.csv": "hour\n1\n2\n"}, "no column is named after one of the loads"),
         ({"loads.p.csv": "hour,7\n1,5\n"}, "the column '7' is not in loads"),
         ({"loads.p.csv": "hour,007\n1,5\n2,6\n", "loads.q.csv": "hour,007\n1,5\n"}, "the period 2 is missing"),
         ({"loads.p.csv": "t,007\n0:00,5\n0:30,6\n", "case.toml": "step_hours = 1"}, "0.5 h apart, but step_hours is 1"),

@@ -56,6 +56,7 @@ def timed(labels, header="time"):
         "hour,demand | h,kW | 1,50000 | 2,100000 | 3,150000",
         "hour;demand_kw | 1;50.000,0 | 2;100.000 | 3;150.000",
         "MW | 50 | 100 | 150",
+        "start,end,Load (MWh) | 0:00,1:00,50 | 1:00,2:00,100 | 2:00,3:00,150",
         "hour,town (MW),mill (kW) | 1,30,20000 | 2,60,40000 | 3,90,60000",
         "hour,Bus 7 (MW),8 (MW),Total | 1,30,20,50 | 2,60,40,100 | 3,90,60,150",
         "hour,town (factor),mill (%) | 1,0.5,50 | 2,1,100 | 3,1.5,150",
@@ -75,6 +76,7 @@ def test_the_same_day_in_many_forms(apply, text):
         ("0,5 | 1,0 | 1,5", "read as factors"),
         ("1,0.5 | 2,1 | 3,1.5", "read as factors"),
         ("hour,load | 1,50 | 2,100 | 3,150", "read as power in MW"),
+        ("hour,pv (MW),load (MW) | 1,0,50 | 2,9,100 | 3,0,150", "'load (MW)' is used, and the others are not"),
         ("hour,town | 1,0.5 | 2,1 | 3,1.5", "read as factors"),
         ("hour,factor | 1,0.5 | 2,1 | 3,1.5 | Average,1", "taken for a note or a total"),
         ("hour,factor | 1,0.5 | 2,1 | 3,1.5 | estimated", "taken for a note or a total"),
@@ -91,12 +93,14 @@ def test_what_is_inferred_is_said(apply, text, warns):
         ("hour,load | 1,50000 | 2,100000", "nothing says"),
         ("hour,a,b | 1,1,1 | 2,1,1", "the column factor is missing"),
         ("hour,town (MW),mil (MW) | 1,1,1", r"'mil \(MW\)' is not a load"),
-        ("hour,town (MW),mill (%) | 1,1,1", "some columns are factors and some are power"),
+        ("hour,town (MW),mill (%) | 1,1,1", "give all the same way"),
         ("hour,factor | 1,0.5 | 2, | 3,1", "day.csv, row 3, column factor: a gap"),
         ("factor | 0.5 | 1 |  | 1", "row 5: a gap in the series: the row above is empty"),
         ("hour,factor | 1,0.5 | 2,high", "row 3, column factor: 'high' is not a number"),
         ("hour,factor | 1,0.5 | 2,inf", "must be finite"),
         ("hour,factor | 1,0,5 | 2,1", "row 2: 3 cells, but the header has 2; is there a decimal comma"),
+        ("hour,towns (MW) | 1,5", r"'towns \(MW\)' is not a load"),
+        ("hour,bus 9 | 1,1", "'bus 9' is not a load"),
         ("hour,factor", "there are no periods"),
         ("", "it is empty"),
         (timed([1, 2, 3, 5]), "row 5: a gap or an uneven step between the periods 3 and 5"),
@@ -122,6 +126,7 @@ def test_a_bad_or_unclear_profile_is_refused(apply, text, message):
     [
         *("%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S.000", "%Y/%m/%d %H:%M", "%d.%m.%Y %H:%M", "%d.%m.%y %H.%M"),
         *("%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M:%S %p", "%d-%b-%y %H:%M", "%a, %d %B %Y %H:%M", "%b %d, %Y %I:%M %p"),
+        *("%Y%m%dT%H%M%S", "%Y%m%d%H%M"),
         "%d.%m.%Y %H:%M - 01.02.2024 01:00",
     ],
 )
@@ -150,6 +155,9 @@ def test_timestamps_in_the_usual_spellings(apply, spelling):
         (timed([45292, 45292.020833, 45292.041667]), 0.5),
         (timed([1704067200, 1704068100]), 0.25),
         (timed(["night", "day"]), 1),
+        (timed(["0-4", "4-8", "8-12"]), 4),
+        (timed(["0h", "2h"]), 2),
+        (timed(["1-1", "1-2", "1-3"]), 1),
         (timed(["31.01.2024;23:30", "01.02.2024;00:00", ";00:30"], "Date;Time"), 0.5),
         (timed([f"2024-01-2{day};{hour}" for day in (1, 2) for hour in range(1, 25)], "date;hour"), 1),
         (timed([f"2024-01-2{day};{n}" for day in (1, 2) for n in range(1, 49)], "date;period"), 0.5),
@@ -163,6 +171,10 @@ def test_timestamps_in_the_usual_spellings(apply, spelling):
 def test_the_step_follows_from_the_labels(apply, text, hours):
     periods = apply(text).periods
     assert periods.hours.tolist() == pytest.approx([hours] * text.count(" | "))
+
+
+def test_energy_is_spread_over_its_period(apply):
+    assert apply("time,kWh | 0:00,12500 | 0:15,25000 | 0:30,37500").values("loads", "p")["town"].tolist() == TOWN
 
 
 def test_a_sum_below_a_lone_column_is_pointed_out(apply):
