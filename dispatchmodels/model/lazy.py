@@ -73,8 +73,9 @@ def lazy_constraint(
 
 
 def share_beyond(m: Model, power: np.ndarray, limit: np.ndarray) -> np.ndarray:
-    """For `excess`. A limit of 0 has no shares, so a small power stands in."""
-    return (power - limit) / np.maximum(np.abs(limit), 0.01 * m.builtin.state.sizes.power)
+    """For `excess`. A limit of 0 has no shares, so a small power stands in; what is simply idle is not near it."""
+    share = (power - limit) / np.maximum(np.abs(limit), 0.01 * m.builtin.state.sizes.power)
+    return np.where((power == 0) & (limit == 0), -np.inf, share)
 
 
 def _spread(mask: np.ndarray) -> np.ndarray:

@@ -93,6 +93,8 @@ class Duals:
         limit: np.ndarray,
         listed: np.ndarray,
     ) -> None:
+        if layout.elements is not None and not len(layout.elements) and not described.by_user:
+            return
         name, own = public_name(self._m, described, name), unit_of(self._m, described)
         unit = f"{self._m.case.currency}/{f'({own})' if '/' in own else own or 'unit'}"
         data = layout.labelled(layout.array(duals))

@@ -132,6 +132,8 @@ def _variables(point: SolvedPoint) -> dict[str, Quantity]:
             values = layout.array(np.array([pyo.value(body, exception=False) for body in bodies], float), np.nan)
         else:
             continue
+        if not values.size and not described.by_user:
+            continue
         by_period = layout.periods is not None
         quantities[public_name(m, described)] = Quantity(
             layout.labelled(values), unit_of(m, described), by_period, described.meaning
