@@ -51,7 +51,8 @@ def raw_series(given: Any, source: str) -> RawTable:
     frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
     headers, columns = list(frame.columns), [frame_cells(column) for _, column in frame.items()]
     index = frame.index
-    if index.name is not None or not headers or not (is_default(index) or headers[:1] == ["period"]):
+    counts_rows = index.name is None and index.dtype.kind == "i" and (is_default(index) or headers[:1] == ["period"])
+    if not (counts_rows and headers):
         header = index.name if period_role(index.name) and index.name not in headers else "period"
         headers, columns = [header, *headers], [frame_cells(index), *columns]
     return RawTable(Origin(source), headers, columns)

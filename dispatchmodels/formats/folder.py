@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..case import Case
+from ..case.tables import warn
 from ..errors import CaseError
 from .atomic import whole_folder
 from .gather import gather, key_of, read_settings, sort_titles
@@ -28,7 +29,10 @@ def read_folder(folder: Path) -> Case:
     files = sorted(path for path in folder.iterdir() if not path.is_dir())
     settings: dict[str, Any] = {"name": folder.resolve().name}
     for path in (path for path in files if _SETTINGS_FILE.fullmatch(path.name)):
-        settings |= read_settings(read_toml(path), str(path))
+        stated = read_toml(path)
+        if not stated:
+            warn(f"{path} is empty, so the case is read in MW, with all other defaults")
+        settings |= read_settings(stated, str(path))
     matches = {str(path): match for path in files if (match := _TABLE_FILE.fullmatch(path.name))}
     is_text = {place: match["ending"].casefold() in ("csv", "tsv") for place, match in matches.items()}
     in_text = {key_of(match["title"]) for place, match in matches.items() if is_text[place]}

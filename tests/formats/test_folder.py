@@ -66,6 +66,7 @@ def read(tmp_path):
         {"generators.csv": None, "generators.txt": UNITS.replace(",", "\t").encode("utf-16")},
         {"generators.csv": None, "generators.csv.csv": UNITS},
         {"case.toml": 'Power-Unit = "mw"\r\nBASE_POWER = "100"\r\n'.encode("utf-16")},
+        {"case.toml": "format\xa0=\xa01"},
         {"loads.csv": LOADS + "Source: census, 2024\n"},
         {"storage.csv": "name,bus,energy_max\n", "periods.csv": "period,hours\n"},
     ],
@@ -86,6 +87,7 @@ def test_the_same_case_as_people_save_it(read, files):
         (GERMAN.replace("1200", "1.200"), "'1.200' is read as 1200"),
         (UNITS.replace("1200", '"1,200"'), "'1,200' is read as 1200"),
         ({"day.csv": "factor\n1\n"}, "day.csv is not a table or a series of a case"),
+        ({"case.toml": ""}, "case.toml is empty"),
         ({"storage.csv": ""}, "storage.csv is empty"),
     ],
 )

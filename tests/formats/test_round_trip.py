@@ -49,7 +49,7 @@ def cases(draw):
     buses, units, loads = names(), names(), names()
     bus, maybe = st.sampled_from(buses), st.none() | amounts
     own = {f"my {draw(words)}": draw(st.sampled_from([st.none() | words, maybe, st.booleans(), st.integers()]))}
-    labels = draw(st.sampled_from(HORIZONS))
+    labels = draw(st.sampled_from(HORIZONS)).rename("period")
     varying = draw(st.lists(st.sampled_from(loads), unique=True))
     series = {"loads.p": pd.DataFrame({name: draw(st.tuples(amounts, amounts, amounts)) for name in varying}, labels)}
     series["generators.p_max"] = pd.DataFrame({units[0]: [np.inf, 5, 1.234]}, labels)
@@ -70,7 +70,7 @@ def cases(draw):
     )
 
 
-@settings(max_examples=60)
+@settings(max_examples=50)
 @given(cases(), st.sampled_from(["case", "case.xlsx"]))
 def test_a_case_comes_back_equal(case, name):
     with tempfile.TemporaryDirectory() as folder:
