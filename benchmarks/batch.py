@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import dispatchmodels as dm
-from benchmarks.harness import RAMP_FRACTION, Row, benchmark_day, pglib, timed
+from benchmarks.harness import RAMP_FRACTION, Row, benchmark_day, day_factors, pglib, timed
 from dispatchmodels.case import Case
 from dispatchmodels.studies.workers import Workers
 

@@ -23,6 +23,8 @@ from dispatchmodels.studies.batch.inputs import locate
 from dispatchmodels.studies.batch.keys import KEYS, LISTS, TABLES
 
 MOST_SCENARIOS = 1_000_000
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+_HEADERS = {"name": "name", "scenario": "name"} | {word: f"labels.{word}" for word in _REMARKS}
 
 
 @dataclass(frozen=True)
@@ -108,13 +110,14 @@ def _nested(values: Mapping[str, Any]) -> Settings:
         elif rest:
             layer[header] = value
         else:
-            layer[key] = cells.as_text(value).split(";") if key in LISTS and _is_cell(key, value) else value  # type: ignore[union-attr]
+            layer[key] = _split_list(value) if key in LISTS else value
     return _layer(layer)
 
 
-def _is_cell(key: str, value: Any) -> bool:
-    """Whether a value is a list written as one cell: "a; b"."""
-    return isinstance(value, str | int) and not cells.is_blank(value) and (key, value) != ("contingencies", "all")
+def _split_list(value: Any) -> Any:
+    """A list written as one cell: "a; b"."""
+    is_cell = isinstance(value, str | int) and value != "all"
+    return [item.strip() for item in str(value).split(";") if item.strip()] if is_cell else value
 
 
 def _grid(grid: Any) -> list[list[Variant]]:
@@ -160,14 +163,11 @@ def _rows(table: Any, folder: Path) -> list[Variant]:
     if isinstance(table, pd.DataFrame):
         unnamed = not {"name", "scenario"} & set(map(fold, table.columns))
         labelled = table.index.name is not None or table.index.dtype.kind not in "iu"
-        raw = raw_table(
-            table.rename_axis("name").reset_index() if unnamed and labelled else table.reset_index(drop=True),
-            "table",
-            None,
-        )
+        table = table.rename_axis("name").reset_index() if unnamed and labelled else table.reset_index(drop=True)
+        raw = raw_table(table, "table", None)
     else:
         raw = read_table(locate(table, folder), ["name", "scenario", *KEYS])
-    headers = ["name" if fold(header) in ("name", "scenario") else str(header).strip() for header in raw.headers]
+    headers = [_HEADERS.get(fold(header), str(header).strip()) for header in raw.headers]
     if twice := sorted({header for header in headers if headers.count(header) > 1}):
         raise CaseError(f"{raw.origin.source}: the column {twice[0]!r} appears twice")
     if not len(raw):

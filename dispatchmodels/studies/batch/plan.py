@@ -49,7 +49,8 @@ def make_plan(description: Description) -> list[Scenario]:
                 faults.setdefault(fault, []).append(name)
 
     for position, entry in enumerate(description.entries):
-        title = str(entry["name"]) if isinstance(entry, dict) and "name" in entry else f"scenario{position + 1}"
+        title = f"scenario{position + 1}" if len(description.entries) > 1 else ""
+        title = str(entry.get("name", title)) if isinstance(entry, dict) else title
         for variant in attempt(title, list, expand(description, position)) or ():
             if len(faults) < _MOST_FAULTS and (made := attempt(variant.name, compiler.compile, variant)):
                 compiled.append((variant, *made))
@@ -68,7 +69,7 @@ def make_plan(description: Description) -> list[Scenario]:
 
 def _located(source: str, scenarios: list[str], fault: str) -> str:
     others = f" and {len(scenarios) - 1:,} more" if len(scenarios) > 1 else ""
-    place = ", ".join(filter(None, [source, f"scenario {scenarios[0]!r}{others}" if scenarios else ""]))
+    place = ", ".join(filter(None, [source, f"scenario {scenarios[0]!r}{others}" if any(scenarios) else ""]))
     return f"{place}: {fault}" if place else fault
 
 

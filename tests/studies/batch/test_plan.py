@@ -91,13 +91,11 @@ def test_a_grid_over_objects_that_look_alike_numbers_them():
 
 @pytest.mark.parametrize(("comma", "point"), [(",", "."), (";", ",")])
 def test_a_table_has_a_scenario_per_row_and_blanks_change_nothing(tmp_path, comma, point):
-    rows = (
-        "Scenario|scale.loads.*.p|set.generators.dear.in_service|Time limit|labels.year\n007|0~5|FALSE|9|2030\nb||||\n"
-    )
+    rows = "Scenario|scale.loads.*.p|set.generators.dear.in_service|Time limit|Notes\n007|0~5|FALSE|9|dry\nb||||\n"
     (tmp_path / "rows.csv").write_text(rows.replace("|", comma).replace("~", point))
     made = plan(batch_file(tmp_path, 'table = "rows.csv"'))
     assert (loads(made["007"]), options(made["007"])) == ([25, 50], {"time_limit": 9})
-    assert made["007"].entry.labels["year"] == 2030
+    assert made["007"].entry.labels["notes"] == "dry"
     assert case_of(made["007"]).active.names("generators") == ["cheap"]
     assert case_of(made["b"]) == CASE
 
