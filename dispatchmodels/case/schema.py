@@ -143,6 +143,7 @@ _BRANCHES = (
     _number("r", "p.u.", 0, "Series resistance"),
     _number("x", "p.u.", None, "Series reactance", required=True),
     _number("b", "p.u.", 0, "Total charging susceptance"),
+    _number("g", "p.u.", 0, "Total shunt conductance, such as a transformer's iron loss"),
     _cap("rating", "apparent", "Greatest flow at either end", varies=True),
     _cap("emergency_rating", "apparent", "Greatest flow after an outage. Blank: the rating", derived=True, varies=True),
     _number("tap", "p.u.", 1, "Turns ratio at the from end", domain="positive"),

@@ -19,7 +19,7 @@ def branch_admittances(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray, 
         )
     series = 1 / (r + 1j * x)
     ratio = tap * np.exp(1j * np.radians(shift))
-    y_tt = series + 0.5j * b
+    y_tt = series + (case.column("branches", "g") + 1j * b) / 2
     return y_tt / tap**2, -series / ratio.conj(), -series / ratio, y_tt
 
 

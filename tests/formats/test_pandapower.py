@@ -42,6 +42,8 @@ def assert_same_power_flow(net):
     np.testing.assert_allclose(result.buses.vm[own].iloc[0], theirs.vm_pu, atol=1e-6)
     np.testing.assert_allclose((result.buses.va[own].iloc[0] - theirs.va_degree.to_numpy() + 1) % 360, 1, atol=1e-4)
     assert result.generators.p["ext_grid0"].item() == pytest.approx(net.res_ext_grid.p_mw[0], abs=1e-5)
+    losses = result.branches.loss.iloc[0].reindex([f"trafo{index}" for index in net.trafo.index])
+    np.testing.assert_allclose(losses, net.res_trafo.pl_mw, atol=1e-5)
 
 
 def assert_same_dc_cost(net):
@@ -55,7 +57,7 @@ def test_power_flow(name):
     assert_same_power_flow(getattr(networks, name)())
 
 
-@pytest.mark.parametrize("name", ["case30", "case39"])
+@pytest.mark.parametrize("name", ["case30", "case118"])
 def test_dc_optimum(name):
     assert_same_dc_cost(getattr(networks, name)())
 
@@ -65,6 +67,14 @@ def test_ac_optimum_where_no_rating_binds():
     cost = dm.solve(dm.from_pandapower(net), network="ac").objective
     pp.runopp(net, numba=False)
     assert cost == pytest.approx(net.res_cost, rel=1e-5)
+
+
+def test_ac_optimum_with_iron_losses():
+    net = networks.example_simple()
+    net.gen.in_service = False
+    result = dm.solve(dm.from_pandapower(net), network="ac")
+    pp.runpp(net, numba=False)  # nothing is left to choose
+    assert result.objective == pytest.approx(net.res_ext_grid.p_mw[0], rel=1e-5)
 
 
 def test_names_and_status(net):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import CaseError
-from ..matpower.columns import BRANCH, BUS, BUS_KINDS
+from ..matpower.columns import BRANCH, BUS, BUS_KINDS, SAME_BRANCH
 from ..neighbours import Block
 from .net import Net
 
@@ -36,14 +36,13 @@ class Grid:
         self._low, self._high = np.full(len(names), V_MIN), np.full(len(names), V_MAX)
         self._held = np.full((len(net.periods), len(names)), np.nan)
         self.limit_voltage(at, net.column("bus", "min_vm_pu"), net.column("bus", "max_vm_pu"))
-        self.branches, shunt = self._branches(ppc["branch"].real, ends)
-        shunt *= net.tables["sn_mva"]
+        self.branches = self._branches(ppc["branch"].real, ends)
         self._fixed = {
             "name": names,
             "kind": np.array([BUS_KINDS[int(kind)] for kind in bus["BUS_TYPE"]], dtype=object),
             "base_kv": bus["BASE_KV"],
-            "g_shunt": bus["GS"] + shunt.real,
-            "b_shunt": bus["BS"] + shunt.imag,
+            "g_shunt": bus["GS"],
+            "b_shunt": bus["BS"],
             "va_start": np.where(bus["BUS_TYPE"] == 3, bus["VA"], np.nan),
             "label": labels,
         }
@@ -76,8 +75,7 @@ class Grid:
     def hold_voltage(self, at: np.ndarray, voltage: np.ndarray) -> None:
         self._held[:, at] = voltage
 
-    def _branches(self, matrix: np.ndarray, ends: np.ndarray) -> tuple[Block, np.ndarray]:
-        """The branches, and what of their shunt admittance only a bus can hold here."""
+    def _branches(self, matrix: np.ndarray, ends: np.ndarray) -> Block:
         from pandapower.pypower import idx_brch
 
         branch = dict(zip(BRANCH, matrix.T, strict=False))
@@ -93,21 +91,20 @@ class Grid:
             if kind in ("switch", "xward"):
                 rating[start:end] = np.nan
         on = (branch["BR_STATUS"] > 0) & (ends[:, 0] != ends[:, 1])
-        for column in ("BR_R_ASYM", "BR_X_ASYM"):
-            for name in names[on & (matrix[:, getattr(idx_brch, column)] != 0)]:
-                self.net.faults.append(f"{name}: an impedance that differs between its two directions is not modelled")
-        tap = np.where(branch["TAP"] == 0, 1.0, branch["TAP"])
-        g, more_g, more_b = (matrix[:, getattr(idx_brch, column)] * on for column in ("BR_G", "BR_G_ASYM", "BR_B_ASYM"))
-        shunt = np.zeros(len(self._names), dtype=complex)
-        np.add.at(shunt, ends.T, np.array([g / tap**2, g + more_g + 1j * more_b]) / 2)
-        block = {
+        asymmetry = [getattr(idx_brch, f"BR_{part}_ASYM") for part in "RXGB"]
+        for name in names[on & matrix[:, asymmetry].any(axis=1)]:
+            self.net.faults.append(f"{name}: an impedance that differs between its two ends is not modelled")
+        return {
             "name": names,
             "from_bus": self._names[ends[:, 0]],
             "to_bus": self._names[ends[:, 1]],
-            **{"r": branch["BR_R"], "x": branch["BR_X"], "b": branch["BR_B"], "tap": tap},
-            **{"phase_shift": branch["SHIFT"], "rating": rating, "in_service": on, "label": labels},
+            **{ours: branch[theirs] for ours, theirs in SAME_BRANCH.items()},
+            "g": matrix[:, idx_brch.BR_G],
+            "tap": np.where(branch["TAP"] == 0, 1.0, branch["TAP"]),
+            "rating": rating,
+            "in_service": on,
+            "label": labels,
         }
-        return block, shunt
 
 
 def _bus_branch_model(original: Any) -> tuple[dict[str, Any], dict[str, Any]]:

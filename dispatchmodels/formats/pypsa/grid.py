@@ -29,12 +29,8 @@ def convert(
     np.add.at(admittance, _positions(buses, shunts, "bus"), drawn)
     branches, ends = [], []
     for component in (lines, transformers):
-        data = derived[component.source.name]
-        block = _branches(component, data, buses)
+        branches.append(_branches(component, derived[component.source.name], buses))
         at = np.array([_positions(buses, component, end) for end in ("bus0", "bus1")])
-        conductance = block.pop("g") * component.active / 2  # a branch has none here, so its buses take it
-        np.add.at(admittance, at, np.array([conductance / block["tap"] ** 2, conductance]))
-        branches.append(block)
         ends.append(at[:, component.active])
     block = {
         "name": buses.index.astype(str),
@@ -87,7 +83,7 @@ def _branches(component: Component, data: pd.DataFrame, buses: pd.DataFrame) -> 
         "r": r * moved * BASE_POWER,
         "x": x * moved * BASE_POWER,
         "b": b / moved / BASE_POWER,
-        "g": g / moved,
+        "g": g / moved / BASE_POWER,
         "tap": tap,
         "phase_shift": shift,
         "rating": data["s_nom"].to_numpy(float) * component.over_time("s_max_pu"),

@@ -19,7 +19,7 @@ def check_ac(audit: Audit) -> None:
     v_from, v_to = at_ends(audit, vm * np.exp(1j * np.radians(va)))
     v_inner = v_from / (data("tap") * np.exp(1j * np.radians(data("phase_shift"))))
     current = (v_inner - v_to) / (data("r") + 1j * data("x"))
-    charging = 0.5j * data("b")
+    charging = (data("g") + 1j * data("b")) / 2
     s_from = case.base_power * v_inner * np.conj(current + charging * v_inner)
     s_to = case.base_power * v_to * np.conj(charging * v_to - current)
 
