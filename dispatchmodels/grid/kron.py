@@ -125,6 +125,15 @@ def losses_of_flow(network: PowerFlow, flow: Flow, hold_q: bool = False) -> Loss
     return kron_losses(network.case, network.y, flow.v, flow.output[:units], slack, hold_q)
 
 
+def corrected_losses(network: PowerFlow, flow: Flow) -> Losses:
+    """Kron's B with each unit's Q held, and a B0 and B00 that give the flow's true penalty factors and loss."""
+    losses = losses_of_flow(network, flow, hold_q=True)
+    p, bus = flow.output.real[: len(losses.b0)], network.case.positions("generators")
+    relief, delivered = network.slack_relief(flow)[bus], losses.delivered(p)
+    change = delivered - relief * (delivered @ np.abs(p)) / (relief @ np.abs(p))  # only their ratios are true
+    return Losses(losses.b, losses.b0 + change, losses.b00 - change @ p)
+
+
 def losses_of_first_flow(case: Case, t: int) -> Losses:
     """The coefficients from the power flow of the case's own set points, in the period at position `t`."""
     if not case.names("branches"):

@@ -65,7 +65,18 @@ class Newton:
         assert best is not None
         return best._replace(iterations=iteration)
 
-    def _step(self, v: np.ndarray, vm: np.ndarray, injected: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    def response(self, vm: np.ndarray, va: np.ndarray, watched: np.ndarray) -> np.ndarray:
+        """How the active power of the `watched` buses moves with that of each `p_known` bus, at a solution."""
+        v, buses = vm * np.exp(1j * va), len(vm)
+        by_angle, by_magnitude = self._differentiate(v, vm, v * np.conj(self.y @ v))
+        sums = [np.bincount(self._column, part.real * watched[self._row], buses) for part in (by_angle, by_magnitude)]
+        right, response = np.empty(self._size), np.zeros(2 * buses)
+        right[self._position] = np.concatenate(sums)[self._used]
+        response[self._used] = splu(self._jacobian).solve(right, "T")[self._position]
+        return response[:buses]
+
+    def _differentiate(self, v: np.ndarray, vm: np.ndarray, injected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fill the Jacobian, and return the derivatives of complex power at each entry of y."""
         terms = v[self._row] * np.conj(self.y.data * v[self._column])
         by_angle, by_magnitude = -1j * terms, terms
         by_angle[self._diagonal] += 1j * injected
@@ -73,7 +84,10 @@ class Newton:
         by_magnitude /= np.where(vm == 0, 1.0, vm)[self._column]
         entries = np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag])
         self._jacobian.data = entries[self._entries]
+        return by_angle, by_magnitude
 
+    def _step(self, v: np.ndarray, vm: np.ndarray, injected: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        self._differentiate(v, vm, injected)
         ordering = "NATURAL" if self._ordered else "MMD_AT_PLUS_A"
         factors = splu(self._jacobian, ordering, diag_pivot_thresh=0.01, options={"SymmetricMode": True})
         right = np.empty(self._size)

@@ -27,6 +27,7 @@ class Flow:
     va: np.ndarray  # radians
     output: np.ndarray  # complex power of each source, in the case's power unit
     slack_units: np.ndarray  # the generators that took up the losses
+    holds_voltage: np.ndarray  # by bus
     at_q_limit: np.ndarray  # by bus: +1 held at q_max, -1 at q_min, else 0
     iterations: int
     restarted: bool  # the first start failed, and a flat start with short steps succeeded
@@ -95,7 +96,13 @@ class PowerFlow:
 
         output.real[slack_units] += extra.real[given.bus[slack_units]]
         output.imag[regulates] = self._shares(extra.imag, bus, q_min, q_max)
-        return Flow(vm, va, output, slack_units, switch.side, iterations, restarted)
+        return Flow(vm, va, output, slack_units, holds_voltage, switch.side, iterations, restarted)
+
+    def slack_relief(self, flow: Flow) -> np.ndarray:
+        """By how much the slack's output falls for each unit of power that a bus injects: 1 / its penalty factor."""
+        slack = np.isin(np.arange(len(flow.vm)), self.given.bus[flow.slack_units])
+        newton = Newton(self.y, (flow.vm > 0) & ~slack, (flow.vm > 0) & ~flow.holds_voltage)
+        return slack - newton.response(flow.vm, flow.va, slack)
 
     def _start(self, slack_units: np.ndarray, earlier: Flow | None) -> tuple[np.ndarray, np.ndarray]:
         """An earlier flow; else the case's voltages, with angles that follow the phase shifts if its own are flat."""

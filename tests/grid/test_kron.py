@@ -7,7 +7,8 @@ import pytest
 
 import dispatchmodels as dm
 from dispatchmodels.case.costs import loss_matrices
-from dispatchmodels.grid.kron import with_kron_losses
+from dispatchmodels.grid.kron import corrected_losses, with_kron_losses
+from dispatchmodels.grid.power_flow import PowerFlow
 
 REFERENCE = Path(__file__).parents[1] / "studies" / "classic" / "reference" / "b_coefficients.csv"
 
@@ -76,6 +77,15 @@ def test_set_points_whose_formula_puts_the_load_out_of_reach_are_replaced_too():
     with pytest.warns(dm.CaseWarning, match="sharing the load"):
         result = dm.solve(dm.example("akbar26"), network="bloss")
     assert result.objective == pytest.approx(229884.30, rel=2e-3)  # the AC optimum
+
+
+def test_corrected_coefficients_have_the_slope_of_the_real_losses():
+    network = PowerFlow(dm.example("saadat26"))
+    flow = network.solve(0)
+    p, losses = flow.output.real, corrected_losses(network, flow)
+    relief = [(p[0] - network.solve(0, p + 0.01 * unit).output.real[0]) / 0.01 for unit in np.eye(6)[1:]]
+    assert losses.at(p) == pytest.approx(15.6027, abs=1e-3)
+    assert losses.delivered(p)[1:] / losses.delivered(p)[0] == pytest.approx(relief, abs=1e-4)
 
 
 def test_islands_are_refused():

@@ -12,6 +12,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import orjson
 import pandas as pd
 
 from dispatchmodels.errors import CaseError
@@ -35,10 +36,9 @@ def table_file(table: pd.DataFrame | pd.Series) -> tuple[bytes, Layout]:
 
     values = table.to_numpy()
     if values.dtype == np.float64 and (table.ndim == 1 or set(table.dtypes.tolist()) <= {values.dtype}):
-        # Numbers need no quoting, and joining them takes half the time that the csv module does.
-        rows = values.reshape(len(table), len(labels)).tolist()
         keys = _lines([*key, None] if labels else key for key in zip(*index_cells, strict=True))
-        lines = [key + ",".join(map(repr, row)).replace("nan", "") for key, row in zip(keys, rows, strict=True)]
+        rows = _number_rows(values.reshape(len(table), len(labels)))
+        lines = [key + row for key, row in zip(keys, rows, strict=True)]
     else:
         columns = [write_column(column) for column in ([table] if table.ndim == 1 else (c for _, c in table.items()))]
         lines = _lines(zip(*index_cells, *(cells for cells, _ in columns), strict=True))
@@ -56,6 +56,14 @@ def _read_cells(path: Path, width: int) -> tuple[list[str], np.ndarray]:
         if len(row) != width:
             raise CaseError(f"{path}, row {number}: {len(row)} cell(s), where {width} were saved, separated by commas.")
     return list(map(restore, rows[0])), np.array(rows[1:], object).reshape(-1, width)
+
+
+def _number_rows(values: np.ndarray) -> list[str]:
+    """Each row's numbers with all their digits, and NaN blank. orjson spells them many times faster than repr."""
+    if not values.size or np.isinf(values).any():  # JSON has no infinity
+        return [",".join(map(repr, row)).replace("nan", "") for row in values.tolist()]
+    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    return text[2:-2].replace("null", "").split("],[")
 
 
 def _lines(rows: Iterable[Iterable[Any]]) -> list[str]:

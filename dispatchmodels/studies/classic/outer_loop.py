@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from dispatchmodels.errors import SolverError
-from dispatchmodels.grid.kron import Losses, losses_of_flow
+from dispatchmodels.grid.kron import Losses, corrected_losses, losses_of_flow
 from dispatchmodels.grid.power_flow import Flow, PowerFlow
 from dispatchmodels.studies.classic.lambda_iteration import Dispatch
 
@@ -24,7 +25,7 @@ class Pass:
     losses: Losses
     flow: Flow | None = None
     step: float = 1.0  # how far the flow's outputs had moved towards the dispatch before it
-    holds_q: bool = False
+    corrected: bool = False
 
     @property
     def slack_mismatch(self) -> float:
@@ -42,21 +43,32 @@ class Pass:
 def passes(network: PowerFlow, t: int, flow: Flow, dispatch: Callable[[Losses], Dispatch]) -> Iterator[Pass]:
     """Pass after pass, starting from `flow`. The textbook hands each dispatch straight to the next flow.
 
-    That can reach outputs that the network cannot carry, or swing for ever: the step is then shortened. If it swings
-    again, the cause is a unit with much Q and little P, whose fixed power factor invents losses: Q is then held.
+    That can swing for ever, or drift to outputs that the network cannot carry, since Kron's assumptions get the slope
+    of the losses wrong. The loop then starts again with that slope corrected. The passes end when no step helps.
     """
-    step, swings, last_move = 1.0, 0, np.zeros(len(flow.output))
+    yield from _passes(network, t, flow, dispatch, corrected=False)
+    yield from _passes(network, t, flow, dispatch, corrected=True)
+
+
+def _passes(
+    network: PowerFlow, t: int, flow: Flow, dispatch: Callable[[Losses], Dispatch], corrected: bool
+) -> Iterator[Pass]:
+    step, last_move = 1.0, np.zeros(len(flow.output))
+    shortest = _SHORTEST_STEP if corrected else 0.5
     while True:
-        holds_q = swings >= 2
-        losses = losses_of_flow(network, flow, holds_q)
-        latest = Pass(dispatch(losses), losses, flow, step, holds_q)
+        losses = (corrected_losses if corrected else losses_of_flow)(network, flow)
+        latest = Pass(dispatch(losses), losses, flow, step, corrected)
         yield latest
         move = latest.dispatch.p - flow.output.real
         if move @ last_move < -_SWING * (last_move @ last_move):
-            swings += 1
-            step = 1.0 if swings == 2 else max(step / 2, _SHORTEST_STEP)
-        flow, step = _advance(network, t, flow, move, step)
-        last_move = move
+            step /= 2
+        while step >= shortest:
+            with suppress(SolverError):
+                flow, last_move = network.solve(t, flow.output.real + step * move, start=flow), move
+                break
+            step /= 2
+        else:
+            return
 
 
 def settled(made: list[Pass], tolerance: float) -> bool:
@@ -65,13 +77,3 @@ def settled(made: list[Pass], tolerance: float) -> bool:
     if not last.out_of_reach:
         return abs(made[-1].slack_mismatch) < tolerance
     return len(made) > 1 and bool(np.abs(last.p - made[-2].dispatch.p).max() < tolerance)
-
-
-def _advance(network: PowerFlow, t: int, flow: Flow, move: np.ndarray, step: float) -> tuple[Flow, float]:
-    while True:
-        try:
-            return network.solve(t, flow.output.real + step * move, start=flow), step
-        except SolverError as error:
-            if step <= _SHORTEST_STEP:
-                raise SolverError(f"The network cannot carry the classic dispatch; use solve. {error}") from None
-            step /= 2

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, fields, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -104,23 +105,26 @@ class _Run:
         else:
             assert self.flows is not None
             flow, own = first_flow(self.flows, t, must_reach=not self.looping)
-            made, first = [], flow if own else None
-            tolerance = self.tolerance or _SLACK_TOLERANCE * min(self.case.base_power, abs(demand) or np.inf)
-            for latest in passes(self.flows, t, flow, dispatch):
-                made.append(latest)
-                if not self.looping or settled(made, tolerance):
-                    break
-                if len(made) == self.max_passes:
-                    raise SolverError(
-                        f"The outer loop did not settle in period {self.case.periods.index[t]}: after {len(made)} "
-                        f"passes the slack unit is off by {abs(latest.slack_mismatch):.4g} {self.case.power_unit}. "
-                        "Raise max_passes, turn the outer loop off, or use solve."
-                    )
+            made, first = self._loop(t, passes(self.flows, t, flow, dispatch), demand), flow if own else None
         final = made[-1]
         refuse_shedding(self.case, t, final.dispatch.lam)
         if final.dispatch.out_of_reach:
             raise self._out_of_reach(t, -final.dispatch.imbalance, final.losses)
         return Period(costs, made, first)
+
+    def _loop(self, t: int, coming: Iterator[Pass], demand: float) -> list[Pass]:
+        tolerance = self.tolerance or _SLACK_TOLERANCE * min(self.case.base_power, abs(demand) or np.inf)
+        made: list[Pass] = []
+        for latest in islice(coming, self.max_passes):
+            made.append(latest)
+            if not self.looping or settled(made, tolerance):
+                return made
+        advice = "Raise max_passes" if len(made) == self.max_passes else "The network may be unable to carry it"
+        raise SolverError(
+            f"The classic dispatch did not settle in period {self.case.periods.index[t]}: after {len(made)} passes "
+            f"the slack unit is off by {abs(made[-1].slack_mismatch):.4g} {self.case.power_unit}. {advice}. "
+            "One pass, with no outer loop, or solve may do better."
+        )
 
     def _dispatcher(self, t: int, costs: Curves, demand: float) -> Callable[[Losses], Dispatch]:
         if self.genetic and (flat := undecodable(costs)).size:

@@ -162,8 +162,8 @@ def _notes(case: Case, method: str, periods: list[Period]) -> list[str]:
         notes.append(SHARED_START)
     if shortened := sum(period.passes[-1].step < 1 for period in periods):
         notes.append(f"in {shortened} period(s) the outer loop needed shorter steps than the textbook's")
-    if held := sum(period.passes[-1].holds_q for period in periods):
-        notes.append(f"in {held} period(s) the outer loop settled only with each unit's Q held, not its power factor")
+    if held := sum(period.passes[-1].corrected for period in periods):
+        notes.append(f"in {held} period(s) the outer loop settled only with penalty factors from the Jacobian")
     if method == "ga":
         worst = max((period.passes[-1].dispatch.imbalance for period in periods), key=abs)
         notes.append(f"the GA balances only as well as its bits allow: off by up to {worst:+.4g} {case.power_unit}")
