@@ -64,7 +64,7 @@ def lazy_constraint(
         return members(names, wanted)
 
     def add(rule: Callable[..., Any]) -> Any:
-        component = empty_constraint(m, table, rule, relaxable=True, **described)
+        component = empty_constraint(m, table, rule, **{"relaxable": True, **described})
         if where.any():
             declare(m, Lazy(component, rule, lambda: members(names, where), near, margin, cheap))
         return component

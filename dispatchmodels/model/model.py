@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 BUILT_IN_COSTS = ("generation", "shedding", "storage", "startup", "shutdown")
 AFTER_BUILD = "the changes after build"
+_LIMITING = (pyo.Constraint, pyo.Var)
 _SETS = {"BUSES": "buses", "BRANCHES": "branches", "GENERATORS": "generators", "LOADS": "loads", "STORAGE": "storage"}
 
 
@@ -33,6 +34,7 @@ class Description:
     `name` is what results call it; constraints that share one have their duals added. `table` is the case's table of
     its elements. `limits` are the names of a variable's lower and upper bound, and `bounds` their arrays as built.
     A two-sided constraint that is one `symmetric` limit, such as a rating, has duals that are never negative.
+    A `squared` one is |S|²/(2·limit) + limit/2 ≤ limit. A cut holds only while the limits that it `follows_from` do.
     """
 
     name: str
@@ -46,6 +48,8 @@ class Description:
     bounds: tuple[np.ndarray, np.ndarray] | None = None
     symmetric: bool = False
     reported: bool = True
+    squared: bool = False
+    follows_from: tuple[str, ...] = ()
 
 
 @dataclass
@@ -165,7 +169,7 @@ class Model(pyo.ConcreteModel):
         """Say what a variable or constraint is. It is optional, and serves scaling, reports and diagnosis.
 
         `unit` is any text; `power`, `energy`, `reactive`, `apparent` and `money` stand for the case's own units.
-        Diagnosis may loosen what is `relaxable`; by default that is every constraint of a user's.
+        Diagnosis may loosen what is `relaxable`; by default that is every constraint and bound of a user's.
         """
         if not isinstance(component, ComponentBase) or component.model() is not self:
             raise PartError(f"describe: {component!r} is no component of this model")
@@ -178,7 +182,7 @@ class Model(pyo.ConcreteModel):
         super().add_component(name, val)
         if name != "builtin":
             state = self.builtin.state
-            relaxable = state.by_user and val.ctype is pyo.Constraint
+            relaxable = state.by_user and val.ctype in _LIMITING
             state.descriptions[val.name] = Description(name, state.part, state.by_user, relaxable=relaxable)
 
     def __setattr__(self, name: str, val: Any) -> None:
@@ -207,7 +211,7 @@ def description(component: Any) -> Description:
         outer = outer.parent_block().parent_component()
     if outer is model.builtin:
         return Description(component.local_name, model.builtin.state.part)
-    return Description(component.name, known[outer.name].part, True, relaxable=component.ctype is pyo.Constraint)
+    return Description(component.name, known[outer.name].part, True, relaxable=component.ctype in _LIMITING)
 
 
 def _algebraic(value: Any, what: str) -> Any:

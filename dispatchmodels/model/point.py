@@ -26,5 +26,8 @@ class Point(Protocol):
     def vector(self, vector: list[Any]) -> np.ndarray:
         """The values of the expressions that Dot nodes share."""
 
+    def relief(self) -> Any:
+        """Power into the buses that no device of the model gives: 0, except in a diagnosis."""
+
     def dot_duals(self) -> list[tuple[Any, float]]:
         """Each Dot's tag, with the total cost saved per unit added to its value."""

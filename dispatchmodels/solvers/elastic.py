@@ -1,11 +1,16 @@
-"""Let rows be broken at a price."""
+"""Let rows and bounds be broken at a price."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
+from dispatchmodels.solvers.compile.functions import Matrix, Terms
 from dispatchmodels.solvers.problem import Problem
+
+_SQUARE = ("^", ("x", 0), 2)
 
 
 def elastic(problem: Problem, prices: np.ndarray) -> Problem:
@@ -13,18 +18,62 @@ def elastic(problem: Problem, prices: np.ndarray) -> Problem:
     priced = ~np.isnan(prices)
     priced[0] = False
     short, over = (np.flatnonzero(priced & np.isfinite(side)) for side in (problem.row_lower, problem.row_upper))
-    rows, count = np.r_[short, over], len(short) + len(over)
-    columns = len(problem.lower) + np.arange(count)
-    values = np.r_[np.ones(len(short)), -np.ones(len(over)), prices[rows]]
-    shape = len(prices), len(problem.lower) + count
-    entries = sparse.coo_array((values, (np.r_[rows, np.zeros(count, int)], np.r_[columns, columns])), shape=shape)
-    at_start = problem.functions(problem.first_point())
-    start = np.r_[(problem.row_lower - at_start)[short], (at_start - problem.row_upper)[over]].clip(min=0)
-    return problem.extended(
-        entries,
+    rows, signs = np.r_[short, over], np.r_[-np.ones(len(short)), np.ones(len(over))]
+    return with_slacks(problem, rows, signs, np.arange(len(rows)), prices[rows], np.zeros(len(rows), bool))
+
+
+def with_slacks(
+    problem: Problem, rows: np.ndarray, signs: np.ndarray, slacks: np.ndarray, prices: np.ndarray, squared: np.ndarray
+) -> Problem:
+    """The upper (sign +1) or lower (−1) bound of each of `rows` gives way by a slack, which rows may share.
+
+    `slacks` count from 0, and become columns after the problem's own. A `squared` row is N²/(2·L) + L/2 ≤ L, and
+    becomes N² ≤ (L + slack)², so that its slack too is in the units of N.
+    """
+    first, count = len(problem.lower), int(slacks.max(initial=-1)) + 1
+    limits = np.where(signs > 0, problem.row_upper[rows], problem.row_lower[rows])
+    excess = beyond(signs * (problem.functions(problem.first_point())[rows] - limits), limits, squared)
+    price, size, start = np.zeros((3, count))
+    price[slacks], size[slacks] = prices, problem.row_size[rows]
+    np.fmax.at(start, slacks, excess)
+
+    shape, plain = (len(problem.row_lower), first + count), ~squared
+    places = np.r_[rows[plain], np.zeros(count, int)], first + np.r_[slacks[plain], np.arange(count)]
+    loose = problem.extended(
+        sparse.coo_array((np.r_[-signs[plain], price], places), shape=shape),
         lower=np.zeros(count),
         upper=np.full(count, np.inf),
         integer=np.zeros(count, bool),
         start=start,
-        column_size=problem.row_size[rows],
+        column_size=size,
     )
+    return _less_squares(loose, rows[squared], first + slacks[squared]) if squared.any() else loose
+
+
+def beyond(excess: np.ndarray, limits: np.ndarray, squared: np.ndarray) -> np.ndarray:
+    """The slack that rows need, given how far their values are past their limits."""
+    excess = excess.clip(min=0)
+    limit = limits[squared]
+    excess[squared] = np.sqrt(limit**2 + 2 * limit * excess[squared]) - limit
+    return excess
+
+
+def bounds_as_rows(problem: Problem, columns: np.ndarray, signs: np.ndarray, limits: np.ndarray) -> Problem:
+    """With one more row for each of `columns`, which holds it below (sign +1) or above (−1) its limit."""
+    count, (rows, width) = len(columns), problem.functions.matrix.shape
+    return problem.extended(
+        sparse.coo_array((np.ones(count), (rows + np.arange(count), columns)), shape=(rows + count, width)),
+        row_lower=np.where(signs < 0, limits, -np.inf),
+        row_upper=np.where(signs > 0, limits, np.inf),
+        row_size=problem.column_size[columns],
+    )
+
+
+def _less_squares(problem: Problem, rows: np.ndarray, columns: np.ndarray) -> Problem:
+    """Take ((L + slack)² − L²)/(2·L) from each row."""
+    functions, limits, each = problem.functions, problem.row_upper[rows], np.arange(len(rows))
+    weights = Matrix((-0.5 / limits, (rows, each)), shape=(len(functions.offset), len(rows)))
+    slots = Matrix((np.ones(len(rows)), (each, columns)), shape=(len(rows), len(problem.lower)))
+    squares = Terms(_SQUARE, weights, slots, limits, np.zeros((0, len(rows))))
+    offset = functions.offset + np.bincount(rows, limits / 2, len(functions.offset))
+    return replace(problem, functions=replace(functions, offset=offset, terms=(*functions.terms, squares)))

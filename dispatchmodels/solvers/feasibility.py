@@ -38,7 +38,10 @@ def feasibility(problem: Problem, run: Run) -> Verdict:
 
 
 def _least_violation(problem: Problem, run: Run) -> Verdict:
-    loose = elastic(problem, np.ones(len(problem.row_lower)))
+    prices = np.ones(len(problem.row_lower))
+    if problem.kind == "conic" and problem.conic:  # it must stay convex, to prove anything
+        prices[problem.conic.rows[problem.conic.pointed]] = np.nan
+    loose = elastic(problem, prices)
     for backend in candidates(loose, "auto")[:2]:
         outcome = attempt(backend, loose, run, Warm())
         if outcome.status == "optimal" and outcome.x is not None:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from dispatchmodels.solvers.compile.cones import conic
+from dispatchmodels.solvers.compile.cones import Conic, conic
 from dispatchmodels.solvers.compile.derivatives import Evaluator
 from dispatchmodels.solvers.compile.functions import Functions, row_of_entries
 from dispatchmodels.solvers.compile.quadratic import Quadratic, quadratic
@@ -42,7 +42,7 @@ class Problem:
         return quadratic(self.functions)
 
     @cached_property
-    def conic(self) -> Any:
+    def conic(self) -> Conic | None:
         return conic(self)
 
     @cached_property

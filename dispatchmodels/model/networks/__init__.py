@@ -10,14 +10,16 @@ from dispatchmodels.model.networks.ac import AC
 from dispatchmodels.model.networks.dc import DC
 from dispatchmodels.model.networks.network import Network
 from dispatchmodels.model.networks.one_node import BLoss, Copperplate
+from dispatchmodels.model.networks.soc import SOC
 
-__all__ = ["AC", "DC", "NETWORKS", "BLoss", "Copperplate", "Network", "network_for", "network_named"]
+__all__ = ["AC", "DC", "NETWORKS", "SOC", "BLoss", "Copperplate", "Network", "network_for", "network_named"]
 
 NETWORKS: dict[str, type[Network]] = {
     "ac": AC,
     "dc": DC,
     "bloss": BLoss,
     "copperplate": Copperplate,
+    "soc": SOC,
 }
 
 

@@ -92,7 +92,8 @@ class AC(Network):
                 return share_beyond(m, np.abs(ends.powers(_voltage(m, point))[side]), rating.array)
 
             where = np.isfinite(rating.array)
-            return lazy_constraint(m, "branches", where, overload, _RATING_MARGIN, unit="apparent", name="rating")
+            described: dict[str, Any] = {"unit": "apparent", "name": "rating", "squared": True}
+            return lazy_constraint(m, "branches", where, overload, _RATING_MARGIN, **described)
 
         def within_rating(end: tuple[str, int], t: int) -> Any:
             limit = max(rating[end[0], t], 1e-6 * m.builtin.state.sizes.power)  # the form divides by it

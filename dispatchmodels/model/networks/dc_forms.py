@@ -70,14 +70,18 @@ class ShiftFactorForm(AngleForm):
         self._factors: dict[Weights, np.ndarray] = {}
         self._last: tuple[Any, Any] = None, None
 
+    def factors(self, weights: Weights) -> np.ndarray:
+        """What a unit of power into each bus adds to a weighted sum of angles."""
+        right = np.zeros((1, len(self.buses)))
+        for bus, weight in weights:
+            right[0, bus] += weight
+        factors = self.grid.solve(right)[0]
+        factors[np.abs(factors) < _NEGLIGIBLE * np.abs(factors).max()] = 0
+        return factors
+
     def angle_sum(self, m: Model, weights: Weights, t: int) -> Any:
         if weights not in self._factors:
-            right = np.zeros((1, len(self.buses)))
-            for bus, weight in weights:
-                right[0, bus] += weight
-            factors = self.grid.solve(right)[0]
-            factors[np.abs(factors) < _NEGLIGIBLE * np.abs(factors).max()] = 0
-            self._factors[weights] = factors[self.active]
+            self._factors[weights] = self.factors(weights)[self.active]
         constant = sum(weight * self.fixed_angles.item(t, bus) for bus, weight in weights)
         return total([Dot(self._factors[weights], self.vector, t * len(self.active), (t, weights)), constant])
 
@@ -105,7 +109,7 @@ class ShiftFactorForm(AngleForm):
 
     def angles(self, m: Model, point: Point) -> np.ndarray:
         if self._last[0] is not point:
-            injection = self.fixed.copy()
+            injection = self.fixed + point.relief()
             injection[:, self.active] += point.vector(self.vector).reshape(len(injection), -1)
             self._last = point, self.grid.angles(injection)
         return self._last[1]

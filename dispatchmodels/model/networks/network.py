@@ -21,6 +21,7 @@ class Network:
 
     name = "custom"
     reactive = False  # whether devices inject reactive power
+    relaxation = False  # whether it allows more than the physics does; results then have the status `relaxed`
 
     def variables(self, m: Model, case: Case) -> None:
         """Add what parts may refer to."""

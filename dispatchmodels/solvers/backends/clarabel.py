@@ -22,15 +22,19 @@ _STATUSES: dict[str, Any] = {
     "MaxTime": "time_limit",
     "CallbackTerminated": "time_limit",
 }
+_APEX = 1e-12
 
 
 def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
-    form = problem.quadratic
+    conic = None if problem.quadratic else problem.conic
+    form = conic.rest if conic else problem.quadratic
     assert form is not None
     # Clarabel takes A x + s = b with s in a cone, so bounds become rows and each side is a row of its own.
     matrix = sparse.vstack([form.matrix, sparse.eye_array(len(problem.lower))], format="csr")
     lower = np.r_[problem.row_lower - form.offset, problem.lower]
     upper = np.r_[problem.row_upper - form.offset, problem.upper]
+    if conic:
+        lower[conic.rows], upper[conic.rows] = -np.inf, np.inf
     equal = np.flatnonzero(lower == upper)
     above, below = (np.flatnonzero(np.isfinite(side) & (lower != upper)) for side in (upper, lower))
     rows = np.r_[equal, above, below]
@@ -38,12 +42,19 @@ def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
     a = sparse.csc_matrix(sparse.diags_array(signs) @ matrix[rows])
     b = np.r_[upper[equal], upper[above], -lower[below]]
     cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))]
+    if conic:
+        a, b = sparse.csc_matrix(sparse.vstack([a, -conic.entries.matrix])), np.r_[b, conic.entries.offset]
+        cones += map(clarabel.SecondOrderConeT, conic.sizes.tolist())
 
     solver = clarabel.DefaultSolver(sparse.csc_matrix(form.lower_hessian.T), form.cost, a, b, cones, _settings(run))
     with watching(run) as watch:
         solver.set_termination_callback(lambda info: watch.should_stop(info.iterations))
         result = solver.solve()
-    duals = np.bincount(rows, -signs * np.array(result.z), len(lower))[: len(form.offset)]
+    z = np.array(result.z)
+    duals = np.bincount(rows, -signs * z[: len(rows)], len(lower))[: len(form.offset)].astype(float)
+    if conic:  # on a cone's surface z = z₀·(1, −u/a), which is z₀/(2·a) times the gradient of a² − |u|²
+        heads = len(rows) + np.cumsum(conic.sizes) - conic.sizes
+        duals[conic.rows] = -conic.signs * z[heads] / (2 * np.maximum(np.array(result.s)[heads], _APEX))
     name = str(result.status)
     return Outcome(_STATUSES.get(name, "failed"), name, np.array(result.x), duals, iterations=result.iterations)
 

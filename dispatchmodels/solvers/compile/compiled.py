@@ -138,6 +138,11 @@ class Compiled:
         walked[self._walked_rows] = duals[: len(self._walked_rows)]
         return [(dot.tag, number * walked[row]) for row, number, dot in self.walker.dots if walked[row]]
 
+    def dot_rows(self) -> list[tuple[int, float, Any]]:
+        """Each Dot's row, its coefficient there, and its tag."""
+        rows = np.searchsorted(self._walked_rows, [row for row, _, _ in self.walker.dots]).tolist()
+        return [(row, number, dot.tag) for row, (_, number, dot) in zip(rows, self.walker.dots, strict=True)]
+
     def _add_variables(self, component: Any) -> None:
         walker, first = self.walker, len(self.walker.variables)
         keys, members = list(component.keys()), list(component.values())

@@ -64,7 +64,7 @@ def to_result(point: SolvedPoint, options: SolveOptions) -> Result:
         notes.append("The model's objective was replaced: status and duals refer to it, and `objective` is the cost.")
     return Result(
         case=state.case,
-        status=solution.status,
+        status="relaxed" if state.network.relaxation else solution.status,
         network=state.network.name,
         solver=solution.solver,
         costs=pd.Series([costs.get(name, 0.0) + user_costs.get(name, 0.0) for name in names], names, dtype=float),

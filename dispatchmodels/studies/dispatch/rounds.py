@@ -31,6 +31,7 @@ class Rounds:
 
     def __init__(self, m: Model) -> None:
         self.m, self.layouts = m, Layouts(m)
+        self.relief: Callable[[SolvedPoint], np.ndarray] | None = None  # the power that a transform's columns inject
         state = m.builtin.state
 
         def size_of(component: Any) -> float | None:
@@ -169,6 +170,9 @@ class SolvedPoint:
 
     def vector(self, vector: list[Any]) -> np.ndarray:
         return self.rounds.compiled.vector_values(vector, self.solution.x)
+
+    def relief(self) -> Any:
+        return self.rounds.relief(self) if self.rounds.relief else 0.0
 
     def dot_duals(self) -> list[tuple[Any, float]]:
         assert self.solution.duals is not None

@@ -19,10 +19,12 @@ from dispatchmodels.model.networks import Network, network_named
 from dispatchmodels.model.user_parts import as_user, part_label
 from dispatchmodels.results import Result
 from dispatchmodels.solvers.run import Run
+from dispatchmodels.studies.dispatch.bound import with_bound
 from dispatchmodels.studies.dispatch.extract import checked, to_result
 from dispatchmodels.studies.dispatch.options import SolveOptions
 from dispatchmodels.studies.dispatch.prices import check_reference
 from dispatchmodels.studies.dispatch.rounds import Rounds
+from dispatchmodels.studies.dispatch.soft import Soft
 from dispatchmodels.studies.dispatch.warm_start import load_start
 
 
@@ -90,17 +92,22 @@ class Prepared:
             return self._solve(self._options.run())
 
     def _solve(self, run: Run) -> Result:
+        from dispatchmodels.studies.diagnosis.explain import solved_or_explained  # which builds on this package
+
         options = self._options
-        if options.soft or options.bound:
-            raise CaseError("soft and bound cannot be used yet.")
         with self._ours():
             rounds = self._rounds()
+            soft = Soft(rounds, options.soft or {})
+            soft.check_names()
             with self._phase("solve"):
                 if options.start is not None:
                     load_start(rounds, options.start)
-                point = rounds.solve(run)
+                point = soft.own(solved_or_explained(lambda: rounds.solve(run, soft), rounds, run, options))
             with self._phase("results"):
-                result = to_result(point, options)
+                result = soft.charged(to_result(point, options), point)
+            if options.bound:
+                with self._phase("bound"):
+                    result = with_bound(result, point, run, options.soft or {})
             timings, self._timings = self._timings, {}
             return checked(replace(result, attempts=run.attempts, timings=timings), point, options)
 
