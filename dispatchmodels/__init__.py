@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 _EXPORTS = {
     "errors": ("CaseError", "CaseWarning", "DispatchError", "InfeasibleError", "NotComputedError", "PartError", "SolverError", "TimeLimitError"),
     "case": ("Case",),
+    "case.equipment": ("pv_output", "battery_energy"),
     "formats": ("read_case", "write_case", "read_profile", "example", "from_ppc", "from_pandapower", "from_pypsa"),
     "results": ("Result", "check", "read_result", "write_result"),
     "results.export": ("export_result",),

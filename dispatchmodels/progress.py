@@ -41,10 +41,10 @@ _innermost: ContextVar[Task | None] = ContextVar("innermost", default=None)
 _listener: ContextVar[Callable[[Task], None] | None] = ContextVar("listener", default=None)
 
 
-def report(**details: object) -> None:
-    """Add details to the innermost running task, if there is one."""
+def report(done: int | None = None, **details: object) -> None:
+    """Set the count and some details of the innermost running task, if there is one."""
     if current := _innermost.get():
-        current.update(None, **details)
+        current.update(done, **details)
 
 
 @contextmanager

@@ -252,6 +252,7 @@ _CANDIDATES = (
     _number("price", "money/size", None, "Investment per unit of size, if no `annual_cost`", domain="nonnegative"),
     _number("interest", "share", None, "Yearly interest on `price`", domain="share"),
     _number("years", "years", None, "Life over which `price` is repaid", domain="positive"),
+    _number("voltage", "V", None, "If given, the chosen size is also reported in Ah", domain="positive"),
     *_BATTERY,
     _IN_SERVICE,
 )

@@ -12,6 +12,7 @@ _COMMANDS = (
     "classic",
     "compare",
     "fit",
+    "site",
     "check",
     "convert",
     "report",

@@ -1,0 +1,106 @@
+"""What a design costs in a year."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from numbers import Real
+from typing import Literal, NamedTuple
+
+from dispatchmodels.errors import CaseError, InfeasibleError, SolverError, TimeLimitError
+from dispatchmodels.model.parts.candidates import horizons_per_year
+from dispatchmodels.model.user_parts import part_label
+from dispatchmodels.results import Result
+from dispatchmodels.solvers.choice import UnsuitableError
+from dispatchmodels.studies.dispatch import solve
+from dispatchmodels.studies.dispatch.extract import to_result
+from dispatchmodels.studies.dispatch.options import SolveOptions
+from dispatchmodels.studies.siting.choices import Choices, Design
+from dispatchmodels.studies.siting.models import DesignModel
+
+Fitness = Callable[[Result], float]
+
+
+class Evaluation(NamedTuple):
+    """`cost` is infinite unless solved. `sizes` are those that the model chose, and `bound` is a proven one."""
+
+    status: Literal["solved", "infeasible", "failed", "time_limit"]
+    cost: float = math.inf
+    sizes: tuple[float, ...] | None = None
+    bound: float | None = None
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """The same design always gets the same answer. With `rebuild`, each is built and solved anew."""
+
+    choices: Choices
+    options: SolveOptions
+    fitness: Fitness | None = None
+    rebuild: bool = False
+
+    def __call__(self, design: Design, time_limit: float | None = None) -> Evaluation:
+        try:
+            if self.rebuild:
+                return Evaluation("solved", self.cost(design, self.dispatch(design, time_limit, diagnose=False)))
+            return self._on_the_model(design, time_limit)
+        except InfeasibleError as error:
+            return Evaluation("infeasible", bound=math.inf if error.proven else None)
+        except TimeLimitError:
+            return Evaluation("time_limit")
+        except UnsuitableError:
+            raise
+        except SolverError as error:
+            return Evaluation("failed", message=str(error))
+
+    def dispatch(self, design: Design, time_limit: float | None, **changes: object) -> Result:
+        """The checked dispatch of the case with these batteries built."""
+        keywords = {item.name: getattr(self.options, item.name) for item in fields(self.options)}
+        return solve(self.choices.built(design), **keywords | {"time_limit": time_limit} | changes)
+
+    def cost(self, design: Design, result: Result) -> float:
+        """The annual cost, or the user's fitness."""
+        investment, operation = self.choices.investment(design), result.objective * self._per_year
+        if self.fitness is None:
+            return investment + operation
+        extras = {"investment": investment, "operation": operation, "placement": self.choices.placement(design)}
+        try:
+            value = self.fitness(replace(result, extras=result.extras | extras))
+        except Exception as error:
+            raise CaseError(
+                f"The fitness {part_label(self.fitness)} failed: {type(error).__name__}: {error}"
+            ) from error
+        if not isinstance(value, Real) or not -math.inf < value:
+            raise CaseError(f"The fitness must return a number, or infinity to refuse a design, not {value!r}.")
+        return float(value)
+
+    def _on_the_model(self, design: Design, time_limit: float | None) -> Evaluation:
+        model = self._sized if design.sizes is None else self._given
+        run = replace(self.options.run(), time_limit=time_limit)
+        point = model.solve(design, run)
+        solution = point.solution
+        if solution.status == "feasible" and run.seconds_left <= 0:
+            return Evaluation("time_limit")
+        if design.sizes is None:
+            bound = solution.objective if solution.bound is None and solution.status == "optimal" else solution.bound
+            yearly = None if bound is None else bound * self._per_year
+            return Evaluation("solved", solution.objective * self._per_year, model.sizes(point), yearly)
+        if self.fitness is None:
+            return Evaluation("solved", self.choices.investment(design) + solution.objective * self._per_year)
+        result = replace(to_result(point, self.options), case=self.choices.built(design), waived=[])
+        return Evaluation("solved", self.cost(design, result))
+
+    @cached_property
+    def _per_year(self) -> float:
+        return horizons_per_year(self.choices.case)
+
+    @cached_property
+    def _given(self) -> DesignModel:
+        return DesignModel(self.choices, self.options, "given")
+
+    @cached_property
+    def _sized(self) -> DesignModel:
+        return DesignModel(self.choices, self.options, "sized")

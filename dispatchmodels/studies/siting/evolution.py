@@ -1,0 +1,157 @@
+"""Differential evolution over buses and sizes: SciPy's rand/1/bin, a whole generation at a time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from dispatchmodels import progress
+from dispatchmodels.errors import CaseError, TimeLimitError
+from dispatchmodels.studies.arguments import require_count
+from dispatchmodels.studies.siting.choices import Choices, Design
+from dispatchmodels.studies.siting.ledger import Ledger
+
+_PROGRESS = 1e-6  # of the cost: a smaller gain is none
+# SciPy redraws a gene that leaves its range, so a size would never be exactly at a limit, as it often should be.
+_BEYOND = 0.05  # of its range: genes reach this much further, and are clipped
+_POLISHED = 5
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int
+    population: int
+    generations: int
+    mutation: Any
+    crossover: float
+    patience: int | None
+    sizes: str
+
+    def __post_init__(self) -> None:
+        require_count(0, seed=self.seed, generations=self.generations)
+        require_count(5, population=self.population)
+        if self.patience is not None:
+            require_count(1, patience=self.patience)
+        factors = self.mutation if isinstance(self.mutation, tuple | list) else [self.mutation] * 2
+        if len(factors) != 2 or not all(isinstance(factor, Real) and 0 <= float(factor) < 2 for factor in factors):
+            raise CaseError(
+                f"mutation is a number from 0 to below 2, or a range as in (0.2, 0.8), not {self.mutation!r}."
+            )
+        if not (isinstance(self.crossover, Real) and 0 <= float(self.crossover) <= 1):
+            raise CaseError(f"crossover must lie between 0 and 1, not {self.crossover!r}.")
+        if self.sizes not in ("search", "model"):
+            raise CaseError(f"sizes is 'search' or 'model', not {self.sizes!r}.")
+
+
+class Genes:
+    """A gene for each candidate's bus, as a position in its list, and one for its size; none without a choice."""
+
+    def __init__(self, choices: Choices, with_sizes: bool) -> None:
+        self._buses, self._with_sizes = [own.buses for own in choices.candidates.values()], with_sizes
+        self._ranges = np.r_[[(0, len(buses) - 1) for buses in self._buses], choices.size_ranges]
+        is_bus = np.arange(len(self._ranges)) < len(self._buses)
+        self._open = (self._ranges[:, 0] < self._ranges[:, 1]) & (is_bus | with_sizes)
+        self.is_integer = is_bus[self._open]
+        low, high = self._ranges[self._open].T
+        beyond = _BEYOND * (high - low) * ~self.is_integer
+        self.bounds = np.c_[low - beyond, high + beyond]
+
+    def draw(self, rng: np.random.Generator, members: int) -> np.ndarray:
+        low, high = self.bounds.T
+        genes = rng.uniform(low, high + self.is_integer, (members, len(low)))
+        return np.where(self.is_integer, np.floor(genes), genes)
+
+    def design(self, genes: np.ndarray) -> Design:
+        values = self._ranges[:, 0].copy()
+        values[self._open] = genes
+        positions, sizes = np.split(np.clip(values, *self._ranges.T), 2)
+        buses = tuple(own[round(position)] for own, position in zip(self._buses, positions, strict=True))
+        return Design(buses, tuple(sizes.tolist()) if self._with_sizes else None)
+
+
+class Evolution:
+    def __init__(self, ledger: Ledger, choices: Choices, settings: Settings, bound: float) -> None:
+        self._ledger, self._settings, self._bound = ledger, settings, bound
+        self._genes = Genes(choices, settings.sizes == "search")
+        self.members: list[tuple[float, Design]] = []  # the best first
+        self._last_gain = 0
+        self.history: list[dict[str, float]] = []
+        self.stop = "its last generation"
+
+    def search(self) -> None:
+        genes, settings = self._genes, self._settings
+        rng = np.random.default_rng(settings.seed)
+        first = genes.draw(rng, settings.population if len(genes.bounds) else 1)
+        escaped: list[Exception] = []
+
+        def costs(population: np.ndarray) -> np.ndarray:
+            try:
+                designs = [genes.design(member) for member in population.T]
+                found = np.array([own.cost for own in self._ledger.evaluate(designs)])
+            except Exception as error:  # SciPy would hide a ValueError or a TypeError behind its own advice
+                escaped.append(error)
+                raise _Escape from None
+            if not self.history and self._is_over(population.T, found):
+                raise _Escape
+            return found
+
+        def after_generation(intermediate_result: Any) -> bool:
+            return self._is_over(intermediate_result.population, intermediate_result.population_energies)
+
+        try:
+            if not len(genes.bounds):
+                costs(first.T)
+            differential_evolution(
+                costs, genes.bounds, strategy="rand1bin", maxiter=settings.generations, init=first, rng=rng,
+                mutation=settings.mutation, recombination=settings.crossover, integrality=genes.is_integer,
+                updating="deferred", vectorized=True, polish=False, tol=0, atol=-1, callback=after_generation,
+            )  # fmt: skip
+        except _Escape:
+            if escaped and not isinstance(escaped[0], TimeLimitError):
+                raise escaped[0] from escaped[0].__cause__
+            if escaped:
+                self.stop, self._ledger.out_of_time = "the time limit", True
+
+    def polish(self) -> None:
+        """Let the dispatch model choose the sizes at the best few sets of buses."""
+        best = [self._ledger.best] if self._ledger.best else []
+        sites = dict.fromkeys(design.buses for design in [*best, *(design for _, design in self.members)])
+        try:
+            self._ledger.evaluate([Design(buses) for buses in list(sites)[:_POLISHED]])
+        except TimeLimitError:
+            self._ledger.out_of_time = True
+
+    def _is_over(self, population: np.ndarray, costs: np.ndarray) -> bool:
+        """Record a generation, and say whether to stop after it."""
+        order, generation = np.argsort(costs, kind="stable"), len(self.history)
+        self.members = [(float(costs[at]), self._genes.design(population[at])) for at in order]
+        best, median, worst = (self.members[at][0] for at in (0, len(order) // 2, -1))
+        self.history.append({"generation": generation, "best": best, "median": median, **self._ledger.counts()})
+        progress.report(done=generation, best=f"{best:,.0f}")
+        small = _PROGRESS * abs(best) if best < math.inf else 0.0
+        reference = self.history[self._last_gain]
+        if best < reference["best"] - small or median < reference["median"] - small:
+            self._last_gain = generation
+        patience = self._settings.patience
+        if not len(self._genes.bounds):
+            self.stop = "its only design"
+        elif patience is None:
+            return False
+        elif best <= self._bound + small:
+            self.stop = "the lower bound"
+        elif worst <= best + small < math.inf and generation > 0:
+            self.stop = "a population of equal cost"
+        elif generation - self._last_gain >= patience:
+            self.stop = f"{patience} generations without progress"
+        else:
+            return False
+        return True
+
+
+class _Escape(Exception):
+    """Leaves SciPy's loop."""

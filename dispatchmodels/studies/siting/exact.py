@@ -1,0 +1,139 @@
+"""The best design by branch and bound over the buses. At given buses, the dispatch model chooses the sizes."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from itertools import count, product
+
+import numpy as np
+
+from dispatchmodels import progress
+from dispatchmodels.errors import SolverError, TimeLimitError
+from dispatchmodels.solvers.run import Run
+from dispatchmodels.studies.siting.choices import Design
+from dispatchmodels.studies.siting.ledger import Ledger
+from dispatchmodels.studies.siting.relaxation import Allowed, Relaxation, Spread
+
+GAP = 1e-8
+_ENUMERATED = 12  # so few designs are evaluated sooner than their relaxation is solved
+_NEIGHBOURS = 30
+
+
+class BranchAndBound:
+    """A node allows each candidate some buses. `twins` gives each candidate the first that it may swap places with."""
+
+    def __init__(self, ledger: Ledger, relaxation: Relaxation, twins: list[int], run: Run) -> None:
+        self._ledger, self._relaxation, self._twins, self._run = ledger, relaxation, twins, run
+        self._gap = GAP if run.mip_gap is None else run.mip_gap
+        self._closed = math.inf  # the least bound of all that was searched or set aside
+        self.history: list[dict[str, float]] = []
+
+    def search(self, everywhere: Allowed) -> float:
+        """Evaluate designs until the ledger's best is optimal or time runs out, and return the proven bound."""
+        order = count(0, -1)  # among equal bounds, the newest node first
+        waiting = [(-math.inf, next(order), everywhere)]
+        try:
+            while waiting and not self._cannot_improve(waiting[0][0]):
+                bound, _, allowed = waiting[0]
+                children = self._explore(allowed, bound)
+                heapq.heappop(waiting)
+                for own_bound, child in children:
+                    heapq.heappush(waiting, (own_bound, next(order), child))
+                self._record(waiting[0][0] if waiting else math.inf)
+        except TimeLimitError:
+            self._ledger.out_of_time = True
+            self._record(max(waiting[0][0], self.history[-1]["bound"] if self.history else -math.inf))
+        return self.history[-1]["bound"]
+
+    def _explore(self, allowed: Allowed, bound: float) -> list[tuple[float, Allowed]]:
+        if math.prod(map(len, allowed)) <= _ENUMERATED:
+            found = self._ledger.evaluate([self._design(buses) for buses in product(*allowed)])
+            self._closed = min(self._closed, *(bound if own.bound is None else max(own.bound, bound) for own in found))
+            return []
+        spread = self._relaxed(allowed)
+        bound = max(bound, spread.bound)
+        if spread.shares and not self._cannot_improve(bound):
+            if is_root := not self.history:
+                self._record(bound)
+            self._round(allowed, spread, bound, improve=is_root)
+        if self._cannot_improve(bound):
+            self._closed = min(self._closed, bound)
+            return []
+        return [(bound, child) for child in self._split(allowed, spread)]
+
+    def _relaxed(self, allowed: Allowed) -> Spread:
+        try:
+            with progress.task("relaxation"):
+                return self._relaxation.solve(allowed, self._run.auxiliary("bound the annual cost"))
+        except TimeLimitError:
+            raise
+        except SolverError:  # the node keeps its parent's bound, and is divided all the same
+            return Spread(-math.inf)
+
+    def _round(self, allowed: Allowed, spread: Spread, bound: float, improve: bool) -> None:
+        """Try each candidate where most of it is. To `improve`, move one at a time for as long as that pays."""
+        ranked = [
+            sorted(buses, key=lambda bus, own=shares: -own.get(bus, 0.0))[:_NEIGHBOURS]  # type: ignore[misc]
+            for buses, shares in zip(allowed, spread.shares, strict=True)
+        ]
+        buses: list[str] = []
+        for position, own in enumerate(ranked):
+            taken = [bus for other, bus in enumerate(buses) if self._twins[other] == self._twins[position]]
+            buses.append(next((bus for bus in own if bus not in taken), own[0]))
+        cost = self._cost(buses)
+        while improve:
+            improve = False
+            for position, bus in ((position, bus) for position, own in enumerate(ranked) for bus in own):
+                if self._cannot_improve(bound):
+                    return
+                moved = [*buses[:position], bus, *buses[position + 1 :]]
+                if self._cost(moved) < (cost - GAP * abs(cost) if cost < math.inf else cost):
+                    buses, cost, improve = moved, self._cost(moved), True
+
+    def _split(self, allowed: Allowed, spread: Spread) -> tuple[Allowed, Allowed]:
+        """Either one candidate is in a part of its buses, or neither it nor any twin with the same buses is."""
+        chosen = max(range(len(allowed)), key=lambda position: len(allowed[position]))
+        buses = allowed[chosen]
+        alike = [at for at, own in enumerate(allowed) if self._twins[at] == self._twins[chosen] and own == buses]
+        part = _one_side(buses, spread, chosen)
+        rest = tuple(bus for bus in buses if bus not in part)
+        inside = tuple(part if at == chosen else own for at, own in enumerate(allowed))
+        return inside, tuple(rest if at in alike else own for at, own in enumerate(allowed))
+
+    def _design(self, buses: tuple[str, ...] | list[str]) -> Design:
+        """Twins take their buses in order, so that a swap is not evaluated again."""
+        ordered = {
+            twin: iter(sorted(bus for bus, own in zip(buses, self._twins, strict=True) if own == twin))
+            for twin in self._twins
+        }
+        return Design(tuple(next(ordered[twin]) for twin in self._twins))
+
+    def _cost(self, buses: list[str]) -> float:
+        return self._ledger.evaluate([self._design(buses)])[0].cost
+
+    def _cannot_improve(self, bound: float) -> bool:
+        best = self._ledger.best_cost
+        return bound == math.inf or (best < math.inf and bound >= best - self._gap * abs(best))
+
+    def _record(self, open_bound: float) -> None:
+        best = self._ledger.best_cost
+        bound = min(open_bound, self._closed, best)
+        self.history.append({"node": len(self.history), "best": best, "bound": bound, "evaluations": len(self._ledger)})
+        progress.report(node=len(self.history), best=f"{best:,.0f}", bound=f"{bound:,.0f}")
+
+
+def _one_side(buses: tuple[str, ...], spread: Spread, candidate: int) -> tuple[str, ...]:
+    """Spreading pays between buses whose prices differ, so cut across the direction in which they differ most."""
+    if spread.prices is None:
+        return buses[: len(buses) // 2]
+    weights = np.array([spread.shares[candidate][bus] for bus in buses]).clip(min=0)
+    weights = weights / weights.sum() + 1e-9 if weights.any() else np.ones(len(buses))
+    prices = np.array([spread.prices[bus] for bus in buses])
+    prices -= np.average(prices, axis=0, weights=weights)
+    direction = np.linalg.svd(np.sqrt(weights)[:, None] * prices, full_matrices=False)[2][0]
+    side = prices @ direction > 0
+    if side.all() or not side.any():
+        return buses[: len(buses) // 2]
+    smaller = side if side.sum() <= len(buses) / 2 else ~side
+    return tuple(bus for bus, inside in zip(buses, smaller, strict=True) if inside)

@@ -1,0 +1,176 @@
+"""The dispatch model with open sizes and buses, compiled once and solved for one design after another."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dispatchmodels.errors import InfeasibleError, SolverError
+from dispatchmodels.model.build import assemble, close
+from dispatchmodels.model.parts.candidates import Candidates, Form, move
+from dispatchmodels.solvers.problem import Problem, Solution
+from dispatchmodels.solvers.run import Run
+from dispatchmodels.solvers.solve import solve
+from dispatchmodels.studies.dispatch.options import SolveOptions
+from dispatchmodels.studies.dispatch.rounds import Rounds, SolvedPoint
+from dispatchmodels.studies.siting.choices import Choices, Design
+
+_ANGLE_FORM_BUSES = 150  # batteries that may be anywhere make shift factors dense, so up to here angles are faster
+_PILOTS, _QUIET_PILOTS = 40, 6
+
+
+def compile_model(choices: Choices, options: SolveOptions, form: Form, stand_in: Design | None = None) -> Rounds:
+    """`stand_in` fills the candidates' rows of the storage table. The storage part does not read it."""
+    case = choices.built(stand_in or choices.nothing())
+    settings = {"contingencies": options.contingencies, "candidates": Candidates(choices.candidates, form)}
+    m = assemble(case, options.network, options.parts, options.without, lean=True, **settings)
+    network = m.builtin.state.network
+    if network.name == "dc" and form != "spread" and len(m.BUSES) <= _ANGLE_FORM_BUSES:
+        m.va.fill()
+    close(m)
+    network.before_compiling(m)
+    return Rounds(m)
+
+
+def reads_the_design(choices: Choices, options: SolveOptions) -> bool:
+    """Whether some part takes a new battery's size or bus from the case, where one model for all has no true one."""
+    if not options.parts and not choices.case.active.names("reserves"):
+        return False
+    rng = np.random.default_rng(0)
+    last = Design(tuple(own.buses[-1] for own in choices.candidates.values()), tuple(choices.size_ranges[:, 1]))
+    first, *others = (
+        compile_model(choices, options, "sized", design).problem()
+        for design in (choices.nothing(), last, choices.sample(rng))
+    )
+    x = first.first_point() + rng.random(len(first.lower))
+    x = np.clip(x, first.lower, first.upper)
+
+    def numbers(problem: Problem) -> np.ndarray:
+        return np.r_[problem.functions(x), problem.row_lower, problem.row_upper, problem.lower, problem.upper]
+
+    return any(
+        other.functions.matrix.shape != first.functions.matrix.shape
+        or not np.allclose(numbers(first), numbers(other), 1e-12, 1e-12, equal_nan=True)
+        for other in others
+    )
+
+
+class DesignModel:
+    """A solve leaves no trace on the next: each starts from the same point, and with the same lazy limits.
+
+    Those are the limits that some fixed pilot designs reach. Any other limit stays compiled once a design has broken
+    it, but is shown to the solver only for a design that breaks it too.
+    """
+
+    def __init__(self, choices: Choices, options: SolveOptions, form: Form) -> None:
+        self._choices, self._form = choices, form
+        self.rounds = compile_model(choices, options, form)
+        self.m = self.rounds.m
+        self._base = self.rounds.problem()
+        self._slopes = self._bound_slopes() if form == "given" else None
+        if self.m.builtin.state.network.reactive:
+            self.rounds.add_all()  # nonlinear rows are summed in the order of compiling, which must never vary
+        else:
+            if self._base.has_integers:
+                self.rounds.add_all(only_cheap=True)
+            self._run_pilots(options)
+        self._always = len(self.rounds.compiled.row_data)
+
+    def solve(self, design: Design, run: Run) -> SolvedPoint:
+        self._place(design)
+        rows = np.arange(self._always)
+        shown: set[tuple[int, Any]] = set()
+        while True:  # each round shows one more limit at least
+            problem = self._problem(design)
+            solution = _on_all_rows(solve(_rows_of(problem, rows), run), rows, problem)
+            point = SolvedPoint(self.rounds, problem, problem, solution)
+            if not self._hidden(point, shown, broken_only=True):
+                return point
+            wanted = self._hidden(point, shown, broken_only=False)
+            shown.update(wanted)
+            rows = np.r_[rows, self._compiled_rows(wanted)]
+
+    def sizes(self, point: SolvedPoint) -> tuple[float, ...]:
+        """The sizes that the form "sized" chose, without an interior point's distance from their bounds."""
+        columns = self.rounds.compiled.variables[id(self.m.builtin.size)].positions
+        sizes, noise = point.solution.x[columns], 1e-7 * point.own.column_size[columns]
+        for bound in (point.own.lower[columns], point.own.upper[columns]):
+            sizes = np.where(np.abs(sizes - bound) <= noise, bound, sizes)
+        return tuple(sizes.tolist())
+
+    def _place(self, design: Design) -> None:
+        for position, name in enumerate(self._choices.candidates):
+            move(self.m, name, design.buses[position])
+            if self._form == "given" and design.sizes is not None:
+                self.m.builtin.size[name] = design.sizes[position]
+
+    def _problem(self, design: Design) -> Problem:
+        base = self._base
+        if self._slopes is not None:
+            lower, upper = self._slopes @ np.array(design.sizes)
+            base = replace(base, lower=base.lower + lower, upper=base.upper + upper)
+        return self.rounds.compiled.grown(base)
+
+    def _bound_slopes(self) -> np.ndarray:
+        """[side, column, candidate]: bounds are linear in the sizes, and reading each from Pyomo is slow."""
+        slopes = []
+        for size in self.m.builtin.size.values():
+            size.set_value(1.0)
+            unit = self.rounds.problem()
+            size.set_value(0.0)
+            with np.errstate(invalid="ignore"):
+                slopes.append(np.nan_to_num([unit.lower - self._base.lower, unit.upper - self._base.upper]))
+        return np.stack(slopes, axis=-1)
+
+    def _run_pilots(self, options: SolveOptions) -> None:
+        rng, quiet = np.random.default_rng(0), 0
+        run = replace(options, time_limit=None).run().auxiliary("find the limits that bind")
+        for _ in range(_PILOTS if self.m.builtin.state.lazy else 0):
+            design, known = self._choices.sample(rng), len(self.rounds.compiled.row_data)
+            self._place(design._replace(sizes=tuple(np.array(design.sizes) * rng.random() ** 2)))
+            with suppress(InfeasibleError, SolverError):
+                self.rounds.solve(run, Problem.relaxed)
+            quiet = quiet + 1 if len(self.rounds.compiled.row_data) == known else 0
+            if quiet == _QUIET_PILOTS:
+                return
+
+    def _hidden(self, point: SolvedPoint, shown: set[tuple[int, Any]], broken_only: bool) -> list[tuple[int, Any]]:
+        """The lazy limits, as (family, key), that the point breaks or nears, and that the solver did not see."""
+        hidden = []
+        for number, family in enumerate(self.m.builtin.state.lazy):
+            near = list(family.near(point, 0.0 if broken_only else family.margin)) if family.constraint.active else []
+            rows = self._row_by_key(number) if near else {}
+            unseen = (key for key in near if rows.get(key, self._always) >= self._always)
+            hidden += [(number, key) for key in unseen if (number, key) not in shown]
+        return hidden
+
+    def _compiled_rows(self, limits: list[tuple[int, Any]]) -> list[int]:
+        rows = []
+        for number, family in enumerate(self.m.builtin.state.lazy):
+            keys = [key for own, key in limits if own == number]
+            self.rounds.compiled.add(family.add(keys))
+            rows += map(self._row_by_key(number).__getitem__, keys)
+        return rows
+
+    def _row_by_key(self, number: int) -> dict[Any, int]:
+        members = self.rounds.compiled.constraints.get(id(self.m.builtin.state.lazy[number].constraint))
+        return dict(zip(members.keys, members.positions, strict=True)) if members else {}
+
+
+def _rows_of(problem: Problem, rows: np.ndarray) -> Problem:
+    """These rows, in this order."""
+    if np.array_equal(rows, np.arange(len(problem.row_lower))):
+        return problem
+    by_row = {name: getattr(problem, name)[rows] for name in ("row_lower", "row_upper", "row_size")}
+    return replace(problem, functions=problem.functions.rows(rows), **by_row)
+
+
+def _on_all_rows(solution: Solution, rows: np.ndarray, problem: Problem) -> Solution:
+    if solution.duals is None:
+        return solution
+    duals = np.zeros(len(problem.row_lower))
+    duals[rows] = solution.duals
+    return replace(solution, duals=duals, basis=None)

@@ -1,0 +1,62 @@
+"""A lower bound on the annual cost: each candidate may be divided into a battery at every one of its buses."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatchmodels.errors import InfeasibleError
+from dispatchmodels.model.parts.candidates import horizons_per_year
+from dispatchmodels.solvers.problem import Problem
+from dispatchmodels.solvers.run import Run
+from dispatchmodels.studies.dispatch.options import SolveOptions
+from dispatchmodels.studies.siting.choices import Choices
+from dispatchmodels.studies.siting.models import compile_model
+
+Allowed = tuple[tuple[str, ...], ...]  # each candidate's buses
+
+
+class Spread(NamedTuple):
+    """`shares` has each candidate's size by bus, and `prices` each bus's price by period."""
+
+    bound: float
+    shares: tuple[dict[str, float], ...] = ()
+    prices: dict[str, np.ndarray] | None = None
+
+
+class Relaxation:
+    """It also drops integers, and lets a battery charge and discharge at once."""
+
+    def __init__(self, choices: Choices, options: SolveOptions) -> None:
+        self._choices = choices
+        self._rounds = compile_model(choices, options, "spread")
+
+    @property
+    def is_convex(self) -> bool:
+        """If not, a solver's answer proves nothing."""
+        return self._rounds.problem().kind != "nonlinear"
+
+    def solve(self, allowed: Allowed, run: Run) -> Spread:
+        """The bound is infinite if no design at these buses is feasible, and −∞ if nothing is known."""
+        m, names = self._rounds.m, list(self._choices.candidates)
+        for bus, here in m.builtin.site.items():
+            for variable in (here.size, here.charge, here.discharge, here.energy):
+                for key, member in variable.items():
+                    is_open = bus in allowed[names.index(key if variable is here.size else key[0])]
+                    member.unfix() if is_open else member.fix(0.0)
+        try:
+            point = self._rounds.solve(run, Problem.relaxed)
+        except InfeasibleError as error:
+            return Spread(math.inf if error.proven else -math.inf)
+        if point.solution.status != "optimal":
+            return Spread(-math.inf)
+        x, column = point.solution.x, self._rounds.compiled.walker.column
+        shares = tuple(
+            {bus: float(x[column[id(m.builtin.site[bus].size[name])]]) for bus in buses} if len(buses) > 1 else {}
+            for name, buses in zip(names, allowed, strict=True)
+        )
+        prices = m.builtin.state.network.tables(m, point).get("buses.price")
+        by_bus = None if prices is None else dict(zip(m.BUSES, prices.T, strict=True))
+        return Spread(point.solution.objective * horizons_per_year(m.case), shares, by_bus)

@@ -1,0 +1,177 @@
+"""`site_storage`: search for a design, then build it and solve its dispatch as any other case."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dispatchmodels import progress
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError, CaseWarning, SolverError
+from dispatchmodels.model.networks import network_for
+from dispatchmodels.model.user_parts import load_part, part_label
+from dispatchmodels.solvers.run import Run
+from dispatchmodels.studies.arguments import require_case
+from dispatchmodels.studies.batch.fingerprint import fingerprint
+from dispatchmodels.studies.dispatch.options import SolveOptions
+from dispatchmodels.studies.siting.checkpoint import Checkpoint
+from dispatchmodels.studies.siting.choices import Choices
+from dispatchmodels.studies.siting.conclusion import Findings, conclude
+from dispatchmodels.studies.siting.evaluation import Evaluator, Fitness
+from dispatchmodels.studies.siting.evolution import Evolution, Settings
+from dispatchmodels.studies.siting.exact import BranchAndBound
+from dispatchmodels.studies.siting.ledger import Ledger
+from dispatchmodels.studies.siting.models import reads_the_design
+from dispatchmodels.studies.siting.outcome import Siting
+from dispatchmodels.studies.siting.relaxation import Relaxation
+from dispatchmodels.studies.workers.pool import check_workers
+
+_ONE_NODE = ("copperplate", "bloss")
+_BOUND_SHARE = 0.3  # of a time limit
+
+
+def site_storage(
+    case: Case,
+    method: str = "de",
+    *,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    fitness: Fitness | str | None = None,
+    population: int = 50,
+    generations: int = 1000,
+    mutation: float | tuple[float, float] = (0.2, 0.8),
+    crossover: float = 0.2,
+    patience: int | None = 30,
+    sizes: str = "search",
+    polish: bool = True,
+    bound: bool = True,
+    checkpoint: str | Path | None = None,
+    **keywords: Any,
+) -> Siting:
+    """The bus and size of each of the case's `storage_candidates`, for the least cost in a year.
+
+    `method` is "de" (differential evolution; any model) or "exact" (branch and bound; convex models). `keywords` are
+    those of `solve`, with `time_limit` and `mip_gap` for the whole search. The other settings are those of "de":
+
+    `fitness(result)` replaces the annual cost. `sizes="model"` leaves the sizes to the dispatch model throughout, and
+    `polish` does so at the end. The search stops after `patience` generations without progress; None runs them all.
+    `checkpoint` is a file from which the same call resumes. The answer depends on `seed`, and not on `workers`.
+    """
+    require_case(case)
+    check_workers(workers)
+    if method not in ("de", "exact"):
+        raise CaseError(f"method is 'de' or 'exact', not {method!r}.")
+    settings = Settings(seed, population, generations, mutation, crossover, patience, sizes)
+    options = SolveOptions.of(keywords)
+    run = options.run()
+    fitness = load_part(fitness) if isinstance(fitness, str) else fitness
+    with progress.task("siting", generations if method == "de" else None, show=not options.verbose):
+        evaluator = _evaluator(case, options, fitness, model_sizes=method == "exact" or sizes == "model")
+        if method == "exact":
+            if checkpoint is not None:
+                raise CaseError("Only differential evolution keeps a checkpoint. Bound the exact method by time_limit.")
+            findings = _exact(evaluator, run)
+        else:
+            with Ledger(evaluator, run, workers, scheduler, _checkpoint(checkpoint, evaluator)) as ledger:
+                findings = _evolve(ledger, evaluator, settings, run, polish, bound)
+        siting = conclude(evaluator, findings, run)
+    for message in findings.warnings:
+        warnings.warn(message, CaseWarning, stacklevel=2)
+    return siting
+
+
+def _evaluator(case: Case, options: SolveOptions, fitness: Any, model_sizes: bool) -> Evaluator:
+    if fitness is not None and not callable(fitness):
+        raise CaseError(f"fitness is a function of a Result, not {fitness!r}.")
+    if fitness is not None and model_sizes:
+        raise CaseError("With a fitness, use method='de' and sizes='search': the model sizes for its own cost only.")
+    if "storage" in options.without:
+        raise CaseError("Storage cannot be sited without the part storage.")
+    network = network_for(case, options.network)
+    choices = Choices.of(case)
+    reason = _reason_to_rebuild(choices, options)
+    if reason and model_sizes:
+        raise CaseError(f"The model cannot choose the sizes, as {reason}. Use method='de' and sizes='search'.")
+    if network.name in _ONE_NODE and not reason and fitness is None:
+        choices = choices.at_first_buses()
+    return Evaluator(choices, options, fitness, rebuild=bool(reason))
+
+
+def _reason_to_rebuild(choices: Choices, options: SolveOptions) -> str:
+    """Why one compiled model cannot serve all designs, if it cannot."""
+    if options.soft:
+        return "some limits are soft"
+    if reads_the_design(choices, options):
+        return "a part reads a new battery's size or bus from the case"
+    return ""
+
+
+def _checkpoint(path: str | Path | None, evaluator: Evaluator) -> Checkpoint | None:
+    if path is None:
+        return None
+    if not isinstance(path, str | Path):
+        raise CaseError(f"checkpoint is the path of a file, not {path!r}.")
+    deciding = replace(evaluator.options, time_limit=None, verbose=False, diagnose=True, start=None)
+    given = {name: value for name, value in vars(deciding).items() if value != getattr(SolveOptions(), name)}
+    return Checkpoint(path, fingerprint(evaluator.choices.case, given, evaluator.fitness))
+
+
+def _exact(evaluator: Evaluator, run: Run) -> Findings:
+    choices, options = evaluator.choices, evaluator.options
+    relaxation = Relaxation(choices, options)
+    if not relaxation.is_convex:
+        raise CaseError(
+            "The exact method needs a convex model, and this one is not: its network, a cost or a part is nonlinear. "
+            "Use network='dc', or method='de'; with sizes='model', that searches the buses alone."
+        )
+    twins = list(range(len(choices.candidates))) if options.parts else choices.twins()  # a part knows them by name
+    ledger = Ledger(evaluator, run)
+    tree = BranchAndBound(ledger, relaxation, twins, run)
+    bound = tree.search(tuple(own.buses for own in choices.candidates.values()))
+    notes = ["The search stopped at the time limit, so a cheaper design may exist."] if ledger.out_of_time else []
+    return Findings(ledger, bound, pd.DataFrame(tree.history), ledger.ranking(), {"method": "exact"}, notes)
+
+
+def _evolve(ledger: Ledger, evaluator: Evaluator, settings: Settings, run: Run, polish: bool, bound: bool) -> Findings:
+    plain = evaluator.fitness is None and not evaluator.rebuild
+    lower, notes = _lower_bound(evaluator, run) if bound and plain else (-math.inf, [])
+    if evaluator.rebuild:
+        notes.append("Each design had a model of its own, so there is no lower bound.")
+    evolution = Evolution(ledger, evaluator.choices, settings, lower)
+    if lower < math.inf:
+        evolution.search()
+        notes.append(f"The search ended at {evolution.stop}, in generation {max(len(evolution.history) - 1, 0)}.")
+        searched = ledger.best_cost
+        if polish and plain and settings.sizes == "search" and not ledger.out_of_time:
+            evolution.polish()
+        if searched > ledger.best_cost + 0.005:
+            gain = f", which saved {searched - ledger.best_cost:,.2f} {evaluator.choices.case.currency} a year"
+            notes.append(f"The dispatch model then chose the sizes at the best buses{gain * (searched < math.inf)}.")
+    given = {"method": "de", **asdict(settings), "polish": polish, "bound": bound}
+    given |= {"fitness": part_label(evaluator.fitness)} if evaluator.fitness else {}
+    return Findings(ledger, lower, pd.DataFrame(evolution.history), evolution.members, given, notes)
+
+
+def _lower_bound(evaluator: Evaluator, run: Run) -> tuple[float, list[str]]:
+    progress.report(phase="bounding")
+    choices, options = evaluator.choices, evaluator.options
+    if network_for(choices.case, options.network).name == "ac":
+        options = replace(options, network="soc")
+    brief = replace(run, time_limit=run.time_limit and _BOUND_SHARE * run.time_limit)
+    try:
+        relaxation = Relaxation(choices, options)
+        if not relaxation.is_convex:
+            return -math.inf, ["There is no lower bound, as the model is not convex."]
+        everywhere = tuple(own.buses for own in choices.candidates.values())
+        with progress.task("relaxation"):
+            return relaxation.solve(everywhere, brief.auxiliary("bound the annual cost")).bound, []
+    except (CaseError, SolverError) as error:
+        return -math.inf, [f"There is no lower bound. {error}"]
+    finally:
+        progress.report(phase=None)
