@@ -182,6 +182,7 @@ _GENERATORS = (
     _cap("shutdown_ramp", "power", "Greatest output in the period before a stop"),
     _number("initial_hours", "h", None, "Time on (positive) or off (negative) before each block"),
     _flag("reserve", True, "May hold reserve"),
+    _upper("startup_minutes", "min", 0, "Time from off to `p_min`, for standby reserve", domain="nonnegative"),
     _number("q_c0", "money/h", 0, "Constant of the cost of reactive output"),
     _number("q_c1", "money/reactive/h", 0, "Cost on Q"),
     _number("q_c2", "money/reactive^2/h", 0, "Cost on Q²"),

@@ -72,6 +72,7 @@ class State:
     lazy: list[Lazy] = field(default_factory=list)
     exclusive: list[tuple[Any, Any]] = field(default_factory=list)  # pairs of variables, never both positive
     user_injections: list[tuple[str, int, Any, Any]] = field(default_factory=list)
+    charges: list[tuple[str, int | None, Any, bool]] = field(default_factory=list)  # name, period, cost, by a user
 
 
 class Injections:
@@ -157,6 +158,7 @@ class Model(pyo.ConcreteModel):
             costs[name] = 0.0
             self.builtin.total_cost.expr += costs[name]
         costs[name].expr += term
+        self.builtin.state.charges.append((name, None if t is None else int(t), term, self.builtin.state.by_user))
 
     def describe(
         self,

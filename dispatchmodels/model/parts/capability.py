@@ -11,6 +11,7 @@ from dispatchmodels.model.components import Data, constraint, data, members, tot
 from dispatchmodels.model.model import Model
 from dispatchmodels.model.parts import curves
 from dispatchmodels.model.parts.part import Part
+from dispatchmodels.model.parts.status import running, status_of
 from dispatchmodels.model.point import Point
 
 _COSTS = ("q_c0", "q_c1", "q_c2")
@@ -21,10 +22,7 @@ def capability(m: Model, case: Case) -> None:
     qc1_min, qc2_min, qc1_max, qc2_max = data(case, "generators", "qc1_min", "qc2_min", "qc1_max", "qc2_max")
     c0, c1, c2 = data(case, "generators", *_COSTS)
     names = case.names("generators")
-    may_stop = Data(names, case.column("generators", "committable") | (case.array("generators", "on") == 0))
-
-    def on(g: str, t: int) -> Any:
-        return m.on[g, t] if may_stop[g, t] else 1
+    on = status_of(m).on
 
     def line(q1: Data, q2: Data, g: str, t: int) -> Any:
         """Through (pc1, q1) and (pc2, q2); 0 for a unit that is off."""
@@ -52,7 +50,7 @@ def capability(m: Model, case: Case) -> None:
         costs.setdefault(t, []).append(c0[g, t] * on(g, t) + c1[g, t] * q + (c2[g, t] * q**2 if c2[g, t] else 0))
     for t, terms in costs.items():
         m.add_cost("generation", t, per_hour=total(terms))
-    curves.add_curves(m, "q_cost_points", m.qg, "generation")
+    curves.add_curves(m, "q_cost_points", m.qg, "generation", on=on)
 
 
 def _priced(case: Case) -> np.ndarray:
@@ -67,7 +65,7 @@ def _applies(m: Model) -> bool:
 
 
 def _settle(m: Model, point: Point) -> None:
-    curves.settle_curves(m, "q_cost_points", point.values(m.qg))
+    curves.settle_curves(m, "q_cost_points", point.values(m.qg), running(m, point))
 
 
 PART = Part(capability, _applies, settle=_settle)

@@ -1,4 +1,4 @@
-"""Ramps: limit each unit's change of output from one period to the next."""
+"""Ramps: limit each unit's change of output from one period to the next, while it stays on."""
 
 from __future__ import annotations
 
@@ -7,43 +7,78 @@ from typing import Any
 import numpy as np
 
 from dispatchmodels.case import Case
-from dispatchmodels.model.components import data, static
+from dispatchmodels.model.components import Data, data, static, total
 from dispatchmodels.model.lazy import lazy_constraint, share_beyond
 from dispatchmodels.model.model import Model
+from dispatchmodels.model.parts.holdings import Held, spinning
 from dispatchmodels.model.parts.part import Part
+from dispatchmodels.model.parts.status import is_known, running, status_of
 from dispatchmodels.model.point import Point
 
 _MARGIN = 0.3
 
 
 def ramps(m: Model, case: Case) -> None:
-    up, down = data(case, "generators", "ramp_up", "ramp_down")
+    status, initial = status_of(m), case.column("generators", "p_initial")
+    up, down, low, high = data(case, "generators", "ramp_up", "ramp_down", "p_min", "p_max")
     (p_initial,) = static(case, "generators", "p_initial")
-    hours = case.column("periods", "hours")[:, None]
-    follows = np.isin(np.arange(len(hours)), list(m.STEPS))[:, None]
-    has_past = follows | np.isfinite(case.column("generators", "p_initial"))
+    hours, follows = status.hours[:, None], status.follows[:, None]
+    stays_on = status.upper & np.where(follows, status.upper_before, np.isfinite(initial) & (status.was_on == 1))
+    raised, lowered = _in_the_period(m, "up"), _in_the_period(m, "down")
+
+    # The range of the output before, and the greatest output at a start and before a stop.
+    low_before, high_before = status.before(low.array, initial), status.before(high.array, initial)
+    last = np.where(follows, np.fmin(high_before, status.shutdown_ramp), initial)
+    least_before, first, last, is_open = (
+        Data(status.names, values)
+        for values in (low_before, np.fmin(high.array, status.startup_ramp), last, status.open)
+    )
 
     def before(g: str, t: int) -> Any:
         return m.pg[g, t - 1] if t in m.STEPS else p_initial[g]
 
-    def limit(rate: np.ndarray, sign: int) -> Any:
+    def allowed(g: str, t: int, rate: Data, at_start: float, at_stop: float) -> Any:
+        """The ramp while the unit stays on. A start or a stop gets no more room than its own limits leave it."""
+        if not is_open[g, t]:
+            return rate[g, t] * m.hours[t]
+        start, stop = status.start(g, t), status.stop(g, t)
+        terms = [rate[g, t] * m.hours[t] * (status.on(g, t) - start)]
+        return total(
+            terms + [room * binary for room, binary in ((at_start, start), (at_stop, stop)) if not is_known(binary)]
+        )
+
+    def limit(rate: Data, sign: int, reserve: Held, span: np.ndarray) -> Any:
         def excess(point: Point) -> np.ndarray:
             p = point.values(m.pg)
-            past = np.where(follows, np.roll(p, 1, axis=0), case.column("generators", "p_initial"))
-            return share_beyond(m, sign * (p - past), rate * hours)
+            change = sign * (p - status.before(p, initial)) + reserve.values(point)
+            if status.switched.any():
+                on = running(m, point)
+                change = np.where(on * status.before(on, 1.0) == 1, change, -np.inf)
+            return share_beyond(m, change, rate.array * hours)
 
-        where = has_past & np.isfinite(rate)
+        never_binds = status.open & (rate.array * hours >= span)
+        where = stays_on & np.isfinite(rate.array) & ~never_binds
         return lazy_constraint(m, "generators", where, excess, _MARGIN, cheap=True, unit="power")
 
-    @limit(up.array, +1)
+    @limit(up, +1, raised, high.array - low_before)
     def ramp_up(m, g, t):
         """Rise of output from the period before."""
-        return m.pg[g, t] - before(g, t) <= up[g, t] * m.hours[t]
+        rise = m.pg[g, t] - before(g, t) + sum(raised.of(g, t))
+        return rise <= allowed(g, t, up, first[g, t], -least_before[g, t])
 
-    @limit(down.array, -1)
+    @limit(down, -1, lowered, high_before - low.array)
     def ramp_down(m, g, t):
         """Fall of output from the period before."""
-        return before(g, t) - m.pg[g, t] <= down[g, t] * m.hours[t]
+        fall = before(g, t) - m.pg[g, t] + sum(lowered.of(g, t))
+        return fall <= allowed(g, t, down, -low[g, t], last[g, t])
+
+
+def _in_the_period(m: Model, direction: str) -> Held:
+    """Reserve without a response time shares the period's ramp with the schedule, and with all faster reserve."""
+    reserve = spinning(m, direction)
+    if any(np.isinf(holding.minutes) for holding in reserve.holdings):
+        return reserve
+    return Held(m, "generators", [])
 
 
 PART = Part(ramps)

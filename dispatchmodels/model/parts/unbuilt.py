@@ -25,8 +25,3 @@ def _any(m: Model, *columns: str) -> bool:
 
 VALVE_POINTS = _refused("Valve points", lambda m: _any(m, "valve_e"))
 ZONES = _refused("Prohibited zones", lambda m: len(m.case.column("zones", "low")) > 0)
-COMMITMENT = _refused(
-    "Commitment", lambda m: _any(m, "committable") or bool((m.case.array("generators", "on") == 0).any())
-)
-RESERVES = _refused("Reserves", lambda m: bool(m.case.names("reserves")))
-SECURITY = _refused("Contingencies", lambda m: m.builtin.state.settings.get("contingencies") is not None)

@@ -13,7 +13,18 @@ import pandas as pd
 
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
-from dispatchmodels.results.check import capability, costs, generators, links, loads, networks, storage
+from dispatchmodels.results.check import (
+    capability,
+    commitment,
+    costs,
+    generators,
+    links,
+    loads,
+    networks,
+    reserves,
+    security,
+    storage,
+)
 from dispatchmodels.results.check.audit import Audit
 from dispatchmodels.results.check.verdict import Check
 from dispatchmodels.results.result import Result
@@ -27,12 +38,15 @@ _FLOW = "generators.p_flow"
 _CHECKS: tuple[tuple[str, Callable[[Audit], None]], ...] = (
     ("generators", generators.check_generators),
     ("capability", capability.check_capability),
+    ("commitment", commitment.check_commitment),
     ("ramps", generators.check_ramps),
     ("zones", generators.check_zones),
     ("shedding", loads.check_loads),
     ("storage", storage.check_storage),
     ("links", links.check_links),
+    ("reserves", reserves.check_reserves),
     ("network", networks.check_network),
+    ("security", security.check_security),
     ("costs", costs.check_costs),
 )
 

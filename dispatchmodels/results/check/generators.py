@@ -6,6 +6,7 @@ import numpy as np
 
 from dispatchmodels.case.costs import cost_points
 from dispatchmodels.results.check.audit import Audit
+from dispatchmodels.results.check.commitment import was_on
 
 
 def check_generators(audit: Audit) -> None:
@@ -59,8 +60,7 @@ def check_ramps(audit: Audit) -> None:
     case = audit.case
     p = audit.table("generators.p")
     rise = p - audit.previous(p, case.array("generators", "p_initial"))
-    if audit.has("generators.on"):  # starts and stops have ramps of their own, which the commitment check holds
-        rise = np.where(case.column("generators", "committable").astype(bool), np.nan, rise)
+    rise = np.where(audit.on & was_on(audit), rise, np.nan)  # starts and stops have ramps of their own
     audit.at_most("ramp_up", "generators", rise, case.array("generators", "ramp_up") * audit.hours)
     audit.at_most("ramp_down", "generators", -rise, case.array("generators", "ramp_down") * audit.hours)
 

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from dispatchmodels.case.schema import unit_label
 from dispatchmodels.model.model import Description, Model, description
+from dispatchmodels.model.parts.status import running
 from dispatchmodels.results import Quantity
 from dispatchmodels.solvers.scaling import sizes
 from dispatchmodels.studies.dispatch.layout import Layout
@@ -97,6 +98,8 @@ class Duals:
             return
         name, own = public_name(self._m, described, name), unit_of(self._m, described)
         unit = f"{self._m.case.currency}/{f'({own})' if '/' in own else own or 'unit'}"
+        if described.table == "generators" and not described.by_user:  # no limit holds back a unit that is off
+            duals = duals * running(self._m, self._point)[layout.row, layout.column]
         data = layout.labelled(layout.array(duals))
         if name in self.quantities:
             self.quantities[name] = replace(self.quantities[name], data=self.quantities[name].data + data)

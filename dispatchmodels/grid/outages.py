@@ -1,0 +1,72 @@
+"""What the loss of one branch does to the others' DC flows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dispatchmodels.grid.dc import DCGrid
+
+_CHUNK, _KEPT = 2_000_000, 30_000_000  # factors that are computed at once, and that are kept for the next round
+
+
+class OutageFactors:
+    """Line outage distribution factors: the share of a lost branch's flow that each other branch takes on."""
+
+    def __init__(self, grid: DCGrid, outages: np.ndarray) -> None:
+        self._grid, self.outages = grid, outages
+        self._width = max(1, _CHUNK // max(len(grid.start), 1))
+        self._kept: dict[int, np.ndarray] = {}
+        self._last = -1, np.zeros(0)
+
+    def chunks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Some outages, and their factors [outage, branch]."""
+        for first in range(0, len(self.outages), self._width):
+            outages = self.outages[first : first + self._width]
+            factors = self._kept[first] if first in self._kept else self._factors(outages)
+            if first * len(self._grid.start) < _KEPT:
+                self._kept[first] = factors
+            yield outages, factors
+
+    def of(self, outage: int) -> np.ndarray:
+        if self._last[0] != outage:
+            self._last = outage, self._factors(np.array([outage]))[0]
+        return self._last[1]
+
+    def _factors(self, outages: np.ndarray) -> np.ndarray:
+        """They are not finite for an outage after which the flows are undetermined."""
+        grid, own = self._grid, (np.arange(len(outages)), outages)
+        transfer = grid.susceptance * grid.differences(grid.solve(grid.incidence[outages].toarray()))
+        elsewhere = 1 - transfer[own]  # the share of a transfer between the branch's ends that goes round it
+        factors = transfer / np.where(np.abs(elsewhere) < 1e-12, np.nan, elsewhere)[:, None]
+        factors[np.abs(factors) < 1e-11] = 0
+        factors[own] = -1
+        return factors
+
+
+def bridges(grid: DCGrid) -> np.ndarray:
+    """Whether each branch is the only path between its ends (Tarjan's depth-first search)."""
+    neighbours: list[list[tuple[int, int]]] = [[] for _ in grid.island]
+    for branch, (start, end) in enumerate(zip(grid.start.tolist(), grid.end.tolist(), strict=True)):
+        neighbours[start].append((end, branch))
+        neighbours[end].append((start, branch))
+    is_bridge, depth, reach = np.zeros(len(grid.start), bool), dict[int, int](), dict[int, int]()
+    for root in grid.references.tolist():
+        depth[root] = reach[root] = 0
+        path = [(root, -1, iter(neighbours[root]))]
+        while path:
+            bus, came_by, onward = path[-1]
+            for other, branch in onward:
+                if other not in depth:
+                    depth[other] = reach[other] = len(path)
+                    path.append((other, branch, iter(neighbours[other])))
+                    break
+                if branch != came_by:
+                    reach[bus] = min(reach[bus], depth[other])
+            else:
+                path.pop()
+                if path:  # nothing below this bus leads back above it, except by the branch that we came by
+                    is_bridge[came_by] = reach[bus] == depth[bus]
+                    reach[path[-1][0]] = min(reach[path[-1][0]], reach[bus])
+    return is_bridge

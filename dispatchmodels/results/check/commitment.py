@@ -1,0 +1,60 @@
+"""Commitment: walk through the periods with each unit's time in its state, and judge every start and stop."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from dispatchmodels.case.costs import cost_points
+from dispatchmodels.results.check.audit import TOLERANCE, Audit
+
+
+def check_commitment(audit: Audit) -> None:
+    if not switches(audit).any():
+        return
+    data, on, p = partial(audit.case.array, "generators"), audit.on, audit.table("generators.p")
+    if audit.has("generators.on"):
+        audit.equal("on", "generators", audit.table("generators.on"), on, "count")
+    must_run = (data("must_run") == 1) & np.isnan(data("on")) & ~(data("p_min") > data("p_max"))
+    audit.at_least("must_run", "generators", on * 1.0, must_run * 1.0, "count")
+
+    before = was_on(audit)
+    starts, stops, age = on & ~before, before & ~on, time_in_state(audit)
+    audit.at_least("min_up", "generators", np.where(stops, age, np.inf), data("min_up"), "hours")
+    audit.at_least("min_down", "generators", np.where(starts, age, np.inf), data("min_down"), "hours")
+    if "p_max" not in audit.result.waived:  # the same rows hold all three
+        audit.at_most("startup_ramp", "generators", np.where(starts, p, np.nan), data("startup_ramp"))
+        last = audit.previous(p, data("p_initial"))
+        audit.at_most("shutdown_ramp", "generators", np.where(stops, last, np.nan), data("shutdown_ramp"))
+
+    price = data("startup_cost").copy()
+    for name, rows in cost_points(audit.case, "startup_costs").items():
+        unit = audit.case.names("generators").index(name)
+        for hours_off, cost in zip(*rows, strict=True):
+            price[age[:, unit] > hours_off - TOLERANCE / 10, unit] = cost
+    audit.add_cost("startup", amount=starts * price)
+    audit.add_cost("shutdown", amount=stops * data("shutdown_cost"))
+
+
+def switches(audit: Audit) -> np.ndarray:
+    """The units that start and stop. The others have always been on."""
+    return audit.case.column("generators", "committable") | (audit.case.array("generators", "on") == 0).any(axis=0)
+
+
+def was_on(audit: Audit) -> np.ndarray:
+    """Which units ran in the period before. A unit whose past is not stated was as it is now."""
+    hours, p = (audit.case.column("generators", column) for column in ("initial_hours", "p_initial"))
+    initially = np.where(np.isnan(p), audit.on, p != 0)
+    initially = np.where(hours > 0, True, np.where(hours < 0, False, initially))
+    return audit.previous(audit.on, initially | ~switches(audit))
+
+
+def time_in_state(audit: Audit) -> np.ndarray:
+    """For how long each unit had been on, or off, when the period began and before any change."""
+    stated = np.abs(audit.case.column("generators", "initial_hours"))
+    initial, changes = np.where(stated > 0, stated, np.inf), audit.on != was_on(audit)
+    age = np.empty(changes.shape)
+    for t in range(len(age)):
+        age[t] = initial if audit.starts_block[t] else np.where(changes[t - 1], 0, age[t - 1]) + audit.hours[t - 1]
+    return age
