@@ -151,7 +151,7 @@ def _tables(m: Model, point: Point) -> dict[str, Any]:
     flows, labels, binding = m.builtin.grid.flows(m.builtin.form.angles(m, point)), m.case.periods.index, []
     pairs = list(dict.fromkeys(key[:2] for key in rows if rows[key].active))
     prices = np.abs(point.prices(rows)) if pairs else np.zeros((0, 0))
-    for pair, t in np.argwhere(prices.T > _NOISE * m.builtin.state.sizes.price).tolist():
+    for pair, t in np.argwhere(_NOISE * m.builtin.state.sizes.price < prices.T).tolist():
         branch, outage = (outages.position[name] for name in pairs[pair])
         after = flows[t, branch] + outages.factors.of(outage)[branch] * flows[t, outage]
         if share_beyond(m, np.abs(after), outages.limit[t, branch]) > -_AT_LIMIT:
