@@ -1,8 +1,7 @@
 from __future__ import annotations
 
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -11,10 +10,6 @@ from dispatchmodels.cli.answer import Answer, result_answer
 from dispatchmodels.cli.options import CaseArgument, CaseEdits, Out, Seed, SolveFlags, Workers, option
 from dispatchmodels.cli.out import writing_to
 from dispatchmodels.errors import CaseError
-from dispatchmodels.report.screen import Screen
-
-if TYPE_CHECKING:
-    from dispatchmodels.results import Result
 
 _REPORTED = ("annual_cost", "bound", "gap", "status", "investment", "operation", "saving", "placement")
 _REPORTED += ("evaluations", "infeasible", "failures")  # type: ignore[assignment]
@@ -53,7 +48,7 @@ def site(
         settings = {name: value for name, value in given.items() if value is not None}
         siting = dm.site_storage(case, method, seed=seed, **settings, **flags.keywords())
     data = {name: getattr(siting, name) for name in _REPORTED}
-    answer = result_answer(siting.result, out, partial(_show, siting.result), **data)
+    answer = result_answer(siting.result, out, **data)
     if scratch:
         scratch.unlink(missing_ok=True)
     return answer
@@ -67,9 +62,3 @@ def _range(text: str | None) -> tuple[float, ...] | float | None:
     except ValueError:
         raise CaseError(f"--mutation takes a number, or two as in 0.2,0.8, not {text!r}.") from None
     return factors[0] if len(factors) == 1 else factors
-
-
-def _show(result: Result, screen: Screen) -> None:
-    from dispatchmodels.report.pages.siting import placement_table
-
-    screen.show(placement_table(result))

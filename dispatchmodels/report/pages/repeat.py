@@ -33,8 +33,12 @@ def python_call(result: Result) -> str:
         keywords["network"] = f"dm.DC(susceptance={keywords.pop('susceptance')})"
     if parts := settings.get("parts"):
         keywords["parts"] = f"[{', '.join(map(_part, parts))}]"
+    if fitness := settings.get("fitness"):
+        keywords["fitness"] = _part(fitness)
     call = "rolling" if "window" in settings else _CALLS[kind]
     lines = ["import dispatchmodels as dm", "", 'case = dm.read_result(".").case  # the saved result\'s folder']
+    if kind == "siting":  # the saved case has the new batteries built
+        lines.append(f"case = case.replace(storage=case.storage.drop({list(result.placement.index)!r}))")
     lines += [f"result = dm.{call}(", "    case,"]
     lines += [f"    {name}={value}," for name, value in keywords.items() if name.isidentifier()]
     return "\n".join([*lines, ")"])
