@@ -24,6 +24,7 @@ Kept = Sequence[tuple[int, Row]]
 class Shape:
     expected = "column names"
     allows_lone_names = False
+    rows_are_periods = False
 
     def knows(self, header: str) -> bool:
         raise NotImplementedError
@@ -141,6 +142,7 @@ class SeriesShape(Shape):
     """Periods by elements."""
 
     expected = "the period and then names of elements"
+    rows_are_periods = True
 
     def __init__(self, names: Collection[str]) -> None:
         self.names = {fold(name) for name in names}
@@ -204,12 +206,16 @@ class ProfileShape(SeriesShape):
 
     def header_row(self, rows: Sequence[Row]) -> int | None:
         """A title or a row such as `Date,2024-01-01` may have a known word too, but no numbers under it."""
-        for at in sorted(range(len(rows)), key=lambda at: -self.score(rows[at])):
-            below = [row for row in rows[at + 1 : at + 3] if asides.units_of(row, rows[at]) is None][:1]
-            known = [n for n, cell in enumerate(rows[at]) if self.score([cell])]
-            fits = all(len(asides.filled(row)) <= len(rows[at]) and _heads(row, known) for row in below)
-            if known and fits and not any(clock.parts_of(cell) for cell in rows[at]):
-                return at
+        merits = {}
+        for at, row in enumerate(rows):
+            known = [n for n, cell in enumerate(row) if self.score([cell])]
+            if not known or any(map(clock.parts_of, row)) or (at and _is_units_row(row, rows[at - 1])):
+                continue
+            heads = [len(asides.filled(below)) <= len(row) and _heads(below, known) for below in rows[at + 1 :]]
+            if any(heads) or not heads:
+                merits[at] = (len(known), any(heads[:1]))
+        if merits:
+            return max(merits, key=lambda at: merits[at])
         found = _above_numbers(rows)
         bare = len(asides.filled(rows[0])) <= 2 and asides.has_values(rows[0])
         return -1 if found is None and bare else found
@@ -227,6 +233,11 @@ def _name_position(header: tuple[str, ...]) -> int:
     return next((at for at, title in enumerate(header) if fold(title) == "name"), 0)
 
 
+def _is_units_row(row: Row, above: Row) -> bool:
+    is_header = len(asides.filled(above)) >= max(len(asides.filled(row)), 2) and not asides.has_values(above[:1])
+    return is_header and asides.units_of(row, above) is not None
+
+
 def _heads(row: Row, known: list[int]) -> bool:
     return any(at < len(row) and (_is_numbered(row[at]) or len(known) > 1) for at in known) and asides.has_values(row)
 
@@ -241,5 +252,4 @@ def _above_numbers(rows: Sequence[Row]) -> int | None:
     start = next((at for at in range(len(rows)) if all(valued[at : at + 3])), None)
     if not start:
         return None
-    is_units = start > 1 and asides.units_of(rows[start - 1], rows[start - 2]) is not None
-    return start - 2 if is_units and len(rows[start - 2]) >= len(asides.filled(rows[start])) else start - 1
+    return start - 2 if start > 1 and _is_units_row(rows[start - 1], rows[start - 2]) else start - 1

@@ -81,6 +81,10 @@ def tabulate(sheet: Sheet, shape: Shape) -> RawTable:
             if unit and header[position] and split_header(header[position])[1] is None:
                 header[position] += f" ({unit})"
         body = body[1:]
+    if shape.rows_are_periods and len(asides.filled(header)) == 1 and at >= 0 and len(body) > 1:
+        first, second = body[0][0], body[1][0]
+        if second == first + 1 and first - 1 not in sheet.numbers[: HEADER_DEPTH + 2]:
+            raise CaseError(f"{sheet.source}, row {first - 1}: a gap in the series: it is empty; fill it or delete it")
     body = _without_asides(body, header, shape, sheet.source)
     _check_lengths(body, header, sheet)
     _check_above_and_below(sheet, at, [row for _, row in body])

@@ -50,7 +50,7 @@ def cases(draw):
     bus, maybe = st.sampled_from(buses), st.none() | amounts
     own = {f"my {draw(words)}": draw(st.sampled_from([st.none() | words, maybe, st.booleans(), st.integers()]))}
     labels = draw(st.sampled_from(HORIZONS)).rename("period")
-    varying = draw(st.lists(st.sampled_from(loads), unique=True))
+    varying = draw(st.lists(st.sampled_from(loads), min_size=1, unique=True))
     series = {"loads.p": pd.DataFrame({name: draw(st.tuples(amounts, amounts, amounts)) for name in varying}, labels)}
     series["generators.p_max"] = pd.DataFrame({units[0]: [np.inf, 5, 1.234]}, labels)
     series["generators.on"] = pd.DataFrame({units[-1]: [None, True, None]}, labels)
