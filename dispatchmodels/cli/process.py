@@ -14,7 +14,7 @@ from typing import TextIO
 from dispatchmodels.cli.answer import INTERRUPTED, failure
 from dispatchmodels.report.screen import Screen
 
-_GRACE_SECONDS = 1.5
+_GRACE_SECONDS = 4.0  # for a study to stop by itself and tidy up
 
 
 def own_process(run: Callable[..., int]) -> None:
@@ -25,8 +25,8 @@ def own_process(run: Callable[..., int]) -> None:
     as_json = "--json" in sys.argv[1:]
     if as_json:
         _reserve_stdout()
-    stdout = sys.stdout
-    _watch_for_interrupt(stdout if as_json else None)
+    stdout, answered = sys.stdout, threading.Event()
+    _watch_for_interrupt(answered, stdout if as_json else None)
     try:
         code = run(*sys.argv[1:])
         stdout.flush()
@@ -35,6 +35,7 @@ def own_process(run: Callable[..., int]) -> None:
     except BrokenPipeError:  # the reader, such as `head`, has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), stdout.fileno())
         code = 1
+    answered.set()
     if as_json:
         sys.stdout = sys.stderr  # for whatever a user's part prints at exit
     sys.exit(code)
@@ -46,27 +47,17 @@ def _reserve_stdout() -> None:
     os.dup2(2, 1)
 
 
-def _watch_for_interrupt(json_stream: TextIO | None) -> None:
+def _watch_for_interrupt(answered: threading.Event, json_stream: TextIO | None) -> None:
     """Python sees Ctrl-C only between its own instructions. If a solver holds on, end the process from a thread."""
-    if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        return
-    handled = threading.Event()
     reader, writer = socket.socketpair()
     writer.setblocking(False)
-
-    def interrupt(*_: object) -> None:
-        handled.set()
-        raise KeyboardInterrupt
 
     def watch() -> None:
         with reader, writer:
             while number := reader.recv(1):
-                ours = number[0] == signal.SIGINT and signal.getsignal(signal.SIGINT) is interrupt
-                if ours and not handled.wait(_GRACE_SECONDS):
+                if number[0] == signal.SIGINT and not answered.wait(_GRACE_SECONDS):
                     _abandon(json_stream)
-                handled.clear()
 
-    signal.signal(signal.SIGINT, interrupt)
     signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
     threading.Thread(target=watch, daemon=True).start()
 

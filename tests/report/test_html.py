@@ -125,7 +125,7 @@ def one_bus(load, factors=(1, 1, 1), **units):
         (one_bus(0.002, [1], p_max=None, c1=1), "0.00200 $"),
         (one_bus(50, p_max=5, in_service=False).with_shedding(9), "1,350.00 $"),
         (one_bus(50, p_min=50, p_max=50, c1=5, ramp_up=0), "750.00 $"),
-        (two_towns().set("branches", "line", in_service=False), "114,500.00 $"),
+        (two_towns(network="dc").set("branches", "line", in_service=False), "114,500.00 $"),
     ],
     ids=["no load", "negative load", "tiny and unlimited", "no unit", "fixed output", "islands"],
 )

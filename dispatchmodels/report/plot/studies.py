@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
+from dispatchmodels.case.schema import unit_label
 from dispatchmodels.case.tables import suggestion
 from dispatchmodels.errors import CaseError, NotComputedError
 from dispatchmodels.report import amounts
@@ -17,6 +18,12 @@ from dispatchmodels.report.text import count
 from dispatchmodels.results import Result
 
 _NAMED_SCENARIOS = 40
+_SUMMARY_COLUMNS = {
+    "objective": ("Cost", "money"),
+    "shed_energy": ("Shed energy", "energy"),
+    "price_mean": ("Mean price", "money/energy"),
+    "price_max": ("Highest price", "money/energy"),
+}
 
 
 def convergence(study: Any, *, period: Any = None) -> go.Figure:
@@ -78,13 +85,12 @@ def trade_off(points: pd.DataFrame, *, x: str | None = None, y: str | None = Non
 
 def scenarios(runs: Any, *, value: str = "objective") -> go.Figure:
     """One column of a batch's summary, across its scenarios. `runs` may also be a dict of Results by name."""
-    summary, currency = _summary(runs)
+    summary, units = _summary(runs)
     values = pd.to_numeric(summary[_column(summary, value)], errors="coerce")
     if not values.notna().any():
         raise NotComputedError(f"No scenario has a value of {value}.")
-    is_money = value == "objective" or value.startswith("cost")
-    name = "Cost" if value == "objective" else value.replace("_", " ").capitalize()
-    axis = f"{name} ({currency})" if is_money and currency else name
+    name, kind = _SUMMARY_COLUMNS.get(value, (value, "money" * value.startswith("cost_")))
+    axis = f"{name} ({unit_label(kind, *units)})" if kind and units else name
     if len(values) > _NAMED_SCENARIOS:
         note = f"{count(int(values.isna().sum()), 'scenario')} without an answer" if values.isna().any() else ""
         figure = style.figure(f"{name} across {len(values):,} scenarios", axis, "Scenarios", note)
@@ -100,15 +106,18 @@ def scenarios(runs: Any, *, value: str = "objective") -> go.Figure:
     return figure.update_xaxes(exponentformat="none", separatethousands=True).update_layout(margin_r=110)
 
 
-def _summary(runs: Any) -> tuple[pd.DataFrame, str | None]:
+def _summary(runs: Any) -> tuple[pd.DataFrame, tuple[str, str] | None]:
+    """A row per scenario, with the power unit and currency if they are known and shared."""
     if isinstance(runs, Mapping) and runs and all(isinstance(run, Result) for run in runs.values()):
         rows = {name: {"objective": run.objective, **run.costs.add_prefix("cost_")} for name, run in runs.items()}
-        return pd.DataFrame.from_dict(rows, orient="index"), next(iter(runs.values())).case.currency
+        found = {(run.case.power_unit, run.case.currency) for run in runs.values()}
+        return pd.DataFrame.from_dict(rows, orient="index"), found.pop() if len(found) == 1 else None
     summary = runs if isinstance(runs, pd.DataFrame) else getattr(runs, "summary", None)
     if not isinstance(summary, pd.DataFrame):
         raise CaseError("Scenarios are drawn from a batch, its summary, or a dict of Results.")
-    currency = None if runs is summary else runs.currency
-    return (summary.set_index("scenario") if "scenario" in summary else summary), currency
+    known = runs is not summary and runs.power_unit and runs.currency
+    units = (runs.power_unit, runs.currency) if known else None
+    return (summary.set_index("scenario") if "scenario" in summary else summary), units
 
 
 def _column(frame: pd.DataFrame, name: str) -> str:
