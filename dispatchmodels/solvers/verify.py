@@ -23,7 +23,8 @@ def attempt(backend: Backend, problem: Problem, run: Run, warm: Warm) -> Outcome
     if outcome.x is not None:
         allowance = _WITH_INTEGERS if problem.has_integers or outcome.duals is None else _FEASIBLE
         excess = infeasibility(problem, outcome.x)
-        if not excess <= allowance * max(run.accuracy, 1e-8):
+        accuracy = run.accuracy if outcome.status == "optimal" else run.tolerance  # only a claim may be rough
+        if not excess <= allowance * max(accuracy, 1e-8):
             rejected = {"status": "failed", "message": f"its answer breaks a limit by {excess:.1e} (scaled)"}
             outcome = replace(outcome, x=None, **(rejected if outcome.status == "optimal" else {}))
         elif outcome.status == "optimal" and outcome.duals is not None:

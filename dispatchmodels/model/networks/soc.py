@@ -82,7 +82,8 @@ class SOC(Network):
         def cone(m, branch, t):
             """Power is at most voltage times current; on the AC network it is just that."""
             w, p, q, current = pairs.variables(m, branch, t)
-            return (p / size) ** 2 + (q / size) ** 2 <= (w / tap[branch] ** 2) * current
+            typical = pairs.typical.item(pairs.index[branch])
+            return (p / typical) ** 2 + (q / typical) ** 2 <= (w / tap[branch] ** 2) * current
 
         def rated(end: int) -> Any:
             def overload(point: Point) -> np.ndarray:

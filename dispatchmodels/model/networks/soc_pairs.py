@@ -14,6 +14,7 @@ from dispatchmodels.model.model import Model
 from dispatchmodels.model.point import Point
 
 _CANCELLED = 1e-13  # of the terms of a sum: what rounding leaves of an exact zero
+_TYPICAL_ANGLE, _LEAST, _MOST = 0.1, 1, 30
 _ANGLE_MARGIN, _CUT_MARGIN = 0.1, 1e-3
 
 
@@ -42,9 +43,12 @@ class Pairs:
         self._keys = {name: (buses[start[lead[k]]], names[lead[k]]) for name, k in self.index.items()}
 
         z, zero = (r + 1j * x)[lead] / case.base_power, np.zeros(len(lead))
+        # A cone is best conditioned where its two factors are alike, so current is in units of a flow that may occur.
+        carried = np.fmin(case.array("branches", "rating").max(axis=0)[lead], _TYPICAL_ANGLE / np.abs(z))
+        self.typical = carried.clip(size * _LEAST, size * _MOST)
         inner = 1 / tap[lead] ** 2
         w_first = np.c_[zero + 1, zero, zero, zero]
-        w_second = np.c_[inner, -2 * z.real, -2 * z.imag, np.abs(z * size) ** 2]
+        w_second = np.c_[inner, -2 * z.real, -2 * z.imag, np.abs(z * self.typical) ** 2]
         product = (tap * np.exp(1j * np.radians(shift)))[lead, None] * np.c_[inner, -z.conj(), -1j * z.conj(), zero]
         along = (start == start[lead])[:, None]
         self.w = np.where(along, w_first, w_second), np.where(along, w_second, w_first)

@@ -44,7 +44,7 @@ class Squares:
         centre = vectors.T @ slope / (2 * values)
         rest = slope - vectors @ (vectors.T @ slope)
         rest[np.abs(rest) <= ROUNDING * np.abs(slope).max(initial=0)] = 0
-        if rest.any():  # the row keeps a linear part anyway, and a flat square would have its centre far away
+        if rest.any() or (values > 0).all() or (values < 0).all():  # only a cone needs its centre, which may be far off
             rest, centre = slope, 0 * centre
         vectors[np.abs(vectors) < ROUNDING] = 0
 
