@@ -155,6 +155,13 @@ def test_a_link_carries_its_set_point_and_may_hold_a_voltage(sent, received):
     assert (result.buses.vm["b"].item(), result.costs["links"]) == (1, 2 * sent)
 
 
+def test_committable_units_run_and_reserves_are_left_unchecked():
+    case = two_buses(reserves={"name": ["spin"], "requirement": 5}).set("generators", "g", committable=True)
+    result = dm.power_flow(case.set("generators", "g", initial_hours=-3, startup_cost=70))
+    assert (result.check.ok, result.check.not_checked) == (True, ["reserves (waived)"])
+    assert result.costs.to_dict() == pytest.approx({"generation": 500, "startup": 70})
+
+
 def test_idle_storage_is_declared():
     result = dm.power_flow(two_buses(storage={"name": ["cell"], "bus": "b", "energy_max": 10}))
     assert (result.check.ok, result.notes) == (True, ["storage is idle"])

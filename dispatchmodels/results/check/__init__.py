@@ -84,5 +84,5 @@ def _broken_by_flow(case: Case, result: Result) -> pd.DataFrame:
     """What a one-node schedule breaks on the network. Its power flow differs from it only at the slack unit."""
     tables = {key: table for key, table in result.tables.items() if key != "losses"}
     tables["generators.p"] = tables[_FLOW]
-    waived = [*result.waived, "p_min", "p_max", "ramps"]  # these were checked on the schedule itself
+    waived = [*result.waived, "p_min", "p_max", "ramps", "commitment"]  # these were checked on the schedule itself
     return _audit(case, replace(result, network="ac", tables=tables, waived=waived), omit="costs").verdict().violations

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -63,7 +63,7 @@ def write_column(values: pd.Index | pd.Series) -> tuple[list[Any], Type]:
     return cells, kind | {"cells": spelling}
 
 
-def read_column(texts: Sequence[str], kind: Type) -> pd.Series:
+def read_column(texts: np.ndarray, kind: Type) -> pd.Series:
     """The inverse of `write_column`."""
     read, items = _READERS[kind["cells"]], np.full(len(texts), None, object)
     for position, text in enumerate(texts):

@@ -28,7 +28,7 @@ def refuse_unsupported(case: Case) -> None:
         "prohibited zones": case.column("zones", "generator"),
         "commitment": units[undecided],
         "start-up costs": units[switches & pays_to_switch & ~undecided],
-        "storage": np.array(case.names("storage"), object)[case.column("storage", "energy_max") > 0],
+        "storage": case.names("storage"),
         "unlimited trade": units[buys | sells] if buys.any() and (buys | sells).sum() > 1 and sells.any() else [],
         "links": case.names("links"),
         "reserves": case.names("reserves"),

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseWarning
 from dispatchmodels.formats import example
 from dispatchmodels.results import Result
 from dispatchmodels.studies.dispatch import solve
 from dispatchmodels.studies.reproduce.figure import Figure
+from dispatchmodels.studies.siting import site_storage
 
 TITLE = "Hamza (2020): batteries in a microgrid"
 
@@ -29,6 +32,7 @@ _CHARGE_RATE, _DISCHARGE_RATE = 0.5, 0.72  # kW per kWh
 _NOT_OPTIMISED = "The thesis prices shed load at the tariff, but its dispatch sheds only as a last resort."
 _NORM = "The published figure is the Euclidean norm of the hourly powers, not their sum."
 _FREE_ENERGY = "The thesis's batteries start 80% full and are never refilled, so that energy arrives free each day."
+_SIZES = "The thesis's dispatch also minimises battery power, which is no part of the annual cost."
 _DROP = "Shedding 95.6 kWh less a day, at 0.094 $/kWh, is about 9 $ a day."
 
 
@@ -61,10 +65,11 @@ def connected() -> Iterator[Figure]:
     yield Figure("sum of the batteries' norms (kW)", 451.77, np.linalg.norm(power, axis=0).sum(), 0.05)
     yield Figure("energy that es2 delivers (kWh)", 275.53, result.storage.discharge["es2"].sum(), 0.1, _NORM)
     yield Figure("load shed if batteries are refilled (kWh)", 0, _shed(_refilled(case)), 0.01, _FREE_ENERGY)
+    yield Figure("least annual cost of any siting ($)", 26123275, _best_siting("microgrid-siting"), 300, _SIZES)
 
 
 def islanded() -> Iterator[Figure]:
-    case = _with_batteries(_islanded(), _ISLANDED_AH)
+    case = _with_batteries(example("microgrid-islanded"), _ISLANDED_AH)
     result = _as_in_the_thesis(case)
     drop = 365 * _TARIFF * (_shed(_as_in_the_thesis(example("microgrid"))) - _shed(result))
     yield Figure("investment ($/year)", 87909, _investment(case), 1)
@@ -75,16 +80,25 @@ def islanded() -> Iterator[Figure]:
     yield Figure("es2's peak discharge (kW)", 150.74, result.storage.p["es2"].max(), 0.02)
     yield Figure("fall in the cost of shedding ($/year)", 5, drop, 5, _DROP)
     yield Figure("load shed if batteries are refilled (kWh)", 396.75, _shed(_refilled(case)), 0.01, _FREE_ENERGY)
+    other = _with_batteries(example("microgrid-islanded"), (0.0, 37736.56, 2702.83, 5494.60))
+    other = other.set("storage", "es3", bus="13").set("storage", "es4", bus="19")
+    yield Figure("annual cost of Appendix 2, row 21 ($)", 28557505, _annual_cost(_as_in_the_thesis(other)), 1100)
+    yield Figure("least annual cost of any siting ($)", 28469091, _best_siting("microgrid-islanded"), 300, _SIZES)
 
 
-def _islanded() -> Case:
-    return example("microgrid").set("generators", "grid", p_max=0)
+def _best_siting(name: str) -> float:
+    """With the thesis's free ending but no weight on battery power, and shedding at 1,000 $/kWh."""
+    case = example(name).set("storage_candidates", "*", terminal="free")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "With the terminal rule 'free'", CaseWarning)  # a row of its own says so
+        return site_storage(case, "exact").annual_cost
 
 
 def _with_batteries(case: Case, amp_hours: tuple[float, ...]) -> Case:
     size = _KWH_PER_AH * pd.Series(amp_hours, pd.Index(list(_BUSES), name="name"))
     limits = {"energy_max": size, "p_charge_max": _CHARGE_RATE * size, "p_discharge_max": _DISCHARGE_RATE * size}
-    return case.replace(storage=pd.DataFrame(limits).assign(bus=list(_BUSES.values()), **_BATTERY))
+    storage = pd.DataFrame(limits).assign(bus=list(_BUSES.values()), **_BATTERY)
+    return case.replace(storage=storage, storage_candidates=None)
 
 
 def _as_in_the_thesis(case: Case) -> Result:

@@ -167,6 +167,15 @@ def test_a_loop_that_drifts_off_the_network_starts_again():
     assert result.objective == pytest.approx(719725, rel=0.005)  # MATPOWER's AC optimum
 
 
+def test_a_commitment_that_the_case_fixes():
+    case = dm.example("case9").with_load_profile([1, 0.7, 1]).set("generators", "gen3", committable=True, min_down=2)
+    case = case.set("generators", "*", startup_cost=0).with_commitment(pd.DataFrame({"gen3": [1, 0, 1]}))
+    result = dm.classic_dispatch(case)
+    assert result.generators.p.at[1, "gen3"] == 0
+    assert result.check.violations["constraint"].tolist() == ["min_down"]
+    assert dm.power_flow(case).objective == pytest.approx(result.power_flow_cost.sum())
+
+
 def test_the_saving_prices_outputs_beyond_their_limits():
     offers = {"generator": "gen1", "p": [10, 50, 70], "cost": [0, 40, 100]}
     case = dm.example("saadat5").set("generators", "gen1", p_max=70).replace(cost_points=offers)
