@@ -124,13 +124,6 @@ class Candidates:
                 yield "energy", s, t, soc_min[s], soc_max[s]
 
 
-def move(m: Model, s: str, bus: str) -> None:
-    """Put a candidate at a bus, in the forms "given" and "sized"."""
-    for (name, site), is_at in m.builtin.is_at.items():
-        if name == s:
-            is_at.set_value(float(site == bus))
-
-
 def _constraints(m: Model, block: Any, name: str, unit: str) -> Any:
     block.add_component(name, rows := pyo.ConstraintList())
     m.describe(rows, unit=unit, reported=False)

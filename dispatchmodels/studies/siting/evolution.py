@@ -16,10 +16,10 @@ from dispatchmodels.studies.arguments import require_count
 from dispatchmodels.studies.siting.choices import Choices, Design
 from dispatchmodels.studies.siting.ledger import Ledger
 
-_PROGRESS = 1e-6  # of the cost: a smaller gain is none
+_FINE = 1e-6  # of the cost: a smaller gain is none
+_ROUGH, _OF_INVESTMENT = 1e-4, 0.01  # the same, where polishing will settle the last digits of the sizes
 # SciPy redraws a gene that leaves its range, so a size would never be exactly at a limit, as it often should be.
 _BEYOND = 0.05  # of its range: genes reach this much further, and are clipped
-_POLISHED = 5
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Settings:
     crossover: float
     patience: int | None
     sizes: str
+    polish: bool
 
     def __post_init__(self) -> None:
         require_count(0, seed=self.seed, generations=self.generations)
@@ -76,7 +77,7 @@ class Genes:
 
 class Evolution:
     def __init__(self, ledger: Ledger, choices: Choices, settings: Settings, bound: float) -> None:
-        self._ledger, self._settings, self._bound = ledger, settings, bound
+        self._ledger, self._choices, self._settings, self._bound = ledger, choices, settings, bound
         self._genes = Genes(choices, settings.sizes == "search")
         self.members: list[tuple[float, Design]] = []  # the best first
         self._last_gain = 0
@@ -118,11 +119,11 @@ class Evolution:
                 self.stop, self._ledger.out_of_time = "the time limit", True
 
     def polish(self) -> None:
-        """Let the dispatch model choose the sizes at the best few sets of buses."""
+        """Let the dispatch model choose the sizes at each member's buses."""
         best = [self._ledger.best] if self._ledger.best else []
         sites = dict.fromkeys(design.buses for design in [*best, *(design for _, design in self.members)])
         try:
-            self._ledger.evaluate([Design(buses) for buses in list(sites)[:_POLISHED]])
+            self._ledger.evaluate([Design(buses) for buses in sites])
         except TimeLimitError:
             self._ledger.out_of_time = True
 
@@ -133,7 +134,7 @@ class Evolution:
         best, median, worst = (self.members[at][0] for at in (0, len(order) // 2, -1))
         self.history.append({"generation": generation, "best": best, "median": median, **self._ledger.counts()})
         progress.report(done=generation, best=f"{best:,.0f}")
-        small = _PROGRESS * abs(best) if best < math.inf else 0.0
+        small = self._least_gain(*self.members[0])
         reference = self.history[self._last_gain]
         if best < reference["best"] - small or median < reference["median"] - small:
             self._last_gain = generation
@@ -143,7 +144,7 @@ class Evolution:
         elif patience is None:
             return False
         elif best <= self._bound + small:
-            self.stop = "the lower bound"
+            self.stop = "a cost next to the lower bound"
         elif worst <= best + small < math.inf and generation > 0:
             self.stop = "a population of equal cost"
         elif generation - self._last_gain >= patience:
@@ -151,6 +152,14 @@ class Evolution:
         else:
             return False
         return True
+
+    def _least_gain(self, cost: float, design: Design) -> float:
+        if cost == math.inf:
+            return 0.0
+        if not self._settings.polish:
+            return _FINE * abs(cost)
+        share = _OF_INVESTMENT * self._choices.investment(design)
+        return float(np.clip(share, _FINE * abs(cost), _ROUGH * abs(cost)))
 
 
 class _Escape(Exception):

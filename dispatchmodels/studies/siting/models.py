@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.model.build import assemble, close
-from dispatchmodels.model.parts.candidates import Candidates, Form, move
+from dispatchmodels.model.parts.candidates import Candidates, Form
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.solvers.solve import solve
@@ -19,7 +20,8 @@ from dispatchmodels.studies.dispatch.rounds import Rounds, SolvedPoint
 from dispatchmodels.studies.siting.choices import Choices, Design
 
 _ANGLE_FORM_BUSES = 150  # batteries that may be anywhere make shift factors dense, so up to here angles are faster
-_PILOTS, _QUIET_PILOTS = 40, 6
+_FEW_LIMITS = 2500  # of one family: fewer cost less than a second round does
+_PILOTS, _QUIET_PILOTS = 20, 4
 
 
 def compile_model(choices: Choices, options: SolveOptions, form: Form, stand_in: Design | None = None) -> Rounds:
@@ -61,22 +63,25 @@ def reads_the_design(choices: Choices, options: SolveOptions) -> bool:
 class DesignModel:
     """A solve leaves no trace on the next: each starts from the same point, and with the same lazy limits.
 
-    Those are the limits that some fixed pilot designs reach. Any other limit stays compiled once a design has broken
-    it, but is shown to the solver only for a design that breaks it too.
+    Those are all of a small family, and of a large one the limits that some fixed pilot designs reach. Any other stays
+    compiled once a design has broken it, but is shown to the solver only for a design that breaks it too.
     """
 
     def __init__(self, choices: Choices, options: SolveOptions, form: Form) -> None:
         self._choices, self._form = choices, form
         self.rounds = compile_model(choices, options, form)
-        self.m = self.rounds.m
+        self.m, self._buses = self.rounds.m, choices.nothing().buses
         self._base = self.rounds.problem()
         self._slopes = self._bound_slopes() if form == "given" else None
-        if self.m.builtin.state.network.reactive:
-            self.rounds.add_all()  # nonlinear rows are summed in the order of compiling, which must never vary
-        else:
-            if self._base.has_integers:
-                self.rounds.add_all(only_cheap=True)
-            self._run_pilots(options)
+        self._lazy = []
+        for family in self.m.builtin.state.lazy:
+            # Nonlinear rows are summed in the order of compiling, which must never vary.
+            whole = self.m.builtin.state.network.reactive or (family.cheap and self._base.has_integers)
+            if whole or len(list(islice(family.every(), _FEW_LIMITS))) < _FEW_LIMITS:
+                self.rounds.compiled.add(family.add(family.every()))
+            else:
+                self._lazy.append(family)
+        self._run_pilots(options)
         self._always = len(self.rounds.compiled.row_data)
 
     def solve(self, design: Design, run: Run) -> SolvedPoint:
@@ -102,10 +107,13 @@ class DesignModel:
         return tuple(sizes.tolist())
 
     def _place(self, design: Design) -> None:
-        for position, name in enumerate(self._choices.candidates):
-            move(self.m, name, design.buses[position])
+        for position, (name, own) in enumerate(self._choices.candidates.items()):
+            if len(own.buses) > 1:
+                self.m.builtin.is_at[name, self._buses[position]] = 0.0
+                self.m.builtin.is_at[name, design.buses[position]] = 1.0
             if self._form == "given" and design.sizes is not None:
                 self.m.builtin.size[name] = design.sizes[position]
+        self._buses = design.buses
 
     def _problem(self, design: Design) -> Problem:
         base = self._base
@@ -128,7 +136,7 @@ class DesignModel:
     def _run_pilots(self, options: SolveOptions) -> None:
         rng, quiet = np.random.default_rng(0), 0
         run = replace(options, time_limit=None).run().auxiliary("find the limits that bind")
-        for _ in range(_PILOTS if self.m.builtin.state.lazy else 0):
+        for _ in range(_PILOTS if self._lazy else 0):
             design, known = self._choices.sample(rng), len(self.rounds.compiled.row_data)
             self._place(design._replace(sizes=tuple(np.array(design.sizes) * rng.random() ** 2)))
             with suppress(InfeasibleError, SolverError):
@@ -140,7 +148,7 @@ class DesignModel:
     def _hidden(self, point: SolvedPoint, shown: set[tuple[int, Any]], broken_only: bool) -> list[tuple[int, Any]]:
         """The lazy limits, as (family, key), that the point breaks or nears, and that the solver did not see."""
         hidden = []
-        for number, family in enumerate(self.m.builtin.state.lazy):
+        for number, family in enumerate(self._lazy):
             near = list(family.near(point, 0.0 if broken_only else family.margin)) if family.constraint.active else []
             rows = self._row_by_key(number) if near else {}
             unseen = (key for key in near if rows.get(key, self._always) >= self._always)
@@ -149,14 +157,14 @@ class DesignModel:
 
     def _compiled_rows(self, limits: list[tuple[int, Any]]) -> list[int]:
         rows = []
-        for number, family in enumerate(self.m.builtin.state.lazy):
+        for number, family in enumerate(self._lazy):
             keys = [key for own, key in limits if own == number]
             self.rounds.compiled.add(family.add(keys))
             rows += map(self._row_by_key(number).__getitem__, keys)
         return rows
 
     def _row_by_key(self, number: int) -> dict[Any, int]:
-        members = self.rounds.compiled.constraints.get(id(self.m.builtin.state.lazy[number].constraint))
+        members = self.rounds.compiled.constraints.get(id(self._lazy[number].constraint))
         return dict(zip(members.keys, members.positions, strict=True)) if members else {}
 
 

@@ -67,7 +67,7 @@ def site_storage(
     check_workers(workers)
     if method not in ("de", "exact"):
         raise CaseError(f"method is 'de' or 'exact', not {method!r}.")
-    settings = Settings(seed, population, generations, mutation, crossover, patience, sizes)
+    settings = Settings(seed, population, generations, mutation, crossover, patience, sizes, bool(polish))
     options = SolveOptions.of(keywords)
     run = options.run()
     fitness = load_part(fitness) if isinstance(fitness, str) else fitness
@@ -79,7 +79,7 @@ def site_storage(
             findings = _exact(evaluator, run)
         else:
             with Ledger(evaluator, run, workers, scheduler, _checkpoint(checkpoint, evaluator)) as ledger:
-                findings = _evolve(ledger, evaluator, settings, run, polish, bound)
+                findings = _evolve(ledger, evaluator, settings, run, bound)
         siting = conclude(evaluator, findings, run)
     for message in findings.warnings:
         warnings.warn(message, CaseWarning, stacklevel=2)
@@ -138,22 +138,23 @@ def _exact(evaluator: Evaluator, run: Run) -> Findings:
     return Findings(ledger, bound, pd.DataFrame(tree.history), ledger.ranking(), {"method": "exact"}, notes)
 
 
-def _evolve(ledger: Ledger, evaluator: Evaluator, settings: Settings, run: Run, polish: bool, bound: bool) -> Findings:
+def _evolve(ledger: Ledger, evaluator: Evaluator, settings: Settings, run: Run, bound: bool) -> Findings:
     plain = evaluator.fitness is None and not evaluator.rebuild
     lower, notes = _lower_bound(evaluator, run) if bound and plain else (-math.inf, [])
     if evaluator.rebuild:
         notes.append("Each design had a model of its own, so there is no lower bound.")
+    settings = replace(settings, polish=settings.polish and plain and settings.sizes == "search")
     evolution = Evolution(ledger, evaluator.choices, settings, lower)
     if lower < math.inf:
         evolution.search()
         notes.append(f"The search ended at {evolution.stop}, in generation {max(len(evolution.history) - 1, 0)}.")
         searched = ledger.best_cost
-        if polish and plain and settings.sizes == "search" and not ledger.out_of_time:
+        if settings.polish and not ledger.out_of_time:
             evolution.polish()
         if searched > ledger.best_cost + 0.005:
             gain = f", which saved {searched - ledger.best_cost:,.2f} {evaluator.choices.case.currency} a year"
             notes.append(f"The dispatch model then chose the sizes at the best buses{gain * (searched < math.inf)}.")
-    given = {"method": "de", **asdict(settings), "polish": polish, "bound": bound}
+    given = {"method": "de", **asdict(settings), "bound": bound}
     given |= {"fitness": part_label(evaluator.fitness)} if evaluator.fitness else {}
     return Findings(ledger, lower, pd.DataFrame(evolution.history), evolution.members, given, notes)
 
