@@ -16,6 +16,7 @@ from dispatchmodels.model.model import Model
 from dispatchmodels.model.parts.holdings import Holding, held, holdings_of
 from dispatchmodels.model.parts.part import Part
 from dispatchmodels.model.parts.status import status_of
+from dispatchmodels.model.parts.storage import power_limit
 from dispatchmodels.model.point import Point
 
 _UNITS = ("running", "stopped")
@@ -138,8 +139,8 @@ def _standby(m: Model) -> Rows:
 def _storage_limits(m: Model, case: Case) -> None:
     """Storage must have the power to deliver its reserve, and the energy to keep it up for the whole period."""
     up, down = (held(m, "storage", direction=direction) for direction in ("up", "down"))
-    most_in, most_out = data(case, "storage", "p_charge_max", "p_discharge_max")
-    size, soc_min, soc_max = static(case, "storage", "energy_max", "soc_min", "soc_max")
+    most_in, most_out, size = power_limit(m, "charge"), power_limit(m, "discharge"), m.builtin.storage_size
+    soc_min, soc_max = static(case, "storage", "soc_min", "soc_max")
     eta_in, eta_out = static(case, "storage", "charge_efficiency", "discharge_efficiency")
     limit = partial(constraint, m, "storage", relaxable=True)
 
@@ -149,15 +150,15 @@ def _storage_limits(m: Model, case: Case) -> None:
     def at_start(s: str, t: int) -> Any:
         return m.energy[s, t] - m.hours[t] * (eta_in[s] * m.charge[s, t] - m.discharge[s, t] / eta_out[s])
 
-    @limit(up.where & np.isfinite(most_out.array), unit="power", name="p_discharge_max")
+    @limit(up.where & np.isfinite(case.array("storage", "p_discharge_max")), unit="power", name="p_discharge_max")
     def storage_reserve_up(m, s, t):
         """Power to discharge, with upward reserve."""
-        return output(s, t) + total(up.of(s, t)) <= most_out[s, t]
+        return output(s, t) + total(up.of(s, t)) <= most_out(s, t)
 
-    @limit(down.where & np.isfinite(most_in.array), unit="power", name="p_charge_max")
+    @limit(down.where & np.isfinite(case.array("storage", "p_charge_max")), unit="power", name="p_charge_max")
     def storage_reserve_down(m, s, t):
         """Power to charge, with downward reserve."""
-        return total(down.of(s, t)) - output(s, t) <= most_in[s, t]
+        return total(down.of(s, t)) - output(s, t) <= most_in(s, t)
 
     @limit(up.where, unit="energy", name="soc_min")
     def storage_reserve_energy(m, s, t):

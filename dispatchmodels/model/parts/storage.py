@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -35,6 +36,14 @@ def declare_storage(m: Model, case: Case) -> None:
 def ample_rate(case: Case) -> np.ndarray:
     """[period, battery]: more power per unit of size than one period can store or deliver."""
     return 2 / (case.column("periods", "hours")[:, None] * case.array("storage", "charge_efficiency"))
+
+
+def power_limit(m: Model, way: str) -> Callable[[str, int], Any]:
+    """The limit on "charge" or "discharge" by battery and period. A candidate's follows its size."""
+    (stated,) = data(m.case, "storage", f"p_{way}_max")
+    candidates = m.builtin.state.settings.get("candidates")
+    rates = {s: getattr(own, f"{way}_rate") for s, own in candidates.by_name.items()} if candidates else {}
+    return lambda s, t: rates[s] * m.builtin.storage_size[s] if s in rates else stated[s, t]
 
 
 def energy_rules(m: Model, case: Case, store: Any, size: Any) -> list[tuple[Any, np.ndarray]]:

@@ -107,6 +107,8 @@ def _reason_to_rebuild(choices: Choices, options: SolveOptions) -> str:
     """Why one compiled model cannot serve all designs, if it cannot."""
     if options.soft:
         return "some limits are soft"
+    if choices.case.active.array("generators", "valve_e").any() and "valve_points" not in options.without:
+        return "the costs of valve points are refined anew for each dispatch"
     if reads_the_design(choices, options):
         return "a part reads a new battery's size or bus from the case"
     return ""

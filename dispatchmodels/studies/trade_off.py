@@ -1,0 +1,113 @@
+"""The trade-off between two costs, by weighted sums that are normalised by the range between their own optima."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from dispatchmodels import progress
+from dispatchmodels.case import Case
+from dispatchmodels.case.headers import suggestion
+from dispatchmodels.errors import CaseError
+from dispatchmodels.model.build import listed
+from dispatchmodels.model.components import total
+from dispatchmodels.results import Result
+from dispatchmodels.studies.arguments import require_case
+from dispatchmodels.studies.dispatch import Prepared, prepare
+
+_TIE_BREAK = 1e-5  # the least weight: among one cost's optima, it picks the one that is best for the other
+_NO_RANGE = 1e-7  # of a cost
+
+Side = list[str]
+
+
+def trade_off(
+    case: Case,
+    first: str | Iterable[str],
+    second: str | Iterable[str],
+    *,
+    weights: int | Iterable[float] = 11,
+    results: bool = False,
+    **keywords: Any,
+) -> pd.DataFrame:
+    """For each weight w, the dispatch with the least w·first/(its range) + (1 − w)·second/(its range).
+
+    `first` and `second` are names in `Result.costs`, or lists of them. A cost that neither names, such as shedding,
+    counts on both sides. `weights` is a list, or how many to space from 0 to 1. The frame has a row for each, with
+    its costs; with `results`, also its checked Result. `keywords` are those of `solve`.
+    """
+    require_case(case)
+    shares, sides = _weights(weights), (listed(first), listed(second))
+    if keywords.get("bound") or keywords.get("soft"):
+        raise CaseError("A trade-off takes neither bound nor soft.")
+    with progress.task("trade-off", len(shares), show=not keywords.get("verbose")) as task:
+        weighted = _WeightedSum(prepare(case, **keywords), sides)
+        solved: list[Result] = []
+        for weight in shares:
+            solved.append(weighted.at(weight))
+            task.update(len(solved))
+    costs = pd.DataFrame([result.costs for result in solved])
+    columns = {"weight": shares} | {" + ".join(side): costs[side].sum(axis=1) for side in sides}
+    columns |= {name: costs[name] for name in weighted.others if costs[name].any()}
+    columns["status"] = [result.status for result in solved]
+    return pd.DataFrame(columns | ({"result": solved} if results else {}))
+
+
+class _WeightedSum:
+    def __init__(self, prepared: Prepared, sides: tuple[Side, Side]) -> None:
+        self._prepared, self._sides = prepared, sides
+        block = prepared.model.builtin
+        terms = [*block.cost.items(), *block.user_cost.items()]
+        names = list(dict.fromkeys(name for name, _ in terms))
+        _check_sides(sides, names)
+        self.others = [name for name in names if name not in sides[0] + sides[1]]
+        sums = [total(term for name, term in terms if name in side + self.others) for side in sides]
+        block.factor = self._factor = pyo.Param([0, 1], mutable=True, initialize=1.0)
+        block.objective.expr = self._factor[0] * sums[0] + self._factor[1] * sums[1]
+
+        # Alone, one cost leaves the other anywhere among its ties, so the first ranges serve only to break those.
+        self._scale = np.ones(2)
+        self._normalise(self._solve(1.0), self._solve(0.0))
+        self._ends = {1.0: self._solve(1 - _TIE_BREAK), 0.0: self._solve(_TIE_BREAK)}
+        self._normalise(self._ends[1.0], self._ends[0.0])
+
+    def at(self, weight: float) -> Result:
+        return self._ends.get(weight) or self._solve(weight)
+
+    def _solve(self, weight: float) -> Result:
+        self._factor[0], self._factor[1] = (self._scale * [weight, 1 - weight]).tolist()
+        return self._prepared.solve()
+
+    def _normalise(self, best_first: Result, best_second: Result) -> None:
+        values = np.array(
+            [[end.costs[side + self.others].sum() for side in self._sides] for end in (best_first, best_second)]
+        )
+        ranges = np.array([values[1, 0] - values[0, 0], values[0, 1] - values[1, 1]])
+        if (ranges > _NO_RANGE * np.abs(values).max(axis=0)).all():  # else one dispatch is best for both
+            self._scale = ranges[int("generation" in self._sides[1])] / ranges  # solvers are scaled for generation
+
+
+def _check_sides(sides: tuple[Side, Side], names: list[str]) -> None:
+    faults = [
+        f"This model has no cost {name!r}{suggestion(str(name), names)} Its costs are {', '.join(names)}."
+        for name in sides[0] + sides[1]
+        if name not in names
+    ]
+    if not faults and (not all(sides) or len(set(sides[0] + sides[1])) < len(sides[0] + sides[1])):
+        faults.append("A trade-off is between two different costs, and names none twice.")
+    if faults:
+        raise CaseError(faults)
+
+
+def _weights(given: Any) -> list[float]:
+    if isinstance(given, Integral) and int(given) >= 2:
+        return np.linspace(0, 1, int(given)).round(12).tolist()
+    shares = [] if isinstance(given, Integral) else listed(given)
+    if not shares or not all(isinstance(share, Real) and 0 <= float(share) <= 1 for share in shares):
+        raise CaseError(f"weights is a list of numbers from 0 to 1, or how many to take (2 or more), not {given!r}.")
+    return [float(share) for share in shares]
