@@ -33,7 +33,11 @@ def start(*arguments, cwd=None, python=(), **environment):
     environment = os.environ | {"PYTHONPATH": str(Path(dm.__file__).parents[1])} | environment
     command = [sys.executable, *python, "-m", "dispatchmodels", *arguments]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen(command, cwd=cwd, env=environment, **pipes)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on "ignore"
+    try:
+        return subprocess.Popen(command, cwd=cwd, env=environment, **pipes)
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 @pytest.fixture
@@ -60,9 +64,7 @@ def test_json_is_alone_on_stdout_whoever_prints(folder):
 
 @pytest.mark.parametrize("part", ["sleeping", "in_a_library"])
 def test_ctrl_c_ends_cleanly(folder, part):
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on "ignore"
     process = start("solve", "example:case9", "--part", f"parts.py:{part}", "--out", "run", "--json", cwd=folder)
-    signal.signal(signal.SIGINT, previous)
     try:
         assert process.stderr.readline() == "ready\n"
         with pytest.raises(subprocess.TimeoutExpired):
@@ -73,6 +75,19 @@ def test_ctrl_c_ends_cleanly(folder, part):
         process.kill()
     assert (process.returncode, err, json.loads(out)["status"]) == (130, "Interrupted.\n", "interrupted")
     assert not (folder / "run").exists()
+
+
+def test_ctrl_c_inside_uno_is_not_a_reason_to_try_again(folder):
+    (folder / "long.csv").write_text("factor\n" + "0.9\n" * 72)
+    flags = ["--load-profile", "long.csv", "--solver", "uno", "--verbose", "--json"]
+    process = start("solve", "example:case30", *flags, cwd=folder)
+    try:
+        assert any("initial point" in line for line in process.stderr)
+        process.send_signal(signal.SIGINT)
+        out, _ = process.communicate(timeout=60)
+    finally:
+        process.kill()
+    assert (process.returncode, json.loads(out)["status"]) == (130, "interrupted")
 
 
 def test_a_closed_pipe_is_no_error_message():

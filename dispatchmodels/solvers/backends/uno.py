@@ -60,6 +60,8 @@ def _solve(problem: Problem, run: Run, warm: Warm, name: str, preset: str, defau
         solver.set_termination_callback(should_stop)
         result = solver.optimize(model)
     stop, point = result.optimization_status.name, result.solution_status.name
+    if stop == "USER_INTERRUPTION":  # Uno takes Ctrl-C for itself while it runs
+        raise KeyboardInterrupt
     status = _POINTS.get(point, "failed") if stop == "SUCCESS" else _STOPS.get(stop, "failed")
     if watch.near_enough:
         status, stop, point = "optimal", "SUCCESS", "ROUGH"
