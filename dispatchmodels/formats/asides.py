@@ -15,10 +15,8 @@ Row = Sequence[Any]
 _NUMBER = re.compile(r"[-+−(]?[$€£¥₹]?\s?[.,]?\d[\d.,'’:/eET+\s-]*\S{0,8}|[-+]?inf")
 _MARKED = re.compile(r"#|\*|//|```|(notes?|sources?|remarks?|comments?|nb|n\.b\.)\s*:", re.IGNORECASE)
 _PROSE = re.compile(r":|\S\s+\S+\s+\S")
-_SUMMARY = re.compile(
-    r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|jumlah|σ|average|avg|mean|max(imum)?|min(imum)?|peak)\b.{0,20}",
-    re.IGNORECASE,
-)
+_TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|jumlah|σ|average|avg|mean)\b\D{0,20}", re.IGNORECASE)
+_EXTREME = re.compile(r"(max(imum)?|min(imum)?|peak)\b.{0,20}", re.IGNORECASE)
 
 
 def filled(row: Row) -> list[Any]:
@@ -45,24 +43,29 @@ def is_prose(row: Row) -> bool:
     return len(cells) == 1 and isinstance(cells[0], str) and bool(_PROSE.search(cells[0][:200]))
 
 
+def is_total_word(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell))
+
+
 def is_summary_word(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell))
+    """A total, or a word such as Peak, which is no period but could well be a unit."""
+    return is_total_word(cell) or (isinstance(cell, str) and bool(_EXTREME.fullmatch(cell)))
 
 
-def is_summary(row: Row) -> bool:
+def is_total(row: Row) -> bool:
     """Whether a row is a word such as Total, and otherwise only numbers."""
     words = [cell for cell in filled(row) if _as_number(cell) is None]
-    return len(words) == 1 and is_summary_word(words[0]) and len(filled(row)) > 1
+    return len(words) == 1 and is_total_word(words[0]) and len(filled(row)) > 1
 
 
 def adds_up(row: Row, above: Sequence[Row]) -> bool:
-    """Whether some number of this row is the sum of its column."""
-    for at, cell in enumerate(row):
-        total = _as_number(cell)
-        column = (_as_number(other[at]) for other in above if at < len(other))
-        if total and abs(sum(value or 0 for value in column) - total) <= 0.005 * abs(total):
-            return True
-    return False
+    """Whether at least half of a row's numbers are the sums of their columns."""
+    matches = [
+        abs(sum(_as_number(other[at]) or 0 for other in above if at < len(other)) - total) <= 0.005 * abs(total)
+        for at, total in enumerate(map(_as_number, row))
+        if total
+    ]
+    return any(matches) and 2 * sum(matches) >= len(matches)
 
 
 def _as_number(cell: Any) -> float | None:

@@ -59,7 +59,7 @@ def sheets_of(case: Case) -> dict[str, Rows]:
 
 
 def _could_pass_for_a_remark(row: list[Any]) -> bool:
-    return not asides.has_values(row[1:]) or asides.is_marked(row) or asides.is_summary_word(row[0])
+    return not asides.has_values(row[1:]) or asides.is_marked(row) or asides.is_total_word(row[0])
 
 
 def _rows(columns: dict[str, list[Any]]) -> Rows:

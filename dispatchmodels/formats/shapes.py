@@ -25,6 +25,7 @@ class Shape:
     expected = "column names"
     allows_lone_names = False
     rows_are_periods = False
+    _sums_left = 50  # each costs a pass over the table
 
     def knows(self, header: str) -> bool:
         raise NotImplementedError
@@ -64,6 +65,12 @@ class Shape:
     def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
         return False
 
+    def _is_sum(self, row: Row, above: Kept) -> bool:
+        if not (self._sums_left and asides.is_total(row)):
+            return False
+        self._sums_left -= 1
+        return asides.adds_up(row, [earlier for _, earlier in above])
+
     def missing_key(self, table: RawTable) -> str | None:
         """The header for a first column that has none."""
         return None
@@ -83,7 +90,7 @@ class AnyShape(Shape):
         return found if found is not None else _above_numbers(rows)
 
     def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
-        return asides.is_summary(row) and asides.adds_up(row, [cells for _, cells in above])
+        return self._is_sum(row, above)
 
 
 class TableShape(Shape):
@@ -117,14 +124,14 @@ class TableShape(Shape):
     def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
         at = _name_position(tuple(header))
         label = (row[at] if at < len(row) else "") or asides.filled(row)[0]
-        if self.schema.name == "buses" or not asides.is_summary_word(label) or not asides.is_summary(row):
+        if self.schema.name == "buses" or not asides.is_total_word(label) or not asides.is_total(row):
             return False
         if not self.schema.named:
             return self.schema.name == "periods" and _is_numbered(above[0][1][0])
-        if asides.adds_up(row, [cells for _, cells in above]):
+        if self._is_sum(row, above):
             return True
         placed = any(fold(name).endswith("bus") and cell != "" for name, cell in zip(header, row, strict=False))
-        if not placed and label.casefold().startswith(("total", "sub", "grand", "sum ", "average", "mean")):
+        if not placed:
             raise CaseError(
                 f"{where}: {label!r} looks like a summary, but is not the sum of the rows above; delete it or rename it"
             )
@@ -181,7 +188,7 @@ class SeriesShape(Shape):
         if _is_numbered(above[0][1][at]):
             is_lone_word = len(asides.filled(row)) == 1 and not asides.has_values(row) and len(header) > 1
             return is_lone_word or asides.is_marked(row) or any(map(asides.is_summary_word, row))
-        return len(above) > 1 and asides.is_summary(row) and asides.adds_up(row, [cells for _, cells in above])
+        return len(above) > 1 and self._is_sum(row, above)
 
     def missing_key(self, table: RawTable) -> str | None:
         return None if any(map(period_role, table.headers)) else "period"

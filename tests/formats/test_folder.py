@@ -155,6 +155,11 @@ def test_names_that_look_like_remarks_are_kept(read):
     assert len(case.generators) == 5
 
 
+@pytest.mark.parametrize("name", ["Peak", "Max 2", "Total 2"])
+def test_a_unit_that_equals_the_one_above_is_no_total(read, name):
+    assert read(f"name,bus,p_max\nBase,1,50\n{name},1,50\n").names("generators") == ["Base", name]
+
+
 def test_a_row_that_seems_commented_out_is_pointed_out(read):
     assert len(read(UNITS + "#old,0,5,1\n", "# does not comment out").generators) == 3
 
