@@ -9,6 +9,7 @@ import typer
 import dispatchmodels as dm
 from dispatchmodels.cli.answer import INFEASIBLE, SOLVER_FAILED, Answer
 from dispatchmodels.cli.options import option
+from dispatchmodels.cli.out import save_report
 from dispatchmodels.report.screen import Screen
 from dispatchmodels.report.text import count, number
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ROWS_SHOWN = 20
+_REASONS_SHOWN = 8
 
 
 def batch(
@@ -35,7 +37,7 @@ def batch(
     except KeyboardInterrupt:
         Screen(sys.stderr).line("Finished scenarios are kept. The same command does the rest.")
         raise
-    dm.write_report(dm.read_batch(out), out / "report.html")
+    save_report(dm.read_batch(out), out)
     unsolved = summary["status"].isin(UNSOLVED)
     code = (
         0 if not unsolved.any() else INFEASIBLE if set(summary["status"][unsolved]) == {"infeasible"} else SOLVER_FAILED
@@ -79,7 +81,7 @@ def _show_unsolved(screen: Screen, unsolved: pd.DataFrame) -> None:
     if unsolved.empty:
         return
     screen.heading("Not solved")
-    shown = unsolved.head(_ROWS_SHOWN)[["scenario", "status", "reason"]]
+    shown = unsolved.head(_REASONS_SHOWN)[["scenario", "status", "reason"]]
     screen.table(list(shown.columns), shown.to_numpy(), left=3, wrap=True)
-    if len(unsolved) > _ROWS_SHOWN:
-        screen.line(f"  ... and {len(unsolved) - _ROWS_SHOWN:,} more", "dim")
+    if len(unsolved) > _REASONS_SHOWN:
+        screen.line(f"  ... and {len(unsolved) - _REASONS_SHOWN:,} more, in summary.csv", "dim")

@@ -91,8 +91,13 @@ def _delivery(outcome: Outcome) -> Delivery:
         delivery = Delivery(row, {TRACEBACK: outcome.traceback.encode(errors="replace")} if outcome.traceback else {})
     delivery.row["seconds"] = round(outcome.seconds, 4)
     if "reason" in delivery.row:
-        delivery.row["reason"] = " ".join(delivery.row["reason"].split())[:_LONGEST_REASON]
+        delivery.row["reason"] = _one_line(delivery.row["reason"])[:_LONGEST_REASON]
     return delivery
+
+
+def _one_line(text: str) -> str:
+    *lines, last = [line.strip().removeprefix("- ") for line in text.splitlines() if line.strip()] or [""]
+    return " ".join([*(line if line[-1] in ".:;?" else f"{line}." for line in lines), last])
 
 
 class _Ledger:

@@ -3,6 +3,7 @@ batch's folder, which a worker on a cluster cannot see."""
 
 from __future__ import annotations
 
+import gc
 import math
 import pickle
 import warnings
@@ -21,6 +22,7 @@ from dispatchmodels.studies.batch import steps
 from dispatchmodels.studies.batch.steps import Step
 
 DIAGNOSIS = "diagnosis.csv"
+_DIAGNOSIS_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ def _split(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
 def start() -> Callable[[Job], Delivery]:
     """Load the libraries now, so that the first scenario's deadline is not spent on them."""
     dm.solve  # noqa: B018
+    gc.freeze()  # or every full collection of a spent model would scan the libraries too
     return run
 
 
@@ -73,6 +76,8 @@ def run(job: Job) -> Delivery:
         case = steps.edit(steps.prepare(pickle.loads(job.case), job.reshaping), job.edits)
     given = {key: pickle.loads(value) for key, value in job.options.items()}
     keywords, rolling = _split(given | {"parts": [pickle.loads(part) for part in job.parts]})
+    if job.deadline is not None and keywords.get("diagnose", True) is True:
+        keywords["diagnose"] = _diagnosis_seconds(job.deadline, keywords.get("time_limit"))
     try:
         with warnings.catch_warnings(record=True) as warned:
             warnings.simplefilter("always", UserWarning)
@@ -87,6 +92,13 @@ def run(job: Job) -> Delivery:
     if texts := [str(warning.message) for warning in warned if issubclass(warning.category, UserWarning)]:
         result = replace(result, notes=list(dict.fromkeys([*result.notes, *texts])))
     return Delivery(_row(result), result_files(result))
+
+
+def _diagnosis_seconds(deadline: float, time_limit: float | None) -> float:
+    """Short enough that explaining an infeasible scenario does not turn it into a timeout."""
+    if time_limit is None or time_limit >= deadline:
+        return min(_DIAGNOSIS_SECONDS, deadline / 4)
+    return min(_DIAGNOSIS_SECONDS, (deadline - time_limit) / 2)
 
 
 def _row(result: Result) -> dict[str, Any]:

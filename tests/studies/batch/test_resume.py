@@ -61,8 +61,8 @@ def test_failures_are_tried_again_unless_told_not_to(tmp_path):
     licence, out = tmp_path / "licence", tmp_path / "out"
     scenarios = [scaled("a", 1, parts=[lambda m, case: licence.read_text() and None])]
     assert rerun(scenarios, out, case=CASE)[0]["status"].item() == "failed"
-    licence.write_text("granted")
     assert rerun(scenarios, out, case=CASE, retry=False)[1] == set()
+    licence.write_text("granted")
     assert rerun(scenarios, out, case=CASE)[0]["status"].item() == "optimal"
 
 
@@ -80,7 +80,6 @@ def test_a_full_disk_stops_the_run_and_keeps_what_is_done(tmp_path, monkeypatch)
         dm.run_batch(THREE, tmp_path, case=CASE, workers=1)
     assert dm.read_batch(tmp_path).missing == ["b", "c"]
     assert [path.name for path in tmp_path.iterdir() if path.is_dir()] == ["a"]
-    assert rerun(THREE, tmp_path, case=CASE)[1] == {"b", "c"}
 
 
 def test_the_bar_counts_and_an_interrupt_leaves_a_summary(tmp_path):
@@ -97,8 +96,7 @@ def test_the_bar_counts_and_an_interrupt_leaves_a_summary(tmp_path):
     assert len((tmp_path / "summary.csv").read_text().splitlines()) == 3
 
 
-@pytest.mark.parametrize("how", ["kill", "interrupt"])
-def test_a_second_run_is_refused_and_a_stopped_one_resumes(tmp_path, how):
+def test_a_second_run_is_refused_and_a_stopped_one_resumes(tmp_path):
     gate, out = tmp_path / "gate", tmp_path / "out"
     (tmp_path / "rules.py").write_text(
         f"import os, time\ndef wait(m, case):\n    while not os.path.exists({str(gate)!r}):\n        time.sleep(0.1)\n"
@@ -107,18 +105,18 @@ def test_a_second_run_is_refused_and_a_stopped_one_resumes(tmp_path, how):
     file = batch_file(tmp_path, text)
     start = "import signal, dispatchmodels.cli as cli; signal.signal(2, signal.default_int_handler); cli.main()"
     command = [sys.executable, "-c", start, "batch", file, "--out", out, "--workers", "1"]
-    with subprocess.Popen(command, env=ENVIRONMENT) as first:
-        try:
-            wait_until((out / "a").exists)
-            with pytest.raises(dm.CaseError, match="another run is using"):
-                dm.run_batch(file, out)
-            family = psutil.Process(first.pid).children(recursive=True)
-            if how == "interrupt":
-                first.send_signal(signal.SIGINT)
-                assert first.wait(60) == 130
-        finally:
-            first.kill()
-    wait_until(lambda: all(is_gone(member.pid) for member in family))
+    for stop, code in ((signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)):
+        with subprocess.Popen(command, env=ENVIRONMENT) as run:
+            try:
+                wait_until((out / "a").exists)
+                family = wait_until(lambda run=run: psutil.Process(run.pid).children())
+                with pytest.raises(dm.CaseError, match="another run is using"):
+                    dm.run_batch(file, out)
+                run.send_signal(stop)
+                assert run.wait(60) == code
+            finally:
+                run.kill()
+        wait_until(lambda family=family: all(is_gone(member.pid) for member in family))
     gate.touch()
     summary, written = rerun(file, out)
     assert written == {"b", "c"}

@@ -10,7 +10,7 @@ from distributed import Client
 
 import dispatchmodels as dm
 from tests.processes import ENVIRONMENT, dask_cluster, is_gone, wait_until
-from tests.studies.batch.merit import CASE, batch_file, cap_cheap, cost, rules_file, scaled
+from tests.studies.batch.merit import CASE, cap_cheap, cost, rules_file, scaled
 
 
 def never_ends(m, case):
@@ -71,12 +71,12 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert printed.split() == ["started", f"{cost(cap=50):.1f}"]
 
 
-def test_a_cluster_survives_a_killed_worker_and_gets_parts_from_the_client(tmp_path):
+def test_a_cluster_survives_a_killed_worker_and_gets_parts_from_the_client(tmp_path, monkeypatch):
     for name in ("client", "cluster", "marks"):
         (tmp_path / name).mkdir()
     (tmp_path / "client" / "own_cap.py").write_text(rules_file(50))
     (tmp_path / "client" / "rules.py").write_text("import own_cap\ndef cap(m, case):\n    own_cap.cap(m, case)\n")
-    text = "parts = ['rules.py:cap']\n[[scenario]]\nname = 'file'"
+    monkeypatch.chdir(tmp_path / "client")
     mark = tmp_path / "marks" / "pid"
 
     with dask_cluster(tmp_path / "cluster", workers=2) as cluster, Client(cluster.address) as client:
@@ -93,13 +93,13 @@ def test_a_cluster_survives_a_killed_worker_and_gets_parts_from_the_client(tmp_p
         client.wait_for_workers(2)
         scenarios = [scaled(f"s{k}", 0.5 + k / 20) for k in range(10)]
         scenarios[4]["parts"] = [kills_its_dask_worker_once]
-        scenarios += [scaled("hangs", 1, parts=[never_ends], deadline=0.5), scaled("short", 1.5)]
+        scenarios += [scaled("file", 1, parts=["rules.py:cap"]), scaled("short", 1.5)]
+        scenarios += [scaled("hangs", 1, parts=[never_ends], deadline=0.5)]
         summary = dm.run_batch(scenarios, tmp_path / "out", case=CASE, scheduler=client)
         assert len(client.nthreads()) == 1
         wait_until(lambda: is_gone(int(mark.read_text())))
-        from_file = dm.run_batch(batch_file(tmp_path / "client", text), tmp_path / "file", scheduler=cluster.address)
 
-    assert summary["status"].tolist() == ["optimal"] * 10 + ["timeout", "infeasible"]
+    assert summary["status"].tolist() == ["optimal"] * 11 + ["infeasible", "timeout"]
     assert summary["objective"][:10].tolist() == pytest.approx([cost(0.5 + k / 20) for k in range(10)])
-    assert from_file["objective"].item() == pytest.approx(cost(cap=50))
+    assert summary["objective"][10] == pytest.approx(cost(cap=50))
     assert dm.read_result(tmp_path / "out" / "s4").check.ok
