@@ -40,7 +40,7 @@ def case_of(blocks: Mapping[str, list[Block]], periods: pd.DataFrame, **settings
                     if limit:
                         values = np.where(np.isnan(values), np.inf if limit == "upper" else -np.inf, values)
                     widest = {"upper": values.max(axis=0), "lower": values.min(axis=0), None: values[0]}
-                    static[column] = np.where(changing & (column == "on"), np.nan, widest[limit])
+                    static[column] = widest[limit]
                     if changing.any():
                         frame = pd.DataFrame(values[:, changing], periods.index, np.asarray(block["name"])[changing])
                         series.setdefault(f"{table}.{column}", []).append(frame)

@@ -72,7 +72,7 @@ def test_signs_set_points_and_quadratic_costs(n):
     "rules",
     [
         {"min_up_time": 3, "up_time_before": 0, "start_up_cost": 500, "stand_by_cost": 40},
-        {"min_down_time": 2, "down_time_before": 1, "shut_down_cost": 25},
+        {"min_down_time": 2, "down_time_before": 1, "up_time_before": 0, "shut_down_cost": 25},
         {"min_up_time": 3, "up_time_before": 2, "min_down_time": 2},
         {"up_time_before": 0, "ramp_limit_start_up": 0.6, "ramp_limit_up": 0.2},
     ],
@@ -81,6 +81,11 @@ def test_unit_commitment(n, rules):
     n.snapshot_weightings["objective"] *= 2
     n.add("Generator", "peaker", bus="c", p_nom=100, p_min_pu=0.5, marginal_cost=45, committable=True, **rules)
     agreed(n, prices=False)
+
+
+def test_time_down_before_outweighs_the_default_time_up(n):
+    n.add("Generator", "peaker", bus="c", p_nom=100, committable=True, down_time_before=3)
+    assert dm.from_pypsa(n).generators.initial_hours["peaker"] == -6
 
 
 def test_power_flow_with_standard_types(n):

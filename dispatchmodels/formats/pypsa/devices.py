@@ -72,7 +72,7 @@ def _commitment(units: Component, hours: np.ndarray, weight: float, p_initial: n
     units.refuse(decided & ~np.isnan(units.over_time("p_set")).all(axis=0), "a committable unit cannot have a p_set")
     uneven = np.ptp(hours) > 1e-9 * step
     units.refuse(decided & uneven & ((min_up > 1) | (min_down > 1)), "minimum times need snapshots of one length")
-    held_off = (was_up > 0) & (was_down > 0) & (np.arange(len(hours))[:, None] < min_down - was_down)
+    was_up = np.where(was_down > 0, 0.0, was_up)  # up_time_before is 1 by default, so the other one decides
     columns = {
         "min_up": min_up * step,
         "min_down": min_down * step,
@@ -82,7 +82,6 @@ def _commitment(units: Component, hours: np.ndarray, weight: float, p_initial: n
         "shutdown_cost": units["shut_down_cost"] / weight,
         "startup_ramp": units["ramp_limit_start_up"] * units["p_nom"],
         "shutdown_ramp": units["ramp_limit_shut_down"] * units["p_nom"],
-        "on": np.where(held_off, 0.0, np.nan),
     }
     return {column: np.where(decided, values, np.nan) for column, values in columns.items()} | {
         "committable": decided,
