@@ -1,5 +1,8 @@
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -7,8 +10,8 @@ import typer
 import dispatchmodels as dm
 from dispatchmodels.cli.answer import Answer, result_answer
 from dispatchmodels.cli.options import CaseArgument, CaseEdits, Out, SolveFlags, option
-from dispatchmodels.cli.out import writing_to
-from dispatchmodels.errors import CaseError
+from dispatchmodels.cli.out import save_result, writing_to
+from dispatchmodels.errors import CaseError, InfeasibleError, SolverError
 
 
 def solve(
@@ -29,5 +32,22 @@ def solve(
         if window is None:
             result = dm.solve(case, **keywords)
         else:
-            result = dm.rolling(case, window=window, **({} if overlap is None else {"overlap": overlap}), **keywords)
+            with _keeping_solved_windows(out):
+                result = dm.rolling(case, window=window, overlap=overlap, **keywords)
     return result_answer(result, out)
+
+
+@contextmanager
+def _keeping_solved_windows(out: Path | None) -> Iterator[None]:
+    """They go beside `out`, where nobody takes them for the whole horizon."""
+    try:
+        yield
+    except (InfeasibleError, SolverError) as error:
+        if out is not None and error.result is not None:
+            beside = out.resolve().with_name(f"{out.resolve().name}-partial")
+            try:
+                save_result(error.result, beside)
+                error.add_note(f"What was solved is in {beside}.")
+            except CaseError as refusal:
+                error.add_note(str(refusal))
+        raise

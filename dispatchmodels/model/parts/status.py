@@ -24,7 +24,7 @@ class Status:
         self.position = {name: unit for unit, name in enumerate(self.names)}
         self.lower, self.upper = _range(case, decides="commitment" not in left_out)
         self.free = self.upper & ~self.lower
-        self.switched = case.column("generators", "committable") | (case.array("generators", "on") == 0).any(axis=0)
+        self.switched = switched_units(case)
         self.was_on, self.hours_before = initial_state(case, self.switched)
 
         def rule(column: str, none: float) -> np.ndarray:
@@ -128,6 +128,11 @@ def is_known(indicator: Any) -> bool:
 
 def is_never(indicator: Any) -> bool:
     return isinstance(indicator, float) and not indicator
+
+
+def switched_units(case: Case) -> np.ndarray:
+    """The units that start and stop. The others have always been on."""
+    return case.column("generators", "committable") | (case.array("generators", "on") == 0).any(axis=0)
 
 
 def initial_state(case: Case, switched: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
