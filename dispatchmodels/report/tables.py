@@ -87,6 +87,34 @@ def placement(result: Result, most: int) -> Table:
     return from_frame("New batteries", result.extras["placement"].rename_axis("Battery"), most)
 
 
+def reserves(result: Result, most: int) -> Table:
+    """Each product's mean over the horizon, and its highest price."""
+    if "reserves.held" not in result.tables:
+        return Table("Reserves", [])
+    case, tables = result.case, result.tables
+    hours = amounts.counted_hours(case).sum()
+    columns = {
+        f"{name.capitalize()} {case.power_unit}": amounts.energy(case, tables[f"reserves.{name}"]) / hours
+        for name in ("required", "held")
+    }
+    if "reserves.price" in tables:
+        columns[f"Highest price {unit(case, 'money/energy')}"] = tables["reserves.price"].max()
+    title = "Reserves, on average" if len(case.periods) > 1 else "Reserves"
+    return from_frame(title, pd.DataFrame(columns).round(6).rename_axis("Product"), most)
+
+
+def outages(result: Result, most: int) -> Table:
+    """The outages that an N-1 schedule pays to survive, each with the branch that it would overload."""
+    found, case = result.extras.get("binding_outages"), result.case
+    if found is None:
+        return Table("Binding outages", [])
+    headings = {"outage": "Outage of", "branch": "Loads", "period": "Most in period"}
+    headings |= {"flow": f"Flow {case.power_unit}", "price": f"Price {unit(case, 'money/energy')}"}
+    worst = found.drop_duplicates(["outage", "branch"])[list(headings)]
+    worst = worst.assign(period=worst["period"].map(label)) if len(case.periods) > 1 else worst.drop(columns="period")
+    return from_frame("Binding outages", worst.rename(columns=headings), most, index=False)
+
+
 def binding(result: Result, most: int) -> Table:
     found = result.extras.get("binding", pd.DataFrame())
     title = "Binding limits"

@@ -27,7 +27,9 @@ def show_result(screen: Screen, result: Result, more: Callable[[Screen], None] |
         screen.show(_with_sparklines(screen, result, tables.dispatch(result, _UNITS)))
     screen.show(tables.placement(result, _UNITS))
     screen.show(tables.storage(result, _BATTERIES))
+    screen.show(tables.reserves(result, _BATTERIES))
     screen.show(tables.binding(result, _LIMITS))
+    screen.show(tables.outages(result, _LIMITS))
     if result.check is not None:
         screen.show(tables.violations(result.check.violations, result.case, _LIMITS))
     if more:

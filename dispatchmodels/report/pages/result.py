@@ -26,6 +26,8 @@ _BY_PERIOD = (  # key, title, unit
     ("loads.shed", "Shed load", "power"),
     ("generators.on", "Commitment, 1 for on", ""),
     ("links.p_from", "Flow on links", "power"),
+    ("reserves.held", "Reserve held", "power"),
+    ("reserves.price", "Reserve prices", "money/energy"),
     ("buses.price", "Prices", "money/energy"),
     ("buses.vm", "Voltages", "p.u."),
     ("buses.va", "Angles", "degrees"),
@@ -43,14 +45,18 @@ def result_page(result: Result, command: str) -> Page:
         tables.placement(result, 25),
         tables.violations(violations, result.case, 10),
         tables.binding(result, 10),
+        tables.outages(result, 10),
+        tables.costs(result),
     ]
-    overview.append(tables.costs(result))
 
     operation = figures(result, [plot.dispatch, plot.commitment, plot.ramps, *[plot.state_of_charge] * several])
     prices = [plot.prices] * several + [plot.bus_prices] * (kind != "classic" and len(result.case.names("buses")) > 1)
     curves = [plot.incremental_cost, plot.input_output, *[plot.heat_rate] * (kind == "classic")]
     sections = [
-        Section("Schedule", [*operation, tables.dispatch(result, 25), tables.storage(result, 25)]),
+        Section(
+            "Schedule",
+            [*operation, tables.dispatch(result, 25), tables.storage(result, 25), tables.reserves(result, 25)],
+        ),
         *([siting_section(result)] if kind == "siting" else []),
         *([classic_section(result)] if kind == "classic" else []),
         Section("Prices", figures(result, prices)),
