@@ -87,6 +87,9 @@ def _costs(result: Result) -> list[Fact]:
         saving = result.extras.get("saving")
         detail = "" if saving is None else f"{money(saving)} a year less than with no new storage"
         found.append(Fact("A year", money(result.extras["annual_cost"]), detail))
+        if (bound := result.extras.get("annual_bound")) is not None:
+            gap = 1 - bound / result.extras["annual_cost"] if result.extras["annual_cost"] else 0.0
+            found.append(Fact("Bound", money(bound), f"no design costs less in a year; gap {abs(gap):.4%}"))
     found.append(cost(result))
     if result.bound is not None and result.gap is not None:
         found.append(Fact("Gap", f"{max(result.gap, 0.0):.4%}", f"no schedule costs less than {money(result.bound)}"))

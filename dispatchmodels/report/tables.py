@@ -84,7 +84,9 @@ def storage(result: Result, most: int) -> Table:
 def placement(result: Result, most: int) -> Table:
     if "placement" not in result.extras:
         return Table("New batteries", [])
-    return from_frame("New batteries", result.extras["placement"].rename_axis("Battery"), most)
+    titles = {"bus": "Bus", "energy_max": f"Size {amounts.unit(result.case, 'energy')}", "amp_hours": "Ah"}
+    titles["investment"] = f"Investment {result.case.currency}/year"
+    return from_frame("New batteries", result.extras["placement"].rename(columns=titles).rename_axis("Battery"), most)
 
 
 def reserves(result: Result, most: int) -> Table:

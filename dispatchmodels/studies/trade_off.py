@@ -94,7 +94,7 @@ class _WeightedSum:
 
 def _check_sides(sides: tuple[Side, Side], names: list[str]) -> None:
     faults = [
-        f"This model has no cost {name!r}{suggestion(str(name), names)} Its costs are {', '.join(names)}."
+        f"The costs of this model are {', '.join(names)}, and not {name!r}{suggestion(name, names) or '.'}"
         for name in sides[0] + sides[1]
         if name not in names
     ]

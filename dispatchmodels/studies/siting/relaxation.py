@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ class Spread(NamedTuple):
 
 
 class Relaxation:
-    """It also drops integers, and lets a battery charge and discharge at once."""
+    """It also drops integers, lets a battery charge and discharge at once, and lets supply exceed Kron's losses."""
 
     def __init__(self, choices: Choices, options: SolveOptions) -> None:
         self._choices = choices
@@ -36,7 +37,7 @@ class Relaxation:
     @property
     def is_convex(self) -> bool:
         """If not, a solver's answer proves nothing."""
-        return self._rounds.problem().kind != "nonlinear"
+        return self._loosened(self._rounds.problem()).kind != "nonlinear"
 
     def solve(self, allowed: Allowed, run: Run) -> Spread:
         """The bound is infinite if no design at these buses is feasible, and −∞ if nothing is known."""
@@ -47,7 +48,7 @@ class Relaxation:
                     is_open = bus in allowed[names.index(key if variable is here.size else key[0])]
                     member.unfix() if is_open else member.fix(0.0)
         try:
-            point = self._rounds.solve(run, Problem.relaxed)
+            point = self._rounds.solve(run, self._loosened)
         except InfeasibleError as error:
             return Spread(math.inf if error.proven else -math.inf)
         if point.solution.status != "optimal":
@@ -60,3 +61,11 @@ class Relaxation:
         prices = m.builtin.state.network.tables(m, point).get("buses.price")
         by_bus = None if prices is None else dict(zip(m.BUSES, prices.T, strict=True))
         return Spread(point.solution.objective * horizons_per_year(m.case), shares, by_bus)
+
+    def _loosened(self, problem: Problem) -> Problem:
+        m = self._rounds.m
+        if m.builtin.state.network.name != "bloss":
+            return problem.relaxed()
+        upper = problem.row_upper.copy()
+        upper[self._rounds.compiled.constraints[id(m.builtin.balance)].positions] = np.inf
+        return replace(problem.relaxed(), row_upper=upper)

@@ -127,7 +127,7 @@ def _checkpoint(path: str | Path | None, evaluator: Evaluator) -> Checkpoint | N
 def _exact(evaluator: Evaluator, run: Run) -> Findings:
     choices, options = evaluator.choices, evaluator.options
     relaxation = Relaxation(choices, options)
-    if not relaxation.is_convex:
+    if network_for(choices.case, options.network).name == "bloss" or not relaxation.is_convex:
         raise CaseError(
             "The exact method needs a convex model, and this one is not: its network, a cost or a part is nonlinear. "
             "Use network='dc', or method='de'; with sizes='model', that searches the buses alone."
