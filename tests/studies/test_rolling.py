@@ -112,7 +112,7 @@ def test_a_failed_window_stops_the_run_and_keeps_what_was_solved(tmp_path):
     assert failure.value.result.check.ok
 
     dm.write_case(case, tmp_path / "case")
-    assert run(["solve", str(tmp_path / "case"), "--window", "2", "--out", str(tmp_path / "out")]) == 3
+    assert run("solve", str(tmp_path / "case"), "--window", "2", "--out", str(tmp_path / "out")) == 3
     assert dm.read_result(tmp_path / "out-partial").objective == approx(failure.value.result.objective)
 
 
