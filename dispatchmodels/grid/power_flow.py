@@ -15,7 +15,7 @@ from dispatchmodels.grid.set_points import SetPoints, by_bus, set_points
 from dispatchmodels.grid.topology import islands
 
 _SHORT_STEP = 0.25  # p.u. or radians, for the second attempt
-_SUSPECT_VOLTAGE = 0.75  # p.u.: the equations also have solutions at low voltage, where no network runs
+_SUSPECT_VOLTAGE = 0.75  # p.u.: a stored start can lead to a solution at low voltage, where no network runs
 _RELEASES = 2  # how often a bus may return from a reactive limit, so that switching cannot cycle
 
 
@@ -57,6 +57,8 @@ class PowerFlow:
         size = min(1.0, np.abs(self.given.demand).max() / case.base_power) or 1.0
         self.rounding = 1e-14 * np.abs(self.y.data).max()
         self.tolerance = tolerance or max(1e-8 * size, self.rounding)
+        vm, va = case.column("buses", "vm_start"), case.column("buses", "va_start")
+        self._starts_flat = not (np.ptp(va) > 0 or (vm < _SUSPECT_VOLTAGE).any())
         self._newton: Newton | None = None
 
     def solve(self, t: int, p: np.ndarray | None = None, start: Flow | None = None) -> Flow:
@@ -83,11 +85,13 @@ class PowerFlow:
         vm, va = self._start(slack_units, start)
         switch = _Switches(by_bus(case, bus, q_min), by_bus(case, bus, q_max), v_set, slack)
         iterations, restarted = 0, False
+        floor = _SUSPECT_VOLTAGE if start is None and not self._starts_flat else 0.0
         while True:
             holds_voltage = np.isfinite(v_set) & (switch.side == 0)
             power = (scheduled + 1j * switch.held_q()) / case.base_power
             vm = np.where(holds_voltage, v_set, np.where(vm > 0, vm, 1.0)) * live
-            found, again = self._iterate(t, power, vm, va * live, live & ~slack, live & ~holds_voltage)
+            found, again = self._iterate(t, power, vm, va * live, live & ~slack, live & ~holds_voltage, floor)
+            floor = 0.0
             vm, va, iterations, restarted = found.vm, found.va, iterations + found.iterations, restarted or again
             v = vm * np.exp(1j * va)
             extra = v * np.conj(self.y @ v) * case.base_power - scheduled
@@ -141,13 +145,21 @@ class PowerFlow:
             )
 
     def _iterate(
-        self, t: int, power: np.ndarray, vm: np.ndarray, va: np.ndarray, p_known: np.ndarray, q_known: np.ndarray
+        self,
+        t: int,
+        power: np.ndarray,
+        vm: np.ndarray,
+        va: np.ndarray,
+        p_known: np.ndarray,
+        q_known: np.ndarray,
+        floor: float,
     ) -> tuple[Iterate, bool]:
+        """The solution, and whether it took a second, flat start. That is tried too for voltages below `floor`."""
         newton = self._newton
         if newton is None or (newton.p_known != p_known).any() or (newton.q_known != q_known).any():
             newton = self._newton = Newton(self.y, p_known, q_known)
         first = newton.solve(power, vm, va, self.tolerance, self.max_iterations)
-        if first.converged and first.vm[q_known].min(initial=1.0) > _SUSPECT_VOLTAGE:
+        if first.converged and first.vm[q_known].min(initial=1.0) > floor:
             return first, False
         flat = np.where(q_known, 1.0, vm), no_load_angles(self.case, self.island, np.where(p_known, np.nan, va))
         second = newton.solve(power, *flat, self.tolerance, self.max_iterations, step=_SHORT_STEP)

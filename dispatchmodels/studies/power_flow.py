@@ -81,7 +81,7 @@ def power_flow(
 
 def period_frame(case: Case, table: str, values: Any) -> pd.DataFrame:
     """`values` [period, element] as a frame of period labels × the table's names."""
-    return pd.DataFrame(values, case.periods.index, pd.Index(case.names(table), name="name"))
+    return pd.DataFrame(np.asarray(values), case.periods.index, pd.Index(case.names(table), name="name"))
 
 
 def flow_tables(network: PowerFlow, flows: Sequence[Flow]) -> dict[str, Any]:

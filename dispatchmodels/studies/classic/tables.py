@@ -103,7 +103,7 @@ def _extras(case: Case, periods: list[Period]) -> dict[str, Any]:
         columns=["period", "pass", "lambda", "cost", "loss", "flow_loss", "slack_mismatch"],
     )
     outputs = pd.DataFrame(
-        [made.dispatch.p for _, _, made in every],
+        np.array([made.dispatch.p for _, _, made in every]),
         pd.MultiIndex.from_frame(history[["period", "pass"]]),
         pd.Index(case.names("generators"), name="name"),
     )
