@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TextIO
 
 _QUIET_SECONDS = 0.7  # shorter runs draw nothing
 
@@ -66,7 +67,7 @@ def task(title: str, total: int | None = None, show: bool = True) -> Iterator[Ta
     stop = threading.Event()
     painter = None
     if show and outer is None and _listener.get() is None and sys.stderr is not None and sys.stderr.isatty():
-        painter = threading.Thread(target=_paint, args=(current, stop), daemon=True)
+        painter = threading.Thread(target=_paint, args=(current, stop, _own_terminal()), daemon=True)
         painter.start()
     try:
         yield current
@@ -78,15 +79,27 @@ def task(title: str, total: int | None = None, show: bool = True) -> Iterator[Ta
         _innermost.reset(tokens[1])
 
 
-def _paint(current: Task, stop: threading.Event) -> None:
-    if stop.wait(_QUIET_SECONDS):
-        return
+def _own_terminal() -> TextIO | None:
+    """A second handle on standard error, which stays open while a noisy solver's output is shut off."""
+    try:
+        return os.fdopen(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding, errors="replace")
+    except (OSError, ValueError, AttributeError):
+        return None
+
+
+def _paint(current: Task, stop: threading.Event, terminal: TextIO | None) -> None:
+    with terminal or nullcontext():
+        if not stop.wait(_QUIET_SECONDS):
+            _animate(current, stop, terminal)
+
+
+def _animate(current: Task, stop: threading.Event, terminal: TextIO | None) -> None:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     columns: list[Any] = [BarColumn(20) if current.total else SpinnerColumn(), TimeElapsedColumn()]
     columns.append(TextColumn("{task.description}", markup=False))
-    console = Console(stderr=True)
+    console = Console(file=terminal, stderr=True)
     with Progress(*columns, console=console, transient=True, auto_refresh=False, redirect_stdout=False) as display:
         row = display.add_task("", total=current.total)
         while True:

@@ -52,7 +52,7 @@ def solve_piece(problem: Problem, run: Run, warm: Warm) -> Solution:
 
 def _give_up(problem: Problem, run: Run, verdict: Verdict | None, failures: list[tuple[Backend, Outcome]]) -> Solution:
     tried = _listed(failures)
-    if any(outcome.status == "unbounded" for _, outcome in failures) and verdict and verdict.status == "feasible":
+    if verdict and verdict.status == "feasible" and _is_unbounded(problem, run, failures):
         raise UnboundedError(f"The problem is unbounded: its cost falls without end, so a limit is missing. {tried}.")
     for backend, outcome in reversed(failures):
         if outcome.x is not None and outcome.status in ("time_limit", "stopped"):
@@ -66,6 +66,16 @@ def _give_up(problem: Problem, run: Run, verdict: Verdict | None, failures: list
     known = " The problem is feasible, so the trouble is numerical." if verdict and verdict.status == "feasible" else ""
     advice = "" if run.solver == "auto" else " Try the solver auto."
     raise SolverError(f"No answer was found. {tried}.{known}{advice}")
+
+
+def _is_unbounded(problem: Problem, run: Run, failures: list[tuple[Backend, Outcome]]) -> bool:
+    """For a feasible problem. A nonlinear solver may merely run out of iterations on its way to infinity."""
+    if any(outcome.status == "unbounded" for _, outcome in failures):
+        return True
+    other = candidates(problem, "auto")[0]
+    if problem.kind == "nonlinear" or any(other is backend for backend, _ in failures):
+        return False
+    return attempt(other, problem, run.auxiliary("test for an unbounded cost"), Warm()).status == "unbounded"
 
 
 def _solution(

@@ -10,7 +10,7 @@ from dispatchmodels.errors import InfeasibleError
 from dispatchmodels.solvers.compile.functions import Functions
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Warm
-from dispatchmodels.solvers.scaling import sizes
+from dispatchmodels.solvers.scaling import sizes, tamed
 
 BASIC = 1  # HiGHS's code for a row or column in the basis
 _ROUNDING = 1e-9
@@ -42,7 +42,9 @@ class Reduction:
             self.rows = self.rows[~empty]
             problem = problem.restricted(np.flatnonzero(~empty), np.arange(len(self.columns)), self.x[self.columns])
 
-        self._row_size, self._column_size = rows, columns = sizes(problem)
+        rows, columns = sizes(problem)
+        columns = tamed(problem, rows[0], columns)
+        self._row_size, self._column_size = rows, columns
         self.problem = Problem(
             problem.functions.scaled(rows, columns),
             *(problem.row_lower / rows, problem.row_upper / rows, problem.lower / columns, problem.upper / columns),

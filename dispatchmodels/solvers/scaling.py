@@ -9,6 +9,7 @@ from dispatchmodels.solvers.compile.functions import row_of_entries
 from dispatchmodels.solvers.problem import Problem
 
 _PASSES = 3  # how far a size spreads from the declared rows and columns
+_STEEPEST = 100.0  # where Ipopt and Uno begin to scale the objective down
 _EXTREMES = 1e-8, 1e12
 
 
@@ -41,3 +42,16 @@ def sizes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     if np.isnan(rows[0]) and (row == 0).any():
         rows[0] = np.median((slope * columns[column])[row == 0])
     return np.nan_to_num(rows, nan=1.0), columns
+
+
+def tamed(problem: Problem, cost_size: float, columns: np.ndarray) -> np.ndarray:
+    """Column sizes, made smaller where the price is a penalty, such as that of shedding.
+
+    A nonlinear solver scales the objective by its steepest slope, and would lose the ordinary costs in its tolerance.
+    """
+    matrix = problem.functions.matrix
+    priced, prices = matrix.indices[: matrix.indptr[1]], np.abs(matrix.data[: matrix.indptr[1]])
+    steep = (prices * columns[priced] > _STEEPEST * cost_size) & ~problem.integer[priced]
+    columns = columns.copy()
+    columns[priced[steep]] = _STEEPEST * cost_size / prices[steep]
+    return columns

@@ -12,7 +12,7 @@ from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Outcome, Run, Warm
 
 # Solvers scale again inside, so what they meet there may be missed by this factor here.
-_FEASIBLE, _WITH_INTEGERS, _STATIONARY = 100, 1000, 10_000
+_FEASIBLE, _WITH_INTEGERS, _STATIONARY = 100, 1000, 5000
 
 
 def attempt(backend: Backend, problem: Problem, run: Run, warm: Warm) -> Outcome:
@@ -50,11 +50,12 @@ def infeasibility(problem: Problem, x: np.ndarray) -> float:
 
 
 def _optimality_error(problem: Problem, x: np.ndarray, duals: np.ndarray) -> float:
-    """Every multiplier must be small, or have its limit near: the largest case of neither."""
+    """Every multiplier must be small, or have its limit near: the largest product of the two."""
     x = np.clip(x, problem.lower, problem.upper)
     multipliers = np.r_[duals[1:], problem.reduced_costs(x, duals)]
     values = np.r_[problem.functions(x)[1:], x]
     lower, upper = np.r_[problem.row_lower[1:], problem.lower], np.r_[problem.row_upper[1:], problem.upper]
     distance = np.abs(np.where(multipliers > 0, values - lower, upper - values))
+    # Where a slope is infinite, as that of sqrt at 0, there is no multiplier to test.
     size = max(1.0, np.abs(duals[1:]).max(initial=0.0))
-    return float(np.fmin(np.abs(multipliers) / size, distance).max(initial=0.0))
+    return float(np.nan_to_num(np.abs(multipliers) / size * np.minimum(distance, 1.0), posinf=0.0).max(initial=0.0))

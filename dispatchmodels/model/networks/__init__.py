@@ -37,9 +37,9 @@ def network_for(case: Case, given: Any) -> Network:
     """The one that was asked for, else the case's own, else the simplest that uses all of the case's data."""
     if given is not None or case.network:
         return network_named(case.network if given is None else given)
-    case = case.active
     if len(case.column("loss_coefficients", "term")):
         return BLoss()
     if not case.names("branches") and not case.names("links"):
-        return Copperplate()
+        return Copperplate()  # a branch that is out of service still keeps its buses apart
+    case = case.active
     return AC() if case.column("branches", "r").any() or case.array("loads", "q").any() else DC()

@@ -9,7 +9,7 @@ import cyipopt
 import numpy as np
 
 from dispatchmodels.solvers.backends import option_error
-from dispatchmodels.solvers.backends.callbacks import Callbacks
+from dispatchmodels.solvers.backends.callbacks import BOUND_RELAXATION, Callbacks
 from dispatchmodels.solvers.backends.quiet import silenced
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Outcome, Run, Warm, Watch, watching
@@ -62,7 +62,7 @@ def _options(run: Run) -> dict[str, Any]:
         "tol": run.tolerance,
         "constr_viol_tol": loose,
         "compl_inf_tol": run.tolerance,
-        "bound_relax_factor": 1e-10,
+        "bound_relax_factor": BOUND_RELAXATION,
     }
     options |= {"acceptable_tol": loose, "acceptable_constr_viol_tol": loose, "acceptable_compl_inf_tol": loose}
     options |= {} if run.careful else {"mu_init": 0.01, "bound_mult_init_val": 0.3, "barrier_tol_factor": 100.0}

@@ -1,4 +1,4 @@
-"""Silence for solvers that write to the process's standard output, past Python."""
+"""Silence for solvers that write to the process's own output, past Python."""
 
 from __future__ import annotations
 
@@ -8,28 +8,26 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_STDOUT = 1
-
 
 @contextmanager
 def silenced(wanted: bool = True) -> Iterator[None]:
-    saved = None
-    if wanted:
-        with suppress(OSError):  # a windowed program has no standard output
-            saved = os.dup(_STDOUT)
-    if saved is None:
+    if not wanted:
         yield
         return
     _flush()
-    sink = os.open(os.devnull, os.O_WRONLY)
+    saved, sink = {}, os.open(os.devnull, os.O_WRONLY)
     try:
-        os.dup2(sink, _STDOUT)
+        for stream in (1, 2):
+            with suppress(OSError):  # a windowed program has neither
+                saved[stream] = os.dup(stream)
+                os.dup2(sink, stream)
         yield
     finally:
         _flush()
-        os.dup2(saved, _STDOUT)
+        for stream, original in saved.items():
+            os.dup2(original, stream)
+            os.close(original)
         os.close(sink)
-        os.close(saved)
 
 
 def _flush() -> None:

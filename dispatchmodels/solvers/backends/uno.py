@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dispatchmodels.solvers.backends import option_error
-from dispatchmodels.solvers.backends.callbacks import Callbacks
+from dispatchmodels.solvers.backends.callbacks import BOUND_RELAXATION, Callbacks
 from dispatchmodels.solvers.backends.quiet import silenced
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Outcome, Run, Warm, watching
@@ -30,7 +30,7 @@ _BRISK = {"barrier_initial_parameter": 0.01, "barrier_default_multiplier": 0.3, 
 
 
 def solve_barrier(problem: Problem, run: Run, warm: Warm) -> Outcome:
-    options = {"max_iterations": 400, "bound_relaxation_factor": 1e-10, **({} if run.careful else _BRISK)}
+    options = {"max_iterations": 400, "bound_relaxation_factor": BOUND_RELAXATION, **({} if run.careful else _BRISK)}
     return _solve(problem, run, warm, "uno", "ipopt", options)
 
 

@@ -38,7 +38,7 @@ class Duals:
     def __init__(self, point: SolvedPoint) -> None:
         self._m, self._point = point.rounds.m, point
         self.quantities: dict[str, Quantity] = {}
-        self._binding: list[tuple[np.ndarray, ...]] = []
+        self._binding: dict[str, tuple[Layout, np.ndarray, np.ndarray]] = {}
         problem, solution = point.posed, point.solution
         assert solution.duals is not None
         row_size, column_size = sizes(problem)
@@ -55,8 +55,14 @@ class Duals:
 
     def binding(self) -> pd.DataFrame:
         """`saving` is what loosening the limit by 1% would save, which compares limits of different units."""
-        empty = np.zeros(0, object)
-        columns = [np.concatenate([empty, *(block[k] for block in self._binding)]) for k in range(len(_COLUMNS))]
+        blocks = []
+        for name, (layout, duals, limit) in self._binding.items():
+            row, column = np.nonzero(duals)
+            places = replace(layout, row=row, column=column).places(np.arange(len(row)))
+            duals, limit, same = duals[row, column], limit[row, column], np.ones(len(row), object)
+            unit = self.quantities[name].unit
+            blocks.append((same * name, *places, duals, same * unit, limit, _LOOSENED * np.abs(duals * limit)))
+        columns = [np.concatenate([np.zeros(0, object), *(block[k] for block in blocks)]) for k in range(len(_COLUMNS))]
         table = dict(zip(_COLUMNS, columns, strict=True))
         table |= {name: table[name].astype(float) for name in ("dual", "limit", "saving")}
         order = np.lexsort((-np.abs(table["dual"]), -table["saving"]))
@@ -105,11 +111,12 @@ class Duals:
             self.quantities[name] = replace(self.quantities[name], data=self.quantities[name].data + data)
         else:
             self.quantities[name] = Quantity(data, unit, layout.periods is not None, described.meaning)
-        members = np.flatnonzero(listed & (duals != 0))
-        duals, limit, same = duals[members], limit[members], np.ones(len(members), object)
-        limit = np.abs(limit) if described.symmetric else limit
-        saving = _LOOSENED * np.abs(duals * limit)
-        self._binding.append((same * name, *layout.places(members), duals, same * unit, limit, saving))
+        binding = layout.array(duals * listed)
+        limits = layout.array(np.abs(limit) if described.symmetric else limit)
+        if name in self._binding:  # as for the two ends of a branch
+            _, earlier, their_limits = self._binding[name]
+            binding, limits = binding + earlier, np.where(binding != 0, limits, their_limits)
+        self._binding[name] = layout, binding, limits
 
 
 def _is_empty_scalar(component: Any) -> bool:
