@@ -14,6 +14,7 @@ Row = Sequence[Any]
 
 _NUMBER = re.compile(r"[-+−(]?[$€£¥₹]?\s?[.,]?\d[\d.,'’:/eET+\s-]*\S{0,8}|[-+]?inf")
 _MARKED = re.compile(r"#|\*|//|```|(notes?|sources?|remarks?|comments?|nb|n\.b\.)\s*:", re.IGNORECASE)
+_FAILED_CELL = re.compile(r"#[A-Z/0]+[!?]|#N/?[AV]")  # a spreadsheet's #DIV/0! is no comment
 _PROSE = re.compile(r":|\S\s+\S+\s+\S")
 _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|jumlah|σ|average|avg|mean)\b\D{0,20}", re.IGNORECASE)
 _EXTREME = re.compile(r"(max(imum)?|min(imum)?|peak)\b.{0,20}", re.IGNORECASE)
@@ -35,7 +36,7 @@ def has_values(row: Row) -> bool:
 def is_marked(row: Row) -> bool:
     """Whether a row begins like a comment or a footnote."""
     first = next((cell for cell in row if cell != ""), "")
-    return isinstance(first, str) and bool(_MARKED.match(first))
+    return isinstance(first, str) and bool(_MARKED.match(first)) and not _FAILED_CELL.fullmatch(first)
 
 
 def is_prose(row: Row) -> bool:

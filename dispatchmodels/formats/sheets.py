@@ -81,10 +81,8 @@ def tabulate(sheet: Sheet, shape: Shape) -> RawTable:
             if unit and header[position] and split_header(header[position])[1] is None:
                 header[position] += f" ({unit})"
         body = body[1:]
-    if shape.rows_are_periods and len(asides.filled(header)) == 1 and at >= 0 and len(body) > 1:
-        first, second = body[0][0], body[1][0]
-        if second == first + 1 and first - 1 not in sheet.numbers[: HEADER_DEPTH + 2]:
-            raise CaseError(f"{sheet.source}, row {first - 1}: a gap in the series: it is empty; fill it or delete it")
+    if shape.rows_are_periods and len(asides.filled(header)) == 1 and at >= 0:
+        _check_first_period(sheet, [number for number, _ in body[:2]])
     body = _without_asides(body, header, shape, sheet.source)
     _check_lengths(body, header, sheet)
     _check_above_and_below(sheet, at, [row for _, row in body])
@@ -121,6 +119,12 @@ def _without_asides(
         number, row = commented[0]
         warn(f"{source}, row {number}: {cells.show(row[0])} is read as data; # does not comment out a row of numbers")
     return kept
+
+
+def _check_first_period(sheet: Sheet, numbers: list[int]) -> None:
+    """In a lone column, an empty row under the header may be a missing value."""
+    if len(numbers) == 2 and numbers[1] == numbers[0] + 1 and numbers[0] - 1 not in sheet.numbers[: HEADER_DEPTH + 2]:
+        raise CaseError(f"{sheet.source}, row {numbers[0] - 1}: a gap in the series: it is empty; fill it or delete it")
 
 
 def _check_lengths(body: list[tuple[int, list[Any]]], header: Row, sheet: Sheet) -> None:

@@ -22,12 +22,12 @@ from dispatchmodels.results.result import Result
 
 FORMAT_VERSION = 1
 _UNITS = {
-    "power": "p p_from p_to shed charge discharge loss losses injected_p",
+    "power": "p p_from p_to shed charge discharge loss losses injected_p held required",
     "reactive": "q q_from q_to injected_q",
     "energy": "energy",
     "money/energy": "price price_energy price_congestion price_loss",
     "money/reactive/h": "price_q",
-    "money": "costs",
+    "money": "costs cost revenue profit congestion_rent",
     "p.u.": "vm",
     "degrees": "va",
     "share": "loading",
@@ -68,7 +68,12 @@ def _summary(result: Result) -> dict[str, Any]:
 
 def _tables(result: Result) -> dict[str, tuple[pd.DataFrame | pd.Series, str]]:
     """Every table with its unit, under the name by which a Result offers it."""
-    found = {"costs": result.costs.rename_axis("part"), "periods": result.case.periods, **result.tables, **result.extras}
+    found = {
+        "costs": result.costs.rename_axis("part"),
+        "periods": result.case.periods,
+        **result.tables,
+        **result.extras,
+    }
     if result.check is not None and not result.check.ok:
         found["violations"] = result.check.violations
     units = {key: _UNIT_OF.get(key.rpartition(".")[2], "") for key in ("costs", *result.tables)}

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from itertools import pairwise
 
 import pandas as pd
 import pyarrow.parquet
@@ -26,7 +27,7 @@ def result():
 
 def test_a_case_goes_through_every_format(tmp_path):
     steps = ["example:case30", tmp_path / "a.xlsx", tmp_path / "b", tmp_path / "c.m"]
-    assert [run("convert", source, target) for source, target in zip(steps, steps[1:], strict=False)] == [0, 0, 0]
+    assert [run("convert", source, target) for source, target in pairwise(steps)] == [0, 0, 0]
     assert dm.read_case(steps[2]) == dm.example("case30")
     assert dm.read_case(steps[3]).generators.c2.tolist() == dm.example("case30").generators.c2.tolist()
 

@@ -106,6 +106,8 @@ def test_what_is_inferred_is_said(apply, text, warns):
         ("factor |  | 1 | 1", "row 2: a gap in the series"),
         ("factor | n/a | 1 | 1 | 1", "row 2, column factor: 'n/a' is not a number"),
         ("factor | about 1 | high | 1", "row 2, column factor: 'about 1' is not a number"),
+        ("factor | #DIV/0! | 1 | 1", "row 2, column factor: '#DIV/0!' is not a number"),
+        ("factor | 1 | 1 | #N/A", "row 4, column factor: '#N/A' is not a number"),
         ("hour,factor", "there are no periods"),
         ("", "it is empty"),
         (timed([1, 2, 3, 5]), "row 5: a gap or an uneven step between the periods 3 and 5"),
