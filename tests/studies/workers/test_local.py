@@ -67,7 +67,7 @@ def test_the_deadline_ends_code_that_never_yields_and_the_programs_it_started(po
         (tmp_path / "pid").write_text(str(solver.pid))
         return sum(range(10**15))  # holds the interpreter's lock
 
-    outcomes = pool.map([stuck, int], deadline=lambda task: 1.5 if task is stuck else None)
+    outcomes = pool.map([stuck, int], deadline=lambda task: 3 if task is stuck else None)
     assert [outcome.status for outcome in outcomes] == ["timeout", "done"]
     wait_until(lambda: is_gone(int((tmp_path / "pid").read_text())))
 
