@@ -119,6 +119,20 @@ class Compiled:
             raise ModelError(self.row_data[broken[0]], "one of its numbers is missing (NaN) or infinite")
         return problem
 
+    def mark(self) -> Callable[[], None]:
+        """A function that takes back every constraint that is added from now on. Adding only ever appends."""
+        walker, rows = self.walker, self.walker.rows
+        owners = (self, walker, *walker.groups.values(), *self.variables.values(), *self.constraints.values())
+        lengths = [(own, len(own)) for owner in owners for own in vars(owner).values() if isinstance(own, list | dict)]
+
+        def rewind() -> None:
+            for own, length in lengths:
+                while len(own) > length:
+                    own.popitem() if isinstance(own, dict) else own.pop()
+            walker.rows, self._assembly = rows, Assembly(walker)
+
+        return rewind
+
     def is_current(self) -> bool:
         """False once a variable that was compiled as a constant has been freed."""
         return all(variable.fixed for variable in self.walker.assumed_fixed.values())

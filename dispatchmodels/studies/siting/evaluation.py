@@ -84,12 +84,13 @@ class Evaluator:
         solution = point.solution
         if solution.status == "feasible" and run.seconds_left <= 0:
             return Evaluation("time_limit")
+        operation = float(solution.objective) * self._per_year
         if design.sizes is None:
             bound = solution.objective if solution.bound is None and solution.status == "optimal" else solution.bound
-            yearly = None if bound is None else bound * self._per_year
-            return Evaluation("solved", solution.objective * self._per_year, model.sizes(point), yearly)
+            yearly = None if bound is None else float(bound) * self._per_year
+            return Evaluation("solved", operation, model.sizes(point), yearly)
         if self.fitness is None:
-            return Evaluation("solved", self.choices.investment(design) + solution.objective * self._per_year)
+            return Evaluation("solved", self.choices.investment(design) + operation)
         result = replace(to_result(point, self.options), case=self.choices.built(design), waived=[])
         return Evaluation("solved", self.cost(design, result))
 

@@ -11,10 +11,12 @@ import numpy as np
 
 from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.model.build import assemble, close
+from dispatchmodels.model.lazy import Lazy
 from dispatchmodels.model.parts.candidates import Candidates, Form
-from dispatchmodels.solvers.problem import Problem, Solution
+from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.solvers.solve import solve
+from dispatchmodels.studies.dispatch.layout import Layouts
 from dispatchmodels.studies.dispatch.options import SolveOptions
 from dispatchmodels.studies.dispatch.rounds import Rounds, SolvedPoint
 from dispatchmodels.studies.siting.choices import Choices, Design
@@ -63,8 +65,7 @@ def reads_the_design(choices: Choices, options: SolveOptions) -> bool:
 class DesignModel:
     """A solve leaves no trace on the next: each starts from the same point, and with the same lazy limits.
 
-    Those are all of a small family, and of a large one the limits that some fixed pilot designs reach. Any other stays
-    compiled once a design has broken it, but is shown to the solver only for a design that breaks it too.
+    Those are all of a small family, and of a large one the limits that some fixed pilot designs reach.
     """
 
     def __init__(self, choices: Choices, options: SolveOptions, form: Form) -> None:
@@ -73,30 +74,29 @@ class DesignModel:
         self.m, self._buses = self.rounds.m, choices.nothing().buses
         self._base = self.rounds.problem()
         self._slopes = self._bound_slopes() if form == "given" else None
-        self._lazy = []
-        for family in self.m.builtin.state.lazy:
-            # Nonlinear rows are summed in the order of compiling, which must never vary.
-            whole = self.m.builtin.state.network.reactive or (family.cheap and self._base.has_integers)
-            if whole or len(list(islice(family.every(), _FEW_LIMITS))) < _FEW_LIMITS:
+        state, lazy = self.m.builtin.state, []
+        for family in state.lazy:
+            is_small = not state.network.reactive and len(list(islice(family.every(), _FEW_LIMITS))) < _FEW_LIMITS
+            if is_small or (family.cheap and self._base.has_integers):
                 self.rounds.compiled.add(family.add(family.every()))
             else:
-                self._lazy.append(family)
+                lazy.append(family)
+        state.lazy = lazy
         self._run_pilots(options)
-        self._always = len(self.rounds.compiled.row_data)
+        self._kept, self._rewind = [_keys(family) for family in lazy], self.rounds.compiled.mark()
 
     def solve(self, design: Design, run: Run) -> SolvedPoint:
+        """The point can be read until the next solve."""
+        self._forget_limits()
         self._place(design)
-        rows = np.arange(self._always)
-        shown: set[tuple[int, Any]] = set()
-        while True:  # each round shows one more limit at least
-            problem = self._problem(design)
-            solution = _on_all_rows(solve(_rows_of(problem, rows), run), rows, problem)
-            point = SolvedPoint(self.rounds, problem, problem, solution)
-            if not self._hidden(point, shown, broken_only=True):
-                return point
-            wanted = self._hidden(point, shown, broken_only=False)
-            shown.update(wanted)
-            rows = np.r_[rows, self._compiled_rows(wanted)]
+        if self.m.builtin.state.lazy:
+            return self.rounds.solve(run, self._from_the_start)
+        problem = self._base
+        if self._slopes is not None:
+            lower, upper = self._slopes @ np.array(design.sizes)
+            problem = replace(problem, lower=problem.lower + lower, upper=problem.upper + upper)
+        problem = self.rounds.compiled.grown(problem)
+        return SolvedPoint(self.rounds, problem, problem, solve(problem, run))
 
     def sizes(self, point: SolvedPoint) -> tuple[float, ...]:
         """The sizes that the form "sized" chose, without an interior point's distance from their bounds."""
@@ -115,12 +115,18 @@ class DesignModel:
                 self.m.builtin.size[name] = design.sizes[position]
         self._buses = design.buses
 
-    def _problem(self, design: Design) -> Problem:
-        base = self._base
-        if self._slopes is not None:
-            lower, upper = self._slopes @ np.array(design.sizes)
-            base = replace(base, lower=base.lower + lower, upper=base.upper + upper)
-        return self.rounds.compiled.grown(base)
+    def _forget_limits(self) -> None:
+        families = zip(self.m.builtin.state.lazy, self._kept, strict=True)
+        if added := [(family.constraint, key) for family, kept in families for key in _keys(family) - kept]:
+            for constraint, key in added:
+                del constraint[key]
+            self._rewind()
+            self.rounds.layouts = Layouts(self.m)
+
+    def _from_the_start(self, problem: Problem) -> Problem:
+        """Making a Result loads its solution into the model, where it would become the next start."""
+        start = self._base.start
+        return problem if np.array_equal(problem.start, start, equal_nan=True) else replace(problem, start=start)
 
     def _bound_slopes(self) -> np.ndarray:
         """[side, column, candidate]: bounds are linear in the sizes, and reading each from Pyomo is slow."""
@@ -136,7 +142,7 @@ class DesignModel:
     def _run_pilots(self, options: SolveOptions) -> None:
         rng, quiet = np.random.default_rng(0), 0
         run = replace(options, time_limit=None).run().auxiliary("find the limits that bind")
-        for _ in range(_PILOTS if self._lazy else 0):
+        for _ in range(_PILOTS if self.m.builtin.state.lazy else 0):
             design, known = self._choices.sample(rng), len(self.rounds.compiled.row_data)
             self._place(design._replace(sizes=tuple(np.array(design.sizes) * rng.random() ** 2)))
             with suppress(InfeasibleError, SolverError):
@@ -145,40 +151,6 @@ class DesignModel:
             if quiet == _QUIET_PILOTS:
                 return
 
-    def _hidden(self, point: SolvedPoint, shown: set[tuple[int, Any]], broken_only: bool) -> list[tuple[int, Any]]:
-        """The lazy limits, as (family, key), that the point breaks or nears, and that the solver did not see."""
-        hidden = []
-        for number, family in enumerate(self._lazy):
-            near = list(family.near(point, 0.0 if broken_only else family.margin)) if family.constraint.active else []
-            rows = self._row_by_key(number) if near else {}
-            unseen = (key for key in near if rows.get(key, self._always) >= self._always)
-            hidden += [(number, key) for key in unseen if (number, key) not in shown]
-        return hidden
 
-    def _compiled_rows(self, limits: list[tuple[int, Any]]) -> list[int]:
-        rows = []
-        for number, family in enumerate(self._lazy):
-            keys = [key for own, key in limits if own == number]
-            self.rounds.compiled.add(family.add(keys))
-            rows += map(self._row_by_key(number).__getitem__, keys)
-        return rows
-
-    def _row_by_key(self, number: int) -> dict[Any, int]:
-        members = self.rounds.compiled.constraints.get(id(self._lazy[number].constraint))
-        return dict(zip(members.keys, members.positions, strict=True)) if members else {}
-
-
-def _rows_of(problem: Problem, rows: np.ndarray) -> Problem:
-    """These rows, in this order."""
-    if np.array_equal(rows, np.arange(len(problem.row_lower))):
-        return problem
-    by_row = {name: getattr(problem, name)[rows] for name in ("row_lower", "row_upper", "row_size")}
-    return replace(problem, functions=problem.functions.rows(rows), **by_row)
-
-
-def _on_all_rows(solution: Solution, rows: np.ndarray, problem: Problem) -> Solution:
-    if solution.duals is None:
-        return solution
-    duals = np.zeros(len(problem.row_lower))
-    duals[rows] = solution.duals
-    return replace(solution, duals=duals, basis=None)
+def _keys(family: Lazy) -> set[Any]:
+    return set(family.constraint.keys())

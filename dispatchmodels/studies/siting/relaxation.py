@@ -60,7 +60,7 @@ class Relaxation:
         )
         prices = m.builtin.state.network.tables(m, point).get("buses.price")
         by_bus = None if prices is None else dict(zip(m.BUSES, prices.T, strict=True))
-        return Spread(point.solution.objective * horizons_per_year(m.case), shares, by_bus)
+        return Spread(float(point.solution.objective) * horizons_per_year(m.case), shares, by_bus)
 
     def _loosened(self, problem: Problem) -> Problem:
         m = self._rounds.m

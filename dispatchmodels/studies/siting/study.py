@@ -155,7 +155,7 @@ def _evolve(ledger: Ledger, evaluator: Evaluator, settings: Settings, run: Run, 
             evolution.polish()
         if searched > ledger.best_cost + 0.005:
             gain = f", which saved {searched - ledger.best_cost:,.2f} {evaluator.choices.case.currency} a year"
-            notes.append(f"The dispatch model then chose the sizes at the best buses{gain * (searched < math.inf)}.")
+            notes.append(f"The dispatch model then chose the sizes{gain if searched < math.inf else ''}.")
     given = {"method": "de", **asdict(settings), "bound": bound}
     given |= {"fitness": part_label(evaluator.fitness)} if evaluator.fitness else {}
     return Findings(ledger, lower, pd.DataFrame(evolution.history), evolution.members, given, notes)

@@ -35,7 +35,9 @@ def test_an_interrupted_search_resumes_to_the_same_answer(tmp_path, monkeypatch)
     assert len(calls) == whole.evaluations + 2  # the one that was interrupted, and the one that was cut short
     for table in ("history", "population", "placement"):
         pd.testing.assert_frame_equal(getattr(whole, table), getattr(resumed, table), check_exact=True)
-    assert dm.site_storage(case, checkpoint=path, time_limit=600, **SHORT).annual_cost == pytest.approx(whole.annual_cost)
+    assert dm.site_storage(case, checkpoint=path, time_limit=600, **SHORT).annual_cost == pytest.approx(
+        whole.annual_cost
+    )
     assert len(calls) == whole.evaluations + 2
 
 

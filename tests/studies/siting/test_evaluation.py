@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -6,7 +7,7 @@ from hypothesis import strategies as st
 import dispatchmodels as dm
 from dispatchmodels.studies.dispatch.options import SolveOptions
 from dispatchmodels.studies.siting import models
-from dispatchmodels.studies.siting.choices import Choices
+from dispatchmodels.studies.siting.choices import Choices, Design
 from dispatchmodels.studies.siting.evaluation import Evaluator
 from tests.studies.siting.towns import RING_LOADS, TWO, ring
 
@@ -44,3 +45,14 @@ def test_lazy_limits_leave_no_trace_on_later_designs(monkeypatch, angle_form_bus
     costs = [forward(design).cost for design in designs]
     assert costs == [backward(design).cost for design in designs[::-1]][::-1]
     assert np.array(costs) - [choices.investment(design) for design in designs] == pytest.approx(expected, rel=1e-7)
+
+
+def test_nor_does_a_result_that_a_fitness_read_on_ac(monkeypatch):
+    monkeypatch.setattr(models, "_PILOTS", 0)
+    case = dm.example("case9").with_load_profile([0.5, 1.3]).scale("branches", "*", rating=0.6)
+    choices = Choices.of(case.replace(storage_candidates=pd.DataFrame({"name": ["new"], "annual_cost": 1})))
+    designs = [Design((bus,), (size,)) for bus, size in (("5", 10.0), ("9", 150.0), ("7", 0.0))]
+    forward, backward = (Evaluator(choices, SolveOptions(), lambda result: result.objective) for _ in range(2))
+    costs = [forward(design).cost for design in designs]
+    assert costs == [backward(design).cost for design in designs[::-1]][::-1]
+    assert costs == pytest.approx([dm.solve(choices.built(design)).objective for design in designs])

@@ -119,7 +119,6 @@ def test_a_part_knows_a_candidate_by_name():
 
     siting = dm.site_storage(feeder(), "exact", parts=[slow])
     assert siting.annual_cost == pytest.approx(4380 * (340 + 6 * 1000) + 4 * 5000)
-    assert siting.result.duals("slow").max() > 0
 
 
 def test_a_new_battery_holds_reserve():

@@ -26,7 +26,13 @@ def feeder(*batteries, shed_cost=1000):
     return dm.Case(
         buses=pd.DataFrame({"name": list("abcd")}),
         branches=pd.DataFrame(
-            {"name": ["ab", "bc", "cd"], "from_bus": list("abc"), "to_bus": list("bcd"), "x": 0.1, "rating": [90, 90, 20]}
+            {
+                "name": ["ab", "bc", "cd"],
+                "from_bus": list("abc"),
+                "to_bus": list("bcd"),
+                "x": 0.1,
+                "rating": [90, 90, 20],
+            }
         ),
         generators=pd.DataFrame({"name": ["grid"], "bus": "a", "p_max": 100, "c1": 10}),
         loads=pd.DataFrame({"name": ["town"], "bus": "d", "shed_cost": shed_cost}),
@@ -47,10 +53,14 @@ def ring(loads, *batteries):
         branches=pd.DataFrame(
             {"name": buses, "from_bus": buses, "to_bus": list("bcdea"), "x": 0.1, "rating": [25, 12, 8, 12, 25]}
         ),
-        generators=pd.DataFrame({"name": ["cheap", "dear"], "bus": ["a", "c"], "p_max": [90, 15], "c1": [5, 40], "c2": 0.1}),
+        generators=pd.DataFrame(
+            {"name": ["cheap", "dear"], "bus": ["a", "c"], "p_max": [90, 15], "c1": [5, 40], "c2": 0.1}
+        ),
         loads=pd.DataFrame({"name": buses, "bus": buses, "shed_cost": 300}),
         series={"loads.p": pd.DataFrame(loads, columns=buses)},
-        storage_candidates=pd.DataFrame([BATTERY | {"energy_max": 30, "annual_cost": 40_000} | own for own in batteries]),
+        storage_candidates=pd.DataFrame(
+            [BATTERY | {"energy_max": 30, "annual_cost": 40_000} | own for own in batteries]
+        ),
     )
 
 
