@@ -76,9 +76,9 @@ def trade_off(points: pd.DataFrame, *, x: str | None = None, y: str | None = Non
     if len(free) < (x is None) + (y is None):
         raise CaseError("A trade-off needs two columns of numbers.")
     x, y = (_column(points, free.pop(0) if name is None else name) for name in (x, y))
-    points = points.sort_values(x)
+    points, currency = points.sort_values(x), points.attrs.get("currency")
     weights = [f"weight {weight:g}" for weight in points["weight"]] if "weight" in points else None
-    figure = style.figure("Trade-off", x, y)
+    figure = style.figure("Trade-off", *(f"Cost of {name} ({currency})" if currency else name for name in (x, y)))
     marks = {"mode": "lines+markers", "marker_size": 8, "xhoverformat": ",.6~r", "yhoverformat": ",.6~r"}
     return figure.add_scatter(x=points[x], y=points[y], text=weights, **marks)
 

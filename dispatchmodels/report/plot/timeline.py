@@ -60,7 +60,7 @@ class Timeline:
         if not self._evenly_spaced:
             figure.update_xaxes(type="category", nticks=8)
         elif self.labels.dtype.kind in "iu" and len(self) <= 24:
-            figure.update_xaxes(tickvals=self.labels.tolist(), tickangle=0)
+            figure.update_xaxes(tickvals=self.labels.tolist()[:: 1 if len(self) <= 14 else 2], tickangle=0)
         return figure
 
     def line(self, values: pd.Series, name: str, colour: str, **more: Any) -> go.Scatter:
