@@ -54,7 +54,7 @@ def sheets_of(case: Case) -> dict[str, Rows]:
         _check_text(key, [key])
         if title.casefold() in map(str.casefold, sheets):
             raise CaseError(f"the series {key} differs from another only in letter case, which files cannot keep apart")
-        sheets[title] = _series_rows(frame, is_flag=getattr(SCHEMA[table].columns.get(column), "type", "") == "flag")
+        sheets[title] = _series_rows(frame, getattr(SCHEMA[table].columns.get(column), "type", "number"))
     return sheets
 
 
@@ -84,25 +84,25 @@ def _stated_columns(case: Case, table: str) -> dict[str, list[Any]]:
             unset = blanks(values) if column.default is None else values == column.default
             if unset.all():
                 continue
-        listed = values.tolist()
-        if column and column.type != "text":
-            listed = [_flag(value) if column.type == "flag" else _number(value) for value in listed]
-        columns[name] = listed
+        columns[name] = _cells(values, column.type) if column and column.type != "text" else values.tolist()
     return columns
 
 
-def _flag(value: float) -> bool | None:
-    return None if value != value else bool(value)
+def _cells(values: np.ndarray, kind: str) -> list[Any]:
+    """Flags as true, false or blank, and whole numbers without a decimal point."""
+    cells = values.astype(object)
+    if kind == "flag":
+        cells[:] = values == 1
+        cells[blanks(values)] = None
+    else:
+        whole = (np.abs(values) < 1e15) & (values == np.trunc(values))
+        cells[whole] = values[whole].astype(np.int64)
+    return cells.tolist()
 
 
-def _number(value: float) -> float:
-    return int(value) if value.is_integer() and abs(value) < 1e15 else value
-
-
-def _series_rows(frame: pd.DataFrame, is_flag: bool) -> Rows:
-    rows = zip(frame.index.tolist(), frame.to_numpy().tolist(), strict=True)
-    cell = _flag if is_flag else _number
-    return [["period", *frame.columns], *([period, *map(cell, values)] for period, values in rows)]
+def _series_rows(frame: pd.DataFrame, kind: str) -> Rows:
+    rows = zip(frame.index.tolist(), _cells(frame.to_numpy(), kind), strict=True)
+    return [["period", *frame.columns], *([period, *values] for period, values in rows)]
 
 
 def _check_text(where: str, cells: list[Any]) -> None:

@@ -50,7 +50,9 @@ def frame_rows(frame: pd.DataFrame, *, index: bool = True) -> Iterator[Iterable[
 
 def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
     buffer = io.StringIO()
-    csv.writer(buffer).writerows([cell_text(cell) for cell in row] for row in rows)
+    csv.writer(buffer).writerows(  # most cells are plain numbers, which the writer spells faster itself
+        [cell if type(cell) in (float, int) and cell == cell else cell_text(cell) for cell in row] for row in rows
+    )
     text = buffer.getvalue()
     # Excel takes a file without the byte-order mark for the local code page.
     return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="backslashreplace")
