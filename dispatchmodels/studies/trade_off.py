@@ -55,7 +55,9 @@ def trade_off(
     columns = {"weight": shares} | {" + ".join(side): costs[side].sum(axis=1) for side in sides}
     columns |= {name: costs[name] for name in weighted.others if costs[name].any()}
     columns["status"] = [result.status for result in solved]
-    return pd.DataFrame(columns | ({"result": solved} if results else {}))
+    curve = pd.DataFrame(columns | ({"result": solved} if results else {}))
+    curve.attrs["currency"] = case.currency
+    return curve
 
 
 class _WeightedSum:

@@ -15,7 +15,6 @@ from dispatchmodels.model.user_parts import part_label
 from dispatchmodels.results import Result
 from dispatchmodels.solvers.choice import UnsuitableError
 from dispatchmodels.studies.dispatch import solve
-from dispatchmodels.studies.dispatch.extract import to_result
 from dispatchmodels.studies.dispatch.options import SolveOptions
 from dispatchmodels.studies.siting.choices import Choices, Design
 from dispatchmodels.studies.siting.models import DesignModel
@@ -91,8 +90,7 @@ class Evaluator:
             return Evaluation("solved", operation, model.sizes(point), yearly)
         if self.fitness is None:
             return Evaluation("solved", self.choices.investment(design) + operation)
-        result = replace(to_result(point, self.options), case=self.choices.built(design), waived=[])
-        return Evaluation("solved", self.cost(design, result))
+        return Evaluation("solved", self.cost(design, model.result(point, design, self.options)))
 
     @cached_property
     def _per_year(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -13,9 +14,11 @@ from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.model.build import assemble, close
 from dispatchmodels.model.lazy import Lazy
 from dispatchmodels.model.parts.candidates import Candidates, Form
+from dispatchmodels.results import Result
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.solvers.solve import solve
+from dispatchmodels.studies.dispatch.extract import to_result
 from dispatchmodels.studies.dispatch.layout import Layouts
 from dispatchmodels.studies.dispatch.options import SolveOptions
 from dispatchmodels.studies.dispatch.rounds import Rounds, SolvedPoint
@@ -90,13 +93,21 @@ class DesignModel:
         self._forget_limits()
         self._place(design)
         if self.m.builtin.state.lazy:
-            return self.rounds.solve(run, self._from_the_start)
+            return self.rounds.solve(run)
         problem = self._base
         if self._slopes is not None:
             lower, upper = self._slopes @ np.array(design.sizes)
             problem = replace(problem, lower=problem.lower + lower, upper=problem.upper + upper)
         problem = self.rounds.compiled.grown(problem)
         return SolvedPoint(self.rounds, problem, problem, solve(problem, run))
+
+    def result(self, point: SolvedPoint, design: Design, options: SolveOptions) -> Result:
+        """Without the independent check, for a fitness to read."""
+        result = replace(to_result(point, options), case=self._choices.built(design), waived=[])
+        if self.m.builtin.state.lazy:  # the solution is now in the variables, where the next solve reads its start
+            for variable, start in zip(self.rounds.compiled.walker.variables, self._base.start.tolist(), strict=False):
+                variable.set_value(None if math.isnan(start) else start, skip_validation=True)
+        return result
 
     def sizes(self, point: SolvedPoint) -> tuple[float, ...]:
         """The sizes that the form "sized" chose, without an interior point's distance from their bounds."""
@@ -122,11 +133,6 @@ class DesignModel:
                 del constraint[key]
             self._rewind()
             self.rounds.layouts = Layouts(self.m)
-
-    def _from_the_start(self, problem: Problem) -> Problem:
-        """Making a Result loads its solution into the model, where it would become the next start."""
-        start = self._base.start
-        return problem if np.array_equal(problem.start, start, equal_nan=True) else replace(problem, start=start)
 
     def _bound_slopes(self) -> np.ndarray:
         """[side, column, candidate]: bounds are linear in the sizes, and reading each from Pyomo is slow."""
