@@ -23,6 +23,7 @@ _SETTINGS = {
     "BROWSER_SERVER_ADDRESS": "127.0.0.1",
     "CLIENT_TOOLBAR_MODE": "minimal",
     "CLIENT_SHOW_ERROR_LINKS": "false",
+    "GLOBAL_DEVELOPMENT_MODE": "false",
     "RUNNER_MAGIC_ENABLED": "false",
     "THEME_BASE": "light",
     "THEME_PRIMARY_COLOR": "#0072B2",

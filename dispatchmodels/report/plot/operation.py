@@ -123,7 +123,8 @@ def ramps(result: Result, *, periods: Periods = None) -> go.Figure:
         raise NotComputedError("This result has no ramps: no unit has a ramp limit and an output to ramp from.")
     tightness = used.abs().max().round(1) + 1e-4 * used.abs().mean()
     time, shown = Timeline(case, periods), tightness.nlargest(np.clip((tightness > 0.5).sum(), 3, _ROWS)).index
-    notes = ("100% is the limit, up or down", style.among(len(shown), used.shape[1], "tightest"), time.note("greatest"))
+    scale_note = "orange is at the limit" if time.step > 1 else "100% is the limit, up or down"
+    notes = (scale_note, style.among(len(shown), used.shape[1], "tightest"), time.note("greatest"))
     colours = ((0, "#0B3C5D"), (0.1, style.BLUE), (0.5, "#F7F7F7"), (0.9, style.ORANGE), (1, "#8C3B00"))
     if time.step > 1:  # a group of periods holds both directions
         scale = {"zmin": 0, "zmax": 100, "colorscale": style.SHARES}

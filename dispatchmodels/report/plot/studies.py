@@ -61,9 +61,9 @@ def _evolution(result: Result, history: pd.DataFrame) -> go.Figure:
 def _progress(figure: go.Figure, x: pd.Series, best: pd.Series, median: pd.Series | None) -> go.Figure:
     figure.add_scatter(x=x, y=best, name="Best", mode="lines", line={"shape": "hv", "width": 2.5})
     if median is not None:
-        figure.add_scatter(x=x, y=median, name="Median", mode="lines", line={"width": 1.5})
-        if median[median < float("inf")].max() > 5 * best.min() > 0:  # poor members would flatten the rest
-            figure.update_yaxes(type="log", dtick="D2")
+        far_above = median.median() > 3 * best.min() > 0  # it would flatten the best, so it waits in the legend
+        visible = "legendonly" if far_above else True
+        figure.add_scatter(x=x, y=median, name="Median", mode="lines", line={"width": 1.5}, visible=visible)
     figure.update_traces(yhoverformat=",.2f").update_xaxes(dtick=1 if len(x) <= 12 else None)
     return figure.update_layout(hovermode="x unified")
 
@@ -95,7 +95,7 @@ def scenarios(runs: Any, *, value: str = "objective") -> go.Figure:
         note = f"{count(int(values.isna().sum()), 'scenario')} without an answer" if values.isna().any() else ""
         figure = style.figure(f"{name} across {len(values):,} scenarios", axis, "Scenarios", note)
         figure.add_histogram(x=values.dropna(), nbinsx=40, marker_color=style.BLUE)
-        return figure.update_layout(bargap=0.05).update_xaxes(exponentformat="none", separatethousands=True)
+        return figure.update_layout(bargap=0.05)
     rows = style.names(values.index)
     figure = style.by_name(f"{name} by scenario", axis, values.index)
     statuses = summary["status"] if "status" in summary else pd.Series("no value", values.index)
@@ -103,7 +103,7 @@ def scenarios(runs: Any, *, value: str = "objective") -> go.Figure:
     labels = {"text": texts, "textposition": "outside", "cliponaxis": False, "hoverinfo": "y+text"}
     colours = [style.INK if v == v else style.ALERT for v in values]
     figure.add_bar(x=values.fillna(0), y=rows, orientation="h", textfont_color=colours, **labels)
-    return figure.update_xaxes(exponentformat="none", separatethousands=True).update_layout(margin_r=110)
+    return figure.update_layout(margin_r=110)
 
 
 def _summary(runs: Any) -> tuple[pd.DataFrame, tuple[str, str] | None]:

@@ -25,6 +25,8 @@ _AXIS = {
     "zerolinecolor": GREY,
     "ticklabelstandoff": 4,
     "automargin": True,
+    "exponentformat": "none",
+    "separatethousands": True,
     "title": {"standoff": 10, "font": {"size": 13}},
 }
 _TEMPLATE = {
@@ -37,7 +39,7 @@ _TEMPLATE = {
         "margin": {"l": 64, "r": 24, "t": 72, "b": 48},
         "hoverlabel": {"namelength": -1},
         "xaxis": _AXIS | {"showgrid": False, "showline": True, "zeroline": False},
-        "yaxis": _AXIS | {"exponentformat": "none", "separatethousands": True},
+        "yaxis": _AXIS,
     }
 }
 
