@@ -61,6 +61,11 @@ class Choices:
         """For a network on which the bus makes no difference."""
         return replace(self, candidates={s: replace(own, buses=own.buses[:1]) for s, own in self.candidates.items()})
 
+    def capped(self) -> Choices:
+        """With a limit on every size: the end of its range."""
+        limits = zip(self.candidates.items(), self.size_ranges[:, 1].tolist(), strict=True)
+        return replace(self, candidates={s: replace(own, energy_max=most) for (s, own), most in limits})
+
     @cached_property
     def table(self) -> pd.DataFrame:
         return self.case.active.table(_TABLE)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from numbers import Real
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from dispatchmodels.errors import CaseError, InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.model.parts.candidates import horizons_per_year
@@ -53,9 +53,11 @@ class Evaluator:
         except UnsuitableError:
             raise
         except SolverError as error:
+            if design.sizes is None and self._capped:  # binaries that keep charging from discharging need limits
+                return self._capped(design, time_limit)._replace(bound=None)
             return Evaluation("failed", message=str(error))
 
-    def dispatch(self, design: Design, time_limit: float | None, **changes: object) -> Result:
+    def dispatch(self, design: Design, time_limit: float | None, **changes: Any) -> Result:
         """The checked dispatch of the case with these batteries built."""
         keywords = {item.name: getattr(self.options, item.name) for item in fields(self.options)}
         return solve(self.choices.built(design), **keywords | {"time_limit": time_limit} | changes)
@@ -95,6 +97,11 @@ class Evaluator:
     @cached_property
     def _per_year(self) -> float:
         return horizons_per_year(self.choices.case)
+
+    @cached_property
+    def _capped(self) -> Evaluator | None:
+        capped = self.choices.capped()
+        return None if capped.candidates == self.choices.candidates else replace(self, choices=capped)
 
     @cached_property
     def _given(self) -> DesignModel:

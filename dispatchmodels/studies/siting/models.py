@@ -59,7 +59,7 @@ def reads_the_design(choices: Choices, options: SolveOptions) -> bool:
         return np.r_[problem.functions(x), problem.row_lower, problem.row_upper, problem.lower, problem.upper]
 
     return any(
-        other.functions.matrix.shape != first.functions.matrix.shape
+        (len(other.lower), len(other.row_lower)) != (len(first.lower), len(first.row_lower))
         or not np.allclose(numbers(first), numbers(other), 1e-12, 1e-12, equal_nan=True)
         for other in others
     )

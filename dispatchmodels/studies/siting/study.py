@@ -70,7 +70,6 @@ def site_storage(
     settings = Settings(seed, population, generations, mutation, crossover, patience, sizes, bool(polish))
     options = SolveOptions.of(keywords)
     run = options.run()
-    fitness = load_part(fitness) if isinstance(fitness, str) else fitness
     with progress.task("siting", generations if method == "de" else None, show=not options.verbose):
         evaluator = _evaluator(case, options, fitness, model_sizes=method == "exact" or sizes == "model")
         if method == "exact":
@@ -87,6 +86,7 @@ def site_storage(
 
 
 def _evaluator(case: Case, options: SolveOptions, fitness: Any, model_sizes: bool) -> Evaluator:
+    fitness = load_part(fitness) if isinstance(fitness, str) else fitness
     if fitness is not None and not callable(fitness):
         raise CaseError(f"fitness is a function of a Result, not {fitness!r}.")
     if fitness is not None and model_sizes:

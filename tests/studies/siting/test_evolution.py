@@ -8,6 +8,7 @@ import pytest
 import dispatchmodels as dm
 from dispatchmodels import progress
 from dispatchmodels.studies.siting import models
+from tests.processes import dask_cluster
 from tests.studies.siting.towns import FEEDER_BEST, FEEDER_WITHOUT, RING_LOADS, TWO, feeder, ring, two_prices
 
 SHORT = {"population": 8, "generations": 4}
@@ -198,3 +199,10 @@ def test_bad_candidates_are_refused():
         dm.site_storage(feeder().replace(storage=pd.DataFrame({"name": ["new"], "bus": "a", "energy_max": 1})))
     with pytest.raises(dm.CaseError, match="none of its buses is in service"):
         dm.site_storage(feeder({"bus": "b"}).set("buses", "b", kind="isolated"))
+
+
+def test_on_a_dask_cluster(tmp_path):
+    case = ring(RING_LOADS, *TWO)
+    with dask_cluster(tmp_path, workers=1) as running:
+        there = dm.site_storage(case, scheduler=running.address, population=5, generations=1)
+    assert there.population.equals(dm.site_storage(case, population=5, generations=1).population)

@@ -153,3 +153,12 @@ def test_a_wide_gap_ends_sooner_and_keeps_a_true_bound():
     best, rough = dm.site_storage(case, "exact"), dm.site_storage(case, "exact", mip_gap=0.5)
     assert rough.evaluations < best.evaluations
     assert rough.bound <= best.annual_cost <= rough.annual_cost + 1
+
+
+@pytest.mark.parametrize("energy_max", [400, None])
+def test_a_lossy_battery_does_not_burn_energy_at_negative_prices(energy_max):
+    """It can deliver the second period's 120 MWh, and so take 240 MWh in the first. Burning would take more."""
+    case = two_prices(energy_max=energy_max, charge_efficiency=0.5)
+    siting = dm.site_storage(case.with_series("generators.c1", pd.DataFrame({"grid": [-10, 50]})), "exact")
+    assert siting.annual_cost == pytest.approx(365 * -10 * 360 + 120 * 5000)
+    assert siting.bound <= siting.annual_cost
