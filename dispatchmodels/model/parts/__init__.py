@@ -10,15 +10,16 @@ from dispatchmodels.model.parts import (
     security,
     shedding,
     storage,
-    unbuilt,
+    valve_points,
+    zones,
 )
 from dispatchmodels.model.parts.part import Part
 
 PARTS: dict[str, Part] = {
     "generators": generators.PART,
     "capability": capability.PART,
-    "valve_points": unbuilt.VALVE_POINTS,
-    "zones": unbuilt.ZONES,
+    "valve_points": valve_points.PART,
+    "zones": zones.PART,
     "commitment": commitment.PART,
     "shedding": shedding.PART,
     "storage": storage.PART,

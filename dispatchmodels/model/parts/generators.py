@@ -15,6 +15,7 @@ from dispatchmodels.model.parts.commitment import switching_costs
 from dispatchmodels.model.parts.output_limits import output_caps, output_limits
 from dispatchmodels.model.parts.part import Part
 from dispatchmodels.model.parts.status import Status, running, status_of
+from dispatchmodels.model.parts.valve_points import valve_costs
 from dispatchmodels.model.point import Point
 
 
@@ -62,6 +63,8 @@ def _tables(m: Model, point: Point) -> dict[str, Any]:
         tables["generators.on"] = on
     if "generators" in m.builtin.state.parts:
         hourly = sum(c * p**power for power, c in enumerate(_polynomial(case))) + curves.heights(m, "cost_points", p)
+        if "valve_points" in m.builtin.state.parts:
+            hourly += valve_costs(m, point)
         per_period = hourly * on * case.column("periods", "hours")[:, None]
         if "commitment" in m.builtin.state.parts:
             per_period += switching_costs(m, on)

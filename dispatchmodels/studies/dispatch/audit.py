@@ -52,7 +52,9 @@ def waived(point: SolvedPoint, soft: Any) -> list[str]:
     for path, described in m.builtin.state.descriptions.items():
         if described.by_user:
             continue
-        component = m.builtin.component(path[len("builtin.") :]) if path.startswith("builtin.") else m.component(path)
+        component = m
+        for name in path.split("."):
+            component = None if component is None else component.component(name)
         if component is None:
             names.append(described.name)
         elif component.ctype is pyo.Constraint:

@@ -56,11 +56,12 @@ class Rounds:
     def solve(self, run: Run, transform: Transform = lambda problem: problem) -> SolvedPoint:
         """`transform` may change the problem, and add columns and rows after the model's own."""
         problem = self.problem()
-        if problem.has_integers and self.add_all(only_cheap=True):
+        branches = transform(problem).has_integers
+        if branches and self.add_all(only_cheap=True):
             problem = self.problem()
         lazy = any(not family.cheap for family in self.m.builtin.state.lazy)
         try:
-            if problem.has_integers and lazy:  # the relaxation finds most of the limits that bind, at little cost
+            if branches and lazy:  # the relaxation finds most of the limits that bind, at little cost
                 problem = self._rounds(problem, run.auxiliary("find the limits that bind"), transform, True).own
             return self._rounds(problem, run, transform, False)
         except UnsuitableError as error:
@@ -68,16 +69,17 @@ class Rounds:
 
     def _rounds(self, problem: Problem, run: Run, transform: Transform, relaxed: bool) -> SolvedPoint:
         previous: Solution | None = None
-        loose = relaxed or not problem.has_integers  # exclusive pairs wait until the limits are known
+        posed = transform(problem)
+        loose = relaxed or not posed.has_integers  # exclusive pairs wait until the limits are known
         number, scouting = 0, replace(run, rough=True, purpose="find the limits that are near")
         # An interior-point method gains little from a warm start, so a rough pass finds the limits that are near.
         rough = (
-            bool(self.m.builtin.state.lazy) and loose and run.solver in _CAN_STOP_EARLY and problem.kind == "nonlinear"
+            bool(self.m.builtin.state.lazy) and loose and run.solver in _CAN_STOP_EARLY and posed.kind == "nonlinear"
         )
         while True:  # each round adds a limit, and they are finite
             number += 1
             progress.report(phase="solving", round=number, iteration=None)
-            posed = transform(problem)
+            posed = posed if number == 1 else transform(problem)
             try:
                 solution = solve(
                     posed.relaxed() if loose else posed, scouting if rough and number == 1 else run, previous

@@ -21,6 +21,7 @@ from dispatchmodels.results import Result
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.studies.dispatch.bound import with_bound
 from dispatchmodels.studies.dispatch.extract import checked, to_result
+from dispatchmodels.studies.dispatch.nonconvex import solve_model
 from dispatchmodels.studies.dispatch.options import SolveOptions
 from dispatchmodels.studies.dispatch.prices import check_reference
 from dispatchmodels.studies.dispatch.rounds import Rounds
@@ -102,7 +103,7 @@ class Prepared:
             with self._phase("solve"):
                 if options.start is not None:
                     load_start(rounds, options.start)
-                point = soft.own(solved_or_explained(lambda: rounds.solve(run, soft), rounds, run, options))
+                point = soft.own(solved_or_explained(lambda: solve_model(rounds, run, soft), rounds, run, options))
             with self._phase("results"):
                 result = soft.charged(to_result(point, options), point)
             if options.bound:
