@@ -6,13 +6,24 @@ from typing import Any
 __version__ = "0.1.0"
 
 _EXPORTS = {
-    "errors": ("CaseError", "CaseWarning", "DispatchError", "InfeasibleError", "NotComputedError", "PartError", "SolverError", "TimeLimitError"),
+    "errors": (
+        "CaseError",
+        "CaseWarning",
+        "DispatchError",
+        "InfeasibleError",
+        "NotComputedError",
+        "PartError",
+        "SolverError",
+        "TimeLimitError",
+    ),
     "case": ("Case",),
     "case.equipment": ("pv_output", "battery_energy"),
     "formats": ("read_case", "write_case", "read_profile", "example", "from_ppc", "from_pandapower", "from_pypsa"),
     "results": ("Result", "check", "read_result", "write_result"),
     "results.export": ("export_result",),
     "model": ("build", "AC", "DC", "BLoss", "Copperplate", "SOC", "Network"),
+    "model.listing": ("list_model",),
+    "model.export": ("write_model",),
     "studies.dispatch": ("solve", "prepare"),
     "studies.power_flow": ("power_flow",),
     "studies.classic": ("classic_dispatch", "kron_coefficients"),

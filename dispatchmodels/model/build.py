@@ -117,7 +117,7 @@ def no_collection() -> Iterator[None]:
 
 def _run_network(m: Model, step: Callable[[Model, Case], None]) -> None:
     m.builtin.state.part = "network"
-    if step.__module__.startswith(__package__ or ""):
+    if (step.__module__ or "").startswith(__package__ or ""):
         step(m, m.case)
     else:
         with as_user(m, type(m.builtin.state.network).__name__):

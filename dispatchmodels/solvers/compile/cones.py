@@ -103,12 +103,13 @@ class _Rows:
         radius = self._curved & ~self._pointed & self._flat & (linear.offset < 0)
         sloped = np.flatnonzero(self._curved & ~self._pointed & ~radius)
         constants, rest = np.flatnonzero(under | radius), linear.rows(sloped)
+        root = Functions(Matrix((len(constants), width)), np.abs(linear.offset[constants]) ** 0.5)
         blocks = [
             (forms, row_of_entries(weights), negative),
-            (Functions(Matrix((len(constants), width)), np.abs(linear.offset[constants]) ** 0.5), constants, radius[constants]),
+            (root, constants, radius[constants]),
             (Functions(-rest.matrix / 2, (1 - rest.offset) / 2), sloped, np.ones(len(sloped), bool)),
             (Functions(rest.matrix / 2, (1 + rest.offset) / 2), sloped, np.zeros(len(sloped), bool)),
-        ]  # fmt: skip
+        ]
         owners, heads = (np.concatenate([block[k] for block in blocks]) for k in (1, 2))
         entries = stacked([block[0] for block in blocks]).rows(np.lexsort((~heads, owners)))
 

@@ -47,15 +47,12 @@ class Change:
 
 
 def as_frame(case: Case, changes: Iterable[Change]) -> pd.DataFrame:
-    labels = case.periods.index.tolist()
-    return violation_frame(
-        (change.name, change.element, None if change.period is None else labels[change.period], change.amount, change.unit)
-        for change in changes
-    )  # fmt: skip
+    labels = {None: None, **dict(enumerate(case.periods.index.tolist()))}
+    return violation_frame((own.name, own.element, labels[own.period], own.amount, own.unit) for own in changes)
 
 
 def sentences(case: Case, changes: Iterable[Change]) -> list[str]:
-    """One for each limit and element. Amounts in different units do not compare, so each kind of limit takes its turn."""
+    """One for each limit and element. Amounts in different units do not compare, so the kinds take turns."""
     groups: dict[str, dict[tuple[str | None, int], list[Change]]] = {}
     for change in sorted(changes, key=lambda change: -change.amount):
         groups.setdefault(change.name, {}).setdefault((change.element, change.sign), []).append(change)

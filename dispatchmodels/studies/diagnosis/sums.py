@@ -38,10 +38,8 @@ def findings(m: Model, soft: Collection[str]) -> list[Finding]:
     """From the model's own bounds, so every device counts, a user's too."""
     network, case = m.builtin.state.network, m.case
     lossless = type(network) in (DC, Copperplate)
-    passive = (
-        type(network) in (AC, SOC)
-        and min(case.column("branches", "r").min(initial=0), case.column("buses", "g_shunt").min()) >= 0
-    )
+    lossy = np.r_[case.column("branches", "r"), case.column("branches", "g"), case.column("buses", "g_shunt")]
+    passive = type(network) in (AC, SOC) and not (lossy < 0).any()
     if not (lossless or passive) or set(soft) - {"rating", "angle", "v_min", "v_max", "ramp_up", "ramp_down"}:
         return []
     if not all(row.active for row in m.builtin.balance.values()):
@@ -107,6 +105,6 @@ def _too_steep(m: Model, load: np.ndarray) -> Iterator[Finding]:
         if column not in m.builtin.state.left_out and (change - able > _MARGIN * m.builtin.state.sizes.power).any():
             k = int(np.nanargmax(change - able))
             yield Finding(
-                f"Into {spans(case, [steps[k]])} the load {word} by {quantity(change[k], unit)}, and all units together "
-                f"can follow by {quantity(able[k], unit)}."
+                f"Into {spans(case, [steps[k]])} the load {word} by {quantity(change[k], unit)}, "
+                f"and all units together can follow by {quantity(able[k], unit)}."
             )

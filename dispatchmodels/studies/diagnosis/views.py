@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from dispatchmodels.model.model import Model, description
 from dispatchmodels.solvers.problem import Problem
@@ -27,7 +28,7 @@ _USER_WEIGHTS = {"row": 0.1, "bound": 0.15, "equality": 0.2, "fixed": 0.2}
 _NAME_WEIGHTS = {"p_min": 1.5, "p_max": 4.0, "q_min": 2.0, "q_max": 2.0, "soc_min": 2.0, "soc_max": 2.0}
 _UNIT_WEIGHTS = {"p.u.": 10.0, "p.u.^2": 5.0, "degrees": 5.0}
 _TIE_BREAK = 0.05  # of two equal changes, that to the larger limit is the smaller share
-_IMBALANCE_WEIGHT = 10.0
+_IMBALANCE_WEIGHT, _COST_SHARE = 10.0, 3e-4
 _SIMPLEX_NOISE, _BARRIER_NOISE, _BESIDE_LARGEST = 5, 200, 1e-5  # the first two times the tolerance
 
 
@@ -48,6 +49,8 @@ def find_view(rounds: Rounds, run: Run, giving: Giving, soft: Collection[str]) -
     def transform(own: Problem) -> Problem:
         row_size, column_size = sizes(own)
         problem = replace(own, row_size=row_size, column_size=column_size).without_objective()
+        if rounds.m.builtin.state.lazy and not own.has_integers:
+            problem = problem.extended(_trace_of_cost(own, row_size[0], column_size))
         if imbalance:
             problem = imbalance.added_to(problem, _IMBALANCE_WEIGHT if giving == "both" else 1.0)
         limits = Limits(rounds, own, soft if giving == "load" else None)
@@ -61,6 +64,15 @@ def find_view(rounds: Rounds, run: Run, giving: Giving, soft: Collection[str]) -
         rounds.relief = None
     changes = _changes(point, imbalance, None if giving == "load" else soft, run.tolerance)
     return View(giving, changes, point.solution.status != "feasible", point.solution.x[: len(point.own.lower)])
+
+
+def _trace_of_cost(own: Problem, cost_size: float, column_size: np.ndarray) -> sparse.coo_array:
+    """Of all schedules that need the same changes, a cheap one breaks few lazy limits; any other breaks new ones."""
+    slope = own.reduced_costs(own.first_point(), np.zeros(len(own.row_lower)))
+    bounded = np.isfinite(own.lower) & np.isfinite(own.upper)
+    columns = np.flatnonzero(bounded & np.isfinite(slope) & (slope != 0))
+    values = _COST_SHARE * np.tanh(slope * column_size / cost_size / 3)[columns] / column_size[columns]
+    return sparse.coo_array((values, (0 * columns, columns)), shape=own.functions.matrix.shape)
 
 
 def _prices(limits: Limits, own: Problem, size: np.ndarray) -> np.ndarray:

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from scipy import sparse
 
 from dispatchmodels.model.model import Description, Model, description
+from dispatchmodels.model.parts.status import status_of
 from dispatchmodels.solvers.elastic import beyond, bounds_as_rows, with_slacks
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.studies.dispatch.layout import Layout
@@ -69,12 +71,15 @@ class Limits:
         problem = self._without_bounds(problem, sides[sides["kind"] != "row"])
         problem = self._without_rows(problem, sides[(sides["kind"] == "row") & (sides["price"] == 0)], {*sides["name"]})
         sides = sides[sides["price"] > 0]
+        sides = sides.iloc[np.lexsort((sides["position"], sides["kind"] == "row"))]  # lazy limits bring the last slacks
         rows, signs, limits = (sides[field].to_numpy(copy=True) for field in ("position", "sign", "limit"))
         bounds, first = (sides["kind"] != "row").to_numpy(), len(problem.row_lower)
         problem = bounds_as_rows(problem, rows[bounds], signs[bounds], limits[bounds])
         rows[bounds] = first + np.arange(bounds.sum())
-        slacks = pd.factorize(sides["slack"])[0]
-        return with_slacks(problem, rows, signs, slacks, sides["price"].to_numpy(), sides["squared"].to_numpy())
+        slacks, width = pd.factorize(sides["slack"])[0], len(problem.lower)
+        problem = with_slacks(problem, rows, signs, slacks, sides["price"].to_numpy(), sides["squared"].to_numpy())
+        capacity = ~bounds & (sides["name"] == "p_max").to_numpy()
+        return self._only_while_on(problem, rows[capacity], width + slacks[capacity])
 
     def at(self, by_row: np.ndarray, by_column: np.ndarray) -> np.ndarray:
         """For each side, the value of its row or of its column."""
@@ -122,7 +127,12 @@ class Limits:
                 continue
             described, columns = description(own.component), np.array(own.positions, int)
             variables = [walker.variables[column] for column in own.positions]
-            movable = np.array([item.is_continuous() and id(item) not in walker.assumed_fixed for item in variables])
+            movable = np.array(
+                [item.is_continuous() and id(item) not in walker.assumed_fixed for item in variables], bool
+            )
+            if own.component.name in ("pg", "qg"):  # a unit that the case switches off stays so
+                layout = self.layout(own.component)
+                movable = movable & status_of(own.component.model()).upper[layout.row, layout.column]
             for column, item in zip(own.positions, variables, strict=True):
                 if item.fixed:
                     self._fixed[column] = item.value
@@ -131,9 +141,9 @@ class Limits:
             for sign, name in wanted:
                 limits = (self._upper if sign > 0 else self._lower)[columns]
                 furthest = self._furthest(described, columns, sign)
-                limits = np.where(movable.astype(bool) & (furthest != limits), limits, np.nan)
+                limits = np.where(movable & (furthest != limits), limits, np.nan)
                 yield self._block(own, name, "bound", sign, limits, described.by_user and sign < 0, furthest)
-            values = np.where(movable.astype(bool), self._fixed[columns], np.nan)
+            values = np.where(movable, self._fixed[columns], np.nan)
             for sign in (-1, 1) if self._only is None and np.isfinite(values).any() else ():
                 yield self._block(own, described.name, "fixed", sign, values, sign < 0)
 
@@ -143,9 +153,29 @@ class Limits:
             return np.where((self._lower[columns] >= 0) & (described.unit != "reactive"), 0.0, -np.inf)
         if not (switched := np.isin(columns, self._problem.exclusive)).any():
             return np.full(len(columns), np.inf)
+        return np.where(switched, self._upper[columns] + self._ample(), np.inf)
+
+    def _ample(self) -> float:
+        """More power than any device needs to add to its limit."""
         case = self._rounds.m.case
-        forced = np.abs(np.c_[case.array("loads", "p"), np.nan_to_num(case.array("generators", "p_min"), neginf=0)])
-        return np.where(switched, 2 * (self._upper[columns] + forced.sum(axis=1).max()), np.inf)
+        forced = np.c_[case.array("loads", "p"), np.nan_to_num(case.array("generators", "p_min"), neginf=0)]
+        return float(2 * np.abs(forced).sum(axis=1).max() + self._rounds.m.builtin.state.sizes.power)
+
+    def _only_while_on(self, problem: Problem, rows: np.ndarray, slacks: np.ndarray) -> Problem:
+        """A higher p_max must not let a unit produce while it is off: slack ≤ ample · on."""
+        compiled, switches = self._rounds.compiled, {}
+        for row, slack in zip(rows.tolist(), slacks.tolist(), strict=True):
+            on, key = compiled.row_data[row].model().on, compiled.row_data[row].index()
+            if key in on and on[key].is_binary():
+                switches[slack] = compiled.walker.column[id(on[key])]
+        if not (count := len(switches)):
+            return problem
+        (height, width), size = problem.functions.matrix.shape, self._rounds.m.builtin.state.sizes.power
+        places = height + np.tile(np.arange(count), 2), [*switches, *switches.values()]
+        entries = sparse.coo_array((np.repeat([1.0, -self._ample()], count), places), shape=(height + count, width))
+        return problem.extended(
+            entries, row_lower=np.full(count, -np.inf), row_upper=np.zeros(count), row_size=np.full(count, size)
+        )
 
     def _block(
         self, own: Any, name: str, kind: str, sign: int, limits: np.ndarray, second: Any, furthest: Any = np.nan

@@ -15,6 +15,7 @@ from pyomo.core.expr.visitor import ExpressionReplacementVisitor, identify_varia
 from dispatchmodels.model.build import no_collection
 from dispatchmodels.model.model import Model, description
 from dispatchmodels.model.networks.soc import SOC, declare_voltages
+from dispatchmodels.studies.dispatch.layout import Layouts
 from dispatchmodels.studies.dispatch.rounds import Rounds
 
 _NETWORK_LIMITS = ("rating", "angle")
@@ -57,7 +58,7 @@ def on_soc(rounds: Rounds, soft: Collection[str], costs: bool) -> tuple[Rounds, 
         network.before_compiling(relaxed)
         compiled = Rounds(relaxed)
         compiled.compiled.add(shared)
-    compiled.layouts = rounds.layouts  # which knows the sets that the model's own constraints are indexed by
+    compiled.layouts = Layouts(m)  # which knows the sets that the model's own constraints are indexed by
     return compiled, dropped
 
 

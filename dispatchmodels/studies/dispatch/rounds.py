@@ -17,6 +17,7 @@ from dispatchmodels.solvers.attempts import UnboundedError
 from dispatchmodels.solvers.choice import UnsuitableError
 from dispatchmodels.solvers.compile.compiled import Compiled, Members
 from dispatchmodels.solvers.problem import Problem, Solution
+from dispatchmodels.solvers.reduction import BASIC
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.solvers.solve import solve
 from dispatchmodels.studies.dispatch.blame import naming_the_part, with_causes
@@ -69,6 +70,7 @@ class Rounds:
 
     def _rounds(self, problem: Problem, run: Run, transform: Transform, relaxed: bool) -> SolvedPoint:
         previous: Solution | None = None
+        point: SolvedPoint | None = None
         posed = transform(problem)
         loose = relaxed or not posed.has_integers  # exclusive pairs wait until the limits are known
         number, scouting = 0, replace(run, rough=True, purpose="find the limits that are near")
@@ -80,6 +82,8 @@ class Rounds:
             number += 1
             progress.report(phase="solving", round=number, iteration=None)
             posed = posed if number == 1 else transform(problem)
+            if point is not None and point.posed is not point.own:
+                previous = _carried(point, problem, posed)
             try:
                 solution = solve(
                     posed.relaxed() if loose else posed, scouting if rough and number == 1 else run, previous
@@ -87,7 +91,7 @@ class Rounds:
             except UnboundedError:
                 if not self.add_all():  # a limit that is still missing may be the one that bounds the cost
                     raise
-                problem, previous = self.problem(), None
+                problem, previous, point = self.problem(), None, None
                 continue
             point = SolvedPoint(self, problem, posed, solution)
             if self._add_broken(point):
@@ -100,8 +104,7 @@ class Rounds:
                 loose = False
             else:
                 return point
-            # A transformed problem's further rows and columns move as the model grows, so nothing carries over.
-            previous = solution if posed is point.own else None
+            previous = solution
 
     def _repair(self, point: SolvedPoint, run: Run, transform: Transform) -> SolvedPoint:
         """Time ran out on a schedule that breaks a lazy limit. With its integers fixed, one may still be near."""
@@ -133,6 +136,21 @@ class Rounds:
             added = [member for family, keys in wanted for member in family.add(keys)]
             self.compiled.add(added)
         return bool(added)
+
+
+def _carried(point: SolvedPoint, own: Problem, posed: Problem) -> Solution | None:
+    """A start for a transformed problem that has grown: by rows before the transform's own, and by columns after."""
+    old, count = point.solution, len(point.own.row_lower)
+    rows, columns = len(own.row_lower) - count, len(posed.lower) - len(old.x)
+    if (
+        columns < 0
+        or len(own.lower) != len(point.own.lower)
+        or len(posed.row_lower) != len(point.posed.row_lower) + rows
+    ):
+        return None
+    basis = old.basis and (np.r_[old.basis[0], np.zeros(columns, int)], np.insert(old.basis[1], count, [BASIC] * rows))
+    x = np.r_[old.x, posed.first_point()[len(old.x) :]]
+    return replace(old, x=x, duals=None, basis=basis)  # duals would mark the earlier rows as settled
 
 
 @dataclass(frozen=True, eq=False)
