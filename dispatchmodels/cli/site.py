@@ -31,7 +31,10 @@ def site(
     sizes: Annotated[str | None, option("BY", "search (the default), or model to search the buses alone.")] = None,
     fitness: Annotated[str | None, option("FILE.py:FUNCTION", "Minimise this function of a Result instead.")] = None,
     no_polish: Annotated[bool, typer.Option("--no-polish", help="Keep the sizes that the search found.")] = False,
-    no_bound: Annotated[bool, typer.Option("--no-bound", help="Do not prove a lower bound.")] = False,
+    bound: Annotated[
+        bool | None,
+        typer.Option(help="Prove a lower bound. By default, unless its model is large.", show_default=False),
+    ] = None,
     checkpoint: Annotated[
         Path | None, option("FILE", "Keep the search here, and resume from it. With --out DIR: DIR.checkpoint.")
     ] = None,
@@ -40,7 +43,7 @@ def site(
     """Choose the buses and sizes of the case's storage_candidates."""
     given: dict[str, Any] = {"population": population, "generations": generations, "mutation": _range(mutation)}
     given |= {"crossover": crossover, "patience": patience, "sizes": sizes, "fitness": fitness}
-    given |= {"workers": workers, "scheduler": scheduler, "polish": not no_polish, "bound": not no_bound}
+    given |= {"workers": workers, "scheduler": scheduler, "polish": not no_polish, "bound": bound}
     scratch = Path(f"{out.resolve()}.checkpoint") if out and method == "de" and checkpoint is None else None
     given["checkpoint"] = checkpoint or scratch
     case = edits.load(source)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -120,6 +121,16 @@ class Choices:
         """For each candidate, the position of the first one that it cannot be told from."""
         rows = self.table.astype(str).to_numpy().tolist()
         return [rows.index(row) for row in rows]
+
+    def pooled(self) -> Choices:
+        """Twins as one candidate, which the relaxation can divide just as well. k equal parts cost c2/k."""
+        case, twins, names = self.case, self.twins(), list(self.candidates)
+        for first, copies in Counter(twins).items():
+            if copies > 1 and len(self.candidates[names[first]].buses) > 1:
+                others = [name for name, twin in zip(names, twins, strict=True) if twin == first][1:]
+                case = case.scale(_TABLE, names[first], energy_min=copies, energy_max=copies, c2=1 / copies)
+                case = case.set(_TABLE, others, in_service=False)
+        return self if case is self.case else Choices.of(case)
 
     def _finite(self, column: str) -> np.ndarray:
         values = self.table[column].to_numpy(float)

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dispatchmodels.errors import InfeasibleError
+from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.model.parts.candidates import horizons_per_year
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.studies.dispatch.options import SolveOptions
+from dispatchmodels.studies.dispatch.rounds import SolvedPoint
 from dispatchmodels.studies.siting.choices import Choices
 from dispatchmodels.studies.siting.models import compile_model
 
@@ -33,11 +35,8 @@ class Relaxation:
     def __init__(self, choices: Choices, options: SolveOptions) -> None:
         self._choices = choices
         self._rounds = compile_model(choices, options, "spread")
-
-    @property
-    def is_convex(self) -> bool:
-        """If not, a solver's answer proves nothing."""
-        return self._loosened(self._rounds.problem()).kind != "nonlinear"
+        self._kind = self._loosened(self._rounds.problem()).kind
+        self.is_convex = self._kind != "nonlinear"  # if not, a solver's answer proves nothing
 
     def solve(self, allowed: Allowed, run: Run) -> Spread:
         """The bound is infinite if no design at these buses is feasible, and −∞ if nothing is known."""
@@ -48,7 +47,7 @@ class Relaxation:
                     is_open = bus in allowed[names.index(key if variable is here.size else key[0])]
                     member.unfix() if is_open else member.fix(0.0)
         try:
-            point = self._rounds.solve(run, self._loosened)
+            point = self._solved(run)
         except InfeasibleError as error:
             return Spread(math.inf if error.proven else -math.inf)
         if point.solution.status != "optimal":
@@ -61,6 +60,12 @@ class Relaxation:
         prices = m.builtin.state.network.tables(m, point).get("buses.price")
         by_bus = None if prices is None else dict(zip(m.BUSES, prices.T, strict=True))
         return Spread(float(point.solution.objective) * horizons_per_year(m.case), shares, by_bus)
+
+    def _solved(self, run: Run) -> SolvedPoint:
+        if self._kind == "linear":  # so many batteries tie that the simplex method crawls
+            with suppress(SolverError):
+                return self._rounds.solve(replace(run, solver="piqp"), self._loosened)
+        return self._rounds.solve(run, self._loosened)
 
     def _loosened(self, problem: Problem) -> Problem:
         m = self._rounds.m

@@ -32,6 +32,7 @@ from dispatchmodels.studies.siting.relaxation import Relaxation
 from dispatchmodels.studies.workers.pool import check_workers
 
 _ONE_NODE = ("copperplate", "bloss")
+_LARGE_RELAXATION = 10_000  # batteries × periods
 _BOUND_SHARE = 0.3  # of a time limit
 
 
@@ -50,7 +51,7 @@ def site_storage(
     patience: int | None = 30,
     sizes: str = "search",
     polish: bool = True,
-    bound: bool = True,
+    bound: bool | None = None,
     checkpoint: str | Path | None = None,
     **keywords: Any,
 ) -> Siting:
@@ -61,6 +62,7 @@ def site_storage(
 
     `fitness(result)` replaces the annual cost. `sizes="model"` leaves the sizes to the dispatch model throughout, and
     `polish` does so at the end. The search stops after `patience` generations without progress; None runs them all.
+    `bound` is whether to prove a lower bound; by default, unless its model is large.
     `checkpoint` is a file from which the same call resumes. The answer depends on `seed`, and not on `workers`.
     """
     require_case(case)
@@ -140,9 +142,9 @@ def _exact(evaluator: Evaluator, run: Run) -> Findings:
     return Findings(ledger, bound, pd.DataFrame(tree.history), ledger.ranking(), {"method": "exact"}, notes)
 
 
-def _evolve(ledger: Ledger, evaluator: Evaluator, settings: Settings, run: Run, bound: bool) -> Findings:
+def _evolve(ledger: Ledger, evaluator: Evaluator, settings: Settings, run: Run, bound: bool | None) -> Findings:
     plain = evaluator.fitness is None and not evaluator.rebuild
-    lower, notes = _lower_bound(evaluator, run) if bound and plain else (-math.inf, [])
+    lower, notes = _lower_bound(evaluator, run, bool(bound)) if plain and bound is not False else (-math.inf, [])
     if evaluator.rebuild:
         notes.append("Each design had a model of its own, so there is no lower bound.")
     settings = replace(settings, polish=settings.polish and plain and settings.sizes == "search")
@@ -161,9 +163,13 @@ def _evolve(ledger: Ledger, evaluator: Evaluator, settings: Settings, run: Run, 
     return Findings(ledger, lower, pd.DataFrame(evolution.history), evolution.members, given, notes)
 
 
-def _lower_bound(evaluator: Evaluator, run: Run) -> tuple[float, list[str]]:
+def _lower_bound(evaluator: Evaluator, run: Run, at_any_size: bool) -> tuple[float, list[str]]:
+    options = evaluator.options
+    choices = evaluator.choices if options.parts else evaluator.choices.pooled()
+    shares = sum(len(own.buses) for own in choices.candidates.values() if len(own.buses) > 1)
+    if shares * len(choices.case.periods) > _LARGE_RELAXATION and not at_any_size:
+        return -math.inf, ["There is no lower bound, as its model would be large. Ask for it with bound=True."]
     progress.report(phase="bounding")
-    choices, options = evaluator.choices, evaluator.options
     if network_for(choices.case, options.network).name == "ac":
         options = replace(options, network="soc")
     brief = replace(run, time_limit=run.time_limit and _BOUND_SHARE * run.time_limit)

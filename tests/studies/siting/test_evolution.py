@@ -206,3 +206,13 @@ def test_on_a_dask_cluster(tmp_path):
     with dask_cluster(tmp_path, workers=1) as running:
         there = dm.site_storage(case, scheduler=running.address, population=5, generations=1)
     assert there.population.equals(dm.site_storage(case, population=5, generations=1).population)
+
+
+@pytest.mark.parametrize("c2", [0, 3])
+def test_pooling_twins_keeps_the_bound(c2):
+    case = ring(RING_LOADS, *(own | {"c2": c2, "energy_max": 8, "energy_min": 1} for own in TWO))
+    pooled, apart = (
+        dm.site_storage(case, population=5, generations=0, parts=parts) for parts in ([], [lambda m, case: None])
+    )
+    assert pooled.bound == pytest.approx(apart.bound)
+    assert pooled.bound <= dm.site_storage(case, "exact").annual_cost * (1 + 1e-9)
