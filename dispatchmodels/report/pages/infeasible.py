@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import plotly.graph_objects as go
 
 from dispatchmodels.case import Case
@@ -27,8 +25,6 @@ def infeasible_page(error: InfeasibleError, case: Case | None, command: str) -> 
         every = found.rename(columns=str.capitalize)
         sections.append(Section("Diagnosis", [from_frame("By period", every, _MOST_ROWS, index=False)]))
     needed = tables.violations(found, case, 15, "What would have to give")
-    if found is not None and 0 < (found["constraint"] == "balance").sum() < len(found):
-        needed = replace(needed, note=f"Either the balance rows or all the others would do. {needed.note}".strip())
     return Page(
         f"{case.name}: no feasible schedule" if case else "No feasible schedule",
         summary.size(case) if case else "",
