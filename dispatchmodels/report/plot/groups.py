@@ -48,10 +48,10 @@ def _cost_bands(case: Case, energy: pd.Series, most: int) -> pd.Series:
     at_cost = energy.groupby(cost).sum()
     band = cost.map(np.minimum(most * (at_cost.cumsum() - at_cost / 2) // at_cost.sum(), most - 1))
 
-    def name(costs: pd.Series) -> str:
+    def band_name(costs: pd.Series) -> str:
         span = "–".join(
             dict.fromkeys(f"{value:,.3g}" if value < 100 else f"{value:,.0f}" for value in costs.iloc[[0, -1]])
         )
         return f"{span} {amounts.unit(case, 'money/energy')}, {count(len(costs), 'unit')}"
 
-    return band.map({place: name(costs) for place, costs in cost.groupby(band)})
+    return band.map({place: band_name(costs) for place, costs in cost.groupby(band)})
