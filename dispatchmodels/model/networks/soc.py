@@ -138,7 +138,7 @@ def declare_voltages(m: Model, low: np.ndarray, high: np.ndarray) -> None:
     m.builtin.pairs = pairs = Pairs(m.case, m.builtin.state.sizes.power)
     m.builtin.band = low, high = np.nan_to_num(low, neginf=0).clip(min=0), np.where(np.isnan(high), np.inf, high)
     w = pyo.Var(m.BUSES, m.T, within=pyo.NonNegativeReals)
-    described = {"unit": "p.u.^2", "meaning": "Voltage, squared", "limits": _VOLTAGE_LIMITS}
+    described: dict[str, Any] = {"unit": "p.u.^2", "meaning": "Voltage, squared", "limits": _VOLTAGE_LIMITS}
     variable(m, "w", "buses", low**2, high**2, start=1.0, component=w, **described)
     leads = np.tile(pairs.leads, (len(m.T), 1))
     for name, lower, start, unit, meaning in (

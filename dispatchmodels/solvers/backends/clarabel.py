@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import clarabel
@@ -22,7 +23,7 @@ _STATUSES: dict[str, Any] = {
     "MaxTime": "time_limit",
     "CallbackTerminated": "time_limit",
 }
-_APEX = 1e-12
+_APEX, _EASED = 1e-12, 300
 
 
 def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
@@ -46,10 +47,15 @@ def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
         a, b = sparse.csc_matrix(sparse.vstack([a, -conic.entries.matrix])), np.r_[b, conic.entries.offset]
         cones += map(clarabel.SecondOrderConeT, conic.sizes.tolist())
 
-    solver = clarabel.DefaultSolver(sparse.csc_matrix(form.lower_hessian.T), form.cost, a, b, cones, _settings(run))
-    with watching(run) as watch:
-        solver.set_termination_callback(lambda info: watch.should_stop(info.iterations))
-        result = solver.solve()
+    hessian = sparse.csc_matrix(form.lower_hessian.T)
+    # On cones the last steps to a tight tolerance can ruin a good iterate, so a second try stops before them.
+    for tolerance in (run.tolerance, _EASED * run.tolerance)[: 2 if conic else 1]:
+        solver = clarabel.DefaultSolver(hessian, form.cost, a, b, cones, _settings(replace(run, tolerance=tolerance)))
+        with watching(run) as watch:
+            solver.set_termination_callback(lambda info: watch.should_stop(info.iterations))
+            result = solver.solve()
+        if str(result.status) in _STATUSES:
+            break
     z = np.array(result.z)
     duals = np.bincount(rows, -signs * z[: len(rows)], len(lower))[: len(form.offset)].astype(float)
     if conic:  # on a cone's surface z = z₀·(1, −u/a), which is z₀/(2·a) times the gradient of a² − |u|²

@@ -86,7 +86,7 @@ class _Rows:
         row, negative = row_of_entries(self._weights), self._weights.data < 0
         self._curved, self._flat = np.diff(self._weights.indptr) > 0, np.diff(self._linear.matrix.indptr) == 0
         negatives = np.bincount(row[negative], minlength=count)
-        self._side = _side(found.forms, self._problem.lower, self._problem.upper)
+        self._side = sign_of(found.forms, self._problem.lower, self._problem.upper)
         signed = np.bincount(row[negative], self._side[self._weights.indices[negative]] != 0, count) == 1
         not_negative = self._linear.offset >= -ROUNDING * np.maximum(np.abs(self._limits), np.abs(found.affine.offset))
         self._pointed = (negatives == 1) & signed & self._flat & not_negative
@@ -122,7 +122,7 @@ class _Rows:
         return Conic(others, rows, self._signs[rows], sizes, entries, self._pointed[rows])
 
 
-def _side(forms: Functions, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+def sign_of(forms: Functions, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """+1 for a form that the bounds keep from being negative, −1 for one kept from being positive, else 0."""
     matrix, count = forms.matrix, len(forms.offset)
     ends = matrix.data * lower[matrix.indices], matrix.data * upper[matrix.indices]

@@ -24,11 +24,11 @@ class Squares:
 
     def merged(self, rows: np.ndarray) -> Squares:
         """The same function, with these rows written with the fewest squares: x² + y² − x·y needs no negative one."""
-        rows = [row for row in rows.tolist() if len(self._columns(row)) <= _DENSE_COLUMNS]
+        short = [row for row in rows.tolist() if len(self._columns(row)) <= _DENSE_COLUMNS]
         kept = np.ones(len(self.affine.offset))
-        kept[rows] = 0
+        kept[short] = 0
         keep = sparse.diags_array(kept, format="csr")
-        return _added([Squares(self.affine.combined(keep), keep @ self.weights, self.forms), *map(self._row, rows)])
+        return _added([Squares(self.affine.combined(keep), keep @ self.weights, self.forms), *map(self._row, short)])
 
     def _columns(self, row: int) -> np.ndarray:
         return np.union1d(self.forms.matrix[self.weights[[row]].indices].indices, self.affine.matrix[[row]].indices)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby, zip_longest
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,9 @@ from dispatchmodels.results.check.verdict import violation_frame
 _SENTENCES, _NAMES = 6, 3
 _WORDS = {
     "rating": "{element} needs {amount} more rating",
+    "emergency_rating": "{member} (branch, outage) needs {amount} more",
+    "requirement": "the reserve {element} falls {amount} short of its requirement",
+    "zones": "{element} needs to run {amount} inside a prohibited zone",
     "angle": "{element} needs {amount} more room in its angle limits",
     "ramp_up": "{element} needs to ramp up {amount} faster",
     "ramp_down": "{element} needs to ramp down {amount} faster",
@@ -47,8 +51,8 @@ class Change:
 
 
 def as_frame(case: Case, changes: Iterable[Change]) -> pd.DataFrame:
-    labels = {None: None, **dict(enumerate(case.periods.index.tolist()))}
-    return violation_frame((own.name, own.element, labels[own.period], own.amount, own.unit) for own in changes)
+    labels: dict[int | None, Any] = dict(enumerate(case.periods.index.tolist()))
+    return violation_frame((own.name, own.element, labels.get(own.period), own.amount, own.unit) for own in changes)
 
 
 def sentences(case: Case, changes: Iterable[Change]) -> list[str]:
@@ -59,6 +63,13 @@ def sentences(case: Case, changes: Iterable[Change]) -> list[str]:
     turns = [own for turn in zip_longest(*(group.values() for group in groups.values())) for own in turn if own]
     lines = [_sentence(case, own) for own in turns[:_SENTENCES]]
     return lines + [f"and {len(turns) - _SENTENCES} more, which the diagnosis lists"] * (len(turns) > _SENTENCES)
+
+
+def in_all(case: Case, changes: Iterable[Change]) -> list[str]:
+    """The unserved energy, where it is spread over several buses or periods."""
+    hours = case.column("periods", "hours")
+    energy = [own.amount * hours[own.period] for own in changes if (own.name, own.kind) == ("balance", "imbalance")]
+    return [f"in all, {quantity(sum(energy), f'{case.power_unit}h')} cannot be served"] * (len(energy) > 1)
 
 
 def quantity(amount: float, unit: str) -> str:

@@ -9,7 +9,7 @@ from dispatchmodels import progress
 from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.studies.diagnosis import sums
-from dispatchmodels.studies.diagnosis.changes import as_frame, sentences
+from dispatchmodels.studies.diagnosis.changes import as_frame, in_all, sentences
 from dispatchmodels.studies.diagnosis.views import Giving, View, find_view
 from dispatchmodels.studies.dispatch.bound import relaxation_is_infeasible
 from dispatchmodels.studies.dispatch.options import SolveOptions
@@ -47,7 +47,8 @@ def solved_or_explained(
     lines = [_verdict(proven), *(finding.text for finding in found)]
     for view in views:
         heading = _HEADINGS[view.giving] + " (time ran out, so less may do)" * (not view.least)
-        lines += [f"{heading}:", *(f"  - {sentence}" for sentence in sentences(m.case, view.changes))]
+        items = sentences(m.case, view.changes) + in_all(m.case, view.changes)
+        lines += [f"{heading}:", *(f"  - {item}" for item in items)]
     changes = [change for view in views[::-1] for change in view.changes]
     if not any(view.giving != "limits" for view in views):
         changes += [change for finding in found for change in finding.changes]

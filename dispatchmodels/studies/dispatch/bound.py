@@ -12,7 +12,8 @@ from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.model.model import description
 from dispatchmodels.model.networks import AC, BLoss
 from dispatchmodels.results import Result
-from dispatchmodels.solvers.compile.cones import convex_objective, unrecognised_rows
+from dispatchmodels.solvers.compile.cones import convex_objective, sign_of, unrecognised_rows
+from dispatchmodels.solvers.compile.functions import Functions, Matrix
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.studies.dispatch.limits import balance_of
@@ -20,6 +21,7 @@ from dispatchmodels.studies.dispatch.relaxation import NoRelaxationError, on_soc
 from dispatchmodels.studies.dispatch.rounds import Rounds, SolvedPoint
 from dispatchmodels.studies.dispatch.soft import Soft
 
+_SQUARE, _CUBE = (("^", ("x", 0), power) for power in (2, 3))
 _SAME_COST = 1e-6  # a relaxation that is exact may come out this much dearer
 
 
@@ -72,6 +74,7 @@ class _Relaxation:
         self._soft = Soft(self.rounds, soft)
 
     def with_cost(self, problem: Problem) -> Problem:
+        problem = _under_cubes(problem)
         if convex_objective(problem) is None:
             raise NoRelaxationError("a cost is not linear or a convex quadratic, so the relaxation cannot take it")
         return self._convex(problem)
@@ -107,3 +110,18 @@ class _Relaxation:
     def _rows(self, component: Any) -> list[int]:
         own = self.rounds.compiled.constraints.get(id(component))
         return own.positions if own else []
+
+
+def _under_cubes(problem: Problem) -> Problem:
+    """Put 2·a·u² − a²·u for each cost u³: it touches at the answer a, and lies below wherever u is not negative."""
+    functions = problem.functions
+    for cubes in (terms for terms in problem.functions.terms if terms.shape == _CUBE):
+        weights, slots = cubes.weights, Functions(cubes.slots, cubes.shift)
+        only_costs = weights.indptr[1] == weights.nnz
+        if only_costs and (weights.data > 0).all() and (sign_of(slots, problem.lower, problem.upper) > 0).all():
+            at = slots(problem.first_point())
+            linear = slots.combined(Matrix(weights * -(at**2)))
+            squares = replace(cubes, shape=_SQUARE, weights=Matrix(weights * (2 * at)))
+            terms = tuple(squares if own is cubes else own for own in functions.terms)
+            functions = Functions(functions.matrix + linear.matrix, functions.offset + linear.offset, terms)
+    return replace(problem, functions=functions)

@@ -104,3 +104,10 @@ def test_a_soft_voltage_limit_does_not_raise_the_bound():
     case = two_towns(80, None).set("branches", "line", r=0.05)
     result = dm.solve(case, "ac", soft={"v_max": 1}, bound=True)
     assert result.bound <= result.objective < dm.solve(case, "soc").objective
+
+
+def test_a_cubic_cost_is_bounded_from_below():
+    case = dm.example("case9").set("generators", "gen1", c3=1e-4)
+    result = dm.solve(case, "ac", bound=True)
+    assert result.bound <= dm.solve(case, "soc").objective * (1 + 1e-7)
+    assert 0 <= result.gap < 1e-4
