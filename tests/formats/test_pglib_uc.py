@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import dispatchmodels as dm
-from benchmarks.peers import pglib_uc
+from benchmarks.peers import with_pglib_uc as pglib_uc
 
 DAY = pglib_uc.LIBRARY / "rts_gmlc" / "2020-07-06.json"
 
@@ -67,7 +67,9 @@ def test_a_fault_is_named_with_its_file(tmp_path, small, spoil, words):
         dm.read_case(saved(tmp_path, small))
 
 
-@pytest.mark.parametrize(("text", "words"), [("{", "not valid JSON"), ("[" * 10**5, "not valid"), ('{"a":1,"a":2}', "twice")], ids=range(3))
+@pytest.mark.parametrize(
+    ("text", "words"), [("{", "not valid JSON"), ("[" * 10**5, "not valid"), ('{"a":1,"a":2}', "twice")], ids=range(3)
+)
 def test_broken_json_is_refused(tmp_path, text, words):
     with pytest.raises(dm.CaseError, match=words):
         dm.read_case(saved(tmp_path, text))

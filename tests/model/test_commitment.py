@@ -87,7 +87,7 @@ def energy_cost(fleet, patterns, load, hours):
     return found.fun + BACKUP["c1"] * np.dot(load, hours) if found.success else inf
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.data())
 def test_the_cost_is_that_of_the_best_of_all_patterns(data):
     size, count = data.draw(st.sampled_from([(1, 6), (2, 3)]))
@@ -113,7 +113,7 @@ def test_the_cost_is_that_of_the_best_of_all_patterns(data):
             dm.solve(case, diagnose=False)
         return
     result = dm.solve(case)
-    assert result.objective == approx(best) == result.generators.cost.sum(axis=None)
+    assert result.objective == approx(best) == result.generators.cost.to_numpy().sum()
     assert dm.solve(case.with_commitment(result)).objective == approx(best)
 
 

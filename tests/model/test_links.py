@@ -39,7 +39,7 @@ def test_prices_across_a_link_with_room_differ_by_its_loss():
 @pytest.mark.parametrize("network", ["dc", "ac", "copperplate"])
 def test_a_link_burns_no_power_when_prices_are_negative(network):
     result = dm.solve(two_shores(-5, -4), network)
-    assert result.generators.p.sum(axis=None) == approx(160 + 1 + 5)
+    assert result.generators.p.to_numpy().sum() == approx(160 + 1 + 5)
 
 
 def test_a_surplus_cannot_vanish_in_a_link():

@@ -12,7 +12,7 @@ from dispatchmodels.model.components import members, total, variable
 from dispatchmodels.model.model import Model
 from dispatchmodels.model.parts import curves
 from dispatchmodels.model.parts.commitment import switching_costs
-from dispatchmodels.model.parts.output_limits import output_caps, output_limits
+from dispatchmodels.model.parts.output_limits import Output, output_caps, output_limits
 from dispatchmodels.model.parts.part import Part
 from dispatchmodels.model.parts.status import Status, running, status_of
 from dispatchmodels.model.parts.valve_points import valve_costs
@@ -36,6 +36,8 @@ def declare_output(m: Model, case: Case) -> None:
         output = variable(m, name, "generators", *bounds, public=True, unit=unit, meaning=meaning, limits=limits)
         for key in members(status.names, ~status.upper):
             output[key].fix(0)
+        if output is m.pg:
+            m.builtin.p_output = output = Output(m, case)
         injections.add_all(case.column("generators", "bus"), output)
 
 
@@ -52,7 +54,9 @@ def generators(m: Model, case: Case) -> None:
                 c * m.pg[names[g], t] ** power for g, c in zip(priced, coefficients[priced].tolist(), strict=True)
             ]
         m.add_cost("generation", t, per_hour=total(terms))
-    curves.add_curves(m, "cost_points", m.pg, "generation", on=status.on, caps=partial(output_caps, status))
+    curves.add_curves(
+        m, "cost_points", m.builtin.p_output, "generation", on=status.on, caps=partial(output_caps, status)
+    )
 
 
 def _tables(m: Model, point: Point) -> dict[str, Any]:

@@ -19,7 +19,7 @@ _MARGIN = 0.3
 
 
 def ramps(m: Model, case: Case) -> None:
-    status, initial = status_of(m), case.column("generators", "p_initial")
+    status, output, initial = status_of(m), m.builtin.p_output, case.column("generators", "p_initial")
     up, down, low, high = data(case, "generators", "ramp_up", "ramp_down", "p_min", "p_max")
     (p_initial,) = static(case, "generators", "p_initial")
     hours, follows = status.hours[:, None], status.follows[:, None]
@@ -35,7 +35,7 @@ def ramps(m: Model, case: Case) -> None:
     )
 
     def before(g: str, t: int) -> Any:
-        return m.pg[g, t - 1] if t in m.STEPS else p_initial[g]
+        return output[g, t - 1] if t in m.STEPS else p_initial[g]
 
     def allowed(g: str, t: int, rate: Data, at_start: float, at_stop: float) -> Any:
         """The ramp while the unit stays on. A start or a stop gets no more room than its own limits leave it."""
@@ -63,13 +63,13 @@ def ramps(m: Model, case: Case) -> None:
     @limit(up, +1, raised, high.array - low_before)
     def ramp_up(m, g, t):
         """Rise of output from the period before."""
-        rise = m.pg[g, t] - before(g, t) + sum(raised.of(g, t))
+        rise = output[g, t] - before(g, t) + sum(raised.of(g, t))
         return rise <= allowed(g, t, up, first[g, t], -least_before[g, t])
 
     @limit(down, -1, lowered, high_before - low.array)
     def ramp_down(m, g, t):
         """Fall of output from the period before."""
-        fall = before(g, t) - m.pg[g, t] + sum(lowered.of(g, t))
+        fall = before(g, t) - output[g, t] + sum(lowered.of(g, t))
         return fall <= allowed(g, t, down, -low[g, t], last[g, t])
 
 

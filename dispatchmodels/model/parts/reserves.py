@@ -107,7 +107,7 @@ def _cover_largest(m: Model) -> Rows:
         product = m.case.names("reserves")[number]
         own = held(m, *_UNITS, product=product)
         for g, t in members(status.names, status.upper & _in_area(m.case, "generators", number)):
-            yield (product, g, t), m.builtin.reserve[product, t] - total(own.of(g, t)) >= m.pg[g, t]
+            yield (product, g, t), m.builtin.reserve[product, t] - total(own.of(g, t)) >= m.builtin.p_output[g, t]
 
 
 def _deadlines(m: Model, holder: str) -> dict[tuple[str, float], str]:

@@ -54,7 +54,7 @@ class Status:
             else:
                 member.fix(0)
         self._start, self._stop = (
-            variable(m, name, "generators", 0, 1, where=self.open & where, meaning=f"1 at a {name}", reported=False)
+            variable(m, name, "generators", 0, 1, where=self.open & where, meaning=f"1 at a {name} that was decided")
             for name, where in (("start", self.may_start), ("stop", self.may_stop))
         )
         for member in (*self._start.values(), *self._stop.values()):

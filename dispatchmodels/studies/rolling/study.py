@@ -81,9 +81,8 @@ def _whole(case: Case, pieces: list[Result], shape: dict[str, int], log: list[tu
 def _place(error: InfeasibleError | SolverError, case: Case, windows: list[Window], number: int) -> None:
     """Say which window failed. Unless it opens a block, its infeasibility proves nothing of the whole horizon."""
     window, labels = windows[number], case.periods.index
-    lines = [
-        f"Window {number + 1} of {len(windows)} (periods {labels[window.start]} to {labels[window.stop - 1]}) failed. {error}"
-    ]
+    span = f"periods {labels[window.start]} to {labels[window.stop - 1]}"
+    lines = [f"Window {number + 1} of {len(windows)} ({span}) failed. {error}"]
     if isinstance(error, InfeasibleError) and not window.opens_block:
         error.proven = False
         lines.append("Earlier windows may have left it no way out; a longer window or overlap lets them see further.")
