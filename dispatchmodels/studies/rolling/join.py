@@ -58,10 +58,9 @@ def _costs(result: Result, m: Model, count: int) -> tuple[pd.Series, pd.Series]:
     return pd.Series(costs, dtype=float), pd.Series(by_users, dtype=float)
 
 
-def joined(case: Case, pieces: Sequence[Result]) -> Result:
-    """The pieces cover the periods of `case`, in order. What some window lacks, such as prices, the whole lacks."""
+def joined(case: Case, pieces: Sequence[Result], starts: pd.Index) -> Result:
+    """The pieces begin at `starts`, and cover the case. What some window lacks, such as prices, the whole lacks."""
     first, labels = pieces[0], case.periods.index
-    starts = pd.Index([piece.case.periods.index[0] for piece in pieces], name="window")
     tables = {
         key: pd.concat([piece.tables[key] for piece in pieces]).set_axis(labels)
         for key in first.tables

@@ -64,14 +64,16 @@ def rolling(case: Case, window: int = 24, overlap: int | None = None, **keywords
 
 
 def _whole(case: Case, pieces: list[Result], shape: dict[str, int], log: list[tuple[Any, ...]]) -> Result:
-    result, began = joined(case, pieces), time.perf_counter()
+    """Empties `pieces`, so that the check of a long horizon has their memory."""
     starts = pd.Index([piece.case.periods.index[0] for piece in pieces], name="window")
+    result, began = joined(case, pieces, starts), time.perf_counter()
+    pieces.clear()
     windows = pd.DataFrame(log, starts, ["kept", "status", "cost", "gap", "seconds"]).astype({"gap": float})
     note = "The horizon was solved in windows, each blind to the periods after it, so a cheaper schedule may exist."
     result = replace(
         result,
         settings=result.settings | shape,
-        notes=[note] * (len(pieces) > 1) + result.notes,
+        notes=[note] * (len(log) > 1) + result.notes,
         extras=result.extras | {"windows": windows},
     )
     verdict = check(case, result)
