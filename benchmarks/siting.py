@@ -1,6 +1,6 @@
 """Storage siting on Hamza's microgrid: the cost of an evaluation, two workers, and how near the searches come.
 
-`run` takes a few minutes. `python -m benchmarks.siting` runs the full searches, which take about an hour of CPU.
+`run` takes a few minutes. `python -m benchmarks.siting` runs the full searches, which take an hour or two of CPU.
 """
 
 from __future__ import annotations

@@ -82,7 +82,7 @@ class Evolution:
         self.members: list[tuple[float, Design]] = []  # the best first
         self._last_gain = 0
         self.history: list[dict[str, float]] = []
-        self.stop = "its last generation"
+        self.stop = "the limit on generations"
 
     def search(self) -> None:
         genes, settings = self._genes, self._settings
@@ -148,7 +148,7 @@ class Evolution:
         elif worst <= best + small < math.inf and generation > 0:
             self.stop = "a population of equal cost"
         elif generation - self._last_gain >= patience:
-            self.stop = f"{patience} generations without progress"
+            self.stop = f"the end of {patience} generations without progress"
         else:
             return False
         return True

@@ -151,7 +151,7 @@ def _evolve(ledger: Ledger, evaluator: Evaluator, settings: Settings, run: Run, 
     evolution = Evolution(ledger, evaluator.choices, settings, lower)
     if lower < math.inf:
         evolution.search()
-        notes.append(f"The search ended at {evolution.stop}, in generation {max(len(evolution.history) - 1, 0)}.")
+        notes.append(f"The search ended in generation {max(len(evolution.history) - 1, 0)}, at {evolution.stop}.")
         searched = ledger.best_cost
         if settings.polish and not ledger.out_of_time:
             evolution.polish()
@@ -160,7 +160,8 @@ def _evolve(ledger: Ledger, evaluator: Evaluator, settings: Settings, run: Run, 
             notes.append(f"The dispatch model then chose the sizes{gain if searched < math.inf else ''}.")
     given = {"method": "de", **asdict(settings), "bound": bound}
     given |= {"fitness": part_label(evaluator.fitness)} if evaluator.fitness else {}
-    return Findings(ledger, lower, pd.DataFrame(evolution.history), evolution.members, given, notes)
+    history = pd.DataFrame(evolution.history, columns=["generation", "best", "median", *ledger.counts()])
+    return Findings(ledger, lower, history, evolution.members, given, notes)
 
 
 def _lower_bound(evaluator: Evaluator, run: Run, at_any_size: bool) -> tuple[float, list[str]]:
