@@ -27,16 +27,42 @@ def run(program: str, *arguments: object) -> None:
 
 
 def set_up() -> None:
-    stamp, wanted = HOME / "installed", hashlib.sha256(PINS.read_bytes() + repr((CONDA, FROM_CONDA)).encode()).hexdigest()
+    stamp, wanted = (
+        HOME / "installed",
+        hashlib.sha256(PINS.read_bytes() + repr((CONDA, FROM_CONDA)).encode()).hexdigest(),
+    )
     if stamp.exists() and stamp.read_text() == wanted:
         return
     shutil.rmtree(HOME, ignore_errors=True)
     if CONDA:
-        run(CONDA, "create", "--yes", "--quiet", "--prefix", HOME, "--override-channels", "-c", "conda-forge", *FROM_CONDA)
+        run(
+            CONDA,
+            "create",
+            "--yes",
+            "--quiet",
+            "--prefix",
+            HOME,
+            "--override-channels",
+            "-c",
+            "conda-forge",
+            *FROM_CONDA,
+        )
     else:
         run(sys.executable, "-m", "venv", HOME)
     run("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--constraint", PINS, "uv")
-    run("python", "-m", "uv", "pip", "install", "--quiet", "--compile-bytecode", "--requirement", PINS, "--editable", ROOT)
+    run(
+        "python",
+        "-m",
+        "uv",
+        "pip",
+        "install",
+        "--quiet",
+        "--compile-bytecode",
+        "--requirement",
+        PINS,
+        "--editable",
+        ROOT,
+    )
     stamp.write_text(wanted)
 
 

@@ -20,6 +20,10 @@ class UnboundedError(SolverError):
     """The cost can fall without end."""
 
 
+class LostError(SolverError):
+    """A rough solve failed. That shows nothing about the problem, and is not worth a second try."""
+
+
 def solve_piece(problem: Problem, run: Run, warm: Warm) -> Solution:
     backends = candidates(problem, run.solver)
     plan = [(backend, warm if backend is backends[0] else Warm()) for backend in backends]
@@ -32,7 +36,9 @@ def solve_piece(problem: Problem, run: Run, warm: Warm) -> Solution:
         if outcome.status == "optimal":
             return _solution(backend, problem, outcome, failures)
         failures.append((backend, outcome))
-        run = replace(run, rough=False, careful=True)
+        if run.rough and outcome.status != "time_limit":
+            raise LostError("A rough solve did not come near an answer.")
+        run = replace(run, careful=True)
         if outcome.status == "time_limit" or (outcome.status == "stopped" and backend.name in run.options):
             break  # a limit that the user set
         if outcome.status == "infeasible" and backend.is_global and problem.kind == "nonlinear":

@@ -46,6 +46,10 @@ class Run:
     def accuracy(self) -> float:
         return max(self.tolerance, ROUGH) if self.rough else self.tolerance
 
+    @property
+    def barrier_iterations(self) -> int:
+        return 30 if self.rough else 600 if self.careful else 250
+
     def gap_for(self, integer: np.ndarray) -> float:
         if self.mip_gap is not None:
             return self.mip_gap

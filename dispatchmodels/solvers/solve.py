@@ -41,8 +41,10 @@ def _solve_reduced(problem: Problem, run: Run, previous: Solution | None) -> Sol
     # A bound and a gap are the whole problem's, so branch and bound is never split.
     if reduced.has_integers or run.solver.startswith(PYOMO_PREFIX) or candidates(reduced, run.solver)[0].is_global:
         return reduction.restore(solve_piece(reduced, run, Warm()))
+    # A rough point is no head start, and may lie in the basin of a poor optimum, where limits were missing.
+    previous = None if previous is not None and previous.rough else previous
     warm, settled, old_rows = reduction.warm(previous), None, 0
-    if previous is not None and previous.duals is not None and warm.x is not None and (run.rough or not previous.rough):
+    if previous is not None and previous.duals is not None and warm.x is not None:
         settled, old_rows = previous, int(np.searchsorted(reduction.rows, len(previous.duals)))
     return replace(reduction.restore(solve_pieces(reduced, run, warm, settled, old_rows)), rough=run.rough)
 

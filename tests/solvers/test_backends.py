@@ -245,7 +245,7 @@ def test_a_named_solver_has_no_fallback_and_its_failure_is_not_infeasibility(mon
 def test_missing_solvers_say_how_to_install_them(monkeypatch):
     monkeypatch.setitem(sys.modules, "cyipopt", None)
     monkeypatch.delitem(sys.modules, "dispatchmodels.solvers.backends.ipopt", raising=False)
-    with pytest.raises(dm.SolverError, match="conda install -c conda-forge cyipopt"):
+    with pytest.raises(dm.SolverError, match="conda .* -c conda-forge cyipopt"):
         solved(linear(), "ipopt")
     with pytest.raises(dm.SolverError, match="finds no solver 'absent'"):
         solved(linear(), "pyomo:absent")

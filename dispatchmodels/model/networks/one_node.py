@@ -65,7 +65,9 @@ class BLoss(Network):
         p = point.values(m.pg)
         tables = _tables(m, point, ((p @ b) * p).sum(axis=1) + p @ b0 + b00)
         if point.has_duals:  # the formula knows the losses that units cause, but not those of loads
-            tables["generators.price"] = point.prices(m.builtin.balance) * (1 - 2 * p @ b - b0)
+            price = point.prices(m.builtin.balance)
+            tables["generators.price_loss"] = -price * (2 * p @ b + b0)
+            tables["generators.price"] = price + tables["generators.price_loss"]
         return tables
 
 

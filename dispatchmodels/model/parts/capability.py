@@ -53,6 +53,13 @@ def capability(m: Model, case: Case) -> None:
     curves.add_curves(m, "q_cost_points", m.qg, "generation", on=on)
 
 
+def reactive_costs(m: Model, point: Point) -> np.ndarray:
+    """Per hour while running, by [period, unit]."""
+    q = point.values(m.qg)
+    polynomial = sum(m.case.array("generators", column) * q**power for power, column in enumerate(_COSTS))
+    return polynomial + curves.heights(m, "q_cost_points", q)
+
+
 def _priced(case: Case) -> np.ndarray:
     return np.logical_or.reduce([case.array("generators", column) != 0 for column in _COSTS])
 

@@ -11,6 +11,7 @@ from dispatchmodels.case import Case
 from dispatchmodels.model.components import members, total, variable
 from dispatchmodels.model.model import Model
 from dispatchmodels.model.parts import curves
+from dispatchmodels.model.parts.capability import reactive_costs
 from dispatchmodels.model.parts.commitment import switching_costs
 from dispatchmodels.model.parts.output_limits import Output, output_caps, output_limits
 from dispatchmodels.model.parts.part import Part
@@ -69,6 +70,8 @@ def _tables(m: Model, point: Point) -> dict[str, Any]:
         hourly = sum(c * p**power for power, c in enumerate(_polynomial(case))) + curves.heights(m, "cost_points", p)
         if "valve_points" in m.builtin.state.parts:
             hourly += valve_costs(m, point)
+        if "capability" in m.builtin.state.parts:
+            hourly += reactive_costs(m, point)
         per_period = hourly * on * case.column("periods", "hours")[:, None]
         if "commitment" in m.builtin.state.parts:
             per_period += switching_costs(m, on)

@@ -5,12 +5,14 @@ A backend gets a scaled Problem of a class that it declared, with no fixed colum
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
 from importlib import import_module, metadata
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from dispatchmodels.errors import CaseError, SolverError
@@ -18,7 +20,9 @@ from dispatchmodels.errors import CaseError, SolverError
 PYOMO_PREFIX = "pyomo:"
 _QP = ("linear", "quadratic")
 _ALL = (*_QP, "conic", "nonlinear")
-_IPOPT = 'conda install -c conda-forge cyipopt "libblas=*=*openblas"'
+# cyipopt has no wheels. A conda package cannot go into a venv, so outside conda it takes an environment of its own.
+_IN_CONDA = Path(sys.prefix, "conda-meta").is_dir()
+_IPOPT = f'conda {"install" if _IN_CONDA else "create -n dispatch"} -c conda-forge cyipopt "libblas=*=*openblas"'
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,8 @@ class Backend:
             return getattr(import_module(f"{__name__}.{module}"), name)
         except ImportError as error:
             message = f"The solver {self.name} is not installed ({error}). Install it with: {self.install_command}"
-            raise SolverError(message) from None
+            then = "\nThen install dispatchmodels in that environment." * ("conda create" in message)
+            raise SolverError(message + then) from None
 
 
 BACKENDS = {

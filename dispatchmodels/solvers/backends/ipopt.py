@@ -57,7 +57,12 @@ def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
 
 def _options(run: Run) -> dict[str, Any]:
     loose = 100 * run.tolerance
-    options = {"print_level": 5 if run.verbose else 0, "sb": "yes", "option_file_name": "", "max_iter": 600}
+    options = {
+        "print_level": 5 if run.verbose else 0,
+        "sb": "yes",
+        "option_file_name": "",
+        "max_iter": run.barrier_iterations,
+    }
     options |= {
         "tol": run.tolerance,
         "constr_viol_tol": loose,

@@ -30,7 +30,11 @@ _BRISK = {"barrier_initial_parameter": 0.01, "barrier_default_multiplier": 0.3, 
 
 
 def solve_barrier(problem: Problem, run: Run, warm: Warm) -> Outcome:
-    options = {"max_iterations": 400, "bound_relaxation_factor": BOUND_RELAXATION, **({} if run.careful else _BRISK)}
+    options = {
+        "max_iterations": run.barrier_iterations,
+        "bound_relaxation_factor": BOUND_RELAXATION,
+        **({} if run.careful else _BRISK),
+    }
     return _solve(problem, run, warm, "uno", "ipopt", options)
 
 

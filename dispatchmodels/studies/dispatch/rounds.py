@@ -10,10 +10,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from dispatchmodels import progress
-from dispatchmodels.errors import InfeasibleError, TimeLimitError
+from dispatchmodels.errors import InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.model.build import no_collection
 from dispatchmodels.model.model import Model, description
-from dispatchmodels.solvers.attempts import UnboundedError
+from dispatchmodels.solvers.attempts import LostError, UnboundedError
 from dispatchmodels.solvers.choice import UnsuitableError
 from dispatchmodels.solvers.compile.compiled import Compiled, Members
 from dispatchmodels.solvers.problem import Problem, Solution
@@ -88,8 +88,14 @@ class Rounds:
                 solution = solve(
                     posed.relaxed() if loose else posed, scouting if rough and number == 1 else run, previous
                 )
-            except UnboundedError:
-                if not self.add_all():  # a limit that is still missing may be the one that bounds the cost
+            except LostError:
+                self.add_all()
+                problem = self._grown(problem)
+                continue
+            except SolverError as error:
+                # A limit that is still missing may be the one that bounds the cost, or keeps a local solver on course.
+                lost = type(error) is SolverError and posed.kind == "nonlinear" and not run.options
+                if not (lost or isinstance(error, UnboundedError)) or not self.add_all():
                     raise
                 problem, previous, point = self.problem(), None, None
                 continue

@@ -32,7 +32,8 @@ def test_published_optima_come_with_a_proof(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "cost", "emission"), [("eed6_min_cost", 600.1114, 0.19420294), ("eed6_min_cost_loss", 605.9984, 0.19417851)]
+    ("name", "cost", "emission"),
+    [("eed6_min_cost", 600.1114, 0.19420294), ("eed6_min_cost_loss", 605.9984, 0.19417851)],
 )
 def test_cost_and_emission_with_and_without_losses(name, cost, emission):
     def emissions(m, case):

@@ -1,0 +1,18 @@
+site_name: dispatchmodels
+hooks: [scripts/manual.py]
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - Home: index.md
+  - Begin: [tutorial.md, command-line.md, app.md]
+  - Bring data: [case-format.md, files.md, matpower.md, neighbours.md]
+  - Read answers: [results.md, prices.md, infeasibility.md, bounds.md, reports.md]
+  - Model: [modelling.md, cookbook.md, equations.md, nonconvex.md, solvers.md]
+  - Operate: [commitment.md, reserves.md, security.md, links.md, rolling.md]
+  - Plan: [siting.md, trade-off.md, batch.md, cluster.md]
+  - Teach: [classic.md, reproduce.md]
+  - Look up: [reference.md, performance.md, alternatives.md, contributing.md]
