@@ -1,0 +1,51 @@
+"""The recipes give the right numbers. That they run at all is the business of test_docs.py."""
+
+import contextlib
+import re
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from pytest import approx
+
+import dispatchmodels as dm
+from tests.two_towns import refused
+
+PAGE = Path(__file__).parents[1] / "docs" / "cookbook.md"
+
+
+@pytest.fixture(scope="module")
+def book(tmp_path_factory):
+    names = {}
+    with contextlib.chdir(tmp_path_factory.mktemp("cookbook")):
+        for recipe in re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL):
+            exec(recipe, names)
+    return SimpleNamespace(**names)
+
+
+def test_the_curve_ends_at_the_least_cost_and_the_least_emission(book):
+    assert book.curve["generation"].min() == approx(600.1114, abs=1e-3)
+    assert book.curve["emission"].min() == approx(0.19420294, abs=1e-6)
+    assert book.capped.values("cap") == approx(0.2)
+
+
+def test_water_is_worth_the_fuel_that_it_saves(book):
+    result = book.with_hydro
+    assert result.status == "optimal" and result.values("water").sum() == approx(700)
+    marginal_use = 0.8 + 0.004 * result.generators.p["gen3"]
+    assert (result.buses.price["3"] / marginal_use).tolist() == approx([result.duals("budget").iloc[0]] * 6, rel=1e-3)
+
+
+@pytest.mark.parametrize("network", ["dc", "ac"])
+def test_demand_shifts_to_the_lightest_hours(book, network):
+    assert book.shifted[network].values("shift").tolist() == approx([25, 25, 0, 0, 0, 10], abs=1e-3)
+
+
+def test_the_lossy_network_lies_near_ac_and_is_diagnosed(book):
+    assert book.shifted["dc"].objective < book.lossy.objective == approx(book.shifted["ac"].objective, rel=5e-3)
+    error = refused(book.day.scale("loads", "load5", p=4), book.LossyDC())
+    assert set(error.diagnosis["constraint"]) == {"rating", "balance"} and not error.proven
+
+
+def test_the_sweep_agrees_with_a_fresh_solve(book):
+    assert book.costs[90] == approx(dm.solve(book.day.set("generators", "gen2", p_max=90), "dc").objective)
