@@ -168,6 +168,29 @@ def test_a_cost_curve_is_paid_only_while_on_and_is_right_at_a_capped_start():
     assert result.bound == approx(result.objective)
 
 
+@pytest.mark.parametrize(("p_min", "p_max"), [(40, 100), (20, 130), (65, 75), (50, 70), (70, 70)])
+def test_a_curve_costs_the_same_whether_or_not_the_commitment_is_fixed(p_min, p_max):
+    points = [("coal", 40, 1000), ("coal", 60, 1200), ("coal", 80, 1600), ("coal", 100, 2400)]
+    points += [("backup", 0, 0), ("backup", 100, 10_000), ("backup", 500, 90_000)]
+    more = {"cost_points": pd.DataFrame(points, columns=["generator", "p", "cost"])}
+    case = plant([72, 10, 300, 72], more, c0=0, c1=0, p_min=p_min, p_max=p_max).set("generators", "backup", c1=0)
+    free = dm.solve(case)
+    fixed = dm.solve(case.with_commitment(free))
+    assert free.generators.on["coal"].tolist() == [1, 0, 1, 1]
+    assert (free.objective, free.bound) == approx((fixed.objective,) * 2)
+    margin = (result.duals("p_max") - result.duals("p_min") for result in (free, fixed))
+    assert next(margin).to_numpy() == approx(next(margin).to_numpy())
+
+
+def test_a_diagnosis_names_the_minimum_time_or_the_capacity_that_is_lacking():
+    with pytest.raises(dm.InfeasibleError) as failure:
+        dm.solve(plant([80, 20], initial_hours=1, min_up=3))
+    assert ["min_up", "coal", 1, approx(1), "h"] in failure.value.diagnosis.values.tolist()
+    with pytest.raises(dm.InfeasibleError) as failure:
+        dm.solve(one_node({"coal": COAL}, [130]))
+    assert failure.value.diagnosis["amount"].tolist() == approx([30] * len(failure.value.diagnosis))
+
+
 def test_each_block_starts_afresh_and_its_weight_counts_its_starts():
     periods = pd.DataFrame({"period": range(4), "block": list("aabb"), "weight": [10, 10, 3, 3]})
     case = plant([80, 0, 0, 80], {"periods": periods, "startup_costs": tiers((11, 900))}, startup_cost=50, min_down=5)

@@ -10,7 +10,7 @@ import numpy as np
 from dispatchmodels.case import Case
 from dispatchmodels.model.components import members, total, variable
 from dispatchmodels.model.model import Model
-from dispatchmodels.model.parts import curves
+from dispatchmodels.model.parts import curves, segments
 from dispatchmodels.model.parts.capability import reactive_costs
 from dispatchmodels.model.parts.commitment import switching_costs
 from dispatchmodels.model.parts.output_limits import Output, output_caps, output_limits
@@ -55,9 +55,11 @@ def generators(m: Model, case: Case) -> None:
                 c * m.pg[names[g], t] ** power for g, c in zip(priced, coefficients[priced].tolist(), strict=True)
             ]
         m.add_cost("generation", t, per_hour=total(terms))
-    curves.add_curves(
-        m, "cost_points", m.builtin.p_output, "generation", on=status.on, caps=partial(output_caps, status)
-    )
+    if segments.suit(m, case):
+        segments.add_segments(m, case)
+    else:
+        caps = partial(output_caps, status)
+        curves.add_curves(m, "cost_points", m.builtin.p_output, "generation", on=status.on, caps=caps)
 
 
 def _tables(m: Model, point: Point) -> dict[str, Any]:
@@ -85,6 +87,7 @@ def _polynomial(case: Case) -> list[np.ndarray]:
 
 def _settle(m: Model, point: Point) -> None:
     curves.settle_curves(m, "cost_points", point.values(m.pg), running(m, point))
+    segments.settle_segments(m, point)
 
 
 PART = Part(generators, declare=declare_output, finish=output_limits, tables=_tables, settle=_settle)
