@@ -90,7 +90,7 @@ class Imbalance:
         form = getattr(self._rounds.m.builtin, "form", None)
         return form if isinstance(form, ShiftFactorForm) else None
 
-    def _in_balances(self) -> list[tuple[np.ndarray, ...]]:
+    def _in_balances(self) -> list[tuple[Any, Any, Any]]:
         entries, form = [], self._shift_factors()
         period, node = self.gaps["period"].to_numpy(), self.gaps["node"].to_numpy()
         node = form.grid.references[form.grid.island[node]] if form else node
@@ -107,7 +107,7 @@ class Imbalance:
             entries.append((self.gaps[kind].to_numpy()[columns], row_of[period, node][columns], columns))
         return entries
 
-    def _in_flows(self) -> list[tuple[np.ndarray, ...]]:
+    def _in_flows(self) -> list[tuple[Any, Any, Any]]:
         """In the shift-factor form, a gap moves every flow and angle of its period directly."""
         if (form := self._shift_factors()) is None:
             return []
