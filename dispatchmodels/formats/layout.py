@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,8 @@ from . import asides
 
 Rows = list[list[Any]]
 
+# The scenarios of a batch share most of their tables, which never change, and each result saves its case.
+_RENDERED: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 _ALWAYS = {"generators": "p_max", "loads": "p", "periods": "hours"}
 _UNFIT_FOR_TITLES = re.compile(r"""[\\/:*?"<>|\[\]%'\x00-\x1f]|\.""")
 _UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
@@ -30,32 +34,41 @@ def settings_of(case: Case) -> dict[str, Any]:
     return {"format": FORMAT_VERSION} | {key: value for key, value in settings.items() if key not in unsaid}
 
 
-def sheets_of(case: Case) -> dict[str, Rows]:
+def sheets_of(case: Case, render: Callable[[Rows], Any] = list) -> dict[str, Any]:
     """Each table and series with its header row, less the columns that hold only their default."""
     sheets, series = {}, case.series
-    for table, schema in SCHEMA.items():
-        columns = _stated_columns(case, table)
-        has_own = bool(set(columns) - {"name", *schema.columns})
-        if table == "periods":
-            if _periods_are_implied(case, columns, bool(series)):
-                continue
-            columns = {"period": case.periods.index.tolist()} | columns
-        rows = _rows(columns)
-        if schema.named and any(map(_could_pass_for_a_remark, rows[1:])):
-            # A value in every row keeps a name such as "Total" or "# 2" from passing for a remark.
-            anchor = "v_min" if table == "buses" else "in_service"
-            rows = _rows(columns | {anchor: case.column(table, anchor).tolist()})
-        if table in REQUIRED_TABLES or len(rows) > 1 or has_own:
-            sheets[table] = rows
-            _check_text(table, [*columns, *(cell for column in columns.values() for cell in column)])
+    for table in SCHEMA:
+        known = _RENDERED.setdefault(case._content.tables[table], {}) if table != "periods" else {}
+        if (table, render) not in known:
+            rows = _table_rows(case, table, bool(series))
+            known[table, render] = rows and render(rows)
+        if known[table, render]:
+            sheets[table] = known[table, render]
     for key, frame in series.items():
         table, _, column = key.partition(".")
         title = f"{table}." + _UNFIT_FOR_TITLES.sub(lambda found: f"%{ord(found[0]):02X}", column)
         _check_text(key, [key])
         if title.casefold() in map(str.casefold, sheets):
             raise CaseError(f"the series {key} differs from another only in letter case, which files cannot keep apart")
-        sheets[title] = _series_rows(frame, getattr(SCHEMA[table].columns.get(column), "type", "number"))
+        sheets[title] = render(_series_rows(frame, getattr(SCHEMA[table].columns.get(column), "type", "number")))
     return sheets
+
+
+def _table_rows(case: Case, table: str, has_series: bool) -> Rows:
+    """None at all for a table that need not be written."""
+    schema, columns = SCHEMA[table], _stated_columns(case, table)
+    has_own = bool(set(columns) - {"name", *schema.columns})
+    if table == "periods":
+        if _periods_are_implied(case, columns, has_series):
+            return []
+        columns = {"period": case.periods.index.tolist()} | columns
+    rows = _rows(columns)
+    if schema.named and any(map(_could_pass_for_a_remark, rows[1:])):
+        # A value in every row keeps a name such as "Total" or "# 2" from passing for a remark.
+        anchor = "v_min" if table == "buses" else "in_service"
+        rows = _rows(columns | {anchor: case.column(table, anchor).tolist()})
+    _check_text(table, [*columns, *(cell for column in columns.values() for cell in column)])
+    return rows if table in REQUIRED_TABLES or len(rows) > 1 or has_own else []
 
 
 def _could_pass_for_a_remark(row: list[Any]) -> bool:

@@ -11,6 +11,10 @@ from dispatchmodels.case import Case
 
 def islands(case: Case) -> np.ndarray:
     """Each bus's island: 0, 1, ... in the order of their first buses. HVDC links do not join islands."""
+    return case._cached("islands", lambda: _islands(case))
+
+
+def _islands(case: Case) -> np.ndarray:
     size = len(case.names("buses"))
     ends = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
     graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(size, size))

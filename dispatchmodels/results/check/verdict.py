@@ -17,7 +17,14 @@ def violation_frame(rows: pd.DataFrame | Iterable[Mapping[str, Any] | Sequence[A
     if isinstance(rows, pd.DataFrame):
         rows = rows[COLUMNS].itertuples(index=False)
     records = [[row.get(name) for name in COLUMNS] if isinstance(row, Mapping) else list(row) for row in rows]
+    return _frame(records) if records else _NO_VIOLATIONS.copy()
+
+
+def _frame(records: list[list[Any]]) -> pd.DataFrame:
     return pd.DataFrame(records, columns=COLUMNS, dtype=object).astype({"amount": float})
+
+
+_NO_VIOLATIONS = _frame([])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
