@@ -36,7 +36,7 @@ _EXPORTS = {
     "report.html": ("write_report",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
-__all__ = [*_HOMES, "plot"]  # noqa: F822
+__all__ = [*_HOMES, "plot"]
 
 
 def __getattr__(name: str) -> Any:

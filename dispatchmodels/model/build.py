@@ -125,7 +125,7 @@ def _run_network(m: Model, step: Callable[[Model, Case], None]) -> None:
 
 
 def _leave_out_limits(m: Model) -> None:
-    wanted, known = set(m.builtin.state.left_out) - set(PARTS), set()
+    wanted, known = set(m.builtin.state.left_out) - set(PARTS), set[str | None]()
     for component in m.component_objects((pyo.Var, pyo.Constraint)) if wanted else ():
         described = description(component)
         if described.by_user:

@@ -175,7 +175,7 @@ class Model(pyo.ConcreteModel):
         """
         if not isinstance(component, ComponentBase) or component.model() is not self:
             raise PartError(f"describe: {component!r} is no component of this model")
-        given = {"unit": unit, "relaxable": relaxable, "meaning": meaning}
+        given: dict[str, Any] = {"unit": unit, "relaxable": relaxable, "meaning": meaning}
         changes = {key: value for key, value in given.items() if value is not None} | more
         component = component.parent_component()
         self.builtin.state.descriptions[component.name] = replace(description(component), **changes)
@@ -197,7 +197,7 @@ class Model(pyo.ConcreteModel):
         super().__setattr__(name, val)
 
     def _period(self, t: Any, caller: str) -> int:
-        if (t.__class__ is not int and not isinstance(t, Integral)) or not 0 <= t < len(self.builtin.p.fixed):
+        if (t.__class__ is not int and not isinstance(t, Integral)) or not 0 <= int(t) < len(self.builtin.p.fixed):
             raise PartError(f"{caller}: {t!r} is no period; t counts from 0 to {len(self.T) - 1}, as in m.T")
         return int(t)
 

@@ -82,7 +82,7 @@ def _padded(values: np.ndarray, length: int, filler: int) -> np.ndarray:
 
 
 def _used_columns(functions: Functions) -> np.ndarray:
-    used = np.zeros(functions.matrix.shape[1], bool)
+    used = np.zeros(functions.matrix.shape[1], dtype=np.bool_)
     for matrix in (functions.matrix, *(terms.slots for terms in functions.terms)):
         used[matrix.indices] = True
     return used

@@ -20,15 +20,15 @@ def attempt(backend: Backend, problem: Problem, run: Run, warm: Warm) -> Outcome
     began = time.perf_counter()
     outcome = backend.function()(problem, run, warm) if run.seconds_left > 0 else Outcome("time_limit", "not started")
     seconds = time.perf_counter() - began
-    if outcome.x is not None:
+    if (x := outcome.x) is not None:
         allowance = _WITH_INTEGERS if problem.has_integers or outcome.duals is None else _FEASIBLE
-        excess = infeasibility(problem, outcome.x)
+        excess = infeasibility(problem, x)
         accuracy = run.accuracy if outcome.status == "optimal" else run.tolerance  # only a claim may be rough
         if not excess <= allowance * max(accuracy, 1e-8):
             rejected = {"status": "failed", "message": f"its answer breaks a limit by {excess:.1e} (scaled)"}
             outcome = replace(outcome, x=None, **(rejected if outcome.status == "optimal" else {}))
         elif outcome.status == "optimal" and outcome.duals is not None:
-            error = _optimality_error(problem, outcome.x, outcome.duals)
+            error = _optimality_error(problem, x, outcome.duals)
             if not error <= _STATIONARY * max(run.accuracy, 1e-8):
                 outcome = replace(
                     outcome, status="failed", message=f"its answer is not optimal, by {error:.1e} (scaled)"

@@ -92,11 +92,10 @@ def _choose_segments(
 
     block.at_output = pyo.Constraint(list(corners), rule=lambda _, name, t: output[name, t] == mixed(name, t, 0))
     block.at_cost = pyo.Constraint(list(corners), rule=lambda _, name, t: height[name, t] == mixed(name, t, 1))
-    for component, unit in ((block.chosen, ""), (block.share, "share"), (block.shares, "share"), (block.one_segment, "share"),
-                            (block.at_output, "power"), (block.at_cost, "money/h")):  # fmt: skip
-        m.describe(
-            component, unit=unit, meaning="The choice of a segment of a curve that is not convex", reported=False
-        )
+    meaning = "The choice of a segment of a curve that is not convex"
+    units = {"chosen": "", "share": "share", "shares": "share", "one_segment": "share"}
+    for name, unit in (units | {"at_output": "power", "at_cost": "money/h"}).items():
+        m.describe(block.component(name), unit=unit, meaning=meaning, reported=False)
 
 
 def _on_curve(x: np.ndarray, y: np.ndarray, at: np.ndarray) -> np.ndarray:

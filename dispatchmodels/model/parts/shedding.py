@@ -16,7 +16,7 @@ from dispatchmodels.model.point import Point
 def declare_loads(m: Model, case: Case) -> None:
     p, q = case.array("loads", "p"), case.array("loads", "q")
     for injections, demand in ((m.builtin.p, p), (m.builtin.q, q)):
-        np.subtract.at(injections.fixed, (slice(None), case.positions("loads")), demand)
+        np.subtract.at(injections.fixed.T, case.positions("loads"), demand.T)
     sheddable = _sheddable(case) & ("shedding" not in m.builtin.state.left_out)
     shed = OnDemandVar(m.LOADS, m.T, bounds=(0, 0), initialize=0)
     described = {"unit": "power", "meaning": "Load that is not served", "limits": (None, "shed_max")}

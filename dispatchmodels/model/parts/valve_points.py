@@ -20,7 +20,7 @@ def valve_points(m: Model, case: Case) -> None:
     """The cost lies above the sine and above its mirror image, which is exact and smooth."""
     status, (e, f, p_min) = status_of(m), data(case, "generators", "valve_e", "valve_f", "p_min")
     where = has_valves(case)
-    require_finite_limits(case, where.any(axis=0), "valve points")
+    require_finite_limits(case, np.asarray(where.any(axis=0)), "valve points")
     cost = variable(m, "valve_cost", "generators", 0, where=where, unit="money/h", meaning="Cost of valve points")
 
     def arch(g: str, t: int) -> Any:

@@ -21,8 +21,10 @@ from dispatchmodels.studies.dispatch.options import SolveOptions
 from dispatchmodels.studies.dispatch.prices import add_price_tables
 from dispatchmodels.studies.dispatch.rounds import SolvedPoint
 
-_PRICED = ("duals", "binding", "congestion_rent", "generators.price", "generators.revenue", "generators.profit")
-_PRICED += tuple(f"buses.price{kind}" for kind in ("", "_q", "_energy", "_congestion", "_loss"))  # type: ignore[assignment]
+_PRICED = (
+    *("duals", "binding", "congestion_rent", "generators.price", "generators.revenue", "generators.profit"),
+    *(f"buses.price{kind}" for kind in ("", "_q", "_energy", "_congestion", "_loss")),
+)
 _REACTIVE = ("generators.q", "storage.q", "branches.q_from", "branches.q_to", "buses.price_q")
 
 
@@ -99,7 +101,7 @@ def _labelled(
     quantities: dict[str, dict[str, Quantity]],
 ) -> dict[str, Any]:
     """Sort what parts and network gave into tables, extras, and replacements for values and duals."""
-    tables = {}
+    tables: dict[str, Any] = {}
     for key, values in arrays.items():
         group, _, name = key.partition(".")
         if not isinstance(values, np.ndarray):

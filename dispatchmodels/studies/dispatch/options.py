@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any
@@ -15,8 +15,6 @@ from dispatchmodels.model.networks import network_named
 from dispatchmodels.results import Result
 from dispatchmodels.solvers.backends import BACKENDS, PYOMO_PREFIX, backend_named
 from dispatchmodels.solvers.run import TOLERANCE, Run
-
-MODEL_KEYWORDS = ("network", "without", "contingencies")  # they shape the model; the rest steer its solution
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,7 @@ class SolveOptions:
     bound: bool = False
     contingencies: Any = None
     without: Any = ()
-    soft: Mapping[str, float] | None = field(default=None)
+    soft: Mapping[str, float] | None = None
     price_reference: Any = None
     diagnose: bool | float = True
 

@@ -55,7 +55,7 @@ def _weights(case: Case, island: np.ndarray, reference: Any) -> tuple[np.ndarray
         listed = ", ".join(names[bus] for bus in buses[:10]) + ", ..." * (len(buses) > 10)
         return weights, f"bus {listed}" if len(buses) == 1 else f"buses {listed}, one in each island"
     load = np.zeros(weights.shape)
-    np.add.at(load, (slice(None), case.positions("loads")), case.array("loads", "p").clip(min=0))
+    np.add.at(load.T, case.positions("loads"), case.array("loads", "p").clip(min=0).T)
     whole = _island_sums(load, island)
     return np.where(whole > 0, load / np.where(whole > 0, whole, 1), weights), "the load-weighted mean"
 
@@ -64,7 +64,7 @@ def _island_sums(values: np.ndarray, island: np.ndarray) -> np.ndarray:
     if not island.any():
         return np.tile(values.sum(axis=1, keepdims=True), len(island))
     sums = np.zeros((len(values), island.max() + 1))
-    np.add.at(sums, (slice(None), island), values)
+    np.add.at(sums.T, island, values.T)
     return sums[:, island]
 
 

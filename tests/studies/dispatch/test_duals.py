@@ -42,9 +42,11 @@ def test_every_kind_of_binding_limit_saves_what_its_dual_says(day):
     for row in rows.itertuples():
         key, step = f"{columns[row.constraint]}.{row.constraint}", 1e-5 if row.constraint == "v_max" else 1e-3
         hours = case.periods["hours"][row.period] if "ramp" in row.constraint else 1
-        fall = -slope(
-            lambda h: dm.solve(nudged(case, key, row.element, row.period, h / hours), network).objective, step
-        )  # noqa: B023
+
+        def cost(h, key=key, row=row, hours=hours):
+            return dm.solve(nudged(case, key, row.element, row.period, h / hours), network).objective
+
+        fall = -slope(cost, step)
         assert result.duals(row.constraint).loc[row.period, row.element] == pytest.approx(fall, rel=5e-3) == row.dual
     assert result.binding["saving"].is_monotonic_decreasing
 

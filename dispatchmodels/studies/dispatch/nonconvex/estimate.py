@@ -23,7 +23,7 @@ _TANGENTS = 8
 
 @dataclass(frozen=True)
 class Valve:
-    """The term |e · sin(f · s)| of one unit in one period, where s = output − p_min · on. `on` is None if it always is."""
+    """One unit's term |e · sin(f · s)| in one period, where s = output − p_min · on. `on` is None if always on."""
 
     output: int
     cost: int
