@@ -102,7 +102,7 @@ def test_reports_open_offline_with_names_as_text(tmp_path):
             expect(page.locator(".figure .cartesianlayer")).to_have_count(page.locator(".figure").count())
             expect(page.locator("body img, body i")).to_have_count(0)
         expect(page.locator("h1")).to_have_text(f"{HTML}: DC dispatch")
-        expect(page.locator(".figure").first.locator(".legendtext").last).to_have_text("</script><img..t(1)><b>%{y}")
+        expect(page.locator(".figure").first.locator(".legendtext").last).to_have_text("</script><img..rt(1)><b>%{y}")
         assert page.get_by_text("Price (<i>$/MWh)").count() == 2
         assert not any(
             "Share" in (button.get_attribute("data-title") or "") for button in page.locator(".modebar-btn").all()
