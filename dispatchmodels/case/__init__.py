@@ -1,5 +1,5 @@
 """The immutable Case: its schema, validation, edits and cost curves."""
 
-from .case import Case
+from dispatchmodels.case.case import Case
 
 __all__ = ["Case"]

@@ -8,15 +8,15 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..errors import CaseError
-from . import edits, profile, summary
-from .cells import is_real
-from .content import Content, assemble
-from .headers import slip_for, suggestion
-from .schema import NAMED_TABLES, SCHEMA
-from .service import bus_kinds, in_service
-from .tables import Faults, blanks
-from .validate import validate
+from dispatchmodels.case import edits, profile, summary
+from dispatchmodels.case.cells import is_real
+from dispatchmodels.case.content import Content, assemble
+from dispatchmodels.case.headers import slip_for, suggestion
+from dispatchmodels.case.schema import NAMED_TABLES, SCHEMA
+from dispatchmodels.case.service import bus_kinds, in_service
+from dispatchmodels.case.tables import Faults, blanks
+from dispatchmodels.case.validate import validate
+from dispatchmodels.errors import CaseError
 
 T = TypeVar("T")
 

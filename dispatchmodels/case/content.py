@@ -10,13 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CaseError
-from . import cells, horizon
-from .headers import match_header, suggestion
-from .horizon import Timeline
-from .schema import FORMAT_VERSION, NETWORKS, POWER_UNITS, REQUIRED_TABLES, SCHEMA, SETTINGS, fold
-from .series import Series, build_series, names_element, series_key
-from .tables import Faults, Origin, RawTable, Table, blanks, build_table, empty_table, raw_table, warn
+from dispatchmodels.case import cells, horizon
+from dispatchmodels.case.headers import match_header, suggestion
+from dispatchmodels.case.horizon import Timeline
+from dispatchmodels.case.schema import FORMAT_VERSION, NETWORKS, POWER_UNITS, REQUIRED_TABLES, SCHEMA, SETTINGS, fold
+from dispatchmodels.case.series import Series, build_series, names_element, series_key
+from dispatchmodels.case.tables import (
+    Faults,
+    Origin,
+    RawTable,
+    Table,
+    blanks,
+    build_table,
+    empty_table,
+    raw_table,
+    warn,
+)
+from dispatchmodels.errors import CaseError
 
 MAX_PERIOD_ELEMENTS = 500_000_000
 SINGLE_BUS = "bus"

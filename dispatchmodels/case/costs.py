@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .case import Case
-from .schema import SCHEMA
+from dispatchmodels.case.case import Case
+from dispatchmodels.case.schema import SCHEMA
 
 
 def cost_points(case: Case, table: str = "cost_points") -> dict[str, tuple[np.ndarray, np.ndarray]]:

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CaseError
-from . import cells, horizon
-from .content import Content, set_periods
-from .headers import match_header, suggestion
-from .schema import NAMED_TABLES, SCHEMA
-from .series import Series, build_series, names_element, series_key
-from .tables import Faults, Origin, RawTable, Table, filled, frame_cells, typed
-from .validate import validate
+from dispatchmodels.case import cells, horizon
+from dispatchmodels.case.content import Content, set_periods
+from dispatchmodels.case.headers import match_header, suggestion
+from dispatchmodels.case.schema import NAMED_TABLES, SCHEMA
+from dispatchmodels.case.series import Series, build_series, names_element, series_key
+from dispatchmodels.case.tables import Faults, Origin, RawTable, Table, filled, frame_cells, typed
+from dispatchmodels.case.validate import validate
+from dispatchmodels.errors import CaseError
 
 
 def _rows(content: Content, table: str, names: Any) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import CaseError
+from dispatchmodels.errors import CaseError
 
 _WATTS = {"kW": 1e3, "MW": 1e6}
 

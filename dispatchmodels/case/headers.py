@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .schema import SCHEMA, Column, fold
-from .units import conversion, is_per_unit, split_header
+from dispatchmodels.case.schema import SCHEMA, Column, fold
+from dispatchmodels.case.units import conversion, is_per_unit, split_header
 
 # What other tools call our columns. These are only ever suggested: their meaning may differ.
 _SYNONYMS = {

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import cells, clock
-from .schema import fold
-from .tables import Faults, Origin, RawTable, frame_cells, warn
-from .units import hours_in, split_header
+from dispatchmodels.case import cells, clock
+from dispatchmodels.case.schema import fold
+from dispatchmodels.case.tables import Faults, Origin, RawTable, frame_cells, warn
+from dispatchmodels.case.units import hours_in, split_header
 
 _ROLES = {
     "period": "period periods snapshot snapshots timestep step interval index",

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CaseError
-from . import cells
-from .case import Case
-from .edits import validated
-from .schema import SCHEMA, TABLE_BY_HEADER, Column, fold
-from .series import Series, series_key
-from .tables import Faults, Origin, filled, suggestion, typed
+from dispatchmodels.case import cells
+from dispatchmodels.case.case import Case
+from dispatchmodels.case.edits import validated
+from dispatchmodels.case.schema import SCHEMA, TABLE_BY_HEADER, Column, fold
+from dispatchmodels.case.series import Series, series_key
+from dispatchmodels.case.tables import Faults, Origin, filled, suggestion, typed
+from dispatchmodels.errors import CaseError
 
 
 @dataclass(frozen=True)

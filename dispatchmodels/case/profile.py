@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CaseError
-from . import cells, horizon
-from .content import Content
-from .edits import follow, validated
-from .headers import closest, match_header
-from .schema import Column, fold
-from .series import Series, element_of, gapless, is_remark
-from .tables import Faults, RawTable, warn
-from .units import active_kind, cell_unit, split_header
+from dispatchmodels.case import cells, horizon
+from dispatchmodels.case.content import Content
+from dispatchmodels.case.edits import follow, validated
+from dispatchmodels.case.headers import closest, match_header
+from dispatchmodels.case.schema import Column, fold
+from dispatchmodels.case.series import Series, element_of, gapless, is_remark
+from dispatchmodels.case.tables import Faults, RawTable, warn
+from dispatchmodels.case.units import active_kind, cell_unit, split_header
+from dispatchmodels.errors import CaseError
 
 _FACTOR = Column("factor", "", unit="share")
 _AMOUNTS = {kind: Column("p", "", unit=kind) for kind in ("power", "energy")}

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from . import cells
-from .headers import match_header, suggestion
-from .schema import NAMED_TABLES, SCHEMA, TABLE_BY_HEADER, Column, fold
-from .tables import Faults, Origin, RawTable, Table, filled, typed, warn
-from .units import is_per_unit, split_header
+from dispatchmodels.case import cells
+from dispatchmodels.case.headers import match_header, suggestion
+from dispatchmodels.case.schema import NAMED_TABLES, SCHEMA, TABLE_BY_HEADER, Column, fold
+from dispatchmodels.case.tables import Faults, Origin, RawTable, Table, filled, typed, warn
+from dispatchmodels.case.units import is_per_unit, split_header
 
 
 @dataclass(frozen=True, eq=False)

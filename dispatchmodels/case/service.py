@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .content import Content
-from .schema import SCHEMA
-from .series import Series
-from .tables import blanks
+from dispatchmodels.case.content import Content
+from dispatchmodels.case.schema import SCHEMA
+from dispatchmodels.case.series import Series
+from dispatchmodels.case.tables import blanks
 
 
 def in_service(content: Content) -> Content | None:

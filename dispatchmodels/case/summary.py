@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .schema import SCHEMA
+from dispatchmodels.case.schema import SCHEMA
 
 if TYPE_CHECKING:
-    from .case import Case
+    from dispatchmodels.case.case import Case
 
 
 def facts(case: Case) -> dict[str, str]:

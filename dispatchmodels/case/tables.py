@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CaseError, CaseWarning
-from . import cells
-from .headers import closest, fits, match_header, meanings, slip_for, suggestion
-from .schema import SCHEMA, Column, fold
-from .units import cell_unit, conversion, is_per_unit
+from dispatchmodels.case import cells
+from dispatchmodels.case.headers import closest, fits, match_header, meanings, slip_for, suggestion
+from dispatchmodels.case.schema import SCHEMA, Column, fold
+from dispatchmodels.case.units import cell_unit, conversion, is_per_unit
+from dispatchmodels.errors import CaseError, CaseWarning
 
 _SUGGESTIONS = 20  # looking for a close name is slow, and a long list of faults needs no more
 _FAULTS_KEPT = 10_000

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import re
 
-from .cells import tidy
-from .schema import POWER_UNITS, unit_label
+from dispatchmodels.case.cells import tidy
+from dispatchmodels.case.schema import POWER_UNITS, unit_label
 
 _HEADER = re.compile(r"(?P<name>[^(\[]*)[(\[](?P<unit>.*)[)\]]\s*", re.DOTALL)
 _SUFFIX = re.compile(r"(?P<name>.+?)[\s_/,]+(?:in[\s_]+)?(?P<unit>[kmg](?:wh?|var?)|pu|p\.u\.|%|deg)", re.IGNORECASE)

@@ -7,10 +7,10 @@ from collections.abc import Callable, Collection, Iterator
 import numpy as np
 import pandas as pd
 
-from .cells import show
-from .content import Content
-from .schema import SCHEMA, Column
-from .tables import Faults, blanks
+from dispatchmodels.case.cells import show
+from dispatchmodels.case.content import Content
+from dispatchmodels.case.schema import SCHEMA, Column
+from dispatchmodels.case.tables import Faults, blanks
 
 _DOMAINS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], str]] = {
     "positive": (lambda v: v <= 0, "must be above 0"),

@@ -7,11 +7,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import CaseError
-from .examples import example_folder, list_examples
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.examples import example_folder, list_examples
 
 if TYPE_CHECKING:
-    from ..case import Case
+    from dispatchmodels.case import Case
 
 FOLDER = ""
 READERS = {
@@ -65,7 +65,7 @@ def read_case(path: str | PathLike[str]) -> Case:
 
 def write_case(case: Case, path: str | PathLike[str]) -> None:
     """Write a folder of CSV files, or by the path's ending a workbook (.xlsx) or a MATPOWER file (.m)."""
-    from ..case import Case
+    from dispatchmodels.case import Case
 
     if not isinstance(case, Case):
         raise CaseError(f"write_case takes a Case and then a path, not {type(case).__name__}")

@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ..case.cells import is_flag_word
-from ..case.units import is_unit
-from .decimals import Decimals
+from dispatchmodels.case.cells import is_flag_word
+from dispatchmodels.case.units import is_unit
+from dispatchmodels.formats.decimals import Decimals
 
 Row = Sequence[Any]
 

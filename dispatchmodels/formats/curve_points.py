@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..case import cells
-from ..case.schema import fold
-from ..case.tables import RawTable
-from ..case.units import split_header
-from ..errors import CaseError
-from .sheets import read_table
+from dispatchmodels.case import cells
+from dispatchmodels.case.schema import fold
+from dispatchmodels.case.tables import RawTable
+from dispatchmodels.case.units import split_header
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.sheets import read_table
 
 _MEASURED = ("cost", "heat", "incremental_heat")
 _HEADERS = {fold(name): name for name in ("p", "name", *_MEASURED)}

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ..case.cells import NumberReader, are_plain, plain_number, show, tidy
-from ..case.tables import warn
-from ..case.units import cell_unit
+from dispatchmodels.case.cells import NumberReader, are_plain, plain_number, show, tidy
+from dispatchmodels.case.tables import warn
+from dispatchmodels.case.units import cell_unit
 
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")

@@ -11,10 +11,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..errors import CaseError
-from .limits import MAX_CELLS, check_cells, read_bytes
-from .safe_csv import restore
-from .text import decode
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.limits import MAX_CELLS, check_cells, read_bytes
+from dispatchmodels.formats.safe_csv import restore
+from dispatchmodels.formats.text import decode
 
 HEADER_DEPTH = 50  # rows in which a header is looked for
 _SEPARATORS = ",;\t|"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from difflib import get_close_matches
 from pathlib import Path
 
-from ..errors import CaseError
+from dispatchmodels.errors import CaseError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 

@@ -7,15 +7,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..case import Case
-from ..case.tables import warn
-from ..errors import CaseError
-from .atomic import whole_folder
-from .gather import gather, key_of, read_settings, sort_titles
-from .layout import settings_of, sheets_of
-from .safe_csv import csv_bytes
-from .sheets import open_sheet
-from .text import read_toml
+from dispatchmodels.case import Case
+from dispatchmodels.case.tables import warn
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.atomic import whole_folder
+from dispatchmodels.formats.gather import gather, key_of, read_settings, sort_titles
+from dispatchmodels.formats.layout import settings_of, sheets_of
+from dispatchmodels.formats.safe_csv import csv_bytes
+from dispatchmodels.formats.sheets import open_sheet
+from dispatchmodels.formats.text import read_toml
 
 SETTINGS_FILE = "case.toml"
 # Windows hides endings, so a second one is easily added.

@@ -9,17 +9,17 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from ..case import Case, cells
-from ..case.content import checked_settings
-from ..case.headers import closest, match_header
-from ..case.schema import NAMED_TABLES, REQUIRED_TABLES, SCHEMA, SETTINGS, TABLE_BY_HEADER, fold
-from ..case.tables import RawTable, warn
-from ..case.units import split_header
-from ..errors import CaseError
-from .decimals import Decimals
-from .delimited import Sheet
-from .shapes import SeriesShape, Shape, TableShape
-from .sheets import set_number_readers, stated_power_units, tabulate
+from dispatchmodels.case import Case, cells
+from dispatchmodels.case.content import checked_settings
+from dispatchmodels.case.headers import closest, match_header
+from dispatchmodels.case.schema import NAMED_TABLES, REQUIRED_TABLES, SCHEMA, SETTINGS, TABLE_BY_HEADER, fold
+from dispatchmodels.case.tables import RawTable, warn
+from dispatchmodels.case.units import split_header
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.decimals import Decimals
+from dispatchmodels.formats.delimited import Sheet
+from dispatchmodels.formats.shapes import SeriesShape, Shape, TableShape
+from dispatchmodels.formats.sheets import set_number_readers, stated_power_units, tabulate
 
 SETTING_BY_HEADER = {fold(key): key for key in (*SETTINGS, "format")}
 

@@ -10,12 +10,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from ..case import Case
-from ..case.headers import match_header
-from ..case.schema import FORMAT_VERSION, REQUIRED_TABLES, SCHEMA, SETTINGS
-from ..case.tables import blanks
-from ..errors import CaseError
-from . import asides
+from dispatchmodels.case import Case
+from dispatchmodels.case.headers import match_header
+from dispatchmodels.case.schema import FORMAT_VERSION, REQUIRED_TABLES, SCHEMA, SETTINGS
+from dispatchmodels.case.tables import blanks
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats import asides
 
 Rows = list[list[Any]]
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..case import content as _content
-from ..errors import CaseError
+from dispatchmodels.case import content as _content
+from dispatchmodels.errors import CaseError
 
 MAX_FILE_BYTES = 500 * 2**20  # PGLib's largest case has 27 MB
 MAX_UNPACKED_BYTES = 1024 * 2**20  # of a workbook or a .mat file

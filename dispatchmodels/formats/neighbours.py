@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..case import Case
-from ..case.schema import SCHEMA
+from dispatchmodels.case import Case
+from dispatchmodels.case.schema import SCHEMA
 
 Block = dict[str, Any]  # some rows of a table. A column is one value, one per element, or [period, element].
 _NAMES_SHOWN = 5

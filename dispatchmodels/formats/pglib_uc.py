@@ -11,10 +11,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..case import Case
-from ..errors import CaseError, CaseWarning
-from .limits import read_bytes
-from .text import decode
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError, CaseWarning
+from dispatchmodels.formats.limits import read_bytes
+from dispatchmodels.formats.text import decode
 
 _TOP = ("time_periods", "demand", "reserves", "thermal_generators", "renewable_generators")
 _RANGE = ("power_output_minimum", "power_output_maximum")

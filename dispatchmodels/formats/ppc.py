@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from ..case import Case
-from ..errors import CaseError
-from .matpower.matlab import NotUnderstood, Unknown
-from .matpower.mpc import Mpc
-from .matpower.to_case import to_case
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.matpower.matlab import NotUnderstood, Unknown
+from dispatchmodels.formats.matpower.mpc import Mpc
+from dispatchmodels.formats.matpower.to_case import to_case
 
 _PANDAPOWER_ONLY = ("branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
 _PANDAPOWER_DEVICES = ("svc", "tcsc", "ssc", "vsc")

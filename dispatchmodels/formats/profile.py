@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from os import PathLike
 
-from ..case.profile import Profile
-from . import as_path
-from .shapes import ProfileShape
-from .sheets import read_one
+from dispatchmodels.case.profile import Profile
+from dispatchmodels.formats import as_path
+from dispatchmodels.formats.shapes import ProfileShape
+from dispatchmodels.formats.sheets import read_one
 
 
 def read_profile(path: str | PathLike[str]) -> Profile:

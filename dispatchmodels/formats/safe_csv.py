@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..case.cells import is_blank
-from ..errors import CaseError
-from .limits import read_bytes
-from .text import decode
+from dispatchmodels.case.cells import is_blank
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.limits import read_bytes
+from dispatchmodels.formats.text import decode
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r＝＋－＠]")
 

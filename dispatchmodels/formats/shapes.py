@@ -7,16 +7,16 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import Any
 
-from ..case import cells, clock
-from ..case.headers import match_header
-from ..case.horizon import period_role
-from ..case.profile import stated_measure
-from ..case.schema import SCHEMA, fold
-from ..case.tables import RawTable
-from ..case.units import cell_unit, split_header
-from ..errors import CaseError
-from . import asides
-from .asides import Row
+from dispatchmodels.case import cells, clock
+from dispatchmodels.case.headers import match_header
+from dispatchmodels.case.horizon import period_role
+from dispatchmodels.case.profile import stated_measure
+from dispatchmodels.case.schema import SCHEMA, fold
+from dispatchmodels.case.tables import RawTable
+from dispatchmodels.case.units import cell_unit, split_header
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats import asides
+from dispatchmodels.formats.asides import Row
 
 Kept = Sequence[tuple[int, Row]]
 

@@ -8,16 +8,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..case import cells
-from ..case.schema import fold
-from ..case.tables import Origin, RawTable, warn
-from ..case.units import split_header
-from ..errors import CaseError
-from . import asides
-from .asides import Row
-from .decimals import Evidence
-from .delimited import HEADER_DEPTH, Sheet, read_delimited
-from .shapes import AnyShape, SeriesShape, Shape
+from dispatchmodels.case import cells
+from dispatchmodels.case.schema import fold
+from dispatchmodels.case.tables import Origin, RawTable, warn
+from dispatchmodels.case.units import split_header
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats import asides
+from dispatchmodels.formats.asides import Row
+from dispatchmodels.formats.decimals import Evidence
+from dispatchmodels.formats.delimited import HEADER_DEPTH, Sheet, read_delimited
+from dispatchmodels.formats.shapes import AnyShape, SeriesShape, Shape
 
 WORKBOOKS = (".xlsx", ".xlsm")
 _ROWS_BLAMED = 20
@@ -44,7 +44,7 @@ def open_sheet(path: Path, shape: Shape) -> Sheet:
     """A text file, or the worksheet of a workbook that has this shape."""
     if path.suffix.casefold() not in WORKBOOKS:
         return read_delimited(path, shape.score)
-    from .xlsx import read_sheets
+    from dispatchmodels.formats.xlsx import read_sheets
 
     sheets = [sheet for sheet in read_sheets(path).values() if sheet and sheet.rows]
     fitting = [sheet for sheet in sheets if any(map(shape.score, sheet.rows[:HEADER_DEPTH]))]

@@ -8,8 +8,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..errors import CaseError
-from .limits import read_bytes
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.limits import read_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

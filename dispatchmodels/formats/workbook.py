@@ -5,14 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from ..case import Case
-from ..case.schema import fold
-from ..errors import CaseError
-from . import asides
-from .delimited import Sheet
-from .gather import SETTING_BY_HEADER, Opener, gather, key_of, read_settings, sort_titles
-from .layout import settings_of, sheets_of
-from .xlsx import read_sheets, write_sheets
+from dispatchmodels.case import Case
+from dispatchmodels.case.schema import fold
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats import asides
+from dispatchmodels.formats.delimited import Sheet
+from dispatchmodels.formats.gather import SETTING_BY_HEADER, Opener, gather, key_of, read_settings, sort_titles
+from dispatchmodels.formats.layout import settings_of, sheets_of
+from dispatchmodels.formats.xlsx import read_sheets, write_sheets
 
 _SETTINGS_TITLES = ("case", "case.toml", "settings")
 

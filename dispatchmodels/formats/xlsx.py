@@ -18,12 +18,12 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter, range_boundaries
 
-from ..case.cells import Share, is_blank
-from ..errors import CaseError
-from .atomic import whole_file
-from .delimited import Sheet
-from .limits import MAX_CELLS, check_cells, check_unpacked, read_bytes
-from .safe_csv import protect
+from dispatchmodels.case.cells import Share, is_blank
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.atomic import whole_file
+from dispatchmodels.formats.delimited import Sheet
+from dispatchmodels.formats.limits import MAX_CELLS, check_cells, check_unpacked, read_bytes
+from dispatchmodels.formats.safe_csv import protect
 
 # What Excel itself can hold.
 MAX_ROWS, MAX_COLUMNS, MAX_TITLE, _MAX_TEXT = 1_048_576, 16_384, 31, 32_767

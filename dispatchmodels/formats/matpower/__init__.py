@@ -5,12 +5,12 @@ from __future__ import annotations
 from os import PathLike
 from pathlib import Path
 
-from ...case import Case
-from ..limits import read_bytes
-from ..text import decode
-from . import matlab
-from .mpc import Mpc
-from .to_case import to_case
+from dispatchmodels.case import Case
+from dispatchmodels.formats.limits import read_bytes
+from dispatchmodels.formats.matpower import matlab
+from dispatchmodels.formats.matpower.mpc import Mpc
+from dispatchmodels.formats.matpower.to_case import to_case
+from dispatchmodels.formats.text import decode
 
 __all__ = ["read_matpower", "write_matpower"]
 
@@ -20,7 +20,7 @@ def read_matpower(path: str | PathLike[str]) -> Case:
     path = Path(path)
     content, source = read_bytes(path), str(path)
     if path.suffix.casefold() == ".mat":
-        from .matfile import read_variables
+        from dispatchmodels.formats.matpower.matfile import read_variables
 
         workspace = matlab.Workspace([], read_variables(content, source))
     else:
@@ -30,6 +30,6 @@ def read_matpower(path: str | PathLike[str]) -> Case:
 
 def write_matpower(case: Case, path: str | PathLike[str]) -> None:
     """Write a version 2 .m file. What the format cannot hold is named in a CaseWarning."""
-    from .writer import write
+    from dispatchmodels.formats.matpower.writer import write
 
     write(case, Path(path))

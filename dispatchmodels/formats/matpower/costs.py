@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...case.tables import Origin, RawTable
-from ...errors import CaseError
-from ..limits import check_cells
-from . import columns
-from .matlab import Ragged, Unknown
-from .mpc import Matrix, Mpc
+from dispatchmodels.case.tables import Origin, RawTable
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.limits import check_cells
+from dispatchmodels.formats.matpower import columns
+from dispatchmodels.formats.matpower.matlab import Ragged, Unknown
+from dispatchmodels.formats.matpower.mpc import Matrix, Mpc
 
 _FIRST = columns.COST.index("COST")
 

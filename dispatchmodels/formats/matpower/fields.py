@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...case.tables import closest
-from ...errors import CaseError
-from .columns import LABELS
-from .mpc import Mpc, is_matrix, warn
+from dispatchmodels.case.tables import closest
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.matpower.columns import LABELS
+from dispatchmodels.formats.matpower.mpc import Mpc, is_matrix, warn
 
 READ = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost", "storage", "time_elapsed", "version")
 _RESULTS = (

@@ -8,13 +8,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...case import Case
-from ...case.costs import cost_points
-from ...case.schema import POWER_UNITS, SCHEMA, SETTINGS
-from ...case.tables import Origin, blanks
-from . import columns
-from .mpc import Matrix
-from .to_case import power_factor
+from dispatchmodels.case import Case
+from dispatchmodels.case.costs import cost_points
+from dispatchmodels.case.schema import POWER_UNITS, SCHEMA, SETTINGS
+from dispatchmodels.case.tables import Origin, blanks
+from dispatchmodels.formats.matpower import columns
+from dispatchmodels.formats.matpower.mpc import Matrix
+from dispatchmodels.formats.matpower.to_case import power_factor
 
 _ALMOST_ZERO = 1e-9  # for a limit of 0, which MATPOWER would read as no limit
 _POWER = re.compile(r"(/?)(?:power|reactive|apparent|energy)(?:\^(\d))?")

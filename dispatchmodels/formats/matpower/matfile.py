@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import CaseError
-from .. import limits
-from .matlab import NotUnderstood, Unknown
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats import limits
+from dispatchmodels.formats.matpower.matlab import NotUnderstood, Unknown
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...case.tables import Origin, RawTable
-from ...errors import CaseError, CaseWarning
-from .matlab import ADVICE, Unknown, Workspace
+from dispatchmodels.case.tables import Origin, RawTable
+from dispatchmodels.errors import CaseError, CaseWarning
+from dispatchmodels.formats.matpower.matlab import ADVICE, Unknown, Workspace
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _REQUIRED = _VERSION_1_OUTPUTS[:4]

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...case import Case
-from ...case.tables import RawTable
-from ...errors import CaseError
-from . import columns, fields
-from .costs import check_rows, cost_matrix, read_costs
-from .mpc import Matrix, Mpc, blank_where, blank_zeros, is_matrix, warn
+from dispatchmodels.case import Case
+from dispatchmodels.case.tables import RawTable
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.matpower import columns, fields
+from dispatchmodels.formats.matpower.costs import check_rows, cost_matrix, read_costs
+from dispatchmodels.formats.matpower.mpc import Matrix, Mpc, blank_where, blank_zeros, is_matrix, warn
 
 Tables = dict[str, RawTable]
 _RAMPS_PER_HOUR = {"RAMP_AGC": 60, "RAMP_10": 6, "RAMP_30": 2}  # the last that is given counts, as in MOST

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...case import Case
-from ..atomic import whole_file
-from .from_case import Export
-from .mpc import warn
+from dispatchmodels.case import Case
+from dispatchmodels.formats.atomic import whole_file
+from dispatchmodels.formats.matpower.from_case import Export
+from dispatchmodels.formats.matpower.mpc import warn
 
 _KEYWORDS = ("case", "if", "else", "end", "for", "while", "switch", "try", "catch", "function", "return", "global")
 _NOTES = {

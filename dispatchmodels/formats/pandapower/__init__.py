@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...case import Case
-from ...errors import CaseError
-from ..neighbours import case_of
-from . import devices
-from .costs import Costs
-from .grid import Grid
-from .net import Net
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.neighbours import case_of
+from dispatchmodels.formats.pandapower import devices
+from dispatchmodels.formats.pandapower.costs import Costs
+from dispatchmodels.formats.pandapower.grid import Grid
+from dispatchmodels.formats.pandapower.net import Net
 
 
 def from_pandapower(net: Any) -> Case:

@@ -6,9 +6,9 @@ import warnings
 
 import numpy as np
 
-from ...errors import CaseWarning
-from ..neighbours import Block
-from .net import Net
+from dispatchmodels.errors import CaseWarning
+from dispatchmodels.formats.neighbours import Block
+from dispatchmodels.formats.pandapower.net import Net
 
 _TERMS = {
     **{"c0": ("cp0_eur", 0), "c1": ("cp1_eur_per_mw", 1), "c2": ("cp2_eur_per_mw2", 2)},

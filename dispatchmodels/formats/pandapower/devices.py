@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..neighbours import Block
-from .costs import Costs
-from .grid import Grid
-from .net import Net
+from dispatchmodels.formats.neighbours import Block
+from dispatchmodels.formats.pandapower.costs import Costs
+from dispatchmodels.formats.pandapower.grid import Grid
+from dispatchmodels.formats.pandapower.net import Net
 
 
 def convert(net: Net, grid: Grid, costs: Costs) -> dict[str, list[Block]]:

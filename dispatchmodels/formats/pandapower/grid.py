@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import CaseError
-from ..matpower.columns import BRANCH, BUS, BUS_KINDS, SAME_BRANCH
-from ..neighbours import Block
-from .net import Net
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.matpower.columns import BRANCH, BUS, BUS_KINDS, SAME_BRANCH
+from dispatchmodels.formats.neighbours import Block
+from dispatchmodels.formats.pandapower.net import Net
 
 V_MIN, V_MAX = 0.0, 2.0  # pandapower's, where a bus gives none
 _WINDINGS = ("hv", "mv", "lv")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import CaseError, CaseWarning
-from ..neighbours import listed
+from dispatchmodels.errors import CaseError, CaseWarning
+from dispatchmodels.formats.neighbours import listed
 
 _NOT_MODELLED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc")
 _DC_GRID = ("bus_dc", "line_dc", "source_dc", "load_dc")

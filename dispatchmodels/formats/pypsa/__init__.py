@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...case import Case
-from ...errors import CaseError
-from ..neighbours import Block, case_of, listed
-from . import devices, grid
-from .component import Component
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.neighbours import Block, case_of, listed
+from dispatchmodels.formats.pypsa import devices, grid
+from dispatchmodels.formats.pypsa.component import Component
 
 _CONVERTED = ("Generator", "Load", "StorageUnit", "Store", "Link", "Line", "Transformer", "ShuntImpedance")
 _DESCRIPTIVE = ("Bus", "Carrier", "LineType", "TransformerType", "SubNetwork", "Shape")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import CaseWarning
-from ..neighbours import listed, varies
+from dispatchmodels.errors import CaseWarning
+from dispatchmodels.formats.neighbours import listed, varies
 
 # These describe an asset, or matter only to what is refused anyway: expansion, investment periods, global constraints.
 _NO_EFFECT = {"name", "type", "carrier", "length", "terrain_factor", "weight", "build_year", "lifetime"}

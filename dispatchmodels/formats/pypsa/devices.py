@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..neighbours import Block
-from .component import Component
+from dispatchmodels.formats.neighbours import Block
+from dispatchmodels.formats.pypsa.component import Component
 
 _COMMITMENT = (
     *("start_up_cost", "shut_down_cost", "stand_by_cost", "min_up_time", "min_down_time"),

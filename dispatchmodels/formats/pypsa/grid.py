@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ...errors import CaseError
-from ..neighbours import Block
-from .component import Component
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.neighbours import Block
+from dispatchmodels.formats.pypsa.component import Component
 
 BASE_POWER = 100.0  # PyPSA's own per-unit values are on 1 MVA
 _PASSIVE = ("Bus", "LineType", "TransformerType", "Line", "Transformer", "ShuntImpedance")

@@ -9,8 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import columns
-from .values import Budget, NotUnderstood, array, copied, elementwise, known, number, numeric, scalar
+from dispatchmodels.formats.matpower import columns
+from dispatchmodels.formats.matpower.matlab.values import (
+    Budget,
+    NotUnderstood,
+    array,
+    copied,
+    elementwise,
+    known,
+    number,
+    numeric,
+    scalar,
+)
 
 CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "eps": np.finfo(float).eps}
 

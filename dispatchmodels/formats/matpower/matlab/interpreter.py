@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ....errors import CaseError
-from ...limits import MAX_LOOP_STEPS, MAX_NESTING
-from . import syntax as s
-from . import values as v
-from .functions import INDICES, call
-from .parser import parse
-from .values import NotUnderstood, Unknown
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.limits import MAX_LOOP_STEPS, MAX_NESTING
+from dispatchmodels.formats.matpower.matlab import syntax as s
+from dispatchmodels.formats.matpower.matlab import values as v
+from dispatchmodels.formats.matpower.matlab.functions import INDICES, call
+from dispatchmodels.formats.matpower.matlab.parser import parse
+from dispatchmodels.formats.matpower.matlab.values import NotUnderstood, Unknown
 
 _HARMLESS = frozenset(
     {"clc", "close", "disp", "display", "format", "fprintf", "more", "printf", "tic", "toc", "warning"}

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from . import syntax as s
-from .scanner import NUMBER, Scanner
+from dispatchmodels.formats.matpower.matlab import syntax as s
+from dispatchmodels.formats.matpower.matlab.scanner import NUMBER, Scanner
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*+")
 _NUMBER = re.compile(NUMBER)

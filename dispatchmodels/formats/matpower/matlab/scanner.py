@@ -8,9 +8,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ....errors import CaseError
-from ...limits import MAX_EXPRESSIONS, MAX_NESTING
-from .syntax import Constant, Numbers
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.limits import MAX_EXPRESSIONS, MAX_NESTING
+from dispatchmodels.formats.matpower.matlab.syntax import Constant, Numbers
 
 NUMBER = r"(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][+-]?[0-9]++)?"
 _SPACE = re.compile(r"(?:[^\S\n]++|\.\.\.[^\n]*+\n?(?:[^\S\n]*+[%#][^\n]*+\n)*+|[%#][^\n]*+)*+")

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...limits import MAX_COMPUTED_CELLS, MAX_NESTING
+from dispatchmodels.formats.limits import MAX_COMPUTED_CELLS, MAX_NESTING
 
 WHOLE = slice(None)
 _ELEMENTWISE: dict[str, Callable[..., np.ndarray]] = {
