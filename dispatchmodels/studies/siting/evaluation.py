@@ -60,7 +60,8 @@ class Evaluator:
     def dispatch(self, design: Design, time_limit: float | None, **changes: Any) -> Result:
         """The checked dispatch of the case with these batteries built."""
         keywords = {item.name: getattr(self.options, item.name) for item in fields(self.options)}
-        return solve(self.choices.built(design), **keywords | {"time_limit": time_limit} | changes)
+        keywords.update(changes, time_limit=time_limit)
+        return solve(self.choices.built(design), **keywords)
 
     def cost(self, design: Design, result: Result) -> float:
         """The annual cost, or the user's fitness."""
