@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
@@ -16,6 +17,28 @@ from dispatchmodels.results import Quantity, Result
 
 _SUMMED = ("solves", "seconds", "iterations")
 _SORTED_BY = ("saving", "price")
+
+
+class Shelf:
+    """The tables of the whole horizon, filled window by window, so that a long run never holds them twice."""
+
+    def __init__(self, periods: int) -> None:
+        self._periods = periods
+        self._tables: dict[str, tuple[np.ndarray, Any]] = {}
+
+    def put(self, piece: Result, start: int) -> Result:
+        """The piece, with only the keys of its tables left."""
+        for key, table in piece.tables.items():
+            if key not in self._tables:
+                self._tables[key] = np.empty((self._periods, *table.shape[1:])), table
+            self._tables[key][0][start : start + len(table)] = table.to_numpy(float)
+        return replace(piece, tables=dict.fromkeys(piece.tables))
+
+    def whole(self, key: str, labels: pd.Index) -> Any:
+        values, sample = self._tables[key]
+        if isinstance(sample, pd.Series):
+            return pd.Series(values[: len(labels)], labels, name=sample.name)
+        return pd.DataFrame(values[: len(labels)], labels, sample.columns, copy=False)
 
 
 def trimmed(result: Result, m: Model, count: int) -> Result:
@@ -58,14 +81,10 @@ def _costs(result: Result, m: Model, count: int) -> tuple[pd.Series, pd.Series]:
     return pd.Series(costs, dtype=float), pd.Series(by_users, dtype=float)
 
 
-def joined(case: Case, pieces: Sequence[Result], starts: pd.Index) -> Result:
+def joined(case: Case, pieces: Sequence[Result], starts: pd.Index, shelf: Shelf) -> Result:
     """The pieces begin at `starts`, and cover the case. What some window lacks, such as prices, the whole lacks."""
     first, labels = pieces[0], case.periods.index
-    tables = {
-        key: pd.concat([piece.tables[key] for piece in pieces]).set_axis(labels)
-        for key in first.tables
-        if all(key in piece.tables for piece in pieces)
-    }
+    tables = {key: shelf.whole(key, labels) for key in first.tables if all(key in piece.tables for piece in pieces)}
     priced = all(piece.multipliers for piece in pieces)
     missing = {key: reason for piece in pieces for key, reason in piece.missing.items() if key not in tables}
     return replace(
@@ -90,13 +109,16 @@ def joined(case: Case, pieces: Sequence[Result], starts: pd.Index) -> Result:
 
 
 def _quantities(
-    windows: Sequence[Mapping[str, Quantity]], starts: pd.Index, labels: pd.Index, absent: float
+    windows: Sequence[dict[str, Quantity]], starts: pd.Index, labels: pd.Index, absent: float
 ) -> dict[str, Quantity]:
-    """One that is not by period gets a row for each window. `absent` stands for members that a window never made."""
+    """One that is not by period gets a row for each window. `absent` stands for members that a window never made.
+
+    It empties the windows as it goes.
+    """
     whole = {}
     for name in _distinct(name for window in windows for name in window):
         having = [k for k, window in enumerate(windows) if name in window]
-        sample, parts = windows[having[0]][name], [windows[k][name].data for k in having]
+        sample, parts = windows[having[0]][name], [windows[k].pop(name).data for k in having]
         if isinstance(sample.data, pd.DataFrame) and sample.by_period:
             parts = [part for part in parts if part.shape[1]] or parts
         if sample.by_period:

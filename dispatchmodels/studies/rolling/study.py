@@ -16,7 +16,7 @@ from dispatchmodels.results import Result, check
 from dispatchmodels.studies.arguments import require_case, require_count
 from dispatchmodels.studies.dispatch.options import SolveOptions
 from dispatchmodels.studies.dispatch.study import Prepared
-from dispatchmodels.studies.rolling.join import joined, trimmed
+from dispatchmodels.studies.rolling.join import Shelf, joined, trimmed
 from dispatchmodels.studies.rolling.windows import Carry, Window, plan
 
 
@@ -41,6 +41,7 @@ def rolling(case: Case, window: int = 24, overlap: int | None = None, **keywords
     case, options = network.prepared(case), replace(options, network=network)
     windows, carry = plan(case, int(window), int(overlap)), Carry(case, [*options.without, *(options.soft or ())])
     shape, pieces, log = {"window": int(window), "overlap": int(overlap)}, list[Result](), []
+    shelf = Shelf(len(case.periods))
     with progress.task("rolling", len(windows), show=not options.verbose) as running:
         for number, current in enumerate(windows):
             began = time.perf_counter()
@@ -51,22 +52,25 @@ def rolling(case: Case, window: int = 24, overlap: int | None = None, **keywords
             except (InfeasibleError, SolverError) as error:
                 _place(error, case, windows, number)
                 if pieces:
-                    error.result = _whole(carry.solved_part(current.start, windows[number - 1]), pieces, shape, log)
+                    error.result = _whole(
+                        carry.solved_part(current.start, windows[number - 1]), pieces, shelf, shape, log
+                    )
                 raise
-            pieces.append(trimmed(result, prepared.model, current.kept))
-            carry.advance(pieces[-1])
+            kept = trimmed(result, prepared.model, current.kept)
+            carry.advance(kept)
+            pieces.append(shelf.put(kept, current.start))
             log.append((current.kept, result.status, pieces[-1].objective, result.gap, time.perf_counter() - began))
             running.update(number + 1)
-    whole = _whole(case, pieces, shape, log)
+    whole = _whole(case, pieces, shelf, shape, log)
     if not whole.check and whole.status != "relaxed":
         raise SolverError(f"The joined schedule failed the independent check. {whole.check!r}", whole)
     return whole
 
 
-def _whole(case: Case, pieces: list[Result], shape: dict[str, int], log: list[tuple[Any, ...]]) -> Result:
+def _whole(case: Case, pieces: list[Result], shelf: Shelf, shape: dict[str, int], log: list[tuple[Any, ...]]) -> Result:
     """Empties `pieces`, so that the check of a long horizon has their memory."""
     starts = pd.Index([piece.case.periods.index[0] for piece in pieces], name="window")
-    result, began = joined(case, pieces, starts), time.perf_counter()
+    result, began = joined(case, pieces, starts, shelf), time.perf_counter()
     pieces.clear()
     windows = pd.DataFrame(log, starts, ["kept", "status", "cost", "gap", "seconds"]).astype({"gap": float})
     note = "The horizon was solved in windows, each blind to the periods after it, so a cheaper schedule may exist."
