@@ -1,4 +1,4 @@
-"""The product, timed as its peers are. Usage: FILE NETWORK PERIODS [SWING [SOLVER]]; one period is the case as it is."""
+"""The product, timed like its peers. Usage: FILE NETWORK PERIODS [SWING [SOLVER]]; one period is the case as it is."""
 
 import sys
 from typing import Any

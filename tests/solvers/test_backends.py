@@ -142,7 +142,10 @@ class Expiring(Run):
 @pytest.mark.parametrize("solver", ["auto", "highs", "piqp", "clarabel", "uno", "sqp", "scip", IPOPT[0]])
 def test_time_limit_stops_the_solver_itself(solver):
     run = Expiring(solver, time_limit=1e-6)
-    assert ending(large(), run) in (dm.TimeLimitError, "feasible")
+    m = large()
+    if solver == "sqp":  # it solves a linear program in one iteration
+        m.cost.expr += sum(pyo.exp(3 * x) for x in m.x.values()) * 50
+    assert ending(m, run) in (dm.TimeLimitError, "feasible")
     (attempt,) = (entry for entry in run.attempts if entry["solver"])
     assert attempt["status"] == "time_limit"
     assert attempt["message"] != "not started"

@@ -36,7 +36,7 @@ def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
     with LoggingIntercept(StringIO(), "pyomo", logging.CRITICAL), silenced(not run.verbose):
         solver = _solver(name)
         model = _model(problem)
-        keywords = {"tee": run.verbose, "load_solutions": False}
+        keywords: dict[str, Any] = {"tee": run.verbose, "load_solutions": False}
         keywords["options"] = dict(run.options.get(run.solver) or run.options.get(name, {}))
         if math.isfinite(run.seconds_left):
             keywords["timelimit"] = max(math.ceil(run.seconds_left), 1)
