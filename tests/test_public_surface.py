@@ -27,7 +27,8 @@ def parameters(name, function):
     yield name
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         positional = parameter.kind in (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD)
-        yield f"{name} {place if positional else 'keyword'} {parameter.replace(annotation=parameter.empty)}"
+        if not parameter.name.startswith("_"):
+            yield f"{name} {place if positional else 'keyword'} {parameter.replace(annotation=parameter.empty)}"
 
 
 def surface():

@@ -17,6 +17,7 @@ from dispatchmodels.case.service import bus_kinds, in_service
 from dispatchmodels.case.tables import Faults, blanks
 from dispatchmodels.case.validate import validate
 from dispatchmodels.errors import CaseError
+from dispatchmodels.words import facts_as_html
 
 T = TypeVar("T")
 
@@ -265,7 +266,7 @@ class Case:
         return f"<Case {self.name!r} in {self.power_unit}: {listed}>"
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self)
+        return facts_as_html(f"Case {self.name}", summary.facts(self))
 
 
 def _emergency(stated: np.ndarray, rating: np.ndarray) -> np.ndarray:

@@ -21,9 +21,8 @@ _UNLIMITED = frozenset({"∞", "unlimited", "no limit"})
 _NO_VALUE = frozenset({"nan", "na", "n/a", "n.a.", "#n/a", "none", "null", "-", "–", "—", "?"})
 _PLAIN_CHARACTERS = str.maketrans("０１２３４５６７８９．，＋－％−–’\u00a0\u202f\u2009", "0123456789.,+-%--'   ")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
-_CODE = re.compile(
-    r"[+-]?(0\d|\d{16,}$|inf)|unlimited|no limit", re.IGNORECASE
-)  # 007 and long serial numbers are labels
+# 007 and long serial numbers are labels.
+_CODE = re.compile(r"[+-]?(0\d|\d{16,}$|inf)|unlimited|no limit", re.IGNORECASE)
 
 
 class Share(float):

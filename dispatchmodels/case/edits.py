@@ -96,14 +96,14 @@ def scale_values(content: Content, table: str, names: Any, factors: Mapping[str,
         if name in elements.columns:
             if elements[name].dtype.kind not in "fiu" or name == "on":
                 raise CaseError(f"{table}.{name} is not a number, so it cannot be scaled")
-            edited.tables[table] = elements.changed(**{name: _times(elements[name], by_row)})
+            edited.tables[table] = elements.changed(**{name: scaled(elements[name], by_row)})
         if series := edited.series.get(f"{table}.{name}"):
-            values = _times(series.values, by_row[elements.find(series.names)])
+            values = scaled(series.values, by_row[elements.find(series.names)])
             edited.series[f"{table}.{name}"] = Series(series.names, values, series.origin)
     return validated(edited, table, Faults())
 
 
-def _times(values: np.ndarray, factors: np.ndarray) -> np.ndarray:
+def scaled(values: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """An unlimited value stays unlimited."""
     return values * np.where(np.isinf(values), 1.0, factors)
 

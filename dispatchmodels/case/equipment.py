@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from dispatchmodels.case.schema import POWER_UNITS
 from dispatchmodels.errors import CaseError
-
-_WATTS = {"kW": 1e3, "MW": 1e6}
 
 
 def pv_output(
@@ -35,9 +34,9 @@ def pv_output(
 
 def battery_energy(amp_hours: Any, voltage: Any, *, power_unit: str) -> Any:
     """The energy of so many Ah at a voltage in V: kWh if `power_unit` is "kW", and MWh if it is "MW"."""
-    if power_unit not in _WATTS:
+    if power_unit not in POWER_UNITS:
         raise CaseError(f"power_unit is 'kW' or 'MW', not {power_unit!r}.")
-    return _numbers("amp_hours", amp_hours, 0) * _numbers("voltage", voltage, 0) / _WATTS[power_unit]
+    return _numbers("amp_hours", amp_hours, 0) * _numbers("voltage", voltage, 0) / POWER_UNITS[power_unit]
 
 
 def annuity(interest: float, years: float) -> float:

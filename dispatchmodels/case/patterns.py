@@ -11,7 +11,7 @@ import pandas as pd
 
 from dispatchmodels.case import cells
 from dispatchmodels.case.case import Case
-from dispatchmodels.case.edits import validated
+from dispatchmodels.case.edits import scaled, validated
 from dispatchmodels.case.schema import SCHEMA, TABLE_BY_HEADER, Column, fold
 from dispatchmodels.case.series import Series, series_key
 from dispatchmodels.case.tables import Faults, Origin, filled, suggestion, typed
@@ -107,15 +107,15 @@ class Draft:
         if listed:
             if len(factor) != len(self._content.labels):
                 raise CaseError(f"{len(factor)} factors for {len(self._content.labels)} periods")
-            self.set_over_time(target, _times(self.over_time(target), np.array(list(factor))[:, None]))
+            self.set_over_time(target, scaled(self.over_time(target), np.array(list(factor))[:, None]))
             return
         by_row = np.ones(len(elements))
         by_row[target.rows] = factor
         if target.key in self._content.series:
-            values = _times(self._content.over_time(target.table, target.column), by_row)
+            values = scaled(self._content.over_time(target.table, target.column), by_row)
             self._store_series(target, values, self.covered(target))
         if target.column in elements.columns:
-            self._store(target, _times(elements[target.column], by_row))
+            self._store(target, scaled(elements[target.column], by_row))
 
     def static(self, target: Target) -> np.ndarray:
         return self._content.tables[target.table][target.column][target.rows]
@@ -166,8 +166,3 @@ class Draft:
         if not names:
             del self._content.series[target.key]
         self._touched[target.table] = None
-
-
-def _times(values: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """An unlimited value stays unlimited."""
-    return values * np.where(np.isinf(values), 1.0, factors)

@@ -47,7 +47,7 @@ def bus_kinds(content: Content) -> np.ndarray:
     kinds[unknown] = np.where(size > -np.inf, "pv", "pq").astype(object)[unknown]
     island = np.arange(len(buses))
     if len(branches):
-        from scipy.sparse import coo_array
+        from scipy.sparse import coo_array  # slow to import, and a case with its kinds stated needs none
         from scipy.sparse.csgraph import connected_components
 
         start, end = buses.find(branches["from_bus"]), buses.find(branches["to_bus"])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,9 +36,3 @@ def _span(values: np.ndarray, unit: str) -> str:
     if not np.isfinite(values).all():
         return "unlimited"
     return " to ".join(dict.fromkeys(f"{value:,.6g}" for value in (values.min(), values.max()))) + f" {unit}"
-
-
-def as_html(case: Case) -> str:
-    left = 'style="text-align:left"'
-    rows = "".join(f"<tr><th {left}>{k}</th><td {left}>{escape(v)}</td></tr>" for k, v in facts(case).items())
-    return f"<table><caption {left}>Case {escape(case.name)}</caption>{rows}</table>"

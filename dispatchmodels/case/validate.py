@@ -9,6 +9,7 @@ import pandas as pd
 
 from dispatchmodels.case.cells import show
 from dispatchmodels.case.content import Content
+from dispatchmodels.case.periods import starts_block
 from dispatchmodels.case.schema import SCHEMA, Column
 from dispatchmodels.case.tables import Faults, blanks
 
@@ -178,7 +179,7 @@ def _reserves(content: Content, name: str) -> Rule:
 
 def _periods(content: Content, name: str) -> Rule:
     block, weight = content.tables[name]["block"], content.tables[name]["weight"]
-    starts = np.r_[True, block[1:] != block[:-1]]
+    starts = starts_block(block)
     returning = starts.copy()
     returning[starts] = pd.Index(block[starts]).duplicated()
     yield returning, "block", "this block has already ended; keep a block's periods together"

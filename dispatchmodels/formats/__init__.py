@@ -65,7 +65,7 @@ def read_case(path: str | PathLike[str]) -> Case:
 
 def write_case(case: Case, path: str | PathLike[str]) -> None:
     """Write a folder of CSV files, or by the path's ending a workbook (.xlsx) or a MATPOWER file (.m)."""
-    from dispatchmodels.case import Case
+    from dispatchmodels.case import Case  # listing the examples needs no pandas
 
     if not isinstance(case, Case):
         raise CaseError(f"write_case takes a Case and then a path, not {type(case).__name__}")

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from difflib import get_close_matches
 from pathlib import Path
 
 from dispatchmodels.errors import CaseError
+from dispatchmodels.words import did_you_mean
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -24,9 +24,8 @@ def example_folder(name: str) -> Path:
     folders = _folders()
     wanted = str(name).removeprefix("example:").strip().casefold()
     if wanted not in folders:
-        close = get_close_matches(wanted, folders, n=1)
-        hint = f"did you mean {close[0]!r}? " if close else ""
-        raise CaseError(f"there is no example {name!r}; {hint}The examples are {', '.join(folders)}")
+        hint = did_you_mean(wanted, folders)
+        raise CaseError(f"there is no example {name!r}.{hint} The examples are {', '.join(folders)}")
     return folders[wanted]
 
 

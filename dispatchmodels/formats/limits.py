@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from dispatchmodels.case import content as _content
 from dispatchmodels.errors import CaseError
 
 MAX_FILE_BYTES = 500 * 2**20  # PGLib's largest case has 27 MB
@@ -14,7 +13,6 @@ MAX_COMPUTED_CELLS = 100_000_000  # values that the statements of a MATPOWER fil
 MAX_EXPRESSIONS = 2_000_000  # in such a file, apart from its tables of plain numbers and names
 MAX_LOOP_STEPS = 500_000  # operations that its loops repeat
 MAX_CELLS = 50_000_000  # rows × columns of one table or matrix
-MAX_PERIOD_ELEMENTS = _content.MAX_PERIOD_ELEMENTS  # enforced by Case itself
 
 
 def read_bytes(path: Path) -> bytes:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,6 @@ from dispatchmodels.case import Case
 from dispatchmodels.case.schema import SCHEMA
 
 Block = dict[str, Any]  # some rows of a table. A column is one value, one per element, or [period, element].
-_NAMES_SHOWN = 5
-
-
-def listed(names: Iterable[Any]) -> str:
-    shown = [repr(name) for name in np.asarray(names).tolist()]
-    more = f" and {len(shown) - _NAMES_SHOWN} more" if len(shown) > _NAMES_SHOWN else ""
-    return ", ".join(shown[:_NAMES_SHOWN]) + more
 
 
 def varies(values: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ def open_sheet(path: Path, shape: Shape) -> Sheet:
     """A text file, or the worksheet of a workbook that has this shape."""
     if path.suffix.casefold() not in WORKBOOKS:
         return read_delimited(path, shape.score)
-    from dispatchmodels.formats.xlsx import read_sheets
+    from dispatchmodels.formats.xlsx import read_sheets  # openpyxl is slow to import
 
     sheets = [sheet for sheet in read_sheets(path).values() if sheet and sheet.rows]
     fitting = [sheet for sheet in sheets if any(map(shape.score, sheet.rows[:HEADER_DEPTH]))]

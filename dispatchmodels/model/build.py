@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gc
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import pyomo.environ as pyo
@@ -54,7 +54,8 @@ def assemble(case: Case, network: Any, parts: Any, without: Any, lean: bool, **s
             if part.declare:
                 part.declare(m, m.case)
             if name not in state.left_out and part.applies(m):
-                part.add(m, m.case)
+                with nullcontext() if part.has_check else as_user(m, name):
+                    part.add(m, m.case)
                 state.parts.append(name)
         for part_of_user in user_parts(parts):
             state.user_parts.append(part_label(part_of_user))

@@ -8,12 +8,12 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.base.component import ComponentBase
 from pyomo.core.expr.numeric_expr import SumExpression
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.periods import starts_block
 from dispatchmodels.errors import PartError
 from dispatchmodels.model.sizes import Sizes
 
@@ -108,9 +108,9 @@ class Model(pyo.ConcreteModel):
         block.p, block.q = Injections(active), Injections(active)
 
         periods = active.periods
-        blocks = pd.factorize(periods["block"])[0]
+        follows = ~starts_block(active.column("periods", "block"))
         self.T = pyo.Set(initialize=range(len(periods)), dimen=1)
-        self.STEPS = pyo.Set(initialize=(np.flatnonzero(blocks[1:] == blocks[:-1]) + 1).tolist(), dimen=1)
+        self.STEPS = pyo.Set(initialize=np.flatnonzero(follows).tolist(), dimen=1)
         self.BLOCKS = pyo.Set(initialize=list(dict.fromkeys(periods["block"])), dimen=1)
         for name, table in _SETS.items():
             setattr(self, name, pyo.Set(initialize=active.names(table), dimen=1))
@@ -166,7 +166,7 @@ class Model(pyo.ConcreteModel):
         unit: str | None = None,
         relaxable: bool | None = None,
         meaning: str | None = None,
-        **more: Any,
+        **_built_in: Any,
     ) -> None:
         """Say what a variable or constraint is. It is optional, and serves scaling, reports and diagnosis.
 
@@ -176,7 +176,7 @@ class Model(pyo.ConcreteModel):
         if not isinstance(component, ComponentBase) or component.model() is not self:
             raise PartError(f"describe: {component!r} is no component of this model")
         given: dict[str, Any] = {"unit": unit, "relaxable": relaxable, "meaning": meaning}
-        changes = {key: value for key, value in given.items() if value is not None} | more
+        changes = {key: value for key, value in given.items() if value is not None} | _built_in
         component = component.parent_component()
         self.builtin.state.descriptions[component.name] = replace(description(component), **changes)
 

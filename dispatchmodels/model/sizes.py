@@ -8,16 +8,16 @@ import numpy as np
 
 from dispatchmodels.case import Case
 from dispatchmodels.case.costs import cost_points
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.case.schema import unit_label
 
 
 class Sizes:
     def __init__(self, case: Case) -> None:
-        hours, weight = case.column("periods", "hours"), case.column("periods", "weight")
         self.power = _typical_power(case)
         self.price = _merit_order_price(case, self.power)
-        step, rate = float(np.median(hours)), self.price * self.power
-        self.objective = rate * float(np.median(hours * weight))
+        step, rate = float(np.median(case.column("periods", "hours"))), self.price * self.power
+        self.objective = rate * float(np.median(counted_hours(case)))
         self._by_unit = dict.fromkeys(("power", "reactive", "apparent", "power/h"), self.power)
         self._by_unit |= {"energy": self.power * step, "money/h": rate, "money": rate * step}
         self._by_unit |= {"p.u.": 1.0, "p.u.^2": 1.0, "rad": 1.0, "share": 1.0, "degrees": math.degrees(1)}

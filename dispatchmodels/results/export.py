@@ -18,6 +18,7 @@ from dispatchmodels.errors import CaseError
 from dispatchmodels.formats import as_path
 from dispatchmodels.formats.atomic import whole_file
 from dispatchmodels.formats.safe_csv import frame_rows
+from dispatchmodels.formats.xlsx import MAX_COLUMNS, MAX_TITLE, write_sheets
 from dispatchmodels.results.result import Result
 
 FORMAT_VERSION = 1
@@ -90,8 +91,6 @@ def _tables(result: Result) -> dict[str, tuple[pd.DataFrame | pd.Series, str]]:
 
 
 def _write_workbook(result: Result, path: Path) -> None:
-    from dispatchmodels.formats.xlsx import MAX_COLUMNS, write_sheets
-
     contents: list[list[Any]] = [["sheet", "table", "unit"]]
     sheets: dict[str, Iterable[Iterable[Any]]] = {"summary": [("item", "value"), *_summary(result).items()]}
     sheets["contents"] = contents
@@ -106,8 +105,6 @@ def _write_workbook(result: Result, path: Path) -> None:
 
 
 def _title(key: str, taken: Iterable[str]) -> str:
-    from dispatchmodels.formats.xlsx import MAX_TITLE
-
     stem = re.sub(r"[\\/:*?\[\]'\x00-\x1f]", "_", key) or "table"
     used = {"history", *map(str.casefold, taken)}  # Excel keeps the title History for itself
     titles = (stem[: MAX_TITLE - 4] + f" {copy}" if copy > 1 else stem[:MAX_TITLE] for copy in range(1, 1000))

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from difflib import get_close_matches
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from dispatchmodels.errors import NotComputedError
+from dispatchmodels.words import did_you_mean, facts_as_html
 
 if TYPE_CHECKING:
     from dispatchmodels.case import Case
@@ -120,8 +119,7 @@ class Result:
             return _copy(self.extras[name])
         if name in self.tables or name in self.missing or name in _STUDY_TABLES:
             return self._table(name)
-        close = get_close_matches(name, dir(self), n=1)
-        raise AttributeError(f"A Result has no {name!r}." + (f" Did you mean {close[0]!r}?" if close else ""))
+        raise AttributeError(f"A Result has no {name!r}.{did_you_mean(name, dir(self))}")
 
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *self._groups(), *self.extras, *(k for k in self.tables if "." not in k)})
@@ -149,9 +147,7 @@ class Result:
         return "\n".join([self._title(), *(f"  {label:<10} {text}" for label, text in self._facts().items())])
 
     def _repr_html_(self) -> str:
-        left = 'style="text-align:left"'
-        rows = "".join(f"<tr><th {left}>{k}</th><td {left}>{escape(v)}</td></tr>" for k, v in self._facts().items())
-        return f"<table><caption {left}>{escape(self._title())}</caption>{rows}</table>"
+        return facts_as_html(self._title(), self._facts())
 
 
 class Group:
@@ -183,6 +179,6 @@ def _because(reason: str | None, asked: str, known: Iterable[str]) -> str:
     if reason:
         return f": {reason.rstrip('.')}."
     names = sorted(known)
-    if close := get_close_matches(str(asked), names, n=1, cutoff=0.8):
-        return f". Did you mean {close[0]!r}? It has: {', '.join(names[:_NAMES_SHOWN])}."
-    return f". It has: {', '.join(names[:_NAMES_SHOWN])}." if names else ": its study does not compute that."
+    if not names:
+        return ": its study does not compute that."
+    return f".{did_you_mean(asked, names, cutoff=0.8)} It has: {', '.join(names[:_NAMES_SHOWN])}."

@@ -10,6 +10,15 @@ from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
 
 
+def is_number(value: Any) -> bool:
+    """It may be infinite or NaN. True and False are no numbers."""
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def is_count(value: Any, least: int) -> bool:
+    return is_number(value) and isinstance(value, Integral) and int(value) >= least
+
+
 def require_case(case: Any) -> None:
     if not isinstance(case, Case):
         raise CaseError(f"This study takes a Case, not {type(case).__name__}. Make one with read_case or example.")
@@ -18,11 +27,11 @@ def require_case(case: Any) -> None:
 def require_positive(**given: Any) -> None:
     """Each must be a positive number, or None."""
     for name, value in given.items():
-        if value is not None and not (isinstance(value, Real) and 0 < float(value) < inf):
+        if value is not None and not (is_number(value) and 0 < value < inf):
             raise CaseError(f"{name} must be a positive number, not {value!r}.")
 
 
 def require_count(least: int, **given: Any) -> None:
     for name, value in given.items():
-        if not (isinstance(value, Integral) and int(value) >= least):
+        if not is_count(value, least):
             raise CaseError(f"{name} must be a whole number of at least {least}, not {value!r}.")

@@ -12,9 +12,10 @@ import pandas as pd
 
 from dispatchmodels import progress
 from dispatchmodels.case import Case
-from dispatchmodels.case.schema import NETWORKS
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.case.tables import suggestion
 from dispatchmodels.errors import CaseError, DispatchError, InfeasibleError, PartError, TimeLimitError
+from dispatchmodels.model.networks import NETWORKS
 from dispatchmodels.results import Result
 from dispatchmodels.studies.arguments import require_case, require_count
 from dispatchmodels.studies.classic import classic_dispatch
@@ -113,7 +114,7 @@ def _row(case: Case, run: Callable[[], Result]) -> dict[str, Any]:
     row = {"status": result.status, "cost": result.objective, "seconds": time.perf_counter() - started, "note": ""}
     row |= {"violations": len(result.check.violations), "solver": result.solver}
     if "losses" in result.tables:
-        row["losses"] = float((result.losses * case.periods["hours"] * case.periods["weight"]).sum())
+        row["losses"] = float((result.losses * counted_hours(case)).sum())
     return row | (_on_the_network(case, result) if case.active.names("branches") else {})
 
 

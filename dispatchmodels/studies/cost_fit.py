@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from numpy.polynomial import Polynomial
 from numpy.polynomial.polynomial import polyval
 
 from dispatchmodels.errors import CaseError, CaseWarning
-from dispatchmodels.studies.arguments import require_positive
+from dispatchmodels.studies.arguments import is_number, require_positive
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +120,7 @@ def _check_settings(kind: str, no_load: Any, fuel_price: Any, maintenance: Any, 
         "no_load_heat": (no_load or 0, np.inf, "a number that is not negative"),
     }
     for name, (value, above, meaning) in ranges.items():
-        if not (isinstance(value, Real) and 0 <= float(value) < above):
+        if not (is_number(value) and 0 <= value < above):
             raise CaseError(f"{name} must be {meaning}, not {value!r}.")
     if degree not in (1, 2, 3) or isinstance(degree, float):
         raise CaseError(f"degree must be 1, 2 or 3, not {degree!r}.")

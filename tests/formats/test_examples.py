@@ -48,7 +48,7 @@ def test_they_are_found_inside_an_installed_package(tmp_path, monkeypatch):
 
 
 def test_a_wrong_name_gets_a_hint():
-    with pytest.raises(dm.CaseError, match="did you mean 'saadat5'"):
+    with pytest.raises(dm.CaseError, match="Did you mean 'saadat5'"):
         dm.example("sadat5")
     with pytest.raises(dm.CaseError, match="write example:akbar5"):
         dm.read_case("akbar5")

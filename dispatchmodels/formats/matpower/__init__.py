@@ -8,8 +8,10 @@ from pathlib import Path
 from dispatchmodels.case import Case
 from dispatchmodels.formats.limits import read_bytes
 from dispatchmodels.formats.matpower import matlab
+from dispatchmodels.formats.matpower.matfile import read_variables
 from dispatchmodels.formats.matpower.mpc import Mpc
 from dispatchmodels.formats.matpower.to_case import to_case
+from dispatchmodels.formats.matpower.writer import write
 from dispatchmodels.formats.text import decode
 
 __all__ = ["read_matpower", "write_matpower"]
@@ -20,8 +22,6 @@ def read_matpower(path: str | PathLike[str]) -> Case:
     path = Path(path)
     content, source = read_bytes(path), str(path)
     if path.suffix.casefold() == ".mat":
-        from dispatchmodels.formats.matpower.matfile import read_variables
-
         workspace = matlab.Workspace([], read_variables(content, source))
     else:
         workspace = matlab.run(decode(content, source), source)
@@ -30,6 +30,4 @@ def read_matpower(path: str | PathLike[str]) -> Case:
 
 def write_matpower(case: Case, path: str | PathLike[str]) -> None:
     """Write a version 2 .m file. What the format cannot hold is named in a CaseWarning."""
-    from dispatchmodels.formats.matpower.writer import write
-
     write(case, Path(path))

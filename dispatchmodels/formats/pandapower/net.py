@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.errors import CaseError, CaseWarning
-from dispatchmodels.formats.neighbours import listed
+from dispatchmodels.words import some_names
 
 _NOT_MODELLED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc")
 _DC_GRID = ("bus_dc", "line_dc", "source_dc", "load_dc")
@@ -58,7 +58,7 @@ class Net:
 
     def _named(self, kind: str, where: np.ndarray) -> str:
         chosen = self.tables[kind].index[where & self.flag(kind, "in_service", True)]
-        return f"{kind} {listed(chosen)}" if len(chosen) else ""
+        return f"{kind} {some_names(chosen)}" if len(chosen) else ""
 
     def refuse(self, kind: str, where: np.ndarray, cause: str) -> None:
         if named := self._named(kind, where):

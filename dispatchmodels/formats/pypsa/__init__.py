@@ -9,9 +9,10 @@ import pandas as pd
 
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
-from dispatchmodels.formats.neighbours import Block, case_of, listed
+from dispatchmodels.formats.neighbours import Block, case_of
 from dispatchmodels.formats.pypsa import devices, grid
 from dispatchmodels.formats.pypsa.component import Component
+from dispatchmodels.words import some_names
 
 _CONVERTED = ("Generator", "Load", "StorageUnit", "Store", "Link", "Line", "Transformer", "ShuntImpedance")
 _DESCRIPTIVE = ("Bus", "Carrier", "LineType", "TransformerType", "SubNetwork", "Shape")
@@ -25,7 +26,7 @@ def from_pypsa(network: Any) -> Case:
         what = "scenarios" if network.has_scenarios else "investment periods"
         raise CaseError(f"the network has {what}, which are not modelled; convert one at a time")
     faults = [
-        f"{other.name} {listed(other.static.index)}: not modelled; remove it, and add it to the study as a part"
+        f"{other.name} {some_names(other.static.index)}: not modelled; remove it, and add it to the study as a part"
         for other in network.components.values()
         if other.name not in (*_CONVERTED, *_DESCRIPTIVE) and len(other.static)
     ]

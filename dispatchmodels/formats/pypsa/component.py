@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.errors import CaseWarning
-from dispatchmodels.formats.neighbours import listed, varies
+from dispatchmodels.formats.neighbours import varies
+from dispatchmodels.words import some_names
 
 # These describe an asset, or matter only to what is refused anyway: expansion, investment periods, global constraints.
 _NO_EFFECT = {"name", "type", "carrier", "length", "terrain_factor", "weight", "build_year", "lifetime"}
@@ -51,11 +52,11 @@ class Component:
 
     def refuse(self, where: np.ndarray | np.bool, cause: str) -> None:
         if len(names := self.names[where & self.active]):
-            self.faults.append(f"{self.source.name} {listed(names)}: {cause}")
+            self.faults.append(f"{self.source.name} {some_names(names)}: {cause}")
 
     def warn(self, where: np.ndarray | np.bool, cause: str) -> None:
         if len(names := self.names[where & self.active]):
-            warnings.warn(f"{self.source.name} {listed(names)}: {cause}", CaseWarning, stacklevel=2)
+            warnings.warn(f"{self.source.name} {some_names(names)}: {cause}", CaseWarning, stacklevel=2)
 
     def refuse_the_rest(self) -> None:
         """Refuse each input that is not at its default and was not read, also those of later versions of PyPSA."""

@@ -12,12 +12,12 @@ from dispatchmodels.case import Case
 from dispatchmodels.grid.admittance import branch_admittances
 from dispatchmodels.grid.delivery import delivery_factors
 from dispatchmodels.grid.start import voltage_start
-from dispatchmodels.model.components import OnDemandExpression, constraint, data, is_zero, static, total, variable
-from dispatchmodels.model.lazy import lazy_constraint, share_beyond
+from dispatchmodels.model.components import OnDemandExpression, constraint, is_zero, static, total, variable
 from dispatchmodels.model.model import Model
 from dispatchmodels.model.networks.branches import (
     angle_bounds,
     angle_limits,
+    apparent_ratings,
     ends_at_buses,
     flow_tables,
     require_branches,
@@ -26,7 +26,6 @@ from dispatchmodels.model.networks.network import Network, balance_terms
 from dispatchmodels.model.point import Point
 from dispatchmodels.nodes import Formula, expanded
 
-_RATING_MARGIN = 0.2
 _FREE_REACTIVE = 1e-6  # of the typical price: where reactive power is this cheap, a unit holds the voltage
 
 
@@ -47,6 +46,7 @@ class AC(Network):
 
     name = "ac"
     reactive = True
+    splits_prices = True
 
     def prepared(self, case: Case) -> Case:
         require_branches(case, self.name)
@@ -66,7 +66,6 @@ class AC(Network):
     def equations(self, m: Model, case: Case) -> None:
         ends, at_bus, use = m.builtin.ends, ends_at_buses(case), Formula if m.builtin.state.lean else expanded
         g_shunt, b_shunt = static(case, "buses", "g_shunt", "b_shunt")
-        (rating,) = data(case, "branches", "rating")
         vm, va = ({bus: [voltage[bus, t] for t in m.T] for bus in m.BUSES} for voltage in (m.vm, m.va))
 
         def voltages(end: tuple[str, int], t: int) -> tuple[Any, ...]:
@@ -87,27 +86,11 @@ class AC(Network):
             branches = [use(inflow, voltages(end, t), ends.q[end]) for end in at_bus[bus]]
             return is_zero(total(balance_terms(m, bus, t, reactive=True) + shunt + branches))
 
-        def rated(side: int) -> Any:
-            def overload(point: Point) -> np.ndarray:
-                return share_beyond(m, np.abs(ends.powers(_voltage(m, point))[side]), rating.array)
+        def smoothed(branch: str, side: int, t: int, limit: float) -> Any:
+            end = branch, side
+            return use(apparent, voltages(end, t), (*ends.p[end], ends.q[end][0], limit))
 
-            where = np.isfinite(rating.array)
-            described: dict[str, Any] = {"unit": "apparent", "name": "rating", "squared": True}
-            return lazy_constraint(m, "branches", where, overload, _RATING_MARGIN, **described)
-
-        def within_rating(end: tuple[str, int], t: int) -> Any:
-            limit = max(rating[end[0], t], 1e-6 * m.builtin.state.sizes.power)  # the form divides by it
-            return use(apparent, voltages(end, t), (*ends.p[end], ends.q[end][0], limit)) <= limit
-
-        @rated(0)
-        def rating_from(m, branch, t):
-            """Apparent power at either end."""
-            return within_rating((branch, 0), t)
-
-        @rated(1)
-        def rating_to(m, branch, t):
-            """Apparent power at either end."""
-            return within_rating((branch, 1), t)
+        apparent_ratings(m, smoothed, lambda point: ends.powers(_voltage(m, point)))
 
         def across(branch: str, t: int) -> Any:
             _, _, here, there = voltages((branch, 0), t)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,13 @@ import numpy as np
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
 from dispatchmodels.grid.topology import reference_buses
-from dispatchmodels.model.components import static
-from dispatchmodels.model.lazy import lazy_constraint
+from dispatchmodels.model.components import data, static
+from dispatchmodels.model.lazy import lazy_constraint, share_beyond
 from dispatchmodels.model.model import Model
 from dispatchmodels.model.point import Point
 
 _DEGREES = math.degrees(1)
-_ANGLE_MARGIN = 0.1
+_ANGLE_MARGIN, _RATING_MARGIN = 0.1, 0.2
 
 
 def require_branches(case: Case, network: str) -> None:
@@ -56,6 +56,36 @@ def angle_limits(m: Model, difference: Callable[[str, int], Any], at: Callable[[
     def angle(m, branch, t):
         """Angle across the branch."""
         return _finite(lowest[branch]), _DEGREES * difference(branch, t), _finite(highest[branch])
+
+
+def apparent_ratings(
+    m: Model, smoothed: Callable[[str, int, int, float], Any], at: Callable[[Point], Sequence[np.ndarray]]
+) -> None:
+    """`smoothed(branch, end, t, limit)` is |S|²/(2·limit) + limit/2, and `at(point)` is S at either end."""
+    (rating,) = data(m.case, "branches", "rating")
+
+    def rated(end: int) -> Any:
+        def overload(point: Point) -> np.ndarray:
+            return share_beyond(m, np.abs(at(point)[end]), rating.array)
+
+        where = np.isfinite(rating.array)
+        return lazy_constraint(
+            m, "branches", where, overload, _RATING_MARGIN, unit="apparent", name="rating", squared=True
+        )
+
+    def within_rating(branch: str, end: int, t: int) -> Any:
+        limit = max(rating[branch, t], 1e-6 * m.builtin.state.sizes.power)  # the form divides by it
+        return smoothed(branch, end, t, limit) <= limit
+
+    @rated(0)
+    def rating_from(m, branch, t):
+        """Apparent power at either end."""
+        return within_rating(branch, 0, t)
+
+    @rated(1)
+    def rating_to(m, branch, t):
+        """Apparent power at either end."""
+        return within_rating(branch, 1, t)
 
 
 def _finite(limit: float) -> float | None:

@@ -9,6 +9,7 @@ import numpy as np
 from pyomo.core.expr.relational_expr import RangedExpression
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.errors import CaseError
 from dispatchmodels.grid.dc import DCGrid
 from dispatchmodels.model.components import OnDemandExpression, OnDemandVar, data
@@ -30,6 +31,7 @@ class DC(Network):
 
     susceptance: Literal["reactance", "admittance"] = "reactance"
     name = "dc"
+    splits_prices = True
 
     def __post_init__(self) -> None:
         if self.susceptance not in ("reactance", "admittance"):
@@ -83,6 +85,5 @@ class DC(Network):
         tables = {"buses.va": np.degrees(va), "values.va": va, **flow_tables(m.case, flow, -flow)}
         if point.has_duals:
             tables["buses.price"] = m.builtin.form.prices(m, point)
-            times = m.case.column("periods", "hours") * m.case.column("periods", "weight")
-            tables["duals.balance"] = tables["buses.price"] * times[:, None]
+            tables["duals.balance"] = tables["buses.price"] * counted_hours(m.case)[:, None]
         return tables

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.grid.dc import DCGrid
 from dispatchmodels.model.components import constraint, empty_constraint, is_zero, total
 from dispatchmodels.model.model import Model
@@ -120,6 +121,5 @@ class ShiftFactorForm(AngleForm):
         for tag, dual in point.dot_duals():
             for bus, weight in tag[1] if tag else ():
                 pulls[tag[0], bus] += dual * weight
-        times = m.case.column("periods", "hours") * m.case.column("periods", "weight")
         at_reference = point.prices(m.builtin.balance)[:, self.grid.references[self.grid.island]]
-        return at_reference + self.grid.solve(pulls) / times[:, None]
+        return at_reference + self.grid.solve(pulls) / counted_hours(m.case)[:, None]

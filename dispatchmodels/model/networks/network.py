@@ -36,6 +36,8 @@ class Network:
 
     # The rest serves the built-in networks, and is not public.
 
+    splits_prices = False  # whether its tables are enough to split prices into energy, loss and congestion
+
     def prepared(self, case: Case) -> Case:
         """The case with any data that this network derives; or a CaseError, if it lacks what is needed."""
         return case

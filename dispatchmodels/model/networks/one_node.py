@@ -23,6 +23,7 @@ class Copperplate(Network):
     """All devices on one node, with no losses."""
 
     name = "copperplate"
+    splits_prices = True
 
     def equations(self, m: Model, case: Case) -> None:
         _balance(m, lambda t: 0.0)
@@ -39,6 +40,7 @@ class BLoss(Network):
     """One node, with losses P'BP + B0·P + B00. Without coefficients, they come from a power flow at peak load."""
 
     name = "bloss"
+    splits_prices = True
 
     def prepared(self, case: Case) -> Case:
         if len(case.column("loss_coefficients", "term")):

@@ -17,21 +17,18 @@ from dispatchmodels.model.components import (
     OnDemandExpression,
     OnDemandVar,
     constraint,
-    data,
     empty_constraint,
     is_zero,
     static,
     total,
     variable,
 )
-from dispatchmodels.model.lazy import lazy_constraint, share_beyond
 from dispatchmodels.model.model import Model
-from dispatchmodels.model.networks.branches import ends_at_buses, flow_tables, require_branches
+from dispatchmodels.model.networks.branches import apparent_ratings, ends_at_buses, flow_tables, require_branches
 from dispatchmodels.model.networks.network import Network, balance_terms
 from dispatchmodels.model.networks.soc_pairs import Pairs, angle_limits_and_cuts
 from dispatchmodels.model.point import Point
 
-_RATING_MARGIN = 0.2
 _VOLTAGE_LIMITS = ("v_min", "v_max")
 
 
@@ -53,9 +50,8 @@ class SOC(Network):
         declare_voltages(m, 0 * low if "v_min" in left_out else low, high + np.inf if "v_max" in left_out else high)
 
     def equations(self, m: Model, case: Case) -> None:
-        block, pairs, at_bus, size = m.builtin, m.builtin.pairs, ends_at_buses(case), m.builtin.state.sizes.power
+        block, pairs, at_bus = m.builtin, m.builtin.pairs, ends_at_buses(case)
         g_shunt, b_shunt = static(case, "buses", "g_shunt", "b_shunt")
-        (rating,) = data(case, "branches", "rating")
         (tap,) = static(case, "branches", "tap")
 
         def power(kind: str, branch: str, end: int, t: int) -> Any:
@@ -85,27 +81,11 @@ class SOC(Network):
             typical = pairs.typical.item(pairs.index[branch])
             return (p / typical) ** 2 + (q / typical) ** 2 <= (w / tap[branch] ** 2) * current
 
-        def rated(end: int) -> Any:
-            def overload(point: Point) -> np.ndarray:
-                return share_beyond(m, np.abs(pairs.powers(m, point)[end]), rating.array)
-
-            described: dict[str, Any] = {"unit": "apparent", "name": "rating", "squared": True}
-            return lazy_constraint(m, "branches", np.isfinite(rating.array), overload, _RATING_MARGIN, **described)
-
-        def within_rating(branch: str, end: int, t: int) -> Any:
-            limit = max(rating[branch, t], 1e-6 * size)  # the form divides by it
+        def smoothed(branch: str, end: int, t: int, limit: float) -> Any:
             p, q = power("p", branch, end, t), power("q", branch, end, t)
-            return (p**2 + q**2) * (0.5 / limit) + 0.5 * limit <= limit
+            return (p**2 + q**2) * (0.5 / limit) + 0.5 * limit
 
-        @rated(0)
-        def rating_from(m, branch, t):
-            """Apparent power at either end."""
-            return within_rating(branch, 0, t)
-
-        @rated(1)
-        def rating_to(m, branch, t):
-            """Apparent power at either end."""
-            return within_rating(branch, 1, t)
+        apparent_ratings(m, smoothed, lambda point: pairs.powers(m, point))
 
         angle_limits_and_cuts(m, case)
         empty_constraint(m, "buses", vm_below_root, unit="p.u.^2", reported=False)

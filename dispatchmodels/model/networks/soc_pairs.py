@@ -26,10 +26,8 @@ class Pairs:
 
     def __init__(self, case: Case, size: float) -> None:
         y_ff, y_ft, y_tf, y_tt = (case.base_power * np.conj(y)[:, None] for y in branch_admittances(case))
-        names, (r, x, tap, shift) = (
-            case.names("branches"),
-            (case.column("branches", c) for c in ("r", "x", "tap", "phase_shift")),
-        )
+        names = case.names("branches")
+        r, x, tap, shift = (case.column("branches", column) for column in ("r", "x", "tap", "phase_shift"))
         start, end = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
         leaders: dict[frozenset[int], int] = {}
         pair = [frozenset(ends) for ends in zip(start.tolist(), end.tolist(), strict=True)]

@@ -21,6 +21,9 @@ class Part:
     `finish` runs after the network's equations. `tables` gives a result's tables, as arrays [period, element] by
     "table.column"; any other key is an extra of the result. `settle` may correct the loaded values of variables before
     costs are read, where the model holds only a lower estimate of a cost.
+
+    A part without `has_check` has no equations in `results.check`. What `add` injects, charges and constrains is then
+    checked as a user's part is.
     """
 
     add: Step
@@ -29,3 +32,4 @@ class Part:
     finish: Step | None = None
     tables: Callable[[Model, Point], dict[str, Any]] | None = None
     settle: Callable[[Model, Point], None] | None = None
+    has_check: bool = True

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-5  # of a typical load, of 1 p.u. of voltage, of a radian
 _ROUNDING = 1e-7  # of a limit's own size, for limits far larger than any load
-_REACTIVE_NETWORKS = ("ac", "soc")
+_IS_REACTIVE = {"ac": True, "soc": True, "dc": False, "bloss": False, "copperplate": False}
 
 
 class Audit:
@@ -40,7 +40,7 @@ class Audit:
         block = pd.factorize(periods["block"])[0]
         self.starts_block = np.r_[True, block[1:] != block[:-1]]
         self.ends_block = np.r_[self.starts_block[1:], True]
-        self.reactive = result.network in _REACTIVE_NETWORKS
+        self.reactive = _IS_REACTIVE.get(result.network, "generators.q" in result.tables)
         self.injection = np.zeros((len(periods), len(self.case.names("buses"))), complex)
         self.costs: dict[str, float] = {}
         self.cost_size = 0.0

@@ -81,7 +81,7 @@ class Inputs:
         return Input(read(locate(given, self._folder), *more) if isinstance(given, str | PathLike) else given)
 
     def _part(self, given: Any) -> Input:
-        from dispatchmodels.model import load_part
+        from dispatchmodels.model import load_part  # reading a batch needs no Pyomo
 
         if callable(given):
             return Input(given, fingerprint(given), pack(given))

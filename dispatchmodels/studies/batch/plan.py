@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from numbers import Real
 from typing import Any
 
 from dispatchmodels import progress
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
+from dispatchmodels.studies.arguments import is_number
 from dispatchmodels.studies.batch import steps
 from dispatchmodels.studies.batch.description import Description, Settings
 from dispatchmodels.studies.batch.expansion import Variant, expand
@@ -167,6 +167,6 @@ def _checked(options: tuple[tuple[str, Input], ...], parts: tuple[Input, ...]) -
 def _deadline(deadline: Any, time_limit: float | None) -> float | None:
     if deadline is None:
         deadline = DEFAULT_DEADLINE if time_limit is None else _LIMIT_FACTOR * time_limit + _LIMIT_GRACE
-    if isinstance(deadline, bool) or not isinstance(deadline, Real) or not float(deadline) > 0:
+    if not (is_number(deadline) and deadline > 0):
         raise CaseError(f"deadline must be a positive number of seconds (inf for none), not {deadline!r}")
     return None if math.isinf(deadline) else float(deadline)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from dispatchmodels.case.cells import is_real
 from dispatchmodels.case.patterns import Draft, Target
 from dispatchmodels.case.tables import suggestion
 from dispatchmodels.errors import CaseError
+from dispatchmodels.studies.arguments import is_count
 
 _DEFAULTS = {"count": None, "std": None, "seed": 0, "correlation": 0.0, "autocorrelation": 0.0}
 
@@ -48,7 +48,7 @@ def _checked(settings: Any) -> dict[str, Any]:
     given: dict[str, Any] = _DEFAULTS | dict(settings)
     faults = [f"{key!r} is not a setting{suggestion(key, _DEFAULTS)}" for key in settings if key not in _DEFAULTS]
     for key, least in (("count", 1), ("seed", 0)):
-        if isinstance(given[key], bool) or not isinstance(given[key], Integral) or given[key] < least:
+        if not is_count(given[key], least):
             faults.append(f"{key} must be a whole number of at least {least}, not {given[key]!r}")
     for key in ("correlation", "autocorrelation"):
         if not is_real(given[key]) or not 0 <= given[key] <= 1:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import dispatchmodels as dm
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.errors import CaseError, InfeasibleError, TimeLimitError
 from dispatchmodels.formats.safe_csv import csv_bytes, frame_rows
 from dispatchmodels.results import Result
@@ -46,7 +47,7 @@ class Delivery:
 
 
 def check_keywords(keywords: dict[str, Any]) -> None:
-    from dispatchmodels.studies.dispatch.options import SolveOptions
+    from dispatchmodels.studies.dispatch.options import SolveOptions  # reading a batch needs no Pyomo
 
     SolveOptions.of(_split(keywords)[0])
 
@@ -103,7 +104,7 @@ def _diagnosis_seconds(deadline: float, time_limit: float | None) -> float:
 
 def _row(result: Result) -> dict[str, Any]:
     case = result.case
-    duration = case.column("periods", "hours") * case.column("periods", "weight")
+    duration = counted_hours(case)
     figures = {"objective": result.objective, "bound": result.bound, "gap": result.gap}
     figures |= {f"cost_{name}": cost for name, cost in result.costs.items()}
     shed, prices = result.tables.get("loads.shed"), result.tables.get("buses.price")

@@ -10,6 +10,7 @@ import numpy as np
 
 from dispatchmodels.errors import CaseError
 from dispatchmodels.grid.kron import Losses
+from dispatchmodels.studies.arguments import is_number
 from dispatchmodels.studies.classic.curves import Curves
 from dispatchmodels.studies.classic.lambda_iteration import Dispatch
 
@@ -33,7 +34,7 @@ class GeneticSettings:
             for name, (low, high) in ranges.items()
             if not (isinstance(value := getattr(self, name), kind) and low <= value <= high)  # type: ignore[operator]
         ]
-        if self.penalty is not None and not (isinstance(self.penalty, Real) and 0 < self.penalty < np.inf):
+        if self.penalty is not None and not (is_number(self.penalty) and 0 < self.penalty < np.inf):
             faults.append(f"penalty must be a positive number, not {self.penalty!r}.")
         if faults:
             raise CaseError(faults)

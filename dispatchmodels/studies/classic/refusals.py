@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
-
-_NAMES_SHOWN = 8
+from dispatchmodels.words import some_names
 
 
 def refuse_unsupported(case: Case) -> None:
@@ -34,7 +31,7 @@ def refuse_unsupported(case: Case) -> None:
         "reserves": case.names("reserves"),
     }
     faults = [
-        f"One lambda for each period cannot represent the {feature} of {listed(names)}. Use solve, which can."
+        f"One lambda for each period cannot represent the {feature} of {some_names(names)}. Use solve, which can."
         for feature, names in found.items()
         if len(names)
     ]
@@ -49,12 +46,6 @@ def refuse_shedding(case: Case, t: int, price: float) -> None:
     rather = (case.array("loads", "shed_cost")[t] < price) & (case.array("loads", "p")[t] > 0)
     if rather.any():
         raise CaseError(
-            f"In period {case.periods.index[t]} it pays to shed {listed(np.array(case.names('loads'))[rather])}, "
+            f"In period {case.periods.index[t]} it pays to shed {some_names(np.array(case.names('loads'))[rather])}, "
             "and the classic methods serve every load. Use solve, which sheds."
         )
-
-
-def listed(names: Iterable[str]) -> str:
-    distinct = [repr(str(name)) for name in dict.fromkeys(names)]
-    more = f" and {len(distinct) - _NAMES_SHOWN} more" if len(distinct) > _NAMES_SHOWN else ""
-    return ", ".join(distinct[:_NAMES_SHOWN]) + more

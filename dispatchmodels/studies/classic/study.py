@@ -24,8 +24,9 @@ from dispatchmodels.studies.classic.curves import Curves, curves
 from dispatchmodels.studies.classic.genetic import GeneticSettings, genetic_search, undecodable
 from dispatchmodels.studies.classic.lambda_iteration import Dispatch, lambda_iteration
 from dispatchmodels.studies.classic.outer_loop import Pass, passes, settled
-from dispatchmodels.studies.classic.refusals import listed, refuse_shedding, refuse_unsupported
+from dispatchmodels.studies.classic.refusals import refuse_shedding, refuse_unsupported
 from dispatchmodels.studies.classic.tables import Period, classic_result
+from dispatchmodels.words import some_names
 
 _SLACK_TOLERANCE = 1e-3  # of the base power (the textbook's 0.1 MW), or of the load if that is less
 
@@ -130,7 +131,7 @@ class _Run:
         if self.genetic and (flat := undecodable(costs)).size:
             names = np.array(self.case.names("generators"))[flat]
             raise CaseError(
-                f"The GA decodes outputs from one lambda, which does not fix those of {listed(names)}: "
+                f"The GA decodes outputs from one lambda, which does not fix those of {some_names(names)}: "
                 'their incremental cost is flat. Use the method "lambda", or solve.'
             )
         last: float | None = None

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.grid.kron import SHARED_START
 from dispatchmodels.grid.power_flow import Flow, PowerFlow
@@ -63,8 +64,7 @@ def classic_result(
 
 
 def _total(case: Case, hourly: pd.Series) -> float:
-    periods = case.periods
-    return float((hourly * periods["hours"] * periods["weight"]).sum())
+    return float((hourly * counted_hours(case)).sum())
 
 
 def _dispatch_tables(case: Case, periods: list[Period]) -> dict[str, Any]:

@@ -45,6 +45,12 @@ def _excess(item: Any) -> float:
     return max(fraction, 0.0 if item.lb is None else item.lb - value, 0.0 if item.ub is None else value - item.ub)
 
 
+def minimises_cost(point: SolvedPoint) -> bool:
+    """False if the user has replaced the model's objective."""
+    block = point.rounds.m.builtin
+    return point.rounds.compiled.objective is block.objective and block.objective.expr is block.total_cost
+
+
 def waived(point: SolvedPoint, soft: Any) -> list[str]:
     """The built-in parts and limits that were left out, made soft, switched off or loosened on the model."""
     m, problem = point.rounds.m, point.own

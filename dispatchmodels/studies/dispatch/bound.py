@@ -16,6 +16,7 @@ from dispatchmodels.solvers.compile.cones import convex_objective, sign_of, unre
 from dispatchmodels.solvers.compile.functions import Functions, Matrix
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Run
+from dispatchmodels.studies.dispatch.audit import minimises_cost
 from dispatchmodels.studies.dispatch.limits import balance_of
 from dispatchmodels.studies.dispatch.relaxation import NoRelaxationError, on_soc
 from dispatchmodels.studies.dispatch.rounds import Rounds, SolvedPoint
@@ -31,10 +32,7 @@ def with_bound(result: Result, point: SolvedPoint, run: Run, soft: Mapping[str, 
         return result
     m = point.rounds.m
     try:
-        if (
-            point.rounds.compiled.objective is not m.builtin.objective
-            or m.builtin.objective.expr is not m.builtin.total_cost
-        ):
+        if not minimises_cost(point):
             raise NoRelaxationError("the model's objective is not its cost")
         if point.solution.status == "optimal":
             return replace(result, bound=result.objective)

@@ -59,9 +59,7 @@ def to_result(point: SolvedPoint, options: SolveOptions) -> Result:
     if len(user_costs):
         extras["user_costs"] = user_costs
     notes = [*state.notes, *solution.notes]
-    own_objective = (
-        point.rounds.compiled.objective is m.builtin.objective and m.builtin.objective.expr is m.builtin.total_cost
-    )
+    own_objective = audit.minimises_cost(point)
     if not own_objective:
         notes.append("The model's objective was replaced: status and duals refer to it, and `objective` is the cost.")
     return Result(

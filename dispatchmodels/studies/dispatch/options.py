@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
-from numbers import Real
 from typing import Any
 
 from dispatchmodels.errors import CaseError
@@ -15,6 +14,7 @@ from dispatchmodels.model.networks import network_named
 from dispatchmodels.results import Result
 from dispatchmodels.solvers.backends import BACKENDS, PYOMO_PREFIX, backend_named
 from dispatchmodels.solvers.run import TOLERANCE, Run
+from dispatchmodels.studies.arguments import is_number
 
 
 @dataclass(frozen=True)
@@ -58,13 +58,13 @@ class SolveOptions:
             raise CaseError(faults)
 
     def _faults(self) -> Any:
-        if self.time_limit is not None and not (_is_number(self.time_limit) and self.time_limit > 0):
+        if self.time_limit is not None and not (is_number(self.time_limit) and self.time_limit > 0):
             yield f"time_limit must be a positive number of seconds, not {self.time_limit!r}."
-        if self.tolerance is not None and not (_is_number(self.tolerance) and 0 < self.tolerance < 1):
+        if self.tolerance is not None and not (is_number(self.tolerance) and 0 < self.tolerance < 1):
             yield f"tolerance must lie between 0 and 1, not {self.tolerance!r}."
-        if self.mip_gap is not None and not (_is_number(self.mip_gap) and 0 <= self.mip_gap < math.inf):
+        if self.mip_gap is not None and not (is_number(self.mip_gap) and 0 <= self.mip_gap < math.inf):
             yield f"mip_gap must be a share that is not negative, such as 0.001, not {self.mip_gap!r}."
-        if not isinstance(self.diagnose, bool) and not (_is_number(self.diagnose) and self.diagnose > 0):
+        if not isinstance(self.diagnose, bool) and not (is_number(self.diagnose) and self.diagnose > 0):
             yield f"diagnose must be True, False or a number of seconds, not {self.diagnose!r}."
         if self.start is not None and not isinstance(self.start, Result):
             yield f"start must be an earlier Result, not {type(self.start).__name__}."
@@ -72,7 +72,7 @@ class SolveOptions:
         if not isinstance(options, Mapping) or not all(self._are_options(*item) for item in options.items()):
             yield f'options are keyed by solver ({", ".join(BACKENDS)}), as in {{"ipopt": {{"max_iter": 500}}}}.'
         if not isinstance(soft, Mapping) or not all(
-            _is_number(price) and 0 <= price < math.inf for price in soft.values()
+            is_number(price) and 0 <= price < math.inf for price in soft.values()
         ):
             yield 'soft gives each limit a price that is not negative, as in {"rating": 500}.'
 
@@ -92,7 +92,3 @@ class SolveOptions:
         given |= {"options": {name: dict(values) for name, values in self.options.items()}} if self.options else {}
         given |= {"soft": dict(self.soft)} if self.soft else {}
         return {"solver": self.solver, **given, **({"bound": True} if self.bound else {})}
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)

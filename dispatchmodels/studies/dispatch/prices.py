@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.errors import CaseError
 from dispatchmodels.grid.topology import islands, reference_buses
 from dispatchmodels.model.model import Model
@@ -32,7 +33,7 @@ def add_price_tables(m: Model, tables: dict[str, Any], reference: Any) -> str:
     supplied = np.isin(island, island[[m.builtin.p.position[bus] for bus in {bus for bus, _ in m.builtin.p.terms}]])
     price = tables["buses.price"] = np.where(supplied, price, np.nan)
     delivery = tables.pop("buses.delivery", None)
-    if m.builtin.state.network.name in ("ac", "dc", "bloss", "copperplate"):
+    if m.builtin.state.network.splits_prices:
         energy = _island_sums(weights * price, island)
         relative = 1.0 if delivery is None else delivery / _island_sums(weights * delivery, island)
         congestion = price - energy * relative
@@ -68,20 +69,16 @@ def _island_sums(values: np.ndarray, island: np.ndarray) -> np.ndarray:
     return sums[:, island]
 
 
-def _times(case: Case) -> np.ndarray:
-    return (case.column("periods", "hours") * case.column("periods", "weight"))[:, None]
-
-
 def _rent(case: Case, tables: dict[str, Any], congestion: np.ndarray) -> np.ndarray:
     """What is paid for power that leaves the branches, less what is paid for power that enters them."""
     start, end = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
     paid = congestion[:, start] * tables["branches.p_from"] + congestion[:, end] * tables["branches.p_to"]
-    return 0.0 - np.nansum(paid * _times(case), axis=1)
+    return 0.0 - np.nansum(paid * counted_hours(case)[:, None], axis=1)
 
 
 def _settle_units(case: Case, tables: dict[str, Any]) -> None:
     at, p = case.positions("generators"), tables["generators.p"]
     price = tables.setdefault("generators.price", tables["buses.price"][:, at])
-    tables["generators.revenue"] = price * p * _times(case)
+    tables["generators.revenue"] = price * p * counted_hours(case)[:, None]
     if "generators.cost" in tables:
         tables["generators.profit"] = tables["generators.revenue"] - tables["generators.cost"]

@@ -36,9 +36,9 @@ def on_soc(rounds: Rounds, soft: Collection[str], costs: bool) -> tuple[Rounds, 
         relaxed._begin(m.builtin.state.case, SOC(), lean=True)
         block, network = relaxed.builtin, relaxed.builtin.state.network
         block.state.part = "network"
-        block.state.left_out = [name for name in _NETWORK_LIMITS if _switched_off(m, name)] + ["angle"] * (
-            "angle" in soft
-        )
+        block.state.left_out = [name for name in _NETWORK_LIMITS if _switched_off(m, name)]
+        if "angle" in soft:
+            block.state.left_out.append("angle")
         declare_voltages(relaxed, *_band(rounds, soft))
         carried = _Carrier(m, relaxed)
         for own, given in ((block.p, m.builtin.p), (block.q, m.builtin.q)):

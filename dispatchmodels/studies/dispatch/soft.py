@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.errors import CaseError
 from dispatchmodels.model.model import Model, description
 from dispatchmodels.results import Quantity, Result
@@ -19,6 +19,7 @@ from dispatchmodels.solvers.scaling import sizes
 from dispatchmodels.studies.dispatch.duals import unit_of
 from dispatchmodels.studies.dispatch.limits import Limits, limit_names
 from dispatchmodels.studies.dispatch.rounds import Rounds, SolvedPoint
+from dispatchmodels.words import did_you_mean
 
 _NOISE = 1e-7  # of a limit's size: a solver meets a hard limit no better
 
@@ -38,11 +39,11 @@ class Soft:
     def check_names(self) -> None:
         known = named_limits(self._rounds.m) if self._prices else {}
         if unknown := [str(name) for name in self._prices if name not in known]:
-            hints = [f" Did you mean {match}?" for match in get_close_matches(unknown[0], known, 1)]
+            hint = did_you_mean(unknown[0], known)
             if unknown[0] == "balance":
-                hints = [" To let load go unserved at a price, use case.with_shedding(price)."]
+                hint = " To let load go unserved at a price, use case.with_shedding(price)."
             listed = ", ".join(sorted(known))
-            raise CaseError(f"Cannot make {unknown[0]!r} soft.{''.join(hints)} The limits here are {listed}.")
+            raise CaseError(f"Cannot make {unknown[0]!r} soft.{hint} The limits here are {listed}.")
 
     def __call__(self, problem: Problem) -> Problem:
         if not self._prices:
@@ -95,6 +96,5 @@ class Soft:
         return replace(result, costs=costs, variables=variables, extras=extras, notes=[*result.notes, *notes])
 
     def _total_prices(self, sides: pd.DataFrame) -> np.ndarray:
-        case = self._rounds.m.case
-        times = np.r_[case.column("periods", "hours") * case.column("periods", "weight"), 1.0]
+        times = np.r_[counted_hours(self._rounds.m.case), 1.0]
         return sides["name"].map(self._prices).to_numpy(float) * times[sides["period"].to_numpy()]

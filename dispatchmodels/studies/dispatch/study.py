@@ -20,6 +20,7 @@ from dispatchmodels.model.user_parts import as_user, part_label
 from dispatchmodels.results import Result
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.studies.dispatch.bound import with_bound
+from dispatchmodels.studies.dispatch.diagnosis.explain import solved_or_explained
 from dispatchmodels.studies.dispatch.extract import checked, to_result
 from dispatchmodels.studies.dispatch.nonconvex import solve_model
 from dispatchmodels.studies.dispatch.options import SolveOptions
@@ -93,8 +94,6 @@ class Prepared:
             return self._solve(self._options.run())
 
     def _solve(self, run: Run) -> Result:
-        from dispatchmodels.studies.diagnosis.explain import solved_or_explained  # which builds on this package
-
         options = self._options
         with self._ours():
             rounds = self._rounds()

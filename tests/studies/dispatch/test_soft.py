@@ -84,7 +84,7 @@ def test_a_soft_result_is_stored_whole(tmp_path):
     assert dm.check(stored.case, stored).ok
 
 
-@pytest.mark.parametrize(("name", "hint"), [("ratings", "Did you mean rating"), ("balance", "with_shedding")])
+@pytest.mark.parametrize(("name", "hint"), [("ratings", "Did you mean 'rating'"), ("balance", "with_shedding")])
 def test_an_unknown_limit_is_refused(name, hint):
     with pytest.raises(dm.CaseError, match=hint):
         dm.solve(two_towns(), soft={name: 1})

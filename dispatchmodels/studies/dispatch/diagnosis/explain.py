@@ -8,10 +8,10 @@ from dataclasses import replace
 from dispatchmodels import progress
 from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.solvers.run import Run
-from dispatchmodels.studies.diagnosis import sums
-from dispatchmodels.studies.diagnosis.changes import as_frame, in_all, sentences
-from dispatchmodels.studies.diagnosis.views import Giving, View, find_view
 from dispatchmodels.studies.dispatch.bound import relaxation_is_infeasible
+from dispatchmodels.studies.dispatch.diagnosis import sums
+from dispatchmodels.studies.dispatch.diagnosis.changes import as_frame, in_all, sentences
+from dispatchmodels.studies.dispatch.diagnosis.views import Giving, View, find_view
 from dispatchmodels.studies.dispatch.options import SolveOptions
 from dispatchmodels.studies.dispatch.rounds import Rounds, SolvedPoint
 

@@ -14,8 +14,8 @@ from dispatchmodels.model.model import Model, description
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.solvers.scaling import sizes
-from dispatchmodels.studies.diagnosis.changes import Change
-from dispatchmodels.studies.diagnosis.imbalance import Imbalance
+from dispatchmodels.studies.dispatch.diagnosis.changes import Change
+from dispatchmodels.studies.dispatch.diagnosis.imbalance import Imbalance
 from dispatchmodels.studies.dispatch.duals import unit_of
 from dispatchmodels.studies.dispatch.limits import Limits
 from dispatchmodels.studies.dispatch.rounds import Rounds, SolvedPoint

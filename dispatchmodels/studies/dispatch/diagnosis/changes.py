@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.periods import starts_block
 from dispatchmodels.results.check.verdict import violation_frame
+from dispatchmodels.words import some_of
 
 _SENTENCES, _NAMES = 6, 3
 _WORDS = {
@@ -78,7 +80,7 @@ def quantity(amount: float, unit: str) -> str:
 
 
 def some(names: Sequence[str]) -> str:
-    return ", ".join(names[:_NAMES]) + f" and {len(names) - _NAMES} more" * (len(names) > _NAMES)
+    return some_of(names, _NAMES)
 
 
 def spans(case: Case, periods: Iterable[int]) -> str:
@@ -127,7 +129,6 @@ def _when(case: Case, changes: list[Change]) -> str:
         periods = [change.period for change in changes if change.period is not None]
         varies = not np.isclose(worst.amount, changes[-1].amount, rtol=1e-4, atol=0)
         return f" in {spans(case, periods)}" + f", most in {labels[worst.period]}" * varies
-    blocks = case.column("periods", "block")
-    if worst.name in ("ramp_up", "ramp_down") and worst.period and blocks[worst.period - 1] == blocks[worst.period]:
+    if worst.name in ("ramp_up", "ramp_down") and not starts_block(case.column("periods", "block"))[worst.period]:
         return f" between periods {labels[worst.period - 1]} and {labels[worst.period]}"
     return f" in period {labels[worst.period]}"

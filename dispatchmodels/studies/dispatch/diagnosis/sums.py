@@ -11,7 +11,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from dispatchmodels.grid.topology import islands, reference_buses
 from dispatchmodels.model.model import Model
 from dispatchmodels.model.networks import AC, DC, SOC, Copperplate
-from dispatchmodels.studies.diagnosis.changes import Change, quantity, some, spans
+from dispatchmodels.studies.dispatch.diagnosis.changes import Change, quantity, some, spans
 
 _MARGIN = 1e-5  # of the typical power: anything closer is for a solver to decide
 _ISLANDS_NAMED = 3

@@ -1,0 +1,107 @@
+"""What CONTRIBUTING.md promises: a device, a network, a solver and a format each take one file and one line."""
+
+import json
+import sys
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy.optimize import linprog
+
+import dispatchmodels as dm
+from dispatchmodels import formats
+from dispatchmodels.model.networks import NETWORKS
+from dispatchmodels.model.parts import PARTS, Part
+from dispatchmodels.solvers import backends, describe_solvers
+from dispatchmodels.solvers.run import Outcome
+from tests.small import two_buses
+
+# 80 MW of load; 50 MW at 10 $/MWh, and the rest at 30.
+CASE = two_buses(80, {"line": {}}, cheap={"p_max": 50, "c1": 10}, dear={"bus": "b", "p_max": 100, "c1": 30})
+
+
+def diesel(m, case):
+    m.diesel = pyo.Var(m.T, bounds=(0, 20))
+    for t in m.T:
+        m.inject("b", t, m.diesel[t])
+        m.add_cost("diesel", t, per_hour=15 * m.diesel[t])
+
+
+@pytest.mark.parametrize("network", ["copperplate", "dc", "ac"])
+def test_a_device(monkeypatch, network):
+    monkeypatch.setitem(PARTS, "diesel", Part(diesel, has_check=False))
+    result = dm.solve(CASE, network)
+    assert result.objective == pytest.approx(500 + 300 + 300) and result.costs["diesel"] == pytest.approx(300)
+    assert result.duals("diesel")[0] == pytest.approx(15, rel=1e-5)
+    assert result.check.ok and not result.check.not_checked
+    assert dm.solve(CASE, network, without=["diesel"]).objective == pytest.approx(1400)
+
+
+class Transport(dm.Network):
+    """Active power goes where it is sent, up to 40 MW a branch. Reactive power is balanced at each bus."""
+
+    name = "transport"
+    reactive = True
+
+    def variables(self, m, case):
+        m.flow = pyo.Var(m.BRANCHES, m.T, bounds=(-40, 40))
+
+    def equations(self, m, case):
+        line = case.branches
+
+        @m.Constraint(m.BUSES, m.T)
+        def balance(m, bus, t):
+            signs = (line["from_bus"] == bus) * 1 - (line["to_bus"] == bus)
+            return self.injection(m, bus, t) - sum(sign * m.flow[b, t] for b, sign in signs.items()) == 0
+
+        m.balance_q = pyo.Constraint(m.BUSES, m.T, rule=lambda m, bus, t: self.injection(m, bus, t, True) == 0)
+
+
+def test_a_network(monkeypatch):
+    monkeypatch.setitem(NETWORKS, "transport", Transport)
+    case = CASE.set("loads", "demand", q=5).set("generators", "dear", q_c1=2)
+    result = dm.solve(case, "transport")
+    assert result.objective == pytest.approx(400 + 1200 + 10)
+    assert result.buses.price.loc[0].tolist() == pytest.approx([10, 30])
+    assert result.check.ok and "transport" in result.check.not_checked[0]
+    assert dm.check(case.set("generators", "dear", q_max=1), result).violations["constraint"].tolist() == ["q_max"]
+    assert dm.compare(case, ["transport"]).loc["transport", "cost"] == pytest.approx(result.objective)
+
+
+def solve_by_scipy(problem, run, warm):
+    """Row 0 is the cost. A dual is the rise in cost per unit added to a row's limit."""
+    form, equal = problem.quadratic, np.flatnonzero(problem.row_lower == problem.row_upper)
+    assert len(equal) == len(problem.row_lower) - 1
+    right, bounds = (problem.row_lower - form.offset)[equal], np.c_[problem.lower, problem.upper]
+    answer = linprog(form.cost, A_eq=form.matrix[equal], b_eq=right, bounds=bounds)
+    return Outcome("optimal", answer.message, answer.x, np.r_[0, answer.eqlin.marginals])
+
+
+def test_a_solver(monkeypatch):
+    monkeypatch.setitem(sys.modules, f"{backends.__name__}.linprog", sys.modules[__name__])
+    backend = backends.Backend("linprog", "linprog:solve_by_scipy", "scipy", "BSD-3-Clause", "LP", ("linear",))
+    monkeypatch.setitem(backends.BACKENDS, "linprog", backend)
+    result = dm.solve(CASE, "dc", "linprog")
+    assert (result.solver, result.status, result.objective) == ("linprog", "optimal", pytest.approx(1400))
+    assert result.buses.price.loc[0].tolist() == pytest.approx([30, 30])
+    assert describe_solvers()[-1]["name"] == "linprog"
+    with pytest.raises(dm.SolverError, match="linprog cannot solve"):
+        dm.solve(CASE, "ac", "linprog")
+
+
+def read_units(path):
+    return dm.Case(**json.loads(path.read_text()))
+
+
+def write_units(case, path):
+    tables = {name: case.table(name).reset_index().to_dict("records") for name in ("generators", "loads")}
+    path.write_text(json.dumps(tables))
+
+
+def test_a_format(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, f"{formats.__name__}.units", sys.modules[__name__])
+    monkeypatch.setitem(formats.READERS, ".units", "units:read_units")
+    monkeypatch.setitem(formats.WRITERS, ".units", "units:write_units")
+    dm.write_case(CASE, tmp_path / "two.units")
+    assert (tmp_path / "two.units").is_file()
+    assert dm.solve(dm.read_case(tmp_path / "two.units")).objective == pytest.approx(1400)
