@@ -35,7 +35,10 @@ def links(m: Model, case: Case) -> None:
 
     for end in _ENDS if m.builtin.state.network.reactive else ():
         bounds = [case.array("links", f"q_{end}_{side}") for side in ("min", "max")]
-        described = {"meaning": f"Reactive output at the {end} end", "limits": (f"q_{end}_min", f"q_{end}_max")}
+        described: dict[str, Any] = {
+            "meaning": f"Reactive output at the {end} end",
+            "limits": (f"q_{end}_min", f"q_{end}_max"),
+        }
         q = variable(m, f"link_q_{end}", "links", *bounds, unit="reactive", **described)
         m.builtin.q.add_all(case.column("links", f"{end}_bus"), q)
 

@@ -107,7 +107,7 @@ class Output:
         self._above: Any = ()
         if not self.split.any():
             return
-        described = {"unit": "power", "meaning": "Output above p_min", "limits": ("p_min", "p_max")}
+        described: dict[str, Any] = {"unit": "power", "meaning": "Output above p_min", "limits": ("p_min", "p_max")}
         room = high.array - self._low.array
         self._above = variable(m, "above_p_min", "generators", 0, room, where=self.split, **described)
 

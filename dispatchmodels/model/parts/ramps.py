@@ -28,10 +28,10 @@ def ramps(m: Model, case: Case) -> None:
 
     # The range of the output before, and the greatest output at a start and before a stop.
     low_before, high_before = status.before(low.array, initial), status.before(high.array, initial)
-    last = np.where(follows, np.fmin(high_before, status.shutdown_ramp), initial)
+    last_on = np.where(follows, np.fmin(high_before, status.shutdown_ramp), initial)
     least_before, first, last, is_open = (
         Data(status.names, values)
-        for values in (low_before, np.fmin(high.array, status.startup_ramp), last, status.open)
+        for values in (low_before, np.fmin(high.array, status.startup_ramp), last_on, status.open)
     )
 
     def before(g: str, t: int) -> Any:

@@ -118,7 +118,7 @@ class _Outages:
         """For each branch and period, the outage that loads it most; or as many more as it has rows already."""
         flows = m.builtin.grid.flows(m.builtin.form.angles(m, point))
         rows = [(self.position[branch], self.position[out], t) for branch, out, t in m.builtin.emergency_rating]
-        have, found = np.array(rows, int).reshape(-1, 3), []
+        have, found = np.array(rows, int).reshape(-1, 3), list[tuple[int, int, int]]()
         for outages, factors in self.factors.chunks():
             # Most branches are safe even if the largest flows and factors meet.
             shifted = (np.abs(factors) * np.abs(flows[:, outages]).max(axis=0)[:, None]).max(axis=0)

@@ -47,7 +47,12 @@ def add_segments(m: Model, case: Case) -> None:
         # The outer segments end where the output does, so their duals belong to its limits.
         is_last, where = k == len(widths) - 1, several & (width > 0)
         limits = "p_min" if k == 0 else None, "p_max" if is_last else None
-        described = {"unit": "power", "limits": limits, "reported": any(limits), "meaning": "Output on a segment"}
+        described: dict[str, Any] = {
+            "unit": "power",
+            "limits": limits,
+            "reported": any(limits),
+            "meaning": "Output on a segment",
+        }
         segment = variable(m, f"segment_{k}", "generators", 0, width, where=where, **described)
         low, high, slope = (Data(status.names, values) for values in (edges[k], edges[k + 1], slopes[k]))
         rule = partial(_within_segment, segment, low, high)

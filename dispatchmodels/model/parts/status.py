@@ -46,7 +46,12 @@ class Status:
         _refuse_what_cannot_be_decided(m, case, self.free.any(axis=0))
 
         self._on = OnDemandVar(m.GENERATORS, m.T, bounds=(1, 1), initialize=1)
-        described = {"meaning": "1 while the unit runs", "reported": False, "component": self._on, "public": True}
+        described: dict[str, Any] = {
+            "meaning": "1 while the unit runs",
+            "reported": False,
+            "component": self._on,
+            "public": True,
+        }
         variable(m, "on", "generators", self.lower, self.upper, where=~self.lower, **described)
         for (g, t), member in self._on.items():
             if self.free[t, self.position[g]]:

@@ -120,7 +120,7 @@ def _quantities(
         having = [k for k, window in enumerate(windows) if name in window]
         sample, parts = windows[having[0]][name], [windows[k].pop(name).data for k in having]
         if isinstance(sample.data, pd.DataFrame) and sample.by_period:
-            parts = [part for part in parts if part.shape[1]] or parts
+            parts = [part for part in parts if np.size(part)] or parts
         if sample.by_period:
             data = pd.concat(parts).reindex(labels).fillna(absent)
         elif isinstance(sample.data, pd.Series):

@@ -40,7 +40,7 @@ def rolling(case: Case, window: int = 24, overlap: int | None = None, **keywords
     network = network_for(case, options.network)  # a window alone might suggest another
     case, options = network.prepared(case), replace(options, network=network)
     windows, carry = plan(case, int(window), int(overlap)), Carry(case, [*options.without, *(options.soft or ())])
-    shape, pieces, log = {"window": int(window), "overlap": int(overlap)}, list[Result](), []
+    shape, pieces, log = {"window": int(window), "overlap": int(overlap)}, list[Result](), list[Any]()
     shelf = Shelf(len(case.periods))
     with progress.task("rolling", len(windows), show=not options.verbose) as running:
         for number, current in enumerate(windows):

@@ -44,6 +44,10 @@ def plan(case: Case, length: int, overlap: int) -> list[Window]:
 class Carry:
     """The state between two windows."""
 
+    _on: np.ndarray
+    _hours: np.ndarray  # for which each unit has been on, or off
+    _soc: np.ndarray
+
     def __init__(self, case: Case, loosened: Collection[str]) -> None:
         active = self._active = case.active
         self._units, self._stores = active.names("generators"), active.names("storage")
