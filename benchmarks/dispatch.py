@@ -90,7 +90,26 @@ def growth() -> Iterator[Row]:
         yield Row(f"{network.upper()}, case118_ieee, {periods} periods: all but solving", text, "linear", linear)
 
 
+def solvers() -> Iterator[Row]:
+    for work, case, network, names in (
+        ("DC day, case1354_pegase (LP)", "case1354_pegase", "dc", ("highs", "piqp", "clarabel")),
+        ("DC day, case2000_goc (QP)", "case2000_goc", "dc", ("piqp", "clarabel", "highs")),
+        ("AC day, case30_ieee", "case30_ieee", "ac", ("uno", "ipopt", "sqp")),
+        ("AC day, case118_ieee", "case118_ieee", "ac", ("uno", "ipopt")),
+    ):
+        yield Row(work, "; ".join(f"`{name}` {_seconds(case, network, name)}" for name in names))
+
+
+def _seconds(case: str, network: str, solver: str) -> str:
+    try:
+        own = ours(case, network, 24, 0.15, solver, repeats=1)
+    except RuntimeError:
+        return "no answer"
+    return f"{own['seconds']:.2f} s" + " (stopped)" * (own["status"] == "feasible")
+
+
 def run() -> Iterator[Row]:
     yield from beside_peers()
     yield from large_cases()
     yield from growth()
+    yield from solvers()

@@ -10,7 +10,7 @@ from benchmarks.peers.common import measure
 
 def solve(case: Any, network: str, periods: str, swing: str = "0.15", solver: str = "auto") -> dict[str, object]:
     case = benchmark_day(case, int(periods), float(swing)) if int(periods) > 1 else case
-    result = dm.solve(case, network, solver, time_limit=None if solver == "auto" else 60)
+    result = dm.solve(case, network, solver, time_limit=None if solver == "auto" else 30)
     return {"cost": result.objective, "status": result.status, "timings": result.timings}
 
 

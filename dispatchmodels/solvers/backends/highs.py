@@ -94,6 +94,7 @@ def _load(highs: Any, problem: Problem) -> Any:
 def _outcome(highs: Any, problem: Problem) -> Outcome:
     code, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     status, message = _STATUSES.get(code, "failed"), highs.modelStatusToString(code)
+    message = "Time limit reached" if status == "time_limit" else message  # our callback stops it as a user would
     x = np.array(solution.col_value) if solution.value_valid else None
     counts = info.simplex_iteration_count, info.ipm_iteration_count, info.qp_iteration_count
     iterations = sum(max(count, 0) for count in counts)

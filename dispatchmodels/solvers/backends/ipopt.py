@@ -57,7 +57,7 @@ def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
 
 def _options(run: Run) -> dict[str, Any]:
     loose = 100 * run.tolerance
-    options = {
+    options: dict[str, Any] = {
         "print_level": 5 if run.verbose else 0,
         "sb": "yes",
         "option_file_name": "",

@@ -44,7 +44,7 @@ def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
     name = solver.solve().name
     result, duals = solver.result, np.zeros(len(lower))
     duals[equal], duals[unequal] = -result.y, result.z_l - result.z_u
-    status = _STATUSES.get(name, "failed")
+    status: Any = _STATUSES.get(name, "failed")
     status = "time_limit" if timed and status == "stopped" else status
     return Outcome(status, name, np.array(result.x), duals, iterations=result.info.iter)
 
