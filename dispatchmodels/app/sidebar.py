@@ -13,10 +13,11 @@ from dispatchmodels.app.draft import Draft, read_uploads
 from dispatchmodels.app.editor import start_from
 from dispatchmodels.app.widgets import notice
 from dispatchmodels.case import Case
-from dispatchmodels.case.schema import NETWORKS
 from dispatchmodels.errors import CaseWarning, DispatchError
 from dispatchmodels.formats import READERS, list_examples
+from dispatchmodels.model.networks import NETWORKS
 from dispatchmodels.report.text import unknown_columns
+from dispatchmodels.solvers import describe_solvers
 
 _FIRST_EXAMPLE = "akbar5"
 _STUDIES = {
@@ -95,6 +96,4 @@ def choose_study() -> tuple[str, dict[str, Any]]:
 
 @st.cache_resource(show_spinner=False)
 def _installed_solvers() -> list[str]:
-    from dispatchmodels.solvers import describe_solvers
-
     return [solver["name"] for solver in describe_solvers() if solver["available"]]

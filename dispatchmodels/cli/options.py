@@ -37,9 +37,7 @@ class CaseEdits:
     load_profile: Annotated[
         Path | None, option("FILE", "A CSV with a `factor` column: each load is multiplied by it, period by period.")
     ] = None
-    ramp_fraction: Annotated[float | None, option("F", "Let each unit move by this share of its p_max per hour.")] = (
-        None
-    )
+    ramp_fraction: Annotated[float | None, option("F", "Let each unit move by this share of p_max per hour.")] = None
     no_ramps: Annotated[bool, typer.Option("--no-ramps", help="Drop the case's ramp limits.")] = False
     shed_cost: Annotated[float | None, option("X", "Let every load be shed at this price per unit of energy.")] = None
 
@@ -64,11 +62,6 @@ class CaseEdits:
         if self.shed_cost is not None:
             case = case.with_shedding(self.shed_cost)
         return case
-
-
-def load_case(source: str) -> Case:
-    """Read a case for a command that takes no edits."""
-    return CaseEdits().load(source)
 
 
 @dataclass(frozen=True)

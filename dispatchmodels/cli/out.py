@@ -10,7 +10,6 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import dispatchmodels as dm
 from dispatchmodels.errors import CaseError, CaseWarning, InfeasibleError
 
 if TYPE_CHECKING:
@@ -39,18 +38,27 @@ def writing_to(out: Path | None, case: Case) -> Iterator[None]:
 
 
 def save_result(result: Result, out: Path) -> None:
+    from dispatchmodels.results.files.writing import write_result_with
+
     if _holds_diagnosis(out):
         for name in (REPORT, _DIAGNOSIS):
             (out / name).unlink()
-    dm.write_result(result, out, also=lambda draft: save_report(result, draft))
+    write_result_with(result, out, also=lambda draft: save_report(result, draft))
 
 
 def save_report(subject: Any, folder: Path, case: Case | None = None) -> None:
     """Write report.html into a folder. A fault in a figure must not cost the user the result of a long run."""
     try:
-        dm.write_report(subject, folder / REPORT, case=case, command=typed_command.get())
+        _write_report(subject, folder, case)
     except Exception as error:
         warnings.warn(f"{REPORT} was not written: {type(error).__name__}: {error}", CaseWarning, stacklevel=2)
+
+
+def _write_report(subject: Any, folder: Path, case: Case | None) -> None:
+    from dispatchmodels.report.html import write_page
+    from dispatchmodels.report.pages import page_for
+
+    write_page(page_for(subject, case, typed_command.get()), folder / REPORT)
 
 
 def _require_writable(out: Path) -> None:
@@ -80,7 +88,7 @@ def _save_diagnosis(error: InfeasibleError, out: Path, case: Case) -> str:
         with whole_folder(out, marker=_DIAGNOSIS, owned=lambda path: path.name in (REPORT, _DIAGNOSIS)) as draft:
             diagnosis = violation_frame() if error.diagnosis is None else error.diagnosis
             write_csv(diagnosis, draft / _DIAGNOSIS, index=False)
-            dm.write_report(error, draft / REPORT, case=case, command=typed_command.get())
+            _write_report(error, draft, case)
     except CaseError as refusal:
         return str(refusal)
     return f"The diagnosis is in {out / REPORT}."

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from dispatchmodels.case import Case
+from dispatchmodels.grid.topology import incidence
 
 
 def no_load_angles(case: Case, island: np.ndarray, given: np.ndarray) -> np.ndarray:
@@ -23,8 +23,7 @@ def no_load_angles(case: Case, island: np.ndarray, given: np.ndarray) -> np.ndar
     start, end = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
     misfit = np.radians(case.column("branches", "phase_shift")) - (angles[start] - angles[end])
     if free.size and misfit.any():
-        identity = sparse.eye_array(len(island), format="csr")[:, free]
-        incidence = identity[start] - identity[end]
-        weighted = incidence.T * (1 / np.hypot(case.column("branches", "r"), case.column("branches", "x")))
-        angles[free] += spsolve((weighted @ incidence).tocsc(), weighted @ misfit)
+        ends = incidence(case)[:, free]
+        weighted = ends.T * (1 / np.hypot(case.column("branches", "r"), case.column("branches", "x")))
+        angles[free] += spsolve((weighted @ ends).tocsc(), weighted @ misfit, "MMD_AT_PLUS_A")
     return angles

@@ -7,7 +7,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from dispatchmodels.case import Case
-from dispatchmodels.grid.topology import incidence, reference_buses
+from dispatchmodels.grid.no_load import no_load_angles
+from dispatchmodels.grid.topology import incidence, islands, reference_buses
 
 _PULL_TO_MIDDLE = 10.0  # p.u. of admittance that ties each magnitude to the middle of its band
 
@@ -25,6 +26,7 @@ def voltage_start(case: Case) -> tuple[np.ndarray, np.ndarray]:
     vm = np.exp(spsolve(pulled, ends.T @ (weight * np.log(tap)) + _PULL_TO_MIDDLE * np.log(middle), "MMD_AT_PLUS_A"))
     va = np.zeros(len(low))
     if shift.any():
-        free = np.setdiff1d(np.arange(len(low)), reference_buses(case))
-        va[free] = spsolve(laplacian[free][:, free], (ends.T @ (weight * np.radians(shift)))[free], "MMD_AT_PLUS_A")
+        at_references = np.full(len(low), np.nan)
+        at_references[reference_buses(case)] = 0
+        va = no_load_angles(case, islands(case), at_references)
     return np.clip(vm, low, high), va

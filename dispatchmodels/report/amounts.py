@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.case.schema import unit_label
 from dispatchmodels.results import Result
 
@@ -16,11 +17,6 @@ from dispatchmodels.results import Result
 def unit(case: Case, kind: str) -> str:
     """A unit such as "money/energy" in the case's own terms."""
     return unit_label(kind, case.power_unit, case.currency)
-
-
-def counted_hours(case: Case) -> pd.Series:
-    periods = case.periods
-    return periods["hours"] * periods["weight"]
 
 
 def energy(case: Case, power: Any) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import plotly.graph_objects as go
@@ -25,15 +26,19 @@ from dispatchmodels.report.text import printable
 FIGURE_CONFIG = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": ["lasso2d", "select2d"]}
 
 
-def write_report(subject: Any, path: str | PathLike[str], *, case: Case | None = None, command: str = "") -> None:
+def write_report(subject: Any, path: str | PathLike[str], *, case: Case | None = None) -> None:
     """Write the report of a Result, a siting study, a batch (`dm.read_batch`) or an InfeasibleError.
 
-    `case` adds the case's name and load to the report of an error. `command` is shown as the way to repeat the run.
+    `case` adds the case's name and load to the report of an error.
     """
     place = as_path(path)
     if place.suffix.casefold() not in (".html", ".htm"):
         raise CaseError(f"{place}: a report is one file whose name ends in .html.")
-    text = render(page_for(subject, case, command))
+    write_page(page_for(subject, case), place)
+
+
+def write_page(page: Page, place: Path) -> None:
+    text = render(page)
     with whole_file(place) as draft:
         draft.write_text(text, "utf-8")
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, Literal, NamedTuple
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.report import amounts
 from dispatchmodels.report.amounts import Extreme, unit
 from dispatchmodels.report.text import count, decimals_for, label, number, significant
@@ -59,7 +60,7 @@ def size(case: Case) -> str:
     hours = periods["hours"]
     horizon = f"of {hours.iloc[0]:g} h" if hours.nunique() == 1 else f"over {hours.sum():,g} h"
     if (periods["weight"] != 1).any():
-        horizon += f", weighted to {amounts.counted_hours(case).sum():,g} h"
+        horizon += f", weighted to {counted_hours(case).sum():,g} h"
     return f"{', '.join(sizes)}; {count(len(periods), 'period')} {horizon}"
 
 
@@ -108,7 +109,7 @@ def _energies(result: Result) -> list[Fact]:
 
     peak = f"peak {number(amounts.load(result).max(), decimals)} {case.power_unit}" if len(case.periods) > 1 else ""
     shown = [fact("Load", found["load"])._replace(detail=peak)]
-    noise = amounts.negligible(result) * amounts.counted_hours(case).sum()
+    noise = amounts.negligible(result) * counted_hours(case).sum()
     if result.network in ("dc", "copperplate") and abs(found.get("losses", 0.0)) <= noise:
         shown.append(Fact("Losses", "not modelled"))
     elif "losses" in found:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.report import amounts
 from dispatchmodels.report.amounts import unit
 from dispatchmodels.report.cells import Table, from_frame
@@ -94,7 +95,7 @@ def reserves(result: Result, most: int) -> Table:
     if "reserves.held" not in result.tables:
         return Table("Reserves", [])
     case, tables = result.case, result.tables
-    hours = amounts.counted_hours(case).sum()
+    hours = counted_hours(case).sum()
     columns = {
         f"{name.capitalize()} {case.power_unit}": amounts.energy(case, tables[f"reserves.{name}"]) / hours
         for name in ("required", "held")

@@ -77,10 +77,7 @@ class Problem:
         return replace(self, lower=lower, upper=upper, integer=np.zeros_like(self.integer), start=x)
 
     def without_objective(self) -> Problem:
-        kept = np.ones(len(self.row_lower))
-        kept[0] = 0
-        functions = self.functions.combined(sparse.diags_array(kept, format="csr"))
-        return replace(self, functions=functions, row_size=np.r_[1.0, self.row_size[1:]])
+        return replace(self, functions=self.functions.zeroed([0]), row_size=np.r_[1.0, self.row_size[1:]])
 
     def restricted(self, rows: np.ndarray, columns: np.ndarray, x: np.ndarray) -> Problem:
         """These rows (sorted, 0 first) over these columns, with the other columns held at x."""
@@ -115,9 +112,8 @@ class Problem:
             if not np.isfinite(matrix.data).all():
                 broken[row_of_entries(matrix)[~np.isfinite(matrix.data)]] = True
         for terms in functions.terms:
-            bad = ~np.isfinite(terms.slots @ np.ones(len(self.lower)) + terms.shift).reshape(terms.count, -1).all(
-                axis=1
-            )
+            arguments = terms.slots @ np.ones(len(self.lower)) + terms.shift
+            bad = ~np.isfinite(arguments).reshape(terms.count, -1).all(axis=1)
             if (bad := bad | ~np.isfinite(terms.constants).all(axis=0)).any():
                 broken |= abs(terms.weights) @ bad.astype(float) > 0
         return np.flatnonzero(broken)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from dispatchmodels.errors import CaseError
 from dispatchmodels.model.build import listed
 from dispatchmodels.model.components import total
 from dispatchmodels.results import Result
-from dispatchmodels.studies.arguments import require_case
+from dispatchmodels.studies.arguments import is_count, is_number, require_case
 from dispatchmodels.studies.dispatch import Prepared, prepare
 
 _TIE_BREAK = 1e-5  # the least weight: among one cost's optima, it picks the one that is best for the other
@@ -107,9 +107,9 @@ def _check_sides(sides: tuple[Side, Side], names: list[str]) -> None:
 
 
 def _weights(given: Any) -> list[float]:
-    if isinstance(given, Integral) and int(given) >= 2:
+    if is_count(given, 2):
         return np.linspace(0, 1, int(given)).round(12).tolist()
     shares = [] if isinstance(given, Integral) else listed(given)
-    if not shares or not all(isinstance(share, Real) and 0 <= float(share) <= 1 for share in shares):
+    if not shares or not all(is_number(share) and 0 <= share <= 1 for share in shares):
         raise CaseError(f"weights is a list of numbers from 0 to 1, or how many to take (2 or more), not {given!r}.")
     return [float(share) for share in shares]

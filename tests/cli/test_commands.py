@@ -152,7 +152,7 @@ def test_an_infeasible_run_leaves_its_report_and_spares_an_earlier_result(ask, f
 
 
 def test_a_fault_in_the_report_does_not_lose_the_result(ask, monkeypatch):
-    monkeypatch.setattr(dm, "write_report", lambda *_, **__: 1 / 0, raising=False)
+    monkeypatch.setattr("dispatchmodels.report.html.render", lambda page: 1 / 0)
     assert "report.html was not written" in ask("solve towns --out run")["warnings"][0]
     assert dm.read_result("run").check.ok
 

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 import dispatchmodels as dm
 from dispatchmodels.report.cells import Table
+from dispatchmodels.report.html import write_page
 from dispatchmodels.report.pages import page_for
 from dispatchmodels.report.pages.repeat import python_call
 from dispatchmodels.report.screen import Screen
@@ -92,7 +93,7 @@ def test_what_is_no_report_is_refused(tmp_path):
 
 @pytest.mark.browser
 def test_reports_open_offline_with_names_as_text(tmp_path):
-    dm.write_report(solved(HTML, name=HTML, currency="<i>$"), tmp_path / "dispatch.html", command=HTML)
+    write_page(page_for(solved(HTML, name=HTML, currency="<i>$"), None, HTML), tmp_path / "dispatch.html")
     dm.write_report(summary(), tmp_path / "batch.html")
     dm.write_report(infeasible(), tmp_path / "infeasible.html", case=two_towns())
     with chromium() as browser, watched_page(browser, offline=True) as page:

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import dispatchmodels as dm
 from dispatchmodels.results import Check, Quantity, require_free
+from dispatchmodels.results.files.writing import write_result_with
 
 FROZEN = Path(__file__).parents[1] / "frozen" / "result-1"
 AWKWARD = ["=1+1", "007", "NA", "a,b", 'say "x"', "line\nbreak", "Müller 发电", "-5", "'quoted", "period", "TRUE"]
@@ -172,13 +173,13 @@ def test_somebody_else_s_result_json_is_not_replaced(result, tmp_path):
 
 def test_a_failed_write_leaves_the_earlier_result(result, saved):
     with pytest.raises(ZeroDivisionError):
-        dm.write_result(replace(result, solver="other"), saved, also=lambda draft: 1 / 0)
+        write_result_with(replace(result, solver="other"), saved, also=lambda draft: 1 / 0)
     assert dm.read_result(saved).solver == "lambda"
     assert [path.name for path in saved.parent.iterdir()] == ["out"]
 
 
 def test_files_added_with_a_result_go_with_it(result, saved):
-    dm.write_result(result, saved, also=lambda draft: (draft / "mine.txt").write_text("x"))
+    write_result_with(result, saved, also=lambda draft: (draft / "mine.txt").write_text("x"))
     (saved / "report.html").write_text("old")
     dm.write_result(result, saved)
     assert not {"mine.txt", "report.html"} & {path.name for path in saved.iterdir()}

@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.model.components import Data, members, static, total
 from dispatchmodels.model.model import Model
 from dispatchmodels.model.parts.storage import ample_rate, energy_rules
@@ -33,7 +34,7 @@ class Candidate:
 
 
 def horizons_per_year(case: Case) -> float:
-    return HOURS_PER_YEAR / float(case.column("periods", "hours") @ case.column("periods", "weight"))
+    return HOURS_PER_YEAR / float(counted_hours(case).sum())
 
 
 @dataclass(frozen=True)

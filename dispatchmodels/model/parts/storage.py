@@ -92,10 +92,8 @@ def storage(m: Model, case: Case) -> None:
         m.add_cost("storage", t, per_hour=total(wear))
 
     if m.builtin.state.network.reactive:
-        bounds, limits = (
-            [case.array("storage", name) for name in ("q_min", "q_max")],
-            ("storage_q_min", "storage_q_max"),
-        )
+        bounds = [case.array("storage", name) for name in ("q_min", "q_max")]
+        limits = ("storage_q_min", "storage_q_max")
         q = variable(m, "storage_q", "storage", *bounds, unit="reactive", meaning="Reactive output", limits=limits)
         m.builtin.q.add_all(case.column("storage", "bus"), q)
 

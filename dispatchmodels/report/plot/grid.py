@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.report import amounts
 from dispatchmodels.report.plot import style
 from dispatchmodels.report.plot.timeline import Periods, Timeline
@@ -36,7 +37,7 @@ def prices(result: Result, *, periods: Periods = None) -> go.Figure:
 def bus_prices(result: Result) -> go.Figure:
     """Each bus's mean price, and its range over the periods."""
     by_bus = style.table(result, "buses.price").dropna(axis=1, how="all")
-    mean = amounts.energy(result.case, by_bus) / amounts.counted_hours(result.case).sum()
+    mean = amounts.energy(result.case, by_bus) / counted_hours(result.case).sum()
     return style.without_noise(_by_bus("Prices by bus", _price_axis(result), by_bus, mean)[0])
 
 

@@ -34,14 +34,15 @@ _REPORT = "report.html"  # made from the result, so it goes when the result is r
 _DEVICE_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)  # Windows has no such files
 
 
-def write_result(result: Result, folder: str | PathLike[str], *, also: Callable[[Path], object] | None = None) -> None:
-    """Save a result with its case, whole or not at all. An earlier result there is replaced, and nothing else is.
-
-    `also` is called with the new folder while it is empty, to put files of the caller's own in it.
-    """
+def write_result(result: Result, folder: str | PathLike[str]) -> None:
+    """Save a result with its case, whole or not at all. An earlier result there is replaced, and nothing else is."""
     if not isinstance(result, Result):
         raise CaseError(f"write_result takes a Result and then a folder, not {type(result).__name__}.")
-    place = as_path(folder)
+    write_result_with(result, as_path(folder), also=None)
+
+
+def write_result_with(result: Result, place: Path, also: Callable[[Path], object] | None) -> None:
+    """`also` is called with the new folder while it is empty, to put files of the caller's own in it."""
     with whole_folder(place, marker=MANIFEST, owned=_owned(place)) as draft:
         if also:
             also(draft)

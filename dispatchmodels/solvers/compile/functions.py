@@ -85,6 +85,12 @@ class Functions:
     def combined(self, weights: Matrix) -> Functions:
         return self.map_rows(lambda matrix: weights @ matrix, weights @ self.offset)
 
+    def zeroed(self, rows: list[int] | np.ndarray) -> Functions:
+        """With 0 in place of these rows, given by position or as a mask."""
+        kept = np.ones(len(self.offset))
+        kept[rows] = 0
+        return self.combined(sparse.diags_array(kept, format="csr"))
+
     def columns(self, columns: np.ndarray, x: np.ndarray) -> Functions:
         """The function of these columns alone; the others stay at their values in x."""
         if len(columns) == len(x):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from difflib import get_close_matches
 from typing import Any
 
 from dispatchmodels.errors import CaseError
@@ -15,6 +14,7 @@ from dispatchmodels.results import Result
 from dispatchmodels.solvers.backends import BACKENDS, PYOMO_PREFIX, backend_named
 from dispatchmodels.solvers.run import TOLERANCE, Run
 from dispatchmodels.studies.arguments import is_number
+from dispatchmodels.words import did_you_mean
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,7 @@ class SolveOptions:
         known = [item.name for item in fields(cls)]
         for name in keywords:
             if name not in known:
-                close = "".join(f" Did you mean {match}?" for match in get_close_matches(name, known, 1))
-                raise CaseError(f"There is no keyword {name!r}.{close}")
+                raise CaseError(f"There is no keyword {name!r}.{did_you_mean(name, known)}")
         return cls(**keywords)
 
     def __post_init__(self) -> None:

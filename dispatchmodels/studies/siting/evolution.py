@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy.optimize import differential_evolution
 
 from dispatchmodels import progress
 from dispatchmodels.errors import CaseError, TimeLimitError
-from dispatchmodels.studies.arguments import require_count
+from dispatchmodels.studies.arguments import is_number, require_count
 from dispatchmodels.studies.siting.choices import Choices, Design
 from dispatchmodels.studies.siting.ledger import Ledger
 
@@ -39,11 +38,11 @@ class Settings:
         if self.patience is not None:
             require_count(1, patience=self.patience)
         factors = self.mutation if isinstance(self.mutation, tuple | list) else [self.mutation] * 2
-        if len(factors) != 2 or not all(isinstance(factor, Real) and 0 <= float(factor) < 2 for factor in factors):
+        if len(factors) != 2 or not all(is_number(factor) and 0 <= factor < 2 for factor in factors):
             raise CaseError(
                 f"mutation is a number from 0 to below 2, or a range as in (0.2, 0.8), not {self.mutation!r}."
             )
-        if not (isinstance(self.crossover, Real) and 0 <= float(self.crossover) <= 1):
+        if not (is_number(self.crossover) and 0 <= self.crossover <= 1):
             raise CaseError(f"crossover must lie between 0 and 1, not {self.crossover!r}.")
         if self.sizes not in ("search", "model"):
             raise CaseError(f"sizes is 'search' or 'model', not {self.sizes!r}.")

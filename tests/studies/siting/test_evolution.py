@@ -177,7 +177,7 @@ def test_a_time_limit_keeps_the_best_so_far(monkeypatch):
         ({"seed": -1}, "seed"),
         ({"workers": 0}, "workers"),
         ({"sizes": "big"}, "'search' or 'model'"),
-        ({"netwrok": "dc"}, "Did you mean network"),
+        ({"netwrok": "dc"}, "Did you mean 'network'"),
         ({"without": "storage"}, "without the part storage"),
         ({"method": "exact", "fitness": len}, "With a fitness"),
         ({"method": "exact", "network": "ac"}, "convex"),

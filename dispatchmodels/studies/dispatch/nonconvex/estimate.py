@@ -80,9 +80,7 @@ class Estimate:
 
     def below(self, problem: Problem, linear_at: np.ndarray | None = None) -> Problem:
         """A relaxation. With `linear_at`, the other curved rows are replaced by their tangents there: no relaxation."""
-        kept = np.ones(len(problem.row_lower))
-        kept[self._sine_rows] = 0
-        functions = problem.functions.combined(sparse.diags_array(kept, format="csr"))
+        functions = problem.functions.zeroed(self._sine_rows)
         if linear_at is not None:
             functions = _tangent_rows(functions, np.r_[linear_at, np.zeros(len(problem.lower))][: len(problem.lower)])
         more = _Extension(replace(problem, functions=functions))
@@ -138,7 +136,7 @@ class Estimate:
 
 def _tangent_rows(functions: Functions, x: np.ndarray) -> Functions:
     is_cost = np.arange(len(functions.offset)) == 0
-    cost, rows = (functions.combined(sparse.diags_array(1.0 * mask, format="csr")) for mask in (is_cost, ~is_cost))
+    cost, rows = functions.zeroed(~is_cost), functions.zeroed(is_cost)
     slopes = jacobian(rows, x)
     return Functions(cost.matrix + slopes, cost.offset + rows(x) - slopes @ x, cost.terms)
 
