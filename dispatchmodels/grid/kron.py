@@ -138,6 +138,8 @@ def losses_of_first_flow(case: Case, t: int) -> Losses:
     """The coefficients from the power flow of the case's own set points, in the period at position `t`."""
     if not case.names("branches"):
         raise CaseError("Loss coefficients cannot be derived: the case has no branches in service.")
+    loaded = case.positions("loads")[case.array("loads", "p")[t] != 0]
+    require_one_island(case, np.union1d(case.positions("generators"), loaded))
     network = PowerFlow(case)
     flow, own = first_flow(network, t, must_reach=True)
     if not own:

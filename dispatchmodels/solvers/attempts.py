@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from dispatchmodels.errors import InfeasibleError, SolverError, TimeLimitError
-from dispatchmodels.solvers.backends import Backend
+from dispatchmodels.solvers.backends import PYOMO_PREFIX, Backend
 from dispatchmodels.solvers.choice import candidates
 from dispatchmodels.solvers.feasibility import Verdict, feasibility
 from dispatchmodels.solvers.problem import Problem, Solution
@@ -69,7 +69,9 @@ def _give_up(problem: Problem, run: Run, verdict: Verdict | None, failures: list
     if failures[-1][1].status == "time_limit" or run.seconds_left <= 0:
         limit = "The solver's time limit" if run.seconds_left > 1 else f"The time limit of {run.time_limit:g} s"
         raise TimeLimitError(f"{limit} came before any answer that meets every limit.")
-    known = " The problem is feasible, so the trouble is numerical." if verdict and verdict.status == "feasible" else ""
+    # Through Pyomo comes any solver, also one that is broken or cannot take this class of problem.
+    cause = "lies with that solver" if run.solver.startswith(PYOMO_PREFIX) else "is numerical"
+    known = f" The problem is feasible, so the trouble {cause}." if verdict and verdict.status == "feasible" else ""
     advice = "" if run.solver == "auto" else " Try the solver auto."
     raise SolverError(f"No answer was found. {tried}.{known}{advice}")
 
@@ -99,4 +101,5 @@ def _solution(
 
 
 def _listed(failures: list[tuple[Backend, Outcome]]) -> str:
-    return "; ".join(f"{backend.name}: {outcome.message or outcome.status}" for backend, outcome in failures)
+    told = (f"{backend.name}: {outcome.message or outcome.status}" for backend, outcome in failures)
+    return "; ".join(dict.fromkeys(told))

@@ -12,7 +12,7 @@ import pandas as pd
 
 from dispatchmodels import progress
 from dispatchmodels.case import Case
-from dispatchmodels.errors import CaseError
+from dispatchmodels.errors import CaseError, TimeLimitError
 from dispatchmodels.grid.admittance import branch_admittances
 from dispatchmodels.grid.power_flow import Flow, PowerFlow
 from dispatchmodels.grid.set_points import SetPoints, by_bus, set_points
@@ -32,15 +32,16 @@ def power_flow(
     q_limits: bool = False,
     tolerance: float | None = None,
     max_iterations: int = 30,
+    time_limit: float | None = None,
 ) -> Result:
     """Solve the AC power flow of each period by Newton's method. The result's check lists the limits that it breaks.
 
     Units run at `p_set` and hold `v_set`, or follow `schedule`, an earlier result for this case. One unit in each
     island takes up the difference. With `q_limits`, a unit at a reactive limit gives up its voltage (PV to PQ).
-    `tolerance` is the largest mismatch, in per unit.
+    `tolerance` is the largest mismatch, in per unit. `time_limit` is looked at between periods.
     """
     require_case(case)
-    require_positive(tolerance=tolerance)
+    require_positive(tolerance=tolerance, time_limit=time_limit)
     require_count(1, max_iterations=max_iterations)
     started, active = time.perf_counter(), case.active
     if not active.names("branches") and len(active.names("buses")) == 1:
@@ -50,6 +51,8 @@ def power_flow(
     periods, flows = active.periods.index, []
     with progress.task("power flow", len(periods)) as running:
         for t in range(len(periods)):
+            if time_limit and time.perf_counter() - started > time_limit:
+                raise TimeLimitError(f"The time limit of {time_limit:g} s came before period {periods[t]}.")
             flows.append(network.solve(t))
             running.update(t + 1)
 

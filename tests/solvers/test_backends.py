@@ -209,6 +209,21 @@ def test_an_iteration_limit_is_no_success(solver, option):
     assert ending(large(), Run(solver, options={solver: {option: 1}})) in (dm.SolverError, "feasible")
 
 
+@pytest.mark.parametrize(
+    ("solver", "options"),
+    [
+        ("highs", {"time_limit": 60, "simplex_iteration_limit": 1e3}),
+        ("piqp", {"max_iter": 1e3}),
+        ("clarabel", {"max_iter": 1e3, "time_limit": np.int64(60)}),
+        ("uno", {"max_iterations": 1e3, "time_limit": np.int64(60)}),
+        ("scip", {"limits/time": 60, "limits/nodes": 1e3}),
+        pytest.param("ipopt", {"max_iter": 1e3, "max_cpu_time": 60, "tol": np.float64(1e-9)}, marks=pytest.mark.ipopt),
+    ],
+)
+def test_a_number_in_an_option_may_have_any_type(solver, options):
+    assert ending(linear(), Run(solver, options={solver: options})) == "optimal"
+
+
 def lying(monkeypatch, change):
     honest, calls = highs.solve, []
 

@@ -192,3 +192,9 @@ def test_the_flow_of_a_schedule():
 def test_bad_input(call, message):
     with pytest.raises(dm.CaseError, match=message):
         call()
+
+
+def test_the_time_limit_holds():
+    assert dm.power_flow(two_buses(), time_limit=600).status == "heuristic"
+    with pytest.raises(dm.SolverError, match="time limit"):
+        dm.power_flow(two_buses(), time_limit=1e-9)

@@ -6,12 +6,14 @@ A backend gets a scaled Problem of a class that it declared, with no fixed colum
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
 from importlib import import_module, metadata
 from importlib.util import find_spec
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -101,5 +103,22 @@ def describe_solvers() -> list[dict[str, Any]]:
     ]
 
 
-def option_error(solver: str, name: str, value: Any) -> CaseError:
-    return CaseError(f"The solver {solver} does not accept the option {name} = {value!r}.")
+def set_options(solver: str, options: Mapping[str, Any], assign: Callable[[str, Any], Any]) -> None:
+    """`assign` raises, or returns False, where the solver refuses a name or a value."""
+    for name, value in options.items():
+        for spelling in _spellings(value):
+            with suppress(AttributeError, LookupError, OverflowError, TypeError, ValueError):
+                if assign(name, spelling) is not False:
+                    break
+        else:
+            raise CaseError(f"The solver {solver} does not accept the option {name} = {value!r}.")
+
+
+def _spellings(value: Any) -> list[Any]:
+    """Solvers are strict about types, and people write 60 for 60.0, 1e3 for 1000, or a NumPy number."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return [value]
+    if isinstance(value, Integral):
+        return [int(value), float(value)]
+    number = float(value)
+    return [number, int(number)] if number.is_integer() else [number]

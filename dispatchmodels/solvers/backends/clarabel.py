@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
-from dispatchmodels.solvers.backends import option_error
+from dispatchmodels.solvers.backends import set_options
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Outcome, Run, Warm, watching
 
@@ -70,9 +71,5 @@ def _settings(run: Run) -> Any:
     chosen: dict[str, Any] = {"verbose": run.verbose, "max_threads": 1, "tol_feas": run.tolerance / 10}
     chosen |= {"tol_gap_abs": run.tolerance / 10, "tol_gap_rel": run.tolerance / 100}
     chosen |= dict.fromkeys(("reduced_tol_feas", "reduced_tol_gap_abs", "reduced_tol_gap_rel"), run.tolerance * 10)
-    for name, value in {**chosen, **run.options.get("clarabel", {})}.items():
-        try:
-            setattr(settings, name, value)
-        except (AttributeError, TypeError, OverflowError):
-            raise option_error("clarabel", name, value) from None
+    set_options("clarabel", {**chosen, **run.options.get("clarabel", {})}, partial(setattr, settings))
     return settings

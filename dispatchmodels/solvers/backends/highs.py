@@ -8,7 +8,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from dispatchmodels.solvers.backends import option_error
+from dispatchmodels.solvers.backends import set_options
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Outcome, Run, Warm, watching
 
@@ -33,9 +33,7 @@ def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
     options = _options(problem, run)
     if "threads" in options:  # HiGHS keeps one pool of threads for the process, and refuses to run with another count
         highspy.Highs.resetGlobalScheduler(True)
-    for name, value in options.items():
-        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise option_error("highs", name, value)
+    set_options("highs", options, lambda name, value: highs.setOptionValue(name, value) == highspy.HighsStatus.kOk)
     if _load(highs, problem) == highspy.HighsStatus.kError:
         return Outcome("failed", "it rejected the problem's numbers")
     if problem.has_integers and np.isfinite(problem.start[problem.integer]).all():

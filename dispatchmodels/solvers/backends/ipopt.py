@@ -8,7 +8,7 @@ from typing import Any
 import cyipopt
 import numpy as np
 
-from dispatchmodels.solvers.backends import option_error
+from dispatchmodels.solvers.backends import set_options
 from dispatchmodels.solvers.backends.callbacks import BOUND_RELAXATION, Callbacks
 from dispatchmodels.solvers.backends.quiet import silenced
 from dispatchmodels.solvers.problem import Problem
@@ -41,11 +41,7 @@ def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
     bounds = problem.lower, problem.upper, problem.row_lower[1:], problem.row_upper[1:]
     solver = cyipopt.Problem(len(problem.lower), len(problem.row_lower) - 1, callbacks, *bounds)
     with silenced(not run.verbose):  # Ipopt prints its own complaint about an option
-        for name, value in _options(run).items():
-            try:
-                solver.add_option(name, value)
-            except TypeError:
-                raise option_error("ipopt", name, value) from None
+        set_options("ipopt", _options(run), solver.add_option)
     with watching(run) as callbacks.watch:
         x, info = solver.solve(warm.point(problem))
     message = info["status_msg"].decode().split(",")[0].rstrip(".")

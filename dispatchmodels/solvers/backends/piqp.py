@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
 import piqp
 from scipy import sparse
 
-from dispatchmodels.solvers.backends import option_error
+from dispatchmodels.solvers.backends import set_options
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Outcome, Run, Warm
 
@@ -28,11 +29,8 @@ def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
     solver = piqp.SparseSolver()
     tolerances = {"eps_abs": run.tolerance, "eps_rel": run.tolerance / 10}
     tolerances |= {"eps_duality_gap_abs": run.tolerance, "eps_duality_gap_rel": run.tolerance / 100}
-    for name, value in {"verbose": run.verbose, **tolerances, **run.options.get("piqp", {})}.items():
-        try:
-            setattr(solver.settings, name, value)
-        except (AttributeError, TypeError):
-            raise option_error("piqp", name, value) from None
+    options = {"verbose": run.verbose, **tolerances, **run.options.get("piqp", {})}
+    set_options("piqp", options, partial(setattr, solver.settings))
 
     lower, upper = problem.row_lower - form.offset, problem.row_upper - form.offset
     equal, unequal = np.flatnonzero(lower == upper), np.flatnonzero(lower != upper)[1:]

@@ -9,7 +9,7 @@ import numpy as np
 import pyscipopt as scip
 
 from dispatchmodels.errors import SolverError
-from dispatchmodels.solvers.backends import option_error
+from dispatchmodels.solvers.backends import set_options
 from dispatchmodels.solvers.backends.algebra import row_terms
 from dispatchmodels.solvers.backends.quiet import silenced
 from dispatchmodels.solvers.compile.tape import FUNCTIONS
@@ -43,11 +43,7 @@ def solve(problem: Problem, run: Run, warm: Warm) -> Outcome:
         "numerics/feastol": max(10 * run.tolerance, 1e-9),
     }
     options["limits/time"] = min(max(run.seconds_left, 1e-3), 1e20)
-    for name, value in {**options, **run.options.get("scip", {})}.items():
-        try:
-            model.setParam(name, value)
-        except (KeyError, ValueError, TypeError, LookupError):
-            raise option_error("scip", name, value) from None
+    set_options("scip", {**options, **run.options.get("scip", {})}, model.setParam)
     try:
         with silenced(not run.verbose):  # its LP solver prints remarks on tolerances
             model.optimizeNogil()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dispatchmodels.solvers.backends import option_error
+from dispatchmodels.solvers.backends import set_options
 from dispatchmodels.solvers.backends.callbacks import BOUND_RELAXATION, Callbacks
 from dispatchmodels.solvers.backends.quiet import silenced
 from dispatchmodels.solvers.problem import Problem
@@ -48,8 +48,7 @@ def _solve(problem: Problem, run: Run, warm: Warm, name: str, preset: str, defau
     solver.set_preset(preset)
     options = {"logger": "INFO" if run.verbose else "SILENT", **defaults}
     options |= {"primal_tolerance": run.tolerance, "dual_tolerance": run.tolerance}
-    for option, value in {**options, **run.options.get(name, {})}.items():
-        _set_option(solver, name, option, value)
+    set_options(name, {**options, **run.options.get(name, {})}, solver.set_option)
     model = _model(problem)
     model.set_initial_primal_iterate(warm.point(problem))
     if warm.duals is not None and len(warm.duals) > 1:
@@ -73,16 +72,6 @@ def _solve(problem: Problem, run: Run, warm: Warm, name: str, preset: str, defau
     duals = np.r_[0.0, np.array(result.constraint_dual_solution)[: len(problem.row_lower) - 1]]
     message = (point if stop == "SUCCESS" else stop).lower().replace("_", " ")
     return Outcome(status, message, x, duals, iterations=result.number_iterations)
-
-
-def _set_option(solver: Any, name: str, option: str, value: Any) -> None:
-    # Uno is strict about types, and people write 5 for 5.0.
-    for spelling in (value, float(value)) if type(value) is int else (value,):
-        try:
-            return solver.set_option(option, spelling)
-        except (KeyError, TypeError, ValueError):
-            continue
-    raise option_error(name, option, value)
 
 
 def _model(problem: Problem) -> Any:

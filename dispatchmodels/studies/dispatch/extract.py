@@ -58,7 +58,7 @@ def to_result(point: SolvedPoint, options: SolveOptions) -> Result:
     names = list(dict.fromkeys([*BUILT_IN_COSTS, *costs.index, *user_costs.index]))
     if len(user_costs):
         extras["user_costs"] = user_costs
-    notes = [*state.notes, *solution.notes]
+    notes = [*state.notes, *options.notes(), *solution.notes]
     own_objective = audit.minimises_cost(point)
     if not own_objective:
         notes.append("The model's objective was replaced: status and duals refer to it, and `objective` is the cost.")

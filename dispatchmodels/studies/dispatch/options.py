@@ -16,6 +16,8 @@ from dispatchmodels.solvers.run import TOLERANCE, Run
 from dispatchmodels.studies.arguments import is_number
 from dispatchmodels.words import did_you_mean
 
+_LOOSEST = 1e-6  # beyond this tolerance, answers fail the independent check and Uno stalls
+
 
 @dataclass(frozen=True)
 class SolveOptions:
@@ -81,8 +83,13 @@ class SolveOptions:
 
     def run(self) -> Run:
         """A new run, whose clock starts now."""
-        tolerance = self.tolerance or TOLERANCE
+        tolerance = min(self.tolerance or TOLERANCE, _LOOSEST)
         return Run(self.solver, self.time_limit, tolerance, self.mip_gap, bool(self.verbose), self.options or {})
+
+    def notes(self) -> list[str]:
+        if self.tolerance is None or self.tolerance <= _LOOSEST:
+            return []
+        return [f"The tolerance was {_LOOSEST:g}, not {self.tolerance:g}: a looser answer would fail the check."]
 
     def settings(self) -> dict[str, Any]:
         """What a Result keeps, to say how it can be repeated."""

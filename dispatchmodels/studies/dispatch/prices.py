@@ -13,6 +13,8 @@ from dispatchmodels.grid.topology import islands, reference_buses
 from dispatchmodels.model.model import Model
 
 LOAD_WEIGHTED = "load"
+_NOTHING = 1e-6  # of an island's load
+_DEVICES = {"generators.p": "bus", "storage.p": "bus", "links.p_from": "from_bus", "links.p_to": "to_bus"}
 
 
 def check_reference(case: Case, reference: Any) -> None:
@@ -31,7 +33,7 @@ def add_price_tables(m: Model, tables: dict[str, Any], reference: Any) -> str:
 
     # An island with nothing to dispatch has no marginal cost.
     supplied = np.isin(island, island[[m.builtin.p.position[bus] for bus in {bus for bus, _ in m.builtin.p.terms}]])
-    price = tables["buses.price"] = np.where(supplied, price, np.nan)
+    price = tables["buses.price"] = np.where(supplied, _in_blackouts(case, tables, island), np.nan)
     delivery = tables.pop("buses.delivery", None)
     if m.builtin.state.network.splits_prices:
         energy = _island_sums(weights * price, island)
@@ -43,6 +45,25 @@ def add_price_tables(m: Model, tables: dict[str, Any], reference: Any) -> str:
         tables["congestion_rent"] = _rent(case, tables, congestion) if by_bus else np.zeros(len(price))
     _settle_units(case, tables)
     return words
+
+
+def _in_blackouts(case: Case, tables: dict[str, Any], island: np.ndarray) -> np.ndarray:
+    """Where all load is shed and nothing runs, any higher price is a valid dual too. More load would be shed."""
+    price, shed, demand = tables["buses.price"], tables["loads.shed"], case.array("loads", "p")
+    if not shed.any():
+        return price
+    at = slice(None), case.positions("loads")
+    load, moved = np.zeros(price.shape), np.abs(tables.get("buses.injected_p", np.zeros(price.shape)))
+    np.add.at(load, at, demand.clip(min=0))
+    np.add.at(moved, at, np.abs(demand - shed))
+    for key, column in _DEVICES.items():
+        if key in tables:
+            np.add.at(moved, (at[0], case.positions(key.partition(".")[0], column)), np.abs(tables[key]))
+    dearest = np.full((len(price), island.max() + 1), -np.inf)
+    np.fmax.at(dearest, (at[0], island[at[1]]), np.where(demand > 0, case.array("loads", "shed_cost"), np.nan))
+    dark = _island_sums(moved, island) < _NOTHING * _island_sums(load, island)
+    sharing = load > 0 if "branches.p_from" in tables else True
+    return np.where(dark & (sharing | (price > dearest[:, island])), dearest[:, island], price)
 
 
 def _weights(case: Case, island: np.ndarray, reference: Any) -> tuple[np.ndarray, str]:

@@ -281,3 +281,46 @@ def test_the_network_follows_from_the_case():
 def test_bad_keywords_are_case_errors(keywords):
     with pytest.raises(dm.CaseError):
         dm.solve(one_bus(10, a=CHEAP), **keywords)
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-4])
+def test_a_loose_tolerance_still_gives_a_checked_answer(tolerance):
+    result = dm.solve(dm.example("case9"), "ac", tolerance=tolerance)
+    assert result.objective == pytest.approx(5296.69, abs=0.01)
+    assert any("tolerance was 1e-06" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_the_price_in_a_blackout_is_that_of_shedding(solver):
+    sun = {"generators.p_max": pd.DataFrame({"pv": [0, 80]})}
+    case = dm.Case(generators=table(pv=CHEAP), loads=table(town={"p": 50, "shed_cost": 1000}), series=sun)
+    assert dm.solve(case, solver=solver).buses.price.to_numpy().ravel() == close([1000, 10])
+
+
+def test_shedding_all_load_is_no_blackout_while_a_pump_runs():
+    case = one_bus(50, a=CHEAP, pump={"p_min": -20, "p_max": 0, "c1": 40}).with_shedding(5)
+    assert dm.solve(case).buses.price.to_numpy().ravel() == close([10])
+
+
+def with_a_lone_bus():
+    return dm.Case(
+        buses=pd.DataFrame({"name": [1, 2, 3]}),
+        branches=table(line={"from_bus": 1, "to_bus": 2, "x": 0.1}),
+        generators=table(a={"bus": 1, **CHEAP}),
+        loads=table(town={"bus": 2, "p": 20}, farm={"bus": 3, "p": 10, "q": 1}),
+    ).with_shedding(1000)
+
+
+@pytest.mark.parametrize("network", ["dc", "ac", "soc"])
+def test_a_lone_bus_has_the_price_of_shedding(network):
+    assert dm.solve(with_a_lone_bus(), network).buses.price.to_numpy().ravel() == close([10, 10, 1000])
+
+
+def test_a_case_without_a_loss_formula_is_not_called_infeasible():
+    with pytest.raises(dm.CaseError, match="one connected network"):
+        dm.solve(with_a_lone_bus(), "bloss")
+
+
+def test_a_pyomo_solver_that_cannot_take_the_problem_gets_the_blame():
+    with pytest.raises(dm.SolverError, match="lies with that solver"):
+        dm.solve(with_a_lone_bus(), "ac", "pyomo:highs")
