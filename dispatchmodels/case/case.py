@@ -153,6 +153,8 @@ class Case:
                 rows = old.find(new["name"].tolist())
                 same = (rows >= 0) & blanks(old[column])[rows] & (new[column] == self.column(table, column)[rows])
                 content.tables[table] = new.changed(**{column: np.where(same, old[column][rows], new[column])})
+        if "series" not in given:
+            edits.refuse_overridden(self._content, content, faults)
         validate(content, faults)
         return Case._of(content)
 

@@ -14,7 +14,7 @@ from dispatchmodels.case.content import Content, set_periods
 from dispatchmodels.case.headers import match_header, suggestion
 from dispatchmodels.case.schema import NAMED_TABLES, SCHEMA
 from dispatchmodels.case.series import Series, build_series, names_element, series_key
-from dispatchmodels.case.tables import Faults, Origin, RawTable, Table, filled, frame_cells, typed
+from dispatchmodels.case.tables import Faults, Origin, RawTable, Table, blanks, filled, frame_cells, typed
 from dispatchmodels.case.validate import validate
 from dispatchmodels.errors import CaseError
 
@@ -49,6 +49,25 @@ def validated(content: Content, table: str, faults: Faults) -> Content:
     return content
 
 
+def _overridden(key: str, element: str) -> str:
+    return (
+        f"{key} of {element!r} comes from the series {key}, which would override this edit; "
+        "scale it, or replace the series"
+    )
+
+
+def refuse_overridden(old: Content, new: Content, faults: Faults) -> None:
+    """A new table may not change a static value in whose place stands one of the old series. It may leave it blank."""
+    for key, series in old.series.items():
+        table, _, column = key.partition(".")
+        before, after = old.tables[table], new.tables[table]
+        if column in before.columns and column in after.columns:
+            rows = after.find(series.names)
+            was, now = before[column][before.find(series.names)][rows >= 0], after[column][rows[rows >= 0]]
+            for name in after["name"][rows[rows >= 0]][~blanks(now) & (now != was)][:5]:
+                faults.add(_overridden(key, name))
+
+
 def set_values(content: Content, table: str, names: Any, values: Mapping[str, Any]) -> Content:
     rows, edited, faults = _rows(content, table, names), content.copy(), Faults()
     elements = Table(content.tables[table].columns, Origin(table))  # a fault is the edit's, not the file's
@@ -56,10 +75,7 @@ def set_values(content: Content, table: str, names: Any, values: Mapping[str, An
     for header, value in values.items():
         name, (column, unit) = _column_name(content, table, header), match_header(table, header)
         for row in rows[content.covered(table, name)[rows]][:5]:
-            faults.add(
-                f"{table}.{name} of {elements['name'][row]!r} comes from the series {table}.{name}, which would "
-                "override this edit; scale it, or replace the series"
-            )
+            faults.add(_overridden(f"{table}.{name}", elements["name"][row]))
         given = cells.objects(list(value) if pd.api.types.is_list_like(value) else [value])
         if isinstance(value, np.ndarray) and value.ndim == 1:
             given = value

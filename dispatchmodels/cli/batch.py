@@ -43,6 +43,7 @@ def batch(
         0 if not unsolved.any() else INFEASIBLE if set(summary["status"][unsolved]) == {"infeasible"} else SOLVER_FAILED
     )
     data: dict[str, Any] = {"status": "incomplete" if code else "solved", "counts": summary["status"].value_counts()}
+    data |= dict.fromkeys(("objective", "network", "solver")) | {"check_ok": not code}
     data |= {"ran": summary.attrs["ran"], "out": out, "scenarios": summary}
 
     def show(screen: Screen) -> None:

@@ -294,3 +294,13 @@ def test_the_notebook_summary_is_escaped():
     assert "<b>" not in html
     for fact in ("&lt;script&gt;", "80 to 160 MW", "2 (1 out of service)", "loads.p"):
         assert fact in html
+
+
+def test_a_new_table_may_not_change_what_a_series_overrides():
+    loads = pd.DataFrame({"p": [10.0, 20.0]}, index=["town", "mill"])
+    case = dm.Case(generators={"name": ["g"], "p_max": 99}, loads=loads, **series(("loads.p", {"town": [1, 2]})))
+    with pytest.raises(dm.CaseError, match="'town' comes from the series"):
+        case.replace(loads=loads * 2)
+    for accepted in (loads.assign(p=[10, 25]), loads.assign(p=[None, 25])):
+        assert case.replace(loads=accepted[::-1]).array("loads", "p").tolist() == [[25, 1], [25, 2]]
+    assert case.replace(loads=loads * 2, series=None).array("loads", "p")[0].tolist() == [20, 40]

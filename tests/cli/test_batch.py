@@ -20,6 +20,7 @@ def test_the_exit_code_is_zero_only_if_all_solved(tmp_path, capfd):
     code, printed = batch(SOLVES + SHORT + NOISY, "--json")
     answer = json.loads(printed)
     assert (code, answer["counts"]) == (4, {"optimal": 1, "infeasible": 1, "failed": 1})
+    assert [answer[key] for key in ("objective", "network", "solver", "check_ok")] == [None, None, None, False]
     assert answer["scenarios"][0]["objective"] == pytest.approx(cost())
     assert "short" in (out / "report.html").read_text("utf-8")
 

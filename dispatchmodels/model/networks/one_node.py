@@ -29,7 +29,7 @@ class Copperplate(Network):
         _balance(m, lambda t: 0.0)
 
     def ignored(self, case: Case) -> list[str]:
-        return ["losses", *_ignored(case)]
+        return ["losses", *(["bus shunts"] if case.column("buses", "g_shunt").any() else []), *_ignored(case)]
 
     def tables(self, m: Model, point: Point) -> dict[str, Any]:
         return _tables(m, point, np.zeros(len(m.T)))

@@ -324,3 +324,7 @@ def test_a_case_without_a_loss_formula_is_not_called_infeasible():
 def test_a_pyomo_solver_that_cannot_take_the_problem_gets_the_blame():
     with pytest.raises(dm.SolverError, match="lies with that solver"):
         dm.solve(with_a_lone_bus(), "ac", "pyomo:highs")
+
+
+def test_a_copperplate_says_that_it_leaves_out_shunts():
+    assert "bus shunts" in dm.solve(with_a_lone_bus().set("buses", 2, g_shunt=5), "copperplate").ignored
