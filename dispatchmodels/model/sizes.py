@@ -58,5 +58,11 @@ def _merit_order_price(case: Case, power: float) -> float:
     shed_costs = case.array("loads", "shed_cost")[0]
     for candidates in (prices[order][marginal:], np.abs(prices), np.sort(shed_costs)):
         if (positive := candidates[(candidates > 0) & np.isfinite(candidates)]).size:
-            return float(positive[0])
+            return _lifted(float(positive[0]), prices[order])
     return 1.0
+
+
+def _lifted(price: float, prices: np.ndarray) -> float:
+    """If the marginal price is a token one and many units are far dearer, congestion soon brings those in."""
+    dear = float(np.quantile(prices, 0.75, method="lower")) if len(prices) else price
+    return float(np.clip(dear / 10, price, 1000 * price))

@@ -58,3 +58,10 @@ def test_an_ac_day_costs_the_sum_of_its_hours_until_ramps_and_a_battery_link_the
     assert hours - 1e-3 <= ramped.objective
     assert stored.objective < ramped.objective - 1
     assert stored.storage.discharge["battery"].sum() == pytest.approx(0.99 * stored.storage.charge["battery"].sum())
+
+
+@pytest.mark.parametrize(("name", "cost"), [("case1888_rte", 1.4025e6), ("case1803_snem__api", 8.0240e4)])
+def test_cases_that_lead_a_local_solver_astray(name, cost):
+    """The first has a dearer local optimum that is found without its limits; the second, a token marginal price."""
+    result = dm.solve(dm.read_case(pglib(name)), "ac")
+    assert (result.solver, result.objective) == ("uno", pytest.approx(cost, rel=1e-4))
