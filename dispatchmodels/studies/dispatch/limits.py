@@ -141,6 +141,9 @@ class Limits:
             for sign, name in wanted:
                 limits = (self._upper if sign > 0 else self._lower)[columns]
                 furthest = self._furthest(described, columns, sign)
+                if sign < 0 and own.component.name == "builtin.above_p_min":  # down to an output of 0
+                    layout, p_min = self.layout(own.component), self._rounds.m.case.array("generators", "p_min")
+                    furthest = -p_min[layout.row, layout.column].clip(min=0)
                 limits = np.where(movable & (furthest != limits), limits, np.nan)
                 yield self._block(own, name, "bound", sign, limits, described.by_user and sign < 0, furthest)
             values = np.where(movable, self._fixed[columns], np.nan)

@@ -328,3 +328,8 @@ def test_a_pyomo_solver_that_cannot_take_the_problem_gets_the_blame():
 
 def test_a_copperplate_says_that_it_leaves_out_shunts():
     assert "bus shunts" in dm.solve(with_a_lone_bus().set("buses", 2, g_shunt=5), "copperplate").ignored
+
+
+def test_a_soft_p_min_gives_way_on_a_committable_unit():
+    case = one_bus(45, a={**CHEAP, "p_min": 50, "committable": True}, b=DEAR)
+    assert dm.solve(case, soft={"p_min": 2}).objective == pytest.approx(45 * 10 + 5 * 2)
