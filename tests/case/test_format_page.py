@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from dispatchmodels.case.content import MAX_PERIOD_ELEMENTS
 from dispatchmodels.case.schema import SCHEMA, SETTINGS, Column, unit_label
 from dispatchmodels.formats import limits
 
@@ -38,7 +39,8 @@ def test_the_page_has_every_column_and_setting():
 def test_every_limit_is_stated():
     stated = re.findall(r"\| ([\d,]+)( MB)? \|", (DOCS / "files.md").read_text("utf-8"))
     values = [int(number.replace(",", "")) * (2**20 if in_mb else 1) for number, in_mb in stated]
-    assert sorted(values) == sorted(value for name, value in vars(limits).items() if name.startswith("MAX_"))
+    of_files = [value for name, value in vars(limits).items() if name.startswith("MAX_")]
+    assert sorted(values) == sorted([*of_files, MAX_PERIOD_ELEMENTS])
 
 
 if __name__ == "__main__":
