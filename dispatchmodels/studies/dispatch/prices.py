@@ -52,7 +52,7 @@ def _in_blackouts(case: Case, tables: dict[str, Any], island: np.ndarray) -> np.
     price, shed, demand = tables["buses.price"], tables["loads.shed"], case.array("loads", "p")
     if not shed.any():
         return price
-    at = slice(None), case.positions("loads")
+    at: Any = slice(None), case.positions("loads")
     load, moved = np.zeros(price.shape), np.abs(tables.get("buses.injected_p", np.zeros(price.shape)))
     np.add.at(load, at, demand.clip(min=0))
     np.add.at(moved, at, np.abs(demand - shed))

@@ -333,3 +333,11 @@ def test_a_copperplate_says_that_it_leaves_out_shunts():
 def test_a_soft_p_min_gives_way_on_a_committable_unit():
     case = one_bus(45, a={**CHEAP, "p_min": 50, "committable": True}, b=DEAR)
     assert dm.solve(case, soft={"p_min": 2}).objective == pytest.approx(45 * 10 + 5 * 2)
+
+
+@pytest.mark.parametrize(("network", "shunt"), [("ac", "b_shunt"), ("dc", "g_shunt")])
+def test_a_shunt_that_is_cut_off_is_named_with_a_remedy(network, shunt):
+    case = with_a_lone_bus().set("buses", 3, **{shunt: 5})
+    with pytest.raises(dm.InfeasibleError, match=r'island of bus 3\. .* "isolated"'):
+        dm.solve(case, network)
+    assert dm.solve(case.set("buses", 3, kind="isolated"), network).objective == pytest.approx(200)

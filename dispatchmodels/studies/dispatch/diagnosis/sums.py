@@ -49,6 +49,7 @@ def findings(m: Model, soft: Collection[str]) -> list[Finding]:
     found = list(_out_of_reach(m, island, load, most, short=True))[:_ISLANDS_NAMED]
     if lossless:  # elsewhere losses may take up a surplus
         found += list(_out_of_reach(m, island, load, least, short=False))[:_ISLANDS_NAMED]
+    found += list(_cut_off(m, island))[:_ISLANDS_NAMED]
     return found or ([] if soft else list(_too_steep(m, load.sum(axis=1))))
 
 
@@ -85,6 +86,25 @@ def _out_of_reach(m: Model, island: np.ndarray, load: np.ndarray, supply: np.nda
         element = str(names[reference_buses(case)[k]]) if island.any() else "system"
         name = "balance" if short else "surplus"
         yield Finding(text, [Change(name, element, s, missed[s, k], unit, "imbalance") for s in periods.tolist()])
+
+
+def _cut_off(m: Model, island: np.ndarray) -> Iterator[Finding]:
+    """Shunts and line charging draw power at any voltage, and only a device that is no load could give it."""
+    case, injections = m.case, m.builtin.p
+    shunted = case.column("buses", "g_shunt") != 0
+    if m.builtin.state.network.reactive:
+        shunted |= case.column("buses", "b_shunt") != 0
+        charged = (case.column("branches", "b") != 0) | (case.column("branches", "g") != 0)
+        shunted[case.positions("branches", "from_bus")[charged]] = True
+    shed = {id(item) for item in m.shed.values()}
+    fed = {bus for (bus, _), terms in injections.terms.items() if any(id(term) not in shed for term in terms)}
+    live = np.isin(case.names("buses"), list(fed)) | (injections.fixed > 0).any(axis=0)
+    for k in np.setdiff1d(island[shunted], island[live]) if live.any() else ():
+        buses = np.array(case.names("buses"))[island == k].tolist()
+        yield Finding(
+            f"Nothing supplies the shunts or line charging in the island of bus{'es' * (len(buses) > 1)} "
+            f'{some(buses)}. To study the rest without it and its loads, give its buses the kind "isolated".'
+        )
 
 
 def _too_steep(m: Model, load: np.ndarray) -> Iterator[Finding]:
