@@ -24,6 +24,6 @@ def no_load_angles(case: Case, island: np.ndarray, given: np.ndarray) -> np.ndar
     misfit = np.radians(case.column("branches", "phase_shift")) - (angles[start] - angles[end])
     if free.size and misfit.any():
         ends = incidence(case)[:, free]
-        weighted = ends.T * (1 / np.hypot(case.column("branches", "r"), case.column("branches", "x")))
-        angles[free] += spsolve((weighted @ ends).tocsc(), weighted @ misfit, "MMD_AT_PLUS_A")
+        weight = 1 / np.hypot(case.column("branches", "r"), case.column("branches", "x"))
+        angles[free] += spsolve(((ends.T * weight) @ ends).tocsc(), ends.T @ (weight * misfit), "MMD_AT_PLUS_A")
     return angles

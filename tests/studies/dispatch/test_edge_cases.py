@@ -341,3 +341,10 @@ def test_a_shunt_that_is_cut_off_is_named_with_a_remedy(network, shunt):
     with pytest.raises(dm.InfeasibleError, match=r'island of bus 3\. .* "isolated"'):
         dm.solve(case, network)
     assert dm.solve(case.set("buses", 3, kind="isolated"), network).objective == pytest.approx(200)
+
+
+def test_a_phase_shifter_between_just_two_buses_on_ac():
+    case = with_a_lone_bus().set("buses", 3, kind="isolated").set("branches", "line", phase_shift=10)
+    assert dm.solve(case, "ac").objective == pytest.approx(200)
+    angles = dm.power_flow(case).buses.va.to_numpy().ravel()
+    assert angles == close([0, -10 - np.degrees(np.arcsin(2 * 0.2 * 0.1)) / 2])

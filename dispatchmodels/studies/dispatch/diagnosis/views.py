@@ -23,10 +23,10 @@ from dispatchmodels.studies.dispatch.rounds import Rounds, SolvedPoint
 Giving = Literal["load", "limits", "both"]
 
 # What loosening a limit by its typical size counts for. A user's rule is the likeliest mistake, and the size of a unit
-# the least likely. A hundredth of a p.u., or a degree, counts about as much as a tenth of the typical power.
+# the least likely. A hundredth of a p.u., a degree or an hour counts about as much as a tenth of the typical power.
 _USER_WEIGHTS = {"row": 0.1, "bound": 0.15, "equality": 0.2, "fixed": 0.2}
 _NAME_WEIGHTS = {"p_min": 1.5, "p_max": 4.0, "q_min": 2.0, "q_max": 2.0, "soc_min": 2.0, "soc_max": 2.0}
-_UNIT_WEIGHTS = {"p.u.": 10.0, "p.u.^2": 5.0, "degrees": 5.0}
+_UNIT_WEIGHTS = {"p.u.": 10.0, "p.u.^2": 5.0, "degrees": 5.0, "h": 0.1}
 _TIE_BREAK = 0.05  # of two equal changes, that to the larger limit is the smaller share
 _IMBALANCE_WEIGHT, _COST_SHARE = 10.0, 3e-4
 _SIMPLEX_NOISE, _BARRIER_NOISE, _BESIDE_LARGEST = 5, 200, 1e-5  # the first two times the tolerance
