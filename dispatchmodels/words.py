@@ -1,16 +1,43 @@
-"""Phrases that messages and summaries in every layer share."""
+"""Names as people type them, and the phrases that messages in every layer share."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from functools import lru_cache
 from html import escape
+
+
+def fold(header: object) -> str:
+    """A name without its case, spaces, hyphens and underscores."""
+    return _folded(str(header))
+
+
+@lru_cache(maxsize=4096)
+def _folded(header: str) -> str:
+    return re.sub(r"[\s_\-\ufeff\u200b]+", "", header).casefold()
+
+
+def closest(word: object, known: Iterable[str], cutoff: float = 0.75) -> str | None:
+    known = [name for name in known if name is not None]
+    if len(known) > 2000:
+        return None
+    folded = {fold(name)[:60]: name for name in known}
+    matches = get_close_matches(fold(word)[:60], folded, n=1, cutoff=cutoff)
+    return folded[matches[0]] if matches else None
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """The clause "; did you mean ...?" to end a sentence with; nothing if no known word is close."""
+    close = closest(word, known)
+    return f"; did you mean {close!r}?" if close else ""
 
 
 def did_you_mean(word: object, known: Iterable[str], cutoff: float = 0.6) -> str:
     """A sentence to follow another, with its leading space; nothing if no known word is close."""
-    close = get_close_matches(str(word), list(known), n=1, cutoff=cutoff)
-    return f" Did you mean {close[0]!r}?" if close else ""
+    close = closest(word, known, cutoff)
+    return f" Did you mean {close!r}?" if close else ""
 
 
 def some_of(words: Iterable[str], most: int) -> str:
@@ -22,6 +49,13 @@ def some_of(words: Iterable[str], most: int) -> str:
 def some_names(names: Iterable[object]) -> str:
     """The first few distinct names. Text is in quotes, and another tool's row numbers are not."""
     return some_of(dict.fromkeys(repr(str(name)) if isinstance(name, str) else str(name) for name in names), 5)
+
+
+def unknown_format(version: object, known: int, thing: str) -> str:
+    return (
+        f"format {version!r} is not known: this version of dispatchmodels reads format {known}; "
+        f"a newer {thing} needs a newer version"
+    )
 
 
 def facts_as_html(caption: str, facts: Mapping[str, str]) -> str:

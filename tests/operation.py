@@ -5,17 +5,13 @@ from dataclasses import replace
 import pandas as pd
 
 import dispatchmodels as dm
-
-
-def table(rows):
-    """A table from {name: {column: value}}."""
-    return pd.DataFrame([{"name": name, **row} for name, row in rows.items()])
+from tests.small import table
 
 
 def one_node(units, load, **more):
     series = {"loads.p": pd.DataFrame({"town": load})} | more.pop("series", {})
-    tables = {name: table(given) if isinstance(given, dict) else given for name, given in more.items()}
-    return dm.Case(generators=table(units), loads=table({"town": {"p": 0}}), series=series, **tables)
+    tables = {name: table(**given) if isinstance(given, dict) else given for name, given in more.items()}
+    return dm.Case(generators=table(**units), loads=table(town={"p": 0}), series=series, **tables)
 
 
 def triangle(**more):
@@ -27,7 +23,7 @@ def triangle(**more):
         "generators": {"cheap": {"bus": "a", "p_max": 200, "c1": 10}, "dear": {"bus": "b", "p_max": 200, "c1": 30}},
         "loads": {"town": {"bus": "b", "p": 150}},
     }
-    return dm.Case(**{name: table(tables.get(name, {}) | more.get(name, {})) for name in tables | more})
+    return dm.Case(**{name: table(**tables.get(name, {}) | more.get(name, {})) for name in tables | more})
 
 
 def broken(case, result, **edits):

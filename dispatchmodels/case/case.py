@@ -11,13 +11,13 @@ import pandas as pd
 from dispatchmodels.case import edits, profile, summary
 from dispatchmodels.case.cells import is_real
 from dispatchmodels.case.content import Content, assemble
-from dispatchmodels.case.headers import slip_for, suggestion
+from dispatchmodels.case.headers import slip_for
 from dispatchmodels.case.schema import NAMED_TABLES, SCHEMA
 from dispatchmodels.case.service import bus_kinds, in_service
 from dispatchmodels.case.tables import Faults, blanks
 from dispatchmodels.case.validate import validate
 from dispatchmodels.errors import CaseError
-from dispatchmodels.words import facts_as_html
+from dispatchmodels.words import facts_as_html, suggestion
 
 T = TypeVar("T")
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import cells, horizon
-from dispatchmodels.case.headers import match_header, suggestion
+from dispatchmodels.case.headers import match_header
 from dispatchmodels.case.horizon import Timeline
-from dispatchmodels.case.schema import FORMAT_VERSION, NETWORKS, POWER_UNITS, REQUIRED_TABLES, SCHEMA, SETTINGS, fold
+from dispatchmodels.case.schema import FORMAT_VERSION, NETWORKS, POWER_UNITS, REQUIRED_TABLES, SCHEMA, SETTINGS
 from dispatchmodels.case.series import Series, build_series, names_element, series_key
 from dispatchmodels.case.tables import (
     Faults,
@@ -27,6 +27,7 @@ from dispatchmodels.case.tables import (
     warn,
 )
 from dispatchmodels.errors import CaseError
+from dispatchmodels.words import fold, suggestion, unknown_format
 
 MAX_PERIOD_ELEMENTS = 500_000_000
 SINGLE_BUS = "bus"
@@ -67,10 +68,7 @@ def checked_settings(given: Mapping[str, Any], source: str = "") -> dict[str, An
     for key, value in given.items():
         if key == "format":
             if not cells.is_real(value) or value != FORMAT_VERSION:
-                faults.append(
-                    f"format {value!r} is not known: this version of dispatchmodels reads format {FORMAT_VERSION}; "
-                    "a newer case needs a newer version"
-                )
+                faults.append(unknown_format(value, FORMAT_VERSION, "case"))
         elif key not in SETTINGS:
             faults.append(f"{key!r} is not a table or a setting{suggestion(key, [*SETTINGS, *SCHEMA, 'series'])}")
         elif value is None:

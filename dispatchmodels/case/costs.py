@@ -17,6 +17,13 @@ def cost_points(case: Case, table: str = "cost_points") -> dict[str, tuple[np.nd
     return {name: (x[own], cost[own]) for name, own in rows.items()}
 
 
+def on_curve(x: np.ndarray, y: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """The curve through the points (x, y). Its outer segments extend beyond them."""
+    k = np.clip(np.searchsorted(x, at) - 1, 0, max(len(x) - 2, 0))
+    slopes = np.diff(y) / np.diff(x) if len(x) > 1 else np.zeros(1)
+    return y[k] + slopes[k] * (at - x[k])
+
+
 def loss_matrices(case: Case) -> tuple[np.ndarray, np.ndarray, float]:
     """B, B0 and B00 over the case's generators. A lone B[i,j] is mirrored; B is symmetric."""
     size = len(case.column("generators", "name"))

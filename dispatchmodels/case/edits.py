@@ -11,12 +11,13 @@ import pandas as pd
 
 from dispatchmodels.case import cells, horizon
 from dispatchmodels.case.content import Content, set_periods
-from dispatchmodels.case.headers import match_header, suggestion
+from dispatchmodels.case.headers import match_header
 from dispatchmodels.case.schema import NAMED_TABLES, SCHEMA
 from dispatchmodels.case.series import Series, build_series, names_element, series_key
 from dispatchmodels.case.tables import Faults, Origin, RawTable, Table, blanks, filled, frame_cells, typed
 from dispatchmodels.case.validate import validate
 from dispatchmodels.errors import CaseError
+from dispatchmodels.words import suggestion
 
 
 def _rows(content: Content, table: str, names: Any) -> np.ndarray:

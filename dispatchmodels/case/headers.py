@@ -1,14 +1,14 @@
-"""Which column a header names, and which known word an unknown one is close to."""
+"""Which column a header names, and which known column an unknown one may be a slip for."""
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from dispatchmodels.case.schema import SCHEMA, Column, fold
+from dispatchmodels.case.schema import SCHEMA, Column
 from dispatchmodels.case.units import conversion, is_per_unit, split_header
+from dispatchmodels.words import closest, fold
 
 # What other tools call our columns. These are only ever suggested: their meaning may differ.
 _SYNONYMS = {
@@ -31,21 +31,6 @@ _SYNONYMS = {
     "shed_cost": "voll",
     "name": "id unit generator label",
 }
-
-
-def suggestion(word: object, known: Iterable[str]) -> str:
-    """ "; did you mean ...?" if a known word is close."""
-    close = closest(word, known)
-    return f"; did you mean {close!r}?" if close else ""
-
-
-def closest(word: object, known: Iterable[str], cutoff: float = 0.75) -> str | None:
-    known = [name for name in known if name is not None]
-    if len(known) > 2000:
-        return None
-    folded = {fold(name)[:60]: name for name in known}
-    matches = difflib.get_close_matches(fold(word)[:60], folded, n=1, cutoff=cutoff)
-    return folded[matches[0]] if matches else None
 
 
 def slip_for(header: str, known: Iterable[str]) -> str | None:

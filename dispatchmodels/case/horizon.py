@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import cells, clock
-from dispatchmodels.case.schema import fold
 from dispatchmodels.case.tables import Faults, Origin, RawTable, frame_cells, warn
 from dispatchmodels.case.units import hours_in, split_header
+from dispatchmodels.words import fold
 
 _ROLES = {
     "period": "period periods snapshot snapshots timestep step interval index",

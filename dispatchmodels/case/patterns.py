@@ -12,10 +12,11 @@ import pandas as pd
 from dispatchmodels.case import cells
 from dispatchmodels.case.case import Case
 from dispatchmodels.case.edits import scaled, validated
-from dispatchmodels.case.schema import SCHEMA, TABLE_BY_HEADER, Column, fold
+from dispatchmodels.case.schema import SCHEMA, TABLE_BY_HEADER, Column
 from dispatchmodels.case.series import Series, series_key
 from dispatchmodels.case.tables import Faults, Origin, filled, suggestion, typed
 from dispatchmodels.errors import CaseError
+from dispatchmodels.words import fold
 
 
 @dataclass(frozen=True)

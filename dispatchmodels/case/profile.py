@@ -13,12 +13,13 @@ import pandas as pd
 from dispatchmodels.case import cells, horizon
 from dispatchmodels.case.content import Content
 from dispatchmodels.case.edits import follow, validated
-from dispatchmodels.case.headers import closest, match_header
-from dispatchmodels.case.schema import Column, fold
+from dispatchmodels.case.headers import match_header
+from dispatchmodels.case.schema import Column
 from dispatchmodels.case.series import Series, element_of, gapless, is_remark
 from dispatchmodels.case.tables import Faults, RawTable, warn
 from dispatchmodels.case.units import active_kind, cell_unit, split_header
 from dispatchmodels.errors import CaseError
+from dispatchmodels.words import closest, fold
 
 _FACTOR = Column("factor", "", unit="share")
 _AMOUNTS = {kind: Column("p", "", unit=kind) for kind in ("power", "energy")}

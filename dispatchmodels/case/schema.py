@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Literal
+
+from dispatchmodels.words import fold
 
 FORMAT_VERSION = 1
 POWER_UNITS = {"MW": 1e6, "kW": 1e3}
@@ -53,16 +55,6 @@ class TableSchema:
     @cached_property
     def by_header(self) -> dict[str, Column]:
         return {fold(column.name): column for column in self.fields}
-
-
-def fold(header: object) -> str:
-    """A header without its case, spaces, hyphens and underscores."""
-    return _folded(str(header))
-
-
-@lru_cache(maxsize=4096)
-def _folded(header: str) -> str:
-    return re.sub(r"[\s_\-\ufeff\u200b]+", "", header).casefold()
 
 
 def unit_label(unit: str, power_unit: str, currency: str) -> str:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from dispatchmodels.case import cells
-from dispatchmodels.case.headers import match_header, suggestion
-from dispatchmodels.case.schema import NAMED_TABLES, SCHEMA, TABLE_BY_HEADER, Column, fold
+from dispatchmodels.case.headers import match_header
+from dispatchmodels.case.schema import NAMED_TABLES, SCHEMA, TABLE_BY_HEADER, Column
 from dispatchmodels.case.tables import Faults, Origin, RawTable, Table, filled, typed, warn
 from dispatchmodels.case.units import is_per_unit, split_header
+from dispatchmodels.words import fold, suggestion
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import cells
-from dispatchmodels.case.headers import closest, fits, match_header, meanings, slip_for, suggestion
-from dispatchmodels.case.schema import SCHEMA, Column, fold
+from dispatchmodels.case.headers import fits, match_header, meanings, slip_for
+from dispatchmodels.case.schema import SCHEMA, Column
 from dispatchmodels.case.units import cell_unit, conversion, is_per_unit
 from dispatchmodels.errors import CaseError, CaseWarning
+from dispatchmodels.words import closest, fold, suggestion
 
 _SUGGESTIONS = 20  # looking for a close name is slow, and a long list of faults needs no more
 _FAULTS_KEPT = 10_000

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from dispatchmodels.case import cells
-from dispatchmodels.case.schema import fold
 from dispatchmodels.case.tables import RawTable
 from dispatchmodels.case.units import split_header
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.sheets import read_table
+from dispatchmodels.words import fold
 
 _MEASURED = ("cost", "heat", "incremental_heat")
 _HEADERS = {fold(name): name for name in ("p", "name", *_MEASURED)}

@@ -11,8 +11,8 @@ import numpy as np
 
 from dispatchmodels.case import Case, cells
 from dispatchmodels.case.content import checked_settings
-from dispatchmodels.case.headers import closest, match_header
-from dispatchmodels.case.schema import NAMED_TABLES, REQUIRED_TABLES, SCHEMA, SETTINGS, TABLE_BY_HEADER, fold
+from dispatchmodels.case.headers import match_header
+from dispatchmodels.case.schema import NAMED_TABLES, REQUIRED_TABLES, SCHEMA, SETTINGS, TABLE_BY_HEADER
 from dispatchmodels.case.tables import RawTable, warn
 from dispatchmodels.case.units import split_header
 from dispatchmodels.errors import CaseError
@@ -20,6 +20,7 @@ from dispatchmodels.formats.decimals import Decimals
 from dispatchmodels.formats.delimited import Sheet
 from dispatchmodels.formats.shapes import SeriesShape, Shape, TableShape
 from dispatchmodels.formats.sheets import set_number_readers, stated_power_units, tabulate
+from dispatchmodels.words import closest, fold
 
 SETTING_BY_HEADER = {fold(key): key for key in (*SETTINGS, "format")}
 

@@ -11,12 +11,13 @@ from dispatchmodels.case import cells, clock
 from dispatchmodels.case.headers import match_header
 from dispatchmodels.case.horizon import period_role
 from dispatchmodels.case.profile import stated_measure
-from dispatchmodels.case.schema import SCHEMA, fold
+from dispatchmodels.case.schema import SCHEMA
 from dispatchmodels.case.tables import RawTable
 from dispatchmodels.case.units import cell_unit, split_header
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats import asides
 from dispatchmodels.formats.asides import Row
+from dispatchmodels.words import fold
 
 Kept = Sequence[tuple[int, Row]]
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from dispatchmodels.case import cells
-from dispatchmodels.case.schema import fold
 from dispatchmodels.case.tables import Origin, RawTable, warn
 from dispatchmodels.case.units import split_header
 from dispatchmodels.errors import CaseError
@@ -18,6 +17,7 @@ from dispatchmodels.formats.asides import Row
 from dispatchmodels.formats.decimals import Evidence
 from dispatchmodels.formats.delimited import HEADER_DEPTH, Sheet, read_delimited
 from dispatchmodels.formats.shapes import AnyShape, SeriesShape, Shape
+from dispatchmodels.words import fold
 
 WORKBOOKS = (".xlsx", ".xlsm")
 _ROWS_BLAMED = 20

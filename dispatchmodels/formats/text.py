@@ -48,9 +48,8 @@ def _unmarked_utf16(content: bytes) -> str | None:
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file in any encoding of `decode`, with any line ends."""
     text = re.sub(r"\r\n?", "\n", decode(read_bytes(path), path))
-    text = re.sub(
-        r"(?m)^[\w \t\xa0.-]*=[ \t\xa0]*", lambda key: key[0].replace("\xa0", " "), text
-    )  # pasted from a page
+    # No-break spaces come with text that was pasted from a page.
+    text = re.sub(r"(?m)^[\w \t\xa0.-]*=[ \t\xa0]*", lambda key: key[0].replace("\xa0", " "), text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

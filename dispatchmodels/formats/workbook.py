@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from dispatchmodels.case import Case
-from dispatchmodels.case.schema import fold
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats import asides
 from dispatchmodels.formats.delimited import Sheet
 from dispatchmodels.formats.gather import SETTING_BY_HEADER, Opener, gather, key_of, read_settings, sort_titles
 from dispatchmodels.formats.layout import settings_of, sheets_of
 from dispatchmodels.formats.xlsx import read_sheets, write_sheets
+from dispatchmodels.words import fold
 
 _SETTINGS_TITLES = ("case", "case.toml", "settings")
 

@@ -119,7 +119,8 @@ class Result:
             return _copy(self.extras[name])
         if name in self.tables or name in self.missing or name in _STUDY_TABLES:
             return self._table(name)
-        raise AttributeError(f"A Result has no {name!r}.{did_you_mean(name, dir(self))}")
+        known = [other for other in dir(self) if not other.startswith("_")]
+        raise AttributeError(f"A Result has no {name!r}.{did_you_mean(name, known)}")
 
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *self._groups(), *self.extras, *(k for k in self.tables if "." not in k)})

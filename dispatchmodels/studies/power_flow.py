@@ -14,6 +14,7 @@ from dispatchmodels import progress
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError, TimeLimitError
 from dispatchmodels.grid.admittance import branch_admittances
+from dispatchmodels.grid.flows import branch_tables
 from dispatchmodels.grid.power_flow import Flow, PowerFlow
 from dispatchmodels.grid.set_points import SetPoints, by_bus, set_points
 from dispatchmodels.results import Result
@@ -97,19 +98,12 @@ def flow_tables(network: PowerFlow, flows: Sequence[Flow]) -> dict[str, Any]:
     y_ff, y_ft, y_tf, y_tt = branch_admittances(case)
     s_from = case.base_power * v_from * np.conj(y_ff * v_from + y_ft * v_to)
     s_to = case.base_power * v_to * np.conj(y_tf * v_from + y_tt * v_to)
-    rating = case.array("branches", "rating")
-    rating = np.where((rating > 0) & np.isfinite(rating), rating, np.nan)
     arrays = {
         "generators.p": of_units.real,
         "generators.q": of_units.imag,
         "buses.vm": [flow.vm for flow in flows],
         "buses.va": np.degrees([flow.va for flow in flows]),
-        "branches.p_from": s_from.real,
-        "branches.p_to": s_to.real,
-        "branches.q_from": s_from.imag,
-        "branches.q_to": s_to.imag,
-        "branches.loss": (s_from + s_to).real,
-        "branches.loading": np.maximum(np.abs(s_from), np.abs(s_to)) / rating,
+        **branch_tables(case, s_from, s_to),
     }
     if links:  # like a branch's, a link's active powers point into it; its reactive powers are injections
         arrays |= {"links.p_from": -from_ends.real, "links.p_to": -to_ends.real}

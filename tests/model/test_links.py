@@ -3,17 +3,18 @@ import pytest
 from pytest import approx
 
 import dispatchmodels as dm
-from tests.operation import broken, table, triangle
+from tests.operation import broken, triangle
+from tests.small import table
 
 LINK = {"from_bus": "a", "to_bus": "b", "p_min": -50, "p_max": 50, "loss0": 1, "loss1": 0.1}
 
 
 def two_shores(price_a, price_b, link=None, **more):
     return dm.Case(
-        buses=table({"a": {}, "b": {}}),
-        generators=table({bus: {"bus": bus, "p_max": 200, "c1": c} for bus, c in (("a", price_a), ("b", price_b))}),
-        loads=table({bus: {"bus": bus, "p": 80} for bus in "ab"}),
-        links=table({"cable": LINK | (link or {})}),
+        buses=table(a={}, b={}),
+        generators=table(**{bus: {"bus": bus, "p_max": 200, "c1": c} for bus, c in (("a", price_a), ("b", price_b))}),
+        loads=table(**{bus: {"bus": bus, "p": 80} for bus in "ab"}),
+        links=table(cable=LINK | (link or {})),
         **more,
     )
 

@@ -12,7 +12,8 @@ from pytest import approx
 import dispatchmodels as dm
 from dispatchmodels.grid import outages
 from dispatchmodels.grid.topology import islands
-from tests.operation import broken, table, triangle
+from tests.operation import broken, triangle
+from tests.small import table
 
 
 def every_outage_written_out(m, case):
@@ -47,10 +48,10 @@ def grids(draw):
         for k, (start, end) in enumerate(pairs)
     }
     return dm.Case(
-        buses=table({bus: {} for bus in buses}),
-        branches=table(lines),
-        generators=table({bus: {"bus": bus, "p_max": 300, "c1": 10 + 7 * k} for k, bus in enumerate(buses)}),
-        loads=table({bus: {"bus": bus, "p": draw(st.sampled_from([50, 20]))} for bus in buses}),
+        buses=table(**{bus: {} for bus in buses}),
+        branches=table(**lines),
+        generators=table(**{bus: {"bus": bus, "p_max": 300, "c1": 10 + 7 * k} for k, bus in enumerate(buses)}),
+        loads=table(**{bus: {"bus": bus, "p": draw(st.sampled_from([50, 20]))} for bus in buses}),
     ).with_load_profile([1, 0.6])
 
 

@@ -102,7 +102,7 @@ class AC(Network):
         voltage = _voltage(m, point)
         s_from, s_to = m.builtin.ends.powers(voltage)
         tables = {"buses.vm": point.values(m.vm), "buses.va": np.degrees(point.values(m.va))}
-        tables |= flow_tables(m.case, s_from, s_to) | {"branches.q_from": s_from.imag, "branches.q_to": s_to.imag}
+        tables |= flow_tables(m.case, s_from, s_to)
         if point.has_duals:
             price, price_q = point.prices(m.builtin.balance), point.prices(m.builtin.balance_q)
             controlled = np.isin(m.case.names("buses"), [bus for bus, _ in m.builtin.q.terms])

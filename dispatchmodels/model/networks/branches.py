@@ -10,6 +10,7 @@ import numpy as np
 
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
+from dispatchmodels.grid.flows import branch_tables
 from dispatchmodels.grid.topology import reference_buses
 from dispatchmodels.model.components import data, static
 from dispatchmodels.model.lazy import lazy_constraint, share_beyond
@@ -93,8 +94,5 @@ def _finite(limit: float) -> float | None:
 
 
 def flow_tables(case: Case, s_from: np.ndarray, s_to: np.ndarray) -> dict[str, Any]:
-    loss, rating = (s_from + s_to).real, case.array("branches", "rating")
-    rating = np.where(np.isfinite(rating) & (rating > 0), rating, np.nan)
-    tables = {"branches.p_from": s_from.real, "branches.p_to": s_to.real, "branches.loss": loss}
-    tables |= {"branches.loading": np.maximum(np.abs(s_from), np.abs(s_to)) / rating, "losses": loss.sum(axis=1)}
-    return tables | {"values.flow": s_from.real}
+    tables = branch_tables(case, s_from, s_to)
+    return tables | {"losses": tables["branches.loss"].sum(axis=1), "values.flow": s_from.real}

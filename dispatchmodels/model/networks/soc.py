@@ -107,7 +107,7 @@ class SOC(Network):
     def tables(self, m: Model, point: Point) -> dict[str, Any]:
         s_from, s_to = m.builtin.pairs.powers(m, point)
         tables = {"buses.vm": np.sqrt(point.values(m.builtin.w))} | flow_tables(m.case, s_from, s_to)
-        tables |= {"branches.q_from": s_from.imag, "branches.q_to": s_to.imag, "values.vm": tables["buses.vm"]}
+        tables["values.vm"] = tables["buses.vm"]
         if point.has_duals:
             tables["buses.price"], tables["buses.price_q"] = map(point.prices, (m.builtin.balance, m.builtin.balance_q))
         return tables

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from dispatchmodels.case.costs import cost_points
+from dispatchmodels.case.costs import cost_points, on_curve
 from dispatchmodels.case.schema import SCHEMA
 from dispatchmodels.errors import CaseError
 from dispatchmodels.model.components import Data, total, variable
@@ -70,7 +70,7 @@ def _choose_segments(
                 raise CaseError(f"The {points} of {name!r} are not convex, so it needs finite limits.")
             beyond = 0.01 * np.ptp(x)  # so that the output's own limits keep their duals
             at = np.r_[min(low, x[0]) - beyond, x[1:-1], max(high, x[-1]) + beyond]
-            corners[name, t] = list(zip(at.tolist(), _on_curve(x, y, at).tolist(), strict=True))
+            corners[name, t] = list(zip(at.tolist(), on_curve(x, y, at).tolist(), strict=True))
     block = pyo.Block()
     setattr(m.builtin, f"{points}_choice", block)
     segments = [(name, t, k) for (name, t), own in corners.items() for k in range(len(own) - 1)]
@@ -98,18 +98,12 @@ def _choose_segments(
         m.describe(block.component(name), unit=unit, meaning=meaning, reported=False)
 
 
-def _on_curve(x: np.ndarray, y: np.ndarray, at: np.ndarray) -> np.ndarray:
-    k = np.clip(np.searchsorted(x, at) - 1, 0, max(len(x) - 2, 0))
-    slopes = np.diff(y) / np.diff(x) if len(x) > 1 else np.zeros(1)
-    return y[k] + slopes[k] * (at - x[k])
-
-
 def heights(m: Model, points: str, output: np.ndarray) -> np.ndarray:
     """The curves as given, at `output` [period, element]; 0 for an element without one."""
     curves, costs = cost_points(m.case, points), np.zeros(output.shape)
     for element, name in enumerate(m.case.names(_table_of(points)) if curves else ()):
         if name in curves:
-            costs[:, element] = _on_curve(*curves[name], output[:, element])
+            costs[:, element] = on_curve(*curves[name], output[:, element])
     return costs
 
 

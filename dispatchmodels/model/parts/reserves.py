@@ -119,10 +119,8 @@ def _response(m: Model) -> Rows:
     status, left_out = status_of(m), m.builtin.state.left_out
     for (direction, minutes), product in _deadlines(m, "running").items():
         if np.isfinite(minutes) and not {"ramps", f"ramp_{direction}"} & set(left_out):
-            (rate,), due = (
-                data(m.case, "generators", f"ramp_{direction}"),
-                held(m, "running", direction=direction, minutes=minutes),
-            )
+            (rate,) = data(m.case, "generators", f"ramp_{direction}")
+            due = held(m, "running", direction=direction, minutes=minutes)
             for g, t in members(status.names, due.where & np.isfinite(rate.array)):
                 yield (product, g, t), total(due.of(g, t)) <= rate[g, t] * minutes / 60 * status.on(g, t)
 

@@ -13,7 +13,6 @@ import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import RangedExpression
 
 from dispatchmodels.case import Case
-from dispatchmodels.case.headers import suggestion
 from dispatchmodels.errors import CaseError
 from dispatchmodels.grid.outages import OutageFactors, bridges
 from dispatchmodels.model.components import constraint, members, total
@@ -23,6 +22,7 @@ from dispatchmodels.model.parts.holdings import held
 from dispatchmodels.model.parts.part import Part
 from dispatchmodels.model.parts.status import status_of
 from dispatchmodels.model.point import Point
+from dispatchmodels.words import suggestion
 
 _MARGIN = 0.02
 _NOISE, _AT_LIMIT = 1e-6, 1e-5  # of the typical price, and of a rating

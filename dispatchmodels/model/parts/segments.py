@@ -17,7 +17,7 @@ from dispatchmodels.case.costs import cost_points
 from dispatchmodels.model.components import Data, constraint, members, total, variable
 from dispatchmodels.model.model import Model
 from dispatchmodels.model.parts.output_limits import output_caps
-from dispatchmodels.model.parts.status import running, status_of
+from dispatchmodels.model.parts.status import has_finite_limits, running, status_of
 from dispatchmodels.model.point import Point
 
 _STRAIGHT = 1e-9  # of a slope: a fall this small is rounding
@@ -28,7 +28,7 @@ def suit(m: Model, case: Case) -> bool:
     curves, status = cost_points(case), status_of(m)
     if not curves or not status.free.any():
         return False
-    limited = np.isfinite(case.array("generators", "p_min") + case.array("generators", "p_max")).all(axis=0)
+    limited = has_finite_limits(case)
     slopes = {name: np.diff(y) / np.diff(x) for name, (x, y) in curves.items()}
     return all(
         limited[status.position[name]] and (np.diff(own) >= -_STRAIGHT * np.abs(own[1:])).all()
@@ -95,11 +95,8 @@ def _laid_out(case: Case) -> tuple[np.ndarray, ...]:
     curves, names = cost_points(case), case.names("generators")
     p_min, p_max = (case.array("generators", name) for name in ("p_min", "p_max"))
     count = max(len(x) for x, _ in curves.values()) - 1
-    edges, slopes, at_minimum = (
-        np.zeros((count + 1, *p_min.shape)),
-        np.zeros((count, *p_min.shape)),
-        np.zeros(p_min.shape),
-    )
+    edges, slopes = np.zeros((count + 1, *p_min.shape)), np.zeros((count, *p_min.shape))
+    at_minimum = np.zeros(p_min.shape)
     for unit, name in enumerate(names):
         if name not in curves:
             continue

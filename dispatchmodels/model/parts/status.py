@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.periods import starts_block
 from dispatchmodels.errors import CaseError
 from dispatchmodels.model.components import OnDemandVar, variable
 from dispatchmodels.model.model import Model
@@ -36,7 +37,7 @@ class Status:
 
         self.hours = case.column("periods", "hours")
         self.begin = np.cumsum(self.hours) - self.hours
-        self.follows = np.isin(np.arange(len(self.hours)), list(m.STEPS))
+        self.follows = ~starts_block(case.column("periods", "block"))
         self.first = np.maximum.accumulate(np.where(self.follows, 0, np.arange(len(self.hours))))  # of each block
         self.has_past = self.follows[:, None] | ~np.isnan(self.was_on)
         lower_before, self.upper_before = (self.before(bound, self.was_on) == 1 for bound in (self.lower, self.upper))
@@ -135,6 +136,15 @@ def is_never(indicator: Any) -> bool:
     return isinstance(indicator, float) and not indicator
 
 
+def has_finite_limits(case: Case) -> np.ndarray:
+    return np.isfinite(case.array("generators", "p_min") + case.array("generators", "p_max")).all(axis=0)
+
+
+def require_finite_limits(case: Case, units: np.ndarray, reason: str) -> None:
+    if (names := case.column("generators", "name")[units & ~has_finite_limits(case)]).size:
+        raise CaseError(f"Unit {name!r} {reason}, so it needs a finite p_min and p_max." for name in names)
+
+
 def switched_units(case: Case) -> np.ndarray:
     """The units that start and stop. The others have always been on."""
     return case.column("generators", "committable") | (case.array("generators", "on") == 0).any(axis=0)
@@ -172,9 +182,4 @@ def _refuse_what_cannot_be_decided(m: Model, case: Case, decided: np.ndarray) ->
         )
     if {"generators", "p_min", "p_max"} & set(state.left_out):
         raise CaseError("Commitment needs the limits p_min and p_max. Change them in the case, or leave it out too.")
-    limited = np.isfinite(case.array("generators", "p_min") + case.array("generators", "p_max")).all(axis=0)
-    if (decided & ~limited).any():
-        raise CaseError(
-            f"Unit {name!r} is committable, so it needs a finite p_min and p_max."
-            for name in case.column("generators", "name")[decided & ~limited]
-        )
+    require_finite_limits(case, decided, "is committable")

@@ -11,8 +11,7 @@ from dispatchmodels.case import Case
 from dispatchmodels.model.components import Data, constraint, data, members, total, variable
 from dispatchmodels.model.model import Model
 from dispatchmodels.model.parts.part import Part
-from dispatchmodels.model.parts.status import running, status_of
-from dispatchmodels.model.parts.zones import require_finite_limits
+from dispatchmodels.model.parts.status import require_finite_limits, running, status_of
 from dispatchmodels.model.point import Point
 
 
@@ -20,7 +19,7 @@ def valve_points(m: Model, case: Case) -> None:
     """The cost lies above the sine and above its mirror image, which is exact and smooth."""
     status, (e, f, p_min) = status_of(m), data(case, "generators", "valve_e", "valve_f", "p_min")
     where = has_valves(case)
-    require_finite_limits(case, np.asarray(where.any(axis=0)), "valve points")
+    require_finite_limits(case, np.asarray(where.any(axis=0)), "has valve points")
     cost = variable(m, "valve_cost", "generators", 0, where=where, unit="money/h", meaning="Cost of valve points")
 
     def arch(g: str, t: int) -> Any:

@@ -6,11 +6,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from dispatchmodels.case import Case
-from dispatchmodels.errors import CaseError
 from dispatchmodels.model.components import constraint, data, total
 from dispatchmodels.model.model import Model
 from dispatchmodels.model.parts.part import Part
-from dispatchmodels.model.parts.status import status_of
+from dispatchmodels.model.parts.status import require_finite_limits, status_of
 
 Interval = tuple[float, float]
 
@@ -22,7 +21,7 @@ def zones(m: Model, case: Case) -> None:
         *(case.column("zones", name).tolist() for name in ("generator", "low", "high")), strict=True
     ):
         forbidden.setdefault(g, []).append((low, high))
-    require_finite_limits(case, np.isin(status.names, list(forbidden)), "prohibited zones")
+    require_finite_limits(case, np.isin(status.names, list(forbidden)), "has prohibited zones")
     allowed = {(g, t): _between(forbidden[g], p_min[g, t], p_max[g, t]) for g in forbidden for t in m.T}
 
     choices = [(g, k, t) for (g, t), intervals in allowed.items() for k in range(len(intervals))]
@@ -56,13 +55,6 @@ def _between(forbidden: list[Interval], p_min: float, p_max: float) -> list[Inte
             intervals.append((start, low))
         start = max(start, high)
     return [*intervals, (start, max(p_max, start) + beyond)]
-
-
-def require_finite_limits(case: Case, units: np.ndarray, feature: str) -> None:
-    limited = np.isfinite(case.array("generators", "p_min") + case.array("generators", "p_max")).all(axis=0)
-    if (units & ~limited).any():
-        names = case.column("generators", "name")[units & ~limited]
-        raise CaseError(f"Unit {name!r} has {feature}, so it needs a finite p_min and p_max." for name in names)
 
 
 PART = Part(zones, lambda m: len(m.case.column("zones", "low")) > 0)

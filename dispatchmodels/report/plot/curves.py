@@ -10,7 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dispatchmodels.case import Case
-from dispatchmodels.case.costs import cost_points
+from dispatchmodels.case.costs import cost_points, on_curve
 from dispatchmodels.case.tables import suggestion
 from dispatchmodels.errors import CaseError, NotComputedError
 from dispatchmodels.report import amounts
@@ -18,7 +18,6 @@ from dispatchmodels.report.plot import style
 from dispatchmodels.report.plot.timeline import position
 from dispatchmodels.report.text import significant
 from dispatchmodels.results import Result
-from dispatchmodels.results.check.generators import on_curve
 
 _POINTS = 200
 Units = str | Sequence[str] | None
@@ -56,7 +55,7 @@ class _Curves:
         unit = self.data.loc[name]
         cost = unit.fuel_price * (unit.c0 + p * (unit.c1 + p * (unit.c2 + p * unit.c3)))
         cost += np.abs(unit.valve_e * np.sin(unit.valve_f * (unit.p_min - p)))
-        return cost + on_curve(p, *self._points[name]) if name in self._points else cost
+        return cost + on_curve(*self._points[name], p) if name in self._points else cost
 
     def slope(self, name: str, p: np.ndarray) -> np.ndarray:
         low, high = self.data.loc[name, ["p_min", "p_max"]]

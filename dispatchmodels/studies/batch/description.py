@@ -14,6 +14,7 @@ from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats import as_path
 from dispatchmodels.formats.text import read_toml
+from dispatchmodels.words import unknown_format
 
 FILE_FORMAT = 1
 GENERATORS = ("table", "grid", "random")  # the keys that make several scenarios of one entry
@@ -70,10 +71,7 @@ def _from_here(key: str, value: Any) -> Any:
 def _whole(settings: Settings, keywords: Settings, folder: Path, source: str = "") -> Description:
     where = f"{source}: " if source else ""
     if (version := settings.pop("format", FILE_FORMAT)) != FILE_FORMAT:
-        raise CaseError(
-            f"{where}format {version!r} is not known: this version of dispatchmodels reads format {FILE_FORMAT}; "
-            "a newer file needs a newer version"
-        )
+        raise CaseError(where + unknown_format(version, FILE_FORMAT, "file"))
     entries = settings.pop("scenario", None)
     shared = settings | keywords
     if entries is None and any(key in shared for key in GENERATORS):

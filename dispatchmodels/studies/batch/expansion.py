@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import Case, cells
-from dispatchmodels.case.schema import TABLE_BY_HEADER, fold
+from dispatchmodels.case.schema import TABLE_BY_HEADER
 from dispatchmodels.case.tables import raw_table, suggestion
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.sheets import read_table
@@ -21,6 +21,7 @@ from dispatchmodels.studies.batch import randomness
 from dispatchmodels.studies.batch.description import GENERATORS, Description, Settings
 from dispatchmodels.studies.batch.inputs import locate
 from dispatchmodels.studies.batch.keys import KEYS, LISTS, TABLES
+from dispatchmodels.words import fold
 
 MOST_SCENARIOS = 1_000_000
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")

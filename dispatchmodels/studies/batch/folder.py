@@ -19,6 +19,7 @@ from filelock import FileLock, Timeout
 
 from dispatchmodels.errors import CaseError
 from dispatchmodels.studies.batch.names import MANIFEST, REPORT, SUMMARY, is_folder_name
+from dispatchmodels.words import unknown_format
 
 FORMAT_VERSION = 1
 RECORD = "scenario.json"
@@ -40,10 +41,7 @@ def read_manifest(path: Path) -> list[Entry]:
     try:
         manifest = json.loads(file.read_bytes())
         if manifest["format"] > FORMAT_VERSION:
-            raise CaseError(
-                f"{file}: format {manifest['format']} is not known: this version of dispatchmodels reads format "
-                f"{FORMAT_VERSION}; a newer batch needs a newer version"
-            )
+            raise CaseError(f"{file}: {unknown_format(manifest['format'], FORMAT_VERSION, 'batch')}")
         entries = [Entry(e["name"], e["folder"], e["fingerprint"], dict(e["labels"])) for e in manifest["scenarios"]]
     except (FileNotFoundError, NotADirectoryError):
         raise CaseError(f"{path}: this is not the folder of a batch, as it has no {MANIFEST}") from None

@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from dispatchmodels.case import Case
-from dispatchmodels.case.schema import NAMED_TABLES, TABLE_BY_HEADER, fold
+from dispatchmodels.case.schema import NAMED_TABLES, TABLE_BY_HEADER
 from dispatchmodels.errors import CaseError, CaseWarning
 from dispatchmodels.formats import as_path, read_case
 from dispatchmodels.formats.profile import read_profile
 from dispatchmodels.formats.sheets import read_series
 from dispatchmodels.studies.batch.fingerprint import fingerprint
 from dispatchmodels.studies.workers.shipping import pack
+from dispatchmodels.words import fold
 
 
 @dataclass(frozen=True, eq=False)

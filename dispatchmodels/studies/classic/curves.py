@@ -9,9 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from dispatchmodels.case import Case
-from dispatchmodels.case.costs import cost_points
+from dispatchmodels.case.costs import cost_points, on_curve
 from dispatchmodels.errors import CaseError
-from dispatchmodels.results.check.generators import on_curve
 
 _NOISE = 1e-6  # a slope that falls by less than this share is rounding in the data
 
@@ -83,7 +82,7 @@ def curves(case: Case, t: int) -> Curves:
         if name in points and on[g]:
             xs = points[name][0][1:-1]
             knots = np.array([low[g], *xs[(low[g] < xs) & (xs < high[g])], high[g]])
-            values = on_curve(knots, *points[name])
+            values = on_curve(*points[name], knots)
             slopes = np.diff(values) / np.diff(knots) if low[g] < high[g] else slopes
             fixed_cost += values[0] - slopes @ knots[:-1]
             inner = knots[1:-1]

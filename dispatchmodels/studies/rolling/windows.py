@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.periods import starts_block
 from dispatchmodels.model.model import Model
 from dispatchmodels.model.parts.status import initial_state, switched_units
 from dispatchmodels.results import Result
@@ -32,7 +33,7 @@ class Window:
 def plan(case: Case, length: int, overlap: int) -> list[Window]:
     """No window spans two blocks."""
     block, windows = case.column("periods", "block"), []
-    for first, end in pairwise([0, *(np.flatnonzero(block[1:] != block[:-1]) + 1).tolist(), len(block)]):
+    for first, end in pairwise([*np.flatnonzero(starts_block(block)).tolist(), len(block)]):
         start = first
         while start + length < end:
             windows.append(Window(start, start + length, length - overlap, start == first, False))
