@@ -39,9 +39,8 @@ def batch(
         raise
     save_report(dm.read_batch(out), out)
     unsolved = summary["status"].isin(UNSOLVED)
-    code = (
-        0 if not unsolved.any() else INFEASIBLE if set(summary["status"][unsolved]) == {"infeasible"} else SOLVER_FAILED
-    )
+    causes = set(summary["status"][unsolved])
+    code = 0 if not causes else INFEASIBLE if causes == {"infeasible"} else SOLVER_FAILED
     data: dict[str, Any] = {"status": "incomplete" if code else "solved", "counts": summary["status"].value_counts()}
     data |= dict.fromkeys(("objective", "network", "solver")) | {"check_ok": not code}
     data |= {"ran": summary.attrs["ran"], "out": out, "scenarios": summary}

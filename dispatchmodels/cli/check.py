@@ -25,13 +25,13 @@ def check(
     case: Annotated[str | None, option("CASE", "Check the result against this case, not its own.", "--case")] = None,
 ) -> Answer:
     """Check a saved result again, or validate a case."""
-    from dispatchmodels.results.files.manifest import MANIFEST
+    from dispatchmodels.results.files.manifest import is_result
 
     if against is not None and case is not None:
         raise CaseError("Give the case once: before the result, or with --case.")
     if against is not None:
         return _check_result(against, source, edits)
-    if case is not None or (Path(source) / MANIFEST).is_file() or Path(source).name == MANIFEST:
+    if case is not None or is_result(Path(source)):
         return _check_result(Path(source), case, edits)
     return _validate(source, edits)
 

@@ -26,12 +26,12 @@ def convert(
     edits: CaseEdits,
 ) -> Answer:
     """Write a case in another format, or a result as a workbook or Parquet."""
-    from dispatchmodels.results.files.manifest import MANIFEST
+    from dispatchmodels.results.files.manifest import is_result
 
     place = Path(source)
     if place.exists() and target.exists() and place.samefile(target):
         raise CaseError(f"{target}: IN and OUT are the same. Give OUT another name.")
-    if place.name == MANIFEST or (place / MANIFEST).is_file():
+    if is_result(place):
         if edits != CaseEdits():
             raise CaseError(f"{source} is a result, which cannot be edited. Its case is in its folder `case`.")
         dm.export_result(dm.read_result(place), target)

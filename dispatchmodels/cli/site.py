@@ -11,8 +11,10 @@ from dispatchmodels.cli.options import CaseArgument, CaseEdits, Out, Seed, Solve
 from dispatchmodels.cli.out import writing_to
 from dispatchmodels.errors import CaseError
 
-_REPORTED = ("annual_cost", "bound", "gap", "status", "investment", "operation", "saving", "placement")
-_REPORTED += ("evaluations", "infeasible", "failures")  # type: ignore[assignment]
+_REPORTED = (
+    *("annual_cost", "bound", "gap", "status", "investment", "operation", "saving", "placement"),
+    *("evaluations", "infeasible", "failures"),
+)
 
 
 def site(

@@ -8,13 +8,13 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from dispatchmodels.errors import CaseError, DispatchError, PartError
 from dispatchmodels.model.model import Model
+from dispatchmodels.words import closest
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -93,8 +93,8 @@ def _cause(m: Model, error: Exception) -> str:
         return text
     if isinstance(error, AttributeError) and (found := re.match(r"'Model' object has no attribute '(\w+)'", text)):
         names = [name for name in m.component_map() if name != "builtin"]
-        close = get_close_matches(found[1], names, 1, 0.7) if found[1] not in ("vm", "va", "qg", "flow") else []
-        hint = f"Did you mean m.{close[0]}?" if close else f"It has: {', '.join(names)}."
+        close = closest(found[1], names, 0.7) if found[1] not in ("vm", "va", "qg", "flow") else None
+        hint = f"Did you mean m.{close}?" if close else f"It has: {', '.join(names)}."
         return f"this {m.builtin.state.network.name} model has no m.{found[1]}. {hint}"
     if isinstance(error, KeyError) and (
         found := re.match(r"Index '(.*)' is not valid for indexed component '(.*)'", text)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.errors import NotComputedError
 from dispatchmodels.words import did_you_mean, facts_as_html
 
@@ -87,8 +88,8 @@ class Result:
             return _copy(quantity.data)
         if not quantity.by_period or not isinstance(quantity.data, pd.Series | pd.DataFrame):
             raise NotComputedError(f"{name!r} is not indexed by period, so it has no duals per hour.")
-        periods = self.case.periods
-        return quantity.data.div((periods["hours"] * periods["weight"]).reindex(quantity.data.index), axis=0)
+        hours = pd.Series(counted_hours(self.case), self.case.periods.index)
+        return quantity.data.div(hours.reindex(quantity.data.index), axis=0)
 
     def _quantity(self, known: Mapping[str, Quantity], name: str, kind: str) -> Quantity:
         if name in known:

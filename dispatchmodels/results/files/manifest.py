@@ -19,6 +19,11 @@ PLAIN_FIELDS |= {"settings": dict, "ignored": list, "notes": list, "attempts": l
 QUANTITIES = {"variables": "values", "multipliers": "duals"}  # the field, and its folder
 
 
+def is_result(path: Path) -> bool:
+    """Whether a path names a result's folder, or its result.json."""
+    return path.name == MANIFEST or (path / MANIFEST).is_file()
+
+
 def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     if not path.is_file():
