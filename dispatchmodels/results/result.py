@@ -99,7 +99,7 @@ class Result:
 
     def _table(self, key: str) -> Any:
         if key in self.tables:
-            return _copy(self.tables[key])
+            return self.tables[key]
         group = key.partition(".")[0]
         reason = self.missing.get(key) or self.missing.get(group)
         if reason is None and group in _GROUPS and not self.case.active.names(group):
@@ -164,6 +164,12 @@ class Group:
             raise AttributeError(column)
         return self._result._table(f"{self._name}.{column}")
 
+    def __setattr__(self, column: str, table: Any) -> None:
+        if column.startswith("_"):
+            super().__setattr__(column, table)
+        else:  # this object is made anew each time, so the table would be lost with it
+            self._result.tables[f"{self._name}.{column}"] = table
+
     def __dir__(self) -> list[str]:
         prefix = f"{self._name}."
         return [key.removeprefix(prefix) for key in self._result.tables if key.startswith(prefix)]
@@ -173,7 +179,6 @@ class Group:
 
 
 def _copy(data: Any) -> Any:
-    """Hand out copies, so that editing a frame cannot change a result that was checked."""
     return data.copy() if isinstance(data, pd.Series | pd.DataFrame) else data
 
 

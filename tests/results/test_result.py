@@ -1,3 +1,4 @@
+from copy import deepcopy
 from dataclasses import replace
 
 import pandas as pd
@@ -26,9 +27,12 @@ def test_what_was_not_computed_says_why(flow, ask, why):
         ask(flow)
 
 
-def test_editing_a_table_does_not_change_the_result(flow):
-    table = flow.generators.p
-    table.iloc[0, 1] = 0
+def test_an_edited_table_is_what_the_check_sees(flow):
+    moved, replaced = deepcopy(flow), deepcopy(flow)
+    moved.generators.p.iloc[0, 1] += 5
+    replaced.generators.p = flow.generators.p + 5
+    for edited in (moved, replaced):
+        assert "balance" in dm.check(flow.case, edited).violations["constraint"].tolist()
     assert flow.generators.p.iloc[0, 1] == 40
 
 

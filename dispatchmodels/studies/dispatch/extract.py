@@ -113,7 +113,7 @@ def _labelled(
             known = quantities[group].get(name) or Quantity(frame, unit_of(m, described), True, described.meaning)
             quantities[group][name] = replace(known, data=frame)
         elif values.shape[1] or group != "branches":
-            tables[key] = pd.DataFrame(values, layouts.periods, layouts.names(group), copy=False)
+            tables[key] = pd.DataFrame(values, layouts.periods, layouts.names(group), copy=True)
     return tables
 
 

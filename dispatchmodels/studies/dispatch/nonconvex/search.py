@@ -108,19 +108,23 @@ class _Search:
 
     def _polish(self, guess: np.ndarray) -> bool:
         """Solve the true problem near a guess, with its integers. True if that is the best so far."""
+        self._estimate.refine(guess)
+        # An interior-point method steps away from its start, and may settle in a dearer dip: then hold it closer.
+        reaches = (0.5, 0.002) if self._estimate.valves else (0.5,)
+        return any(self._polish_within(guess, arches) for arches in reaches)
 
+    def _polish_within(self, guess: np.ndarray, arches: float) -> bool:
         def near(own: Problem) -> Problem:
             problem = self._transform(own)
             x = np.r_[guess[: len(own.lower)], np.zeros(len(problem.lower) - len(own.lower))]
             problem = problem.with_integers_fixed(x)
             lower, upper = problem.lower.copy(), problem.upper.copy()
             for valve in self._estimate.valves:
-                at, reach = x[valve.output], valve.width / 2
+                at, reach = x[valve.output], valve.width * arches
                 lower[valve.output] = np.clip(at - reach, lower[valve.output], upper[valve.output])
                 upper[valve.output] = np.clip(at + reach, lower[valve.output], upper[valve.output])
             return replace(problem, lower=lower, upper=upper)
 
-        self._estimate.refine(guess)
         try:
             point = self._rounds.solve(self._run.with_grace().auxiliary("polish"), near)
         except (InfeasibleError, SolverError):
