@@ -276,7 +276,9 @@ def test_the_default_install_has_all_but_ipopt():
     assert available >= {"highs", "piqp", "clarabel", "uno", "sqp", "scip"}
 
 
-def test_ctrl_c_waits_for_the_solver_to_return():
+def test_ctrl_c_waits_for_the_solver_to_return(request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     with pytest.raises(KeyboardInterrupt), watching(Run()) as watch:
         assert not watch.should_stop(0)
         signal.raise_signal(signal.SIGINT)

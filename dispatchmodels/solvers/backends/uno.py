@@ -35,6 +35,9 @@ def solve_barrier(problem: Problem, run: Run, warm: Warm) -> Outcome:
         "bound_relaxation_factor": BOUND_RELAXATION,
         **({} if run.careful else _BRISK),
     }
+    # Uno divides complementarity by the multipliers, which are huge where limits leave no interior.
+    options["tight_unscaled_complementarity_tolerance"] = 10 * run.tolerance
+    options["acceptable_unscaled_complementarity_tolerance"] = 100 * run.tolerance
     return _solve(problem, run, warm, "uno", "ipopt", options)
 
 

@@ -100,7 +100,8 @@ class Rounds:
                 problem, previous, point = self.problem(), None, None
                 continue
             point = SolvedPoint(self, problem, posed, solution)
-            if self._add_broken(point):
+            # Each round of a nonlinear solver costs as much as the first, so late ones cast a wider net.
+            if self._add_broken(point, 2 ** max(number - 2, 0) if posed.functions.nonlinear_rows()[1:].any() else 1):
                 if solution.status == "feasible" and run.seconds_left <= 0:
                     return self._repair(point, run, transform)
                 problem = self._grown(problem)
@@ -131,11 +132,11 @@ class Rounds:
         with naming_the_part():
             return self.compiled.grown(problem)
 
-    def _add_broken(self, point: SolvedPoint) -> bool:
+    def _add_broken(self, point: SolvedPoint, widening: float) -> bool:
         families = self.m.builtin.state.lazy
         if not point.solution.rough and not any(family.missing(family.near(point, 0.0)) for family in families):
             return False
-        return self._add([(family, family.near(point, family.margin)) for family in families])
+        return self._add([(family, family.near(point, widening * family.margin)) for family in families])
 
     def _add(self, wanted: list[tuple[Any, Any]]) -> bool:
         with no_collection(), naming_the_part():
