@@ -1,6 +1,5 @@
 """One suite for every solver. The problems are solved by hand."""
 
-import os
 import signal
 import subprocess
 import sys
@@ -18,6 +17,7 @@ from dispatchmodels.solvers.backends import highs, quiet
 from dispatchmodels.solvers.compile.compiled import Compiled
 from dispatchmodels.solvers.run import Outcome, Run, watching
 from dispatchmodels.solvers.solve import solve
+from tests.processes import ENVIRONMENT
 
 IPOPT = [pytest.param(name, marks=pytest.mark.ipopt) for name in ("ipopt", "pyomo:ipopt")]
 NONLINEAR = ["auto", "uno", "sqp", "scip", *IPOPT]
@@ -300,8 +300,7 @@ try:
 except KeyboardInterrupt:
     print("interrupted")
 """
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
-    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True, env=environment) as child:
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True, env=ENVIRONMENT) as child:
         try:
             assert child.stdout.readline() == "solving\n"
             time.sleep(1)
@@ -309,3 +308,10 @@ except KeyboardInterrupt:
             assert child.communicate(timeout=60)[0] == "interrupted\n"
         finally:
             child.kill()
+
+
+def test_sqp_s_fortran_says_nothing_even_as_the_process_ends(tmp_path):
+    script = "from tests.solvers.test_backends import large, solved; solved(large(), 'sqp')"
+    with (tmp_path / "output").open("w") as output:  # Fortran buffers what goes to a file
+        subprocess.run([sys.executable, "-c", script], stdout=output, stderr=output, env=ENVIRONMENT, check=True)
+    assert (tmp_path / "output").read_text() == ""

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import os
+import ctypes
+import sys
+from contextlib import suppress
 from itertools import count
 from typing import Any
 
 import numpy as np
+import unopy
 
 from dispatchmodels.solvers.backends import set_options
 from dispatchmodels.solvers.backends.callbacks import BOUND_RELAXATION, Callbacks
 from dispatchmodels.solvers.backends.quiet import silenced
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Outcome, Run, Warm, watching
-
-# Its QP solver is Fortran, whose buffered remarks would otherwise come out when the process ends.
-os.environ.setdefault("GFORTRAN_UNBUFFERED_PRECONNECTED", "y")
-import unopy
 
 _STOPS: dict[str, Any] = {"ITERATION_LIMIT": "stopped", "TIME_LIMIT": "time_limit", "USER_TERMINATION": "time_limit"}
 _POINTS: dict[str, Any] = {
@@ -43,7 +42,16 @@ def solve_barrier(problem: Problem, run: Run, warm: Warm) -> Outcome:
 
 def solve_sqp(problem: Problem, run: Run, warm: Warm) -> Outcome:
     with silenced(not run.verbose):  # its QP solver prints whatever the logger's level
-        return _solve(problem, run, warm, "sqp", "filtersqp", {"max_iterations": 600})
+        try:
+            return _solve(problem, run, warm, "sqp", "filtersqp", {"max_iterations": 600})
+        finally:
+            _flush_fortran()
+
+
+def _flush_fortran() -> None:
+    """Or the QP solver's remarks would stay in their buffer, and come out when the process ends."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(sys.modules[unopy.UnoSolver.__module__].__file__)._gfortran_flush_i4(None)
 
 
 def _solve(problem: Problem, run: Run, warm: Warm, name: str, preset: str, defaults: dict[str, Any]) -> Outcome:
