@@ -311,7 +311,7 @@ except KeyboardInterrupt:
 
 
 def test_sqp_s_fortran_says_nothing_even_as_the_process_ends(tmp_path):
-    script = "from tests.solvers.test_backends import large, solved; solved(large(), 'sqp')"
+    script = "import dispatchmodels as dm; dm.solve(dm.example('akbar26').without_ramps(), 'ac', 'sqp')"
     with (tmp_path / "output").open("w") as output:  # Fortran buffers what goes to a file
         subprocess.run([sys.executable, "-c", script], stdout=output, stderr=output, env=ENVIRONMENT, check=True)
     assert (tmp_path / "output").read_text() == ""
