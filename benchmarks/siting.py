@@ -1,6 +1,6 @@
 """Storage siting on Hamza's microgrid: the cost of an evaluation, two workers, and how near the searches come.
 
-`run` takes a few minutes. `python -m benchmarks.siting` runs the full searches, which take an hour or two of CPU.
+`run` takes two minutes. `python -m benchmarks.siting` runs the searches, which take about half an hour of CPU.
 """
 
 from __future__ import annotations
@@ -30,11 +30,11 @@ OPTIMA = {
 PUBLISHED = {"microgrid-siting": 26_123_687, "microgrid-islanded": 28_469_312}  # recomputed, plus the tolerance
 SEEDS = range(5)
 # The sizes trade against each other, so a high crossover needs far fewer evaluations than the thesis's 0.2.
-_BRISK: dict[str, Any] = {"population": 30, "crossover": 0.9, "mutation": (0.4, 0.9), "generations": 200}
+_BRISK: dict[str, Any] = {"population": 40, "crossover": 0.7, "generations": 200}
 
 
 def run() -> list[Row]:
-    return [evaluation(), two_workers(), *exact(), *searches(range(1))]
+    return [evaluation(), two_workers(), *exact()]
 
 
 def evaluation() -> Row:
