@@ -5,6 +5,7 @@ import math
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 RAMP_FRACTION = 0.2
 
@@ -19,8 +20,10 @@ def peak_megabytes() -> float | None:
         return None
     import resource
 
-    peak = sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+    own, children = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    if sys.platform == "linux":  # there a new process inherits its parent's ru_maxrss
+        own = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return (own + children) / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def measure(work: Callable[[], dict[str, object]]) -> None:
