@@ -19,7 +19,7 @@ from dispatchmodels.studies.workers import Workers
 
 CASE = "case118_ieee"
 CORES = 2
-LOOP_SAMPLE = 8
+LOOP_SAMPLE = 20
 
 
 def _batch(case: Case, factors: np.ndarray, workers: int) -> tuple[float, pd.DataFrame]:
@@ -35,7 +35,7 @@ def _batch(case: Case, factors: np.ndarray, workers: int) -> tuple[float, pd.Dat
     return seconds, summary
 
 
-def _pypsa_loop() -> Callable[[float], float]:
+def _pypsa_loop() -> Callable[[tuple[float, bool]], float]:
     """In a worker: the day as a PyPSA network, built once, and solved for one load factor at a time."""
     import pypsa
     from matpowercaseframes import CaseFrames
@@ -57,9 +57,13 @@ def _pypsa_loop() -> Callable[[float], float]:
     network.set_snapshots(range(24))
     loads = pd.DataFrame(np.outer(day_factors(), network.loads.p_set), network.snapshots, network.loads.index)
 
-    def solve(factor: float) -> float:
+    def solve(job: tuple[float, bool]) -> float:
+        factor, saves = job
         network.loads_t.p_set = loads * factor
         network.optimize(solver_name="highs", log_to_console=False, threads=1)
+        if saves:
+            with tempfile.TemporaryDirectory() as folder:
+                network.export_to_csv_folder(folder)
         return float(network.objective + 24 * cost[:, 6].sum())
 
     return solve
@@ -72,10 +76,11 @@ def run(scenarios: int = 1000) -> list[Row]:
     one, _ = _batch(day, factors, 1)
 
     with Workers(_pypsa_loop, workers=CORES) as pool:
-        pool.map(factors[:CORES])  # PyPSA's imports and first solves are not counted
-        sample, outcomes = timed(lambda: pool.map(factors[:LOOP_SAMPLE]))
+        pool.map([(factor, True) for factor in factors[:CORES]])  # PyPSA's imports and first solves are not counted
+        sample, outcomes = timed(lambda: pool.map([(factor, False) for factor in factors[:LOOP_SAMPLE]]))
+        saving, _ = timed(lambda: pool.map([(factor, True) for factor in factors[:LOOP_SAMPLE]]))
     np.testing.assert_allclose([outcome.value for outcome in outcomes], summary["objective"][:LOOP_SAMPLE], rtol=1e-6)
-    loop = sample / LOOP_SAMPLE * scenarios
+    loop, saving_loop = (seconds / LOOP_SAMPLE * scenarios for seconds in (sample, saving))
 
     tiny = dm.Case(
         generators=pd.DataFrame({"name": ["cheap", "dear"], "p_max": [60, 60], "c1": [10, 30]}),
@@ -89,6 +94,7 @@ def run(scenarios: int = 1000) -> list[Row]:
             "at least 20 times faster",
             loop / two >= 20,
         ),
+        Row("Against a loop that also saves each result", f"PyPSA {saving_loop:.0f} s: {saving_loop / two:.1f} times"),
         Row("The same on one worker", f"{one:.1f} s: {one / two:.2f} times", "at least 1.7 times", one / two >= 1.7),
         Row(
             f"{10 * scenarios:,} tiny scenarios against {scenarios:,}",

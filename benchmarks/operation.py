@@ -5,6 +5,9 @@ from __future__ import annotations
 import logging
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from statistics import median
 
 import numpy as np
 import pandas as pd
@@ -15,6 +18,7 @@ from benchmarks.peers import with_pglib_uc
 from benchmarks.peers.common import peak_megabytes
 
 _GAP = 1e-3
+_SEEDS = range(5)  # HiGHS's seed alone can change the time of a search fivefold
 # Egret's bounds at a gap of 0.01%, from harness/egret_reference.json of DLWoodruff/new-aml-era at b57440f.
 _LOWER, _UPPER = 3_728_826.27, 3_729_194.93
 _HOURS = 8760
@@ -22,17 +26,30 @@ _HOURS = 8760
 
 def commitment() -> list[Row]:
     instance = with_pglib_uc.LIBRARY / "rts_gmlc" / "2020-07-06.json"
-    seconds, result = timed(lambda: dm.solve(dm.read_case(instance), mip_gap=_GAP))
-    peer, _ = timed(lambda: with_pglib_uc.solve(instance, _GAP))
-    consistent = result.objective >= _LOWER and result.bound <= _UPPER and result.gap <= _GAP
-    work, found = (
-        "Commitment, rts_gmlc 2020-07-06, gap 0.1%",
-        f"cost {result.objective:,.0f}, bound {result.bound:,.0f}",
-    )
+    ours, peer, costs, bounds, consistent = [], [], [], [], True
+    for seed in _SEEDS:
+        options = {"random_seed": seed, "threads": 1}
+        seconds, result = timed(partial(_commit, instance, options))
+        ours.append(seconds)
+        costs.append(result.objective)
+        bounds.append(result.bound)
+        consistent &= result.objective >= _LOWER and result.bound <= _UPPER and result.gap <= _GAP
+        peer.append(timed(partial(with_pglib_uc.solve, instance, _GAP, options))[0])
+    work = f"Commitment, rts_gmlc 2020-07-06, gap 0.1%, {len(_SEEDS)} seeds"
+    found = f"costs {min(costs):,.0f} to {max(costs):,.0f}; bounds {min(bounds):,.0f} to {max(bounds):,.0f}"
+    times = f"{_spread(ours)}; the library's model on HiGHS {_spread(peer)}"
     return [
         Row(work, found, f"consistent with {_LOWER:,.0f} to {_UPPER:,.0f}", consistent),
-        Row(work, f"{seconds:.0f} s; the library's model on HiGHS {peer:.0f} s", "no slower", seconds <= peer),
+        Row(work, times, "no slower", median(ours) <= median(peer)),
     ]
+
+
+def _commit(instance: Path, options: dict[str, int]) -> dm.Result:
+    return dm.solve(dm.read_case(instance), mip_gap=_GAP, options={"highs": options})
+
+
+def _spread(seconds: list[float]) -> str:
+    return f"median {median(seconds):.0f} s ({min(seconds):.0f} to {max(seconds):.0f})"
 
 
 def security() -> list[Row]:

@@ -36,7 +36,7 @@ def saved(folder, content):
 def test_the_cost_is_that_of_the_librarys_own_model(tmp_path, small):
     path = saved(tmp_path, small)
     result = dm.solve(dm.read_case(path), mip_gap=0)
-    assert result.objective == approx(pglib_uc.solve(path, 0)[0], rel=1e-7)
+    assert result.objective == approx(pglib_uc.solve(path, 0, {})[0], rel=1e-7)
     assert result.costs["startup"] > 0
 
 
