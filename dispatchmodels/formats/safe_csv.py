@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import orjson
 import pandas as pd
 
 from dispatchmodels.case.cells import is_blank
@@ -50,12 +51,33 @@ def frame_rows(frame: pd.DataFrame, *, index: bool = True) -> Iterator[Iterable[
 
 def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
     buffer = io.StringIO()
-    csv.writer(buffer).writerows(  # most cells are plain numbers, which the writer spells faster itself
-        [cell if type(cell) in (float, int) and cell == cell else cell_text(cell) for cell in row] for row in rows
-    )
+    writer = csv.writer(buffer)
+    for row in map(list, rows):
+        if numbers := _plain_numbers(row[1:]):
+            buffer.write(f"{_leading_cell(row[0])}{numbers}\r\n")
+        else:
+            writer.writerow(cell if type(cell) in (float, int) and cell == cell else cell_text(cell) for cell in row)
     text = buffer.getvalue()
     # Excel takes a file without the byte-order mark for the local code page.
     return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="backslashreplace")
+
+
+def _plain_numbers(cells: list[Any]) -> str:
+    """The cells as text if all are finite numbers, else nothing. orjson spells them many times faster than repr."""
+    if not set(map(type, cells)) <= {float, int}:
+        return ""
+    try:
+        text = orjson.dumps(cells).decode()[1:-1]
+    except orjson.JSONEncodeError:  # an integer beyond 64 bits
+        return ""
+    return "" if "null" in text else text
+
+
+def _leading_cell(cell: Any) -> str:
+    """Quoted as it needs, with its comma."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerow([cell_text(cell), ""])
+    return buffer.getvalue().removesuffix("\r\n")
 
 
 def write_csv(frame: pd.DataFrame, path: Path, *, index: bool = True) -> None:

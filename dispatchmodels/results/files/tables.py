@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import orjson
@@ -22,29 +22,62 @@ from dispatchmodels.formats.text import decode as decode_text
 from dispatchmodels.results.files.columns import BadCellError, Type, as_dtype, is_plain_text, read_column, write_column
 from dispatchmodels.results.files.values import decode, encode
 
+T = TypeVar("T")
 Layout = dict[str, Any]
 _NUMBERS: Type = {"dtype": "float64", "cells": "number"}
 
 
-def table_file(table: pd.DataFrame | pd.Series) -> tuple[bytes, Layout]:
-    index_cells, index_types = zip(*map(write_column, _levels(table.index)), strict=True)
-    layout: Layout = {"index": _describe(table.index, list(index_types))}
-    if isinstance(table, pd.Series):
-        labels, layout["series"] = ["value" if table.name is None else table.name], encode(table.name)
-    else:
-        labels, layout["columns"] = table.columns.tolist(), _describe_columns(table.columns)
+class TableFiles:
+    """Writes the tables of one result. Most share their axes, so each axis is spelt once."""
 
-    values = table.to_numpy()
-    if values.dtype == np.float64 and (table.ndim == 1 or set(table.dtypes.tolist()) <= {values.dtype}):
-        keys = _lines([*key, None] if labels else key for key in zip(*index_cells, strict=True))
-        rows = _number_rows(values.reshape(len(table), len(labels)))
-        lines = [key + row for key, row in zip(keys, rows, strict=True)]
-    else:
-        columns = [write_column(column) for column in ([table] if table.ndim == 1 else (c for _, c in table.items()))]
-        lines = _lines(zip(*index_cells, *(cells for cells, _ in columns), strict=True))
-        layout["types"] = [kind for _, kind in columns]
-    text = "\r\n".join([*_lines([map(_header, [*table.index.names, *labels])]), *lines, ""])
-    return text.encode("ascii" if text.isascii() else "utf-8-sig"), layout
+    def __init__(self) -> None:
+        self._spelt: dict[tuple[Any, int], tuple[pd.Index, Any]] = {}
+
+    def file(self, table: pd.DataFrame | pd.Series) -> tuple[bytes, Layout]:
+        index_cells, index_layout = self._once(_index_cells, table.index)
+        layout: Layout = {"index": index_layout}
+        if isinstance(table, pd.Series):
+            header = _lines([map(_header, [*table.index.names, "value" if table.name is None else table.name])])[0]
+            layout["series"] = encode(table.name)
+        else:
+            labels, layout["columns"] = self._once(_column_cells, table.columns)
+            header = _lines([[*map(_header, table.index.names), *labels]])[0]
+
+        values = table.to_numpy()
+        if table.ndim == 2 and not len(table.columns):
+            lines = _lines(zip(*index_cells, strict=True))
+        elif values.dtype == np.float64 and (table.ndim == 1 or _are_floats(table)):
+            keys, rows = self._once(_keys, table.index), _number_rows(values if table.ndim == 2 else values[:, None])
+            lines = [key + row for key, row in zip(keys, rows, strict=True)]
+        else:
+            columns = [write_column(own) for own in ([table] if table.ndim == 1 else (c for _, c in table.items()))]
+            lines = _lines(zip(*index_cells, *(cells for cells, _ in columns), strict=True))
+            layout["types"] = [kind for _, kind in columns]
+        text = "\r\n".join([header, *lines, ""])
+        return text.encode("ascii" if text.isascii() else "utf-8-sig"), layout
+
+    def _once(self, spell: Callable[[pd.Index], T], axis: pd.Index) -> T:
+        if (spell, id(axis)) not in self._spelt:
+            self._spelt[spell, id(axis)] = axis, spell(axis)  # the axis is kept, so that its id stays its own
+        return cast(T, self._spelt[spell, id(axis)][1])
+
+
+def _index_cells(index: pd.Index) -> tuple[tuple[list[Any], ...], Layout]:
+    cells, types = zip(*map(write_column, _levels(index)), strict=True)
+    return cells, _describe(index, list(types))
+
+
+def _keys(index: pd.Index) -> list[str]:
+    """The start of each line, up to its first number."""
+    return _lines([*key, None] for key in zip(*_index_cells(index)[0], strict=True))
+
+
+def _column_cells(columns: pd.Index) -> tuple[list[str], Layout]:
+    return list(map(_header, columns.tolist())), _describe_columns(columns)
+
+
+def _are_floats(table: pd.DataFrame) -> bool:
+    return set(table.dtypes.tolist()) == {np.dtype(float)}
 
 
 def _read_cells(path: Path, width: int) -> tuple[list[str], np.ndarray]:
@@ -63,7 +96,7 @@ def _number_rows(values: np.ndarray) -> list[str]:
     if not values.size or np.isinf(values).any():  # JSON has no infinity
         return [",".join(map(repr, row)).replace("nan", "") for row in values.tolist()]
     text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY).decode()
-    return text[2:-2].replace("null", "").split("],[")
+    return (text.replace("null", "") if np.isnan(values).any() else text)[2:-2].split("],[")
 
 
 def _lines(rows: Iterable[Iterable[Any]]) -> list[str]:

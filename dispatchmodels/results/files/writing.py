@@ -26,7 +26,7 @@ from dispatchmodels.results.files.manifest import (
     checksum,
     read_manifest,
 )
-from dispatchmodels.results.files.tables import Layout, table_file
+from dispatchmodels.results.files.tables import Layout, TableFiles
 from dispatchmodels.results.files.values import encode
 from dispatchmodels.results.result import Quantity, Result
 
@@ -75,6 +75,7 @@ class _Shelf:
     def __init__(self, files: dict[str, bytes]) -> None:
         self.files = files
         self._taken = {name.casefold() for name in files}
+        self._tables = TableFiles()
 
     def put(self, value: Any, name: str, subfolder: str = "") -> Any:
         return encode(value, name, lambda table, table_name: self._write(table, table_name, subfolder))
@@ -87,7 +88,7 @@ class _Shelf:
             copies += 1
             file = f"{stem}-{copies}.csv"
         self._taken.add(file.casefold())
-        self.files[file], layout = table_file(table)
+        self.files[file], layout = self._tables.file(table)
         return {"file": file, **layout}
 
 

@@ -9,11 +9,13 @@ import pickle
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 import dispatchmodels as dm
+from dispatchmodels.case import Case
 from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.errors import CaseError, InfeasibleError, TimeLimitError
 from dispatchmodels.formats.safe_csv import csv_bytes, frame_rows
@@ -28,7 +30,7 @@ _DIAGNOSIS_SECONDS = 30.0
 
 @dataclass(frozen=True)
 class Job:
-    """The case, options and parts are pickles, so each scenario gets copies that no earlier one has touched."""
+    """The options and parts are pickles, so each scenario gets copies that no earlier one has touched."""
 
     case: bytes
     reshaping: tuple[Step, ...]
@@ -72,9 +74,15 @@ def start() -> Callable[[Job], Delivery]:
     return run
 
 
+@lru_cache(maxsize=1)
+def _base(case: bytes, reshaping: bytes) -> Case:
+    """Scenarios share this case's tables, which cannot change, and with them the text that is saved of each."""
+    return steps.prepare(pickle.loads(case), pickle.loads(reshaping))
+
+
 def run(job: Job) -> Delivery:
     with warnings.catch_warnings(action="ignore"):  # validation has shown them already
-        case = steps.edit(steps.prepare(pickle.loads(job.case), job.reshaping), job.edits)
+        case = steps.edit(_base(job.case, pickle.dumps(job.reshaping)), job.edits)
     given = {key: pickle.loads(value) for key, value in job.options.items()}
     keywords, rolling = _split(given | {"parts": [pickle.loads(part) for part in job.parts]})
     if job.deadline is not None and keywords.get("diagnose", True) is True:
