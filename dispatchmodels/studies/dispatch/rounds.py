@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from dispatchmodels import progress
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.errors import InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.model.build import no_collection
 from dispatchmodels.model.model import Model, description
@@ -100,8 +101,7 @@ class Rounds:
                 problem, previous, point = self.problem(), None, None
                 continue
             point = SolvedPoint(self, problem, posed, solution)
-            # Each round of a nonlinear solver costs as much as the first, so late ones cast a wider net.
-            if self._add_broken(point, 2 ** max(number - 2, 0) if posed.functions.nonlinear_rows()[1:].any() else 1):
+            if self._add_broken(point):
                 if solution.status == "feasible" and run.seconds_left <= 0:
                     return self._repair(point, run, transform)
                 problem = self._grown(problem)
@@ -132,11 +132,11 @@ class Rounds:
         with naming_the_part():
             return self.compiled.grown(problem)
 
-    def _add_broken(self, point: SolvedPoint, widening: float) -> bool:
+    def _add_broken(self, point: SolvedPoint) -> bool:
         families = self.m.builtin.state.lazy
         if not point.solution.rough and not any(family.missing(family.near(point, 0.0)) for family in families):
             return False
-        return self._add([(family, family.near(point, widening * family.margin)) for family in families])
+        return self._add([(family, family.near(point, family.margin)) for family in families])
 
     def _add(self, wanted: list[tuple[Any, Any]]) -> bool:
         with no_collection(), naming_the_part():
@@ -191,9 +191,7 @@ class SolvedPoint:
     def prices(self, constraint: Any) -> np.ndarray:
         assert self.solution.duals is not None
         rows, layout = self.members(constraint)
-        case = self.rounds.m.case
-        times = case.column("periods", "hours") * case.column("periods", "weight")
-        return layout.array(self.solution.duals[rows]) / times[:, None]
+        return layout.array(self.solution.duals[rows]) / counted_hours(self.rounds.m.case)[:, None]
 
     def vector(self, vector: list[Any]) -> np.ndarray:
         return self.rounds.compiled.vector_values(vector, self.solution.x)
