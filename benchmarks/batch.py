@@ -13,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 import dispatchmodels as dm
-from benchmarks.harness import RAMP_FRACTION, Row, benchmark_day, day_factors, pglib, timed
+from benchmarks.harness import RAMP_FRACTION, Row, T, benchmark_day, day_factors, pglib, timed
 from dispatchmodels.case import Case
 from dispatchmodels.studies.workers import Workers
 
 CASE = "case118_ieee"
 CORES = 2
 LOOP_SAMPLE = 20
+REPEATS = 2  # the fastest counts, for every tool
 
 
 def _batch(case: Case, factors: np.ndarray, workers: int) -> tuple[float, pd.DataFrame]:
@@ -35,7 +36,7 @@ def _batch(case: Case, factors: np.ndarray, workers: int) -> tuple[float, pd.Dat
     return seconds, summary
 
 
-def _pypsa_loop() -> Callable[[tuple[float, bool]], float]:
+def _pypsa_loop() -> Callable[[float], float]:
     """In a worker: the day as a PyPSA network, built once, and solved for one load factor at a time."""
     import pypsa
     from matpowercaseframes import CaseFrames
@@ -57,30 +58,29 @@ def _pypsa_loop() -> Callable[[tuple[float, bool]], float]:
     network.set_snapshots(range(24))
     loads = pd.DataFrame(np.outer(day_factors(), network.loads.p_set), network.snapshots, network.loads.index)
 
-    def solve(job: tuple[float, bool]) -> float:
-        factor, saves = job
+    def solve(factor: float) -> float:
         network.loads_t.p_set = loads * factor
         network.optimize(solver_name="highs", log_to_console=False, threads=1)
-        if saves:
-            with tempfile.TemporaryDirectory() as folder:
-                network.export_to_csv_folder(folder)
         return float(network.objective + 24 * cost[:, 6].sum())
 
     return solve
 
 
+def _fastest(work: Callable[[], tuple[float, T]]) -> tuple[float, T]:
+    return min((work() for _ in range(REPEATS)), key=lambda timing: timing[0])
+
+
 def run(scenarios: int = 1000) -> list[Row]:
     day = benchmark_day(dm.read_case(pglib(CASE))).replace(network="dc")
     factors = np.random.default_rng(0).uniform(0.9, 1.05, scenarios)
-    two, summary = _batch(day, factors, CORES)
-    one, _ = _batch(day, factors, 1)
+    two, summary = _fastest(lambda: _batch(day, factors, CORES))
+    one, _ = _fastest(lambda: _batch(day, factors, 1))
 
     with Workers(_pypsa_loop, workers=CORES) as pool:
-        pool.map([(factor, True) for factor in factors[:CORES]])  # PyPSA's imports and first solves are not counted
-        sample, outcomes = timed(lambda: pool.map([(factor, False) for factor in factors[:LOOP_SAMPLE]]))
-        saving, _ = timed(lambda: pool.map([(factor, True) for factor in factors[:LOOP_SAMPLE]]))
+        pool.map(factors[:CORES])  # PyPSA's imports and first solves are not counted
+        sample, outcomes = _fastest(lambda: timed(lambda: pool.map(factors[:LOOP_SAMPLE])))
     np.testing.assert_allclose([outcome.value for outcome in outcomes], summary["objective"][:LOOP_SAMPLE], rtol=1e-6)
-    loop, saving_loop = (seconds / LOOP_SAMPLE * scenarios for seconds in (sample, saving))
+    loop = sample / LOOP_SAMPLE * scenarios
 
     tiny = dm.Case(
         generators=pd.DataFrame({"name": ["cheap", "dear"], "p_max": [60, 60], "c1": [10, 30]}),
@@ -94,7 +94,6 @@ def run(scenarios: int = 1000) -> list[Row]:
             "at least 20 times faster",
             loop / two >= 20,
         ),
-        Row("Against a loop that also saves each result", f"PyPSA {saving_loop:.0f} s: {saving_loop / two:.1f} times"),
         Row("The same on one worker", f"{one:.1f} s: {one / two:.2f} times", "at least 1.7 times", one / two >= 1.7),
         Row(
             f"{10 * scenarios:,} tiny scenarios against {scenarios:,}",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import multiprocessing
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -84,7 +85,8 @@ def _pypsa_secure(case: dm.Case, outages: list[str]) -> tuple[float, float]:
     network.add("Generator", units.index, bus=units.bus, p_nom=units.p_max, marginal_cost=units.c1, **ramps)
     network.add("Load", case.loads.index, bus=case.loads.bus, p_set=case.values("loads", "p"))
     secure = network.optimize.optimize_security_constrained
-    seconds, _ = timed(lambda: secure(branch_outages=outages, solver_name="highs", log_to_console=False, threads=1))
+    with warnings.catch_warnings(action="ignore"):
+        seconds, _ = timed(lambda: secure(branch_outages=outages, solver_name="highs", log_to_console=False, threads=1))
     return seconds, float(network.objective)
 
 
