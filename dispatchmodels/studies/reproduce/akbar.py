@@ -60,7 +60,7 @@ def twenty_six_buses() -> Iterator[Figure]:
     yield Figure("III: lossless, ramps ($)", 228340.8179, solve(ramped, network="copperplate").objective, 0.001)
 
     optimum = solve(free, network="ac")
-    printed = optimum.losses
+    printed = optimum.losses.copy()
     printed[19] = 14.06
     for label, case, published in (("II", free, 229878.543), ("IV", ramped, 229880.8689)):
         yield Figure(f"{label}: two-step ($)", published, two_step(case, optimum.losses).objective, 0.1, _HOUR_19)
