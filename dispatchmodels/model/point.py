@@ -17,6 +17,9 @@ class Point(Protocol):
     def is_vertex(self) -> bool:
         """Whether the simplex method found it."""
 
+    def elements(self, component: Any) -> list[Any]:
+        """The columns of its `values` or `prices`. Pyomo may list a sparse component's keys in another order."""
+
     def values(self, variable: Any, default: float = 0.0) -> np.ndarray:
         """`default` stands for members that were never made."""
 

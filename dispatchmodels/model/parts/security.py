@@ -149,7 +149,7 @@ def _tables(m: Model, point: Point) -> dict[str, Any]:
     if not point.has_duals:
         return extras
     flows, labels, binding = m.builtin.grid.flows(m.builtin.form.angles(m, point)), m.case.periods.index, []
-    pairs = list(dict.fromkeys(key[:2] for key in rows if rows[key].active))
+    pairs = point.elements(rows)
     prices = np.abs(point.prices(rows)) if pairs else np.zeros((0, 0))
     for pair, t in np.argwhere(_NOISE * m.builtin.state.sizes.price < prices.T).tolist():
         branch, outage = (outages.position[name] for name in pairs[pair])

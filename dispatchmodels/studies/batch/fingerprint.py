@@ -22,7 +22,10 @@ from dispatchmodels.case.tables import blanks
 from dispatchmodels.studies.workers.shipping import CACHED_FUNCTION, is_library, pack
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(Ellipsis))
-_CLASS_BOOKKEEPING = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl"}
+_CLASS_BOOKKEEPING = {
+    *("__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl"),
+    *("__annotate_func__", "__annotations_cache__"),  # Python 3.14: the first holds all the others, the second is lazy
+}
 
 
 def fingerprint(*values: Any) -> str:

@@ -184,6 +184,10 @@ class SolvedPoint:
         members = known.get(id(component)) or Members(component)
         return np.array(members.positions, int), self.rounds.layouts.of(component, members.keys)
 
+    def elements(self, component: Any) -> list[Any]:
+        elements = self.members(component)[1].elements
+        return [] if elements is None else elements.tolist()
+
     def values(self, variable: Any, default: float = 0.0) -> np.ndarray:
         columns, layout = self.members(variable)
         return layout.array(self.solution.x[columns], default)

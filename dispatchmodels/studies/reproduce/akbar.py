@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import Case
@@ -42,7 +43,7 @@ def five_buses() -> Iterator[Figure]:
     yield Figure("III: lossless, ramps ($)", 32676.9914, solve(ramped, network="copperplate").objective, 0.001)
 
     optimum = solve(free, network="ac")
-    printed = _PRINTED_SUMS - free.values("loads", "p").sum(axis=1)
+    printed = np.array(_PRINTED_SUMS) - free.values("loads", "p").sum(axis=1)
     for label, case, published in (("II", free, 32935.9039), ("IV", ramped, 32936.1187)):
         yield Figure(f"{label}: two-step ($)", published, two_step(case, optimum.losses).objective, 0.02, _ROUNDED)
         yield Figure(f"{label}: two-step, sums as printed ($)", published, two_step(case, printed).objective, 0.001)
