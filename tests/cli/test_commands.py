@@ -64,6 +64,18 @@ def test_flags_reach_the_study(ask, flags, cost):
     assert ask(f"solve towns {flags}")["objective"] == pytest.approx(cost)
 
 
+def test_bound_gives_a_gap_on_ac(ask):
+    assert ask("solve example:case9 --network ac")["bound"] is None
+    answer = ask("solve example:case9 --network ac --bound")
+    assert 0.999 * answer["objective"] <= answer["bound"] <= answer["objective"]
+
+
+def test_mip_gap_and_contingencies_reach_the_study(ask):
+    ask("solve example:case9 --network dc --mip-gap 0.05 --contingencies all --out secure")
+    settings = dm.read_result("secure").settings
+    assert (settings["mip_gap"], settings["contingencies"]) == (0.05, "all")
+
+
 def test_a_load_profile_makes_periods(ask, folder):
     (folder / "day.csv").write_text("hour,factor\n1,0.5\n2,1\n")
     assert ask("solve example:case9 --network copperplate --load-profile day.csv")["energy"]["load"] == 472.5
