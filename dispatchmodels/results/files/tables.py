@@ -37,14 +37,13 @@ class TableFiles:
         index_cells, index_layout = self._once(_index_cells, table.index)
         layout: Layout = {"index": index_layout}
         if isinstance(table, pd.Series):
-            header = _lines([map(_header, [*table.index.names, "value" if table.name is None else table.name])])[0]
-            layout["series"] = encode(table.name)
+            labels, layout["series"] = [_header("value" if table.name is None else table.name)], encode(table.name)
         else:
             labels, layout["columns"] = self._once(_column_cells, table.columns)
-            header = _lines([[*map(_header, table.index.names), *labels]])[0]
+        (header,) = _lines([[*map(_header, table.index.names), *labels]])
 
         values = table.to_numpy()
-        if table.ndim == 2 and not len(table.columns):
+        if not labels:
             lines = _lines(zip(*index_cells, strict=True))
         elif values.dtype == np.float64 and (table.ndim == 1 or _are_floats(table)):
             keys, rows = self._once(_keys, table.index), _number_rows(values if table.ndim == 2 else values[:, None])

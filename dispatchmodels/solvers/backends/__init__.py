@@ -9,7 +9,6 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import cache
 from importlib import import_module, metadata
 from importlib.util import find_spec
@@ -18,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from dispatchmodels.errors import CaseError, SolverError
+from dispatchmodels.words import did_you_mean
 
 PYOMO_PREFIX = "pyomo:"
 _QP = ("linear", "quadratic")
@@ -84,7 +84,7 @@ def backend_named(name: str) -> Backend:
     if isinstance(name, str) and name.startswith(PYOMO_PREFIX) and name != PYOMO_PREFIX:
         return Backend(name, "pyomo:solve", "pyomo", "", "", _ALL, _ALL)
     if not isinstance(name, str) or name not in BACKENDS:
-        close = "".join(f" Did you mean {match!r}?" for match in get_close_matches(str(name).lower(), BACKENDS, 1))
+        close = did_you_mean(name, BACKENDS)
         raise CaseError(f"There is no solver {name!r}.{close} Choose auto, {', '.join(BACKENDS)} or pyomo:NAME.")
     return BACKENDS[name]
 
