@@ -81,6 +81,14 @@ class Case:
     startup_costs: pd.DataFrame = _table("startup_costs")
     zones: pd.DataFrame = _table("zones")
     loss_coefficients: pd.DataFrame = _table("loss_coefficients")
+    controls: pd.DataFrame = _table("controls")
+    shunts: pd.DataFrame = _table("shunts")
+    apparent_limits: pd.DataFrame = _table("apparent_limits")
+    outages: pd.DataFrame = _table("outages")
+    inflows: pd.DataFrame = _table("inflows")
+    budgets: pd.DataFrame = _table("budgets")
+    connections: pd.DataFrame = _table("connections")
+    investments: pd.DataFrame = _table("investments")
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         """Return a copy of the table of a plug-in's device."""

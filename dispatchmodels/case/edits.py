@@ -47,7 +47,9 @@ def _column_name(content: Content, table: str, header: str) -> str:
 
 
 def validated(content: Content, table: str, faults: Faults) -> Content:
-    validate(content, faults, only=(table, "periods", "reserves") if table == "buses" else (table, "periods"))
+    """Validate an edited table, and the tables whose rules may read it."""
+    readers = [name for name, schema in SCHEMA.items() if schema.format_version > 1 and name != table]
+    validate(content, faults, only=(table, "periods", *(["reserves"] if table == "buses" else []), *readers))
     return content
 
 

@@ -18,10 +18,13 @@ def in_service(content: Content) -> Content | None:
         table = content.tables[name]
         keep = table["kind"] != "isolated" if name == "buses" else np.ones(len(table), dtype=bool)
         if "in_service" in schema.columns:
-            keep &= table["in_service"]
+            keep &= table["in_service"] | content.covered(name, "in_service")  # a series decides in each period
         for column in schema.fields:
             if dropped := gone.get(column.refers_to or ""):
                 keep &= np.array([target not in dropped for target in table[column.name]], dtype=bool)
+            if column.table_column and gone:
+                targets = zip(table[column.table_column], table[column.name], strict=True)
+                keep &= np.array([target not in gone.get(owner, ()) for owner, target in targets], dtype=bool)
         if not keep.all():
             gone[name] = set(table["name"][~keep]) if schema.named else set()
             active.tables[name] = table.take(keep)

@@ -20,7 +20,7 @@ from dispatchmodels.formats.decimals import Decimals
 from dispatchmodels.formats.delimited import Sheet
 from dispatchmodels.formats.sheet_types import SeriesSheet, SheetType, TableSheet
 from dispatchmodels.formats.sheets import set_number_readers, stated_power_units, tabulate
-from dispatchmodels.formats.versions import require_plugins, tables_of
+from dispatchmodels.formats.versions import first_format, require_plugins, tables_of
 from dispatchmodels.words import closest, fold
 
 SETTING_BY_HEADER = {fold(key): key for key in (*SETTINGS, "format", "plugins")}
@@ -52,8 +52,7 @@ def is_standard_title(title: str) -> bool:
 
 def refuse_replacing_unread(place: object, titles: Iterable[str], settings: Callable[[], Mapping[str, Any]]) -> None:
     """Refuse to write over a stored case of format 1 that holds, unread, a file or sheet with a later table's name."""
-    first_tables = tables_of(1)
-    later = [title for title in titles if (key := key_of(title)) and key.partition(".")[0] not in first_tables]
+    later = [title for title in titles if (key := key_of(title)) and first_format(key) > 1]
     if later and any(fold(key) == "format" and value in (1, "1") for key, value in settings().items()):
         raise CaseError(
             f"{place}: {later[0]} is not part of the case there, which says format = 1, so it is left as it is; "
@@ -87,10 +86,12 @@ def sort_titles(titles: Mapping[str, str], noun: str, settings: Mapping[str, Any
     tables = tables_of(version)
     for place, title in titles.items():
         key = key_of(title)
-        if key is not None and (table := key.partition(".")[0]) not in tables:  # it may be a file of the user's own
+        if key is not None and first_format(key) > version:  # it may be a file of the user's own
+            table = key.partition(".")[0]
+            kind, name = ("series", key) if table in tables else ("table", table)
             warn(
-                f"{place} is not read, as the case says format = {version:g}, which has no table {table}; "
-                f"to use it as that table, change the setting to format = {SCHEMA[table].format_version}"
+                f"{place} is not read, as the case says format = {version:g}, which has no {kind} {name}; "
+                f"to use it as that {kind}, change the setting to format = {first_format(key)}"
             )
         elif key is not None and places.setdefault(key, place) != place:
             faults.append(f"{place}: {key} is also in {places[key]}; keep one of them")
@@ -99,7 +100,9 @@ def sort_titles(titles: Mapping[str, str], noun: str, settings: Mapping[str, Any
             continue
         head, dot, tail = title.partition(".")
         close = closest(head, tables, cutoff=0.85) or {"lines": "branches", "gen": "generators"}.get(fold(head))
-        if close and close + dot + tail not in places:
+        if close and "format" not in settings and first_format(close) > 1:  # a file of the user's own, in format 1
+            warn(f"{place} is not a table or a series of a case, and is not read; did you mean {close + dot + tail}?")
+        elif close and close + dot + tail not in places:
             faults.append(f"{place}: there is no such table; name the {noun} {close + dot + tail}, or move it away")
         elif not re.search(r"read ?me|notes?|info|about|sources?|^sheet\d*$", title, re.IGNORECASE):
             warn(f"{place} is not a table or a series of a case, and is not read")

@@ -1,6 +1,6 @@
 """Which version of the stored format a case needs, and which plug-ins.
 
-Format 1 has the tables of the first release. Format 2 adds all later tables, and the setting `plugins`.
+Format 1 has the tables of the first release. Format 2 adds all later tables and series, and the setting `plugins`.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from typing import Any
 
 from dispatchmodels import registry
 from dispatchmodels.case import Case
+from dispatchmodels.case.headers import match_header
 from dispatchmodels.case.schema import SCHEMA
 from dispatchmodels.errors import CaseError
 from dispatchmodels.registry.plugins import missing_device, package_of
@@ -17,11 +18,18 @@ from dispatchmodels.registry.plugins import missing_device, package_of
 def format_settings(case: Case) -> dict[str, Any]:
     """Return the oldest format that can hold a case, and its plug-ins, such as "heat_pumps (their-package)"."""
     used = [table for table, schema in SCHEMA.items() if schema.format_version > 1 and _is_stored(case, table)]
-    settings: dict[str, Any] = {"format": max((SCHEMA[table].format_version for table in used), default=1)}
+    settings: dict[str, Any] = {"format": max(map(first_format, [*used, *case._content.series]), default=1)}
     packages = {table: package_of(device) for table, device in registry.plugin_devices().items() if table in used}
     if packages:
         settings["plugins"] = "; ".join(f"{table} ({name})" if name else table for table, name in packages.items())
     return settings
+
+
+def first_format(key: str) -> int:
+    """Return the first version of the format that has a table, or a series named as "table.column"."""
+    table, dot, header = key.partition(".")
+    column = match_header(table, header)[0] if dot else None
+    return max(SCHEMA[table].format_version, column.series_format if column else 1)
 
 
 def _is_stored(case: Case, table: str) -> bool:

@@ -52,7 +52,11 @@ class Column:
     domain: Literal["positive", "nonnegative", "share", "efficiency"] | None = None
     choices: tuple[str, ...] = ()
     refers_to: str | None = None
-    derived: bool = False  # for built-in columns only: a blank follows from the rest of the case
+
+    # For built-in columns only
+    derived: bool = False  # a blank follows from the rest of the case
+    table_column: str | None = None  # in place of `refers_to`: the column that names the table in each row
+    series_format: int = 1  # the first version of the stored format in which the column may be a series
 
     def __post_init__(self) -> None:
         if self.type == "number" and isinstance(self.default, int):  # or the column would hold whole numbers only
