@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from dispatchmodels.case import edits, profile, summary
+from dispatchmodels.case import edits, profile, removal, summary
 from dispatchmodels.case.cells import is_real
 from dispatchmodels.case.content import Content, assemble
+from dispatchmodels.case.days import periods_of_days
 from dispatchmodels.case.headers import likely_typo_of
 from dispatchmodels.case.schema import NAMED_TABLES, SCHEMA
 from dispatchmodels.case.status import bus_kinds, in_service
@@ -167,9 +168,13 @@ class Case:
         return self._cache["active"] or self
 
     def replace(self, **given: Any) -> Case:
-        """A case with these tables, settings, or all of its `series`, replaced. None removes a table."""
-        faults = Faults()
-        content = assemble(given, faults, base=self._content)
+        """A case with these tables, settings, or all of its `series`, replaced.
+
+        None removes a table, with its series and the rows of other tables that belong to its elements.
+        """
+        faults, removed = Faults(), [table for table in NAMED_TABLES if table in given and given[table] is None]
+        content = assemble(given, faults, base=removal.without_series_of(self._content, removed))
+        removal.drop_dependent_rows(content, removed, given)
         for table, column in (("buses", "kind"), ("branches", "emergency_rating")):
             old, new = self._content.tables[table], content.tables[table]
             if table in given and len(old) and len(new):  # an inferred value handed back unchanged is still inferred
@@ -177,7 +182,7 @@ class Case:
                 same = (rows >= 0) & blanks(old[column])[rows] & (new[column] == self.column(table, column)[rows])
                 content.tables[table] = new.changed(**{column: np.where(same, old[column][rows], new[column])})
         if "series" not in given:
-            edits.refuse_overridden(self._content, content, faults)
+            edits.refuse_overridden(removal.without_series_of(self._content, removed), content, faults)
         validate(content, faults)
         return self._edited(content)
 
@@ -234,6 +239,23 @@ class Case:
         A new block starts after each gap, so storage, ramps and commitment do not run on across it.
         """
         return Case._of(edits.select_periods(self._content, which))
+
+    def select_days(self, start: Any = 0, days: int | None = None) -> Case:
+        """Return a case with only these days.
+
+        Parameters
+        ----------
+        start
+            The first day: a date such as "2020-07-05", or its position, counted from 0.
+        days
+            How many days. By default, all that follow.
+
+        Raises
+        ------
+        CaseError
+            If the case does not have all of these days.
+        """
+        return self.select_periods(periods_of_days(self._content, start, days))
 
     def _cached(self, key: Any, make: Callable[[], T]) -> T:
         if key not in self._cache:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.examples import example_folder, list_examples
+from dispatchmodels.formats.rts_gmlc_folder import rts_gmlc_folder
 
 if TYPE_CHECKING:
     from dispatchmodels.case import Case
@@ -45,10 +46,13 @@ _ADVICE = {
 __all__ = ["example", "list_examples", "read_case", "write_case", *_FUNCTIONS]
 
 
-def read_case(path: str | PathLike[str]) -> Case:
-    """Read a folder of CSV files, a workbook, a MATPOWER or PGLib-UC file, or "example:NAME"."""
+def read_case(path: str | PathLike[str], *, real_time: bool = False) -> Case:
+    """Read a folder of CSV files, a workbook, a MATPOWER or PGLib-UC file, RTS-GMLC's folder, or "example:NAME".
+
+    `real_time` reads RTS-GMLC's real-time series in place of its day-ahead ones.
+    """
     if isinstance(path, str | PathLike) and str(path).startswith("example:"):
-        return example(str(path).removeprefix("example:"))
+        path = example_folder(str(path))
     place = as_path(path)
     try:
         if place.name.casefold() == "case.toml" and place.is_file():
@@ -56,6 +60,8 @@ def read_case(path: str | PathLike[str]) -> Case:
         if not place.exists():
             hint = f"; for the example, write example:{place}" if str(place) in list_examples() else ""
             raise CaseError(f"{place}: there is no such file or folder{hint}")
+        if real_time or rts_gmlc_folder(place):
+            return _load("rts_gmlc:read_rts_gmlc")(place, real_time)
         suffix = FOLDER if place.is_dir() else place.suffix.casefold() or place.name
         if suffix not in READERS:
             raise CaseError(f"{place}: {_ADVICE.get(suffix, f'a case is read from {_listed(READERS)}')}")

@@ -10,12 +10,13 @@ from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.rts_gmlc import grid, reserves, units
 from dispatchmodels.formats.rts_gmlc.series import DAY_AHEAD, REAL_TIME, read_series
-from dispatchmodels.formats.rts_gmlc.source import SourceData, source_folder
+from dispatchmodels.formats.rts_gmlc.source import SourceData
+from dispatchmodels.formats.rts_gmlc_folder import rts_gmlc_folder
 
 
 def read_rts_gmlc(folder: Path, real_time: bool = False) -> Case:
     """Read the folder `SourceData`, or one above it, with the day-ahead or the real-time series."""
-    if (found := source_folder(folder)) is None:
+    if (found := rts_gmlc_folder(folder)) is None:
         raise CaseError(f"{folder}: only RTS-GMLC's folder has real-time series, and this has no gen.csv and bus.csv")
     source, simulation = SourceData(found), REAL_TIME if real_time else DAY_AHEAD
     with np.errstate(over="ignore", invalid="ignore"):  # the Case refuses what is not finite, and names its row

@@ -178,7 +178,9 @@ def _day_ahead_instead(
 def _warn_of_stand_ins(source: SourceData, stand_ins: dict[Key, Pointer], tables: dict[str, RawTable]) -> None:
     products = tables.get("reserves")
     unused = set(column_of(products, "name")[~column_of(products, "in_service")]) if products else set()
-    files = {p.path.name: None for (target, name), p in stand_ins.items() if target != _REQUIREMENT or name not in unused}
+    files = {
+        p.path.name: None for (target, name), p in stand_ins.items() if target != _REQUIREMENT or name not in unused
+    }
     if files:
         warn(f"{source.folder}: some real-time series are not there, so these stand in for them: {', '.join(files)}")
 

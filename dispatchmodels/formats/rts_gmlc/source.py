@@ -13,29 +13,13 @@ import numpy as np
 from dispatchmodels.case import cells
 from dispatchmodels.case.tables import Origin, RawTable
 from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.rts_gmlc_folder import SOURCE_DATA, entry_of
 from dispatchmodels.formats.sheets import read_table
 from dispatchmodels.words import fold
 
-_SOURCE, _SERIES = "SourceData", "timeseries_data_files"
+_SERIES = "timeseries_data_files"
 _NO_VALUE = ("na", "n/a", "nan")
 _FAULTS_SHOWN = 20
-
-
-def source_folder(folder: Path) -> Path | None:
-    """Return the folder with gen.csv and bus.csv: this one, its `SourceData`, or its `RTS_Data/SourceData`."""
-    if not folder.is_dir() or any(_entry(folder, name).exists() for name in ("generators.csv", "case.toml")):
-        return None
-    for place in (folder, _entry(folder, _SOURCE), _entry(_entry(folder, "RTS_Data"), _SOURCE)):
-        if _entry(place, "gen.csv").is_file() and _entry(place, "bus.csv").is_file():
-            return place
-    return None
-
-
-def _entry(folder: Path, name: str) -> Path:
-    """Return a folder's entry in any letter case. The published pointers say HYDRO, where the folder is Hydro."""
-    if (folder / name).exists() or not folder.is_dir():
-        return folder / name
-    return min((entry for entry in folder.iterdir() if entry.name.casefold() == name.casefold()), default=folder / name)
 
 
 class SourceTable:
@@ -118,7 +102,7 @@ class SourceData:
 
     def table(self, name: str, *known: str) -> SourceTable:
         """Read a file. The `known` headers help to find its header row."""
-        path = _entry(self.folder, name)
+        path = entry_of(self.folder, name)
         return SourceTable(read_table(path, known) if path.is_file() else RawTable(Origin(str(path)), [], []))
 
     @cached_property
@@ -151,11 +135,11 @@ class SourceData:
     def pointed_to(self, pointer: str, where: str) -> Path:
         """Return the file that a pointer names, which need not exist. Refuse one outside the data's own folder."""
         source = self.folder.resolve()
-        inside = [source.parent] if fold(source.name) == fold(_SOURCE) else [source, source.parent / _SERIES]
+        inside = [source.parent] if fold(source.name) == fold(SOURCE_DATA) else [source, source.parent / _SERIES]
         path, is_absolute = source, bool(re.match(r"[/\\]|\w:", pointer))
         try:
             for part in () if is_absolute else re.split(r"[/\\]+", pointer):
-                path = path.parent if part == ".." else _entry(path, part)
+                path = path.parent if part == ".." else entry_of(path, part)
             path = path.resolve()  # a link may lead out too
         except (OSError, RuntimeError, ValueError):
             raise CaseError(f"{where}: {cells.show(pointer)} is not the path of a file") from None

@@ -117,7 +117,9 @@ def _by_unit(gen: SourceTable, entries: list[tuple[int, float, float]], x: str) 
     """Return entries (row of gen.csv, x, cost) as a table of curves."""
     rows, xs, costs = np.array(entries, float).reshape(-1, 3).T
     units = gen.as_table({"generator": gen.text("GEN UID")}, rows.astype(int))
-    return RawTable.of(Origin(units.origin.source, units.origin.rows), {"generator": units.columns[0], x: xs, "cost": costs})
+    return RawTable.of(
+        Origin(units.origin.source, units.origin.rows), {"generator": units.columns[0], x: xs, "cost": costs}
+    )
 
 
 def _storage(gen: SourceTable, storage: SourceTable, stores: np.ndarray) -> dict[str, np.ndarray]:
