@@ -30,6 +30,7 @@ def batch(
     ] = False,
 ) -> Answer:
     """Solve many scenarios side by side, and resume where a run stopped."""
+    from dispatchmodels.report.adequacy import adequacy_table
     from dispatchmodels.studies.batch.summary import UNSOLVED
 
     try:
@@ -37,13 +38,14 @@ def batch(
     except KeyboardInterrupt:
         Screen(sys.stderr).line("Finished scenarios are kept. The same command does the rest.")
         raise
-    save_report(dm.read_batch(out), out)
+    saved = dm.read_batch(out)
+    save_report(saved, out)
     unsolved = summary["status"].isin(UNSOLVED)
     causes = set(summary["status"][unsolved])
     code = 0 if not causes else INFEASIBLE if causes == {"infeasible"} else SOLVER_FAILED
     data: dict[str, Any] = {"status": "incomplete" if code else "solved", "counts": summary["status"].value_counts()}
     data |= dict.fromkeys(("objective", "network", "solver")) | {"check_ok": not code}
-    data |= {"ran": summary.attrs["ran"], "out": out, "scenarios": summary}
+    data |= {"ran": summary.attrs["ran"], "out": out, "scenarios": summary, "adequacy": saved.adequacy.reset_index()}
 
     def show(screen: Screen) -> None:
         kept = len(summary) - data["ran"]
@@ -52,6 +54,7 @@ def batch(
         if kept:
             screen.line(f"{data['ran']:,} run now, {kept:,} kept from before")
         _show_solved(screen, summary[~unsolved])
+        screen.show(adequacy_table(summary))
         _show_unsolved(screen, summary[unsolved])
         screen.line(f"\nSaved in {out}: summary.csv, report.html and a folder for each scenario.")
 

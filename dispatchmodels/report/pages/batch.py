@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from dispatchmodels.report import plot
+from dispatchmodels.report.adequacy import adequacy_table
 from dispatchmodels.report.amounts import summary_objective
 from dispatchmodels.report.cells import from_frame
 from dispatchmodels.report.pages.page import Page, Section, figures
@@ -17,7 +18,7 @@ from dispatchmodels.report.text import count, number
 from dispatchmodels.results.result import STATUSES
 
 _MOST_ROWS = 500
-_COMPARED = ("shed_energy", "price_mean")
+_COMPARED = ("shed_energy", "shed_hours", "price_mean")
 
 
 def batch_page(batch: Any, summary: pd.DataFrame, command: str) -> Page:
@@ -60,5 +61,8 @@ def batch_page(batch: Any, summary: pd.DataFrame, command: str) -> Page:
         Section("Scenarios", [from_frame("As in summary.csv", table, _MOST_ROWS, index=False)]),
         Section("Repeat this run", command_blocks(command)),
     ]
-    overview = [from_frame("Without an answer", failed.rename(columns=str.capitalize), 20, index=False)]
+    overview = [
+        adequacy_table(summary),
+        from_frame("Without an answer", failed.rename(columns=str.capitalize), 20, index=False),
+    ]
     return Page("Batch of scenarios", count(total, "scenario"), cards, [], overview, sections)

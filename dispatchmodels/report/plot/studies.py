@@ -25,6 +25,7 @@ _DASHES = ("solid", "dash", "dot", "dashdot")  # lines that coincide stay visibl
 _SUMMARY_COLUMNS = {
     "objective": ("Cost", "money"),
     "shed_energy": ("Shed energy", "energy"),
+    "shed_hours": ("Time with load shed", "h"),
     "price_mean": ("Mean price", "money/energy"),
     "price_max": ("Highest price", "money/energy"),
 }

@@ -53,7 +53,8 @@ def expand(description: Description, position: int) -> Iterator[Variant]:
         raise CaseError(f"{count:,} scenarios are past the limit of {MOST_SCENARIOS:,}; split the batch")
     if random is not None:
         numbered = enumerate(randomness.draws(random), 1)
-        axes.append([Variant(f"draw{k:04}", ({"random": draw},), {"draw": k}) for k, draw in numbered])
+        marks = {"outages": True} if random.get("outages") else {}
+        axes.append([Variant(f"draw{k:04}", (layer,), {"draw": k, **marks}) for k, layer in numbered])
     name = _name(entry["name"]) if "name" in entry else "" if axes else f"scenario{position + 1}"
     for choices in product([Variant(name, tuple(layers))], *axes):
         stacked = tuple(layer for choice in choices for layer in choice.layers)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import os
 import shutil
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
@@ -18,10 +19,13 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from dispatchmodels.errors import CaseError
+from dispatchmodels.formats import read_case
 from dispatchmodels.formats.atomic import is_own_report
 from dispatchmodels.formats.staging import clear_abandoned
+from dispatchmodels.results.files import read_table
 from dispatchmodels.results.files.manifest import MANIFEST as RESULT_MANIFEST
 from dispatchmodels.results.files.manifest import read_manifest as read_result_manifest
+from dispatchmodels.studies.batch.adequacy import loss_of_load
 from dispatchmodels.studies.batch.names import MANIFEST, REPORT, SUMMARY, is_folder_name
 from dispatchmodels.words import unknown_format
 
@@ -68,7 +72,19 @@ def read_row(path: Path, entry: Entry) -> dict[str, Any] | None:
         whole = all(os.stat(f"{path}/{entry.folder}/{name}").st_size == size for name, size in record["files"].items())  # noqa: PTH116
     except (OSError, ValueError):
         return None
-    return record["row"] if whole else None
+    return _with_shed_hours(path / entry.folder, record["row"]) if whole else None
+
+
+def _with_shed_hours(folder: Path, row: dict[str, Any]) -> dict[str, Any]:
+    """Return a row with `shed_hours`. The first release did not record them, so they come from the saved result."""
+    if "shed_hours" in row or "shed_energy" not in row:
+        return row
+    if not row["shed_energy"]:
+        return row | {"shed_hours": 0.0}
+    with suppress(CaseError), warnings.catch_warnings(action="ignore"):
+        if (shed := read_table(folder, "loads.shed")) is not None:
+            return loss_of_load(read_case(folder / "case"), shed) | row
+    return row
 
 
 def _record(folder: Path) -> dict[str, Any] | None:

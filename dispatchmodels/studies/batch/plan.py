@@ -151,6 +151,7 @@ class _Compiler:
                 edits.append(steps.set_below_series(prepared, address, value, _values(series)))
                 _warn_if_overriding(prepared, address, later)
             edits += [Step(kind, *edit) for kind in ("scale", "random") for edit in layer.get(kind, {}).items()]
+            edits += [Step("outages", "", layer["outages"])] if "outages" in layer else []
         return case, reshaping, tuple(edits), steps.edit(prepared, edits)
 
     def _series(self, layers: Sequence[Settings], case: Case) -> tuple[Step, ...]:

@@ -1,4 +1,4 @@
-"""Seeded random forecast errors: each value is multiplied by 1 + std·z, where z is standard normal."""
+"""The setting `random`, and its forecast errors: each value is multiplied by 1 + std·z, where z is standard normal."""
 
 from __future__ import annotations
 
@@ -14,8 +14,9 @@ from dispatchmodels.case.cells import is_real
 from dispatchmodels.case.patterns import Draft, Target
 from dispatchmodels.case.tables import suggestion
 from dispatchmodels.errors import CaseError
+from dispatchmodels.studies.batch.forced_outages import OutageDraw
 
-_DEFAULTS = {"count": None, "std": None, "seed": 0, "correlation": 0.0, "autocorrelation": 0.0}
+_DEFAULTS = {"count": None, "std": None, "outages": False, "seed": 0, "correlation": 0.0, "autocorrelation": 0.0}
 
 
 class Draw(NamedTuple):
@@ -28,12 +29,17 @@ class Draw(NamedTuple):
     autocorrelation: float
 
 
-def draws(settings: Any) -> list[dict[str, Draw]]:
-    """For each scenario that a `random` table asks for, the draw of each target."""
+def draws(settings: Any) -> list[dict[str, Any]]:
+    """Return a layer of settings for each scenario that a `random` table asks for.
+
+    Its `random` has the Draw of each target, and its `outages` an OutageDraw if those are asked for.
+    """
     given = _checked(settings)
     shape = float(given["correlation"]), float(given["autocorrelation"])
+    seed, spreads = int(given["seed"]), given["std"] or {}
     return [
-        {address: Draw(int(given["seed"]), number, float(std), *shape) for address, std in given["std"].items()}
+        {"random": {address: Draw(seed, number, float(std), *shape) for address, std in spreads.items()}}
+        | ({"outages": OutageDraw(seed, number)} if given["outages"] else {})
         for number in range(1, given["count"] + 1)
     ]
 
@@ -53,8 +59,13 @@ def _checked(settings: Any) -> dict[str, Any]:
     for key in ("correlation", "autocorrelation"):
         if not is_real(given[key]) or not 0 <= given[key] <= 1:
             faults.append(f"{key} must be between 0 and 1, not {given[key]!r}")
-    if not isinstance(given["std"], Mapping) or not given["std"]:
-        faults.append('std must name what varies and by what share, such as { "loads.*.p" = 0.05 }')
+    if not isinstance(given["outages"], bool | np.bool_):
+        faults.append(f"outages must be true or false, not {given['outages']!r}")
+    elif given["outages"] and given["std"] in (None, {}):
+        shaping = [key for key in ("correlation", "autocorrelation") if given[key]]
+        faults += [f"{key} belongs to the errors of std; units fail independently" for key in shaping]
+    elif not isinstance(given["std"], Mapping) or not given["std"]:
+        faults.append('std must name what varies and by what share, such as { "loads.*.p" = 0.05 }; or set outages')
     else:
         faults += [
             f"the std of {address} must be between 0 and 1 (a share, not a percentage), not {std!r}"

@@ -17,6 +17,7 @@ from dispatchmodels.formats.safe_csv import read_csv
 from dispatchmodels.results import Result, read_result
 from dispatchmodels.results.files import read_table
 from dispatchmodels.results.result import STATUSES
+from dispatchmodels.studies.batch.adequacy import adequacy
 from dispatchmodels.studies.batch.folder import Entry, read_manifest, read_row
 from dispatchmodels.studies.batch.kept import table_names
 from dispatchmodels.studies.batch.names import MANIFEST
@@ -46,6 +47,15 @@ class Batch:
     def _common(self, key: str) -> str | None:
         found = {row[key] for row in self._rows.values() if key in row}
         return found.pop() if len(found) == 1 else None
+
+    @property
+    def adequacy(self) -> pd.DataFrame:
+        """The loss of load that each set of random draws leads one to expect over the horizon.
+
+        `lole` is the mean of `shed_hours` and `eens` that of `shed_energy`, over the `draws` that have a result.
+        `lole_error` and `eens_error` are their standard errors. The `unsolved` draws are not in the means.
+        """
+        return adequacy(self.summary)
 
     def result(self, scenario: str) -> Result:
         """One scenario's whole Result."""

@@ -25,6 +25,7 @@ from dispatchmodels.results import Result
 from dispatchmodels.results.files import result_files
 from dispatchmodels.results.result import objective_label
 from dispatchmodels.studies.batch import kept, steps, timing
+from dispatchmodels.studies.batch.adequacy import loss_of_load
 from dispatchmodels.studies.batch.steps import Step
 
 DIAGNOSIS = "diagnosis.csv"
@@ -211,8 +212,8 @@ def _row(result: Result) -> dict[str, Any]:
     duration = counted_hours(case)
     figures = {"objective": result.objective, "bound": result.bound, "gap": result.gap}
     figures |= {f"cost_{name}": cost for name, cost in result.costs.items()}
-    shed, prices = result.tables.get("loads.shed"), result.tables.get("buses.price")
-    figures["shed_energy"] = 0.0 if shed is None else duration @ shed.to_numpy().sum(axis=1)
+    figures |= loss_of_load(case, result.tables.get("loads.shed"))
+    prices = result.tables.get("buses.price")
     if prices is not None and prices.size:
         by_period = np.ma.masked_invalid(prices.to_numpy())
         figures["price_mean"] = np.ma.average(by_period.mean(axis=1), weights=duration)

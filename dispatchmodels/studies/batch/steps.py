@@ -10,6 +10,7 @@ from dispatchmodels.case import Case
 from dispatchmodels.case.patterns import Draft
 from dispatchmodels.case.series import series_key
 from dispatchmodels.errors import CaseError
+from dispatchmodels.studies.batch.forced_outages import with_forced_outages
 from dispatchmodels.studies.batch.randomness import perturb
 
 
@@ -44,17 +45,18 @@ def prepare(case: Case, steps: Iterable[Step]) -> Case:
     return case
 
 
-def edit(case: Case, steps: Iterable[Step]) -> Case:
-    """Apply `set`, `scale` and `random`. Only their joint outcome has to be a valid case."""
+def edit(case: Case, steps: Sequence[Step]) -> Case:
+    """Apply `set`, `scale` and `random`, and then any outages. Only their joint outcome has to be a valid case."""
     draft, faults = Draft(case), []
-    for step in steps:
+    outages = next((step for step in steps if step.kind == "outages"), None)
+    for step in (step for step in steps if step is not outages):
         try:
             _BY_PATTERN[step.kind](draft, step.address, step.value)
         except CaseError as error:
             faults += _blame(step, error)
     if faults:
         raise CaseError(faults)
-    return draft.finish()
+    return draft.finish() if outages is None else with_forced_outages(draft.finish(), outages.value)
 
 
 def set_below_series(case: Case, address: str, value: Any, series: Sequence[Step]) -> Step:

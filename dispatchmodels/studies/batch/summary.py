@@ -12,7 +12,7 @@ from dispatchmodels.studies.batch.folder import Entry
 Rows = Mapping[str, Mapping[str, Any]]  # by scenario
 UNSOLVED = ("infeasible", "timeout", "failed")
 _FIRST = ("scenario", "status", "objective")
-_NUMBERS = ("shed_energy", "price_mean", "price_max", "bound", "gap", "seconds")
+_NUMBERS = ("shed_energy", "shed_hours", "price_mean", "price_max", "bound", "gap", "seconds")
 _TEXTS = ("network", "solver", "currency", "power_unit", "folder", "reason")
 
 
