@@ -22,7 +22,12 @@ READERS: dict[str, Reference] = {
     ".xlsm": "workbook:read_workbook",
     ".m": "matpower:read_matpower",
     ".mat": "matpower:read_matpower",
-    ".json": "pglib_uc:read_pglib_uc",
+    ".json": "json_file:read_json",
+    ".nc": "pypsa.files:read_netcdf",
+}
+# Other tools' folders: the function that recognises one, and its reader.
+FOLDER_KINDS: dict[Reference, Reference] = {
+    "folder_kinds:is_pypsa_folder": "pypsa.files:read_csv_folder",
 }
 WRITERS: dict[str, Reference] = {
     FOLDER: "folder:write_folder",
@@ -39,7 +44,6 @@ _ADVICE = {
     ".raw": "PSS/E files are not read; convert it in MATPOWER with psse2mpc('case.raw', 'case.m')",
     ".rawx": "PSS/E files are not read; save it as .raw and convert that with MATPOWER's psse2mpc",
     ".csv": "a case is a folder of CSV files, such as generators.csv and loads.csv; give the folder",
-    ".nc": "open it with pypsa.Network(path) and pass that to dm.from_pypsa",
     ".zip": "unpack it and give the folder",
 } | dict.fromkeys((".xls", ".xlsb", ".ods", ".numbers"), "save the workbook as .xlsx")
 
@@ -65,7 +69,8 @@ def read_case(path: str | PathLike[str], *, real_time: bool = False) -> Case:
         suffix = FOLDER if place.is_dir() else place.suffix.casefold() or place.name
         if suffix not in READERS:
             raise CaseError(f"{place}: {_ADVICE.get(suffix, f'a case is read from {_listed(READERS)}')}")
-        return _load(READERS[suffix])(place)
+        kinds = (reader for test, reader in FOLDER_KINDS.items() if suffix == FOLDER and _load(test)(place))
+        return _load(next(kinds, READERS[suffix]))(place)
     except OSError as error:
         raise CaseError(f"{error.filename or place}: cannot be read: {error.strerror or error}") from None
 

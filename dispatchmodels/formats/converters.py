@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,7 @@ import pandas as pd
 
 from dispatchmodels.case import Case
 from dispatchmodels.case.schema import SCHEMA
+from dispatchmodels.errors import CaseError
 
 Block = dict[str, Any]  # some rows of a table. A column is one value, one per element, or [period, element].
 
@@ -29,12 +33,14 @@ def build_case(blocks: Mapping[str, list[Block]], periods: pd.DataFrame, **setti
     tables: dict[str, pd.DataFrame] = {}
     series: dict[str, list[pd.DataFrame]] = {}
     for table, parts in blocks.items():
+        if not parts:
+            continue
         frames = []
         for block in parts:
             static = dict(block)
             for column, values in block.items():
                 if np.ndim(values) == 2:
-                    changing, limit = varies(values), SCHEMA[table].columns[column].limit
+                    changing, limit = varies(values), getattr(SCHEMA[table].columns.get(column), "limit", None)
                     if limit:
                         values = np.where(np.isnan(values), np.inf if limit == "upper" else -np.inf, values)
                     widest = {"upper": values.max(axis=0), "lower": values.min(axis=0), None: values[0]}
@@ -54,3 +60,31 @@ def build_case(blocks: Mapping[str, list[Block]], periods: pd.DataFrame, **setti
 
 def _stacked(frames: list[pd.DataFrame], column: str) -> np.ndarray:
     return np.concatenate([frame[column] if column in frame else np.full(len(frame), np.nan) for frame in frames])
+
+
+def required_package(name: str, path: Path) -> Any:
+    """Import the package that reads a file, or say which extra installs it."""
+    try:
+        return import_module(name)
+    except ImportError:
+        raise CaseError(f'{path}: reading it needs {name}: pip install "dispatchmodels[{name}]"') from None
+
+
+@contextmanager
+def faults_of_file(path: Path) -> Iterator[None]:
+    """Begin each fault that is raised with the file's path."""
+    try:
+        yield
+    except CaseError as error:
+        raise CaseError(f if f.startswith(str(path)) else f"{path}: {f}" for f in error.faults) from None
+
+
+def converted_file(path: Path, tool: str, convert: Callable[[], Case]) -> Case:
+    """Return the case that `convert` makes of another tool's file, and raise any failure as a CaseError."""
+    with faults_of_file(path):
+        try:
+            return convert()
+        except (CaseError, Warning):
+            raise
+        except Exception as error:  # these tools do not validate their files, so damage can raise anything
+            raise CaseError(f"it cannot be read as a {tool} network: {type(error).__name__}: {error!s:.200}") from error

@@ -7,7 +7,7 @@ from pathlib import Path
 from dispatchmodels.errors import CaseError
 
 MAX_FILE_BYTES = 500 * 2**20  # PGLib's largest case has 27 MB
-MAX_UNPACKED_BYTES = 1024 * 2**20  # of a workbook or a .mat file
+MAX_UNPACKED_BYTES = 1024 * 2**20  # of a workbook, a .mat or .nc file, or PyPSA's CSV files together
 MAX_NESTING = 50  # of brackets and operators in an expression
 MAX_COMPUTED_CELLS = 100_000_000  # values that the statements of a MATPOWER file compute, all together
 MAX_EXPRESSIONS = 2_000_000  # in such a file, apart from its tables of plain numbers and names
@@ -27,6 +27,11 @@ def read_bytes(path: Path) -> bytes:
         raise CaseError(f"{path}: cannot be read: {error.strerror or error}") from None
     _check_size(path, len(content))
     return content
+
+
+def check_size(path: Path) -> None:
+    """Refuse a file that is too large, before a library reads it."""
+    _check_size(path, path.stat().st_size)
 
 
 def _check_size(path: Path, size: int) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import warnings
 from collections.abc import Iterable
@@ -13,8 +12,6 @@ import pandas as pd
 
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError, CaseWarning
-from dispatchmodels.formats.limits import read_bytes
-from dispatchmodels.formats.text import decode
 
 _TOP = ("time_periods", "demand", "reserves", "thermal_generators", "renewable_generators")
 _RANGE = ("power_output_minimum", "power_output_maximum")
@@ -29,33 +26,8 @@ _JUST_NOW = 1e-9  # hours: an initial_hours of 0 would not say whether the unit 
 Units = dict[str, dict[str, Any]]
 
 
-def read_pglib_uc(path: Path) -> Case:
-    try:
-        return _case(_parsed(path), path)
-    except CaseError as error:
-        raise CaseError(f if f.startswith(str(path)) else f"{path}: {f}" for f in error.faults) from None
-
-
-def _parsed(path: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(decode(read_bytes(path), path), object_pairs_hook=_without_repeats)
-    except (ValueError, RecursionError) as error:
-        raise CaseError(f"not valid JSON: {error}") from None
-    if not isinstance(content, dict) or not {"time_periods", "demand", "thermal_generators"} <= content.keys():
-        raise CaseError("a JSON case is a PGLib-UC instance, with time_periods, demand and thermal_generators")
-    return content
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    entries: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in entries:
-            raise CaseError(f"the key {key!r} is given twice in one object")
-        entries[key] = value
-    return entries
-
-
-def _case(content: dict[str, Any], path: Path) -> Case:
+def from_pglib_uc(content: dict[str, Any], path: Path) -> Case:
+    """Convert the parsed content of a PGLib-UC file."""
     count = _number(content, "time_periods", "")
     thermal, renewable = (_units(content, kind) for kind in ("thermal_generators", "renewable_generators"))
     if both := thermal.keys() & renewable.keys():

@@ -60,6 +60,13 @@ def test_storage_links_and_weights(n):
     assert list(agreed(n, prices=False).storage.p) == ["cyclic", "unit free", "store free"]
 
 
+def test_storage_runs_through_days_of_different_weights(n):
+    n.snapshot_weightings["objective"] = [100.0, 100, 265, 265]
+    n.add("StorageUnit", "pump", bus="c", p_nom=30, cyclic_state_of_charge=True, efficiency_store=0.9, marginal_cost=1)
+    with pytest.warns(dm.CaseWarning, match="costs and prices carry the rest"):
+        agreed(n, prices=False)
+
+
 def test_signs_set_points_and_quadratic_costs(n):
     n.add("Generator", "shedding", bus="c", sign=1e-3, p_nom=2e4, marginal_cost=0.07)
     n.add("Generator", "smelter", bus="a", sign=-1, p_nom=25, marginal_cost=-45, ramp_limit_up=0.3, p_init=0)
@@ -116,20 +123,22 @@ def test_the_smallest_network():
 
 
 def test_every_refusal_is_named_at_once(n):
-    n.add("GlobalConstraint", "co2", constant=5, sense="<=")
-    n.add("Generator", "new", bus="a", p_nom_extendable=True)
-    n.add("Generator", "budgeted", bus="a", p_nom=5, e_sum_max=10)
-    n.add("Generator", "unused", bus="a", p_nom_extendable=True, active=False)
-    n.add("StorageUnit", "lake", bus="a", p_nom=5, inflow=[0, 1, 0, 0], efficiency_store=[1, 1, 0.5, 1])
+    n.add("GlobalConstraint", "wires", type="transmission_volume_expansion_limit", constant=5, sense="<=")
+    n.add("Generator", "new", bus="a", p_nom_extendable=True, committable=True)
+    n.add("Generator", "unused", bus="a", p_nom_extendable=True, committable=True, active=False)
+    n.add("Store", "tank", bus="a", e_nom_extendable=True, e_initial=3)
+    n.add("Line", "3", bus0="a", bus1="c", x=9, s_nom_extendable=True, s_nom_mod=50)
+    n.add("StorageUnit", "lake", bus="a", p_nom=5, inflow=1, spill_cost=2, efficiency_store=[1, 1, 0.5, 1])
     n.add("Link", "chp", bus0="a", bus1="b", bus2="c", efficiency2=0.4, p_nom=5)
     n.add("Link", "both ways", bus0="a", bus1="b", p_nom=5, p_min_pu=-1, efficiency=0.9)
     with pytest.raises(dm.CaseError) as caught:
         dm.from_pypsa(n)
     starts = [
-        "GlobalConstraint 'co2'",
-        "Generator 'new': capacity expansion",
-        "Generator 'budgeted': e_sum_max",
-        "StorageUnit 'lake': inflow",
+        "GlobalConstraint 'wires': transmission_volume_expansion_limit is not",
+        "Generator 'new': a unit that is both committable and extendable",
+        "Store 'tank': e_initial",
+        "Line '3': s_nom_mod",
+        "StorageUnit 'lake': spill_cost",
         "StorageUnit 'lake': efficiency_store cannot vary",
         "Link 'chp': a third port",
         "Link 'both ways': in reverse",
@@ -140,9 +149,13 @@ def test_every_refusal_is_named_at_once(n):
 
 def test_horizons_that_are_refused(n):
     n.add("Store", "tank", bus="a", e_nom=5)
-    n.snapshot_weightings["objective"] = [1.0, 2, 3, 4]
+    n.snapshot_weightings["objective"] = [1.0, 2, 0, 4]
     with pytest.raises(dm.CaseError, match="snapshot_weightings"):
         dm.from_pypsa(n)
+    branched = n.copy()
+    branched.set_scenarios({"dry": 0.5, "wet": 0.5})
+    with pytest.raises(dm.CaseError, match="has scenarios .'dry', 'wet'.*dm.stochastic"):
+        dm.from_pypsa(branched)
     n.investment_periods = [2030, 2040]
     with pytest.raises(dm.CaseError, match="investment periods"):
         dm.from_pypsa(n)

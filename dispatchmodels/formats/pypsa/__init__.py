@@ -1,4 +1,4 @@
-"""PyPSA networks, with the meaning that `n.optimize()` gives them. PyPSA itself is never imported."""
+"""PyPSA networks, with the meaning that `n.optimize()` gives them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,10 @@ from dispatchmodels.case.tables import warn
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.converters import Block, build_case
 from dispatchmodels.formats.pypsa import devices, grid
+from dispatchmodels.formats.pypsa.budgets import Budgets
 from dispatchmodels.formats.pypsa.component import Component
+from dispatchmodels.formats.pypsa.horizon import Horizon
+from dispatchmodels.formats.pypsa.investments import Converted, investments
 from dispatchmodels.words import some_names
 
 _CONVERTED = ("Generator", "Load", "StorageUnit", "Store", "Link", "Line", "Transformer", "ShuntImpedance")
@@ -20,59 +23,83 @@ _DESCRIPTIVE = ("Bus", "Carrier", "LineType", "TransformerType", "SubNetwork", "
 
 
 def from_pypsa(network: Any) -> Case:
-    """Convert a PyPSA network with fixed capacities to a Case.
+    """Convert a PyPSA network to a Case.
 
-    All that a Case cannot represent is refused by name, in one CaseError. Attributes that are not PyPSA's own give a
-    CaseWarning.
+    Extendable capacities become `investments`, which `plan` sizes, and CO2 caps become `budgets`.
+
+    Parameters
+    ----------
+    network
+        A `pypsa.Network` of PyPSA 1.0 or later. It is not changed.
+
+    Returns
+    -------
+    Case
+        The problem that `network.optimize()` solves. Attributes that are not PyPSA's own give a CaseWarning.
+
+    Raises
+    ------
+    CaseError
+        If the network has anything that a Case cannot represent. All of it is named at once.
     """
     if not hasattr(network, "snapshot_weightings") or not hasattr(network, "has_scenarios"):
         raise CaseError(f"from_pypsa takes a pypsa.Network of PyPSA 1.0 or later, not {type(network).__name__}")
-    if network.has_scenarios or isinstance(network.snapshots, pd.MultiIndex):
-        what = "scenarios" if network.has_scenarios else "investment periods"
-        raise CaseError(f"the network has {what}, which are not modelled; convert one at a time")
+    if network.has_scenarios:
+        raise CaseError(
+            f"the network has scenarios ({some_names(network.scenarios)}), and a case is one scenario; convert each "
+            "with dm.from_pypsa(n.get_scenario(name)), and pass them to dm.stochastic"
+        )
+    if isinstance(network.snapshots, pd.MultiIndex):
+        raise CaseError("the network has investment periods, which are not modelled; convert one at a time")
     faults = [
         f"{other.name} {some_names(other.static.index)}: not modelled; remove it, and add it to the study as a part"
         for other in network.components.values()
-        if other.name not in (*_CONVERTED, *_DESCRIPTIVE) and len(other.static)
+        if other.name not in (*_CONVERTED, *_DESCRIPTIVE, "GlobalConstraint") and len(other.static)
     ]
     units, loads, batteries, stores, links, lines, transformers, shunts = converted = [
         Component(network, kind, faults) for kind in _CONVERTED
     ]
     nodes = Component(network, "Bus", faults)
     nodes.ignore("x", "y", "unit", "location", "v_nom", "v_mag_pu_min", "v_mag_pu_max")  # grid.convert reads the last 3
-    periods = _periods(network, has_storage=bool(batteries.active.any() or stores.active.any()))
-    hours, weight = periods["hours"].to_numpy(), float(periods["weight"].iloc[0])
+    limits = Component(network, "GlobalConstraint", faults)
+    limits.ignore("carrier_attribute", "sense", "constant")
+    horizon = Horizon(network, has_storage=bool(batteries.active.any() or stores.active.any()))
     with np.errstate(all="ignore"):
         buses, branches = grid.convert(network, lines, transformers, shunts, units)
+        branches = _with_unique_names(branches, "line", "transformer")
+        storage = _with_unique_names(
+            [devices.storage_units(batteries, horizon), devices.stores(stores, horizon)], "unit", "store"
+        )
+        generators, link_rows = devices.generators(units, nodes, horizon), devices.links(links, horizon)
+        budgets = Budgets(network, units, horizon.energy_weighting)
+        budgets.add_global_constraints(limits, [(batteries, "cyclic_state_of_charge"), (stores, "e_cyclic")])
+        budgets.add_energy_limits()
+        sized = [
+            Converted(units, "generators", generators),
+            Converted(batteries, "storage", storage[0]),
+            Converted(stores, "storage", storage[1]),
+            Converted(links, "links", link_rows),
+            Converted(lines, "branches", branches[0]),
+            Converted(transformers, "branches", branches[1]),
+        ]
         blocks = {
             "buses": [buses],
-            "branches": _with_unique_names(branches, "line", "transformer"),
-            "generators": [devices.generators(units, nodes, hours, weight)],
+            "branches": branches,
+            "generators": [generators | budgets.factors],
             "loads": [devices.loads(loads)],
-            "storage": _with_unique_names(
-                [devices.storage_units(batteries, hours), devices.stores(stores, hours)], "unit", "store"
-            ),
-            "links": [devices.links(links)],
+            "storage": storage,
+            "links": [link_rows],
+            "inflows": devices.inflows(batteries, storage[0]["name"]),
+            "budgets": budgets.rows,
+            "investments": investments(sized, horizon.hours.sum() * horizon.weight),
         }
-    for component in (*converted, nodes):
+    for component in (*converted, nodes, limits):
         component.refuse_unread()
     if faults:
         raise CaseError(faults)
     if unknown := [name for component in (nodes, *converted) for name in component.unknown_attributes()]:
         warn(f"left unused, as from_pypsa does not know them: {', '.join(unknown)}")
-    return build_case(blocks, periods, name=network.name, base_power=grid.BASE_POWER, network="dc")
-
-
-def _periods(network: Any, has_storage: bool) -> pd.DataFrame:
-    """Return the periods table. `hours` is the `stores` weighting, and `weight` the `objective` weighting over it."""
-    cost, hours = (network.snapshot_weightings[column].to_numpy(float) for column in ("objective", "stores"))
-    if not (cost > 0).all() or (has_storage and not (hours > 0).all()):
-        raise CaseError("snapshot_weightings must be above 0; leave out the snapshots that do not count")
-    if not (hours > 0).all() or not np.allclose(cost / hours, cost[0] / hours[0], rtol=1e-9, atol=0):
-        if has_storage:
-            raise CaseError("with storage, snapshot_weightings.objective must be one multiple of .stores throughout")
-        hours = cost
-    return pd.DataFrame({"hours": hours, "weight": cost[0] / hours[0]}, network.snapshots.rename("period"))
+    return build_case(blocks, horizon.periods, name=network.name, base_power=grid.BASE_POWER, network="dc")
 
 
 def _with_unique_names(blocks: list[Block], *kinds: str) -> list[Block]:

@@ -12,14 +12,12 @@ from dispatchmodels.errors import CaseWarning
 from dispatchmodels.formats.converters import holds_data, varies
 from dispatchmodels.words import some_names
 
-# These describe a component, or matter only to what is refused anyway: expansion, investment periods and global
-# constraints.
+# These describe a component, or matter only if it is extendable, or to investment periods, which are refused.
 _NO_EFFECT = {"name", "type", "carrier", "length", "terrain_factor", "weight", "build_year", "lifetime"}
 _NO_EFFECT |= {"capital_cost", "overnight_cost", "discount_rate", "fom_cost"}
 _NO_EFFECT |= {f"{size}_nom_{ending}" for size in "pse" for ending in ("min", "max", "set")}
 _NO_EFFECT |= {"state_of_charge_initial_per_period", "cyclic_state_of_charge_per_period"}
 _NO_EFFECT |= {"e_initial_per_period", "e_cyclic_per_period"}
-_FIX_CAPACITIES = "capacity expansion is not modelled; after optimising, call n.optimize.fix_optimal_capacities()"
 
 
 class Component:
@@ -41,6 +39,27 @@ class Component:
         values = self.over_time(attribute)
         self.refuse(varies(values), f"{attribute} cannot vary in time")
         return values[0]
+
+    @property
+    def capacity(self) -> str:
+        """The attribute that holds an element's capacity."""
+        return next((name for name in ("p_nom", "s_nom", "e_nom") if name in self.frame), "")
+
+    @property
+    def extendable(self) -> np.ndarray:
+        """Whether each element's capacity is to be chosen."""
+        return self[f"{self.capacity}_extendable"].astype(bool)
+
+    @property
+    def size(self) -> np.ndarray:
+        """Each element's capacity. That of an extendable one is a module, which is 1 MW or MWh by default."""
+        module = self[f"{self.capacity}_mod"].astype(float)
+        return np.where(self.extendable, np.where(module > 0, module, 1.0), self[self.capacity].astype(float))
+
+    def capital_cost(self) -> np.ndarray:
+        """Return each element's cost per unit of capacity for the snapshots, with overnight and fixed costs."""
+        costs = getattr(self.source, "periodized_cost", None)  # from PyPSA 1.1 on
+        return np.asarray(self["capital_cost"] if costs is None else costs, dtype=float)
 
     def over_time(self, attribute: str) -> np.ndarray:
         """Return an attribute as [snapshot, element], taken from its time series where it has one."""
@@ -74,13 +93,14 @@ class Component:
                 continue
             values = self.over_time(attribute) if inputs.at[attribute, "varying"] else self[attribute][None]
             changed = (~pd.isna(values) & (values != default)).any(axis=0)
-            self.refuse(
-                changed, _FIX_CAPACITIES if attribute.endswith("_extendable") else f"{attribute} is not modelled"
-            )
+            self.refuse(changed, f"{attribute} is not modelled")
         for attribute, points in getattr(self.source, "piecewise", {}).items():
-            if attribute not in _NO_EFFECT and not points.empty:
+            if not points.empty:
                 curved = self.frame.index.isin(points.columns.get_level_values("name"))
-                self.refuse(curved, f"a piecewise {attribute} is not converted")
+                self.refuse(
+                    curved & (self.extendable if attribute in _NO_EFFECT else True),
+                    f"a piecewise {attribute} is not converted",
+                )
 
     def unknown_attributes(self) -> list[str]:
         """Return the attributes that hold data but are not PyPSA's own, such as a user's columns."""

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from dispatchmodels.formats.converters import Block
+from dispatchmodels.formats.converters import Block, varies
 from dispatchmodels.formats.pypsa.component import Component
+from dispatchmodels.formats.pypsa.horizon import Horizon
 
 _COMMITMENT = (
     *("start_up_cost", "shut_down_cost", "stand_by_cost", "min_up_time", "min_down_time"),
@@ -25,17 +26,18 @@ def _scaled(share: np.ndarray, size: np.ndarray) -> np.ndarray:
 
 def _range(component: Component) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the least and greatest power, which a `p_set` fixes, and that `p_set` if it covers every snapshot."""
-    low, high = (_scaled(component.over_time(share), component["p_nom"]) for share in ("p_min_pu", "p_max_pu"))
+    low, high = (_scaled(component.over_time(share), component.size) for share in ("p_min_pu", "p_max_pu"))
     fixed = component.over_time("p_set")
+    component.refuse(component.extendable & ~np.isnan(fixed).all(axis=0), "an extendable one cannot have a p_set")
     outside = ((fixed < low - 1e-6) | (fixed > high + 1e-6)).any(axis=0)
     component.warn(outside, "p_set lies outside the limits that p_nom gives; the output is fixed there all the same")
     free = np.isnan(fixed)
     return np.where(free, low, fixed), np.where(free, high, fixed), np.where(free.any(axis=0), np.nan, fixed)
 
 
-def generators(units: Component, buses: Component, hours: np.ndarray, weight: float) -> Block:
+def generators(units: Component, buses: Component, horizon: Horizon) -> Block:
     units.ignore("efficiency")  # it only turns output into emissions
-    sign, size = units["sign"], units["p_nom"]
+    sign, size, hours = units["sign"], units.size, horizon.hours
     units.refuse(sign == 0, "sign is 0")
     low, high, fixed = (sign * values for values in _range(units))
     up, down = (
@@ -48,16 +50,16 @@ def generators(units: Component, buses: Component, hours: np.ndarray, weight: fl
         "p_set": fixed,
         "q_set": sign * units.over_time("q_set"),
         "v_set": voltage,
-        "c1": units.over_time("marginal_cost") / sign,
-        "c2": units.over_time("marginal_cost_quadratic") / sign**2,
+        "c1": horizon.cost(units.over_time("marginal_cost")) / sign,
+        "c2": horizon.cost(units.over_time("marginal_cost_quadratic")) / sign**2,
         "ramp_up": np.where(sign > 0, up, down),
         "ramp_down": np.where(sign > 0, down, up),
         "p_initial": sign * units["p_init"] if "p_init" in units.frame else np.full(len(sign), np.nan),
     }
     _check_uncommitted(units)
-    units.ignore("p_nom_mod")  # it matters to committable units, which are checked below
+    units.refuse(units.extendable & ~np.isnan(block["p_initial"]), "an extendable one cannot have a p_init")
     if units["committable"].any():
-        block |= _commitment(units, hours, weight, block["p_initial"])
+        block |= _commitment(units, horizon, block["p_initial"])
     if (units["carrier"] != "").any():
         block["carrier"] = units["carrier"]
     return block
@@ -72,16 +74,21 @@ def _check_uncommitted(component: Component) -> None:
     component.warn(starts_off & ~np.isnan(ramps).all(axis=0), cause)
 
 
-def _commitment(units: Component, hours: np.ndarray, weight: float, p_initial: np.ndarray) -> Block:
+def _commitment(units: Component, horizon: Horizon, p_initial: np.ndarray) -> Block:
     """Return the columns of unit commitment. PyPSA counts times in snapshots, and does not weight start-up costs."""
+    hours, weight = horizon.hours, horizon.weight
     decided, step = units["committable"].astype(bool), hours.min()
+    units.refuse(decided & units.extendable, "a unit that is both committable and extendable is not modelled")
     min_up, min_down, was_up, was_down = (
         units[time].astype(float) for time in ("min_up_time", "min_down_time", "up_time_before", "down_time_before")
     )
     units.refuse(decided & (units["sign"] != 1), "a committable unit needs a sign of 1")
     units.refuse(decided & ~np.isnan(units.over_time("p_set")).all(axis=0), "a committable unit cannot have a p_set")
     modular = (units["p_nom_mod"] > 0) & (units["p_nom_mod"] != units["p_nom"])
-    units.refuse(decided & modular, "committing modules (p_nom_mod) is not modelled; add one generator for each module")
+    units.refuse(
+        decided & modular & ~units.extendable,
+        "committing modules (p_nom_mod) is not modelled; add one generator for each module",
+    )
     uneven = np.ptp(hours) > 1e-9 * step
     units.refuse(decided & uneven & ((min_up > 1) | (min_down > 1)), "minimum times need snapshots of one length")
     was_up = np.where(was_down > 0, 0.0, was_up)  # up_time_before is 1 by default, so the other one decides
@@ -97,7 +104,7 @@ def _commitment(units: Component, hours: np.ndarray, weight: float, p_initial: n
     }
     return {column: np.where(decided, values, np.nan) for column, values in columns.items()} | {
         "committable": decided,
-        "c0": decided * units.over_time("stand_by_cost"),
+        "c0": decided * horizon.cost(units.over_time("stand_by_cost")),
         "p_initial": np.where(decided & (was_up == 0), 0.0, p_initial),
     }
 
@@ -107,9 +114,9 @@ def loads(demand: Component) -> Block:
     return _common_columns(demand) | {"p": drawn * demand.over_time("p_set"), "q": drawn * demand.over_time("q_set")}
 
 
-def storage_units(units: Component, hours: np.ndarray) -> Block:
-    units.ignore("control", "spill_cost", "p_nom_mod")
-    size = units["p_nom"]
+def storage_units(units: Component, horizon: Horizon) -> Block:
+    units.ignore("control")
+    size, hours = units.size, horizon.hours
     units.refuse((units.over_time("p_min_pu") > 0).any(axis=0), "p_min_pu is above 0")
     energy = _energy(units, size * units["max_hours"], hours, "state_of_charge", "cyclic_state_of_charge")
     return energy | {
@@ -117,8 +124,16 @@ def storage_units(units: Component, hours: np.ndarray) -> Block:
         "p_discharge_max": _scaled(units.over_time("p_max_pu"), size),
         "charge_efficiency": _efficiency(units, "efficiency_store"),
         "discharge_efficiency": _efficiency(units, "efficiency_dispatch"),
-        "discharge_cost": units.over_time("marginal_cost"),
+        "discharge_cost": horizon.cost(units.over_time("marginal_cost")),
     }
+
+
+def inflows(units: Component, names: np.ndarray) -> list[Block]:
+    """Return the inflow of each storage unit that has any. `names` are the units' names in the case."""
+    inflow = units.over_time("inflow")
+    fed = (inflow != 0).any(axis=0)
+    units.refuse(fed & (units.over_time("spill_cost") != 0).any(axis=0), "spill_cost is not modelled; spill is free")
+    return [{"name": names[fed], "storage": names[fed], "p": inflow[:, fed]}] if fed.any() else []
 
 
 def _efficiency(units: Component, attribute: str) -> np.ndarray:
@@ -127,13 +142,23 @@ def _efficiency(units: Component, attribute: str) -> np.ndarray:
     return np.where(units.active, values, np.clip(values, 1e-9, 1))
 
 
-def stores(tanks: Component, hours: np.ndarray) -> Block:
-    tanks.ignore("e_nom_mod")
-    low, high = tanks["e_min_pu"], tanks["e_max_pu"]
-    tanks.refuse((low < 0) | (high > 1), "e_min_pu and e_max_pu must lie between 0 and 1")
-    tanks.refuse(np.isinf(tanks["e_nom"]), "e_nom must be finite")
-    block = _energy(tanks, tanks["e_nom"], hours, "e", "e_cyclic")
-    return block | {"soc_min": low, "soc_max": high, "c2": tanks["marginal_cost_quadratic"]}
+def stores(tanks: Component, horizon: Horizon) -> Block:
+    low, high = tanks.over_time("e_min_pu"), tanks.over_time("e_max_pu")
+    tanks.refuse(((low < 0) | (high > 1)).any(axis=0), "e_min_pu and e_max_pu must lie between 0 and 1")
+    tanks.refuse(np.isinf(tanks.size), "e_nom must be finite")
+    block = _energy(tanks, tanks.size, horizon.hours, "e", "e_cyclic")
+    return block | {
+        "soc_min": np.maximum(low, block["soc_min"]),
+        "soc_max": np.minimum(high, block["soc_max"]),
+        "c2": _constant_cost(tanks, "marginal_cost_quadratic", horizon),
+    }
+
+
+def _constant_cost(component: Component, attribute: str, horizon: Horizon) -> np.ndarray:
+    """Return a cost that a case cannot have as a series."""
+    costs = horizon.cost(component[attribute].astype(float))
+    component.refuse(varies(costs), f"with storage, its {attribute} needs snapshot_weightings in one ratio throughout")
+    return costs[0]
 
 
 def _energy(component: Component, size: np.ndarray, hours: np.ndarray, level: str, cyclic: str) -> Block:
@@ -141,22 +166,28 @@ def _energy(component: Component, size: np.ndarray, hours: np.ndarray, level: st
     # PyPSA spares the initial energy the first snapshot's standing loss, so we start that much higher.
     start = np.nan_to_num(component[f"{level}_initial"] / (1 - loss) ** hours[0] / size) * (size > 0)
     cause = f"with the first snapshot's standing loss, {level}_initial is more than it holds, so it starts full"
-    component.warn((start > 1 + 1e-9) & ~is_cyclic, cause)
+    component.warn((start > 1 + 1e-9) & ~is_cyclic & ~component.extendable, cause)
+    starts_filled = component.extendable & ~is_cyclic & (start != 0)
+    component.refuse(starts_filled, f"{level}_initial is not modelled if the size is extendable; make it cyclic or 0")
     block = _common_columns(component) | {
         "energy_max": size,
         "standing_loss": loss,
         "soc_initial": np.minimum(start, 1),
         "terminal": np.where(is_cyclic, "cyclic", "free").astype(object),
     }
-    if f"{level}_set" in component.frame:
-        fixed = component.over_time(f"{level}_set")
-        component.refuse(~np.isnan(fixed[:-1]).all(axis=0), f"{level}_set is modelled at the last snapshot only")
-        block["energy_final"] = fixed[-1]
-    return block
+    has_levels = f"{level}_set" in component.frame
+    fixed = component.over_time(f"{level}_set") if has_levels else np.full((len(hours), len(size)), np.nan)
+    component.refuse(
+        component.extendable & ~np.isnan(fixed).all(axis=0), f"{level}_set is not modelled if the size is extendable"
+    )
+    block["energy_final"] = np.where(is_cyclic, np.nan, fixed[-1])
+    shares = fixed / size
+    shares[-1, ~is_cyclic] = np.nan
+    return block | {"soc_min": np.nan_to_num(shares, nan=0), "soc_max": np.nan_to_num(shares, nan=1)}
 
 
-def links(lines: Component) -> Block:
-    lines.ignore(*_COMMITMENT, "cyclic_delay", "p_nom_mod")
+def links(lines: Component, horizon: Horizon) -> Block:
+    lines.ignore(*_COMMITMENT, "cyclic_delay")
     starts_off = (lines["up_time_before"] == 0) & ~np.isnan(lines["ramp_limit_start_up"].astype(float))
     lines.refuse(starts_off, "ramp_limit_start_up is not modelled")
     for port in [column for column in lines.frame if column.startswith("bus") and column[3:].isdigit()][2:]:
@@ -175,7 +206,7 @@ def links(lines: Component) -> Block:
         "p_max": high,
         "p_set": fixed,
         "loss1": np.clip(1 - efficiency, 0, 1),
-        "c1": lines["marginal_cost"],
-        "c2": lines["marginal_cost_quadratic"],
+        "c1": _constant_cost(lines, "marginal_cost", horizon),
+        "c2": _constant_cost(lines, "marginal_cost_quadratic", horizon),
         "in_service": lines.active,
     }

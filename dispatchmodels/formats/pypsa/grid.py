@@ -63,7 +63,9 @@ def _positions(buses: pd.DataFrame, component: Component, column: str) -> np.nda
 
 
 def _branches(component: Component, data: pd.DataFrame, buses: pd.DataFrame) -> Block:
-    component.ignore(*_IN_PER_UNIT, "s_nom_mod", "v_ang_min")  # PyPSA applies v_ang_max in both directions
+    component.ignore(*_IN_PER_UNIT, "v_ang_min")  # PyPSA applies v_ang_max in both directions
+    modular = component.extendable & (component["s_nom_mod"] > 0)
+    component.refuse(modular, "s_nom_mod is not modelled, as whole circuits would change its impedance too")
     r, x, g, b = (data[f"{name}_pu"].to_numpy(float) for name in "rxgb")
     direct = (data["bus0"].map(buses["carrier"]) != "AC").to_numpy()
     component.warn(
@@ -86,7 +88,8 @@ def _branches(component: Component, data: pd.DataFrame, buses: pd.DataFrame) -> 
         "g": g / moved / BASE_POWER,
         "tap": tap,
         "phase_shift": shift,
-        "rating": data["s_nom"].to_numpy(float) * component.over_time("s_max_pu"),
+        "rating": np.where(component.extendable, component.size, data["s_nom"].to_numpy(float))
+        * component.over_time("s_max_pu"),
         "angle_min": -component["v_ang_max"],
         "angle_max": component["v_ang_max"],
         "in_service": component.active,
