@@ -4,6 +4,7 @@ The tests run a short sample. For a long one: python -m tests.formats.fuzzing CO
 """
 
 import io
+import json
 import random
 import re
 import sys
@@ -179,7 +180,60 @@ def read_profile(folder, rng):
     return example("saadat5").with_ramp_fraction(1).with_load_profile(dm.read_profile(folder / "load.csv"))
 
 
+@cache
+def pypsa_files():
+    """The bytes of a small network's CSV files by name, and of its netCDF file."""
+    import pypsa
+
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2030-01-07", periods=3, freq="h"))
+    n.add("Carrier", "gas", co2_emissions=0.2)
+    n.add("Bus", ["a", "b"], v_nom=220)
+    n.add("Line", "ab", bus0="a", bus1="b", x=20, s_nom=90)
+    n.add("Generator", "gas", bus="a", carrier="gas", efficiency=0.4, p_nom_extendable=True, capital_cost=9)
+    n.add("StorageUnit", "lake", bus="b", p_nom=10, max_hours=5, inflow=[1, 2, 3])
+    n.add("Load", "town", bus="b", p_set=[60, 80, 70])
+    n.add("GlobalConstraint", "cap", sense="<=", constant=500)
+    with tempfile.TemporaryDirectory() as folder:
+        n.export_to_csv_folder(folder)
+        tables = {path.name: path.read_text() for path in sorted(Path(folder).iterdir())}
+        n.export_to_netcdf(path := Path(folder, "network.nc"))
+        return tables, path.read_bytes()
+
+
+def read_pypsa_folder(folder, rng):
+    tables, _ = pypsa_files()
+    victim = rng.choice(list(tables))
+    for name, text in tables.items():
+        (folder / name).write_bytes(encoded(mutated(text, CELLS, rng), rng) if name == victim else text.encode())
+    return dm.read_case(folder)
+
+
+def read_netcdf(folder, rng):
+    content = pypsa_files()[1]
+    (folder / "network.nc").write_bytes(damaged(content, rng) if rng.random() < 0.8 else content[: len(content) // 2])
+    return dm.read_case(folder / "network.nc")
+
+
+@cache
+def pandapower_text():
+    import pandapower.networks
+
+    return pandapower.to_json(pandapower.networks.example_simple())
+
+
+def read_pandapower(folder, rng):
+    content = json.loads(pandapower_text())
+    table = content["_object"][rng.choice(["bus", "line", "trafo", "load", "gen", "ext_grid", "switch", "shunt"])]
+    table["_object"] = mutated(table["_object"], ["null", "true", '"a"', "[]", "{}"], rng)
+    text = json.dumps(content)
+    (folder / "net.json").write_text(mutated(text, CELLS, rng) if rng.random() < 0.2 else text, "utf-8")
+    return dm.read_case(folder / "net.json")
+
+
 READERS = {"m": read_matlab, "mat": read_mat, "xlsx": read_xlsx, "csv": read_delimited, "profile": read_profile}
+SLOW_READERS = {"pypsa": read_pypsa_folder, "nc": read_netcdf, "pandapower": read_pandapower}
+READERS |= SLOW_READERS
 
 
 def outcome(kind, seed):

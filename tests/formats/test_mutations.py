@@ -1,8 +1,8 @@
 import pytest
 
-from tests.formats.fuzzing import READERS, outcome
+from tests.formats.fuzzing import READERS, SLOW_READERS, outcome
 
 
 @pytest.mark.parametrize("kind", READERS)
 def test_a_mutated_file_gives_a_case_or_a_case_error(kind):
-    assert {outcome(kind, seed) for seed in range(150)} == {"read", "refused"}
+    assert {outcome(kind, seed) for seed in range(15 if kind in SLOW_READERS else 150)} == {"read", "refused"}
