@@ -102,11 +102,13 @@ def _zones(content: Content) -> dict[int, list[tuple[float, float]]]:
 def _storage(content: Content) -> Rule:
     table = content.tables["storage"]
     has_size = table["energy_max"] > 0
-    for row in _rows(has_size & (table["soc_min"] == table["soc_max"])):
+    has_series = content.covered("storage", "soc_min") | content.covered("storage", "soc_max")
+    for row in _rows(has_size & (table["soc_min"] == table["soc_max"]) & ~has_series):
         yield row, "shift energy", f"its soc_min and soc_max are both {show(table['soc_min'][row])}"
     for row in _rows(has_size & (table["standing_loss"] == 1)):
         yield row, "keep energy", "its standing_loss is 1, which is 100% in an hour"
     returns = has_size & (table["terminal"] != "free") & np.isnan(table["energy_final"])
+    returns &= ~np.isin(table["name"], content.tables["inflows"]["storage"])
     for column, other, unaided in (("charge", "discharge", True), ("discharge", "charge", table["standing_loss"] == 0)):
         for row in _rows(returns & unaided & (_greatest(content, "storage", f"p_{column}_max") == 0)):
             yield row, other, f"its p_{column}_max is 0, and its terminal rule makes it end where it began"

@@ -288,10 +288,13 @@ class SolvedPoint:
         columns, layout = self.members(variable)
         return layout.array(self.solution.x[columns], default)
 
-    def prices(self, constraint: Any) -> np.ndarray:
+    def duals(self, constraint: Any) -> np.ndarray:
         assert self.solution.duals is not None
         rows, layout = self.members(constraint)
-        return layout.array(self.solution.duals[rows]) / counted_hours(self.master.m.case)[:, None]
+        return layout.array(self.solution.duals[rows])
+
+    def prices(self, constraint: Any) -> np.ndarray:
+        return self.duals(constraint) / counted_hours(self.master.m.case)[:, None]
 
     def vector(self, vector: list[Any]) -> np.ndarray:
         return self.master.compiled.vector_values(vector, self.solution.x)

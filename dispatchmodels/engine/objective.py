@@ -14,7 +14,7 @@ from dispatchmodels.engine.constraint_generation import SolvedPoint
 from dispatchmodels.engine.duals import unit_of
 from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.kit.descriptions import description
-from dispatchmodels.model.objective import named_objective
+from dispatchmodels.model.objective import is_losses, named_objective
 from dispatchmodels.results import Result
 
 _PAID_AT_PRICES = ("generators.revenue", "generators.profit", "congestion_rent")
@@ -55,7 +55,7 @@ def in_terms_of_objective(result: Result, point: SolvedPoint) -> Result:
 
 def _value(result: Result, objective: Any) -> float:
     """Return the objective's value. That of the losses comes from their table, which the check recomputes."""
-    if description(objective).by_user or "losses" not in result.tables:
+    if not is_losses(objective) or "losses" not in result.tables:
         return float(pyo.value(objective))
     return float(counted_hours(result.case) @ result.tables["losses"])
 

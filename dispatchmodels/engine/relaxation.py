@@ -19,7 +19,7 @@ from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.kit.context import Author
 from dispatchmodels.model.kit.descriptions import describe, description, written_by
 from dispatchmodels.model.networks.soc_variables import Band
-from dispatchmodels.model.objective import energy_lost, named_objective, set_objective
+from dispatchmodels.model.objective import energy_lost, is_losses, named_objective, set_objective
 from dispatchmodels.model.tables.flows import is_rectangular
 
 _NETWORK_LIMITS = ("rating", "angle")
@@ -61,7 +61,7 @@ def on_convex_network(
         close(relaxed)
         if objective is not None:
             described = description(objective)
-            quantity = carried.needed(objective.expr, "the objective") if described.by_user else energy_lost(relaxed)
+            quantity = energy_lost(relaxed) if is_losses(objective) else carried.needed(objective.expr, "the objective")
             set_objective(relaxed, quantity, described)
         shared, dropped = carried.constraints(master, soft)
         catch_up(relaxed)

@@ -15,7 +15,7 @@ from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.case.plugins import devices_in
 from dispatchmodels.engine.options import SolveOptions
 from dispatchmodels.engine.study import Prepared
-from dispatchmodels.errors import CaseError, PartError
+from dispatchmodels.errors import CaseError, InfeasibleError, PartError
 from dispatchmodels.model.assemble import assemble
 from dispatchmodels.model.kit import Model
 from dispatchmodels.model.kit.context import Author
@@ -29,6 +29,7 @@ from dispatchmodels.results import Quantity, Result
 
 __all__ = ["Horizon", "HorizonCost", "RollingState", "SolvedWindow", "Window"]
 
+_NEGLIGIBLE = 1e-6  # of a window's demand
 _FEWEST_PERIODS_TO_READ = 3  # a shorter model may not show that a constraint spans periods
 
 
@@ -82,6 +83,31 @@ class Horizon:
         if self._is_all(window):
             result = Prepared(self.case, self.options).solve()
             return SolvedWindow(result, RollingState(), {}, result.gap, _shed_energy(result))
+        while (eased := self._eased_state(window, state, infeasible=True)) is not state:
+            with suppress(InfeasibleError):
+                return self._with_less_shedding(window, state, self._solve_from(window, state, diagnose=False))
+            state = eased
+        return self._solve_from(window, state, diagnose)
+
+    def _with_less_shedding(self, window: Window, state: RollingState, solved: SolvedWindow) -> SolvedWindow:
+        """Solve a window that sheds load again from eased states, for as long as it then sheds less."""
+        case, periods = self.case.active, slice(window.start, window.stop)
+        negligible = (
+            _NEGLIGIBLE * case.column("periods", "hours")[periods] @ abs(case.array("loads", "p")[periods]).sum(axis=1)
+        )
+        while solved.shed > negligible and (eased := self._eased_state(window, state, infeasible=False)) is not state:
+            again = self._solve_from(window, eased, diagnose=False)
+            if again.shed > solved.shed - negligible:
+                break
+            state, solved = eased, again
+        return solved
+
+    def _eased_state(self, window: Window, state: RollingState, infeasible: bool) -> RollingState:
+        for hook in self._hooks.values():
+            state = hook.eased_state(window, state, infeasible)
+        return state
+
+    def _solve_from(self, window: Window, state: RollingState, diagnose: bool) -> SolvedWindow:
         case = self.case.select_periods(slice(window.start, window.stop))
         for hook in self._hooks.values():
             case = hook.window_case(case, window, state)
@@ -95,7 +121,7 @@ class Horizon:
         result = prepared.solve()
 
         self._read_parts(m)
-        after = read_states(m, last)
+        after = read_states(m, last).with_totals(state.totals)
         for hook in self._hooks.values():
             after = hook.state_after(m, last, after)
         costs = kept_costs(m, window.kept)

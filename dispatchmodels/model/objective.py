@@ -1,4 +1,4 @@
-"""Make a model minimise its losses, or a quantity that a part has named, in place of its cost."""
+"""Make a model minimise its losses, a budget's amount, or a quantity that a part has named, in place of its cost."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.errors import CaseError, UnknownNameError
-from dispatchmodels.model.kit import Model, context
+from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.kit.descriptions import Description, describe, description
 from dispatchmodels.words import did_you_mean
 
@@ -17,7 +17,7 @@ COST, LOSSES = "cost", "losses"
 
 def minimise(m: Model, name: str) -> None:
     """Replace the objective of a closed model. A part's own quantity goes before the built-in one of the same name."""
-    quantities = _named_quantities(m)
+    quantities, budgets = _named_quantities(m), m.case.names("budgets") if "budgets" in context(m).parts else []
     if name in quantities:
         quantity, described = quantities[name], description(quantities[name])
         if quantity.is_indexed():
@@ -25,10 +25,16 @@ def minimise(m: Model, name: str) -> None:
                 f"The objective {name!r} is indexed. Add up its members in a scalar Expression, and name that."
             )
         set_objective(m, quantity, described)
+    elif name in budgets:
+        amount, is_energy = (
+            variables(m, "budgets").amount,
+            m.case.column("budgets", "factor")[budgets.index(name)] is None,
+        )
+        set_objective(m, sum(amount[name, t] for t in m.T), Description(name, "budgets", unit="energy" * is_energy))
     elif name == LOSSES:
         set_objective(m, energy_lost(m), Description(LOSSES, "network", unit="energy"))
     else:
-        known = [COST, LOSSES, *(key for key, quantity in quantities.items() if not quantity.is_indexed())]
+        known = [COST, LOSSES, *budgets, *(key for key, quantity in quantities.items() if not quantity.is_indexed())]
         raise UnknownNameError(
             f"There is no objective {name!r}.{did_you_mean(name, known)} "
             f"This model has {', '.join(dict.fromkeys(known))}. A part adds one as a scalar Expression."
@@ -52,7 +58,12 @@ def named_objective(m: Model) -> Any:
 
 def minimises_losses(m: Model) -> bool:
     """Return whether the objective is the network's own losses."""
-    return (objective := named_objective(m)) is not None and not description(objective).by_user
+    return (objective := named_objective(m)) is not None and is_losses(objective)
+
+
+def is_losses(objective: Any) -> bool:
+    """Return whether an Objective from `minimise` is the network's own losses, and no part's or budget's quantity."""
+    return description(objective).name == LOSSES and not description(objective).by_user
 
 
 def energy_lost(m: Model) -> Any:

@@ -45,6 +45,7 @@ PARTS: tuple[Part, ...] = (
         tables=f"{_TABLES}.devices:load_tables",
         check=f"{_CHECK}.loads:check_loads",
     ),
+    Service(name="inflows", equations=f"{_DEVICES}.inflows:inflows", check=f"{_CHECK}.storage:check_inflows"),
     Device(
         name="storage",
         declare=f"{_DEVICES}.storage:declare_storage",
@@ -66,6 +67,13 @@ PARTS: tuple[Part, ...] = (
         equations=f"{_SERVICES}.reserves:reserves",
         tables=f"{_TABLES}.reserves:reserve_tables",
         check=f"{_CHECK}.reserves:check_reserves",
+    ),
+    Service(
+        name="budgets",
+        equations=f"{_SERVICES}.budgets:budgets",
+        tables=f"{_TABLES}.budgets:budget_tables",
+        check=f"{_CHECK}.budgets:check_budgets",
+        window=f"{_WINDOWS}.budgets:BudgetWindows",
     ),
     Service(
         name="ramps",

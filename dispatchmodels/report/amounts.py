@@ -13,6 +13,7 @@ from dispatchmodels.case.dispatchable_loads import is_dispatchable_load
 from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.case.schema import unit_label
 from dispatchmodels.results import Result
+from dispatchmodels.results.summary import curtailed_power
 
 
 def unit(case: Case, kind: str) -> str:
@@ -78,16 +79,7 @@ def negligible(result: Result) -> float:
 
 def curtailment(result: Result) -> pd.Series:
     """Return the power left unused by PV and wind: the cheapest units, if their `p_max` follows a series."""
-    case, output = result.case.active, result.tables["generators.p"]
-    units = case.generators
-    follows = units.index.isin(case.series.get("generators.p_max", pd.DataFrame()).columns)
-    price = units["fuel_price"] * units["c1"]
-    generates = ~is_dispatchable_load(case)
-    on_curve = units.index.isin(case.cost_points.query("cost != 0")["generator"])
-    cheapest_firm = price[generates & ~follows & ~on_curve].min()
-    cheap = (price <= 0) | (price < cheapest_firm)
-    names = units.index[generates & follows & cheap & ~on_curve & (units["c2"] == 0)]
-    unused = (case.values("generators", "p_max")[names] - output[names]).sum(axis=1)
+    unused = curtailed_power(result).sum(axis=1)
     return unused.where(unused > negligible(result), 0.0)
 
 

@@ -12,6 +12,7 @@ from dispatchmodels import registry
 from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.errors import NotComputedError
 from dispatchmodels.results.statistics import FIGURES, STATISTICS
+from dispatchmodels.results.summary import summary
 from dispatchmodels.words import did_you_mean, facts_as_html
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 STATUSES = ("optimal", "locally_optimal", "feasible", "relaxed", "heuristic")
 NOT_KEPT = "the batch kept only the tables that its setting `tables` names"  # a reason in `missing`
 _GROUPS = ("generators", "loads", "storage", "links", "reserves", "buses", "branches")
-_STUDY_TABLES = ("losses", "congestion_rent", "binding")
+_STUDY_TABLES = ("losses", "congestion_rent", "binding", "budgets")
 _NAMES_SHOWN = 40
 
 
@@ -95,6 +96,27 @@ class Result:
             raise NotComputedError(f"{name!r} is not indexed by period, so it has no duals per hour.")
         hours = pd.Series(counted_hours(self.case), self.case.periods.index)
         return quantity.data.div(hours.reindex(quantity.data.index), axis=0)
+
+    def summary(self, by: str = "fuel") -> pd.DataFrame:
+        """Return the energy, cost, CO2 and curtailment of groups of units, over the horizon with hours and weights.
+
+        Parameters
+        ----------
+        by
+            Any column of `generators`, the user's own too, or "area" for the area of each unit's bus.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each value, with the columns `energy`, `cost`, `co2` and `curtailed`. The units that have no value
+            are in the row "(blank)". `cost` is NaN if the result has no costs by unit.
+
+        Raises
+        ------
+        CaseError
+            If there is no such column, if it varies in time, or if `co2` holds text.
+        """
+        return summary(self, by)
 
     def _quantity(self, known: Mapping[str, Quantity], name: str, kind: str) -> Quantity:
         if name in known:

@@ -44,6 +44,8 @@ def _storage(content: Content, name: str) -> Rule:
     start, final = table["soc_initial"], table.columns.get("energy_final", np.full(len(table), np.nan))
     outside = (start < table["soc_min"] - 1e-9) | (start > table["soc_max"] + 1e-9)
     returns = (table["terminal"] == "initial") & np.isnan(final) & (table["soc_min"] <= table["soc_max"])
+    # With a series, what counts is its value at each block's end, which changes as periods are selected.
+    returns &= ~(content.covered(name, "soc_min") | content.covered(name, "soc_max"))
     cause = "soc_initial is outside soc_min to soc_max, so the battery cannot end there"
     yield outside & returns & table["in_service"], "soc_initial", cause
     yield (final < -1e-6) | (final > table["energy_max"] * (1 + 1e-6) + 1e-6), "energy_final", "must be 0 to energy_max"

@@ -21,6 +21,7 @@ _LIMITS_NAMED_AS_COLUMNS = {
     ),
     "storage": ("p_charge_max", "p_discharge_max", "soc_min", "soc_max"),
     "links": ("q_from_min", "q_from_max", "q_to_min", "q_to_max"),
+    "connections": ("import_max", "export_max"),
     "reserves": ("requirement", "load_share", "cover_largest"),
 }
 _COLUMN_OF_LIMIT = {name: (table, name) for table, names in _LIMITS_NAMED_AS_COLUMNS.items() for name in names} | {
@@ -29,6 +30,10 @@ _COLUMN_OF_LIMIT = {name: (table, name) for table, names in _LIMITS_NAMED_AS_COL
     "storage_q_max": ("storage", "q_max"),
     "link_p_min": ("links", "p_min"),
     "link_p_max": ("links", "p_max"),
+    "budget_min": ("budgets", "min"),
+    "budget_max": ("budgets", "max"),
+    "connection_q_min": ("connections", "q_min"),
+    "connection_q_max": ("connections", "q_max"),
 }
 FLAGS = ("must_run", "on", "cover_largest")
 

@@ -53,4 +53,5 @@ def _forced_discharge(case: Case) -> np.ndarray:
     """Return the power at which a battery would shed, in one period, the energy that it may not keep."""
     size, start, soc_max = (case.array("storage", name) for name in ("energy_max", "soc_initial", "soc_max"))
     may_keep = np.fmin(case.array("storage", "energy_final"), soc_max * size)
+    start = np.maximum(start, np.roll(soc_max, 1, axis=0) * (np.ptp(soc_max, axis=0) > 0))  # a series may fall
     return (start * size - may_keep) / case.column("periods", "hours")[:, None]

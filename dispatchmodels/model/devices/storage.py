@@ -17,6 +17,7 @@ from dispatchmodels.model.kit import (
     limit,
     parameters,
     state,
+    sums,
     variable,
 )
 from dispatchmodels.model.periods import blocks
@@ -74,6 +75,7 @@ def add_energy_balance(m: Model, holder: Any, batteries: Any, size: Any) -> None
     """
     store = parameters(m, "storage")
     charge, discharge, energy = holder.charge, holder.discharge, holder.energy
+    inflow, spill = sums(m, "storage").inflow, sums(m, "storage").spill
     last_period = {periods[0]: periods[-1] for periods in blocks(m)}  # of each block, by its first period
 
     def initial_energy(s: str, t: int) -> Any:
@@ -83,10 +85,10 @@ def add_energy_balance(m: Model, holder: Any, batteries: Any, size: Any) -> None
 
     @constraint(holder, batteries, m.T, unit="energy")
     def energy_balance(_, s, t):
-        """Energy is what was kept, plus what was charged, less what was discharged."""
+        """Energy is what was kept, plus charge and inflow, less discharge and spill."""
         kept = (1 - store.standing_loss[s]) ** m.hours[t] * previous[s, t]
-        inflow = store.charge_efficiency[s] * charge[s, t] - discharge[s, t] / store.discharge_efficiency[s]
-        return energy[s, t] == kept + m.hours[t] * inflow
+        charged = store.charge_efficiency[s] * charge[s, t] - discharge[s, t] / store.discharge_efficiency[s]
+        return energy[s, t] == kept + m.hours[t] * (charged + inflow[s, t] - spill[s, t])
 
     with_final_energy = batteries.where(lambda s: store.terminal[s] == "initial" or is_given(store.energy_final[s]))
     ends = [(s, t) for s in with_final_energy for t in last_period.values()]

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.columns import series_names
 from dispatchmodels.model.algebra import times
-from dispatchmodels.model.kit import Model, limit, parameters, sums, variables
+from dispatchmodels.model.kit import Model, holds, limit, parameters, sums, variables
 
 
 def storage_reserve(m: Model, case: Case) -> None:
@@ -17,9 +18,17 @@ def storage_reserve(m: Model, case: Case) -> None:
     if not (holding_up or holding_down):
         return
     p, eta_in, eta_out = variables(m, "storage").p, store.charge_efficiency, store.discharge_efficiency
+    inflow, spill = sums(m, "storage").inflow, sums(m, "storage").spill
+    moving_floor, moving_ceiling = (series_names(case, "storage", column) for column in ("soc_min", "soc_max"))
 
     def at_start(s: str, t: int) -> Any:
-        return m.energy[s, t] - m.hours[t] * (eta_in[s] * m.charge[s, t] - m.discharge[s, t] / eta_out[s])
+        charged = eta_in[s] * m.charge[s, t] - m.discharge[s, t] / eta_out[s]
+        return m.energy[s, t] - m.hours[t] * (charged + inflow[s, t] - spill[s, t])
+
+    def ceiling_may_fall(s: str, t: int) -> bool:
+        if t not in m.STEPS:
+            return store.terminal[s] == "cyclic" or holds(m, store.soc_max[s, t] < store.soc_initial[s])
+        return holds(m, store.soc_max[s, t] < store.soc_max[s, t - 1])
 
     @limit(m, m.STORAGE, m.T, where=lambda: holding_up, unit="power", name="p_discharge_max")
     def storage_reserve_up(m, s, t):
@@ -34,11 +43,22 @@ def storage_reserve(m: Model, case: Case) -> None:
     @limit(m, m.STORAGE, m.T, where=lambda: holding_up, unit="energy", name="soc_min")
     def storage_reserve_energy(m, s, t):
         """Stored energy, if upward reserve is delivered throughout the period."""
-        left = at_start(s, t) - m.hours[t] * (p[s, t] + reserve_up[s, t]) / eta_out[s]
+        left = at_start(s, t) + m.hours[t] * (inflow[s, t] - (p[s, t] + reserve_up[s, t]) / eta_out[s])
+        return left >= times(store.soc_min[s, t], store.energy_max[s])
+
+    refilling = [(s, t) for s, t in holding_up if s in moving_floor]
+
+    @limit(m, m.STORAGE, m.T, where=lambda: refilling, unit="energy", name="soc_min")
+    def storage_reserve_energy_while_charging(m, s, t):
+        """Stored energy, if upward reserve only slows the charging that a rising soc_min calls for."""
+        left = at_start(s, t) + m.hours[t] * (inflow[s, t] - (p[s, t] + reserve_up[s, t]) * eta_in[s])
         return left >= times(store.soc_min[s, t], store.energy_max[s])
 
     @limit(m, m.STORAGE, m.T, where=lambda: holding_down, unit="energy", name="soc_max")
     def storage_reserve_room(m, s, t):
-        """Stored energy, if downward reserve is delivered throughout the period."""
-        stored = at_start(s, t) + m.hours[t] * (reserve_down[s, t] - p[s, t]) * eta_in[s]
+        """Stored energy, if downward reserve is delivered throughout the period and all inflow is spilled."""
+        if s in moving_ceiling and ceiling_may_fall(s, t):  # the reserve may then only slow a discharge
+            stored = m.energy[s, t] + m.hours[t] * (spill[s, t] - inflow[s, t] + reserve_down[s, t] / eta_out[s])
+        else:
+            stored = at_start(s, t) + m.hours[t] * (reserve_down[s, t] - p[s, t]) * eta_in[s]
         return stored <= times(store.soc_max[s, t], store.energy_max[s])

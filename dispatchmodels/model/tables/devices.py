@@ -28,7 +28,7 @@ def load_tables(m: Model, point: Point, tables: Tables) -> None:
 
 
 def storage_tables(m: Model, point: Point, tables: Tables) -> None:
-    _add_variables(m, point, tables, "storage", "charge", "discharge", "energy")
+    _add_variables(m, point, tables, "storage", "charge", "discharge", "energy", "spill")
     if "storage.energy" in tables.arrays:
         tables.arrays["storage.p"] = tables.arrays["storage.discharge"] - tables.arrays["storage.charge"]
         _add_variables(m, point, tables, "storage", "q")

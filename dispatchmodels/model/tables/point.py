@@ -14,7 +14,7 @@ class Point(Protocol):
 
     @property
     def has_duals(self) -> bool:
-        """Whether `prices` and `dot_duals` can be asked."""
+        """Whether `duals`, `prices` and `dot_duals` can be asked."""
 
     @property
     def is_vertex(self) -> bool:
@@ -25,6 +25,9 @@ class Point(Protocol):
 
     def values(self, variable: Any, default: float = 0.0) -> np.ndarray:
         """Return a variable's values, with `default` for the members that were never made."""
+
+    def duals(self, constraint: Any) -> np.ndarray:
+        """Return the rise in cost per unit added to a constraint's right side."""
 
     def prices(self, constraint: Any) -> np.ndarray:
         """Return the rise in cost per unit added to a constraint's right side, per hour and per unit of weight."""

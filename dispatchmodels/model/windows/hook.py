@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -29,12 +29,18 @@ class Window:
 
 @dataclass(frozen=True)
 class RollingState:
-    """The values in the period before a window, by name and by element. It is empty at the start of a block.
+    """The values in the period before a window, by name and by element.
 
-    An element is the index of a variable without its period, as a tuple.
+    Attributes
+    ----------
+    values
+        Those that restart in each block. An element is the index of a variable without its period, as a tuple.
+    totals
+        Those that run on through all blocks, such as the part of a budget that is used, by (name, element).
     """
 
     values: Mapping[str, Mapping[tuple[Any, ...], float]] = field(default_factory=dict)
+    totals: Mapping[tuple[str, str], float] = field(default_factory=dict)
 
     def get(self, name: str, elements: Sequence[str]) -> np.ndarray:
         """Return the values for these elements of a table, with NaN where there is none."""
@@ -44,7 +50,11 @@ class RollingState:
     def with_values(self, name: str, elements: Sequence[str], values: Iterable[float]) -> RollingState:
         """Return the state with values added or replaced for these elements of a table."""
         changed = {(element,): float(value) for element, value in zip(elements, values, strict=True)}
-        return RollingState({**self.values, name: {**self.values.get(name, {}), **changed}})
+        return replace(self, values={**self.values, name: {**self.values.get(name, {}), **changed}})
+
+    def with_totals(self, totals: Mapping[tuple[str, str], float]) -> RollingState:
+        """Return the state with these totals added or replaced."""
+        return replace(self, totals={**self.totals, **totals})
 
 
 class WindowHook:
@@ -80,6 +90,13 @@ class WindowHook:
 
         It is asked of a window that is `infeasible`, or else sheds load. If the window does better from the ideal
         state, it is solved again together with earlier windows.
+        """
+        return state
+
+    def eased_state(self, window: Window, state: RollingState, infeasible: bool) -> RollingState:
+        """Return a state in which the hook asks less of this window, and more of later ones; or else the same state.
+
+        It is asked of a window that is `infeasible`, or else sheds load, again and again while that helps.
         """
         return state
 

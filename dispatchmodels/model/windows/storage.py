@@ -7,11 +7,14 @@ from collections.abc import Collection
 import numpy as np
 
 from dispatchmodels.case import Case
-from dispatchmodels.model.kit import Model, limit
+from dispatchmodels.case.inflows import total_inflow
+from dispatchmodels.case.periods import starts_block
+from dispatchmodels.model.kit import Model, context, limit
 from dispatchmodels.model.windows.hook import RollingState, Window, WindowHook
 from dispatchmodels.words import some_of
 
 _ROUNDING = 1e-7
+_TOKEN_VALUE = 1e-5  # of the typical price
 
 
 class StorageWindows(WindowHook):
@@ -23,14 +26,16 @@ class StorageWindows(WindowHook):
         self._names = [] if "storage" in self.waived else active.names("storage")
         if not self._names:
             return
-        size, final, terminal, initial, soc_min, soc_max = (
-            active.column("storage", name)
-            for name in ("energy_max", "energy_final", "terminal", "soc_initial", "soc_min", "soc_max")
+        size, final, terminal, initial = (
+            active.column("storage", name) for name in ("energy_max", "energy_final", "terminal", "soc_initial")
         )
+        soc_min, soc_max = active.array("storage", "soc_min"), active.array("storage", "soc_max")
+        self._ends_block = ends = np.roll(starts_block(active.column("periods", "block")), -1)
+        self._inflow = total_inflow(active) * ("inflows" not in self.waived)
         self._size, self._floor, self._ceiling = size, soc_min * size, soc_max * size
         # No window sees the whole cycle of a cyclic battery, so none can choose its level.
         self._level_is_assumed = (terminal == "cyclic") & np.isnan(final)
-        level = self._as_share(final, np.clip(initial, soc_min, soc_max))
+        level = self._as_share(final, np.clip(initial, soc_min[ends].max(axis=0), soc_max[ends].min(axis=0)))
         self._first_soc = np.where(terminal == "cyclic", level, initial)
         self._target = np.where(np.isnan(final) & (terminal != "free"), self._first_soc * size, final)
         self._low, self._high = self._within_reach_of_target()
@@ -43,7 +48,9 @@ class StorageWindows(WindowHook):
         return case.set("storage", self._names, soc_initial=soc, terminal="free", energy_final=final)
 
     def restrict(self, m: Model, window: Window, state: RollingState) -> None:
-        is_waived = self.waived & {"terminal", "p_charge_max", "p_discharge_max", "soc_min", "soc_max"}
+        if self._names and not window.is_whole_block:
+            self._prefer_full_reservoirs(m, window)
+        is_waived = self.waived & {"p_charge_max", "p_discharge_max", "soc_min", "soc_max"}
         if not self._names or window.closes_block or is_waived or not self._feels_target(window).any():
             return
         low, high = (
@@ -53,22 +60,27 @@ class StorageWindows(WindowHook):
 
         @limit(m, m.STORAGE, m.T, where=lambda: ends, unit="energy", name="look_ahead_energy")
         def look_ahead_energy_min(m, s, t):
-            """Energy from which the battery can still reach its target."""
+            """Energy from which the battery can still reach its target and its later limits."""
             return m.energy[s, t] >= low[s]
 
         @limit(m, m.STORAGE, m.T, where=lambda: ends, unit="energy", name="look_ahead_energy")
         def look_ahead_energy_max(m, s, t):
-            """Energy from which the battery can still reach its target."""
+            """Energy from which the battery can still reach its target and its later limits."""
             return m.energy[s, t] <= high[s]
 
     def ideal_state(self, window: Window, state: RollingState, infeasible: bool) -> RollingState:
-        """Start each battery at its target, so that the window need not refill it, or empty it."""
-        if not self._names or "terminal" in self.waived:
+        """Start each battery at its target and within its later limits, so that it need not be filled or emptied."""
+        if not self._names:
             return state
         energy = self._as_share(state.get("energy", self._names), self._first_soc) * self._size
-        lacking = np.abs(self._target - energy) if infeasible else self._target - energy
-        moved = self._feels_target(window) & (lacking > _ROUNDING * self._size)
-        return state.with_values("energy", self._names, np.where(moved, self._target, energy)) if moved.any() else state
+        has_target = self._feels_target(window) & ~np.isnan(self._target) & ("terminal" not in self.waived)
+        ideal, periods = np.where(has_target, self._target, energy), slice(window.start, window.stop)
+        floor, ceiling = self._floor[periods].max(axis=0), self._ceiling[periods].min(axis=0)
+        floor, ceiling = np.fmax(floor, self._low[window.stop - 1]), np.fmin(ceiling, self._high[window.stop - 1])
+        has_series = np.ptp(self._floor, axis=0) + np.ptp(self._ceiling, axis=0) > 0
+        ideal = np.where(has_series, np.clip(ideal, floor, ceiling), ideal)
+        moved = (np.abs(ideal - energy) if infeasible else ideal - energy) > _ROUNDING * self._size
+        return state.with_values("energy", self._names, np.where(moved, ideal, energy)) if moved.any() else state
 
     def assumption(self, window: Window) -> str | None:
         if not self._names or window.is_whole_block or not self._level_is_assumed.any():
@@ -81,8 +93,16 @@ class StorageWindows(WindowHook):
             return case
         return case.set("storage", self._names, terminal="free", energy_final=None, soc_initial=self._first_soc)
 
+    def _prefer_full_reservoirs(self, m: Model, window: Window) -> None:
+        """Give a reservoir's energy a token value, which is no cost, so that a window spills only what overflows."""
+        last = window.kept - 1
+        value = _TOKEN_VALUE * context(m).scale.price * m.weight[last]
+        for s, has_inflow in zip(self._names, self._inflow.any(axis=0), strict=True):
+            if has_inflow:
+                m.builtin.total_cost.expr -= value * m.energy[s, last]
+
     def _feels_target(self, window: Window) -> np.ndarray:
-        """Return the batteries whose target limits their energy at the end of this window."""
+        """Return the batteries whose target or later limits bound their energy at the end of this window."""
         return ~np.isnan(self._low[window.stop - 1]) | ~np.isnan(self._high[window.stop - 1])
 
     def _as_share(self, energy: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
@@ -90,18 +110,20 @@ class StorageWindows(WindowHook):
         return np.divide(energy, self._size, out=otherwise.copy(), where=known).clip(0, 1)
 
     def _within_reach_of_target(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the least and the greatest energy [period, battery] from which its power can reach the target.
+        """Return the least and the greatest energy [period, battery] that keeps its target and later limits in reach.
 
         NaN stands where any energy will do.
         """
         case = self.case.active
-        hours, block = case.column("periods", "hours")[:, None], case.column("periods", "block")
-        gain = hours * case.array("storage", "p_charge_max") * case.array("storage", "charge_efficiency")
+        hours, floor, ceiling = case.column("periods", "hours")[:, None], self._floor, self._ceiling
+        gain = hours * (
+            case.array("storage", "p_charge_max") * case.array("storage", "charge_efficiency") + self._inflow
+        )
         drop = hours * case.array("storage", "p_discharge_max") / case.array("storage", "discharge_efficiency")
         kept = np.maximum((1 - case.array("storage", "standing_loss")) ** hours, _ROUNDING)
-        low, high = np.tile(self._target, (2, len(hours), 1))
-        for t in range(len(hours) - 1, 0, -1):
-            if block[t] == block[t - 1]:
-                low[t - 1] = np.clip((low[t] - gain[t]) / kept[t], self._floor, self._ceiling)
-                high[t - 1] = np.clip((high[t] + drop[t]) / kept[t], self._floor, self._ceiling)
-        return np.where(low > self._floor, low, np.nan), np.where(high < self._ceiling, high, np.nan)
+        target = np.nan if "terminal" in self.waived else self._target
+        low, high = np.fmax(target, floor), np.fmin(target, ceiling)
+        for t in np.flatnonzero(~self._ends_block)[::-1].tolist():  # NaN comes from a power without a limit
+            low[t] = np.fmax((low[t + 1] - gain[t + 1]) / kept[t + 1], floor[t]).clip(max=ceiling[t])
+            high[t] = np.fmin((high[t + 1] + drop[t + 1]) / kept[t + 1], ceiling[t]).clip(min=floor[t])
+        return np.where(low > floor, low, np.nan), np.where(high < ceiling, high, np.nan)

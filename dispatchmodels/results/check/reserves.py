@@ -6,8 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from dispatchmodels.case.columns import series_names
 from dispatchmodels.results.check.audit import TOLERANCE, Audit
 from dispatchmodels.results.check.commitment import time_in_state, was_on
+from dispatchmodels.results.check.storage import inflow_and_spill
 
 
 def check_reserves(audit: Audit) -> None:
@@ -111,14 +113,21 @@ def _check_storage(audit: Audit, up: np.ndarray, down: np.ndarray) -> None:
     data = partial(audit.case.array, "storage")
     charge, discharge = audit.table("storage.charge"), audit.table("storage.discharge")
     eta_in, eta_out, size = data("charge_efficiency"), data("discharge_efficiency"), data("energy_max")
-    start = audit.table("storage.energy") + audit.hours * (discharge / eta_out - charge * eta_in)
+    inflow, spill = inflow_and_spill(audit)
+    start = audit.table("storage.energy") + audit.hours * (discharge / eta_out - charge * eta_in + spill - inflow)
+    # Each is negative where a limit has moved past the stored energy, so that power must flow the other way.
+    usable, room = (
+        (start - data("soc_min") * size) / audit.hours + inflow,
+        (data("soc_max") * size - start) / audit.hours,
+    )
+    must_refill = (usable < 0) & np.isin(audit.case.names("storage"), series_names(audit.case, "storage", "soc_min"))
     discharge_with_reserve = np.where(up > audit.tolerance, discharge - charge + up, np.nan)
     charge_with_reserve = np.where(down > audit.tolerance, charge - discharge + down, np.nan)
     for name, power, limit, most in (
         ("headroom", discharge_with_reserve, "p_discharge_max", data("p_discharge_max")),
         ("footroom", charge_with_reserve, "p_charge_max", data("p_charge_max")),
-        ("reserve_energy", discharge_with_reserve, "soc_min", (start - data("soc_min") * size) * eta_out / audit.hours),
-        ("reserve_energy", charge_with_reserve, "soc_max", (data("soc_max") * size - start) / eta_in / audit.hours),
+        ("reserve_energy", discharge_with_reserve, "soc_min", np.where(must_refill, usable / eta_in, usable * eta_out)),
+        ("reserve_energy", charge_with_reserve, "soc_max", np.where(room < 0, room * eta_out, room / eta_in)),
     ):
         if _is_enforced(audit, limit):
             audit.at_most(name, "storage", power, most)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from dispatchmodels.case.inflows import total_inflow
 from dispatchmodels.results.check.audit import Audit
 
 
@@ -30,10 +31,27 @@ def check_storage(audit: Audit) -> None:
         audit.at_most("storage_q_max", "storage", q, data("q_max"), "reactive")
         audit.inject("storage", 0.0, q)
 
-    _check_energy(audit, charge * data("charge_efficiency") - discharge / data("discharge_efficiency"))
+    inflow, spill = inflow_and_spill(audit)
+    _check_energy(audit, charge * data("charge_efficiency") - discharge / data("discharge_efficiency") + inflow - spill)
 
 
-def _check_energy(audit: Audit, inflow: np.ndarray) -> None:
+def check_inflows(audit: Audit) -> None:
+    """Check that no store spills more than its inflow."""
+    if audit.has("storage.spill"):
+        inflow, spill = inflow_and_spill(audit)
+        audit.at_least("spill", "storage", spill, 0.0)
+        audit.at_most("spill", "storage", spill, inflow)
+
+
+def inflow_and_spill(audit: Audit) -> tuple[np.ndarray, np.ndarray]:
+    """Return the power [period, store] that flows into each store, and the part of it that is spilled."""
+    inflow = total_inflow(audit.case)
+    if not audit.case.names("inflows") or "inflows" in audit.result.waived:
+        return 0 * inflow, 0 * inflow
+    return inflow, audit.table("storage.spill")
+
+
+def _check_energy(audit: Audit, gain: np.ndarray) -> None:
     data = partial(audit.case.array, "storage")
     energy, size = audit.table("storage.energy"), data("energy_max")
     audit.within("storage", energy, "soc_min", "soc_max", "energy", scale=size)
@@ -43,7 +61,7 @@ def _check_energy(audit: Audit, inflow: np.ndarray) -> None:
     initial = (data("soc_initial") * size)[audit.starts_block][block]
     start = np.where(terminal == "cyclic", energy[audit.ends_block][block], initial)
     kept = audit.previous(energy, start) * (1 - data("standing_loss")) ** audit.hours
-    audit.equal("energy_balance", "storage", energy, kept + audit.hours * inflow, "energy")
+    audit.equal("energy_balance", "storage", energy, kept + audit.hours * gain, "energy")
 
     target = np.where(np.isnan(final), np.where(terminal == "initial", initial, energy), final)
     audit.equal("terminal", "storage", energy, np.where(audit.ends_block[:, None], target, energy), "energy")

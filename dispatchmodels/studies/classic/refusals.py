@@ -30,6 +30,8 @@ def refuse_unsupported(case: Case) -> None:
         "unlimited trade": units[buys | sells] if buys.any() and (buys | sells).sum() > 1 and sells.any() else [],
         "links": case.names("links"),
         "reserves": case.names("reserves"),
+        "budgets": case.names("budgets"),
+        "grid connections": case.names("connections"),
         **{device.table: case.names(device.table) for device in devices_in(case)},
     }
     faults = [

@@ -14,6 +14,7 @@ from dispatchmodels.case import Case
 from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.engine.windows import HorizonCost, lists_periods
 from dispatchmodels.results import Quantity, Result
+from dispatchmodels.results.budgets import joined_budgets
 from dispatchmodels.results.statistics import STATISTICS, worst_of
 
 _SUMMED = ("solves", "seconds", "iterations", "derivative_seconds")
@@ -52,7 +53,7 @@ def joined(case: Case, pieces: Sequence[Result], starts: pd.Index, buffer: Table
     tables = {key: buffer.whole(key, labels) for key in first.tables if all(key in piece.tables for piece in pieces)}
     priced = all(piece.multipliers for piece in pieces)
     missing = {key: reason for piece in pieces for key, reason in piece.missing.items() if key not in tables}
-    return replace(
+    whole = replace(
         first,
         case=case,
         status="relaxed" if first.status == "relaxed" else "feasible",
@@ -71,6 +72,9 @@ def joined(case: Case, pieces: Sequence[Result], starts: pd.Index, buffer: Table
         extras=_extras(pieces, starts),
         check=None,
     )
+    if "budgets" in whole.extras:
+        whole.extras["budgets"] = joined_budgets(pieces, whole)
+    return whole
 
 
 def with_horizon_costs(result: Result, by_window: Sequence[Mapping[HorizonCost, float]]) -> Result:

@@ -37,7 +37,8 @@ class RollingRun:
         """Solve the next window, or raise its InfeasibleError or SolverError."""
         began = time.perf_counter()
         if window.opens_block:
-            step = Step(window, RollingState(), self.horizon.solve_window(window, RollingState()))
+            state = RollingState(totals=self.steps[-1].solved.state.totals if self.steps else {})
+            step = Step(window, state, self.horizon.solve_window(window, state))
         else:
             step = self._next_step(window, self.steps[-1].solved.state)
         seconds = time.perf_counter() - began

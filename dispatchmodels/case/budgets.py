@@ -1,0 +1,23 @@
+"""Which units a budget counts, and by what factor."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dispatchmodels.case.case import Case
+from dispatchmodels.case.rules.energy import is_counted
+
+
+def counted_units(case: Case, budget: str) -> list[str]:
+    """Return the names of the units that a budget counts."""
+    row = case.names("budgets").index(budget)
+    return case.column("generators", "name")[is_counted(case._content, row)].tolist()
+
+
+def budget_factors(case: Case, budget: str) -> np.ndarray:
+    """Return the amount [period, unit] that a unit of energy adds to a budget. It is 0 where a unit does not count."""
+    content, row = case._content, case.names("budgets").index(budget)
+    factor = content.tables["budgets"]["factor"][row]
+    shape = len(content.labels), len(content.tables["generators"])
+    factors = np.ones(shape) if factor is None else np.nan_to_num(case.array("generators", factor))
+    return factors * is_counted(content, row)
