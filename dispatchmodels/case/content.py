@@ -353,6 +353,8 @@ def set_periods(content: Content, timeline: Timeline, raw: RawTable, faults: Fau
         apart = float(labels[1] - labels[0]) if numbered_in_file else 1.0
         if step is not None and not step_is_stated:
             settings["step_hours"] = step
+            if (uneven := durations.hours_across_clock_changes(labels)) is not None:
+                hours = uneven
         elif step is not None and not np.isclose(step, settings["step_hours"]):
             faults.add(
                 f"{source}: the periods are {step:g} h apart, but step_hours is "

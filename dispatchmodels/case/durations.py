@@ -20,6 +20,7 @@ _CALENDAR_WORD = re.compile(
     r"|(day|week|wk|w|month|q|quarter|year)[\s_-]?\d+",
     re.IGNORECASE,
 )
+_DOTTED_TIME = re.compile(r"([01]?\d|2[0-4])\.[0-5][05]", re.ASCII)
 _SPAN = re.compile(
     r"week|quarter|season|half[\s_-]?hour|(?<![a-z])(days|months|years|min(ute)?s?|sec(ond)?s?)(?![a-z])"
 )
@@ -32,7 +33,9 @@ def names_a_span(header: object) -> bool:
 
 
 def as_times_of_day(column: np.ndarray) -> np.ndarray:
-    """Return times such as 0015 or 2400 as "00:15" and "24:00". Any other column is returned unchanged."""
+    """Return times such as 0015, 00.15 or 2400 as "00:15" and "24:00". Any other column is returned unchanged."""
+    if _are_dotted_times(column):
+        return cells.objects([cell.replace(".", ":") for cell in column.tolist()])
     values, bad = cells.numbers(column)
     if bad or len(values) < 2 or not ((values >= 0) & (values <= 2400)).all():
         return column
@@ -45,6 +48,29 @@ def as_times_of_day(column: np.ndarray) -> np.ndarray:
         if not (passes_an_hour and len(steps) == 1 and steps <= {5, 10, 15, 20, 30, 60}):
             return column
     return cells.objects([f"{value // 100:02}:{value % 100:02}" for value in values.astype(int).tolist()])
+
+
+def _are_dotted_times(column: np.ndarray) -> bool:
+    """Return whether cells such as 00.30 and 01.00 are hours and minutes, and not hours with a fraction."""
+    if len(column) < 2 or not all(isinstance(cell, str) and _DOTTED_TIME.fullmatch(cell) for cell in column.tolist()):
+        return False
+    hours, minutes = np.array([cell.split(".") for cell in column.tolist()], dtype=int).T
+    steps, counts = np.unique(np.diff(60 * hours + minutes) % 1440, return_counts=True)
+    is_plain_time = len(set(hours.tolist())) > 1 or column[0].startswith("00")
+    return is_plain_time and steps[counts.argmax()] in (5, 10, 15, 20, 30)
+
+
+def hours_across_clock_changes(labels: pd.Index) -> np.ndarray | None:
+    """Return each period's hours if the labels are even on the clock, as days are, but the clocks change; else None."""
+    if not isinstance(labels, pd.DatetimeIndex) or labels.tz is None or len(labels) < 2:
+        return None
+    clock = labels.tz_localize(None)
+    step = clock[1] - clock[0]
+    if step <= pd.Timedelta(hours=1) or len(set(np.diff(clock.asi8).tolist())) > 1:
+        return None
+    end = (clock[-1:] + step).tz_localize(labels.tz, ambiguous=np.array([True]), nonexistent="shift_forward")
+    hours = np.asarray((labels[1:].append(end) - labels) / pd.Timedelta(hours=1))
+    return hours if np.ptp(hours) else None
 
 
 def text_timestamps(labels: pd.Index) -> pd.DatetimeIndex | None:

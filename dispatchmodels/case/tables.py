@@ -56,6 +56,12 @@ class RawTable:
         headers, columns = [self.headers[at] for at in positions], [self.columns[at] for at in positions]
         return RawTable(self.origin, headers, columns, self.read_number)
 
+    def take(self, rows: np.ndarray) -> RawTable:
+        """Return these rows, which keep their numbers in messages."""
+        numbers = rows + 1 if self.origin.rows is None else np.asarray(self.origin.rows)[rows]
+        origin = Origin(self.origin.source, numbers, self.origin.word)
+        return RawTable(origin, self.headers, [column[rows] for column in self.columns], self.read_number)
+
     @classmethod
     def of(cls, origin: Origin, columns: Mapping[str, Any]) -> RawTable:
         arrays = [value if isinstance(value, np.ndarray) else cells.objects(value) for value in columns.values()]

@@ -13,7 +13,7 @@ import pandas as pd
 
 HOUR = pd.Timedelta(hours=1)
 # One zone for each common rule of summer time.
-_ZONES = (
+ZONES = (
     *("Europe/Berlin", "Europe/London", "Europe/Athens"),
     *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles", "America/Santiago"),
     *("Australia/Sydney", "Pacific/Auckland"),
@@ -44,9 +44,11 @@ def match_timestamp(cell: Any) -> re.Match[str] | None:
     return _STAMP.fullmatch(re.split(" [-–] | to ", text)[0])
 
 
-def interpretations(found: Sequence[re.Match[str]]) -> list[pd.DatetimeIndex]:
-    """Match a timestamp, or the start of an interval. Return None if the cell is neither."""
-    orders = [False, True] if any(match["half"] for match in found) else [True, False]
+def interpretations(found: Sequence[re.Match[str]], usual_day_first: bool | None = None) -> list[pd.DatetimeIndex]:
+    """Return the timestamps for each order of day and month in which they all exist, the likelier order first."""
+    if usual_day_first is None:
+        usual_day_first = not any(match["half"] for match in found)
+    orders = [usual_day_first, not usual_day_first]
     if all(match["mark"] == "." for match in found):
         orders = [True]
     # 00:00-01:00, 01:00-02:00 and so on are intervals, not offsets from UTC.
@@ -114,19 +116,23 @@ def stamp_index(moments: Sequence[Any]) -> pd.DatetimeIndex:
     stamps = pd.DatetimeIndex(pd.to_datetime(list(moments), utc=len(zones) > 1)).as_unit("ns")
     if len(zones) > 1:
         on_the_wall = pd.DatetimeIndex([cell.replace(tzinfo=None) for cell in moments])
-        for zone in _ZONES:
+        for zone in ZONES:
             if (stamps.tz_convert(zone).tz_localize(None) == on_the_wall).all():
                 return stamps.tz_convert(zone)
     return stamps
 
 
 def numeric_timestamps(values: np.ndarray) -> pd.DatetimeIndex | None:
-    """Convert a spreadsheet's day numbers (45292.25) or Unix times to timestamps. Return None for other numbers."""
+    """Convert a spreadsheet's day numbers (45292.25), YYYYMMDDHH or Unix times. Return None for other numbers."""
     steps = np.diff(values)
     if not len(steps):
         return None
     if ((values > 25_000) & (values < 80_000)).all() and (np.abs(steps) < 0.9).any():
         return pd.DatetimeIndex(_SPREADSHEET_EPOCH + pd.to_timedelta(np.round(values * 1440), unit="min"))
+    if ((values > 1.9e9) & (values < 2.2e9) & (values % 1 == 0) & (values % 100 <= 24)).all() and (steps % 60).any():
+        days = pd.to_datetime((values // 100).astype(np.int64).astype(str), format="%Y%m%d", errors="coerce")
+        if not days.hasnans:
+            return pd.DatetimeIndex(days + pd.to_timedelta(values % 100, unit="h"))
     for per_second in (1, 1000):
         if ((values > 6e8 * per_second) & (values < 4e9 * per_second)).all() and not (steps % (60 * per_second)).any():
             return pd.DatetimeIndex(pd.to_datetime(np.round(values / per_second).astype(np.int64), unit="s"))
@@ -155,7 +161,7 @@ def local_time(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
     if not np.isin(stamps[odd + 1].weekday, (5, 6)).all():  # clocks change at weekends
         return None
     summer_first = ~stamps.duplicated()
-    for zone in _ZONES:
+    for zone in ZONES:
         local = stamps.tz_localize(zone, ambiguous=summer_first, nonexistent="NaT")
         if not local.hasnans and len(set(np.diff(local.asi8).tolist())) == 1:
             return local

@@ -37,8 +37,14 @@ class CaseEdits:
     """Changes to the case that was read."""
 
     load_profile: Annotated[
-        Path | None, option("FILE", "A CSV with a `factor` column: each load is multiplied by it, period by period.")
+        Path | None, option("FILE", "Demand by period: a `factor` column, power, or a system operator's load file.")
     ] = None
+    load_column: Annotated[str | None, option("NAME", "The profile's column or area to use, if it has several.")] = None
+    load_unit: Annotated[
+        str | None,
+        option("UNIT", "What its numbers are: MW, MWh, factor, %, or shape (the peak is the case's demand)."),
+    ] = None
+    fill_gaps: Annotated[bool, typer.Option("--fill-gaps", help="Interpolate the profile's missing values.")] = False
     ramp_fraction: Annotated[float | None, option("F", "Let each unit move by this share of p_max per hour.")] = None
     no_ramps: Annotated[bool, typer.Option("--no-ramps", help="Drop the case's ramp limits.")] = False
     shed_cost: Annotated[float | None, option("X", "Let every load be shed at this price per unit of energy.")] = None
@@ -56,7 +62,12 @@ class CaseEdits:
         if self.no_ramps and self.ramp_fraction is not None:
             raise CaseError("--ramp-fraction and --no-ramps contradict each other. Give one of them.")
         if self.load_profile is not None:
-            case = case.with_load_profile(read_profile(self.load_profile))
+            profile = read_profile(
+                self.load_profile, column=self.load_column, unit=self.load_unit, fill_gaps=self.fill_gaps
+            )
+            case = case.with_load_profile(profile)
+        elif self.load_column is not None or self.load_unit is not None or self.fill_gaps:
+            raise CaseError("--load-column, --load-unit and --fill-gaps say how to read a --load-profile. Give one.")
         if self.ramp_fraction is not None:
             case = case.with_ramp_fraction(self.ramp_fraction)
         if self.no_ramps:

@@ -10,10 +10,9 @@ from typing import Any
 from dispatchmodels.case import cells, timestamps
 from dispatchmodels.case.headers import match_header
 from dispatchmodels.case.horizon import period_role
-from dispatchmodels.case.profile import stated_measure
 from dispatchmodels.case.schema import SCHEMA
 from dispatchmodels.case.tables import RawTable
-from dispatchmodels.case.units import cell_unit, split_header
+from dispatchmodels.case.units import split_header
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats import row_kinds
 from dispatchmodels.formats.row_kinds import Row
@@ -53,6 +52,13 @@ class SheetType:
     def holds_numbers(self, header: str) -> bool:
         return True
 
+    def decimal_mark(self, header: Row) -> str | None:
+        """Return the decimal mark that goes with these headers, for a table whose numbers do not show theirs."""
+        return None
+
+    def has_values(self, row: Row) -> bool:
+        return row_kinds.has_values(row)
+
     def is_data(self, row: Row, header: Row) -> bool:
         """Return whether a row that could be a row of units is the table's own."""
         return False
@@ -90,7 +96,7 @@ class GenericSheet(SheetType):
 
     def header_row(self, rows: Sequence[Row]) -> int | None:
         found = super().header_row(rows)
-        return found if found is not None else _above_numbers(rows)
+        return found if found is not None else above_numbers(rows)
 
     def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
         return self._is_sum(row, above)
@@ -130,7 +136,7 @@ class TableSheet(SheetType):
         if self.schema.name == "buses" or not row_kinds.is_total_word(label) or not row_kinds.is_total(row):
             return False
         if not self.schema.named:
-            return self.schema.name == "periods" and _is_numbered(above[0][1][0])
+            return self.schema.name == "periods" and is_numbered(above[0][1][0])
         if self._is_sum(row, above):
             return True
         placed = any(fold(name).endswith("bus") and cell != "" for name, cell in zip(header, row, strict=False))
@@ -172,23 +178,23 @@ class SeriesSheet(SheetType):
         found = super().header_row(rows)
         if found is not None and self.score(rows[found]) >= 1:
             return found
-        above = _above_numbers(rows)
+        above = above_numbers(rows)
         return found if above is None else above
 
     def holds_numbers(self, header: str) -> bool:
         return self._is_name(header) or period_role(header) not in ("day", "month", "year")
 
     def has_worded_keys(self, header: Row, rows: Sequence[Row]) -> bool:
-        return header[0] == "period" and not any(_is_numbered(row[0]) for row in rows[:3])
+        return header[0] == "period" and not any(is_numbered(row[0]) for row in rows[:3])
 
     def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
         """Return whether a row is a note or a total, as one that begins with a word is if the periods are numbers."""
         first = next((at for at, cell in enumerate(above[0][1]) if cell != ""), 0)
         at = next((at for at, name in enumerate(header) if period_role(name) and not self._is_name(name)), first)
         label = row[at] if at < len(row) else ""
-        if _is_numbered(label) or at >= len(above[0][1]):
+        if is_numbered(label) or at >= len(above[0][1]):
             return False
-        if _is_numbered(above[0][1][at]):
+        if is_numbered(above[0][1][at]):
             is_lone_word = len(row_kinds.filled(row)) == 1 and not row_kinds.has_values(row) and len(header) > 1
             return is_lone_word or row_kinds.is_marked(row) or any(map(row_kinds.is_summary_word, row))
         return len(above) > 1 and self._is_sum(row, above)
@@ -197,75 +203,28 @@ class SeriesSheet(SheetType):
         return None if any(map(period_role, table.headers)) else "period"
 
 
-class ProfileSheet(SeriesSheet):
-    """A load profile, whose loads are not known yet."""
-
-    expected = "a column named factor"
-
-    def __init__(self) -> None:
-        super().__init__(())
-
-    def knows(self, header: str) -> bool:
-        is_amount = cell_unit(header)[1] is not None
-        return period_role(header) is not None or (stated_measure(header)[0] is not None and not is_amount)
-
-    def score(self, row: Row, as_typed: bool = False) -> float:
-        # Split at the wrong separator, "hour;demand (MW)" is one cell that ends in a unit.
-        whole = [cell for cell in row if not (isinstance(cell, str) and any(mark in cell for mark in ",;\t|"))]
-        return SheetType.score(self, whole, as_typed)
-
-    def header_row(self, rows: Sequence[Row]) -> int | None:
-        """Find the header: a row with known words and numbers under them, which a title does not have."""
-        merits = {}
-        for at, row in enumerate(rows):
-            known = [n for n, cell in enumerate(row) if self.score([cell])]
-            if not known or any(map(timestamps.match_timestamp, row)) or (at and _is_units_row(row, rows[at - 1])):
-                continue
-            heads = [len(row_kinds.filled(below)) <= len(row) and _heads(below, known) for below in rows[at + 1 :]]
-            if any(heads) or not heads:
-                merits[at] = (len(known), any(heads[:1]))
-        if merits:
-            return max(merits, key=lambda at: merits[at])
-        found = _above_numbers(rows)
-        bare = len(row_kinds.filled(rows[0])) <= 2 and row_kinds.has_values(rows[0])
-        return -1 if found is None and bare else found
-
-    def implied_header(self, rows: Sequence[Row]) -> list[str]:
-        header = [""] * len(rows[0])
-        used = [at for at, cell in enumerate(rows[0]) if cell != ""]
-        for at, name in zip(reversed(used), ("demand", "period"), strict=False):
-            header[at] = name
-        return header
-
-
 @lru_cache(maxsize=16)
 def _name_position(header: tuple[str, ...]) -> int:
     return next((at for at, title in enumerate(header) if fold(title) == "name"), 0)
 
 
-def _is_units_row(row: Row, above: Row) -> bool:
+def is_units_row(row: Row, above: Row) -> bool:
     is_header = len(row_kinds.filled(above)) >= max(len(row_kinds.filled(row)), 2) and not row_kinds.has_values(
         above[:1]
     )
     return is_header and row_kinds.units_of(row, above) is not None
 
 
-def _heads(row: Row, known: list[int]) -> bool:
-    return any(at < len(row) and (_is_numbered(row[at]) or len(known) > 1) for at in known) and row_kinds.has_values(
-        row
-    )
-
-
-def _is_numbered(label: Any) -> bool:
+def is_numbered(label: Any) -> bool:
     return not isinstance(label, str) or (
         label != "" and (row_kinds.is_value(label) or bool(timestamps.match_timestamp(label)))
     )
 
 
-def _above_numbers(rows: Sequence[Row]) -> int | None:
+def above_numbers(rows: Sequence[Row]) -> int | None:
     """Return the last row of words before the numbers begin in earnest, passing over a row of units."""
     valued = [row_kinds.has_values(row) and not row_kinds.is_marked(row) for row in rows]
     start = next((at for at in range(len(rows)) if all(valued[at : at + 3])), None)
     if not start:
         return None
-    return start - 2 if start > 1 and _is_units_row(rows[start - 1], rows[start - 2]) else start - 1
+    return start - 2 if start > 1 and is_units_row(rows[start - 1], rows[start - 2]) else start - 1

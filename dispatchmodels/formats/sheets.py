@@ -62,9 +62,11 @@ def set_number_readers(tables: Sequence[tuple[Sheet, SheetType, RawTable]]) -> N
         found.append(
             DecimalEvidence.of(column.tolist() for header, column in columns if sheet_type.holds_numbers(header))
         )
-    for (sheet, _, table), evidence in zip(tables, found, strict=True):
+    for (sheet, sheet_type, table), evidence in zip(tables, found, strict=True):
         alike = [other for (each, _, _), other in zip(tables, found, strict=True) if each.separator == sheet.separator]
-        table.read_number = evidence.reader(sheet.source, sheet.separator, set().union(*(e.marks for e in alike)))
+        usual = sheet_type.decimal_mark(table.headers)
+        elsewhere = {usual} if usual else set().union(*(other.marks for other in alike))
+        table.read_number = evidence.reader(sheet.source, sheet.separator, elsewhere)
 
 
 def tabulate(sheet: Sheet, sheet_type: SheetType) -> RawTable:
@@ -112,7 +114,7 @@ def _data_rows(
 ) -> list[tuple[int, list[Any]]]:
     """Return the rows without notes and totals. A row with a number is a note only if it is marked as one."""
     all_count = sheet_type.has_worded_keys(header, [row for _, row in body])
-    valued = [(all_count and len(row) == len(header)) or row_kinds.has_values(row) for _, row in body]
+    valued = [(all_count and len(row) == len(header)) or sheet_type.has_values(row) for _, row in body]
     last = max((at for at, has in enumerate(valued) if has), default=len(body))
     has_lone_names = all(len(row_kinds.filled(row)) == 1 for _, row in body) or sheet_type.allows_lone_names
     kept: list[tuple[int, list[Any]]] = []

@@ -1,0 +1,118 @@
+"""From times on the clock to an even run of periods, across the days on which clocks change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels.case import cells, timestamps
+from dispatchmodels.case.tables import RawTable, warn
+from dispatchmodels.formats.profile.time_columns import Times, read_stamps
+
+
+def rows_that_exist(times: Times, table: RawTable) -> np.ndarray:
+    """Return the positions of all rows but those that list, with no values, the hour that is skipped in spring."""
+    rows = np.arange(len(table))
+    if times.wall.tz is not None or times.utc is not None or times.dates is not None:
+        return rows
+    starts = times.wall - _shift_to_start(times)
+    for zone in _zones(times):
+        summer_first = np.ones(len(starts), dtype=bool)
+        skipped = np.flatnonzero(starts.tz_localize(zone, ambiguous=summer_first, nonexistent="NaT").isna())
+        values = [cells.numbers(column[skipped], table.read_number)[0] for column in table.columns]
+        if 0 < len(skipped) < len(rows) and np.isnan(values).all():
+            return np.delete(rows, skipped)
+    return rows
+
+
+def period_starts(times: Times, source: str, may_sort: bool) -> tuple[pd.Series, np.ndarray | None]:
+    """Return the position of each period's row, indexed by the period's start.
+
+    Also return each period's hours, if they differ and the file gives both ends of each. The starts have a time zone
+    only if the file states one or the clocks change. Gaps and repeated rows are left for the case to report.
+    """
+    # Rows of the repeated hour may alternate between summer and winter time.
+    may_sort = may_sort or times.wall.is_monotonic_increasing
+    readings = [pd.Series(np.arange(len(starts)), starts) for starts in _readings(times) if not starts.hasnans]
+    readings = [rows.sort_index(kind="stable") if may_sort else rows for rows in readings]
+    rows = min(readings, key=lambda rows: _uneven_steps(rows.index))
+    starts = rows.index
+    if starts.tz is not None and times.wall.tz is None and times.utc is None and times.zone is None:
+        clock = starts.tz_localize(None)
+        if clock.has_duplicates:
+            warn(f"{source}: an hour repeats as clocks go back, so the times are read as in {starts.tz}")
+        elif not _uneven_steps(starts):  # the case accepts the skipped hour as it is, and says so
+            return rows.set_axis(clock), None
+    return rows, _stated_hours(times.take(rows.to_numpy()), starts) if _uneven_steps(starts) else None
+
+
+def _readings(times: Times) -> Iterator[pd.DatetimeIndex]:
+    """Yield what the starts of the periods could be, the likeliest first."""
+    wall = times.wall
+    shift = _shift_to_start(times)
+    if wall.tz is not None:
+        yield wall - shift
+        return
+    if times.utc is not None:
+        utc = times.utc.tz_localize("UTC") if times.utc.tz is None else times.utc
+        in_zones = (utc.tz_convert(zone) for zone in timestamps.ZONES)
+        local = next((local for local in in_zones if local.tz_localize(None).equals(wall)), utc)
+        yield (wall if len(set(wall.asi8 - utc.asi8)) == 1 else local) - shift
+        return
+    if times.dates is not None and (times.zone or (wall.normalize() != times.dates).any()):
+        # A day of 46 or 50 settlement periods looks even without a time zone, but its labels would be an hour off.
+        yield from filter(_changes_clocks, _counted_from_midnight(times, times.dates))
+    yield wall - shift
+    if not _uneven_steps(wall) or _usual_step(wall) >= 23 * timestamps.HOUR:
+        return
+    for zone in _zones(times):
+        yield _localised(wall - shift, zone)
+        if times.are_ends:  # the hour that ends as clocks change may be labelled in the old time or the new
+            yield _localised(wall, zone) - shift
+    if times.dates is not None:
+        yield from _counted_from_midnight(times, times.dates)
+
+
+def _shift_to_start(times: Times) -> pd.Timedelta:
+    return _usual_step(times.wall) if times.are_ends else pd.Timedelta(0)
+
+
+def _zones(times: Times) -> tuple[str, ...]:
+    return (times.zone,) if times.zone else timestamps.ZONES
+
+
+def _localised(wall: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
+    return wall.tz_localize(zone, ambiguous=~wall.duplicated(), nonexistent="NaT")
+
+
+def _counted_from_midnight(times: Times, dates: pd.DatetimeIndex) -> Iterator[pd.DatetimeIndex]:
+    for zone in _zones(times):
+        yield dates.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward") + (times.wall - dates)
+
+
+def _changes_clocks(starts: pd.DatetimeIndex) -> bool:
+    return len(set((starts.tz_localize(None).asi8 - starts.asi8).tolist())) > 1
+
+
+def _usual_step(stamps: pd.DatetimeIndex) -> pd.Timedelta:
+    steps, counts = np.unique(np.diff(np.unique(stamps.asi8)), return_counts=True)
+    return pd.Timedelta(steps[counts.argmax()]) if len(steps) else timestamps.HOUR
+
+
+def _uneven_steps(stamps: pd.DatetimeIndex) -> int:
+    """Count the steps that differ from the one before."""
+    return int(np.count_nonzero(np.diff(stamps.asi8, n=2)) + stamps.duplicated().sum())
+
+
+def _stated_hours(times: Times, starts: pd.DatetimeIndex) -> np.ndarray | None:
+    """Return each period's hours if each ends where the next begins, as when a file changes its resolution."""
+    ends = None if times.end_texts is None else read_stamps(times.end_texts, times.day_first)
+    if ends is None or ends.tz != times.wall.tz or _usual_step(starts) >= 23 * timestamps.HOUR:
+        return None
+    stated = np.asarray((ends - times.wall) / timestamps.HOUR)
+    hours = np.r_[(starts[1:] - starts[:-1]) / timestamps.HOUR, stated[-1]]
+    clocks_move_by = np.r_[np.diff(starts.tz_localize(None).asi8 - starts.asi8) / timestamps.HOUR.value, 0]
+    joins_up = np.isclose(stated, hours) | np.isclose(stated, hours + clocks_move_by)
+    return hours if joins_up.all() and (hours > 0).all() else None
