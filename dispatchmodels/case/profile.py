@@ -56,7 +56,7 @@ def load_profile(content: Content, given: Any, reactive: bool) -> Content:
     profile = given if isinstance(given, Profile) else Profile(raw.origin, raw.headers, raw.columns, raw.read_number)
     if profile.column in (None, AREAS):
         raw = max([raw, *profile.sums], key=lambda table: finder.areas_named(table.headers))
-    timeline, raw = horizon.split_labels(raw, lambda header: finder.load(header) >= 0, faults)
+    timeline, raw = horizon.split_labels(raw, finder.names_loads, faults)
     faults.raise_any()
     timing = [at for at, name in enumerate(raw.headers) if match_header("periods", name)[0] and finder.load(name) < 0]
     if not len(timeline.labels):

@@ -124,6 +124,9 @@ class LoadFinder:
             return text
         return self._area_by_header.get(fold(text)) or self._area_by_header.get(_name(text))
 
+    def names_loads(self, header: Any) -> bool:
+        return self.load(header) >= 0 or self.area(header) is not None
+
     def areas_named(self, headers: Iterable[Any]) -> int:
         return len({self.area(header) for header in headers} - {None})
 

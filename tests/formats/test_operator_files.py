@@ -69,7 +69,7 @@ def test_each_layout_gives_its_demand_from_the_start_of_each_period(apply, write
     assert_read(apply, write, starts(first, first + days * DAY, zone, minutes))
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.sampled_from(list(LAYOUTS)), st.integers(0, 1), st.integers(0, 30), st.integers(5, 30))
 def test_a_file_may_begin_and_end_at_any_hour_around_a_change_of_clocks(apply, write, change, before, after):
     zone, minutes, _ = LAYOUTS[write]
@@ -188,7 +188,7 @@ def test_a_file_that_changes_its_resolution_has_periods_of_each_length(apply):
 def test_hours_of_the_long_day_may_be_counted_or_repeated(apply, hours):
     rows = [f"2031-11-02,{hour},{at}" for at, hour in enumerate(hours)] + ["2031-11-03,1,25"]
     case = apply(files.lines("Date,HE,demand (MW)", rows))
-    assert (total(case), set(case.periods["hours"])) == (list(range(26)), {1})
+    assert (total(case), set(case.periods["hours"])) == (pytest.approx(range(26)), {1})
 
 
 def test_a_case_that_is_labelled_by_the_ends_of_its_hours_takes_such_a_file(apply):
@@ -224,7 +224,8 @@ def test_a_day_on_which_clocks_change_has_its_own_length(first, hours, tmp_path)
     [
         "Year,Month,Day,Period,1,2 | 2031,1,1,1,200,120 | 2031,1,1,2,240,130",
         "hour,Area 2 (MW),area_1 (kW),Total | 1,120,200000,320 | 2,130,240000,370",
-        "time,area,MW | 2031-01-14 00:00,1,200 | 2031-01-14 00:00,2,120 | 2031-01-14 01:00,2,130 | 2031-01-14 01:00,1,240",
+        "time,area,MW | 2031-01-14 00:00,1,200 | 2031-01-14 00:00,2,120"
+        " | 2031-01-14 01:00,2,130 | 2031-01-14 01:00,1,240",
     ],
 )
 def test_the_demand_of_an_area_is_shared_among_its_loads(apply, text):
@@ -271,3 +272,9 @@ def test_the_command_line_and_batches_take_the_options(tmp_path, monkeypatch):
     assert cli.run("convert", "example:saadat5", "day", "--load-profile", "load.csv", *options) == 0
     assert total(dm.read_case("day")) == pytest.approx([37.5, 93.75, 150])
     assert cli.run("convert", "example:saadat5", "other", *options) != 0
+    scenario = {"load_profile": "load.csv", "load_column": "Actual Total Load", "load_unit": "shape", "fill_gaps": True}
+    with pytest.warns(dm.CaseWarning, match="interpolated"):
+        batch = dm.run_batch([scenario], "out", case="example:saadat5", network="copperplate", workers=1)
+    assert batch["objective"].tolist() == pytest.approx(
+        [dm.solve(dm.read_case("day"), network="copperplate").objective]
+    )

@@ -64,15 +64,18 @@ def _readings(times: Times) -> Iterator[pd.DatetimeIndex]:
     if times.dates is not None and (times.zone or (wall.normalize() != times.dates).any()):
         # A day of 46 or 50 settlement periods looks even without a time zone, but its labels would be an hour off.
         yield from filter(_changes_clocks, _counted_from_midnight(times, times.dates))
-    yield wall - shift
     if not _uneven_steps(wall) or _usual_step(wall) >= 23 * timestamps.HOUR:
+        yield wall - shift
         return
+    if not times.zone:
+        yield wall - shift
     for zone in _zones(times):
         yield _localised(wall - shift, zone)
         if times.are_ends:  # the hour that ends as clocks change may be labelled in the old time or the new
             yield _localised(wall, zone) - shift
     if times.dates is not None:
         yield from _counted_from_midnight(times, times.dates)
+    yield wall - shift
 
 
 def _shift_to_start(times: Times) -> pd.Timedelta:

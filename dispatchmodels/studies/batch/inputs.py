@@ -6,6 +6,7 @@ import pickle
 import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -42,8 +43,11 @@ class Inputs:
             raise CaseError('there is no case; give one at the top, as case = "case118.m"')
         return self._once("case", given, self._case)
 
-    def profile(self, given: Any) -> Input:
-        return self._once("profile", given, lambda given: self._data(given, read_profile))
+    def profile(self, given: Any, column: Any, unit: Any, fill_gaps: Any) -> Input:
+        if (column is not None or unit is not None or fill_gaps) and not isinstance(given, str | PathLike):
+            raise CaseError("load_column, load_unit and fill_gaps apply only to a load_profile that is a file")
+        read = partial(read_profile, column=column, unit=unit, fill_gaps=fill_gaps)
+        return self._once(f"profile {column!r} {unit!r} {fill_gaps!r}", given, lambda given: self._data(given, read))
 
     def series(self, given: Any, key: str, case: Case) -> Input:
         table = TABLE_BY_HEADER.get(fold(key.partition(".")[0]), "")

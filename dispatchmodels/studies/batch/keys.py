@@ -24,7 +24,7 @@ SOLVE = (
     "window",
     "overlap",
 )
-CASE_EDITS = ("load_profile", "ramp_fraction", "no_ramps", "shed_cost")
+CASE_EDITS = ("load_profile", "load_column", "load_unit", "fill_gaps", "ramp_fraction", "no_ramps", "shed_cost")
 TABLES = {  # those that add to the layers beneath them, with an example of each
     "series": '"generators.p_max" = "pv.csv"',
     "set": '"generators.gen5.p_max" = 80',

@@ -163,7 +163,10 @@ class _Compiler:
         """The steps that come before `set` and `scale`, each with an Input for its value."""
         found = []
         if settings.get("load_profile") is not None:
-            found.append(Step("load_profile", "", self._inputs.profile(settings["load_profile"])))
+            reading = settings.get("load_column"), settings.get("load_unit"), settings.get("fill_gaps", False)
+            found.append(Step("load_profile", "", self._inputs.profile(settings["load_profile"], *reading)))
+        elif unused := [key for key in ("load_column", "load_unit", "fill_gaps") if settings.get(key)]:
+            raise CaseError(f"{unused[0]} says how to read a load_profile, and there is none")
         found += self._series(variant.layers, case)
         ramps: Step | None = None
         for layer in variant.layers:  # the last word on ramps holds
