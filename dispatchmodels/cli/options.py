@@ -96,6 +96,7 @@ class SolveFlags:
     contingencies: Annotated[
         str | None, option("NAMES", "Stay secure against each outage: all, or names separated by commas. DC only.")
     ] = None
+    max_open: Annotated[int | None, option("N", "Open at most this many switches in each period. DC only.")] = None
     price_reference: Annotated[
         str | None, option("BUS", "The bus whose price is the energy part of all prices, or `load`.")
     ] = None
@@ -119,6 +120,7 @@ class SolveFlags:
             "without": [name for names in self.without or () for name in _split(names)] or None,
             "soft": dict(map(_price, self.soft or ())) or None,
             "contingencies": self.contingencies if self.contingencies in (None, "all") else _split(self.contingencies),
+            "max_open": self.max_open,
             "price_reference": self.price_reference,
             "time_limit": self.time_limit,
             "mip_gap": self.mip_gap,

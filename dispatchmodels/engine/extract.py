@@ -164,6 +164,9 @@ def _missing(m: Model, point: SolvedPoint, tables: dict[str, Any]) -> dict[str, 
     lacks = f"the {network.name} network has no"
     missing = dict.fromkeys(_REACTIVE, f"{lacks} reactive power") if not network.reactive else {}
     missing |= {"buses.vm": f"{lacks} voltage magnitudes", "buses.va": f"{lacks} voltage angles"}
+    if "branches.p_from" in tables:
+        settings = ("branches.tap", "branches.phase_shift", "branches.closed")
+        missing |= dict.fromkeys(settings, "the case has no controls in service, so each branch keeps its own")
     missing |= {"generators.on": "no unit is committable, so all are on", "losses": f"{lacks} formula for losses"}
     if "branches.p_from" not in tables and m.case.names("branches"):
         missing["branches"] = f"{lacks} branch flows"
@@ -179,4 +182,5 @@ def _settings(m: Model, options: SolveOptions) -> dict[str, Any]:
     books = context(m)
     given = {"parts": books.user_parts, "without": books.without, "contingencies": books.contingencies}
     stated = {name: value for name, value in given.items() if value}
+    stated |= {} if books.max_open is None else {"max_open": int(books.max_open)}
     return {"network": books.network.name, **books.network.settings(), **stated, **options.settings()}

@@ -43,6 +43,7 @@ class SolveOptions:
     objective: str = COST
     multistart: int | None = None
     seed: int = 0
+    max_open: int | None = None
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> SolveOptions:
@@ -90,6 +91,8 @@ class SolveOptions:
             yield "soft prices limits in money, so it needs the objective cost."
         if self.multistart is not None and not is_count(self.multistart, 1):
             yield f"multistart must be a whole number of starts, at least 1, not {self.multistart!r}."
+        if self.max_open is not None and not is_count(self.max_open, 0):
+            yield f"max_open must be a whole number of switches that is not negative, not {self.max_open!r}."
         if not is_count(self.seed, 0):
             yield f"seed must be a whole number that is not negative, not {self.seed!r}."
         elif self.seed and self.multistart is None:
@@ -116,7 +119,8 @@ class SolveOptions:
 
     def for_model(self, mutable: Any = ()) -> ModelOptions:
         """Return those that decide what the model holds."""
-        return ModelOptions(self.network, self.parts, self.without, self.contingencies, mutable)
+        switching: dict[str, Any] = {"max_open": self.max_open, "soft": tuple(self.soft or ())}
+        return ModelOptions(self.network, self.parts, self.without, self.contingencies, mutable, **switching)
 
     def run(self) -> Run:
         """A new run, whose clock starts now."""

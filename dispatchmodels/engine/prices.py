@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dispatchmodels.case import Case
 from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.errors import CaseError
-from dispatchmodels.grid.topology import islands, reference_buses
+from dispatchmodels.grid.state import islands_by_period
 from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.tables.point import Tables
 
@@ -28,13 +29,18 @@ def add_price_tables(m: Model, found: Tables, reference: Any) -> str:
     tables, delivery = found.arrays, found.delivery
     case, price = m.case, tables["buses.price"]
     by_bus = "branches.p_from" in tables
-    island = islands(case) if by_bus else np.zeros(price.shape[1], int)
-    weights, words = (
-        _weights(case, island, reference) if by_bus else (np.full(price.shape, 1 / len(island)), "the system")
-    )
+    if by_bus:
+        island, references = islands_by_period(
+            case, tables["branches.closed"] > 0 if "branches.closed" in tables else None
+        )
+        weights, words = _weights(case, island, references, reference)
+    else:
+        island, weights, words = np.zeros(price.shape, int), np.full(price.shape, 1 / price.shape[1]), "the system"
 
     # An island with nothing to dispatch has no marginal cost.
-    supplied = np.isin(island, island[[context(m).p.position[bus] for bus in {bus for bus, _ in context(m).p.terms}]])
+    has_device = np.zeros(price.shape)
+    has_device[:, [context(m).p.position[bus] for bus in {bus for bus, _ in context(m).p.terms}]] = 1
+    supplied = _island_sums(has_device, island) > 0
     price = _in_blackouts(case, tables, island) if m.builtin.objective.active else price  # shed_cost is money
     price = tables["buses.price"] = np.where(supplied, price, np.nan)
     if context(m).network.record.splits_prices and m.builtin.component("balance") is not None:
@@ -62,20 +68,23 @@ def _in_blackouts(case: Case, tables: dict[str, Any], island: np.ndarray) -> np.
         if key in tables:
             np.add.at(moved, (at[0], case.positions(key.partition(".")[0], column)), np.abs(tables[key]))
     dearest = np.full((len(price), island.max() + 1), -np.inf)
-    np.fmax.at(dearest, (at[0], island[at[1]]), np.where(demand > 0, case.array("loads", "shed_cost"), np.nan))
+    periods = np.arange(len(price))[:, None]
+    np.fmax.at(dearest, (periods, island[at]), np.where(demand > 0, case.array("loads", "shed_cost"), np.nan))
+    dearest = dearest[periods, island]
     dark = _island_sums(moved, island) < _NOTHING * _island_sums(load, island)
     sharing = load > 0 if "branches.p_from" in tables else True
-    return np.where(dark & (sharing | (price > dearest[:, island])), dearest[:, island], price)
+    return np.where(dark & (sharing | (price > dearest)), dearest, price)
 
 
-def _weights(case: Case, island: np.ndarray, reference: Any) -> tuple[np.ndarray, str]:
-    """[period, bus], adding up to 1 in each island."""
-    names, buses = case.names("buses"), reference_buses(case).copy()
+def _weights(case: Case, island: np.ndarray, references: np.ndarray, reference: Any) -> tuple[np.ndarray, str]:
+    """[period, bus], adding up to 1 in each island. `references` is the reference bus of each bus in each period."""
+    names = case.names("buses")
     if reference is not None and str(reference) in names:
-        buses[island[names.index(str(reference))]] = names.index(str(reference))
-    weights = np.zeros((len(case.column("periods", "hours")), len(names)))
-    weights[:, buses] = 1
+        chosen = names.index(str(reference))
+        references = np.where(island == island[:, [chosen]], chosen, references)
+    weights = (references == np.arange(len(names))).astype(float)
     if reference != LOAD_WEIGHTED or LOAD_WEIGHTED in names:
+        buses = pd.unique(references.ravel())
         listed = ", ".join(names[bus] for bus in buses[:10]) + ", ..." * (len(buses) > 10)
         return weights, f"bus {listed}" if len(buses) == 1 else f"buses {listed}, one in each island"
     load = np.zeros(weights.shape)
@@ -86,10 +95,10 @@ def _weights(case: Case, island: np.ndarray, reference: Any) -> tuple[np.ndarray
 
 def _island_sums(values: np.ndarray, island: np.ndarray) -> np.ndarray:
     if not island.any():
-        return np.tile(values.sum(axis=1, keepdims=True), len(island))
-    sums = np.zeros((len(values), island.max() + 1))
-    np.add.at(sums.T, island, values.T)
-    return sums[:, island]
+        return np.tile(values.sum(axis=1, keepdims=True), island.shape[1])
+    sums, places = np.zeros((len(values), island.max() + 1)), (np.arange(len(values))[:, None], island)
+    np.add.at(sums, places, values)
+    return sums[places]
 
 
 def _rent(case: Case, tables: dict[str, Any], congestion: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from dispatchmodels.model.assemble import ModelOptions, begin, catch_up, close, 
 from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.kit.context import Author
 from dispatchmodels.model.kit.descriptions import describe, description, written_by
+from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.model.networks.soc_variables import Band
 from dispatchmodels.model.objective import energy_lost, is_losses, named_objective, set_objective
 from dispatchmodels.model.tables.flows import is_rectangular
@@ -45,6 +46,7 @@ def on_convex_network(
         relaxed = begin(books.case, ModelOptions(network, without=without), lazy=True)
         with written_by(relaxed, Author("network")):
             context(relaxed).network.declare(relaxed, _band(master, soft))
+        settings(relaxed).follow(settings(m), m.T)
         _copy_angle_bounds(m, relaxed)
         carried = _Carrier(m, relaxed)
         for injections, given in ((context(relaxed).p, books.p), (context(relaxed).q, books.q)):
@@ -59,6 +61,8 @@ def on_convex_network(
             cost = m.builtin.total_cost
             relaxed.builtin.total_cost.expr = carried.needed(cost, "a cost") if _has_users(m) else cost
         close(relaxed)
+        if loosened := [name for name in soft if name in context(relaxed).assumed]:
+            raise NoRelaxationError(f"{loosened[0]} is soft, and {context(relaxed).assumed[loosened[0]]}")
         if objective is not None:
             described = description(objective)
             quantity = energy_lost(relaxed) if is_losses(objective) else carried.needed(objective.expr, "the objective")

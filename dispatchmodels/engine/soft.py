@@ -13,8 +13,8 @@ from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint
 from dispatchmodels.engine.duals import unit_of
 from dispatchmodels.engine.limits import Limits, limit_names
-from dispatchmodels.errors import UnknownNameError
-from dispatchmodels.model.kit import Model
+from dispatchmodels.errors import CaseError, UnknownNameError
+from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.kit.descriptions import description
 from dispatchmodels.results import Quantity, Result
 from dispatchmodels.results.check.verdict import violation_frame
@@ -45,6 +45,9 @@ class Soft:
                 hint = " To let load go unserved at a price, use case.with_shedding(price)."
             listed = ", ".join(sorted(known))
             raise UnknownNameError(f"Cannot make {unknown[0]!r} soft.{hint} The limits here are {listed}.")
+        assumed = context(self._master.m).assumed
+        if refused := [name for name in self._prices if name in assumed]:
+            raise CaseError(f"Cannot make {name!r} soft on this model: {assumed[name]}." for name in refused)
 
     def __call__(self, problem: Problem) -> Problem:
         if not self._prices:

@@ -281,6 +281,8 @@ def _as_given(m: Model, options: SolveOptions, mutable: Iterable[str]) -> Model:
         raise CaseError(
             "A model is solved as it was built: give network, without, contingencies and mutable to dm.build."
         )
+    if options.max_open is not None:
+        raise CaseError("A model is solved as it was built: give max_open to dm.build.")
     if m.component("pg") is None:
         raise CaseError(
             "A network alone has no schedule. Build it on a block of a model from dm.build, and solve that."

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 
 from dispatchmodels.case import Case
@@ -15,9 +17,13 @@ class BusPairs:
     """Parallel branches share the variables of the one with the least impedance, which leads them.
 
     Those variables are w = |V|² at its from bus, its series power P and Q, and its squared current.
+    A branch that stands `alone` shares them with no other. For one that is `tapped`, which must stand alone, the from
+    end is taken to lie behind the tap.
 
     Attributes
     ----------
+    tap
+        Each branch's tap, which is 1 for a `tapped` one.
     lead
         For each branch, the position of the branch that leads it.
     w, product, p, q
@@ -28,12 +34,25 @@ class BusPairs:
         For each branch, the power whose current is the unit of its squared current.
     """
 
-    def __init__(self, case: Case, typical_power: float, rating: np.ndarray) -> None:
+    def __init__(
+        self,
+        case: Case,
+        typical_power: float,
+        rating: np.ndarray,
+        alone: Collection[str] = (),
+        tapped: Collection[str] = (),
+    ) -> None:
         y_ff, y_ft, y_tf, y_tt = (case.base_power * np.conj(y)[:, None] for y in branch_admittances(case))
         r, x, tap, shift = (case.column("branches", column) for column in ("r", "x", "tap", "phase_shift"))
         start, end = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
-        leaders: dict[frozenset[int], int] = {}
-        pair = [frozenset(ends) for ends in zip(start.tolist(), end.tolist(), strict=True)]
+        names = case.names("branches")
+        skipped = np.where([name in tapped for name in names], tap, 1.0)
+        y_ff, y_ft, y_tf = y_ff * skipped[:, None] ** 2, y_ft * skipped[:, None], y_tf * skipped[:, None]
+        self.tap = tap = tap / skipped
+        leaders: dict[object, int] = {}
+        pair = [
+            k if k in alone else frozenset(ends) for k, *ends in zip(names, start.tolist(), end.tolist(), strict=True)
+        ]
         for branch in np.argsort(np.hypot(r, x), kind="stable").tolist():
             leaders.setdefault(pair[branch], branch)
         self.lead = lead = np.array([leaders[key] for key in pair], int)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import gc
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +13,7 @@ from pyomo.core.base.block import BlockData
 
 from dispatchmodels import deadline, registry
 from dispatchmodels.case import Case
-from dispatchmodels.case.arguments import listed
+from dispatchmodels.case.arguments import is_count, listed
 from dispatchmodels.errors import CaseError, UnknownNameError
 from dispatchmodels.model import fast
 from dispatchmodels.model.islands import free_joined_references
@@ -44,6 +44,12 @@ class ModelOptions:
     without: Any = ()
     contingencies: Any = None
     mutable: Any = ()
+    max_open: int | None = None
+    soft: Collection[str] = ()
+
+    def __post_init__(self) -> None:
+        if self.max_open is not None and not is_count(self.max_open, 0):
+            raise CaseError(f"max_open must be a whole number of switches that is not negative, not {self.max_open!r}.")
 
 
 def assemble(
@@ -85,6 +91,7 @@ def begin(case: Case, options: ModelOptions, lazy: bool, block: Any = None) -> M
     if given is not None and not (isinstance(given, str) and given == "all"):
         given = list(dict.fromkeys(map(str, listed(given))))
     books = Context(case, network, list(dict.fromkeys(listed(options.without))), given, ScaleFactors(case.active))
+    books.max_open, books.soft = options.max_open, options.soft
     books.deferred_rules = fast.DEFERRED_RULES if lazy else ()
     m = Model(case.name) if block is None else block
     add_shared_layer(m, books, listed(options.mutable))

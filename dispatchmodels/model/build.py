@@ -19,6 +19,7 @@ def build(
     *,
     without: Iterable[str] = (),
     contingencies: str | Iterable[str] | None = None,
+    max_open: int | None = None,
     mutable: Iterable[str] = (),
     exclusive: bool = False,
     block: Any = None,
@@ -37,6 +38,8 @@ def build(
         The names of built-in parts or limits to leave out.
     contingencies
         The outages to withstand: "all", or names of branches and generators.
+    max_open
+        The most switches of the table `controls` that may be open in a period.
     mutable
         Columns, such as "loads.p", that `parameters` gives as mutable Pyomo Params.
     exclusive
@@ -61,7 +64,7 @@ def build(
     CaseWarning
         If another solver could gain by charging and discharging at once, and `exclusive` is false.
     """
-    m = assemble(case, ModelOptions(network, parts, without, contingencies, mutable), block=block)
+    m = assemble(case, ModelOptions(network, parts, without, contingencies, mutable, max_open=max_open), block=block)
     close(m)
     if exclusive:
         add_exclusive_binaries(m)

@@ -63,6 +63,25 @@ PARTS: tuple[Part, ...] = (
         check=f"{_CHECK}.links:check_links",
     ),
     Service(
+        name="apparent_limits",
+        equations=f"{_SERVICES}.apparent_limits:apparent_limits",
+        check=f"{_CHECK}.controls:check_apparent_limits",
+    ),
+    Service(
+        name="controls",
+        declare=f"{_SERVICES}.controls:declare_controls",
+        tables=f"{_TABLES}.controls:control_tables",
+        recompute_costs=f"{_TABLES}.controls:recompute_control_moves",
+        check=f"{_CHECK}.controls:check_controls",
+    ),
+    Service(
+        name="shunts",
+        declare=f"{_SERVICES}.shunts:declare_shunts",
+        tables=f"{_TABLES}.controls:shunt_tables",
+        recompute_costs=f"{_TABLES}.controls:recompute_shunt_moves",
+        check=f"{_CHECK}.controls:check_shunts",
+    ),
+    Service(
         name="reserves",
         equations=f"{_SERVICES}.reserves:reserves",
         tables=f"{_TABLES}.reserves:reserve_tables",
@@ -90,6 +109,7 @@ PARTS: tuple[Part, ...] = (
     ),
 )
 
+_AC_CONTROLS = ("tap", "shift", "shunt")
 NETWORKS = (
     NetworkEntry(
         name="ac",
@@ -100,6 +120,7 @@ NETWORKS = (
         check=f"{_CHECK}.branches:check_ac",
         reactive=True,
         relaxed_by="soc",
+        controls=_AC_CONTROLS,
     ),
     NetworkEntry(
         name="acr",
@@ -110,6 +131,7 @@ NETWORKS = (
         check=f"{_CHECK}.branches:check_ac",
         reactive=True,
         relaxed_by="soc",
+        controls=_AC_CONTROLS,
     ),
     NetworkEntry(
         name="dc",
@@ -120,6 +142,7 @@ NETWORKS = (
         check=f"{_CHECK}.branches:check_dc",
         outage_check=f"{_CHECK}.security:check_dc_outages",
         lossless=True,
+        controls=("shift", "switch"),
         options=("susceptance",),
     ),
     NetworkEntry(
@@ -149,6 +172,7 @@ NETWORKS = (
         check=f"{_CHECK}.networks:check_soc",
         reactive=True,
         bounds_ac=True,
+        controls=_AC_CONTROLS,
     ),
     NetworkEntry(
         name="qc",
@@ -158,5 +182,6 @@ NETWORKS = (
         check=f"{_CHECK}.branches:check_qc",
         reactive=True,
         bounds_ac=True,
+        controls=_AC_CONTROLS,
     ),
 )

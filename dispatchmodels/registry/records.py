@@ -146,6 +146,7 @@ class NetworkEntry:
     relaxed_by: str | None = None  # the name of the convex network that gives a lower bound on its cost
     bounds_ac: bool = False  # it is such a convex network, which `bound` may name
     outage_check: Reference | None = None  # a function of one Audit, which checks the flows after each outage
+    controls: tuple[str, ...] = ()  # what it can decide: any of "tap", "shift", "switch" and "shunt"
     options: tuple[str, ...] = ()  # the keywords of its class that the command line and batches may give
 
 

@@ -41,6 +41,7 @@ def solve(
     objective: str = "cost",
     multistart: int | None = None,
     seed: int = 0,
+    max_open: int | None = None,
     workers: int | None = None,
     scheduler: Any = None,
 ) -> Result:
@@ -82,6 +83,8 @@ def solve(
         What to minimise: "cost", "losses", or the name of a part's scalar Expression.
     multistart, seed
         The number of starting points for a non-convex problem, and the seed of all but the first.
+    max_open
+        The most switches of the table `controls` that may be open in a period.
     workers, scheduler
         The number of processes, or the Dask cluster, on which those starts run. Without `multistart` they solve the
         periods or blocks that nothing links. By default all runs in this process.
@@ -104,6 +107,7 @@ def solve(
     chosen = SolveOptions(
         network, solver, parts, time_limit, tolerance, mip_gap, verbose, start, options,
         bound, contingencies, without, soft, price_reference, diagnose, plain, objective, multistart, seed,
+        max_open=max_open,
     )  # fmt: skip
     if workers is None and scheduler is None:
         return solve_once(case, chosen)

@@ -11,23 +11,23 @@ _MOVE_COST = number(
 _CONTROLS = (
     reference("branch", "branches", "The branch"),
     text("kind", "What is decided", required=True, choices=("tap", "shift", "switch")),
-    number("min", "", None, "Least tap in p.u., or least shift in degrees. A switch needs no range"),
-    number("max", "", None, "Greatest tap or shift"),
+    number("min", "", None, "Least tap in p.u., or least shift in degrees. A switch needs no range", varies=True),
+    number("max", "", None, "Greatest tap or shift", varies=True),
     number("step", "", None, "Positions are `min` plus whole steps. Blank: continuous", domain="positive"),
     _MOVE_COST,
     IN_SERVICE,
 )
 _SHUNTS = (
     BUS,
-    number("b_min", "reactive", 0, "Least reactive power injected at 1 p.u."),
-    number("b_max", "reactive", None, "Greatest reactive power injected at 1 p.u.", required=True),
+    number("b_min", "reactive", 0, "Least reactive power injected at 1 p.u.", varies=True),
+    number("b_max", "reactive", None, "Greatest reactive power injected at 1 p.u.", required=True, varies=True),
     number("b_step", "reactive", None, "Positions are `b_min` plus whole steps. Blank: continuous", domain="positive"),
     _MOVE_COST,
     IN_SERVICE,
 )
 _APPARENT_LIMITS = (
     *element_of(("generators", "storage"), "The unit or battery"),
-    number("s_max", "apparent", None, "Greatest apparent power", required=True, domain="nonnegative"),
+    number("s_max", "apparent", None, "Greatest apparent power", required=True, domain="nonnegative", varies=True),
     IN_SERVICE,
 )
 TABLES = (

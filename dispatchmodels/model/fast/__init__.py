@@ -5,11 +5,13 @@ The builder leaves the rows of the `DEFERRED_RULES` unwritten, and `attach` then
 
 from __future__ import annotations
 
-from dispatchmodels.model.fast import ac, acr, dc, generators, loads, outages, ramps, ratings, soc
+from dispatchmodels.model.fast import ac, acr, dc, generators, loads, moves, outages, ramps, ratings, soc
 from dispatchmodels.model.kit import Model, context
 
 _HANDLERS = {
-    key: handler for module in (ac, acr, dc, outages, ramps, ratings, soc) for key, handler in module.HANDLERS.items()
+    key: handler
+    for module in (ac, acr, dc, moves, outages, ramps, ratings, soc)
+    for key, handler in module.HANDLERS.items()
 }
 DEFERRED_RULES = frozenset(_HANDLERS)
 QUICKER_STEPS = {**generators.STEPS, **loads.STEPS}

@@ -12,10 +12,11 @@ from pyomo.core.expr.relational_expr import EqualityExpression
 
 from dispatchmodels.grid.admittance import branch_admittances
 from dispatchmodels.model.fast.lazy import Handlers, is_constant, write_out
-from dispatchmodels.model.kit import Model, context, is_given, parameters
+from dispatchmodels.model.kit import Model, context, is_given, parameters, variables
 from dispatchmodels.model.kit.constraints import Family
 from dispatchmodels.model.networks import ac
 from dispatchmodels.model.networks.branches import LEAST_RATING, smooth_apparent_power
+from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.nodes import Formula
 
 _IMPEDANCE = ("r", "x", "g", "b", "tap", "phase_shift")
@@ -32,8 +33,15 @@ def _compact_balance(reactive: bool, m: Model, family: Family) -> None:
     constants = np.c_[(turn * diagonal).real, (turn * mutual).real, (turn * mutual).imag].tolist()
     shunts = (turn * (case.column("buses", "g_shunt") + 1j * case.column("buses", "b_shunt"))).real.tolist()
     ends_at: list[list[tuple[int, list[float]]]] = [[] for _ in shunts]
-    for i, j, admittances in zip(near.tolist(), far.tolist(), constants, strict=True):
-        ends_at[i].append((j, admittances))
+    varying_at: list[list[tuple[Any, str]]] = [[] for _ in shunts]  # these ends keep their ordinary expressions
+    network, names = settings(m), case.names("branches")
+    flows = [variables(m, "branches")[f"{'q' if reactive else 'p'}_{end}"] for end in ("from", "to")]
+    for n, (i, j, admittances) in enumerate(zip(near.tolist(), far.tolist(), constants, strict=True)):
+        if network.varying and (k := names[n % len(names)]) in network.varying:
+            varying_at[i].append((flows[n // len(names)], k))
+        else:
+            ends_at[i].append((j, admittances))
+    switched_shunts = network.susceptances if reactive else {}
     periods, position, flow = len(m.T), injections.position, ac.active_flow
     vm, va = (list(voltage.values()) for voltage in (m.vm, m.va))  # by bus, and then by period
 
@@ -42,6 +50,10 @@ def _compact_balance(reactive: bool, m: Model, family: Family) -> None:
         vm_i, va_i, terms = vm[i * periods + t], va[i * periods + t], injections.summands(bus, t)
         if shunts[i]:
             terms.append(shunts[i] * vm_i**2)
+        if (bus, t) in switched_shunts:
+            terms.append(network.susceptance(bus, t) * vm_i**2)
+        for end_flow, k in varying_at[i]:
+            terms.append(-end_flow[k, t])
         terms += [Formula(flow, (vm_i, vm[j * periods + t], va_i, va[j * periods + t]), y) for j, y in ends_at[i]]
         return EqualityExpression((SumExpression(terms), 0.0))
 
@@ -55,8 +67,11 @@ def with_compact_rating(m: Model, family: Family, end: int) -> Family:
     (near, far, diagonal, mutual), buses = _ends(m), m.case.names("buses")
     position = {k: end * len(m.BRANCHES) + branch for branch, k in enumerate(m.BRANCHES)}
     ratings, least = parameters(m, "branches").rating, LEAST_RATING * context(m).scale.power
+    varying = settings(m).varying
 
     def within_rating(m: Model, k: str, t: int) -> Any:
+        if k in varying:
+            return family.rule(m, k, t)
         if not is_given(ratings[k, t]):
             return True
         n, rating = position[k], max(ratings[k, t], least)

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dispatchmodels.grid.topology import reference_buses
 from dispatchmodels.model.fast.lazy import Handlers
 from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.kit.constraints import Family
 from dispatchmodels.model.networks import acr
+from dispatchmodels.model.networks.branches import references_by_period
 
 
 def _only_where_used(m: Model, family: Family) -> None:
-    case = context(m).case.active
-    family.add((case.names("buses")[position], t) for position in reference_buses(case) for t in m.T)
+    family.add((i, t) for t, references in enumerate(references_by_period(m)) for i in sorted(references))
     context(m).rows_on_demand.append(lambda: family.add([key for key in m.va if key not in family.constraint]))
 
 

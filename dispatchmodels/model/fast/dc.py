@@ -11,6 +11,7 @@ from dispatchmodels.model.fast.shift_factors import ShiftFactors
 from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.kit.constraints import Family
 from dispatchmodels.model.networks import dc
+from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.model.tables.flows import dc_flows, dc_grid, share_beyond
 from dispatchmodels.model.tables.point import Point
 
@@ -21,7 +22,7 @@ _ANGLES_IN_USE = 0.2  # the share of all angles beyond which defining each by sh
 def _balance(m: Model, family: Family) -> None:
     has_few_angles = len(m.va) <= _ANGLES_IN_USE * len(m.BUSES) * len(m.T)
     is_fixed = is_constant(m, "branches", "r", "x", "tap", "phase_shift") and is_constant(m, "buses", "g_shunt")
-    if has_few_angles and is_fixed and dc_grid(m).is_regular:
+    if has_few_angles and is_fixed and settings(m).are_static and dc_grid(m).is_regular:
         context(m).shift_factors = ShiftFactors(m, family)
     else:
         write_out(m, family)
@@ -31,7 +32,9 @@ def _lazy_rating(m: Model, family: Family) -> None:
     def overload(point: Point) -> np.ndarray:
         return share_beyond(m, np.abs(dc_flows(m, point)), m.case.array("branches", "rating"))
 
-    if next(iter(family.keys()), None) is not None:
+    if settings(m).decided["closed"]:  # each further round would be another search
+        write_out(m, family)
+    elif next(iter(family.keys()), None) is not None:
         make_lazy(m, replace(family, block=context(m).shift_factors or m), "branches", overload, _RATING_MARGIN)
 
 

@@ -8,11 +8,12 @@ from functools import partial
 import numpy as np
 
 from dispatchmodels.model.fast import ac
-from dispatchmodels.model.fast.lazy import Handlers, make_lazy
+from dispatchmodels.model.fast.lazy import Handlers, make_lazy, write_out
 from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.kit.constraints import Family
 from dispatchmodels.model.networks import acr, branches
-from dispatchmodels.model.tables.flows import ac_flows, angles, is_rectangular, share_beyond, soc_flows
+from dispatchmodels.model.networks.settings import settings
+from dispatchmodels.model.tables.flows import ac_flows, angles, in_service, is_rectangular, share_beyond, soc_flows
 from dispatchmodels.model.tables.point import Point
 
 _ANGLE_MARGIN, _RATING_MARGIN = 0.1, 0.2
@@ -35,12 +36,16 @@ def _lazy_angle(m: Model, family: Family) -> None:
     plain = context(m).case.active
     if not any(np.isfinite(plain.column("branches", name)).any() for name in ("angle_min", "angle_max")):
         return
+    if settings(m).decided["closed"]:  # each further round would be another search
+        write_out(m, family)
+        return
 
     def excess(point: Point) -> np.ndarray:
         case, va = m.case, np.degrees(angles(m, point))
         across = va[:, case.positions("branches", "from_bus")] - va[:, case.positions("branches", "to_bus")]
         low, high = case.column("branches", "angle_min"), case.column("branches", "angle_max")
-        return np.fmax((across - high) / np.maximum(np.abs(high), 1), (low - across) / np.maximum(np.abs(low), 1))
+        beyond = np.fmax((across - high) / np.maximum(np.abs(high), 1), (low - across) / np.maximum(np.abs(low), 1))
+        return np.where(in_service(m), beyond, np.nan)
 
     make_lazy(m, replace(family, block=context(m).shift_factors or m), "branches", excess, _ANGLE_MARGIN)
 

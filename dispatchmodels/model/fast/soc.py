@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
@@ -11,16 +12,21 @@ from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.kit.constraints import Family
 from dispatchmodels.model.networks import soc, soc_cuts
 from dispatchmodels.model.tables.evaluate import evaluate
-from dispatchmodels.model.tables.flows import soc_values
+from dispatchmodels.model.tables.flows import in_service, soc_values
 from dispatchmodels.model.tables.point import Point
 
 _ANGLE_MARGIN, _CUT_MARGIN = 0.1, 1e-3
 
 
 def _wedge(m: Model) -> tuple[np.ndarray, np.ndarray]:
-    """Return each branch's angle limits in radians, with NaN where they limit nothing."""
+    """Return the angle limits [period, branch] in radians, with NaN where they limit nothing."""
     low, high = (np.radians(m.case.column("branches", name)) for name in ("angle_min", "angle_max"))
-    return np.where(high - low <= np.pi, low, np.nan), np.where(high - low <= np.pi, high, np.nan)
+    holds = (high - low <= np.pi) & in_service(m) & ~_among(m, variables(m, "branches").pairs.shifted)
+    return np.where(holds, low, np.nan), np.where(holds, high, np.nan)
+
+
+def _among(m: Model, branches: Collection[str]) -> np.ndarray:
+    return np.array([k in branches for k in m.case.names("branches")], bool)
 
 
 def _lazy_angle(is_upper: bool, m: Model, family: Family) -> None:
@@ -47,7 +53,8 @@ def _lazy_cut(at_greatest: bool, m: Model, family: Family) -> None:
         along, width = (product * np.exp(-0.5j * (low + high))).real, np.cos((high - low) / 2)
         squares = v_to * to_sum * w_from + v_from * from_sum * w_to
         beyond = width * squares - from_sum * to_sum * along - sign * width * v_from * v_to * spread
-        return np.where(np.isfinite(from_high + to_high), beyond, np.nan)
+        is_tapped = _among(m, variables(m, "branches").pairs.tapped)
+        return np.where(np.isfinite(from_high + to_high) & ~is_tapped, beyond, np.nan)
 
     if next(iter(family.keys()), None) is not None:
         make_lazy(m, family, "branches", excess, _CUT_MARGIN)

@@ -60,6 +60,9 @@ class Context:
     scale: ScaleFactors
     big_m: Any = None
     notes: list[str] = field(default_factory=list)
+    max_open: int | None = None  # the most switches that may be open in a period
+    soft: Collection[str] = ()  # the limits that the solve may break at a price, if that is known while building
+    assumed: dict[str, str] = field(default_factory=dict)  # the limits that cannot be made soft, each with the reason
 
     author: Author = Author("the shared layer")
     records: list[Any] = field(default_factory=list)  # the devices and services, until the model is closed

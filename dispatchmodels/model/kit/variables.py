@@ -94,9 +94,9 @@ def variables(m: Any, table: str) -> Variables:
 
 def variable(
     m: Any, name: str, table: str | list[Any], lower: Any = None, upper: Any = None, *, binary: bool = False,
-    where: Iterable[Key] | None = None, elsewhere: float | None = None, on_demand: bool = False, start: Any = None,
-    column: str | None = None, unit: str = "", meaning: str = "", limits: tuple[str | None, str | None] = (None, None),
-    reported: bool = True,
+    integer: bool = False, where: Iterable[Key] | None = None, elsewhere: float | None = None, on_demand: bool = False,
+    start: Any = None, column: str | None = None, unit: str = "", meaning: str = "",
+    limits: tuple[str | None, str | None] = (None, None), reported: bool = True,
 ) -> Any:  # fmt: skip
     """Add a variable for each element of a table and each period.
 
@@ -112,8 +112,8 @@ def variable(
     lower, upper, start
         The bounds and the first guess: a number, a column from `parameters`, or a function of `(name, t)`. A blank is
         no bound. A bound that holds a decision becomes a constraint.
-    binary
-        Whether it is 0 or 1. A member whose bounds are equal is then fixed.
+    binary, integer
+        Whether it is 0 or 1, or any whole number within its bounds. A member whose bounds are equal is then fixed.
     where
         The pairs `(name, t)` that have a member, if not all do.
     elsewhere
@@ -151,6 +151,7 @@ def variable(
     if block is m and own_table is not None:
         setattr(variables(m, own_table), column or name, component)
 
+    domain = pyo.Binary if binary else pyo.Integers if integer else None
     for key in where or ():
         component[key]
         deadline.check()
@@ -161,12 +162,12 @@ def variable(
         _bounds_with_decisions(block, component, keys, side, bounds, limits[side == "upper"], unit)
     for member, low, high, guess in zip(members, lowers, uppers, starts, strict=True):
         member._lb, member._ub, member._value = low, high, guess
-        if binary:
-            _make_binary(member)
+        if domain is not None:
+            _make_whole(member, domain)
     describe(component, bounds=(lowers, uppers))
     if is_partial:
-        set_up = partial(_set_up_member, lower, upper, start, binary)
-        component.make = set_up if elsewhere is None else partial(_set_up_constant, elsewhere, binary)
+        set_up = partial(_set_up_member, lower, upper, start, domain)
+        component.make = set_up if elsewhere is None else partial(_set_up_constant, elsewhere, domain is not None)
         if context(m).author.by_user:
             component.fill()
     deadline.check()
@@ -231,23 +232,23 @@ def _values(given: Any, keys: list[Key]) -> list[Any]:
     return [None if isinstance(value, float) and not isfinite(value) else value for value in values]
 
 
-def _set_up_member(lower: Any, upper: Any, start: Any, binary: bool, member: Any, *key: Any) -> None:
+def _set_up_member(lower: Any, upper: Any, start: Any, domain: Any, member: Any, *key: Any) -> None:
     member._lb, member._ub, member._value = (_values(given, [key])[0] for given in (lower, upper, start))
-    if binary:
-        _make_binary(member)
+    if domain is not None:
+        _make_whole(member, domain)
 
 
-def _set_up_constant(value: float, binary: bool, member: Any, *key: Any) -> None:
+def _set_up_constant(value: float, is_whole: bool, member: Any, *key: Any) -> None:
     member._lb = member._ub = member._value = value
-    member._fixed = binary
+    member._fixed = is_whole
 
 
-def _make_binary(member: Any) -> None:
-    """Make a member binary, or a constant if its bounds leave no choice, so that a product with it stays linear."""
+def _make_whole(member: Any, domain: Any) -> None:
+    """Make a member an integer, or a constant if its bounds leave no choice, so that a product with it stays linear."""
     if isinstance(member._lb, float | int) and isinstance(member._ub, float | int) and member._lb == member._ub:
         member.fix(member._lb)
     else:
-        member.domain = pyo.Binary
+        member.domain = domain
 
 
 def _bounds_with_decisions(

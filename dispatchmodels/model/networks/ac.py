@@ -19,6 +19,7 @@ from dispatchmodels.model.networks.branches import (
     require_branches,
 )
 from dispatchmodels.model.networks.network import Network
+from dispatchmodels.model.networks.settings import settings
 
 
 def active_flow(vm_i: Any, vm_j: Any, va_i: Any, va_j: Any, g_ii: Any, g_ij: Any, b_ij: Any) -> Any:
@@ -68,7 +69,7 @@ class AC(Network):
         def balance_q(m, i, t):
             """Reactive power balances at each bus."""
             outflow = sum(flow.q_from[k, t] for k in leaving[i]) + sum(flow.q_to[k, t] for k in arriving[i])
-            return q[i, t] + times(bus.b_shunt[i], m.vm[i, t] ** 2) == outflow
+            return q[i, t] + times(bus.b_shunt[i] + settings(m).susceptance(i, t), m.vm[i, t] ** 2) == outflow
 
         apparent_power_limits(m)
         angle_limits(m)

@@ -9,16 +9,19 @@ from pyomo.environ import Constraint, atan, cos, sin
 
 from dispatchmodels.case import Case
 from dispatchmodels.grid.admittance import require_impedances
-from dispatchmodels.model.kit import Model, constraint, is_given, limit, parameters, variable, variables
+from dispatchmodels.model.algebra import times
+from dispatchmodels.model.kit import Model, constraint, limit, parameters, variable, variables
 from dispatchmodels.model.networks.admittances import BranchEnd, publish_end_flows
 from dispatchmodels.model.networks.branches import (
     DEGREES,
     apparent_power_limits,
     declare_voltages,
+    has_angle_limits,
     power_balance,
     require_branches,
 )
 from dispatchmodels.model.networks.network import Network
+from dispatchmodels.model.networks.settings import settings
 
 
 def active_flow(e_i: Any, f_i: Any, e_j: Any, f_j: Any, g_ii: Any, g_ij: Any, b_ij: Any) -> Any:
@@ -60,7 +63,9 @@ class ACR(Network):
 
     def equations(self, m: Model, case: Case) -> None:
         branch, e, f = parameters(m, "branches"), variables(m, "buses").v_real, variables(m, "buses").v_imag
-        power_balance(m, lambda i, t: m.vm[i, t] ** 2)
+        power_balance(
+            m, lambda i, t: m.vm[i, t] ** 2, lambda i, t: times(settings(m).susceptance(i, t), m.vm[i, t] ** 2)
+        )
 
         @constraint(m, m.BUSES, m.T, unit="p.u.^2", reported=False)
         def magnitude(m, i, t):
@@ -83,7 +88,7 @@ class ACR(Network):
         @limit(m, m.BRANCHES, m.T, unit="degrees")
         def angle(m, k, t):
             """Angle across the branch."""
-            if not (is_given(branch.angle_min[k]) or is_given(branch.angle_max[k])):
+            if not has_angle_limits(m, k, t):
                 return Constraint.Skip
             i, j, shift = branch.from_bus[k], branch.to_bus[k], branch.phase_shift[k] / DEGREES
             real, imaginary = e[i, t] * e[j, t] + f[i, t] * f[j, t], f[i, t] * e[j, t] - e[i, t] * f[j, t]

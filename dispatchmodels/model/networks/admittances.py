@@ -10,6 +10,7 @@ from pyomo.environ import cos, sin
 
 from dispatchmodels.model.kit import Model, parameters
 from dispatchmodels.model.networks.branches import DEGREES, publish_flows
+from dispatchmodels.model.networks.settings import settings
 
 
 class BranchEnd(NamedTuple):
@@ -26,10 +27,10 @@ class BranchEnd(NamedTuple):
     b_ij: Any
 
 
-def branch_ends(m: Model, k: str) -> tuple[BranchEnd, BranchEnd]:
+def branch_ends(m: Model, k: str, t: int) -> tuple[BranchEnd, BranchEnd]:
     """Return the from end and the to end of a branch: a π-line, with an ideal transformer at its from end."""
     branch, base = parameters(m, "branches"), m.case.base_power
-    r, x, tap, shift = branch.r[k], branch.x[k], branch.tap[k], branch.phase_shift[k] / DEGREES
+    r, x, tap, shift = branch.r[k], branch.x[k], settings(m).tap(k, t), settings(m).phase_shift(k, t) / DEGREES
     g, b = base * r / (r**2 + x**2), -base * x / (r**2 + x**2)  # of the series impedance
     g_own, b_own = g + base * branch.g[k] / 2, b + base * branch.b[k] / 2
     real, imaginary = cos(shift) / tap, sin(shift) / tap
@@ -44,22 +45,25 @@ def publish_end_flows(
     m: Model, p_into: Callable[[BranchEnd, int], Any], q_into: Callable[[BranchEnd, int], Any]
 ) -> None:
     """Publish the flows of each branch, given the active and the reactive power into an end in a period."""
-    ends = cache(partial(branch_ends, m))  # ends(k) is the from end and the to end of branch k
+    known_ends, network = cache(partial(branch_ends, m)), settings(m)
+
+    def ends(k: str, t: int) -> tuple[BranchEnd, BranchEnd]:
+        return known_ends(k, t if k in network.varying else 0)
 
     def p_from(m, k, t):
         """Power into the branch at its from end."""
-        return p_into(ends(k)[0], t)
+        return p_into(ends(k, t)[0], t)
 
     def p_to(m, k, t):
         """Power into the branch at its to end."""
-        return p_into(ends(k)[1], t)
+        return p_into(ends(k, t)[1], t)
 
     def q_from(m, k, t):
         """Reactive power into the branch at its from end."""
-        return q_into(ends(k)[0], t)
+        return q_into(ends(k, t)[0], t)
 
     def q_to(m, k, t):
         """Reactive power into the branch at its to end."""
-        return q_into(ends(k)[1], t)
+        return q_into(ends(k, t)[1], t)
 
     publish_flows(m, p_from, p_to, q_from, q_to)

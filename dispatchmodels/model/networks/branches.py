@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from cmath import rect
 from collections.abc import Callable
+from functools import wraps
 from math import degrees
 from typing import Any
 
@@ -12,6 +13,7 @@ from pyomo.environ import Constraint
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
 from dispatchmodels.grid.start import voltage_start
+from dispatchmodels.grid.state import topologies
 from dispatchmodels.grid.topology import reference_buses
 from dispatchmodels.model.algebra import larger, times
 from dispatchmodels.model.kit import (
@@ -25,6 +27,7 @@ from dispatchmodels.model.kit import (
     variable,
     variables,
 )
+from dispatchmodels.model.networks.settings import settings
 
 DEGREES = degrees(1)  # per radian
 LEAST_RATING = 1e-6  # of the typical power: the smooth form of a rating divides by it
@@ -38,14 +41,22 @@ def require_branches(case: Case, network: str) -> None:
         )
 
 
+def references_by_period(m: Model) -> list[frozenset[str]]:
+    """Return, for each period, the reference buses of the islands that the branches in service make."""
+    case = context(m).case.active
+    buses, found = case.names("buses"), dict[int, frozenset[str]]()
+    for periods, snapshot in topologies(case):
+        references = frozenset(buses[position] for position in reference_buses(snapshot))
+        found |= dict.fromkeys(periods.tolist(), references)
+    return [found[t] for t in m.T]
+
+
 def declare_angles(m: Model, start: Any = 0.0, on_demand: bool = False) -> Any:
     """Add the voltage angles `m.va`. That of each island's reference bus is 0."""
-    case = context(m).case.active
-    buses = case.names("buses")
-    references = {buses[position] for position in reference_buses(case)}
+    references = references_by_period(m)
 
     def bound(i: str, t: int) -> float | None:
-        return 0.0 if i in references else None
+        return 0.0 if i in references[t] else None
 
     return variable(
         m, "va", "buses", bound, bound, start=start, on_demand=on_demand, unit="rad", meaning="Voltage angle"
@@ -64,8 +75,8 @@ def declare_voltages(m: Model, angles_on_demand: bool = False) -> dict[str, comp
     return {i: rect(vm[i], va[i]) for i in m.BUSES}
 
 
-def power_balance(m: Model, vm_squared: Callable[[str, int], Any]) -> None:
-    """Balance the active and the reactive power at each bus, given the square of its voltage."""
+def power_balance(m: Model, vm_squared: Callable[[str, int], Any], q_switched: Callable[[str, int], Any]) -> None:
+    """Balance the power at each bus, given the square of its voltage and the reactive power of its switched shunts."""
     bus, branch, flow = parameters(m, "buses"), parameters(m, "branches"), variables(m, "branches")
     p, q = variables(m, "buses").p_injection, variables(m, "buses").q_injection
     leaving, arriving = branch.grouped_by("from_bus"), branch.grouped_by("to_bus")
@@ -80,18 +91,23 @@ def power_balance(m: Model, vm_squared: Callable[[str, int], Any]) -> None:
     def balance_q(m, i, t):
         """Reactive power balances at each bus."""
         outflow = sum(flow.q_from[k, t] for k in leaving[i]) + sum(flow.q_to[k, t] for k in arriving[i])
-        return q[i, t] + times(bus.b_shunt[i], vm_squared(i, t)) == outflow
+        return q[i, t] + times(bus.b_shunt[i], vm_squared(i, t)) + q_switched(i, t) == outflow
 
 
 def publish_flows(
     m: Model, p_from: Callable[..., Any], p_to: Callable[..., Any], *reactive: Callable[..., Any]
 ) -> None:
     """Publish the rules of the power into each end of a branch, and what follows from them. `p_from` is `m.flow`."""
-    expression(m, "branches", name="flow", unit="power")(p_from)
-    expression(m, "branches", unit="power")(p_to)
+    out_of_service = settings(m).out_of_service
+
+    def while_in_service(rule: Callable[..., Any]) -> Callable[..., Any]:
+        return wraps(rule)(lambda m, k, t: 0.0 if (k, t) in out_of_service else rule(m, k, t))
+
+    expression(m, "branches", name="flow", unit="power")(while_in_service(p_from))
+    expression(m, "branches", unit="power")(while_in_service(p_to))
     for rule in reactive:
-        expression(m, "branches", unit="reactive")(rule)
-    for rule, unit in ((loss, "power"), (tap, "p.u."), (phase_shift, "degrees")):
+        expression(m, "branches", unit="reactive")(while_in_service(rule))
+    for rule, unit in ((loss, "power"), (tap, "p.u."), (phase_shift, "degrees"), (closed, "")):
         expression(m, "branches", unit=unit)(rule)
 
 
@@ -102,22 +118,33 @@ def loss(m: Model, k: str, t: int) -> Any:
 
 def tap(m: Model, k: str, t: int) -> Any:
     """The ratio of the transformer at the branch's from end."""
-    return parameters(m, "branches").tap[k, t]
+    return settings(m).tap(k, t)
 
 
 def phase_shift(m: Model, k: str, t: int) -> Any:
     """The phase shift of the transformer at the branch's from end."""
-    return parameters(m, "branches").phase_shift[k, t]
+    return settings(m).phase_shift(k, t)
+
+
+def closed(m: Model, k: str, t: int) -> Any:
+    """1 while the branch is in service and closed, and 0 otherwise."""
+    return settings(m).closed(k, t)
+
+
+def has_angle_limits(m: Model, k: str, t: int) -> bool:
+    """Return whether a branch has an angle limit, and is sure to be closed in a period."""
+    branch = parameters(m, "branches")
+    return (is_given(branch.angle_min[k]) or is_given(branch.angle_max[k])) and settings(m).is_always_closed(k, t)
 
 
 def angle_limits(m: Model) -> None:
-    """Limit the angle across each branch."""
+    """Limit the angle across each branch that is sure to be closed."""
     branch = parameters(m, "branches")
 
     @limit(m, m.BRANCHES, m.T, unit="degrees")
     def angle(m, k, t):
         """Angle across the branch."""
-        if not (is_given(branch.angle_min[k]) or is_given(branch.angle_max[k])):
+        if not has_angle_limits(m, k, t):
             return Constraint.Skip
         across = m.va[branch.from_bus[k], t] - m.va[branch.to_bus[k], t]
         return branch.angle_min[k], DEGREES * across, branch.angle_max[k]
@@ -133,7 +160,7 @@ def apparent_power_limits(m: Model) -> None:
     branch, flow = parameters(m, "branches"), variables(m, "branches")
 
     def within_rating(p: Any, q: Any, k: str, t: int) -> Any:
-        if not is_given(branch.rating[k, t]):
+        if not is_given(branch.rating[k, t]) or (k, t) in settings(m).out_of_service:
             return Constraint.Skip
         rating = larger(branch.rating[k, t], LEAST_RATING * context(m).scale.power)
         return smooth_apparent_power(p[k, t], q[k, t], rating) <= rating

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
+
+from pyomo.environ import Constraint
 
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
@@ -11,6 +14,8 @@ from dispatchmodels.grid.dc import DCGrid, require_reactances
 from dispatchmodels.model.kit import Model, constraint, limit, parameters, variables
 from dispatchmodels.model.networks.branches import DEGREES, angle_limits, declare_angles, publish_flows
 from dispatchmodels.model.networks.network import Network
+from dispatchmodels.model.networks.settings import settings
+from dispatchmodels.model.networks.switching import switched_branches, switched_flows
 
 
 @dataclass(frozen=True)
@@ -36,10 +41,11 @@ class DC(Network):
 
         def p_from(m, k, t):
             """Power into the branch at its from end."""
-            across = va[branch.from_bus[k], t] - va[branch.to_bus[k], t]
-            if self.susceptance == "admittance":
-                return case.base_power * branch.x[k] / (branch.r[k] ** 2 + branch.x[k] ** 2) * across
-            return case.base_power / (branch.x[k] * branch.tap[k]) * (across - branch.phase_shift[k] / DEGREES)
+            if (k, t) in settings(m).decided["closed"]:
+                return switched_flows(m)[k, t]
+            return self._susceptance(m, k) * (
+                va[branch.from_bus[k], t] - va[branch.to_bus[k], t] - self._shift(m, k, t)
+            )
 
         def p_to(m, k, t):
             """Power into the branch at its to end."""
@@ -50,6 +56,7 @@ class DC(Network):
     def equations(self, m: Model, case: Case) -> None:
         bus, branch, p = parameters(m, "buses"), parameters(m, "branches"), variables(m, "buses").p_injection
         leaving, arriving = branch.grouped_by("from_bus"), branch.grouped_by("to_bus")
+        out_of_service = settings(m).out_of_service
 
         @constraint(m, m.BUSES, m.T, unit="power")
         def balance(m, i, t):
@@ -60,9 +67,30 @@ class DC(Network):
         @limit(m, branch.having("rating"), m.T, unit="power", symmetric=True)
         def rating(m, k, t):
             """Flow in either direction."""
-            return -branch.rating[k, t], m.flow[k, t], branch.rating[k, t]
+            return (
+                Constraint.Skip
+                if (k, t) in out_of_service
+                else (-branch.rating[k, t], m.flow[k, t], branch.rating[k, t])
+            )
 
         angle_limits(m)
+        if settings(m).decided["closed"]:
+            switched_branches(m, partial(self._susceptance, m), partial(self._shift, m))
+
+    def _susceptance(self, m: Model, k: str) -> Any:
+        """Return the power that a branch carries per radian."""
+        branch, base = parameters(m, "branches"), m.case.base_power
+        if self.susceptance == "admittance":
+            return base * branch.x[k] / (branch.r[k] ** 2 + branch.x[k] ** 2)
+        return base / (branch.x[k] * branch.tap[k])
+
+    def _shift(self, m: Model, k: str, t: int) -> Any:
+        """Return a branch's phase shift in radians."""
+        return 0.0 if self.susceptance == "admittance" else settings(m).phase_shift(k, t) / DEGREES
+
+    @property
+    def controls(self) -> tuple[str, ...]:
+        return tuple(kind for kind in super().controls if kind != "shift" or self.susceptance == "reactance")
 
     def prepared(self, case: Case) -> Case:
         require_reactances(case.active, self.susceptance)

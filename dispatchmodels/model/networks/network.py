@@ -90,6 +90,11 @@ class Network:
         names = [self.name, *(vars(cls).get("name") for cls in type(self).__mro__)]
         return next((known[name] for name in names if name in known), None) or registry.network(self.name)
 
+    @property
+    def controls(self) -> tuple[str, ...]:
+        """What the network can decide: any of "tap", "shift", "switch" and "shunt"."""
+        return self.record.controls
+
     def prepared(self, case: Case) -> Case:
         """Return the case with any data that this network derives, or raise a CaseError if it lacks what is needed."""
         return case

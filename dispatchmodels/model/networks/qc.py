@@ -15,10 +15,11 @@ from pyomo.environ import Constraint, value
 from dispatchmodels.case import Case
 from dispatchmodels.model.kit import Model, constraint, context, holds, is_given, parameters, variable, variables
 from dispatchmodels.model.networks.branches import DEGREES, declare_angles
+from dispatchmodels.model.networks.envelopes import Range, mccormick
+from dispatchmodels.model.networks.settings import Key, settings
 from dispatchmodels.model.networks.soc import SOC
 from dispatchmodels.model.networks.soc_variables import Band
 
-Range = tuple[Any, Any]  # the least and the greatest value
 _SIDES = (-1, 1)
 
 
@@ -41,24 +42,18 @@ class QC(SOC):
         return ["that flows follow exactly from the voltages: they only lie within convex envelopes (a relaxation)"]
 
 
-def mccormick(product: Any, x: Any, x_range: Range, y: Any, y_range: Range, corner: int) -> Any:
-    """Return one of the four planes that enclose product = x·y, for x and y within their ranges."""
-    x_side, y_side = divmod(corner, 2)
-    plane = x_range[x_side] * y + y_range[y_side] * x - x_range[x_side] * y_range[y_side]
-    return product - plane >= 0 if x_side == y_side else product - plane <= 0
-
-
 def _envelopes(m: Model) -> None:
     """Enclose W for each pair of buses. Angles count from the `middle` of the pair's limits, and reach ±`width`."""
     branch, band, pairs = parameters(m, "branches"), variables(m, "buses").band, variables(m, "branches").pairs
     middle, width = _angle_ranges(m)
-    ends = {k: (branch.from_bus[k], branch.to_bus[k]) for k in width}
-    keys = [(k, t) for k in width for t in m.T if all(is_given(band[i, t][1]) for i in ends[k])]
-    variables(m, "branches").all_enclosed = len(keys) == len(pairs.leading) * len(m.T)
+    ends = {k: (branch.from_bus[k], branch.to_bus[k]) for k in pairs.leading}
+    keys = [(k, t) for k, t in width if all(is_given(band[i, t][1]) for i in ends[k])]
+    joined = {(pairs.lead[k], t) for k in m.BRANCHES for t in m.T if (k, t) not in settings(m).out_of_service}
+    variables(m, "branches").all_enclosed = len(keys) == len(joined)
     if not variables(m, "branches").all_enclosed:
         context(m).notes.append(
-            "The qc relaxation has no envelopes for branches that lack voltage limits, or angle limits at most 180° "
-            "apart. Its angles say nothing about their flows."
+            "The qc relaxation has no envelopes for branches that have a control, or that lack voltage limits or angle "
+            "limits at most 180° apart. Its angles say nothing about their flows."
         )
     vv, cosine, sine = (
         variable(m, name, "branches", where=keys, start=start, unit="share", meaning=meaning, reported=False)
@@ -70,7 +65,7 @@ def _envelopes(m: Model) -> None:
     )
 
     def theta(k: str, t: int) -> Any:
-        return m.va[ends[k][0], t] - m.va[ends[k][1], t] - middle[k]
+        return m.va[ends[k][0], t] - m.va[ends[k][1], t] - middle[k, t]
 
     def w_along(k: str, t: int, direction: float) -> Any:
         """Return the component of W in a direction of the complex plane."""
@@ -87,18 +82,18 @@ def _envelopes(m: Model) -> None:
     @constraint(m, keys, unit="rad", reported=False, follows_from=("angle",))
     def theta_range(m, k, t):
         """The angle across the branch lies within its limits."""
-        return -width[k], theta(k, t), width[k]
+        return -width[k, t], theta(k, t), width[k, t]
 
     @envelope()
     def cosine_below_parabola(m, k, t):
         """The cosine lies below the parabola through its top and its ends."""
-        curvature = (1 - cos(width[k])) / width[k] ** 2 if width[k] else 0.5
+        curvature = (1 - cos(width[k, t])) / width[k, t] ** 2 if width[k, t] else 0.5
         return cosine[k, t] + curvature * theta(k, t) ** 2 <= 1
 
     @envelope(_SIDES)
     def sine_between_tangents(m, k, t, side):
         """The sine lies between its tangents at half of either limit."""
-        half = width[k] / 2
+        half = width[k, t] / 2
         return side * (sine[k, t] - cos(half) * theta(k, t)) <= sin(half) - half * cos(half)
 
     @envelope(range(4))
@@ -110,28 +105,32 @@ def _envelopes(m: Model) -> None:
     @envelope(range(4))
     def real_planes(m, k, t, corner):
         """The real part of W lies within the McCormick envelope of that product times the cosine."""
-        return mccormick(w_along(k, t, middle[k]), vv[k, t], vv_range(k, t), cosine[k, t], (cos(width[k]), 1), corner)
+        return mccormick(
+            w_along(k, t, middle[k, t]), vv[k, t], vv_range(k, t), cosine[k, t], (cos(width[k, t]), 1), corner
+        )
 
     @envelope(range(4))
     def imaginary_planes(m, k, t, corner):
         """The imaginary part of W lies within the McCormick envelope of that product times the sine."""
-        sine_range = -sin(width[k]), sin(width[k])
-        return mccormick(w_along(k, t, middle[k] + pi / 2), vv[k, t], vv_range(k, t), sine[k, t], sine_range, corner)
+        sine_range = -sin(width[k, t]), sin(width[k, t])
+        return mccormick(w_along(k, t, middle[k, t] + pi / 2), vv[k, t], vv_range(k, t), sine[k, t], sine_range, corner)
 
 
-def _angle_ranges(m: Model) -> tuple[dict[str, float], dict[str, float]]:
+def _angle_ranges(m: Model) -> tuple[dict[Key, float], dict[Key, float]]:
     """Return the middle and the half-width, in radians, of the angles that all branches of a pair of buses allow."""
     branch, pairs = parameters(m, "branches"), variables(m, "branches").pairs
-    low, high = dict.fromkeys(pairs.leading, -inf), dict.fromkeys(pairs.leading, inf)
+    low, high = ({(k, t): bound for k in pairs.leading for t in m.T} for bound in (-inf, inf))
     for k in () if "angle" in context(m).without else m.BRANCHES:
         least = value(branch.angle_min[k]) / DEGREES if is_given(branch.angle_min[k]) else -inf
         most = value(branch.angle_max[k]) / DEGREES if is_given(branch.angle_max[k]) else inf
         lead = pairs.lead[k]
         if branch.from_bus[k] != branch.from_bus[lead]:
             least, most = -most, -least
-        low[lead], high[lead] = max(low[lead], least), min(high[lead], most)
-    narrow = [k for k in low if high[k] - low[k] <= pi]
-    return {k: (low[k] + high[k]) / 2 for k in narrow}, {k: max(high[k] - low[k], 0.0) / 2 for k in narrow}
+        for t in (t for t in m.T if pairs.keeps_voltage_limits(m, k, t)):
+            low[lead, t], high[lead, t] = max(low[lead, t], least), min(high[lead, t], most)
+    narrow = [key for key in low if high[key] - low[key] <= pi]
+    middle = {key: (low[key] + high[key]) / 2 for key in narrow}
+    return middle, {key: max(high[key] - low[key], 0.0) / 2 for key in narrow}
 
 
 def _current_limits(m: Model) -> None:
@@ -143,6 +142,6 @@ def _current_limits(m: Model) -> None:
     def current_limit(m, k, t, end):
         """The current at either end is at most the rating over the least voltage."""
         rating, v_min = branch.rating[k, t], band[(branch.from_bus, branch.to_bus)[end][k], t][0]
-        if not (is_given(rating) and holds(m, rating > 0)):
+        if not (is_given(rating) and holds(m, rating > 0) and pairs.keeps_voltage_limits(m, k, t)):
             return Constraint.Skip
         return pairs.linear(pairs.data.current[end], k, t) * (v_min / rating) ** 2 <= 1

@@ -15,6 +15,8 @@ from dispatchmodels.model.algebra import larger
 from dispatchmodels.model.kit import Model, constraint, context, is_given, parameters, variables
 from dispatchmodels.model.networks.branches import apparent_power_limits, power_balance, require_branches
 from dispatchmodels.model.networks.network import Network
+from dispatchmodels.model.networks.settings import settings
+from dispatchmodels.model.networks.soc_controls import shunt_envelopes, tap_envelopes
 from dispatchmodels.model.networks.soc_cuts import angle_limits_and_cuts
 from dispatchmodels.model.networks.soc_variables import Band, declare_soc_variables
 
@@ -46,7 +48,11 @@ class SOC(Network):
     def equations(self, m: Model, case: Case) -> None:
         branch, node, pairs = parameters(m, "branches"), variables(m, "buses"), variables(m, "branches").pairs
         w, band = node.w, node.band
-        power_balance(m, lambda i, t: w[i, t])
+
+        def q_switched(i: str, t: int) -> Any:
+            return sum(variables(m, "shunts").q[s, t] for s in settings(m).susceptances.get((i, t), ()))
+
+        power_balance(m, lambda i, t: w[i, t], q_switched)
 
         @constraint(m, pairs.leading, m.T, unit="p.u.^2", reported=False)
         def voltage_drop(m, k, t):
@@ -58,7 +64,7 @@ class SOC(Network):
             """Power is at most voltage times current. On the AC network the two are equal."""
             w_from, p_series, q_series, current = pairs.variables(k, t)
             unit = pairs.typical_power(k)
-            return (p_series / unit) ** 2 + (q_series / unit) ** 2 <= (w_from / branch.tap[k] ** 2) * current
+            return (p_series / unit) ** 2 + (q_series / unit) ** 2 <= (w_from / pairs.tap(k) ** 2) * current
 
         @constraint(m, m.BUSES, m.T, unit="p.u.^2", reported=False)
         def vm_below_root(m, i, t):
@@ -73,6 +79,8 @@ class SOC(Network):
 
         apparent_power_limits(m)
         angle_limits_and_cuts(m)
+        tap_envelopes(m)
+        shunt_envelopes(m)
 
     def prepared(self, case: Case) -> Case:
         require_branches(case, self.name)

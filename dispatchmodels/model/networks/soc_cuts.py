@@ -28,19 +28,19 @@ def angle_limits_and_cuts(m: Model) -> None:
     @limit(m, limited, m.T, unit="degrees", name="angle")
     def angle_min(m, k, t):
         """Angle across the branch."""
-        return -beyond(k, t, low[k]) <= 0
+        return -beyond(k, t, low[k]) <= 0 if pairs.keeps_angle_limits(m, k, t) else Constraint.Skip
 
     @limit(m, limited, m.T, unit="degrees", name="angle")
     def angle_max(m, k, t):
         """Angle across the branch."""
-        return beyond(k, t, high[k]) <= 0
+        return beyond(k, t, high[k]) <= 0 if pairs.keeps_angle_limits(m, k, t) else Constraint.Skip
 
     if "angle" in context(m).without:
         return
 
     def cut(k: str, t: int, at_greatest: bool) -> Any:
         (from_low, from_high), (to_low, to_high) = band[branch.from_bus[k], t], band[branch.to_bus[k], t]
-        if not (is_given(from_high) and is_given(to_high)):
+        if not (is_given(from_high) and is_given(to_high) and pairs.keeps_voltage_limits(m, k, t)):
             return Constraint.Skip
         from_sum, to_sum, spread = from_low + from_high, to_low + to_high, from_high * to_high - from_low * to_low
         v_from, v_to, sign = (from_high, to_high, 1) if at_greatest else (from_low, to_low, -1)

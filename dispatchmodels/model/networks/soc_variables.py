@@ -10,16 +10,28 @@ from pyomo.environ import NonNegativeReals
 from dispatchmodels.grid.bus_pairs import BusPairs
 from dispatchmodels.model.kit import Model, context, parameters, variable, variables
 from dispatchmodels.model.networks.branches import publish_flows
+from dispatchmodels.model.networks.settings import settings
 
 Band = dict[tuple[str, int], tuple[Any, Any]]  # by bus and period, the least and the greatest voltage
 
 
 class PairVariables:
-    """The four variables of each pair of buses. Others find it as `variables(m, "branches").pairs`."""
+    """The four variables of each pair of buses. Others find it as `variables(m, "branches").pairs`.
+
+    The branches that are `tapped` or `shifted` by a control have variables of their own. The first of a tapped one's
+    is `w_tapped`, the squared voltage behind its tap.
+    """
 
     def __init__(self, m: Model, w: Any) -> None:
         branch, plain = parameters(m, "branches"), context(m).case.active
-        self.data = BusPairs(m.case, context(m).scale.power, plain.array("branches", "rating"))
+        self.tapped, self.shifted = (_controlled(m, kind) for kind in ("tap", "shift"))
+        alone = {*self.tapped, *self.shifted}
+        self.data = BusPairs(m.case, context(m).scale.power, plain.array("branches", "rating"), alone, self.tapped)
+        if self.tapped:
+            self.w_tapped = variable(
+                m, "w_tapped", "branches", 0.0, where=[(k, t) for k in self.tapped for t in m.T], start=1.0,
+                unit="p.u.^2", meaning="Voltage behind the tap, squared", reported=False,
+            )  # fmt: skip
         self.position = {k: position for position, k in enumerate(branch.names)}
         self.lead = dict(zip(branch.names, map(list(branch.names).__getitem__, self.data.lead), strict=True))
         self.leading = branch.names.where(lambda k: self.lead[k] == k)
@@ -37,7 +49,8 @@ class PairVariables:
     def variables(self, k: str, t: int) -> tuple[Any, ...]:
         """Return w at the from bus, P, Q and the squared current of the branch that leads this one."""
         lead, (p, q, current) = self.lead[k], self.series
-        return self._w[self._from_bus[lead], t], p[lead, t], q[lead, t], current[lead, t]
+        w = self.w_tapped[k, t] if k in self.tapped else self._w[self._from_bus[lead], t]
+        return w, p[lead, t], q[lead, t], current[lead, t]
 
     def linear(self, coefficients: Any, k: str, t: int) -> Any:
         """Return a branch's expression in its four variables, given the coefficients [branch, 4] of all branches."""
@@ -46,6 +59,26 @@ class PairVariables:
 
     def typical_power(self, k: str) -> float:
         return self.data.typical.item(self.position[k])
+
+    def tap(self, k: str) -> float:
+        """Return the tap between the first of a branch's variables and its series impedance."""
+        return self.data.tap.item(self.position[k])
+
+    def keeps_angle_limits(self, m: Model, k: str, t: int) -> bool:
+        """Return whether the voltage product of a branch has the angle across it, and that angle is limited."""
+        return k not in self.shifted and (k, t) not in settings(m).out_of_service
+
+    def keeps_voltage_limits(self, m: Model, k: str, t: int) -> bool:
+        """Return whether the voltage product of a branch in service is that of its two buses, in size and in angle."""
+        return k not in self.tapped and self.keeps_angle_limits(m, k, t)
+
+
+def _controlled(m: Model, kind: str) -> dict[str, None]:
+    """Return the branches that have a control of this kind."""
+    control = parameters(m, "controls")
+    return (
+        {} if "controls" in context(m).without else {control.branch[c]: None for c in control.grouped_by("kind")[kind]}
+    )
 
 
 def declare_soc_variables(m: Model, band: Band) -> None:
@@ -57,6 +90,8 @@ def declare_soc_variables(m: Model, band: Band) -> None:
     w.domain = NonNegativeReals
     variable(m, "vm", "buses", 0.0, start=1.0, on_demand=True, unit="p.u.", meaning="Voltage")
     variables(m, "buses").band = band
+    if parameters(m, "shunts").names:
+        variable(m, "shunt_q", "shunts", column="q", unit="reactive", meaning="Reactive output", reported=False)
     variables(m, "branches").pairs = pairs = PairVariables(m, w)
 
     def p_from(m, k, t):

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from dispatchmodels.grid.admittance import branch_admittances
 from dispatchmodels.grid.angles import unwrapped_angles
 from dispatchmodels.grid.dc import DCGrid
+from dispatchmodels.grid.flows import branch_flows
+from dispatchmodels.grid.state import NetworkState, topologies
 from dispatchmodels.model.kit import Model, context, variables
+from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.model.tables.point import Point
 
 _LEAST_LIMIT = 0.01  # of the typical power
@@ -26,17 +28,38 @@ def is_rectangular(m: Model) -> bool:
     return m.builtin.component("v_real") is not None
 
 
+def network_state(m: Model, point: Point) -> NetworkState:
+    """Return the taps, phase shifts, closed branches and shunts of a solution."""
+    state, network = NetworkState.of(m.case), settings(m)
+    places, decisions = network.listed_decisions()
+    if not decisions:
+        return state
+    arrays = {name: np.array(values, float) for name, values in vars(state).items()}
+    for (name, t, position), value in zip(places, point.vector(decisions).tolist(), strict=True):
+        arrays[name][t, position] = value + (arrays[name][t, position] if name == "b_shunt" else 0.0)
+    return NetworkState(arrays["tap"], arrays["phase_shift"], arrays["closed"] > 0.5, arrays["b_shunt"])
+
+
 def angles(m: Model, point: Point) -> np.ndarray:
     """Return the voltage angles [period, bus], in radians."""
     if is_rectangular(m):
-        return unwrapped_angles(m.case, ac_voltages(m, point))
+        voltage = ac_voltages(m, point)
+        va = np.zeros(voltage.shape)
+        for periods, case in topologies(m.case):
+            va[periods] = unwrapped_angles(case, voltage[periods])
+        return va
     form = context(m).shift_factors
     return point.values(m.va) if form is None else form.angles(point)
 
 
 def dc_flows(m: Model, point: Point) -> np.ndarray:
     """Return the power [period, branch] into each branch at its from end."""
-    return dc_grid(m).flows(angles(m, point))
+    grid, va = dc_grid(m), angles(m, point)
+    if settings(m).are_static:
+        return grid.flows(va)
+    state = network_state(m, point)
+    shift = np.radians(state.phase_shift) if "shift" in context(m).network.controls else 0.0
+    return np.where(state.closed, grid.susceptance * (grid.differences(va) - shift), 0.0)
 
 
 def ac_voltages(m: Model, point: Point) -> np.ndarray:
@@ -49,23 +72,29 @@ def ac_voltages(m: Model, point: Point) -> np.ndarray:
 def ac_flows(m: Model, point: Point) -> tuple[np.ndarray, np.ndarray]:
     """Return the complex power into each branch at its from end, and at its to end."""
     case, voltage = m.case, ac_voltages(m, point)
-    y_ff, y_ft, y_tf, y_tt = (case.base_power * y for y in branch_admittances(case))
-    v, w = (voltage[:, case.positions("branches", end)] for end in ("from_bus", "to_bus"))
-    return v * np.conj(y_ff * v + y_ft * w), w * np.conj(y_tf * v + y_tt * w)
+    return branch_flows(case, voltage, None if settings(m).are_static else network_state(m, point))
 
 
 def soc_values(m: Model, point: Point) -> np.ndarray:
     """Return the four variables of each branch's pair of buses, as [period, branch, 4]."""
     pairs = variables(m, "branches").pairs
     series = [point.values(variable)[:, pairs.data.lead] for variable in pairs.series]
-    return np.stack([point.values(variables(m, "buses").w)[:, pairs.data.first_bus], *series], axis=-1)
+    w = point.values(variables(m, "buses").w)[:, pairs.data.first_bus]
+    if tapped := [pairs.position[k] for k in pairs.tapped]:
+        w[:, tapped] = point.values(pairs.w_tapped)[:, tapped]
+    return np.stack([w, *series], axis=-1)
 
 
 def soc_flows(m: Model, point: Point) -> tuple[np.ndarray, np.ndarray]:
     """Return the complex power into each branch of the SOC network at its from end, and at its to end."""
     data, values = variables(m, "branches").pairs.data, soc_values(m, point)
     s_from, s_to = ((values * (p + 1j * q)).sum(axis=-1) for p, q in zip(data.p, data.q, strict=True))
-    return s_from, s_to
+    return s_from * in_service(m), s_to * in_service(m)
+
+
+def in_service(m: Model) -> np.ndarray:
+    """Return whether each branch is in service, as [period, branch]."""
+    return context(m).case.active.array("branches", "in_service") != 0
 
 
 def share_beyond(m: Model, power: np.ndarray, limit: np.ndarray) -> np.ndarray:

@@ -11,10 +11,12 @@ from dispatchmodels.case.costs import loss_matrices
 from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.grid.delivery import delivery_factors
 from dispatchmodels.grid.flows import branch_tables
+from dispatchmodels.grid.state import islands_by_period, topologies
 from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.kit.descriptions import describe, description
+from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.model.tables.evaluate import values_by_element
-from dispatchmodels.model.tables.flows import ac_flows, ac_voltages, angles, dc_flows, soc_flows
+from dispatchmodels.model.tables.flows import ac_flows, ac_voltages, angles, dc_flows, network_state, soc_flows
 from dispatchmodels.model.tables.point import Point, Tables
 
 _FREE_REACTIVE = 1e-6  # of the typical price: where reactive power is this cheap, a unit holds the voltage
@@ -45,6 +47,9 @@ def bloss_tables(m: Model, point: Point, tables: Tables) -> None:
 
 def dc_tables(m: Model, point: Point, tables: Tables) -> None:
     va, flow, form = angles(m, point), dc_flows(m, point), context(m).shift_factors
+    if settings(m).decided["closed"] and not context(m).user_parts:  # a part may have tied the islands' angles
+        reference = islands_by_period(m.case, network_state(m, point).closed)[1]
+        va = va - np.take_along_axis(va, reference, axis=1)
     tables.arrays["buses.va"] = np.degrees(va)
     tables.values.append((m.va, va))
     _add_flows(m, tables, flow, -flow)
@@ -62,7 +67,11 @@ def ac_tables(m: Model, point: Point, tables: Tables) -> None:
         _add_prices(m, point, tables)
         is_free = np.abs(tables.arrays["buses.price_q"]) <= _FREE_REACTIVE * context(m).scale.price
         controlled = np.isin(m.case.names("buses"), [bus for bus, _ in context(m).q.terms])
-        tables.delivery = delivery_factors(m.case, ac_voltages(m, point), controlled & is_free)
+        voltage, held = ac_voltages(m, point), controlled & is_free
+        tables.delivery = np.zeros(voltage.shape)
+        snapshots = topologies(m.case) if settings(m).are_static else network_state(m, point).snapshots(m.case)
+        for periods, case in snapshots:
+            tables.delivery[periods] = delivery_factors(case, voltage[periods], held[periods])
 
 
 def soc_tables(m: Model, point: Point, tables: Tables) -> None:

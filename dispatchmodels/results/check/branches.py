@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from dispatchmodels.results.check.audit import Audit
+from dispatchmodels.results.check.controls import branch_setting, closed_branches
 
 
 def check_ac(audit: Audit) -> None:
@@ -17,11 +18,12 @@ def check_ac(audit: Audit) -> None:
 
     # An ideal transformer at the from end, then a pi section.
     v_from, v_to = at_ends(audit, vm * np.exp(1j * np.radians(va)))
-    v_inner = v_from / (data("tap") * np.exp(1j * np.radians(data("phase_shift"))))
+    v_inner = v_from / (branch_setting(audit, "tap") * np.exp(1j * np.radians(branch_setting(audit, "shift"))))
     current = (v_inner - v_to) / (data("r") + 1j * data("x"))
     charging = (data("g") + 1j * data("b")) / 2
-    s_from = case.base_power * v_inner * np.conj(current + charging * v_inner)
-    s_to = case.base_power * v_to * np.conj(charging * v_to - current)
+    closed = closed_branches(audit)
+    s_from = closed * case.base_power * v_inner * np.conj(current + charging * v_inner)
+    s_to = closed * case.base_power * v_to * np.conj(charging * v_to - current)
 
     _check_balance(audit, vm, s_from, s_to)
     audit.agrees("branches.q_from", s_from.imag, "reactive")
@@ -50,10 +52,10 @@ def check_dc(audit: Audit) -> None:
 def dc_flows(audit: Audit, va: np.ndarray) -> np.ndarray:
     """The power into each branch's from end, for bus angles in degrees, under the result's convention."""
     data = partial(audit.case.array, "branches")
-    difference = np.subtract(*at_ends(audit, va))
+    difference, base = np.subtract(*at_ends(audit, va)), closed_branches(audit) * audit.case.base_power
     if audit.result.settings.get("susceptance") == "admittance":
-        return audit.case.base_power * np.radians(difference) * data("x") / (data("r") ** 2 + data("x") ** 2)
-    return audit.case.base_power * np.radians(difference - data("phase_shift")) / (data("x") * data("tap"))
+        return base * np.radians(difference) * data("x") / (data("r") ** 2 + data("x") ** 2)
+    return base * np.radians(difference - branch_setting(audit, "shift")) / (data("x") * data("tap"))
 
 
 def at_ends(audit: Audit, by_bus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,7 +82,9 @@ def _check_branches(audit: Audit, va: np.ndarray, s_from: np.ndarray, s_to: np.n
     data = partial(audit.case.array, "branches")
     carried, rating = np.maximum(np.abs(s_from), np.abs(s_to)), data("rating")
     audit.at_most("rating", "branches", carried, rating, kind)
-    difference = np.subtract(*at_ends(audit, va))
+    closed = closed_branches(audit)
+    audit.at_most("closed", "branches", np.where(closed, 0.0, carried), 0.0, kind)
+    difference = np.where(closed, np.subtract(*at_ends(audit, va)), np.nan)
     audit.at_least("angle", "branches", difference, data("angle_min"), "angle")
     audit.at_most("angle", "branches", difference, data("angle_max"), "angle")
 

@@ -8,6 +8,7 @@ SOLVE = (
     "without",
     "soft",
     "contingencies",
+    "max_open",
     "price_reference",
     "bound",
     "diagnose",

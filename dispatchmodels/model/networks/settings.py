@@ -1,0 +1,131 @@
+"""The settings of the network in each period: the case's own values, or the decisions that take their place."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from math import inf
+from typing import Any
+
+from pyomo.core.expr.visitor import identify_mutable_parameters
+from pyomo.environ import value
+
+from dispatchmodels.case.columns import series_names
+from dispatchmodels.errors import CaseError
+from dispatchmodels.model.algebra import is_number
+from dispatchmodels.model.kit import Model, context, parameters, variables
+
+Key = tuple[str, int]
+SETTING_OF_KIND = {"tap": "tap", "shift": "phase_shift", "switch": "closed"}  # by the kind of a control
+
+
+class Settings:
+    """What every network reads in place of a branch's `tap`, `phase_shift` and `in_service`, and its switched shunts.
+
+    A part puts its decisions here in its `declare` step, before anything reads a flow.
+
+    Attributes
+    ----------
+    decided
+        For "tap", "phase_shift" and "closed", the decision by (branch, t).
+    out_of_service
+        The (branch, t) in which a series takes a branch out of service.
+    susceptances
+        By (bus, t), the reactive power at 1 p.u. of each switched shunt there.
+    counted_switches, max_open
+        At most `max_open` of these branches are open in a period.
+    """
+
+    def __init__(self, m: Model) -> None:
+        self._m, self._branch = m, parameters(m, "branches")
+        self.decided: dict[str, dict[Key, Any]] = {name: {} for name in SETTING_OF_KIND.values()}
+        self.susceptances: dict[Key, dict[str, Any]] = defaultdict(dict)
+        self.counted_switches, self.max_open = set[str](), 0
+        self._listed: tuple[list[tuple[str, int, int]], list[Any]] | None = None
+        case = context(m).case.active
+        self.out_of_service = set[Key]()
+        if series_names(case, "branches", "in_service"):
+            names, (periods, positions) = case.names("branches"), (case.array("branches", "in_service") == 0).nonzero()
+            self.out_of_service = {(names[k], t) for k, t in zip(positions.tolist(), periods.tolist(), strict=True)}
+        self.varying = {k for k, _ in self.out_of_service}  # the branches that are not the same in every period
+
+    @property
+    def are_static(self) -> bool:
+        """Whether the network is that of the tables of branches and buses in every period."""
+        return not (self.varying or self.susceptances)
+
+    def tap(self, k: str, t: int) -> Any:
+        return self.decided["tap"].get((k, t), self._branch.tap[k])
+
+    def phase_shift(self, k: str, t: int) -> Any:
+        """Return the phase shift in degrees."""
+        return self.decided["phase_shift"].get((k, t), self._branch.phase_shift[k])
+
+    def closed(self, k: str, t: int) -> Any:
+        """Return 1 for a branch that is closed, 0 for one that is out of service, or else its binary variable."""
+        return 0.0 if (k, t) in self.out_of_service else self.decided["closed"].get((k, t), 1.0)
+
+    def is_always_closed(self, k: str, t: int) -> bool:
+        """Return whether a branch is in service in a period, and no decision can open it."""
+        return (k, t) not in self.out_of_service and (k, t) not in self.decided["closed"]
+
+    def susceptance(self, i: str, t: int) -> Any:
+        """Return the reactive power at 1 p.u. of all the switched shunts at a bus."""
+        return sum(self.susceptances[i, t].values()) if (i, t) in self.susceptances else 0.0
+
+    def decide(self, setting: str, k: str, t: int, decision: Any) -> None:
+        """Make a branch's "tap", "phase_shift" or "closed" a decision, which is linear in bounded variables."""
+        network = context(self._m).network
+        if setting not in [SETTING_OF_KIND.get(kind) for kind in network.controls]:
+            raise CaseError(f"The {network.name} network cannot make {setting!r} of the branch {k!r} a decision.")
+        if (k, t) in self.decided[setting]:
+            raise CaseError(f"Two rows of the case decide {setting!r} of the branch {k!r}. Take one out of service.")
+        if setting != "closed" or (k, t) not in self.out_of_service:
+            self.decided[setting][k, t] = decision
+            self.varying.add(k)
+
+    def listed_decisions(self) -> tuple[list[tuple[str, int, int]], list[Any]]:
+        """Return (setting, t, position of the branch or bus) for each decision, and the decisions in that order.
+
+        Call it only on a closed model. The same lists are returned each time, so that they are compiled only once.
+        """
+        if self._listed is None:
+            m, places, decisions = self._m, [], []
+            for setting, decided in self.decided.items():
+                places += [(setting, t, m.BRANCHES.ord(k) - 1) for k, t in decided]
+                decisions += decided.values()
+            places += [("b_shunt", t, m.BUSES.ord(i) - 1) for i, t in self.susceptances]
+            self._listed = places, decisions + [self.susceptance(*key) for key in self.susceptances]
+        return self._listed
+
+    def follow(self, other: Settings, periods: Sequence[int]) -> None:
+        """Take the decisions of another model, whose period `periods[t]` is this one's t, as after an outage."""
+        for t, theirs in enumerate(periods):
+            for setting, decisions in other.decided.items():
+                for k in other.varying:
+                    if (k, theirs) in decisions and k in self._m.BRANCHES:
+                        self.decide(setting, k, t, decisions[k, theirs])
+            for i in self._m.BUSES if other.susceptances else ():
+                if (i, theirs) in other.susceptances:
+                    self.susceptances[i, t].update(other.susceptances[i, theirs])
+        self.counted_switches, self.max_open = other.counted_switches, other.max_open
+
+
+def settings(m: Model) -> Settings:
+    """Return the settings of a model's network."""
+    branch = variables(m, "branches")
+    if "settings" not in vars(branch):
+        branch.settings = Settings(m)
+    return branch.settings
+
+
+def extremes(term: Any) -> tuple[float, float]:
+    """Return the least and the greatest value that a number or an expression can take within its variables' bounds."""
+    if is_number(term):
+        return term, term
+    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr  # slow to import, and rarely needed
+
+    for parameter in identify_mutable_parameters(term):
+        value(parameter)  # so that a prepared model is built anew when this changes
+    low, high = compute_bounds_on_expr(term)
+    return -inf if low is None else low, inf if high is None else high

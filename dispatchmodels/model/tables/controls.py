@@ -1,0 +1,60 @@
+"""The tables of the controls and the switched shunts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels.case.columns import series_names
+from dispatchmodels.model.kit import Model, context, variables
+from dispatchmodels.model.networks.settings import settings
+from dispatchmodels.model.tables.evaluate import evaluate
+from dispatchmodels.model.tables.flows import network_state
+from dispatchmodels.model.tables.point import Point, Tables
+
+
+def control_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add each branch's settings, if they can differ from its own, and the positions of the decided controls."""
+    may_vary = m.case.names("controls") or series_names(m.case, "branches", "in_service") or settings(m).varying
+    if may_vary and not context(m).network.record.one_node:
+        state = network_state(m, point)
+        tables.arrays |= {"branches.tap": state.tap, "branches.phase_shift": state.phase_shift}
+        tables.arrays["branches.closed"] = state.closed.astype(float)
+    control = variables(m, "controls")
+    if "movement" in vars(control) and (decided := list(control.movement.step)):
+        found = {"position": lambda *key: control.position[key].expr, "moves": control.movement.change}
+        for column, term in found.items():
+            values = _evaluated(m, decided, term)
+            frame = pd.DataFrame(values, m.case.periods.index, pd.Index(decided, name="name", dtype=str))
+            tables.frames[f"controls.{column}"] = frame.abs() if column == "moves" else frame
+
+
+def shunt_tables(m: Model, point: Point, tables: Tables) -> None:
+    shunt, names = variables(m, "shunts"), m.case.names("shunts")
+    if "movement" in vars(shunt):
+        tables.arrays["shunts.b"] = _evaluated(m, names, lambda *key: shunt.b[key])
+        tables.arrays["shunts.q"] = _evaluated(m, names, lambda *key: shunt.q[key])
+        tables.arrays["shunts.moves"] = np.abs(_evaluated(m, names, shunt.movement.change))
+
+
+def recompute_control_moves(m: Model, point: Point) -> None:
+    """Set the size of each control's move to its exact value."""
+    _recompute_moves(m, "controls")
+
+
+def recompute_shunt_moves(m: Model, point: Point) -> None:
+    """Set the size of each shunt's move to its exact value."""
+    _recompute_moves(m, "shunts")
+
+
+def _recompute_moves(m: Model, table: str) -> None:
+    movement = vars(variables(m, table)).get("movement")
+    for key, member in movement.moves._data.items() if movement else ():
+        member.set_value(abs(evaluate(movement.change(*key))), skip_validation=True)
+
+
+def _evaluated(m: Model, names: list[str], term: Callable[[str, int], Any]) -> np.ndarray:
+    return np.array([[evaluate(term(name, t)) for name in names] for t in m.T], float)
