@@ -88,7 +88,7 @@ class ACR(Network):
         @limit(m, m.BRANCHES, m.T, unit="degrees")
         def angle(m, k, t):
             """Angle across the branch."""
-            if not has_angle_limits(m, k, t):
+            if not has_angle_limits(branch, settings(m), k, t):
                 return Constraint.Skip
             i, j, shift = branch.from_bus[k], branch.to_bus[k], branch.phase_shift[k] / DEGREES
             real, imaginary = e[i, t] * e[j, t] + f[i, t] * f[j, t], f[i, t] * e[j, t] - e[i, t] * f[j, t]

@@ -27,7 +27,7 @@ from dispatchmodels.model.kit import (
     variable,
     variables,
 )
-from dispatchmodels.model.networks.settings import settings
+from dispatchmodels.model.networks.settings import Settings, settings
 
 DEGREES = degrees(1)  # per radian
 LEAST_RATING = 1e-6  # of the typical power: the smooth form of a rating divides by it
@@ -131,20 +131,19 @@ def closed(m: Model, k: str, t: int) -> Any:
     return settings(m).closed(k, t)
 
 
-def has_angle_limits(m: Model, k: str, t: int) -> bool:
+def has_angle_limits(branch: Any, network: Settings, k: str, t: int) -> bool:
     """Return whether a branch has an angle limit, and is sure to be closed in a period."""
-    branch = parameters(m, "branches")
-    return (is_given(branch.angle_min[k]) or is_given(branch.angle_max[k])) and settings(m).is_always_closed(k, t)
+    return (is_given(branch.angle_min[k]) or is_given(branch.angle_max[k])) and network.is_always_closed(k, t)
 
 
 def angle_limits(m: Model) -> None:
     """Limit the angle across each branch that is sure to be closed."""
-    branch = parameters(m, "branches")
+    branch, network = parameters(m, "branches"), settings(m)
 
     @limit(m, m.BRANCHES, m.T, unit="degrees")
     def angle(m, k, t):
         """Angle across the branch."""
-        if not has_angle_limits(m, k, t):
+        if not has_angle_limits(branch, network, k, t):
             return Constraint.Skip
         across = m.va[branch.from_bus[k], t] - m.va[branch.to_bus[k], t]
         return branch.angle_min[k], DEGREES * across, branch.angle_max[k]
