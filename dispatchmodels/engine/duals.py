@@ -39,7 +39,7 @@ class Duals:
     def __init__(self, point: SolvedPoint) -> None:
         self._m, self._point = point.master.m, point
         self.quantities: dict[str, Quantity] = {}
-        self._binding: dict[str, tuple[Layout, np.ndarray, np.ndarray]] = {}
+        self._binding: dict[tuple[str, tuple[int, ...]], tuple[Layout, np.ndarray, np.ndarray]] = {}
         problem, solution = point.transformed, point.solution
         assert solution.duals is not None
         row_size, column_size = point.typical_sizes if problem is point.original else sizes(problem)
@@ -57,7 +57,7 @@ class Duals:
     def binding(self) -> pd.DataFrame:
         """`saving` is what loosening the limit by 1% would save, which compares limits of different units."""
         blocks = []
-        for name, (layout, duals, limit) in self._binding.items():
+        for (name, _), (layout, duals, limit) in self._binding.items():
             row, column = np.nonzero(duals)
             if not len(row):
                 continue
@@ -112,15 +112,18 @@ class Duals:
             duals = duals * (self._point.values(self._m.on, default=1.0) > _OFF)[layout.row, layout.column]
         data = layout.labelled(layout.array(duals))
         if name in self.quantities:
-            self.quantities[name] = replace(self.quantities[name], data=self.quantities[name].data + data)
+            known = self.quantities[name].data
+            is_alike = np.shape(known) == np.shape(data)
+            total = known + data if is_alike else data.add(known, fill_value=0.0)
+            self.quantities[name] = replace(self.quantities[name], data=total)
         else:
             self.quantities[name] = Quantity(data, unit, layout.periods is not None, described.meaning)
         binding = layout.array(duals * listed)
         limits = layout.array(np.abs(limit) if described.symmetric else limit)
-        if name in self._binding:  # as for the two ends of a branch
-            _, earlier, their_limits = self._binding[name]
+        if (key := (name, binding.shape)) in self._binding:  # as for the two ends of a branch
+            _, earlier, their_limits = self._binding[key]
             binding, limits = binding + earlier, np.where(binding != 0, limits, their_limits)
-        self._binding[name] = layout, binding, limits
+        self._binding[key] = layout, binding, limits
 
 
 def _is_empty_scalar(component: Any) -> bool:

@@ -20,6 +20,7 @@ from dispatchmodels.engine.layout import Layouts
 from dispatchmodels.engine.objective import in_terms_of_objective
 from dispatchmodels.engine.options import SolveOptions
 from dispatchmodels.engine.prices import add_price_tables
+from dispatchmodels.engine.sizes import system_as_built
 from dispatchmodels.engine.suffixes import fill_suffixes
 from dispatchmodels.errors import SolverError
 from dispatchmodels.model.kit import Model, context
@@ -41,8 +42,13 @@ _REACTIVE = ("generators.q", "storage.q", "branches.q_from", "branches.q_to", "b
 
 def to_result(point: SolvedPoint, options: SolveOptions) -> Result:
     """Load the solution into the model, and read everything from it. The Result is not yet checked."""
+    point.master.compiled.load(point.solution.x)
+    with system_as_built(point):
+        return _read_result(point, options)
+
+
+def _read_result(point: SolvedPoint, options: SolveOptions) -> Result:
     m, solution, books = point.master.m, point.solution, context(point.master.m)
-    point.master.compiled.load(solution.x)
     relaxation = IntegerRelaxation(point)
     if not relaxation.fractional:
         recompute_costs(m, point)

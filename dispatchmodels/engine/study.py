@@ -12,6 +12,7 @@ from typing import Any
 from dispatchmodels import deadline, progress
 from dispatchmodels.case import Case
 from dispatchmodels.case.arguments import listed, require_case
+from dispatchmodels.case.investment import refuse_investments
 from dispatchmodels.engine.blame import naming_the_part
 from dispatchmodels.engine.bound import with_bound
 from dispatchmodels.engine.changes import has_changed
@@ -289,6 +290,8 @@ def _as_given(m: Model, options: SolveOptions, mutable: Iterable[str]) -> Model:
         )
     if m.parent_block() is not None:
         raise CaseError(f"{m.name} is a block of another model. {ON_A_MODEL_FROM_BUILD}")
+    if context(m).investments:
+        refuse_investments(context(m).case)
     if options.parts or options.objective != COST:
         m = m.clone()  # the caller's model stays as it is
         add_user_parts(m, options.parts)

@@ -14,6 +14,7 @@ from pyomo.core.base.block import BlockData
 from dispatchmodels import deadline, registry
 from dispatchmodels.case import Case
 from dispatchmodels.case.arguments import is_count, listed
+from dispatchmodels.case.investment import Investment, investments_of, refuse_investments, with_modules
 from dispatchmodels.errors import CaseError, UnknownNameError
 from dispatchmodels.model import fast
 from dispatchmodels.model.islands import free_joined_references
@@ -46,6 +47,7 @@ class ModelOptions:
     mutable: Any = ()
     max_open: int | None = None
     soft: Collection[str] = ()
+    sizing: bool = False  # whether the model may decide the sizes of the case's investments
 
     def __post_init__(self) -> None:
         if self.max_open is not None and not is_count(self.max_open, 0):
@@ -62,8 +64,10 @@ def assemble(
     the values of the states before the first period.
     """
     with no_collection():
-        m = begin(case, options, lazy, block)
+        investments = _investments(case, options) if records != () else None
+        m = begin(with_modules(case, investments or {}), options, lazy, block)
         books = context(m)
+        books.investments = investments
         books.carried = carried or {}
         books.records = list(registry.parts().values() if records is None else records)
         books.parts = [part.name for part in books.records if part.name not in books.without and _is_used(m, part)]
@@ -176,6 +180,16 @@ def leave_out_limits(m: Model, parts: list[str]) -> None:
         raise UnknownNameError(
             f"Cannot leave out {', '.join(unknown)}. The parts are {', '.join(parts)}; the limits, {limits}."
         )
+
+
+def _investments(case: Case, options: ModelOptions) -> dict[str, Investment] | None:
+    """Return the investments that the model decides, or None if it may decide none."""
+    if not isinstance(case, Case) or "investments" in listed(options.without):
+        return None
+    if options.sizing:
+        return investments_of(case)
+    refuse_investments(case)
+    return None
 
 
 def _is_used(m: Model, part: registry.Part) -> bool:

@@ -64,7 +64,8 @@ def build(
     CaseWarning
         If another solver could gain by charging and discharging at once, and `exclusive` is false.
     """
-    m = assemble(case, ModelOptions(network, parts, without, contingencies, mutable, max_open=max_open), block=block)
+    options = ModelOptions(network, parts, without, contingencies, mutable, max_open=max_open, sizing=True)
+    m = assemble(case, options, block=block)
     close(m)
     if exclusive:
         add_exclusive_binaries(m)

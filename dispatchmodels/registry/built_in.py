@@ -10,6 +10,14 @@ _DEVICES, _SERVICES, _NETWORKS, _TABLES, _WINDOWS = (
 )
 
 PARTS: tuple[Part, ...] = (
+    Service(  # first, since it puts the sizes into the data that the devices read
+        name="investments",
+        declare=f"{_SERVICES}.investments:declare_investments",
+        equations=f"{_SERVICES}.investments:investments",
+        limits=f"{_SERVICES}.investments:investment_limits",
+        tables=f"{_TABLES}.investments:investment_tables",
+        check=f"{_CHECK}.investments:check_investments",
+    ),
     Device(
         name="generators",
         declare=f"{_DEVICES}.generators:declare_generators",

@@ -2,6 +2,21 @@
 
 from __future__ import annotations
 
-from dispatchmodels.case.rules.rule import Rules, yearly_cost_is_given
+import numpy as np
+import pandas as pd
 
-RULES: Rules = {"investments": yearly_cost_is_given}
+from dispatchmodels.case.content import Content
+from dispatchmodels.case.rules.rule import Rule, Rules, yearly_cost_is_given
+
+
+def _investments(content: Content, name: str) -> Rule:
+    yield from yearly_cost_is_given(content, name)
+    table = content.tables[name]
+    used = table["in_service"]
+    twice = pd.DataFrame({column: table[column] for column in ("table", "element", "in_service")}).duplicated()
+    yield twice.to_numpy() & used, "element", "another investment sizes this element; give each its own element"
+    is_empty = (np.ceil(table["min"]) > table["max"]) & (table["min"] <= table["max"])
+    yield is_empty & table["whole"] & used, "max", "no whole number lies between min and max"
+
+
+RULES: Rules = {"investments": _investments}

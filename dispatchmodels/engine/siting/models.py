@@ -12,7 +12,9 @@ from dispatchmodels import registry
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint
 from dispatchmodels.engine.extract import to_result
 from dispatchmodels.engine.options import SolveOptions
+from dispatchmodels.engine.planning import operation_only
 from dispatchmodels.engine.siting.choices import Choices, Design
+from dispatchmodels.engine.sizes import exact_sizes
 from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.model.assemble import assemble, catch_up, close
 from dispatchmodels.model.kit import context
@@ -33,7 +35,12 @@ def compile_model(
     """Return the compiled model, and its candidates. `stand_in` fills their rows of the storage table."""
     candidates = Candidates(choices.candidates, form)
     records = [candidates.service, *registry.parts().values()]
-    m = assemble(choices.built(stand_in or choices.nothing()), options.for_model(), lazy=True, records=records)
+    m = assemble(
+        choices.built(stand_in or choices.nothing()),
+        replace(options.for_model(), sizing=True),
+        lazy=True,
+        records=records,
+    )
     if form != "spread" and len(m.BUSES) <= _ANGLE_FORM_BUSES and isinstance(m.component("va"), OnDemand):
         m.va.fill()
     close(m)
@@ -98,15 +105,11 @@ class DesignModel:
 
     def result(self, point: SolvedPoint, design: Design, options: SolveOptions) -> Result:
         """Without the independent check, for a fitness to read."""
-        return replace(to_result(point, options), case=self._choices.built(design), waived=[])
+        return replace(operation_only(to_result(point, options)), case=self._choices.built(design), waived=[])
 
     def sizes(self, point: SolvedPoint) -> tuple[float, ...]:
         """The sizes that the form "sized" chose, without an interior point's distance from their bounds."""
-        columns = self.master.compiled.variables[id(self._candidates.size)].positions
-        sizes, noise = point.solution.x[columns], 1e-7 * point.original.column_size[columns]
-        for bound in (point.original.lower[columns], point.original.upper[columns]):
-            sizes = np.where(np.abs(sizes - bound) <= noise, bound, sizes)
-        return tuple(sizes.tolist())
+        return tuple(exact_sizes(point, self._candidates.size))
 
     def _place(self, design: Design) -> None:
         for position, (name, candidate) in enumerate(self._choices.candidates.items()):

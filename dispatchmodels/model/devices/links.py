@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from dispatchmodels.case import Case
-from dispatchmodels.model.algebra import is_zero, larger, polynomial, times
+from dispatchmodels.model.algebra import greatest, is_zero, larger, least, polynomial, times
 from dispatchmodels.model.curves import add_curve_costs
 from dispatchmodels.model.kit import (
     Model,
@@ -66,13 +66,14 @@ def _magnitude(m: Model, p: Any) -> Callable[[str, int], Any]:
     link, without = parameters(m, "links"), context(m).without
 
     def may_go_backward(k: str, t: int) -> bool:
-        return "link_p_min" in without or not holds(m, link.p_min[k, t] >= 0)
+        return "link_p_min" in without or not holds(m, least(link.p_min[k, t]) >= 0)
 
     def may_go_forward(k: str, t: int) -> bool:
-        return "link_p_max" in without or not holds(m, link.p_max[k, t] <= 0)
+        return "link_p_max" in without or not holds(m, greatest(link.p_max[k, t]) <= 0)
 
     def big_m(k: str, t: int) -> Any:
-        low, high = (abs(limit) if is_given(limit) else 0.0 for limit in (link.p_min[k, t], link.p_max[k, t]))
+        limits = least(link.p_min[k, t]), greatest(link.p_max[k, t])
+        low, high = (abs(limit) if is_given(limit) else 0.0 for limit in limits)
         return larger(low, high) + context(m).big_m
 
     lossy = [(k, t) for k, t in p if not is_zero(link.loss1[k])]

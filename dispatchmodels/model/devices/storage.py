@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from dispatchmodels.case import Case
-from dispatchmodels.model.algebra import polynomial, times
+from dispatchmodels.model.algebra import greatest, polynomial, times
 from dispatchmodels.model.kit import (
     Model,
     constraint,
@@ -35,7 +35,7 @@ def declare_storage(m: Model, case: Case) -> None:
         # Forbidding to charge and discharge at once needs finite limits, so a blank becomes one that never binds.
         if is_given(column[s, t]):
             return column[s, t]
-        return unlimited_c_rate(m, s, t) * store.energy_max[s] + margin
+        return unlimited_c_rate(m, s, t) * greatest(store.energy_max[s]) + margin
 
     for name, column in (("charge", "p_charge_max"), ("discharge", "p_discharge_max")):
         upper = partial(power_limit, store[column])

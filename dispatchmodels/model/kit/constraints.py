@@ -14,6 +14,7 @@ from pyomo.core.expr.relational_expr import InequalityExpression, RangedExpressi
 
 from dispatchmodels import deadline
 from dispatchmodels.errors import PartError
+from dispatchmodels.model.algebra import holds_decision
 from dispatchmodels.model.kit.columns import Elements
 from dispatchmodels.model.kit.context import context, dispatch_of
 from dispatchmodels.model.kit.descriptions import add_component
@@ -44,12 +45,25 @@ class Family:
             except NoPreviousValueError:
                 continue
             if self.is_limit:
+                if relation.__class__ is tuple and len(relation) == 3 and any(map(holds_decision, relation[::2])):
+                    rows += self._add_lower_side(key, *relation[:2])
+                    relation = _SKIP if relation[2] is None else relation[1] <= relation[2]
                 relation = _without_blank_sides(relation)
             if relation is _SKIP or relation is True:
                 continue
             rows.append(put(key, SumExpression([1.0]) <= 0 if relation is False else relation))
             deadline.check()
         return rows
+
+    def _add_lower_side(self, key: Any, lower: Any, value: Any) -> list[Any]:
+        """Add a row to a second constraint of the same name. Pyomo takes two sides in one row only if they are data."""
+        if lower is None or _is_blank(lower):
+            return []
+        holder, name = self.constraint.parent_block(), f"{self.constraint.local_name}_lower_side"
+        if holder.component(name) is None:
+            holder.add_component(name, pyo.Constraint(*_subsets(self.constraint)))
+            holder.component(name)._description = self.constraint._description
+        return [holder.component(name)._setitem_when_not_present(key, value - lower >= 0)]
 
 
 def constraint(

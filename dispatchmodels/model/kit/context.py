@@ -68,6 +68,7 @@ class Context:
     records: list[Any] = field(default_factory=list)  # the devices and services, until the model is closed
     parts: list[str] = field(default_factory=list)  # the devices and services that were not left out
     user_parts: list[str] = field(default_factory=list)
+    investments: Any = None  # in a model that may decide sizes, the case's Investment records by name
     closed: bool = False  # whether the network's balance has been written
     open_to_user: bool = False  # whether a user's code may be running, which must see every member of a component
 

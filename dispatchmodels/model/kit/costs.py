@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import SumExpression
 
+from dispatchmodels.case.periods import HOURS_PER_YEAR
 from dispatchmodels.errors import PartError
 from dispatchmodels.model.kit.context import context
 from dispatchmodels.model.kit.parameters import NotFoundError
@@ -27,6 +28,7 @@ class Charge(NamedTuple):
     times: float
     has_check: bool
     by_user: bool = False
+    is_yearly: bool = False  # the term is the horizon's share of a yearly cost
 
 
 class Costs:
@@ -149,6 +151,7 @@ def add_cost(
     per_hour: Any = None,
     *,
     amount: Any = None,
+    per_year: Any = None,
     generator: str | None = None,
 ) -> None:
     """Add to one of the costs that the study minimises.
@@ -163,6 +166,9 @@ def add_cost(
         A cost per hour, which counts the period's hours × weight times.
     amount
         A cost that counts the period's weight times.
+    per_year
+        A yearly cost of owning something, of which the horizon bears its share of 8760 hours. It has no period.
+        `plan` and `site_storage` report it as investment.
     generator
         The unit that bears the cost, so that `generators.cost` and `generators.profit` include it.
 
@@ -173,7 +179,7 @@ def add_cost(
     """
     books = context(self)
     costs, has_check, by_user = books.costs, books.author.has_check, books.author.by_user
-    if not isinstance(name, str) or (per_hour is None and amount is None):
+    if not isinstance(name, str) or (per_hour is None and amount is None and per_year is None):
         raise PartError('add_cost takes a name, a period and a cost: m.add_cost("fuel", t, per_hour=...)')
     if t is not None and (t.__class__ is not int or not 0 <= t < len(costs.weight)):
         t = checked_period(t, len(costs.weight), "add_cost")
@@ -186,6 +192,11 @@ def add_cost(
     if amount is not None:
         term = checked_term(amount, "add_cost: amount")
         costs.add(Charge(name, t, generator, term, 1.0 if t is None else costs.weight[t], has_check, by_user))
+    if per_year is not None:
+        if t is not None:
+            raise PartError("add_cost: a cost per_year has no period, so leave out t")
+        term = checked_term(per_year, "add_cost: per_year") * (sum(costs.counted_hours) / HOURS_PER_YEAR)
+        costs.add(Charge(name, None, generator, term, 1.0, has_check, by_user, is_yearly=True))
 
 
 def cost(m: Any, generator: str, t: int) -> Any:

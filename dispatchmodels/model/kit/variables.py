@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from dispatchmodels import deadline
 from dispatchmodels.errors import PartError
+from dispatchmodels.model.algebra import greatest, holds_decision, least
 from dispatchmodels.model.kit.constraints import constraint
 from dispatchmodels.model.kit.context import context, dispatch_of
 from dispatchmodels.model.kit.descriptions import add_component, describe
@@ -258,13 +259,10 @@ def _bounds_with_decisions(
     rows = {
         keys[position]: (position, bound)
         for position, bound in enumerate(bounds)
-        if bound.__class__ is not float
-        and hasattr(bound, "is_potentially_variable")
-        and bound.is_potentially_variable()
+        if bound.__class__ is not float and holds_decision(bound)
     }
     if not rows:
         return
-    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr  # slow to import, and rarely needed
 
     def within_bound(_: Any, *index: Any) -> Any:
         """The variable stays within a bound that depends on another decision."""
@@ -276,4 +274,5 @@ def _bounds_with_decisions(
     sets = (list(rows),) if table is None else (parameters(m, table).names, m.T)
     constraint(block, *sets, where=rows.keys, unit=unit, name=limit, reported=limit is not None)(within_bound)
     for position, bound in rows.values():
-        bounds[position] = compute_bounds_on_expr(bound)[side == "upper"]
+        widest = greatest(bound) if side == "upper" else least(bound)
+        bounds[position] = widest if isfinite(widest) else None

@@ -9,7 +9,6 @@ from typing import Any, Literal
 import pyomo.environ as pyo
 
 from dispatchmodels.case import Case
-from dispatchmodels.case.periods import horizons_per_year
 from dispatchmodels.model.algebra import times
 from dispatchmodels.model.devices.storage import add_energy_balance, unlimited_c_rate
 from dispatchmodels.model.kit import Model, constraint, parameters, variable
@@ -69,7 +68,7 @@ class Candidates:
                 unit="energy", meaning="A new battery's size",
             )  # fmt: skip
             investment = sum(candidate.annual_cost * self.size[s] for s, candidate in by_name.items())
-            m.add_cost("investment", amount=investment / horizons_per_year(case))
+            m.add_cost("investment", per_year=investment)
         for s in by_name:
             store.energy_max.substitute(s, self.size[s])
             for way in ("charge", "discharge"):

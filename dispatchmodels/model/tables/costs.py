@@ -44,7 +44,7 @@ def costs_by_period(m: Model) -> CostsByPeriod:
     unchecked = {name: [0.0] * periods for name in costs.unchecked_names}
     by_unit = {g: [0.0] * periods for g in m.GENERATORS}
     has_units = "generators" in context(m).parts
-    for name, period, generator, term, times, has_check, _ in costs.charges:
+    for name, period, generator, term, times, has_check, *_ in costs.charges:
         whole = evaluate(term) * times
         for t, amount in enumerate(whole * share for share in shares) if period is None else ((period, whole),):
             by_name[name][t] += amount

@@ -49,7 +49,9 @@ def kept_costs(m: Model, count: int) -> KeptCosts:
     costs, found, finder = context(m).costs, KeptCosts(), None
     shares = np.array(costs.counted_hours) / sum(costs.counted_hours)
     for charge in costs.charges:
-        if charge.t is None:
+        if charge.is_yearly:  # each window bears its own share of the year
+            amount = evaluate(charge.term) * float(shares[:count].sum())
+        elif charge.t is None:
             finder = finder or PeriodFinder(m)
             by_period = _split(charge, finder, shares, found.once)[:count]
             amount = float(by_period.sum())

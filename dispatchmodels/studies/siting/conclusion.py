@@ -11,6 +11,7 @@ import pandas as pd
 
 from dispatchmodels import progress
 from dispatchmodels.case.periods import horizons_per_year
+from dispatchmodels.engine.planning.solve import LEAST_SECONDS
 from dispatchmodels.engine.siting.choices import Choices, Design
 from dispatchmodels.errors import InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.results import Result
@@ -21,7 +22,6 @@ from dispatchmodels.studies.siting.outcome import Siting
 
 _SAME_COST = 1e-6
 _DISAGREEMENT = 1e-3  # beyond the gap of a model with integers
-_LEAST_SECONDS = 10.0  # for the last dispatches, which come after the search's time limit
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Findings:
 def conclude(evaluator: Evaluator, findings: Findings, run: Run) -> Siting:
     progress.report(phase="checking")
     choices, ledger = evaluator.choices, findings.ledger
-    seconds = run.time_limit and max(run.time_limit, _LEAST_SECONDS)
+    seconds = run.time_limit and max(run.time_limit, LEAST_SECONDS)
     with progress.task("dispatch"):
         baseline = _baseline(evaluator, seconds, findings)
         may_build_nothing = not any(candidate.energy_min for candidate in choices.candidates.values())
@@ -50,19 +50,18 @@ def conclude(evaluator: Evaluator, findings: Findings, run: Run) -> Siting:
             best, expected = ledger.best or _no_design(evaluator, findings, seconds), ledger.best_cost
         design, result = _dispatched(evaluator, best, seconds)
     cost = evaluator.cost(design, result)
-    findings.warnings += _free_energy(choices, result) + _failures(ledger)
+    findings.warnings += free_energy(result) + _failures(ledger)
     if abs(cost - expected) > _DISAGREEMENT * abs(cost):
         findings.warnings.append(
             f"The search priced its best design at {expected:,.2f} a year, but built and solved anew it costs "
             f"{cost:,.2f}. A dispatch that is not unique or only locally optimal can do that, and can mislead a search."
         )
-    margin = max(_SAME_COST, run.mip_gap or 0.0) * abs(cost)
-    bound = min(findings.bound, cost) if -math.inf < findings.bound <= cost + margin else None
+    bound, is_proven = judged(cost, findings.bound, run.mip_gap)
     extras = {
-        "siting_status": "optimal" if bound is not None and cost - bound <= margin else "feasible",
+        "siting_status": "optimal" if is_proven else "feasible",
         "annual_cost": cost,
         "annual_bound": bound,
-        "investment": choices.investment(design),
+        "investment": evaluator.investment(design, result),
         "operation": result.objective * horizons_per_year(choices.case),
         "saving": baseline - cost if baseline < math.inf else None,
         "placement": choices.placement(design),
@@ -72,8 +71,26 @@ def conclude(evaluator: Evaluator, findings: Findings, run: Run) -> Siting:
     }
     given = {name: value for name, value in result.settings.items() if name != "time_limit"}
     settings = given | evaluator.options.settings() | findings.settings
-    notes = [*findings.notes, *findings.warnings, *result.notes]
+    notes = [*findings.notes, *findings.warnings, *costs_in_operation(result), *result.notes]
     return Siting(replace(result, extras=result.extras | extras, settings=settings, notes=notes))
+
+
+def judged(cost: float, bound: float | None, gap: float | None) -> tuple[float | None, bool]:
+    """Return the bound to report, which is None if the cost disproves it, and whether it proves the cost the least."""
+    margin = max(_SAME_COST, gap or 0.0) * abs(cost)
+    if bound is None or not -math.inf < bound <= cost + margin:
+        return None, False
+    return min(bound, cost), cost - bound <= margin
+
+
+def costs_in_operation(result: Result) -> list[str]:
+    """Return a note on the costs of users' parts that are not counted as investment."""
+    if not len(names := result.extras.get("user_costs", pd.Series()).index):
+        return []
+    return [
+        f"These costs of parts count as operation: {', '.join(names)}. A cost of owning something counts as "
+        "investment if it is given as m.add_cost(name, per_year=...)."
+    ]
 
 
 def _baseline(evaluator: Evaluator, seconds: float | None, findings: Findings) -> float:
@@ -114,13 +131,15 @@ def _no_design(evaluator: Evaluator, findings: Findings, seconds: float | None) 
     raise InfeasibleError(message, proven=False)
 
 
-def _free_energy(choices: Choices, result: Result) -> list[str]:
+def free_energy(result: Result) -> list[str]:
     """A warning if batteries with the `free` rule end their blocks with less than they were given."""
     storage, periods = result.case.active.storage, result.case.periods
     storage = storage[(storage["terminal"] == "free") & storage["energy_final"].isna()]
+    if storage.empty or "storage.energy" not in result.tables:
+        return []
     ends = ~periods["block"].duplicated(keep="last").to_numpy()
     drawn = (storage["soc_initial"] * storage["energy_max"] - result.storage.energy[storage.index][ends]).clip(lower=0)
-    yearly = drawn.mul(periods["weight"][ends], axis=0).sum() * horizons_per_year(choices.case)
+    yearly = drawn.mul(periods["weight"][ends], axis=0).sum() * horizons_per_year(result.case)
     yearly = yearly[drawn.max() > 1e-6 * result.case.base_power]
     if yearly.empty:
         return []

@@ -11,13 +11,13 @@ from typing import Any, Literal, NamedTuple
 
 from dispatchmodels.case.periods import horizons_per_year
 from dispatchmodels.engine.options import SolveOptions
+from dispatchmodels.engine.planning import PlanOptions, solve_plan
 from dispatchmodels.engine.siting.choices import Choices, Design
 from dispatchmodels.engine.siting.models import DesignModel
 from dispatchmodels.errors import CaseError, InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.model import part_label
 from dispatchmodels.results import Result
 from dispatchmodels.solvers.choice import UnsuitableError
-from dispatchmodels.studies.dispatch import solve
 
 Fitness = Callable[[Result], float]
 
@@ -63,11 +63,15 @@ class Evaluator:
         """The checked dispatch of the case with these batteries built."""
         keywords = {item.name: getattr(self.options, item.name) for item in fields(self.options)}
         keywords.update(changes, time_limit=time_limit)
-        return solve(self.choices.built(design), **keywords)
+        return solve_plan(self.choices.built(design), PlanOptions(**keywords)).result
+
+    def investment(self, design: Design, result: Result) -> float:
+        """The yearly cost of the new batteries, of the case's investments, and of what parts charge `per_year`."""
+        return self.choices.investment(design) + float(result.extras["investment_costs"].sum())
 
     def cost(self, design: Design, result: Result) -> float:
         """The annual cost, or the user's fitness."""
-        investment, operation = self.choices.investment(design), result.objective * self._per_year
+        investment, operation = self.investment(design, result), result.objective * self._per_year
         if self.fitness is None:
             return investment + operation
         extras = {"investment": investment, "operation": operation, "placement": self.choices.placement(design)}

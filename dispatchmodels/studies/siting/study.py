@@ -96,7 +96,7 @@ def _evaluator(case: Case, options: SolveOptions, fitness: Any, model_sizes: boo
         raise CaseError("Storage cannot be sited without the part storage.")
     network = network_for(case, options.network)
     choices = Choices.of(case)
-    reason = _reason_to_rebuild(choices, options)
+    reason = _reason_to_rebuild(choices, options, fitness is not None)
     if reason and model_sizes:
         raise CaseError(f"The model cannot choose the sizes, as {reason}. Use method='de' and sizes='search'.")
     if network.record.one_node and not reason and fitness is None:
@@ -104,12 +104,14 @@ def _evaluator(case: Case, options: SolveOptions, fitness: Any, model_sizes: boo
     return Evaluator(choices, options, fitness, rebuild=bool(reason))
 
 
-def _reason_to_rebuild(choices: Choices, options: SolveOptions) -> str:
+def _reason_to_rebuild(choices: Choices, options: SolveOptions, has_fitness: bool) -> str:
     """Why one compiled model cannot serve all designs, if it cannot."""
     if options.soft:
         return "some limits are soft"
     if choices.case.active.array("generators", "valve_e").any() and "valve_points" not in options.without:
         return "the costs of valve points are refined anew for each dispatch"
+    if choices.case.active.names("investments") and has_fitness:
+        return "the fitness needs the case's investments as they are built"
     if reads_the_design(choices, options):
         return "a part reads a new battery's size or bus from the case"
     return ""

@@ -1,0 +1,143 @@
+"""From a case with investments to the case that a model is built from, and to the system as built."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dispatchmodels.case.case import Case
+from dispatchmodels.case.content import Content
+from dispatchmodels.case.investment.records import SCALED_COLUMNS, Investment, investments_of, rows_about
+from dispatchmodels.case.rules.rule import listed_names
+from dispatchmodels.case.schema import SCHEMA
+from dispatchmodels.case.series import Series
+from dispatchmodels.case.tables import Table
+from dispatchmodels.errors import CaseError
+
+_SET_POINTS = {"generators": ("p_set", "q_set"), "links": ("p_set",)}  # only a power flow reads these
+# The cells that list elements, by the tables whose elements they may name.
+_LISTS = {("budgets", "generators"): ("generators",), ("outages", "elements"): ("generators", "links", "branches")}
+
+
+def as_built(case: Case, sizes: Mapping[str, float]) -> Case:
+    """Return the system with each investment built at its size, and without those rows of the investments table."""
+    case = with_sizes_fixed(case, {name: sizes[name] for name in case.active.names("investments")})
+    investments = investments_of(case)
+    return with_sizes(with_modules(case, investments), investments, sizes)
+
+
+def with_sizes_fixed(case: Case, sizes: Mapping[str, float]) -> Case:
+    """Return the case in which these investments have no other choice than these sizes."""
+    names, values = list(sizes.keys()), [float(sizes[name]) for name in sizes.keys()]  # noqa: SIM118 (it may be a Series)
+    return case.set("investments", names, min=values, max=values) if names else case
+
+
+def with_modules(case: Case, investments: Mapping[str, Investment]) -> Case:
+    """Return the case with an element for each module that needs its own. Circuits whose number is known are joined."""
+    for investment in investments.values():
+        table, element = investment.table, investment.element
+        if investment.form == "scaled" or investment.most == 1:
+            continue
+        content = case._content.copy()
+        if investment.most == 0:
+            _multiply(content, table, element, "in_service", 0)
+        elif investment.modules:
+            _copy_element(content, case, investment)
+        else:
+            _join_circuits(content, element, investment.most)
+        case = Case._of(content)
+    return case
+
+
+def with_sizes(case: Case, investments: Mapping[str, Investment], sizes: Mapping[str, float]) -> Case:
+    """Return a case from `with_modules` as it is built. No module may be optional any more."""
+    content = case._content.copy()
+    for name, investment in investments.items():
+        if investment.optional_modules:
+            raise CaseError(f"investments, {name}: fix the number of its modules, and build the model again.")
+        if investment.form == "scaled":
+            _scale_element(content, case, investment, float(sizes[name]))
+    rows = content.tables["investments"]
+    content.tables["investments"] = rows.take(~np.isin(rows["name"], list(investments)))
+    return Case._of(content)
+
+
+def _scale_element(content: Content, case: Case, investment: Investment, size: float) -> None:
+    table, element = investment.table, investment.element
+    for column in (*SCALED_COLUMNS[table], *_SET_POINTS.get(table, ())):
+        _multiply(content, table, element, column, size)
+    for other, _, about in rows_about(case, table, element):
+        for column in SCALED_COLUMNS.get(other, ()):
+            for name in case.column(other, "name")[about]:
+                _multiply(content, other, name, column, size)
+
+
+def _multiply(content: Content, table: str, element: str, column: str, factor: float) -> None:
+    """Multiply one element's value, and its series. No limit stays no limit, unless the factor is 0."""
+    rows, known = content.tables[table], SCHEMA[table].columns[column]
+
+    def multiplied(values: np.ndarray, position: int) -> np.ndarray:
+        values = values.copy()
+        values[..., position] = (
+            0 if factor == 0 and known.limit and not known.derived else values[..., position] * factor
+        )
+        return values
+
+    with np.errstate(invalid="ignore"):
+        content.tables[table] = rows.changed(**{column: multiplied(rows[column], rows.position[element])})
+        series = content.series.get(f"{table}.{column}")
+        if series is not None and element in series.names:
+            values = multiplied(series.values, series.names.index(element))
+            content.series[f"{table}.{column}"] = Series(series.names, values, series.origin)
+
+
+def _join_circuits(content: Content, branch: str, count: float) -> None:
+    """Make a branch stand for so many parallel circuits, of which an outage takes one."""
+    for column in ("r", "x"):
+        _multiply(content, "branches", branch, column, 1 / count)
+    for column in ("b", "g", *SCALED_COLUMNS["branches"]):
+        _multiply(content, "branches", branch, column, count)
+    outages = content.tables["outages"]
+    if branch not in outages.position:
+        row = {"name": branch, "elements": branch, "share": 1 / count, "in_service": True}
+        blank = {name: None if values.dtype == object else np.nan for name, values in outages.columns.items()}
+        columns = {name: np.r_[outages[name], [value]] for name, value in (blank | row).items()}
+        content.tables["outages"] = Table(columns, outages.origin)
+
+
+def _copy_element(content: Content, case: Case, investment: Investment) -> None:
+    """Put the modules in place of the element, each with its own copy of the rows that are about it."""
+    table, element, modules = investment.table, investment.element, investment.modules
+    _repeat_rows(content, table, case.column(table, "name") == element, len(modules))
+    for other, column, about in rows_about(case, table, element):
+        count = 1 if other == "investments" else len(modules)
+        if count > 1:
+            _repeat_rows(content, other, about, count)
+        names = content.tables[other][column].copy()
+        names[np.repeat(about, np.where(about, count, 1))] = modules[:count] * about.sum()
+        content.tables[other] = content.tables[other].changed(**{column: names})
+    for (other, column), tables in _LISTS.items():
+        cells = content.tables[other][column].copy()
+        for row, cell in enumerate(cells if table in tables else ()):
+            if cell is not None and element in (names := listed_names(cell, [element])):
+                cells[row] = ";".join(new for name in names for new in (modules if name == element else [name]))
+        content.tables[other] = content.tables[other].changed(**{column: cells})
+
+
+def _repeat_rows(content: Content, table: str, which: np.ndarray, count: int) -> None:
+    """Repeat some rows of a table, with their series. Copies with names are numbered: "gas#1", "gas#2", ..."""
+    old, repeats = content.tables[table], np.where(which, count, 1)
+    content.tables[table] = old.take(np.repeat(np.arange(len(old)), repeats))
+    if not SCHEMA[table].named:
+        return
+    copies = {name: [f"{name}#{n}" for n in range(1, count + 1)] for name in old["name"][which]}
+
+    def renamed(names: list[str]) -> list[str]:
+        return [new for name in names for new in copies.get(name, [name])]
+
+    content.tables[table] = content.tables[table].changed(name=np.array(renamed(old["name"].tolist()), object))
+    for key, series in content.series.items():
+        if key.partition(".")[0] == table:
+            values = np.repeat(series.values, repeats[old.find(series.names)], axis=1)
+            content.series[key] = Series(tuple(renamed(list(series.names))), values, series.origin)

@@ -1,0 +1,53 @@
+"""The sizes at a solved point, and the system that they give."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from dispatchmodels.case import Case
+from dispatchmodels.case.investment import with_sizes
+from dispatchmodels.engine.constraint_generation import SolvedPoint
+from dispatchmodels.model.kit import Model, context, variables
+from dispatchmodels.model.kit.model import set_case
+
+_NOISE = 1e-7  # of a size's typical value
+
+
+def exact_sizes(point: SolvedPoint, size: Any) -> list[float]:
+    """Return a variable's values, rounded if they are whole, and without an interior point's distance from a bound."""
+    problem, columns = point.original, point.master.compiled.variables[id(size)].positions
+    sizes, noise = point.solution.x[columns], _NOISE * point.typical_sizes[1][columns]
+    for bound in (problem.lower[columns], problem.upper[columns]):
+        sizes = np.where(np.abs(sizes - bound) <= noise, bound, sizes)
+    return (np.where(problem.integer[columns], np.round(sizes), sizes) + 0.0).tolist()
+
+
+@contextmanager
+def system_as_built(point: SolvedPoint) -> Iterator[None]:
+    """Meanwhile, give a model the case that its sizes lead to, so that what is read from it is that system's.
+
+    The point must be loaded. A model with optional modules keeps its case, since the system has fewer elements.
+    """
+    m = point.master.m
+    original, investments = context(m).case, context(m).investments
+    if not investments:
+        yield
+        return
+    size = variables(m, "investments").size
+    sizes = dict(zip(size, exact_sizes(point, size), strict=True))
+    size.set_values(sizes, skip_validation=True)
+    if not any(investment.optional_modules for investment in investments.values()):
+        _set_case(m, with_sizes(original, investments, sizes))
+    try:
+        yield
+    finally:
+        _set_case(m, original)
+
+
+def _set_case(m: Model, case: Case) -> None:
+    context(m).case = case
+    set_case(m, case.active)
