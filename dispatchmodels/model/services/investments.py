@@ -16,6 +16,7 @@ from dispatchmodels.case.investment.records import SCALED_COLUMNS, rows_about
 from dispatchmodels.errors import CaseError
 from dispatchmodels.model.algebra import is_zero
 from dispatchmodels.model.kit import Model, constraint, context, is_given, limit, parameters, variable, variables
+from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.model.services import new_units
 
 _REACTIVE_LIMITS = ("q_min", "q_max", "q_from_min", "q_from_max", "q_to_min", "q_to_max")
@@ -78,7 +79,8 @@ def _build_only_if(m: Model, investment: Investment, name: str, built: Any) -> N
     if investment.form == "committed":
         new_units.leave_status_open(m, name, built)
     elif investment.form == "circuits":
-        raise CaseError("Whole circuits cannot be planned yet.")
+        for t in m.T:
+            settings(m).decide("closed", name, t, built)
     else:
         _scale(m, investment.table, name, built)
         if investment.table == "links":
