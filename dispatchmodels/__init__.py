@@ -43,6 +43,7 @@ _EXPORTS = {
     "studies.planning": ("plan", "read_plan"),
     "studies.trade_off": ("trade_off",),
     "studies.batch": ("run_batch", "read_batch"),
+    "studies.stochastic": ("stochastic",),
     "studies.rolling": ("rolling",),
     "report.html": ("write_report",),
 }

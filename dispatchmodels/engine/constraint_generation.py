@@ -41,6 +41,8 @@ ListedLimits = tuple[tuple[int, list[Any]], ...]  # the position of a lazy famil
 class ConstraintGeneration:
     """A closed model, compiled. Limits that were added stay, so a later solve starts with them."""
 
+    predicts_limits = True
+
     def __init__(self, m: Model) -> None:
         self.m, self.layouts = m, Layouts(m)
         self.start: Solution | None = None  # of the same model with other data; only a start, so it has no duals
@@ -56,6 +58,11 @@ class ConstraintGeneration:
             self.compiled = Compiled(
                 m, size_of, [pair for dispatch in dispatches for pair in context(dispatch).exclusive]
             )
+
+    @property
+    def lazy(self) -> list[Any]:
+        """The families of lazy limits."""
+        return context(self.m).lazy
 
     def seal(self) -> None:
         """Prepare for many solves, between which nothing changes but the values of mutable parameters."""
@@ -127,7 +134,7 @@ class ConstraintGeneration:
         branches = transform(problem).has_integers
         if branches and self.add_all(only_cheap=True):
             problem = self.problem()
-        lazy = any(not family.cheap for family in context(self.m).lazy)
+        lazy = any(not family.cheap for family in self.lazy)
         try:
             if branches and lazy:  # the relaxation finds most of the limits that bind, at little cost
                 try:
@@ -138,21 +145,23 @@ class ConstraintGeneration:
                 problem = self.problem()
             return self._rounds(problem, run, transform, False)
         except UnsuitableError as error:
-            raise with_causes(error, self.compiled, problem) from None
+            raise self._with_causes(error, problem) from None
+
+    def _with_causes(self, error: UnsuitableError, problem: Problem) -> SolverError:
+        return with_causes(error, self.compiled, problem)
 
     def _rounds(self, problem: Problem, run: Run, transform: Transform, relaxed: bool) -> SolvedPoint:
         point: SolvedPoint | None = None
         transformed = transform(problem)
         previous = self.start if transformed is problem else None
         # Exclusive pairs wait until the limits are known.
-        loose = relaxed or (bool(context(self.m).lazy) and not transformed.has_integers)
+        loose = relaxed or (bool(self.lazy) and not transformed.has_integers)
         number, loose_run = 0, replace(run, loose_tolerance=True, purpose="find the limits that are near")
         # An interior-point method gains little from a warm start, so a loose first pass finds the limits that are near.
-        starts_loosely = (
-            bool(context(self.m).lazy) and loose and run.solver in _CAN_STOP_EARLY and transformed.kind == "nonlinear"
-        )
+        starts_loosely = bool(self.lazy) and loose and run.solver in _CAN_STOP_EARLY and transformed.kind == "nonlinear"
         first = loose_run if starts_loosely else run
-        if starts_loosely and transformed is problem and (start := predict_limits(self, problem, run)):
+        predicts = starts_loosely and self.predicts_limits and transformed is problem
+        if predicts and (start := predict_limits(self, problem, run)):
             transformed = problem = self.grown(problem)
             previous, first = start, replace(run, close_start=True)
         while True:  # each round adds a limit, and they are finite

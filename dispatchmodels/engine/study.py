@@ -16,7 +16,7 @@ from dispatchmodels.case.investment import refuse_investments
 from dispatchmodels.engine.blame import naming_the_part
 from dispatchmodels.engine.bound import with_bound
 from dispatchmodels.engine.changes import has_changed
-from dispatchmodels.engine.constraint_generation import ConstraintGeneration
+from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint
 from dispatchmodels.engine.diagnosis.explain import solved_or_explained
 from dispatchmodels.engine.diagnosis.rebuild import Rebuilder
 from dispatchmodels.engine.edits_by_hand import Snapshot
@@ -202,15 +202,22 @@ class Prepared:
                 point = solved_or_explained(
                     search.solve if options.multistart else once, master, run, options, rebuilder
                 )
-                extras, point = statistics_of(point) | search.extras, soft.without_slacks(point)
-            with self._phase("results"):
-                result = with_decisions(soft.charged(to_result(point, options), point), point, constructs)
-            if options.bound:
-                with self._phase("bound"), while_solving(run):
-                    result = with_bound(result, point, run, options.soft or {}, options.relaxation)
-            timings, self._timings = self._timings, {}
-            result = replace(result, attempts=run.attempts, timings=timings, extras=result.extras | extras)
-            return checked(result, point, options, broken_constructs(point, constructs))
+                extras = statistics_of(point) | search.extras
+            return self._result(point, run, constructs, extras)
+
+    def _result(self, point: SolvedPoint, run: Run, constructs: Constructs, extras: dict[str, Any]) -> Result:
+        """Return the checked Result of a solution, with these extras."""
+        options = self._options
+        soft = Soft(point.master, options.soft or {})
+        with self._phase("results"):
+            point = soft.without_slacks(point)
+            result = with_decisions(soft.charged(to_result(point, options), point), point, constructs)
+        if options.bound:
+            with self._phase("bound"), while_solving(run):
+                result = with_bound(result, point, run, options.soft or {}, options.relaxation)
+        timings, self._timings = self._timings, {}
+        result = replace(result, attempts=run.attempts, timings=timings, extras=result.extras | extras)
+        return checked(result, point, options, broken_constructs(point, constructs))
 
     def _solve_from(self, number: int, time_limit: float | None) -> Start:
         """Run one start of a multistart, as a worker does."""

@@ -104,12 +104,18 @@ def _base(case: bytes, reshaping: bytes) -> Case:
     return steps.prepare(pickle.loads(case), pickle.loads(reshaping))
 
 
-def _unpacked(job: Job) -> tuple[Case, dict[str, Any], dict[str, Any]]:
+def unpacked(job: Job) -> tuple[Case, dict[str, Any], dict[str, Any]]:
     """Return a job's case, the keywords of `solve` with new copies of the parts, and those of a rolling run."""
     with warnings.catch_warnings(action="ignore"):  # validation has shown them already
         case = steps.edit(_base(job.case, pickle.dumps(job.reshaping)), job.edits)
     given = {key: pickle.loads(value) for key, value in job.options.items()}
     keywords, rolling = _split(given | {"parts": [pickle.loads(part) for part in job.parts]})
+    return case, keywords, rolling
+
+
+def _unpacked(job: Job) -> tuple[Case, dict[str, Any], dict[str, Any]]:
+    """Return what `unpacked` does, with a time for the diagnosis that suits the job's deadline."""
+    case, keywords, rolling = unpacked(job)
     if job.deadline is not None and keywords.get("diagnose", True) is True:
         keywords["diagnose"] = _diagnosis_seconds(job.deadline, keywords.get("time_limit"))
     return case, keywords, rolling

@@ -1,0 +1,183 @@
+"""Build the scenarios, solve them together, and give each its cheapest dispatch and its checked Result."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dispatchmodels import deadline, progress
+from dispatchmodels.case import Case
+from dispatchmodels.engine.constraint_generation import SolvedPoint
+from dispatchmodels.engine.diagnosis.sums import seems_short
+from dispatchmodels.engine.nonconvex.estimate import has_valve_points
+from dispatchmodels.engine.options import SolveOptions
+from dispatchmodels.engine.prediction import predict_limits
+from dispatchmodels.engine.stochastic.diagnosis import explain_scenario, explained
+from dispatchmodels.engine.stochastic.extensive_form import ExtensiveForm, shared_columns
+from dispatchmodels.engine.stochastic.first_stage import FirstStage, Selection
+from dispatchmodels.engine.stochastic.scenario import Scenario, in_scenario
+from dispatchmodels.engine.stochastic.search import solve_together
+from dispatchmodels.errors import CaseError, InfeasibleError, SolverError
+from dispatchmodels.model.assemble import no_collection
+from dispatchmodels.model.kit import context
+from dispatchmodels.results import Result
+from dispatchmodels.solvers.run import Run
+from dispatchmodels.solvers.two_stage import Risk
+from dispatchmodels.words import some_names
+
+_SOLID_WEIGHT = 0.05  # of the mean weight: from here on, the joint solve leaves no needless cost in a scenario
+_SAME_COST = 1e-7  # relative
+
+
+@dataclass(frozen=True)
+class TwoStageSolution:
+    """The checked `results` by scenario. `bound` is on the objective of the horizon, if one is known."""
+
+    results: dict[str, Result]
+    status: str
+    bound: float | None
+    notes: list[str]
+
+
+class TwoStageProgram:
+    """The models of all scenarios, and their `first_stage`. They can be solved within `compiled`."""
+
+    def __init__(
+        self, cases: Mapping[str, Case], options: SolveOptions, selection: Selection, risk: Risk, run: Run
+    ) -> None:
+        self._options, self._risk, self._run = options, risk, run
+        self.timings: dict[str, float] = {}
+        self.scenarios: list[Scenario] = []
+        with self._phase("build"), no_collection(), deadline.within(run.time_limit, left=run.seconds_left):
+            for name, case in cases.items():
+                progress.report(scenario=f"{len(self.scenarios) + 1}/{len(cases)}")
+                self.scenarios.append(Scenario(name, case, options))
+            self._require_one_network()
+            self.first_stage = FirstStage({each.name: each.m for each in self.scenarios}, selection)
+        progress.report(scenario=None)
+
+    @contextmanager
+    def compiled(self) -> Iterator[None]:
+        run = self._run
+        with ExitStack() as stack:
+            with self._phase("compile"), no_collection(), deadline.within(run.time_limit, left=run.seconds_left):
+                for scenario in self.scenarios:
+                    stack.enter_context(scenario.compiled())
+                self.form = ExtensiveForm(self.scenarios, self.first_stage.decisions, self._risk)
+            yield
+
+    def solve(self) -> TwoStageSolution:
+        """Return the best first stage with each scenario's dispatch. Raises an InfeasibleError with a diagnosis."""
+        with self._phase("solve"):
+            point = self._solve_together()
+        results, unsettled = {}, []
+        parts, weights = self.form.parts(point), self.form.weights(point)
+        for scenario, part, weight, (_, shared) in zip(self.scenarios, parts, weights, self.form.shared, strict=True):
+            with self._phase("solve"):
+                cheapest = self._cheapest(scenario, part, shared, weight)
+            unsettled += [scenario.name] * (cheapest is None)
+            with self._phase("results"), in_scenario(scenario.name):
+                results[scenario.name] = scenario.result(self._noted(scenario, cheapest or part), self._run, shared)
+
+        solution, notes = point.solution, [*self.first_stage.notes, *point.solution.notes]
+        if unsettled:
+            notes.append(
+                f"Solving {some_names(unsettled)} again with the first stage fixed did not end in an answer, so a "
+                "cheaper dispatch may exist there."
+            )
+        bound = solution.objective if solution.bound is None and solution.status == "optimal" else solution.bound
+        status = "relaxed" if context(self.form.m).network.relaxation else solution.status
+        return TwoStageSolution(results, status, bound, notes)
+
+    def costs_alone(self) -> np.ndarray:
+        """Return each scenario's cost if it were known in advance."""
+        with self._phase("information"):
+            none = np.zeros(0, int)
+            return np.array(
+                [each.result(each.solve_alone(self._run), self._run, none).objective for each in self.scenarios]
+            )
+
+    def costs_after_planning_for(self, case: Case) -> np.ndarray:
+        """Return each scenario's cost with the first stage that is best for this case, or infinity for no schedule."""
+        with self._phase("information"):
+            values, costs = self._first_stage_for(case), []
+            for scenario, (decisions, shared) in zip(self.scenarios, self.form.shared, strict=True):
+                try:
+                    point = scenario.solve_recourse(self._run, shared, values[decisions])
+                    costs.append(scenario.result(point, self._run, shared).objective)
+                except InfeasibleError:
+                    costs.append(np.inf)
+            return np.array(costs)
+
+    def _first_stage_for(self, case: Case) -> np.ndarray:
+        """Return the value of each decision in the optimum of one case."""
+        certain = Scenario(case.name, case, self._options)
+        decisions = FirstStage({certain.name: certain.m}, self.first_stage.asked).decisions
+        with certain.compiled():
+            x = certain.solve_alone(self._run).solution.x[shared_columns([certain], decisions)[0][1]]
+        values = {decision.label: value for decision, value in zip(decisions, x.tolist(), strict=True)}
+        if any(decision.label not in values for decision in self.first_stage.decisions):
+            raise CaseError("It has an element out of service whose decisions other scenarios share.")
+        return np.array([values[decision.label] for decision in self.first_stage.decisions])
+
+    def _solve_together(self) -> SolvedPoint:
+        run = self._run
+        for scenario in self.scenarios if context(self.form.m).network.reactive else ():
+            if seems_short(scenario.m):  # a nonlinear solver is slow to give up
+                explain_scenario(scenario, run)
+            if run.solver == "auto" and not run.plain:
+                predict_limits(scenario.master, scenario.master.problem(), run)
+        try:
+            return solve_together(self.form, run, self._options, self.first_stage)
+        except InfeasibleError as error:
+            raise explained(error, self.scenarios, self.first_stage.decisions, self._risk, run, self._options) from None
+
+    def _cheapest(self, scenario: Scenario, part: SolvedPoint, shared: np.ndarray, weight: float) -> SolvedPoint | None:
+        """Return a scenario's cheapest dispatch for the first stage of `part`, or None if that cannot be found.
+
+        The joint solve does not care what a scenario costs that has no weight, and its gap may hide a dear choice of
+        integers in an unlikely one. Its duals are kept where they can be, since they also price the first stage.
+        """
+        has_choices = scenario.has_own_integers(part.transformed, shared) or has_valve_points(scenario.m)
+        if weight >= _SOLID_WEIGHT and part.has_duals and not has_choices:
+            return part
+        x, run = part.solution.x, replace(self._run.with_grace(), purpose="dispatch a scenario for the first stage")
+        scenario.master.compiled.load(x)
+        try:
+            again = scenario.solve_recourse(run, shared, x[shared])
+        except (InfeasibleError, SolverError):
+            return None
+        saving = part.solution.objective - again.solution.objective
+        noise = _SAME_COST * max(abs(part.solution.objective), context(scenario.m).scale.objective)
+        if saving > noise or (not part.has_duals and saving > -100 * noise):
+            is_proven = part.solution.status == "optimal" or again.solution.status == "feasible"
+            return again if is_proven else replace(again, solution=replace(again.solution, status=part.solution.status))
+        return part
+
+    def _noted(self, scenario: Scenario, point: SolvedPoint) -> SolvedPoint:
+        point = scenario.with_later_limits(point)
+        note = (
+            f"This is the scenario {scenario.name!r} of a stochastic study. Its prices hold if it comes about, with the "
+            "first stage already decided."
+        )
+        return replace(point, solution=replace(point.solution, notes=(note, *point.solution.notes)))
+
+    def _require_one_network(self) -> None:
+        first, *others = self.scenarios
+        for other in others:
+            if (names := [context(each.m).network.name for each in (first, other)])[0] != names[1]:
+                raise CaseError(
+                    f"The scenario {first.name!r} would be solved on the {names[0]} network, and {other.name!r} on "
+                    f"{names[1]}. Give one network for all."
+                )
+
+    @contextmanager
+    def _phase(self, name: str) -> Iterator[None]:
+        progress.report(phase={"build": "building", "compile": "compiling", "results": "checking"}.get(name, "solving"))
+        began = time.perf_counter()
+        yield
+        self.timings[name] = self.timings.get(name, 0.0) + time.perf_counter() - began

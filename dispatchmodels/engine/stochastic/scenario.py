@@ -1,0 +1,134 @@
+"""The model of one scenario, which is solved together with the others, or alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from dispatchmodels.case import Case
+from dispatchmodels.engine.constraint_generation import SolvedPoint
+from dispatchmodels.engine.diagnosis.explain import solved_or_explained
+from dispatchmodels.engine.extract import statistics_of
+from dispatchmodels.engine.nonconvex import solve_model
+from dispatchmodels.engine.options import SolveOptions
+from dispatchmodels.engine.reformulation import reformulated
+from dispatchmodels.engine.soft import Soft
+from dispatchmodels.engine.study import Prepared, _rebuilder
+from dispatchmodels.engine.warm_start import load_start
+from dispatchmodels.errors import CaseError, InfeasibleError, SolverError, UnknownNameError
+from dispatchmodels.model.kit import Model, variables
+from dispatchmodels.results import Result
+from dispatchmodels.solvers.problem import Problem, Solution
+from dispatchmodels.solvers.run import Run
+from dispatchmodels.solvers.scaling import completed_sizes
+
+_ROOM = 1e-7  # of a column's size: a first stage from an interior-point solver meets its limits no better
+
+
+class Scenario(Prepared):
+    """A closed model. Within `compiled`, `master` is its compiled form and `soft` prices its soft limits."""
+
+    def __init__(self, name: str, case: Case, options: SolveOptions) -> None:
+        self.name, self._case = name, case
+        with in_scenario(name):
+            super().__init__(case, options)
+            with self._ours():
+                self._close()
+
+    @property
+    def m(self) -> Model:
+        return self._model
+
+    @contextmanager
+    def compiled(self) -> Iterator[None]:
+        soft = self._options.soft or {}
+        with self._ours(), reformulated(self.m, soft) as self._constructs:
+            self.master = self._compiled_model()
+            self.soft = Soft(self.master, soft)
+            self.soft.check_names()
+            if self._options.start is not None:
+                load_start(self.master, self._options.start)
+            yield
+
+    def columns_of(self, members: Sequence[object]) -> np.ndarray:
+        column = self.master.compiled.walker.column
+        return np.array([column[id(member)] for member in members], int)
+
+    def has_own_integers(self, problem: Problem, shared: np.ndarray) -> bool:
+        """Return whether an integer is still to be chosen once the `shared` columns are fixed."""
+        is_open = problem.integer & (problem.lower < problem.upper)
+        unit = variables(self.m, "generators")
+        is_open[shared] = is_open[self.columns_of([*unit.start.values(), *unit.stop.values()])] = (
+            False  # they follow `on`
+        )
+        return bool(is_open.any())
+
+    def solve_alone(self, run: Run) -> SolvedPoint:
+        """Solve the scenario as if it were certain."""
+        return solve_model(self.master, run, self.soft)
+
+    def explain(self, run: Run) -> None:
+        """Solve the scenario alone. Raises an InfeasibleError with a diagnosis if it has no schedule."""
+        rebuilder = _rebuilder(self._case, self._options)
+        solved_or_explained(lambda: self.solve_alone(run), self.master, run, self._options, rebuilder)
+
+    def solve_recourse(self, run: Run, columns: np.ndarray, values: np.ndarray) -> SolvedPoint:
+        """Return the cheapest dispatch in which these columns have these values."""
+        try:
+            return self._solve_within(run, columns, values, 0.0)
+        except InfeasibleError:
+            if self.master.problem().integer[columns].all():
+                raise
+            return self._solve_within(run, columns, values, _ROOM)
+
+    def _solve_within(self, run: Run, columns: np.ndarray, values: np.ndarray, room: float) -> SolvedPoint:
+        def fixed(original: Problem) -> Problem:
+            problem = self.soft(original)
+            lower, upper = problem.lower.copy(), problem.upper.copy()
+            margin = room and room * completed_sizes(problem)[1][columns] * ~problem.integer[columns]
+            lower[columns] = np.maximum(lower[columns], values - margin)
+            upper[columns] = np.minimum(upper[columns], values + margin)
+            return replace(problem, lower=lower, upper=upper)
+
+        point = solve_model(self.master, run, fixed)
+        return replace(point, transformed=self.soft(point.original), solution=replace(point.solution, bound=None))
+
+    def result(self, point: SolvedPoint, run: Run, shared: np.ndarray) -> Result:
+        """Return the checked Result of a point. Its residuals are those with the `shared` columns held."""
+        held = replace(point, transformed=_held(point.transformed, point.solution, shared))
+        return self._result(point, run, self._constructs, statistics_of(held))
+
+    def with_later_limits(self, point: SolvedPoint) -> SolvedPoint:
+        """Return a point with the lazy limits that other solves have added since. It meets them, at no price."""
+        rows, solution = len(point.original.row_lower), point.solution
+        if not (added := len(self.master.compiled.row_data) - rows):
+            return point
+        original = self.master.problem()
+        softened, width = self.soft(original), len(point.original.lower)
+        duals = None if solution.duals is None else np.insert(solution.duals, rows, np.zeros(added))
+        x = np.r_[solution.x[:width], original.first_point()[width:], solution.x[width:]]
+        x = np.pad(x, (0, len(softened.lower) - len(x)))
+        return SolvedPoint(self.master, original, softened, replace(solution, x=x, duals=duals, basis=None))
+
+
+@contextmanager
+def in_scenario(name: str) -> Iterator[None]:
+    """Name the scenario in an error of its data, or of its answer."""
+    try:
+        yield
+    except UnknownNameError:
+        raise
+    except CaseError as error:
+        raise type(error)(f"In the scenario {name!r}: {fault}" for fault in error.faults) from error.__cause__
+    except SolverError as error:
+        error.add_note(f"This was in the scenario {name!r}.")
+        raise
+
+
+def _held(problem: Problem, solution: Solution, columns: np.ndarray) -> Problem:
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    lower[columns] = upper[columns] = solution.x[columns]
+    return replace(problem, lower=lower, upper=upper)

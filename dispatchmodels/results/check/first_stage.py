@@ -1,0 +1,59 @@
+"""The first stage of a stochastic study: every scenario's result must have the same decisions in it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels.results.check.verdict import Check
+from dispatchmodels.results.result import Result
+
+_TOLERANCE = 1e-5  # of a variable's largest value, or of 1
+
+
+def check_first_stage(results: Mapping[str, Result], first_stage: Mapping[str, Sequence[str] | None]) -> Check:
+    """Return a violation for each element and period in which the scenarios differ, by the width of their range."""
+    rows, not_checked = list[tuple[Any, ...]](), []
+    for name, elements in first_stage.items():
+        found = [values for result in results.values() if (values := _values(result, name)) is not None]
+        if not found and elements != []:
+            not_checked.append(f"that the scenarios share {name} (the results have no such table)")
+        if not found:
+            continue
+        values = pd.concat(found)
+        values = values if elements is None else values[values["element"].isin(elements)]
+        allowed = _TOLERANCE * max(values["value"].abs().max(), 1.0)
+        ranges = values.groupby(["element", "period"], dropna=False, sort=False)["value"].agg(
+            ["min", "max", "size", "count"]
+        )
+        width = (ranges["max"] - ranges["min"]).where(ranges["size"] == ranges["count"], np.inf)
+        unit = next((result.variables[name].unit for result in results.values() if name in result.variables), "")
+        for place, amount in width[width > allowed].items():
+            element, period = (None if pd.isna(label) else label for label in place)
+            rows.append((f"shared {name}", element, period, amount, unit))
+    return Check().merged(violations=rows, not_checked=not_checked)
+
+
+def _values(result: Result, name: str) -> pd.DataFrame | None:
+    """Return a variable as rows of `element`, `period` and `value`. Its table counts, since that is what users read."""
+    table = result.tables.get({"pg": "generators.p", "qg": "generators.q", "on": "generators.on"}.get(name, name))
+    if table is None and name not in result.variables:
+        return None
+    data = result.variables[name].data if table is None else table
+    by_period = table is not None or result.variables[name].by_period
+    periods: list[Any] = list(data.index) if by_period else [None]
+    labels = data.columns if isinstance(data, pd.DataFrame) else None if by_period else getattr(data, "index", None)
+    elements = [None] if labels is None else [_text(label) for label in labels]
+    columns = {
+        "element": np.tile(np.array(elements, object), len(periods)),
+        "period": np.repeat(np.array(periods, object), len(elements)),
+        "value": np.asarray(data, float).ravel(),
+    }
+    return pd.DataFrame({key: pd.Series(values, dtype=values.dtype) for key, values in columns.items()})
+
+
+def _text(label: Any) -> str:
+    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)

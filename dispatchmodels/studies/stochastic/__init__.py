@@ -1,0 +1,5 @@
+"""Two-stage stochastic dispatch, commitment and sizing."""
+
+from dispatchmodels.studies.stochastic.study import stochastic
+
+__all__ = ["stochastic"]

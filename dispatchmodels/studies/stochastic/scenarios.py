@@ -1,0 +1,110 @@
+"""The cases of a stochastic study: as they are given, or from the description of a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dispatchmodels import registry
+from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
+from dispatchmodels.studies.batch.cases import batch_cases
+from dispatchmodels.studies.batch.description import GENERATORS, describe
+from dispatchmodels.studies.batch.keys import CASE_EDITS, TABLES
+from dispatchmodels.words import some_names
+
+MOST_SCENARIOS = 10_000  # all their models are held in memory at once
+_EDITS = ("case", *CASE_EDITS, *TABLES, *GENERATORS)
+# The scenarios may differ in their rules, such as reserves and budgets, but not in what there is.
+_EQUIPMENT = ("buses", "branches", "generators", "loads", "storage", "links", "shunts", "connections", "investments")
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """The `cases` by name, the `keywords` of `solve` for all of them, and the `probabilities` that their labels give."""
+
+    cases: dict[str, Case]
+    keywords: dict[str, Any]
+    probabilities: dict[str, Any] | None = None
+
+
+def read_scenarios(given: Any, keywords: Mapping[str, Any]) -> Scenarios:
+    """Return the scenarios that the first argument of `stochastic` stands for, with the keywords that edit cases."""
+    edits = {key: value for key, value in keywords.items() if key in _EDITS}
+    others = {key: value for key, value in keywords.items() if key not in _EDITS}
+    if isinstance(given, Case) or (isinstance(given, str | PathLike) and Path(given).suffix.casefold() != ".toml"):
+        if not edits.keys() & set(GENERATORS):
+            raise CaseError(
+                'One case is not a set of scenarios. Give several, as in {"calm": case1, "windy": case2}; or draw '
+                'them from this one, as in random={"count": 20, "std": {"loads.*.p": 0.05}}.'
+            )
+        given = {"case": given, **{key: edits[key] for key in GENERATORS if key in edits}}
+    elif (cases := _plain_cases(given)) is not None:
+        if not edits:
+            return Scenarios(cases, others)
+        given = [{"name": name, "case": case} for name, case in cases.items()]
+    made = batch_cases(describe(given, edits), replaced=others.keys(), most=MOST_SCENARIOS)
+    labelled = {name: labels["probability"] for name, labels in made.labels.items() if "probability" in labels}
+    return Scenarios(made.cases, made.keywords | others, labelled or None)
+
+
+def _plain_cases(given: Any) -> dict[str, Case] | None:
+    """Return a dict or a list of Cases by name, or None for anything else."""
+    if isinstance(given, Mapping):
+        named = [(str(name), case) for name, case in given.items()]
+    elif isinstance(given, list | tuple):
+        named = [(f"scenario{number}", case) for number, case in enumerate(given, 1)]
+    else:
+        return None
+    if not named:
+        raise CaseError("There are no scenarios.")
+    is_case = [isinstance(case, Case) for _, case in named]
+    if not all(is_case):
+        strays = [name for name, case in named if not isinstance(case, Case | Mapping)]
+        if strays and any(is_case) and "case" not in dict(named):
+            raise CaseError(f"The scenario {strays[0]!r} must be a Case, not {type(dict(named)[strays[0]]).__name__}.")
+        return None
+    if len(dict(named)) < len(named):
+        raise CaseError("Two scenarios have the same name, since names are text.")
+    if len(named) > MOST_SCENARIOS:
+        raise CaseError(f"{len(named):,} scenarios are past the limit of {MOST_SCENARIOS:,}.")
+    return dict(named)
+
+
+def require_alike(cases: Mapping[str, Case]) -> None:
+    """Raise a CaseError unless all scenarios have the same elements, periods and units."""
+    (name, first), *others = cases.items()
+    faults = [
+        f"The scenarios {name!r} and {other_name!r} have different {difference}"
+        for other_name, other in others
+        for difference in _differences(first, other, name, other_name)
+    ]
+    if faults:
+        raise CaseError(faults)
+
+
+def _differences(first: Case, other: Case, name: str, other_name: str) -> Iterator[str]:
+    for setting, words in (("power_unit", "units of power"), ("currency", "currencies")):
+        if getattr(first, setting) != getattr(other, setting):
+            yield f"{words}: {getattr(first, setting)} and {getattr(other, setting)}."
+    for table in (*_EQUIPMENT, *registry.plugin_devices()):
+        ours, theirs = first.names(table), other.names(table)
+        if set(ours) != set(theirs):
+            only = [(name, set(ours) - set(theirs)), (other_name, set(theirs) - set(ours))]
+            lists = "; ".join(f"only {owner!r} has {some_names(sorted(names))}" for owner, names in only if names)
+            yield f"elements in {table}: {lists}. To do without one in a scenario, set it out of service there."
+    labels, other_labels = first.periods.index, other.periods.index
+    if len(labels) != len(other_labels):
+        yield f"periods: {len(labels):,} and {len(other_labels):,} of them."
+    elif not labels.equals(other_labels):
+        mine, theirs = next(pair for pair in zip(labels, other_labels, strict=True) if pair[0] != pair[1])
+        yield f"periods: one has {mine} where the other has {theirs}."
+    else:
+        for column in ("hours", "weight", "block"):
+            if not np.array_equal(first.column("periods", column), other.column("periods", column)):
+                yield f"periods: their column {column} differs."
