@@ -22,7 +22,8 @@ _EXPORTS = {
     "case": ("Case",),
     "case.equipment": ("pv_output", "battery_energy"),
     "formats": ("read_case", "write_case", "read_profile", "example", "from_ppc", "from_pandapower", "from_pypsa"),
-    "results": ("Result", "check", "read_result", "write_result"),
+    "results": ("Result", "check"),
+    "results.files.studies": ("read_result", "write_result"),
     "results.check": ("Audit",),
     "results.export": ("export_result",),
     "model.kit": (

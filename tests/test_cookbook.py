@@ -55,3 +55,11 @@ def test_starts_and_a_units_cost_are_limited(book):
     free = dm.solve(book.peaks, "dc")
     assert free.values("start").sum().max() > 1 and free.generators.cost["gen3"].sum() > 2000
     assert book.limited.values("start").sum().max() <= 1 and book.limited.generators.cost["gen3"].sum() <= 2000.001
+
+
+def test_progressive_hedging_finds_the_first_stage_of_the_joint_problem(book):
+    joint = dm.stochastic(book.futures, book.chances, {"pg": ["gen2", "gen3"]}, network="dc")
+    assert sum(book.chances[name] * result.objective for name, result in book.hedged.items()) == approx(joint.objective)
+    assert book.hedged["high"].generators.p.to_numpy() == approx(
+        joint.results["high"].generators.p.to_numpy(), abs=0.01
+    )

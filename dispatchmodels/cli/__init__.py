@@ -18,6 +18,7 @@ _COMMANDS = (
     "report",
     "app",
     "batch",
+    "stochastic",
     "solvers",
     "examples",
     "reproduce",

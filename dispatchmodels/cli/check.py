@@ -8,6 +8,7 @@ import typer
 import dispatchmodels as dm
 from dispatchmodels.cli.answer import SOLVER_FAILED, Answer
 from dispatchmodels.cli.options import CaseEdits, option
+from dispatchmodels.cli.stochastic import stochastic_answer
 from dispatchmodels.errors import CaseError
 from dispatchmodels.report.screen import Screen
 
@@ -26,7 +27,12 @@ def check(
 ) -> Answer:
     """Check a saved result again, or validate a case."""
     from dispatchmodels.results.files.manifest import is_result
+    from dispatchmodels.results.files.stochastic import is_stochastic
 
+    if is_stochastic(against or Path(source)):
+        if against is not None or case is not None or edits != CaseEdits():
+            raise CaseError("A stochastic result is checked against its own cases. Name a folder in its scenarios.")
+        return stochastic_answer(dm.read_result(source).checked_again())
     if against is not None and case is not None:
         raise CaseError("Give the case once: before the result, or with --case.")
     if against is not None:

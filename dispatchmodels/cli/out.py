@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -20,14 +20,17 @@ typed_command: ContextVar[str] = ContextVar("typed_command", default="")
 
 
 @contextmanager
-def writing_to(out: Path | None, case: Case) -> Iterator[None]:
-    """Run a study inside this. It refuses a bad `out` first, and leaves a report there if the case is infeasible."""
+def writing_to(out: Path | None, case: Case | None, require: Callable[[Path], None] | None = None) -> Iterator[None]:
+    """Run a study inside this. It refuses a bad `out` first, and leaves a report there if the case is infeasible.
+
+    For a study that saves something else than a Result, `require` refuses a folder that cannot take it.
+    """
     from dispatchmodels.results import require_free
 
     if out is not None:
         _require_writable(out)
         if not _holds_diagnosis(out):
-            require_free(out)
+            (require or require_free)(out)
     try:
         yield
     except InfeasibleError as error:
@@ -39,10 +42,15 @@ def writing_to(out: Path | None, case: Case) -> Iterator[None]:
 def save_result(result: Result, out: Path) -> None:
     from dispatchmodels.results.files.writing import write_result_with
 
+    discard_diagnosis(out)
+    write_result_with(result, out, also=lambda draft: save_report(result, draft))
+
+
+def discard_diagnosis(out: Path) -> None:
+    """Empty a folder that holds only what an infeasible run left there."""
     if _holds_diagnosis(out):
         for name in (REPORT, _DIAGNOSIS):
             (out / name).unlink()
-    write_result_with(result, out, also=lambda draft: save_report(result, draft))
 
 
 def save_report(subject: Any, folder: Path, case: Case | None = None) -> None:
@@ -79,7 +87,7 @@ def _holds_diagnosis(out: Path) -> bool:
     return names == {REPORT, _DIAGNOSIS} and is_own_report(out / REPORT)
 
 
-def _save_diagnosis(error: InfeasibleError, out: Path, case: Case) -> str:
+def _save_diagnosis(error: InfeasibleError, out: Path, case: Case | None) -> str:
     from dispatchmodels.formats.atomic import whole_folder
     from dispatchmodels.formats.safe_csv import write_csv
     from dispatchmodels.results.check.verdict import violation_frame

@@ -25,5 +25,5 @@ def report(
     if open_it:
         typer.launch(path.resolve().as_uri())
     data = {key: getattr(subject, key, None) for key in ("status", "objective", "network", "solver")}
-    data |= {"check_ok": bool(subject.check) if isinstance(subject, dm.Result) else None, "report": path}
+    data |= {"check_ok": bool(subject.check) if hasattr(subject, "check") else None, "report": path}
     return Answer(data, lambda screen: screen.line(f"Wrote {path}."))

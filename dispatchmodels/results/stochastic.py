@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from dispatchmodels.case.periods import counted_hours, horizons_per_year
 from dispatchmodels.errors import NotComputedError
+from dispatchmodels.results.check import check
 from dispatchmodels.results.check.first_stage import check_first_stage
 from dispatchmodels.results.check.verdict import Check
 from dispatchmodels.results.result import Result
@@ -142,6 +143,14 @@ class StochasticResult:
         columns = {"probability": self.probabilities, "cost": self.costs, "shed_energy": shed, **self.comparisons}
         return pd.DataFrame(columns, self.probabilities.index).rename_axis("scenario")
 
+    def checked_again(self) -> StochasticResult:
+        """Return this study with each scenario's result checked anew against its case."""
+        results = {}
+        for name, result in self.results.items():
+            own_parts = ["your own constraints (a result holds no code)"] if result.settings.get("parts") else []
+            results[name] = replace(result, check=check(result.case, result).merged(not_checked=own_parts))
+        return replace(self, results=results)
+
     def _objective_of(self, costs: pd.Series) -> float:
         if np.isinf(costs).any():
             return np.inf
@@ -182,6 +191,14 @@ def cvar(costs: np.ndarray, probabilities: np.ndarray, level: float) -> float:
     dearest_first = np.argsort(-costs, kind="stable")
     in_the_tail = np.diff(np.minimum(np.cumsum(probabilities[dearest_first]), 1 - level), prepend=0.0)
     return float(in_the_tail @ costs[dearest_first] / in_the_tail.sum())
+
+
+def scenario_note(name: str) -> str:
+    """Return the note that tells a reader of one scenario's Result where it came from."""
+    return (
+        f"This is the scenario {name!r} of a stochastic study. Its prices hold if it comes about, with the first stage "
+        "already decided."
+    )
 
 
 def shared_in_words(first_stage: dict[str, Any]) -> str:

@@ -26,7 +26,7 @@ Selection = Mapping[str, Sequence[str] | None]  # by the name of a variable, its
 class Decision:
     """One member of a first-stage variable, such as a unit's status in one period.
 
-    `members` has its Pyomo variable by the scenario's position. A scenario that has the element out of service has none.
+    `members` has its Pyomo variable by the scenario's position. One that lacks the element has none.
     """
 
     name: str

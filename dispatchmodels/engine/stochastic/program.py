@@ -25,6 +25,7 @@ from dispatchmodels.errors import CaseError, InfeasibleError, SolverError
 from dispatchmodels.model.assemble import no_collection
 from dispatchmodels.model.kit import context
 from dispatchmodels.results import Result
+from dispatchmodels.results.stochastic import scenario_note
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.solvers.two_stage import Risk
 from dispatchmodels.words import some_names
@@ -160,11 +161,8 @@ class TwoStageProgram:
 
     def _noted(self, scenario: Scenario, point: SolvedPoint) -> SolvedPoint:
         point = scenario.with_later_limits(point)
-        note = (
-            f"This is the scenario {scenario.name!r} of a stochastic study. Its prices hold if it comes about, with the "
-            "first stage already decided."
-        )
-        return replace(point, solution=replace(point.solution, notes=(note, *point.solution.notes)))
+        notes = scenario_note(scenario.name), *point.solution.notes
+        return replace(point, solution=replace(point.solution, notes=notes))
 
     def _require_one_network(self) -> None:
         first, *others = self.scenarios

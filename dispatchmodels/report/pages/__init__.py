@@ -13,8 +13,10 @@ from dispatchmodels.report.pages.comparison import comparison_page
 from dispatchmodels.report.pages.infeasible import infeasible_page
 from dispatchmodels.report.pages.page import Page
 from dispatchmodels.report.pages.result import result_page
+from dispatchmodels.report.pages.stochastic import stochastic_page
 from dispatchmodels.results import Result
 from dispatchmodels.results.result import NOT_KEPT
+from dispatchmodels.results.stochastic import StochasticResult
 
 
 def page_for(subject: Any, case: Case | None = None, command: str = "") -> Page:
@@ -25,6 +27,8 @@ def page_for(subject: Any, case: Case | None = None, command: str = "") -> Page:
         if NOT_KEPT in subject.missing.values():
             raise CaseError(f"A report needs a whole result, but {NOT_KEPT}. Solve the result's case again.")
         return result_page(subject, command)
+    if isinstance(subject, StochasticResult):
+        return stochastic_page(subject, command)
     if isinstance(getattr(subject, "runs", None), pd.DataFrame):
         return comparison_page(subject, command)
     summary = subject if isinstance(subject, pd.DataFrame) else getattr(subject, "summary", None)

@@ -7,12 +7,14 @@ from dispatchmodels.report.plot.curves import heat_rate, incremental_cost, input
 from dispatchmodels.report.plot.diagram import network
 from dispatchmodels.report.plot.grid import bus_prices, loading, prices, voltages
 from dispatchmodels.report.plot.operation import commitment, dispatch, ramps, state_of_charge
+from dispatchmodels.report.plot.stochastic import cost_distribution, spread
 from dispatchmodels.report.plot.studies import convergence, performance_profile, scenarios, trade_off
 
 __all__ = [
     "bus_prices",
     "commitment",
     "convergence",
+    "cost_distribution",
     "dispatch",
     "heat_rate",
     "incremental_cost",
@@ -23,6 +25,7 @@ __all__ = [
     "prices",
     "ramps",
     "scenarios",
+    "spread",
     "state_of_charge",
     "trade_off",
     "voltages",

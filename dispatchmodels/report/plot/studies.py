@@ -19,6 +19,7 @@ from dispatchmodels.report.plot.timeline import position
 from dispatchmodels.report.text import count
 from dispatchmodels.results import Result
 from dispatchmodels.results.result import objective_label
+from dispatchmodels.results.stochastic import StochasticResult
 
 _NAMED_SCENARIOS = 40
 _DASHES = ("solid", "dash", "dot", "dashdot")  # lines that coincide stay visible
@@ -108,7 +109,7 @@ def performance_profile(comparison: Any, *, measure: str = "seconds") -> go.Figu
 
 
 def scenarios(runs: Any, *, value: str = "objective") -> go.Figure:
-    """One column of a batch's summary, across its scenarios. `runs` may also be a dict of Results by name."""
+    """One column of a batch's summary, by scenario. It also takes a stochastic study or Results by name."""
     summary, units = _summary(runs)
     values = pd.to_numeric(summary[_column(summary, value)], errors="coerce")
     if not values.notna().any():
@@ -134,6 +135,8 @@ def scenarios(runs: Any, *, value: str = "objective") -> go.Figure:
 
 def _summary(runs: Any) -> tuple[pd.DataFrame, tuple[str, str] | None]:
     """A row per scenario, with the power unit and currency if they are known and shared."""
+    if isinstance(runs, StochasticResult):
+        return runs.summary.assign(objective=runs.costs), (runs.first.case.power_unit, runs.first.case.currency)
     if isinstance(runs, Mapping) and runs and all(isinstance(run, Result) for run in runs.values()):
         rows = {name: {"objective": run.objective, **run.costs.add_prefix("cost_")} for name, run in runs.items()}
         found = {(run.case.power_unit, run.case.currency) for run in runs.values()}

@@ -41,6 +41,6 @@ def batch_cases(description: Description, replaced: Collection[str], most: int) 
         if len(cases) == 1:
             shared, first = keywords, digests
         elif differing := sorted({key for key, _ in first.items() ^ digests.items()}):
-            fault = f"its {differing[0]} is not that of {next(iter(cases))!r}; scenarios that are solved together need the same"
+            fault = f"its {differing[0]} is not that of {next(iter(cases))!r}, with which it is solved together"
             raise CaseError(located(description.source, [name], fault))
     return BatchCases(cases, labels, shared)

@@ -26,7 +26,7 @@ _EQUIPMENT = ("buses", "branches", "generators", "loads", "storage", "links", "s
 
 @dataclass(frozen=True)
 class Scenarios:
-    """The `cases` by name, the `keywords` of `solve` for all of them, and the `probabilities` that their labels give."""
+    """The `cases` by name, the `keywords` of `solve` for all of them, and any `probabilities` from their labels."""
 
     cases: dict[str, Case]
     keywords: dict[str, Any]
@@ -37,7 +37,7 @@ def read_scenarios(given: Any, keywords: Mapping[str, Any]) -> Scenarios:
     """Return the scenarios that the first argument of `stochastic` stands for, with the keywords that edit cases."""
     edits = {key: value for key, value in keywords.items() if key in _EDITS}
     others = {key: value for key, value in keywords.items() if key not in _EDITS}
-    if isinstance(given, Case) or (isinstance(given, str | PathLike) and Path(given).suffix.casefold() != ".toml"):
+    if isinstance(given, Case) or (isinstance(given, str | PathLike) and not is_batch_file(given)):
         if not edits.keys() & set(GENERATORS):
             raise CaseError(
                 'One case is not a set of scenarios. Give several, as in {"calm": case1, "windy": case2}; or draw '
@@ -51,6 +51,11 @@ def read_scenarios(given: Any, keywords: Mapping[str, Any]) -> Scenarios:
     made = batch_cases(describe(given, edits), replaced=others.keys(), most=MOST_SCENARIOS)
     labelled = {name: labels["probability"] for name, labels in made.labels.items() if "probability" in labels}
     return Scenarios(made.cases, made.keywords | others, labelled or None)
+
+
+def is_batch_file(path: str | PathLike[str]) -> bool:
+    """Return whether a path names a batch file, and not a case."""
+    return Path(path).suffix.casefold() == ".toml" and Path(path).name != "case.toml"
 
 
 def _plain_cases(given: Any) -> dict[str, Case] | None:

@@ -1,0 +1,41 @@
+"""The page of a stochastic study."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import pandas as pd
+
+from dispatchmodels.report import amounts, plot, stochastic, summary, tables
+from dispatchmodels.report.pages.page import Page, Section, figures
+from dispatchmodels.report.pages.repeat import command_blocks
+from dispatchmodels.results.stochastic import StochasticResult
+
+_MOST_ROWS, _MOST_UNITS = 500, 4
+
+
+def stochastic_page(study: StochasticResult, command: str) -> Page:
+    first = study.first
+    cards = [*stochastic.facts(study), stochastic.verdict(study), stochastic.solver(study)]
+    overview = [stochastic.size_table(study, 25), tables.violations(study.check.violations, first.case, 10)]
+    commitment = figures(first, [plot.commitment]) if stochastic.shared_status(study).size else []
+    outputs = [partial(plot.spread, names=[unit]) for unit in _most_varied(study, "generators.p")[:_MOST_UNITS]]
+    totals = [key for key in ("loads.shed", "storage.energy", "connections.p") if _most_varied(study, key)]
+    others = [partial(plot.spread, table=key) for key in (*totals, "buses.price")]
+    sections = [
+        Section("Costs", [*figures(study, [plot.cost_distribution]), stochastic.scenario_table(study, _MOST_ROWS)]),
+        Section("The first stage", [*commitment, stochastic.commitment_table(study, _MOST_ROWS)]),
+        Section("The spread of the scenarios", figures(study, [*outputs, *others])),
+        Section("Repeat this run", command_blocks(command)),
+    ]
+    return Page(stochastic.title(study), summary.size(first.case), cards, stochastic.remarks(study), overview, sections)
+
+
+def _most_varied(study: StochasticResult, key: str) -> list[str]:
+    """Return the elements whose values in a table differ between the scenarios, those that differ most first."""
+    frames = [result.tables[key].reset_index(drop=True) for result in study.results.values() if key in result.tables]
+    if not frames:
+        return []
+    by_period = pd.concat(frames).fillna(0.0).groupby(level=0)
+    width = (by_period.max() - by_period.min()).mean().sort_values(ascending=False, kind="stable")
+    return width.index[width > amounts.negligible(study.first)].tolist()

@@ -1,0 +1,114 @@
+"""The facts and tables of a stochastic study, worded once for the terminal and the report."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels import registry
+from dispatchmodels.report import summary
+from dispatchmodels.report.cells import Table, from_frame
+from dispatchmodels.report.summary import Fact
+from dispatchmodels.report.text import count, number
+from dispatchmodels.results.stochastic import (
+    MEAN_PLAN,
+    PERFECT_INFORMATION,
+    StochasticResult,
+    scenario_note,
+    shared_in_words,
+)
+
+_STATUS_MARKS = 48  # the most periods for which a commitment is spelt out
+
+
+def title(study: StochasticResult) -> str:
+    network = registry.network(study.first.network).label or study.first.network
+    kind = "planning" if study.is_yearly else "dispatch"
+    return f"Stochastic {network} {kind} of {count(len(study.results), 'scenario')}"
+
+
+def facts(study: StochasticResult) -> list[Fact]:
+    """Return the costs, the value of information, and what was shared."""
+
+    def money(amount: float) -> str:
+        return f"{number(amount)} {study.first.case.currency}{' a year' * study.is_yearly}"
+
+    status = summary._STATUSES[study.status]
+    mix = f"{1 - study.risk_weight:g} × expected cost + {study.risk_weight:g} × CVaR"
+    found = [Fact("Objective", money(study.objective), f"{status}; {mix}")] if study.risk_weight else []
+    found.append(Fact("Expected cost", money(study.expected_cost), "" if study.risk_weight else status))
+    found.append(Fact("CVaR", money(study.cvar), f"the mean of the worst {100 * (1 - study.risk_level):.4g}%"))
+    found += [Fact("Investment", money(study.investment), "part of every cost here")] if study.is_yearly else []
+    if study.bound is not None and (study.gap or 0) >= 5e-7:
+        found.append(Fact("Bound", money(study.bound), f"gap {study.gap:.4%}"))
+    if PERFECT_INFORMATION in study.comparisons:
+        found.append(Fact("EVPI", money(study.evpi), "what knowing the scenario in advance would save"))
+    if MEAN_PLAN in study.comparisons and np.isinf(study.vss):
+        found.append(Fact("VSS", "infinite", "the plan for the mean scenario leaves some without a schedule"))
+    elif MEAN_PLAN in study.comparisons:
+        found.append(Fact("VSS", money(study.vss), "what is saved against planning for the mean scenario"))
+    return [*found, Fact("Shared", shared_in_words(study.first_stage))]
+
+
+def solver(study: StochasticResult) -> Fact:
+    solvers = ", ".join(dict.fromkeys(result.solver for result in study.results.values()))
+    return Fact("Solver", f"{solvers}, {sum(study.timings.values()):,.2f} s")
+
+
+def verdict(study: StochasticResult) -> Fact:
+    fact = summary.verdict(check := study.check, study.first)
+    return fact._replace(detail="every scenario, and what they share") if check.ok and not check.not_checked else fact
+
+
+def remarks(study: StochasticResult) -> list[Fact]:
+    """Return what the network ignored, and the notes of the study and of its scenarios."""
+    ignored = dict.fromkeys(text for result in study.results.values() for text in result.ignored)
+    own = [note for name, result in study.results.items() for note in result.notes if note != scenario_note(name)]
+    notes = [Fact("Note", note) for note in dict.fromkeys([*study.notes, *own])]
+    return [Fact("Ignored", "; ".join(ignored))] * bool(ignored) + notes
+
+
+def scenario_table(study: StochasticResult, most: int) -> Table:
+    """Return a row for each scenario. If there are too many, the dearest are shown."""
+    case, frame = study.first.case, study.summary.rename_axis("Scenario")
+    frame["shed_energy"] = frame["shed_energy"].round(6)
+    headers = {"probability": "Probability", "cost": f"Cost {case.currency}", "shed_energy": f"Shed {case.power_unit}h"}
+    headers |= {PERFECT_INFORMATION: "If known in advance", MEAN_PLAN: "With the mean's plan"}
+    is_cut = len(frame) > most
+    frame = frame.sort_values("cost", ascending=False, kind="stable") if is_cut else frame
+    return from_frame("Scenarios, the dearest first" if is_cut else "Scenarios", frame.rename(columns=headers), most)
+
+
+def size_table(study: StochasticResult, most: int) -> Table:
+    if "sizes" not in study.first.extras:
+        return Table("", [])
+    return from_frame("Investments", study.sizes.rename_axis("Investment").to_frame("Modules"), most)
+
+
+def shared_status(study: StochasticResult) -> pd.DataFrame:
+    """Return the status, by period, of the units whose commitment all scenarios share."""
+    on = study.first.tables.get("generators.on", pd.DataFrame())
+    return on.loc[:, on.columns.isin(study.first_stage.get("on") or ())]
+
+
+def commitment_table(study: StochasticResult, most: int) -> Table:
+    on = shared_status(study)
+    hours = study.first.case.periods["hours"]
+    frame = pd.DataFrame({"Hours on": hours @ on if on.size else []}, on.columns).rename_axis("Unit")
+    if 1 < len(on) <= _STATUS_MARKS:
+        frame["By period"] = ["".join("1" if status > 0.5 else "0" for status in unit) for _, unit in on.items()]
+    return from_frame("Shared commitment", frame, most, decimals=1)
+
+
+def summarise(study: StochasticResult) -> dict[str, Any]:
+    """Return what `--json` prints."""
+    first, check = study.first, study.check
+    data = {"status": study.status, "objective": study.objective, "network": first.network, "solver": first.solver}
+    data |= {"check_ok": check.ok, "violations": check.violations, "not_checked": check.not_checked}
+    plain = ("expected_cost", "cvar", "risk_weight", "risk_level", "bound", "gap", "first_stage", "notes", "timings")
+    data |= {name: getattr(study, name) for name in plain} | {"scenarios": study.summary.reset_index()}
+    data |= {name: getattr(study, name) for name in ("sizes", "evpi", "vss") if hasattr(study, name)}
+    data |= {"investment": study.investment} if study.is_yearly else {}
+    return data | {"power_unit": first.case.power_unit, "currency": first.case.currency}
