@@ -94,7 +94,10 @@ class SolveFlags:
         list[str] | None, option("LIMIT=PRICE", "Let a limit be broken at a price: rating=500. May be repeated.")
     ] = None
     contingencies: Annotated[
-        str | None, option("NAMES", "Stay secure against each outage: all, or names separated by commas. DC only.")
+        str | None, option("NAMES", "Stay secure against each outage: all, or names separated by commas.")
+    ] = None
+    corrective_minutes: Annotated[
+        float | None, option("MINUTES", "Let the units move for this long after an outage.")
     ] = None
     max_open: Annotated[int | None, option("N", "Open at most this many switches in each period. DC only.")] = None
     price_reference: Annotated[
@@ -121,6 +124,7 @@ class SolveFlags:
             "soft": dict(map(_price, self.soft or ())) or None,
             "contingencies": self.contingencies if self.contingencies in (None, "all") else _split(self.contingencies),
             "max_open": self.max_open,
+            "corrective_minutes": self.corrective_minutes,
             "price_reference": self.price_reference,
             "time_limit": self.time_limit,
             "mip_gap": self.mip_gap,

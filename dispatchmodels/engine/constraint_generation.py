@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from dispatchmodels.errors import InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.model.assemble import no_collection
 from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.kit.context import is_dispatch
-from dispatchmodels.model.kit.descriptions import description
+from dispatchmodels.model.kit.descriptions import description, is_in_state
 from dispatchmodels.solvers.attempts import LooseToleranceError, UnboundedError
 from dispatchmodels.solvers.choice import UnsuitableError
 from dispatchmodels.solvers.compile.compiled import Compiled, Members
@@ -48,6 +48,7 @@ class ConstraintGeneration:
         self.start: Solution | None = None  # of the same model with other data; only a start, so it has no duals
         self.solve_round: Solve | None = None  # solves each round's problem in place of the usual function
         self.relief: Callable[[SolvedPoint], np.ndarray] | None = None  # the power that a transform's columns inject
+        self._added: list[tuple[int, Any, list[Any]]] = []  # the first row, the lazy family, and the keys that it added
         scale = context(m).scale
 
         def size_of(component: Any) -> float | None:
@@ -78,6 +79,10 @@ class ConstraintGeneration:
             if added := self.compiled.row_data[rows:]:
                 for row in added:
                     del row.parent_component()[row.index()]
+                while self._added and self._added[-1][0] >= rows:
+                    _, family, keys = self._added.pop()
+                    if family.adds_variables:
+                        family.remove(keys)
                 rewind()
                 forget_layouts()
 
@@ -96,10 +101,33 @@ class ConstraintGeneration:
                 if variable.value is not value:
                     variable.set_value(value, skip_validation=True)
 
+    @property
+    def may_add_states(self) -> bool:
+        """Whether a solve may add the states after outages, and so new columns after the model's present ones."""
+        return any(family.adds_variables and not family.is_paused for family in self.lazy)
+
+    @property
+    def _has_states(self) -> bool:
+        return any(family.adds_variables and len(family.constraint) for family in self.lazy)
+
+    @contextmanager
+    def without_new_states(self) -> Iterator[None]:
+        """Meanwhile outages are not screened, so the problem keeps its columns."""
+        running = [family for family in self.lazy if family.adds_variables and not family.is_paused]
+        for family in running:
+            family.is_paused = True
+        try:
+            yield
+        finally:
+            for family in running:
+                family.is_paused = False
+
     def periods_of_columns(self) -> np.ndarray:
-        """Return the period of each column, or -1 if it has none."""
+        """Return the period of each column, or -1 if it has none or is part of the state after an outage."""
         periods = np.full(len(self.compiled.walker.variables), -1)
         for members in self.compiled.variables.values():
+            if is_in_state(members.component):
+                continue
             layout = self.layouts.of(members.component, members.keys)
             if layout.periods is not None:
                 periods[members.positions] = self.layouts.periods.get_indexer(layout.periods)[layout.row]
@@ -109,20 +137,24 @@ class ConstraintGeneration:
         with naming_the_part():
             return self.compiled.problem()
 
-    def add_all(self, only_cheap: bool = False) -> bool:
-        """Add every lazy limit. True if any was missing."""
-        families = [family for family in context(self.m).lazy if family.cheap or not only_cheap]
-        return self.add([(family, family.every()) for family in families])
+    def add_all(self, only_cheap: bool = False, with_states: bool = False) -> bool:
+        """Add every lazy limit, but no new state after an outage unless asked to. True if any was missing."""
+        families = [family for family in self.lazy if family.cheap or not only_cheap]
+        return self.add(
+            [
+                (family, family.in_states() if family.adds_variables and not with_states else family.every())
+                for family in families
+            ]
+        )
 
     def listed_from(self, row: int) -> ListedLimits:
         """Return the lazy limits from this row on, in a form that another build of the same model can add."""
-        position = {id(family.constraint): k for k, family in enumerate(context(self.m).lazy)}
-        added = groupby(self.compiled.row_data[row:], lambda member: position[id(member.parent_component())])
-        return tuple((family, [member.index() for member in members]) for family, members in added)
+        position = {id(family): k for k, family in enumerate(self.lazy)}
+        return tuple((position[id(family)], keys) for first, family, keys in self._added if first >= row)
 
     def add_listed(self, limits: ListedLimits) -> None:
         """Add the limits that `listed_from` returned, in the same order."""
-        self.add([(context(self.m).lazy[family], keys) for family, keys in limits])
+        self.add([(self.lazy[family], keys) for family, keys in limits])
 
     def solve(self, run: Run, transform: Transform = lambda problem: problem) -> SolvedPoint:
         """`transform` may change the problem, and add columns and rows after the model's own."""
@@ -161,14 +193,14 @@ class ConstraintGeneration:
         starts_loosely = bool(self.lazy) and loose and run.solver in _CAN_STOP_EARLY and transformed.kind == "nonlinear"
         first = loose_run if starts_loosely else run
         predicts = starts_loosely and self.predicts_limits and transformed is problem
-        if predicts and (start := predict_limits(self, problem, run)):
+        if predicts and (start := self._predicted(problem, run)):
             transformed = problem = self.grown(problem)
             previous, first = start, replace(run, close_start=True)
         while True:  # each round adds a limit, and they are finite
             number += 1
             progress.report(phase="solving", round=number, iteration=None)
             transformed = transformed if number == 1 else transform(problem)
-            if point is not None and point.transformed is not point.original:
+            if point is not None and (point.transformed is not point.original or _has_grown(point, problem)):
                 previous = _carried(point, problem, transformed)
             try:
                 solution = (self.solve_round or solve)(
@@ -181,13 +213,14 @@ class ConstraintGeneration:
             except SolverError as error:
                 # A limit that is still missing may be the one that bounds the cost, or keeps a local solver on course.
                 lost = type(error) is SolverError and transformed.kind == "nonlinear" and not run.options
-                if not (lost or isinstance(error, UnboundedError)) or not self.add_all():
+                is_unbounded = isinstance(error, UnboundedError)
+                if not (lost or is_unbounded) or not self.add_all(with_states=is_unbounded and self.may_add_states):
                     raise
                 problem, previous, point = self.problem(), None, None
                 continue
             point = SolvedPoint(self, problem, transformed, solution)
             with while_screening(run):
-                added = self._add_broken(point)
+                added = self.add_broken(point)
             if added:
                 if solution.status == "feasible" and run.seconds_left <= 0:
                     return self._repair(point, run, transform)
@@ -200,14 +233,22 @@ class ConstraintGeneration:
                 return point
             previous = solution
 
+    def _predicted(self, problem: Problem, run: Run) -> Solution | None:
+        """Add the limits that are likely to bind, and return a start. The prediction knows no states after outages."""
+        if self._has_states:
+            return None
+        with self.without_new_states():
+            return predict_limits(self, problem, run)
+
     def _repair(self, point: SolvedPoint, run: Run, transform: Transform) -> SolvedPoint:
         """Time ran out on a schedule that breaks a lazy limit. With its integers fixed, one may still be near."""
         late = TimeLimitError(f"The time limit of {run.time_limit:g} s came before any answer that meets every limit.")
         if not point.original.has_integers:
             raise late
-        x = point.solution.x[: len(point.original.lower)]
+        problem, columns = self.problem(), len(point.original.lower)
+        x = np.r_[point.solution.x[:columns], problem.first_point()[columns:]]
         try:
-            repaired = self._rounds(self.problem().with_integers_fixed(x), run.with_grace(), transform, False)
+            repaired = self._rounds(problem.with_integers_fixed(x), run.with_grace(), transform, False)
         except InfeasibleError:
             raise late from None
         notes = (*point.solution.notes, *repaired.solution.notes)
@@ -215,9 +256,15 @@ class ConstraintGeneration:
         return replace(repaired, solution=solution)
 
     def grown(self, problem: Problem) -> Problem:
-        """The problem with the rows that were added since."""
+        """Return the problem with the rows and the columns that were added since."""
         with naming_the_part():
-            return self.compiled.grown(problem)
+            larger, columns = self.compiled.grown(problem), len(problem.lower)
+        if len(larger.lower) == columns:
+            return larger
+        kept = ("lower", "upper", "integer", "start")  # a caller may have fixed some of the earlier columns
+        return replace(
+            larger, **{name: np.r_[getattr(problem, name), getattr(larger, name)[columns:]] for name in kept}
+        )
 
     def point_at(self, problem: Problem, solution: Solution) -> SolvedPoint:
         """A point of the model's own problem, to be read by component."""
@@ -225,12 +272,18 @@ class ConstraintGeneration:
 
     def breaks_a_limit(self, point: SolvedPoint) -> bool:
         """Whether the point breaks a lazy limit that has not been added."""
-        return any(family.missing(family.near(point, 0.0)) for family in context(self.m).lazy)
+        return any(family.missing(family.near(point, 0.0)) for family in self.lazy)
 
-    def _add_broken(self, point: SolvedPoint) -> bool:
+    def add_broken(self, point: SolvedPoint) -> bool:
+        """If the point breaks a lazy limit, add those that it breaks or is near. True if any was missing."""
+        # States make each round dear, so the first ones wait until the schedule meets the intact network's limits.
+        if self.may_add_states and not self._has_states:
+            with self.without_new_states():
+                if self.add_broken(point):
+                    return True
         if not point.solution.loose_tolerance and not self.breaks_a_limit(point):
             return False
-        return self.add([(family, family.near(point, family.margin)) for family in context(self.m).lazy])
+        return self.add([(family, family.near(point, family.margin)) for family in self.lazy])
 
     def add(self, wanted: list[tuple[Any, Any]]) -> bool:
         """Add these keys of these families of lazy limits. True if any was missing."""
@@ -241,23 +294,40 @@ class ConstraintGeneration:
                 while some := list(islice(remaining, _LIMITS_AT_ONCE)):
                     deadline.check()
                     with deadline.suspended():  # a limit that is in the model must be in the compiled rows too
-                        self.compiled.add(family.add(some))
+                        self._add_some(family, family.missing(some))
         return len(self.compiled.row_data) > rows
+
+    def _add_some(self, family: Any, keys: list[Any]) -> None:
+        first, made = len(self.compiled.row_data), family.add(keys)
+        if family.adds_variables:
+            for variable in (member for member in made if member.ctype is pyo.Var):
+                self.compiled.walker.register(variable)
+            made = [member for member in made if member.ctype is not pyo.Var]
+        if made:
+            self._added.append((first, family, keys))
+            self.compiled.add(made)
+
+
+def _has_grown(point: SolvedPoint, problem: Problem) -> bool:
+    """Return whether the model has gained columns since a point was found."""
+    return len(problem.lower) > len(point.original.lower)
 
 
 def _carried(point: SolvedPoint, original: Problem, transformed: Problem) -> Solution | None:
-    """A start for a transformed problem that has grown: by rows before the transform's own, and by columns after."""
-    old, count = point.solution, len(point.original.row_lower)
-    rows, columns = len(original.row_lower) - count, len(transformed.lower) - len(old.x)
-    if (
-        columns < 0
-        or len(original.lower) != len(point.original.lower)
-        or len(transformed.row_lower) != len(point.transformed.row_lower) + rows
-    ):
+    """Return a start for a problem that has grown.
+
+    The model's new rows and columns come before those of the transform, and the transform's new columns come last.
+    """
+    old, own_rows, own_columns = point.solution, len(point.original.row_lower), len(point.original.lower)
+    rows, new_own = len(original.row_lower) - own_rows, len(original.lower) - own_columns
+    last = len(transformed.lower) - len(old.x) - new_own
+    if min(new_own, last) < 0 or len(transformed.row_lower) != len(point.transformed.row_lower) + rows:
         return None
-    basis = old.basis and (np.r_[old.basis[0], np.zeros(columns, int)], np.insert(old.basis[1], count, [BASIC] * rows))
-    x = np.r_[old.x, transformed.first_point()[len(old.x) :]]
-    return replace(old, x=x, duals=None, basis=basis)  # duals would mark the earlier rows as settled
+    places = np.repeat([own_columns, len(old.x)], [new_own, last])
+    basis = old.basis and (np.insert(old.basis[0], places, 0), np.insert(old.basis[1], own_rows, [BASIC] * rows))
+    x = np.insert(old.x, places, transformed.first_point()[places + np.arange(len(places))])
+    # After a transform's own rows, duals would mark the earlier rows as settled.
+    return replace(old, x=x, duals=old.duals if transformed is original else None, basis=basis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -304,6 +374,17 @@ class SolvedPoint:
 
     def prices(self, constraint: Any) -> np.ndarray:
         return self.duals(constraint) / counted_hours(self.master.m.case)[:, None]
+
+    def has(self, variable: Any) -> bool:
+        members = self.master.compiled.variables.get(id(variable))
+        return members is not None and members.positions[0] < len(self.original.lower)
+
+    def member_values(self, variable: Any) -> np.ndarray:
+        return self.solution.x[self.master.compiled.variables[id(variable)].positions if len(variable) else []]
+
+    def member_duals(self, constraint: Any) -> np.ndarray:
+        assert self.solution.duals is not None
+        return self.solution.duals[self.master.compiled.constraints[id(constraint)].positions]
 
     def vector(self, vector: list[Any]) -> np.ndarray:
         return self.master.compiled.vector_values(vector, self.solution.x)

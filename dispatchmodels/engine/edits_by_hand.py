@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from dispatchmodels.model.kit import Model, context
-from dispatchmodels.model.kit.descriptions import description
+from dispatchmodels.model.kit.descriptions import description, is_in_state
 from dispatchmodels.model.kit.mutable import MutableColumn
 
 _KINDS = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective)
@@ -27,7 +27,7 @@ class Snapshot:
         if any(not _same(_setting(member), setting) for member, setting in self._members):
             return True
         known = {id(member) for member, _ in self._members}
-        variables = self._m.component_objects(pyo.Var)
+        variables = (variable for variable in self._m.component_objects(pyo.Var) if not is_in_state(variable))
         return any(
             id(new) not in known and _was_set(component, new)
             for component in variables
@@ -36,6 +36,8 @@ class Snapshot:
 
 
 def _is_recorded(m: Model, component: Any) -> bool:
+    if is_in_state(component):
+        return False
     if component.ctype is pyo.Param:
         return component.mutable and not isinstance(component, MutableColumn) and component is not context(m).big_m
     return not component.is_reference()
@@ -43,7 +45,7 @@ def _is_recorded(m: Model, component: Any) -> bool:
 
 def _outline(m: Model) -> list[Any]:
     """Return the model's components, with the sizes of the user's own, and how many terms parts have added."""
-    books, components = context(m), list(m.component_objects(active=None))
+    books, components = context(m), [item for item in m.component_objects(active=None) if not is_in_state(item)]
     sizes = [
         len(component) if description(component).by_user and component.is_indexed() else 0 for component in components
     ]

@@ -10,7 +10,7 @@ from typing import Any
 from dispatchmodels import registry
 from dispatchmodels.case.arguments import is_count, is_number, listed
 from dispatchmodels.errors import CaseError
-from dispatchmodels.model.assemble import ModelOptions
+from dispatchmodels.model.assemble import ModelOptions, check_corrective_minutes
 from dispatchmodels.model.networks import network_named
 from dispatchmodels.model.objective import COST
 from dispatchmodels.model.user_parts import user_parts
@@ -44,6 +44,7 @@ class SolveOptions:
     multistart: int | None = None
     seed: int = 0
     max_open: int | None = None
+    corrective_minutes: float | None = None
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> SolveOptions:
@@ -59,6 +60,7 @@ class SolveOptions:
         object.__setattr__(self, "without", tuple(listed(self.without)))
         if self.contingencies is not None and not (isinstance(self.contingencies, str) and self.contingencies == "all"):
             object.__setattr__(self, "contingencies", [str(name) for name in listed(self.contingencies)])
+        check_corrective_minutes(self.corrective_minutes, self.contingencies)
         if self.network is not None:
             network_named(self.network)
         if self.solver != "auto":
@@ -120,7 +122,8 @@ class SolveOptions:
     def for_model(self, mutable: Any = ()) -> ModelOptions:
         """Return those that decide what the model holds."""
         switching: dict[str, Any] = {"max_open": self.max_open, "soft": tuple(self.soft or ())}
-        return ModelOptions(self.network, self.parts, self.without, self.contingencies, mutable, **switching)
+        outages = self.contingencies, mutable, self.corrective_minutes
+        return ModelOptions(self.network, self.parts, self.without, *outages, **switching)
 
     def run(self) -> Run:
         """A new run, whose clock starts now."""

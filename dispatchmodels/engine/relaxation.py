@@ -133,7 +133,9 @@ class _Carrier:
         for entry in master.compiled.constraints.values():
             described = description(entry.component)
             for row in (master.compiled.row_data[position] for position in entry.positions):
-                if not described.by_user:
+                if described.part == "security":
+                    dropped.append("the states after outages")
+                elif not described.by_user:
                     shared += [row] * (described.part != "network")
                 elif (carried := self.carried(row.expr)) is row.expr:
                     shared.append(row)

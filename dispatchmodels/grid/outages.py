@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -49,7 +50,7 @@ class OutageFactors:
 
 
 class BranchOutages:
-    """The listed outages of a grid's branches, by name. `splitting` are those that would split the network."""
+    """The listed outages of a grid's branches, by name. None of them may split the network."""
 
     def __init__(self, grid: DCGrid, branches: list[str], listed: Collection[str]) -> None:
         if not grid.is_regular:
@@ -57,9 +58,7 @@ class BranchOutages:
                 "Contingencies need a network whose injections decide its flows, but some reactances cancel."
             )
         self.names, self.position = branches, {name: branch for branch, name in enumerate(branches)}
-        is_listed, is_bridge = np.isin(branches, list(listed)), bridges(grid)
-        self.splitting = [branches[branch] for branch in np.flatnonzero(is_listed & is_bridge)]
-        self.factors = OutageFactors(grid, np.flatnonzero(is_listed & ~is_bridge))
+        self.factors = OutageFactors(grid, np.array(sorted(self.position[name] for name in listed), int))
         for outages, factors in self.factors.chunks():
             if (undetermined := outages[np.isnan(factors).any(axis=1)]).size:
                 name = branches[undetermined[0]]
@@ -76,14 +75,16 @@ class BranchOutages:
                 yield self.names[outage], {self.names[branch] for branch in np.flatnonzero(shares).tolist()}
 
 
-def bridges(grid: DCGrid) -> np.ndarray:
-    """Whether each branch is the only path between its ends (Tarjan's depth-first search)."""
-    neighbours: list[list[tuple[int, int]]] = [[] for _ in grid.island]
-    for branch, (start, end) in enumerate(zip(grid.start.tolist(), grid.end.tolist(), strict=True)):
+def bridges(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Whether each branch is the only path between the buses at its ends (Tarjan's depth-first search)."""
+    neighbours: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    for branch, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
         neighbours[start].append((end, branch))
         neighbours[end].append((start, branch))
-    is_bridge, depth, reach = np.zeros(len(grid.start), bool), dict[int, int](), dict[int, int]()
-    for root in grid.references.tolist():
+    is_bridge, depth, reach = np.zeros(len(starts), bool), dict[int, int](), dict[int, int]()
+    for root in neighbours:
+        if root in depth:
+            continue
         depth[root] = reach[root] = 0
         path = [(root, -1, iter(neighbours[root]))]
         while path:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import gc
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -13,7 +15,7 @@ from pyomo.core.base.block import BlockData
 
 from dispatchmodels import deadline, registry
 from dispatchmodels.case import Case
-from dispatchmodels.case.arguments import is_count, listed
+from dispatchmodels.case.arguments import is_count, is_number, listed
 from dispatchmodels.case.investment import Investment, investments_of, refuse_investments, with_modules
 from dispatchmodels.errors import CaseError, UnknownNameError
 from dispatchmodels.model import fast
@@ -45,6 +47,7 @@ class ModelOptions:
     without: Any = ()
     contingencies: Any = None
     mutable: Any = ()
+    corrective_minutes: float | None = None
     max_open: int | None = None
     soft: Collection[str] = ()
     sizing: bool = False  # whether the model may decide the sizes of the case's investments
@@ -96,12 +99,33 @@ def begin(case: Case, options: ModelOptions, lazy: bool, block: Any = None) -> M
         given = list(dict.fromkeys(map(str, listed(given))))
     books = Context(case, network, list(dict.fromkeys(listed(options.without))), given, ScaleFactors(case.active))
     books.max_open, books.soft = options.max_open, options.soft
+    check_corrective_minutes(options.corrective_minutes, given)
+    books.corrective_minutes, books.build_state = options.corrective_minutes, partial(_build_state, network, lazy)
     books.deferred_rules = fast.DEFERRED_RULES if lazy else ()
     m = Model(case.name) if block is None else block
     add_shared_layer(m, books, listed(options.mutable))
     if m.parent_block() is not None:
         m.builtin.objective.deactivate()
     return m
+
+
+def check_corrective_minutes(minutes: Any, contingencies: Any) -> None:
+    """Raise a CaseError unless `corrective_minutes` is left out, or is a time after some outages."""
+    if minutes is not None and not (is_number(minutes) and 0 < minutes < math.inf):
+        raise CaseError(f"corrective_minutes must be a positive number of minutes, not {minutes!r}.")
+    if minutes is not None and contingencies is None:
+        raise CaseError('corrective_minutes is the time after an outage, so it needs contingencies, such as "all".')
+
+
+def _build_state(network: Any, lazy: bool, case: Case, block: Any, connect: Callable[[Any], None]) -> None:
+    """Build a network on a block, as `build_network` does. `connect` adds what is injected into it."""
+    state = begin(case, ModelOptions(network), lazy, block)
+    _run_network(state, network.variables)
+    if not network.reactive:
+        state.va.fill()  # with all its angles in use, DC has a balance at each bus, whose duals add to the prices
+    with written_by(state, Author("security", by_user=True)):
+        connect(state)
+    close(state)
 
 
 def add_user_parts(m: Model, parts: Iterable[UserPart]) -> None:

@@ -20,6 +20,7 @@ def build(
     without: Iterable[str] = (),
     contingencies: str | Iterable[str] | None = None,
     max_open: int | None = None,
+    corrective_minutes: float | None = None,
     mutable: Iterable[str] = (),
     exclusive: bool = False,
     block: Any = None,
@@ -37,7 +38,9 @@ def build(
     without
         The names of built-in parts or limits to leave out.
     contingencies
-        The outages to withstand: "all", or names of branches and generators.
+        The outages to withstand: "all", or names of branches, links, generators and rows of the table `outages`.
+    corrective_minutes
+        The time that units have to move after an outage. By default the schedule must survive it as it stands.
     max_open
         The most switches of the table `controls` that may be open in a period.
     mutable
@@ -64,7 +67,7 @@ def build(
     CaseWarning
         If another solver could gain by charging and discharging at once, and `exclusive` is false.
     """
-    options = ModelOptions(network, parts, without, contingencies, mutable, max_open=max_open, sizing=True)
+    options = ModelOptions(network, parts, without, contingencies, mutable, corrective_minutes, max_open, sizing=True)
     m = assemble(case, options, block=block)
     close(m)
     if exclusive:

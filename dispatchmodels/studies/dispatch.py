@@ -33,6 +33,7 @@ def solve(
     options: Mapping[str, Mapping[str, Any]] | None = None,
     bound: bool | str = False,
     contingencies: str | Iterable[str] | None = None,
+    corrective_minutes: float | None = None,
     without: Iterable[str] = (),
     soft: Mapping[str, float] | None = None,
     price_reference: str | None = None,
@@ -69,6 +70,8 @@ def solve(
         Whether to prove a lower bound too. On AC it may name the relaxation: "soc" (the default) or "qc".
     contingencies
         The outages that the schedule must withstand: "all", or their names.
+    corrective_minutes
+        The time that units have to move after an outage. By default the schedule must survive it as it stands.
     without
         The built-in parts or limits to leave out.
     soft
@@ -108,6 +111,7 @@ def solve(
         network, solver, parts, time_limit, tolerance, mip_gap, verbose, start, options,
         bound, contingencies, without, soft, price_reference, diagnose, plain, objective, multistart, seed,
         max_open=max_open,
+        corrective_minutes=corrective_minutes,
     )  # fmt: skip
     if workers is None and scheduler is None:
         return solve_once(case, chosen)

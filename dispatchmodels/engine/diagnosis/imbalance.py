@@ -12,6 +12,7 @@ from dispatchmodels.engine.constraint_generation import ConstraintGeneration, So
 from dispatchmodels.engine.diagnosis.surplus import forced_injections
 from dispatchmodels.model.kit import context
 from dispatchmodels.model.tables.networks import balance_of
+from dispatchmodels.model.tables.security import state_blocks
 from dispatchmodels.solvers.problem import Problem
 
 # Dumping power at the right bus relieves a branch too, but nobody would take that for the reason.
@@ -52,6 +53,7 @@ class Imbalance:
         size, hours = context(m).scale.power, m.case.column("periods", "hours")
         prices = weight * gaps["weight"].to_numpy() * (hours / np.median(hours))[gaps["period"].to_numpy()] / size
         parts = [(prices, np.zeros(count, int), np.arange(count)), *self._in_balances(), *self._in_flows()]
+        parts += self._in_states()
         values, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
         shape, used = (len(problem.row_lower), len(problem.lower) + count), values != 0
         return problem.extended(
@@ -100,6 +102,18 @@ class Imbalance:
                     row_of[t, position.get(bus, 0)] = row
             columns = np.flatnonzero(row_of[period, node] >= 0)
             entries.append((self.gaps[kind].to_numpy()[columns], row_of[period, node][columns], columns))
+        return entries
+
+    def _in_states(self) -> list[tuple[Any, Any, Any]]:
+        """Load that is not served before an outage is not served after it either."""
+        m, entries, by_period = self._master.m, [], self.gaps.groupby("period").indices
+        for (_, t), state in state_blocks(m):
+            columns = by_period.get(t, np.zeros(0, int))
+            for kind, name in (("p", "balance"), ("q", "balance_q"))[: 1 + context(m).network.reactive]:
+                rows = np.array(self._master.compiled.constraints[id(state.builtin.component(name))].positions)
+                entries.append(
+                    (self.gaps[kind].to_numpy()[columns], rows[self.gaps["node"].to_numpy()[columns]], columns)
+                )
         return entries
 
     def _in_flows(self) -> list[tuple[Any, Any, Any]]:

@@ -40,8 +40,8 @@ class Round:
     ----------
     group_of_period, piece_of_period
         Linked periods have the same group. A piece is one or more whole groups.
-    own_rows
-        The number of the model's own rows, after which come those of a transform.
+    own_rows, own_columns
+        The numbers of the model's own rows and columns, after which come those of a transform.
     rewind
         Takes the lazy limits that were added after this round began out of the model.
     """
@@ -52,6 +52,7 @@ class Round:
     rows: list[np.ndarray]
     columns: list[np.ndarray]
     own_rows: int
+    own_columns: int
     rewind: Callable[[], None]
     solved: dict[int, Solution] = field(default_factory=dict)
 
@@ -79,9 +80,11 @@ class Round:
             or not np.array_equal(last.piece_of_period, self.piece_of_period)
         ):
             return
-        self.x = np.r_[last.x, now.lower[len(last.x) :].clip(min=0)]  # a transform's new columns are unused slacks
+        states = self.x[last.own_columns : self.own_columns]  # new states after outages, at their starting values
+        x = np.insert(last.x, last.own_columns, states)
+        self.x = np.r_[x, now.lower[len(x) :].clip(min=0)]  # a transform's new columns are unused slacks
         self.duals = np.insert(last.duals, last.own_rows, np.zeros(added))
-        self.basis[0][: len(last.x)] = last.basis[0]
+        self.basis[0][: len(x)] = np.insert(last.basis[0], last.own_columns, np.zeros(len(states)))
         self.basis[1][:] = np.insert(last.basis[1], last.own_rows, np.full(added, BASIC))
         broken = now.row_violations(self.x) > tolerance * np.nan_to_num(now.row_size, nan=1.0)
         broken[: last.own_rows] = broken[self.own_rows :] = False
@@ -182,7 +185,8 @@ class Pieces:
         rows = [np.r_[0, found + 1] for found in _positions(piece_of[of_row[1:]], count)]
         columns = _positions(np.where(of_column >= 0, piece_of[of_column], -1), count)
         own_rows, rewind = len(self._master.compiled.row_data), self._master.checkpoint()
-        return Round(problem, group_of_period, piece_of_period, rows, columns, own_rows, rewind)
+        own_columns = len(self._master.compiled.walker.variables)
+        return Round(problem, group_of_period, piece_of_period, rows, columns, own_rows, own_columns, rewind)
 
     def _obstacle(self, problem: Problem, run: Run) -> str:
         """Return why the problem is solved whole, if that is known without looking for its links."""

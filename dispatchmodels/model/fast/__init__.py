@@ -5,12 +5,12 @@ The builder leaves the rows of the `DEFERRED_RULES` unwritten, and `attach` then
 
 from __future__ import annotations
 
-from dispatchmodels.model.fast import ac, acr, dc, generators, loads, moves, outages, ramps, ratings, soc
+from dispatchmodels.model.fast import ac, acr, dc, generators, loads, moves, outage_states, outages, ramps, ratings, soc
 from dispatchmodels.model.kit import Model, context
 
 _HANDLERS = {
     key: handler
-    for module in (ac, acr, dc, moves, outages, ramps, ratings, soc)
+    for module in (ac, acr, dc, moves, outage_states, outages, ramps, ratings, soc)
     for key, handler in module.HANDLERS.items()
 }
 DEFERRED_RULES = frozenset(_HANDLERS)

@@ -30,6 +30,7 @@ class LazyLimit:
     near: Callable[[Point, float], Iterable[Key]]
     margin: float = 0.0
     cheap: bool = False
+    adds_variables = False  # only the states after an outage do
 
     @property
     def constraint(self) -> Any:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dispatchmodels.model.fast.lazy import BROKEN, Handlers, LazyLimit, has_substitutes, write_out
+from dispatchmodels.model.fast.outage_states import add_to_states
 from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.kit.constraints import Family
 from dispatchmodels.model.services import security
@@ -22,17 +23,22 @@ _MARGIN = 0.02
 def _lazy_outages(m: Model, family: Family) -> None:
     if has_substitutes(m, "branches"):
         write_out(m, family)
-    else:
-        family = replace(family, block=context(m).shift_factors or m)
-        context(m).lazy.append(LazyLimit(family, partial(_worst, m, family.constraint), _MARGIN))
+        return
+    secured, by_factors = variables(m, "outages"), partial(security.flows_at_risk, m)
+    if secured.factors is not None:
+        rows = replace(family, block=context(m).shift_factors or m, keys=by_factors)
+        context(m).lazy.append(LazyLimit(rows, partial(_worst, m, family.constraint), _MARGIN))
+    if secured.states is not None:
+        add_to_states(m, replace(family, keys=partial(security.flows_in_states, m)))
 
 
 def _worst(m: Model, rows: Any, point: Point, margin: float) -> list[tuple[str, str, int]]:
     """Return, for each branch and period, the outage that loads it most; or as many more as it has rows already."""
-    listed, flows = variables(m, "branches").outages, dc_flows(m, point)
+    listed, flows = variables(m, "outages").factors, dc_flows(m, point)
     limit = m.case.array("branches", "emergency_rating")
     unprotected = ~(m.case.array("branches", "rating") <= limit)
-    have = np.array([(listed.position[k], listed.position[lost], t) for k, lost, t in rows._data], int).reshape(-1, 3)
+    keys = [(listed.position[k], listed.position[lost], t) for k, lost, t in rows._data if lost in listed.position]
+    have = np.array(keys, int).reshape(-1, 3)
     found = list[tuple[int, int, int]]()
     for outages, factors in listed.factors.chunks():
         # Most branches are safe even if the largest flows and factors meet.

@@ -45,6 +45,8 @@ class Context:
         The names of the parts and limits that are left out.
     contingencies
         The outages that the schedule must withstand: "all", a list of names, or None.
+    corrective_minutes
+        The time that units have to move after an outage, or None if the schedule must survive it as it stands.
     notes
         Sentences for `result.notes`. A part may append its own.
     scale
@@ -59,6 +61,7 @@ class Context:
     contingencies: str | list[str] | None
     scale: ScaleFactors
     big_m: Any = None
+    corrective_minutes: float | None = None
     notes: list[str] = field(default_factory=list)
     max_open: int | None = None  # the most switches that may be open in a period
     soft: Collection[str] = ()  # the limits that the solve may break at a price, if that is known while building
@@ -69,6 +72,7 @@ class Context:
     parts: list[str] = field(default_factory=list)  # the devices and services that were not left out
     user_parts: list[str] = field(default_factory=list)
     investments: Any = None  # in a model that may decide sizes, the case's Investment records by name
+    build_state: Any = None  # builds the same network for another case, on a block inside `m.builtin`
     closed: bool = False  # whether the network's balance has been written
     open_to_user: bool = False  # whether a user's code may be running, which must see every member of a component
 
@@ -134,7 +138,8 @@ def context(m: Any) -> Context:
     Returns
     -------
     Context
-        Its public attributes are `network`, `without`, `contingencies`, `notes`, `scale` and `big_m`.
+        Its public attributes are `network`, `without`, `contingencies`, `corrective_minutes`, `notes`, `scale` and
+        `big_m`.
 
     Raises
     ------

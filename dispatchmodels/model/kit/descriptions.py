@@ -64,6 +64,9 @@ def description(component: Any) -> Description:
     stored = component.__dict__.get("_description")
     if stored is not None and not inner:
         return stored
+    if is_in_state(component):
+        name, unit = f"{inner[0].parent_component().local_name}.{component.local_name}", stored.unit if stored else ""
+        return Description(name, "security", unit=unit, reported=False)
     outer = component
     while outer.parent_block() is not m:
         outer = outer.parent_block().parent_component()
@@ -77,6 +80,12 @@ def description(component: Any) -> Description:
         return Description(name, part, True, relaxable=component.ctype in _LIMITING, reported=not is_internal)
     relaxable = stored.relaxable or any(stored.limits)
     return Description(name, part, True, stored.unit, stored.meaning, relaxable, reported=stored.reported)
+
+
+def is_in_state(component: Any) -> bool:
+    """Return whether a component is part of the state after an outage: a network on a block inside `m.builtin`."""
+    blocks = dispatch_blocks(component.parent_block())
+    return len(blocks) > 1 and blocks[0].parent_block() is blocks[1].builtin
 
 
 def describe(component: Any, **changes: Any) -> None:

@@ -1,69 +1,114 @@
-"""N-1 security on DC: flows stay within emergency ratings after any listed outage, and reserve covers a lost unit."""
+"""N-1 security: the schedule survives each listed outage, as it stands or after the units have had time to move.
+
+On DC, the flows after the loss of one branch follow from distribution factors, and reserve covers a lost unit. Every
+other outage has a state of its own, in outage_states.py.
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
-from pyomo.environ import Constraint
+from pyomo.environ import Constraint, Set
 
+from dispatchmodels import registry
 from dispatchmodels.case import Case
-from dispatchmodels.errors import CaseError, UnknownNameError
+from dispatchmodels.errors import CaseError
+from dispatchmodels.grid.contingencies import Outage, Topologies, listed_outages
 from dispatchmodels.grid.outages import BranchOutages
 from dispatchmodels.grid.topology import islands
 from dispatchmodels.model.algebra import is_number
 from dispatchmodels.model.kit import Model, context, is_given, limit, parameters, sums, variables
-from dispatchmodels.words import suggestion
+from dispatchmodels.model.services import outage_limits
+from dispatchmodels.model.services.outage_states import OutageStates
+from dispatchmodels.words import some_of
 
 _NAMES_SHOWN = 10
 
 
 def contingencies(m: Model, case: Case) -> None:
-    """Find what each listed branch outage does to the other flows, as `variables(m, "branches").outages`."""
-    given, network, notes = context(m).contingencies, context(m).network, context(m).notes
+    """List the outages, and choose how each is modelled. `variables(m, "outages")` then has the `factors` or `states`."""
+    given, network, minutes = context(m).contingencies, context(m).network, context(m).corrective_minutes
     if given is None:
         return
-    grid = network.linear_grid(case)
-    if grid is None:
-        raise CaseError(f'Contingencies need the dc network, not {network.name}. Pass network="dc".')
-    if given != "all":
-        _refuse_unknown(context(m).case, list(given))
-    outages = BranchOutages(grid, case.names("branches"), case.names("branches") if given == "all" else given)
-    variables(m, "branches").outages = outages
-    if names := outages.splitting:
-        listed = ", ".join(names[:_NAMES_SHOWN]) + ", ..." * (len(names) > _NAMES_SHOWN)
-        notes.append(f"The schedule is not secure against outages that split the network ({len(names)}): {listed}.")
-    if given != "all" and (idle := sorted(set(given) - {*m.BRANCHES, *m.GENERATORS})):
-        notes.append(f"These contingencies are out of service already: {', '.join(idle)}.")
-    product = parameters(m, "reserves")
-    has_reserve = "reserves" not in context(m).without and any(product.direction[r] == "up" for r in product)
-    if _lost_units(m) and not has_reserve:
-        raise CaseError("A unit's outage is covered by reserve. Add a product with direction up to the reserves table.")
+    if network.record.outage_check is None:
+        raise CaseError(f'Contingencies need the dc, ac or acr network, not {network.name}. Pass network="dc".')
+    secured = variables(m, "outages")
+    secured.covered_units = _covered_units(m)
+    outages = listed_outages(context(m).case, given, secured.covered_units)
+    if minutes is None and (with_units := [outage.name for outage in outages if outage.generators]):
+        raise CaseError(
+            f"A unit is lost in {some_of(with_units, _NAMES_SHOWN)}, so other units must move. Give them the time for "
+            "it with corrective_minutes."
+        )
+    topologies = Topologies(case, outages)
+    secured.splitting = topologies.splitting
+    _note_what_is_not_secured(m, outages)
+    m.builtin.CONTINGENCIES = Set(initialize=[outage.name for outage in outages], dimen=1)
+
+    grid = network.linear_grid(case) if minutes is None and topologies.are_same else None
+    by_factors = [outage.name for outage in outages if outage.is_plain and grid and topologies.applies(outage, 0)]
+    by_states = [outage for outage in outages if not (outage.is_plain and grid)]
+    secured.factors = BranchOutages(grid, case.names("branches"), by_factors) if grid else None
+    secured.states = OutageStates(m, case, by_states, topologies) if by_states else None
+    if by_states:
+        _require_built_in_network(m)
+        _note_slack_buses(m, case)
 
 
 def security(m: Model, case: Case) -> None:
-    """Limit the flows after each branch outage, and cover the loss of each listed unit."""
+    """Add the limits that hold after each outage."""
     if context(m).contingencies is None:
         return
-    branch, outages = parameters(m, "branches"), variables(m, "branches").outages
+    states = variables(m, "outages").states
+    if not context(m).network.reactive:
+        _dc_emergency_ratings(m)
+    if states is not None:
+        outage_limits.active_limits(m, states)
+    if states is not None and context(m).network.reactive:
+        outage_limits.reactive_limits(m, states)
+        outage_limits.voltage_limits(m, states)
+        outage_limits.emergency_ratings(m, states)
+    if units := variables(m, "outages").covered_units:
+        _cover_units(m, units)
 
-    def at_risk() -> Iterator[tuple[str, str, int]]:
-        # A branch that an outage leaves alone needs a row only where its ordinary rating does not protect it.
-        rated = [(k, t) for k in m.BRANCHES for t in m.T if is_given(branch.emergency_rating[k, t])]
-        unprotected = {key for key in rated if not _is_at_most(branch.rating[key], branch.emergency_rating[key])}
-        for lost, affected in outages.affected_branches():
-            yield from ((k, lost, t) for k, t in rated if k != lost and (k in affected or (k, t) in unprotected))
 
-    @limit(m, m.BRANCHES, m.BRANCHES, m.T, where=at_risk, unit="power", symmetric=True)
+def _dc_emergency_ratings(m: Model) -> None:
+    branch, factors, after = parameters(m, "branches"), variables(m, "outages").factors, variables(m, "outages").states
+
+    def keys() -> Iterator[tuple[str, str, int]]:
+        return chain(flows_at_risk(m), flows_in_states(m))
+
+    @limit(m, m.BRANCHES, m.builtin.CONTINGENCIES, m.T, where=keys, unit="power", symmetric=True)
     def emergency_rating(m, k, lost, t):
-        """Flow on the first branch after the outage of the second."""
-        share = outages.share(k, lost)
-        flow = m.flow[k, t] + (share * m.flow[lost, t] if share else 0.0)
+        """Flow on the branch after the outage."""
+        if after is None or lost not in after.outages:
+            share = factors.share(k, lost)
+            flow = m.flow[k, t] + (share * m.flow[lost, t] if share else 0.0)
+        elif k in after[lost, t].BRANCHES:
+            flow = after[lost, t].flow[k, 0] / after.outages[lost].share_left(k)
+        else:
+            return Constraint.Skip
         return -branch.emergency_rating[k, t], flow, branch.emergency_rating[k, t]
 
-    if units := _lost_units(m):
-        _cover_units(m, units)
+
+def flows_in_states(m: Model) -> Iterator[tuple[str, str, int]]:
+    """Yield each (branch, outage, t) of the outages that have a state."""
+    return ((k, lost, t) for lost, t in variables(m, "outages").states or () for k in m.BRANCHES)
+
+
+def flows_at_risk(m: Model) -> Iterator[tuple[str, str, int]]:
+    """Yield the (branch, outage, t) that need a limit, among the outages that distribution factors describe."""
+    if (factors := variables(m, "outages").factors) is None:
+        return
+    # A branch that an outage leaves alone needs a row only where its ordinary rating does not protect it.
+    branch = parameters(m, "branches")
+    rated = [(k, t) for k in m.BRANCHES for t in m.T if is_given(branch.emergency_rating[k, t])]
+    unprotected = {key for key in rated if not _is_at_most(branch.rating[key], branch.emergency_rating[key])}
+    for lost, affected in factors.affected_branches():
+        yield from ((k, lost, t) for k, t in rated if k != lost and (k in affected or (k, t) in unprotected))
 
 
 def _cover_units(m: Model, units: Any) -> None:
@@ -84,18 +129,55 @@ def _cover_units(m: Model, units: Any) -> None:
         return elsewhere - m.pg[g, t] >= 0
 
 
-def _lost_units(m: Model) -> Any:
-    given = context(m).contingencies
-    return parameters(m, "generators").names.where(set(() if given in (None, "all") else given or ()).__contains__)
+def _covered_units(m: Model) -> Any:
+    """Return the units whose loss reserve must cover: on DC, those that are listed by their bare names."""
+    books, product = context(m), parameters(m, "reserves")
+    named = set() if books.contingencies == "all" or books.network.reactive else set(books.contingencies or ())
+    units = parameters(m, "generators").names.where((named - set(parameters(m, "outages").names)).__contains__)
+    has_reserve = "reserves" not in books.without and any(product.direction[r] == "up" for r in product)
+    if units and not has_reserve and books.corrective_minutes is None:
+        raise CaseError(
+            "A unit's outage is covered by reserve. Add a product with direction up to the reserves table, or let the "
+            "other units move with corrective_minutes."
+        )
+    if units and has_reserve and books.corrective_minutes is not None:
+        books.notes.append(
+            f"Reserve covers the loss of {some_of(units, _NAMES_SHOWN)}, and the flows after it are not limited. To "
+            "have the other units move instead, name a row of the table outages."
+        )
+    return units.where(lambda g: has_reserve)
+
+
+def _note_what_is_not_secured(m: Model, outages: list[Outage]) -> None:
+    given, notes, secured = context(m).contingencies, context(m).notes, variables(m, "outages")
+    if names := secured.splitting:
+        listed = ", ".join(names[:_NAMES_SHOWN]) + ", ..." * (len(names) > _NAMES_SHOWN)
+        notes.append(f"The schedule is not secure against outages that split the network ({len(names)}): {listed}.")
+    asked = parameters(m, "outages").names if given == "all" else given or ()
+    if idle := sorted(set(asked) - {*(outage.name for outage in outages), *secured.covered_units}):
+        notes.append(f"These contingencies are out of service already: {', '.join(idle)}.")
+
+
+def _note_slack_buses(m: Model, case: Case) -> None:
+    """Say where losses are taken up, if that is not at a slack bus because no unit runs there."""
+    states, kind = variables(m, "outages").states, parameters(m, "buses").kind
+    used = set().union(*states.slack_buses)
+    others = [i for i in m.BUSES if i in used and kind[i] != "slack" and i in case.column("generators", "bus")]
+    if others and context(m).network.reactive and not states.is_corrective:
+        context(m).notes.append(
+            f"Where no unit runs at a slack bus, the units at bus {some_of(others, _NAMES_SHOWN)} take up the change "
+            "of losses after an outage."
+        )
+
+
+def _require_built_in_network(m: Model) -> None:
+    network = context(m).network
+    if type(network) is not registry.load(network.record.network):
+        raise CaseError(
+            f"These contingencies need the equations of the built-in {network.record.name} network, which "
+            f"{type(network).__name__} may have changed. Use that network, and add your own equations in a part."
+        )
 
 
 def _is_at_most(first: Any, second: Any) -> bool:
     return is_number(first) and is_number(second) and first <= second
-
-
-def _refuse_unknown(case: Case, given: list[str]) -> None:
-    known = dict.fromkeys([*case.names("branches"), *case.names("generators")])
-    if unknown := [name for name in given if name not in known]:
-        raise UnknownNameError(
-            f"The contingency {name!r} is no branch and no generator{suggestion(name, known)}" for name in unknown
-        )

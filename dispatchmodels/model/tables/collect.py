@@ -7,6 +7,7 @@ from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.tables.devices import injection_tables, plug_in_tables
 from dispatchmodels.model.tables.networks import custom_tables
 from dispatchmodels.model.tables.point import Point, Tables
+from dispatchmodels.model.tables.security import add_outage_prices
 
 
 def recompute_costs(m: Model, point: Point) -> None:
@@ -35,3 +36,4 @@ def network_tables(m: Model, point: Point, tables: Tables) -> None:
     (registry.load(reference) if reference and m.builtin.component("balance") is not None else custom_tables)(
         m, point, tables
     )
+    add_outage_prices(m, point, tables)

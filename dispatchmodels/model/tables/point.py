@@ -32,6 +32,15 @@ class Point(Protocol):
     def prices(self, constraint: Any) -> np.ndarray:
         """Return the rise in cost per unit added to a constraint's right side, per hour and per unit of weight."""
 
+    def has(self, variable: Any) -> bool:
+        """Return whether a variable was in the model when this solution was found."""
+
+    def member_values(self, variable: Any) -> np.ndarray:
+        """Return the values of a variable's members, in the order of their making."""
+
+    def member_duals(self, constraint: Any) -> np.ndarray:
+        """Return the duals of a constraint's rows, in the order of their making."""
+
     def vector(self, vector: list[Any]) -> np.ndarray:
         """Return the values of a list of expressions, which is compiled when it is first seen."""
 

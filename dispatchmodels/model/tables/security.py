@@ -1,31 +1,126 @@
-"""The outages that a schedule does not withstand, and those that bind."""
+"""What a result says of its outages: those that are not withstood, the worst, those that bind, and what moves."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from pyomo.environ import Constraint
 
+from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.model.kit import Model, context, variables
+from dispatchmodels.model.kit.descriptions import description
 from dispatchmodels.model.tables.flows import dc_flows, share_beyond
+from dispatchmodels.model.tables.outage_flows import RAISED, Finding, Screening
 from dispatchmodels.model.tables.point import Point, Tables
 
 _NOISE, _AT_LIMIT = 1e-6, 1e-5  # of the typical price, and of a rating
+_WORST = 10  # outages that are listed for each period
+Findings = dict[tuple[str, int], Finding]  # by (outage, t)
 
 
 def security_tables(m: Model, point: Point, tables: Tables) -> None:
-    if (outages := getattr(variables(m, "branches"), "outages", None)) is None:
+    if context(m).contingencies is None:
         return
-    tables.extras["splitting_outages"] = list(outages.splitting)
-    if not point.has_duals:
+    secured, findings = variables(m, "outages"), Findings()
+    tables.extras["splitting_outages"] = list(secured.splitting)
+    if secured.states is not None:
+        screening = Screening(m, point)
+        findings = {(name, t): found for t in m.T for name, found in screening.findings(t).items()}
+        tables.extras["outage_actions"] = _actions(m, findings)
+    tables.extras["worst_outages"] = _worst(m, point, findings)
+    if point.has_duals:
+        tables.extras["binding_outages"] = _binding(m, point, findings)
+
+
+def state_blocks(m: Model) -> list[tuple[tuple[str, int], Any]]:
+    """Return each (outage, t) that has a state in the model, with its block."""
+    blocks = m.builtin.component("after_outage")
+    return [] if blocks is None else list(blocks._data.items())
+
+
+def add_outage_prices(m: Model, point: Point, tables: Tables) -> None:
+    """Add the duals of each state's balance to the prices, since a load must be served after an outage too."""
+    if not point.has_duals or not (states := state_blocks(m)):
         return
-    flows, limit, labels = dc_flows(m, point), m.case.array("branches", "emergency_rating"), m.case.periods.index
-    pairs, binding = point.elements(m.builtin.emergency_rating), []
-    prices = np.abs(point.prices(m.builtin.emergency_rating)) if pairs else np.zeros((0, 0))
-    for pair, t in np.argwhere(_NOISE * context(m).scale.price < prices.T).tolist():
+    hours = counted_hours(m.case)
+    for name, key in (("balance", "buses.price"), ("balance_q", "buses.price_q"))[: 1 + context(m).network.reactive]:
+        price = tables.arrays[key] = tables.arrays[key].copy()
+        for (_, t), state in states:
+            price[t] += point.member_duals(state.builtin.component(name)) / hours[t]
+        tables.duals.append((m.builtin.component(name), price * hours[:, None]))
+
+
+def _actions(m: Model, findings: Findings) -> pd.DataFrame:
+    labels = m.case.periods.index
+    rows = [(name, t, *action) for (name, t), found in findings.items() for action in found.actions]
+    frame = pd.DataFrame(rows, columns=["outage", "period", "element", "quantity", "before", "after"])
+    return frame.astype({"before": float, "after": float}).assign(period=labels[frame["period"].to_numpy(int)])
+
+
+def _worst(m: Model, point: Point, findings: Findings) -> pd.DataFrame:
+    """Return the outages of each period after which a branch is most loaded."""
+    columns = ["outage", "period", "branch", "loading_before", "loading", "vm_min", "vm_max"]
+    rows = [(*key, *found.worst) for key, found in findings.items() if found.worst] + _worst_by_factors(m, point)
+    frame = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[3:], float))
+    frame = frame.sort_values("loading", ascending=False, kind="stable").groupby("period").head(_WORST)
+    frame = frame.assign(period=m.case.periods.index[frame["period"].to_numpy(int)]).reset_index(drop=True)
+    return frame if context(m).network.reactive else frame.drop(columns=["vm_min", "vm_max"])
+
+
+def _worst_by_factors(m: Model, point: Point) -> list[tuple[Any, ...]]:
+    if (listed := variables(m, "outages").factors) is None:
+        return []
+    flows, rows = dc_flows(m, point), list[tuple[Any, ...]]()
+    rating = np.maximum(np.fmin(m.case.array("branches", "emergency_rating"), np.inf), 1e-6 * context(m).scale.power)
+    before, to_beat = np.abs(flows) / rating, np.zeros(len(flows))
+    for outages, factors in listed.factors.chunks():
+        loading, branch = np.zeros((len(flows), len(outages))), np.zeros((len(flows), len(outages)), int)
+        rise = (np.abs(factors) * np.abs(flows[:, outages]).max(axis=0)[:, None]).max(axis=0) / rating
+        most = np.where(rise >= RAISED, before + rise, 0.0)  # no outage loads a branch more than this
+        for k in np.argsort(-most.max(axis=0), kind="stable").tolist():
+            periods = np.flatnonzero(most[:, k] > to_beat)
+            if not len(periods):
+                continue
+            after = (
+                np.abs(flows[periods, k, None] + flows[periods][:, outages] * factors[:, k]) / rating[periods, k, None]
+            )
+            is_worse = (after >= before[periods, k, None] + RAISED) & (after > loading[periods])
+            loading[periods] = np.where(is_worse, after, loading[periods])
+            branch[periods] = np.where(is_worse, k, branch[periods])
+            if len(outages) >= _WORST:
+                to_beat[periods] = np.maximum(to_beat[periods], np.partition(loading[periods], -_WORST)[:, -_WORST])
+        for t, ranked in enumerate(np.argsort(-loading, kind="stable")[:, :_WORST].tolist()):
+            rows += [
+                (listed.names[outages[n]], t, listed.names[k], before[t, k], loading[t, n], np.nan, np.nan)
+                for n, k in zip(ranked, branch[t, ranked].tolist(), strict=True)
+                if loading[t, n]
+            ]
+    return rows
+
+
+def _binding(m: Model, point: Point, findings: Findings) -> pd.DataFrame:
+    """Return the emergency ratings that cost money."""
+    limits = [item for item in m.builtin.component_objects(Constraint, descend_into=False) if _is_rating(item)]
+    pairs, labels, binding = point.elements(limits[0]) if limits else [], m.case.periods.index, []
+    prices = sum(np.abs(point.prices(limit)) for limit in limits) if pairs else np.zeros((0, 0))
+    listed, rating = variables(m, "outages").factors, m.case.array("branches", "emergency_rating")
+    flows = None if listed is None else dc_flows(m, point)
+    for pair, t in np.argwhere(_NOISE * context(m).scale.price < np.transpose(prices)).tolist():
         branch, lost = pairs[pair]
-        after = flows[t, outages.position[branch]] + outages.share(branch, lost) * flows[t, outages.position[lost]]
-        if share_beyond(m, np.abs(after), limit[t, outages.position[branch]]) > -_AT_LIMIT:
+        if (lost, t) in findings:
+            beyond, after = findings[lost, t].loaded.get(branch, (-np.inf, np.nan))
+        else:
+            assert flows is not None
+            after = flows[t, listed.position[branch]] + listed.share(branch, lost) * flows[t, listed.position[lost]]
+            beyond = float(share_beyond(m, np.abs(after), rating[t, listed.position[branch]]))
+        if beyond > -_AT_LIMIT:
             binding.append((lost, branch, labels[t], after, prices[t, pair]))
     frame = pd.DataFrame(binding, columns=["outage", "branch", "period", "flow", "price"])
     frame = frame.astype({"flow": float, "price": float}).sort_values("price", ascending=False, kind="stable")
-    tables.extras["binding_outages"] = frame.reset_index(drop=True)
+    return frame.reset_index(drop=True)
+
+
+def _is_rating(constraint: Any) -> bool:
+    return description(constraint).name == "emergency_rating"

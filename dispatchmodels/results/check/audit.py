@@ -42,7 +42,7 @@ class Audit:
     """
 
     def __init__(self, case: Case, result: Result) -> None:
-        self.case = case.active
+        self.case, self.whole_case = case.active, case
         self.result = result
         self.part = ""  # the part now being checked: if the result waives it, its limits and costs are skipped
         self.periods = periods = self.case._content.labels.copy()

@@ -12,6 +12,8 @@ from scipy.sparse.linalg import splu
 from dispatchmodels import registry
 from dispatchmodels.results.check.audit import Audit
 from dispatchmodels.results.check.branches import dc_flows
+from dispatchmodels.results.check.outage_list import Lost, outages_to_check, units_covered_by_reserve
+from dispatchmodels.results.check.outage_states import check_states
 from dispatchmodels.results.check.reserves import reserve_held
 
 _CHUNK_SIZE = 256  # outages
@@ -24,14 +26,39 @@ def check_security(audit: Audit) -> None:
 
 
 def check_dc_outages(audit: Audit) -> None:
-    """Check the DC flows after each listed branch is lost, and the reserve that replaces each listed unit."""
-    listed, case = audit.result.settings["contingencies"], audit.case
-    names = case.names("branches")
-    if listed != "all":
-        _check_unit_outages(audit, np.isin(case.names("generators"), listed))
-    outages = np.arange(len(names)) if listed == "all" else np.flatnonzero(np.isin(names, listed))
+    """Check the DC flows after each listed outage, and the reserve that replaces each listed unit."""
+    _check_unit_outages(audit, units_covered_by_reserve(audit))
+    is_static = audit.case.array("branches", "in_service").all()
+    by_factors, by_states = list[int](), list[Lost]()
+    for lost in outages_to_check(audit):
+        is_one_branch = len(lost.branches) == 1 and lost.share == 1 and not (lost.links or lost.generators)
+        if is_one_branch and is_static and "corrective_minutes" not in audit.result.settings and _is_own(audit, lost):
+            by_factors += lost.branches
+        else:
+            by_states.append(lost)
+    _skip_splitting(audit, len(_check_by_factors(audit, np.sort(by_factors))) + len(check_states(audit, by_states)))
+
+
+def check_ac_outages(audit: Audit) -> None:
+    """Check an AC power flow after each listed outage."""
+    _skip_splitting(audit, len(check_states(audit, outages_to_check(audit))))
+
+
+def _is_own(audit: Audit, lost: Lost) -> bool:
+    """Return whether an outage has the name of its branch."""
+    return audit.case.column("branches", "name")[lost.branches[0]] == lost.name
+
+
+def _skip_splitting(audit: Audit, count: int) -> None:
+    if count:
+        audit.skip(f"{count} outage{'s' * (count > 1)} that would split the network")
+
+
+def _check_by_factors(audit: Audit, outages: np.ndarray) -> list[str]:
+    """Check the flows after the loss of each of these branches. Return the names of those that split the network."""
+    case, names = audit.case, audit.case.names("branches")
     if not len(outages):
-        return
+        return []
     flow, limit = dc_flows(audit, audit.table("buses.va")), case.array("branches", "emergency_rating")
     protected = case.array("branches", "rating") <= limit  # while its flow does not change
     largest, margin = np.abs(flow).max(axis=0), np.nan_to_num(limit - np.abs(flow), nan=np.inf).min(axis=0)
@@ -44,8 +71,7 @@ def check_dc_outages(audit: Audit) -> None:
         after = np.abs(flow[:, near] + flow[:, [outage]] * lodf[near])
         after[protected[:, near] & (np.abs(lodf[near]) < 1e-10)] = 0
         audit.at_most("emergency_rating", [f"{names[k]}, {names[outage]}" for k in near], after, limit[:, near])
-    if splitting:
-        audit.skip(f"{len(splitting)} outage{'s' * (len(splitting) > 1)} that would split the network")
+    return splitting
 
 
 def _outage_distribution_factors(audit: Audit, outages: np.ndarray) -> Iterator[tuple[int, np.ndarray | None]]:

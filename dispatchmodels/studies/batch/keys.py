@@ -9,6 +9,7 @@ SOLVE = (
     "soft",
     "contingencies",
     "max_open",
+    "corrective_minutes",
     "price_reference",
     "bound",
     "diagnose",

@@ -1,0 +1,153 @@
+"""Lazy states after an outage: power flows screen every outage, and only those that break a limit get their block."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Constraint, Var
+
+from dispatchmodels.grid.correction import BROKEN
+from dispatchmodels.grid.outage_flows import State
+from dispatchmodels.model.fast.lazy import Handlers, Key, has_substitutes, write_out
+from dispatchmodels.model.kit import Model, context, variables
+from dispatchmodels.model.kit.constraints import Family
+from dispatchmodels.model.kit.descriptions import description
+from dispatchmodels.model.services import outage_limits
+from dispatchmodels.model.tables.flows import is_rectangular
+from dispatchmodels.model.tables.outage_flows import NEAR_RATING, Finding, Screening
+from dispatchmodels.model.tables.point import Point
+
+_WITHOUT_FLOW = 3  # states a round, in each period, for the outages after which no power flow was found
+
+
+class LazyStates:
+    """The states of a model, as one family of lazy limits. It can do what a `LazyLimit` can.
+
+    The key (outage, t) is a state with the limits on its units and voltages. The key (branch, outage, t) is an
+    emergency rating in it. While `is_paused`, no new state is asked for.
+    """
+
+    margin, cheap, links_periods, adds_variables = NEAR_RATING, False, False, True
+
+    def __init__(self, m: Model) -> None:
+        self._m, self._states = m, variables(m, "outages").states
+        self.constraint, self.is_paused = self._states.blocks, False
+        self.ratings: list[Family] = []
+        self.others: list[Family] = []
+        self._starts: dict[Key, tuple[State, np.ndarray]] = {}
+
+    def every(self) -> Iterable[Key]:
+        return chain.from_iterable([key, *((k, *key) for k in self._m.BRANCHES)] for key in self._states)
+
+    def in_states(self) -> Iterable[Key]:
+        """Return the keys of every emergency rating in the states that are there."""
+        return [(k, *key) for key in self.constraint._data for k in self._m.BRANCHES]
+
+    def near(self, point: Point, margin: float) -> list[Key]:
+        screening, keys = Screening(self._m, point), list[Key]()
+        for t in self._m.T if not self.is_paused else sorted({t for _, t in self.constraint._data}):
+            found = screening.findings(t, only_states=self.is_paused)
+            new = self._worst(found, t)
+            if new and margin:
+                self._keep_starts(screening, new, t)
+            keys += [(name, t) for name in new]
+            for name, finding in found.items():
+                if name in new or (name, t) in self.constraint._data:
+                    keys += [(k, name, t) for k, (over, _) in finding.loaded.items() if margin or over > BROKEN]
+        return keys
+
+    def missing(self, keys: Iterable[Key]) -> list[Key]:
+        rated = [family.constraint._data for family in self.ratings if family.constraint.active]
+        return [key for key in keys if (key not in self.constraint._data if len(key) == 2 else _lacks(rated, key))]
+
+    def add(self, keys: Iterable[Key]) -> list[Any]:
+        """Make and return the new variables and rows of these keys."""
+        made: list[Any] = []
+        for key in dict.fromkeys(self.missing(keys)):
+            if key[-2:] not in self.constraint._data:
+                made += self._new_state(key[-2:])
+            if len(key) == 3:
+                made += (row for family in self.ratings for row in family.add([key]))
+        return made
+
+    def remove(self, keys: Iterable[Key]) -> None:
+        """Take out the blocks that these keys made. Their limits are rows, which the caller takes out."""
+        for key in keys:
+            if len(key) == 2 and key in self.constraint._data:
+                del self.constraint[key]
+        self._states.findings.clear()
+
+    def _new_state(self, key: Key) -> Iterator[Any]:
+        block = self._states[key]
+        if key in self._starts:
+            _start_at(block, *self._starts.pop(key), self._m.case.names("generators"))
+        yield from block.component_data_objects(Var)
+        yield from block.component_data_objects(Constraint, active=True)
+        for family in self.others:
+            if family.constraint.active:
+                elements = next(iter(family.constraint.index_set().subsets()))
+                yield from family.add((element, *key) for element in elements)
+
+    def _worst(self, found: dict[str, Finding], t: int) -> list[str]:
+        """Return, for each limit, the outage without a state that breaks it most. It often settles the others too.
+
+        A limit that is soft stays broken in the states that are there, and then gets as many more.
+        """
+        breaking, still_broken, without_flow = defaultdict(list), Counter[int](), []
+        for name, finding in found.items():
+            if (name, t) in self.constraint._data:
+                still_broken.update(finding.broken.keys())
+                continue
+            without_flow += [name] * (not finding.has_flow)
+            for limit, amount in finding.broken.items():
+                breaking[limit].append((-amount, name))
+        worst = {name for limit, outages in breaking.items() for _, name in sorted(outages)[: 1 + still_broken[limit]]}
+        worst.update(without_flow[:_WITHOUT_FLOW])
+        return [name for name in found if name in worst]
+
+    def _keep_starts(self, screening: Screening, names: list[str], t: int) -> None:
+        flows = screening.flows(t)
+        for name in names:
+            if (state := flows.after(self._states.outages[name])) is not None:
+                self._starts[name, t] = state, flows.units.q
+
+
+def _lacks(rows: list[Any], key: Key) -> bool:
+    return bool(rows) and key not in rows[0]
+
+
+def _start_at(block: Any, state: State, q: np.ndarray, units: list[str]) -> None:
+    """Give a new block's variables the values of a power flow."""
+    for variable, values in ((block.p, state.p), (block.q, q)):
+        for g, value in zip(units, values.tolist(), strict=True):
+            if g in variable:
+                variable[g].set_value(value, skip_validation=True)
+    if (v := state.voltage) is None:
+        return
+    parts = [(block.builtin.v_real, v.real), (block.builtin.v_imag, v.imag)] if is_rectangular(block) else []
+    for variable, values in (*(parts or [(block.va, np.angle(v))]), (block.vm, np.abs(v))):
+        for member, value in zip(variable._data.values(), values.tolist(), strict=True):
+            member.set_value(value, skip_validation=True)
+
+
+def add_to_states(m: Model, family: Family) -> None:
+    """Let the rows of a family come with the states that they limit."""
+    if any(has_substitutes(m, table) for table in ("buses", "branches", "generators")):
+        write_out(m, family)  # the case no longer tells the limits, so a power flow could not be held against them
+        return
+    lazy = context(m).lazy
+    if not any(limits.adds_variables for limits in lazy):
+        lazy.append(LazyStates(m))
+    states = next(limits for limits in lazy if limits.adds_variables)
+    (states.ratings if description(family.constraint).name == "emergency_rating" else states.others).append(family)
+
+
+_LIMITS = ("p_min", "p_max", "ramp_up", "ramp_down", "q_min", "q_max", "qc_min", "qc_max", "v_min", "v_max")
+HANDLERS: Handlers = {
+    (outage_limits.__name__, rule): add_to_states
+    for rule in (*(f"outage_{name}" for name in _LIMITS), "emergency_rating_from", "emergency_rating_to")
+}

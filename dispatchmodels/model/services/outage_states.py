@@ -1,0 +1,104 @@
+"""The state of the network after each outage: the network's own equations, on a block for each outage and period.
+
+The units have new outputs there. Every other device keeps the power that it had before the outage.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from pyomo.environ import Block
+
+from dispatchmodels.case import Case
+from dispatchmodels.grid.contingencies import Outage, Topologies, network_after, regulating_units
+from dispatchmodels.model.algebra import smaller
+from dispatchmodels.model.kit import Model, constraint, context, is_given, parameters, variable, variables
+
+_WIDEST_CHANGE = 1.0  # p.u.
+
+
+class OutageStates:
+    """`states[outage, t]` is the block of an outage in a period. It is built when it is first asked for.
+
+    A block is a network of one period, with the outputs `p[g]` and `q[g]` of the units that may change them.
+    """
+
+    def __init__(self, m: Model, case: Case, outages: list[Outage], topologies: Topologies) -> None:
+        self._m, self.topologies = m, topologies
+        self.outages = {outage.name: outage for outage in outages}
+        self.is_corrective = context(m).corrective_minutes is not None
+        self.blocks = m.builtin.after_outage = Block(m.builtin.CONTINGENCIES, m.T, dense=False)
+        self.regulates = regulating_units(case) if context(m).network.reactive else None
+        status = variables(m, "generators").status
+        self.may_run = [[status.may_be_on(g, t) for g in m.GENERATORS] for t in m.T]
+        self.findings: dict[int, Any] = {}  # by period, what screening found at the last solution
+        self.slack_buses = topologies.slack_buses(case, self.may_run)
+
+    def __iter__(self) -> Iterator[tuple[str, int]]:
+        return ((outage.name, t) for t in self._m.T for outage in self.in_period(t))
+
+    def in_period(self, t: int) -> list[Outage]:
+        """Return the outages that must be survived in a period."""
+        return [outage for outage in self.outages.values() if self.topologies.applies(outage, t)]
+
+    def __getitem__(self, key: tuple[str, int]) -> Any:
+        if key not in self.blocks._data:
+            outage, t = self.outages[key[0]], key[1]
+            network = network_after(self.topologies.network(t), outage)
+            context(self._m).build_state(network, self.blocks[key], partial(self._connect_devices, outage, t))
+        return self.blocks[key]
+
+    def _connect_devices(self, outage: Outage, t: int, state: Model) -> None:
+        m = self._m
+        gen, reactive = parameters(m, "generators"), context(m).network.reactive
+        running = [g for g, runs in zip(m.GENERATORS, self.may_run[t], strict=True) if runs]
+        surviving = [g for g in running if g not in outage.generators]
+        moving = [g for g in surviving if self.is_corrective or gen.bus[g] in self.slack_buses[t]]
+        can_regulate = dict(zip(m.GENERATORS, self.regulates[t], strict=True)) if self.regulates is not None else {}
+        regulating = [g for g in surviving if can_regulate.get(g)]
+        p = variable(state, "p", moving, unit="power", meaning="Active output after the outage")
+        q = variable(state, "q", regulating, unit="reactive", meaning="Reactive output after the outage")
+
+        bus, output = variables(m, "buses"), variables(m, "generators").output
+        for i in m.BUSES:
+            state.inject(i, 0, bus.p_injection[i, t], bus.q_injection[i, t] if reactive else 0.0)
+        for g in running:
+            if g in outage.generators:
+                state.inject(gen.bus[g], 0, -output[g, t], -m.qg[g, t] if reactive else 0.0)
+            if g in p:
+                tied = gen.q_per_p[g] * (p[g] - m.pg[g, t]) if reactive and is_given(gen.q_per_p[g]) else 0.0
+                state.inject(gen.bus[g], 0, p[g] - output[g, t], tied)
+            if g in q:
+                state.inject(gen.bus[g], 0, 0.0, q[g] - m.qg[g, t])
+        for k in outage.links if "links" in context(m).parts else ():
+            link, flow = parameters(m, "links"), variables(m, "links")
+            state.inject(link.from_bus[k], 0, flow.p_from[k, t], -flow.q_from[k, t] if reactive else 0.0)
+            state.inject(link.to_bus[k], 0, flow.p_to[k, t], -flow.q_to[k, t] if reactive else 0.0)
+        if reactive and not self.is_corrective:
+            _hold_voltages(m, state, t, regulating, self.slack_buses[t], self.topologies.island_of(t))
+
+
+def _hold_voltages(
+    m: Model, state: Model, t: int, regulating: list[str], slack_buses: set[str], island: dict[str, int]
+) -> None:
+    """Keep the voltage of each bus that has a running unit. An island without one keeps that of its slack bus."""
+    gen, bus, status = parameters(m, "generators"), parameters(m, "buses"), variables(m, "generators").status
+    regulated = {island[gen.bus[g]] for g in regulating}
+    held = {gen.bus[g] for g in regulating if status.must_be_on(g, t)}
+    held |= {i for i in slack_buses if island[i] not in regulated}
+    undecided = [g for g in regulating if gen.bus[g] not in held]
+    change = variable(state, "vm_change", list(dict.fromkeys(gen.bus[g] for g in undecided)), start=0.0, unit="p.u.")
+
+    @constraint(state, [i for i in m.BUSES if i in held or i in change], unit="p.u.")
+    def held_voltage(_, i):
+        """The voltage is what it was before the outage."""
+        return state.vm[i, 0] == m.vm[i, t] + (change[i] if i in change else 0.0)
+
+    @constraint(state, undecided, [-1, 1], unit="p.u.")
+    def held_while_on(_, g, sign):
+        """The voltage can change only while the unit is off."""
+        i = gen.bus[g]
+        band = bus.v_max[i, t] - bus.v_min[i, t] if is_given(bus.v_max[i, t]) else _WIDEST_CHANGE
+        return sign * change[i] <= smaller(band, _WIDEST_CHANGE) * (1 - m.on[g, t])

@@ -1,0 +1,204 @@
+"""Screen a solution: what a power flow finds after each outage that the model has no state for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dispatchmodels import deadline
+from dispatchmodels.grid.contingencies import Outage, slack_buses
+from dispatchmodels.grid.correction import BROKEN, corrected, excess
+from dispatchmodels.grid.outage_flows import ACOutageFlows, DCOutageFlows, OutageFlows, State, Units
+from dispatchmodels.grid.topology import islands
+from dispatchmodels.model.kit import Model, context, variables
+from dispatchmodels.model.services.outage_limits import is_left_out
+from dispatchmodels.model.tables.flows import ac_voltages, dc_flows, is_rectangular
+from dispatchmodels.model.tables.point import Point
+
+NEAR_RATING = 0.1  # a branch within this share of its emergency rating gets its row with the state
+RAISED = 0.01  # an outage loads a branch if it adds this share of the emergency rating
+_UNMOVED = 1e-10  # of a set point's typical size
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """What one outage does in one period.
+
+    Attributes
+    ----------
+    has_flow
+        Whether a power flow was found.
+    broken
+        By a number for each limit that is broken, how far it is, in typical sizes.
+    loaded
+        By branch that is near its emergency rating, the share of it by which the flow is beyond it, and the flow.
+    worst
+        The most loaded of the branches that the outage loads, its loading before and after, and the extreme voltages.
+    actions
+        The set points that change: (element, "p" or "vm", before, after).
+    """
+
+    has_flow: bool = True
+    broken: dict[int, float] = field(default_factory=dict)
+    loaded: dict[str, tuple[float, float]] = field(default_factory=dict)
+    worst: tuple[Any, ...] = ()
+    actions: list[tuple[str, str, float, float]] = field(default_factory=list)
+
+
+class Screening:
+    """The power flows of one solution. What it finds is kept for as long as a period's schedule stays the same."""
+
+    def __init__(self, m: Model, point: Point) -> None:
+        self._m, self._point, self._states = m, point, variables(m, "outages").states
+        self._is_ac = context(m).network.reactive
+        self._network = ac_voltages(m, point) if self._is_ac else dc_flows(m, point)
+        self._p, self._on = point.values(m.pg), point.values(m.on, default=1.0)
+        self._q = point.values(m.qg) if self._is_ac else np.zeros(self._p.shape)
+        self._link_ends = _link_ends(m, point)
+
+    def findings(self, t: int, only_states: bool = False) -> dict[str, Finding]:
+        """Return what each outage does in a period. Where the model has a state, its values are taken."""
+        states, flows = self._states, self.flows(t)
+        known = self._known(t)
+        found = {}
+        for outage in states.in_period(t):
+            deadline.check()
+            block = states.blocks._data.get((outage.name, t))
+            if block is not None and self._point.has(block.va):
+                found[outage.name] = self._finding(flows, self._solved_state(flows, outage, block), t, True)
+            elif not only_states:
+                if outage.name not in known:
+                    known[outage.name] = self._screened(flows, outage, t)
+                found[outage.name] = known[outage.name]
+        return found
+
+    def flows(self, t: int) -> OutageFlows:
+        """Return the power flows of a period."""
+        m, topologies = self._m, self._states.topologies
+        network, closed = topologies.network(t), topologies.closed(t)
+        links = {k: [(bus, power[t]) for bus, power in ends] for k, ends in self._link_ends.items()}
+        rating = m.case.array("branches", "emergency_rating")[t, closed]
+        rating = np.full(len(rating), np.nan) if "emergency_rating" in context(m).without else rating
+        common = network, self._units(t), links, rating, context(m).scale.power
+        if not self._is_ac:
+            grid = network._cached("dc_grid", partial(context(m).network.linear_grid, network))
+            return DCOutageFlows(grid, self._network[t, closed], *common)
+        v_min, v_max = (self._limit("buses", name, t, np.nan) for name in ("v_min", "v_max"))
+        return ACOutageFlows(self._network[t], v_min, v_max, *common)
+
+    def _known(self, t: int) -> dict[str, Finding]:
+        """Return the findings that were kept for this period, which are none if its schedule has changed since."""
+        powers = [power[t] for ends in self._link_ends.values() for _, power in ends]
+        schedule = np.concatenate([self._network[t], self._p[t], self._q[t], self._on[t], powers]).tobytes()
+        kept = self._states.findings.get(t)
+        if kept is None or kept[0] is not self._m.case or kept[1] != schedule:
+            kept = self._states.findings[t] = self._m.case, schedule, {}
+        return kept[2]
+
+    def _screened(self, flows: OutageFlows, outage: Outage, t: int) -> Finding:
+        state = flows.after(outage)
+        if state is None:
+            return Finding(has_flow=False)
+        better = corrected(flows, state) if self._states.is_corrective else None
+        return self._finding(flows, better or state, t, better is not None and better is not state)
+
+    def _solved_state(self, flows: OutageFlows, outage: Outage, block: Any) -> State:
+        values, p = self._point.member_values, flows.units.p * flows.surviving(outage)
+        p[[flows.units.position[g] for g in block.p]] = values(block.p)
+        if isinstance(flows, DCOutageFlows):
+            return flows.after(outage, p)
+        assert isinstance(flows, ACOutageFlows)
+        if is_rectangular(block):
+            return flows.at(outage, p, values(block.builtin.v_real) + 1j * values(block.builtin.v_imag))
+        return flows.at(outage, p, values(block.vm) * np.exp(1j * values(block.va)))
+
+    def _finding(self, flows: OutageFlows, state: State, t: int, with_actions: bool) -> Finding:
+        beyond, names = excess(flows, state), flows.network.column("branches", "name")
+        broken = np.flatnonzero(beyond > BROKEN)
+        flow, rating = state.values[: flows.branches], state.high[: flows.branches]
+        loading = np.abs(flow) / np.maximum(rating, 1e-6 * flows.power)
+        before = np.abs(flows.flow_before) / np.maximum(flows.rating, 1e-6 * flows.power)
+        over = beyond.reshape(2, -1).max(axis=0)[: flows.branches]
+        near = np.flatnonzero((loading > 1 - NEAR_RATING) | (over > BROKEN))
+        raised, worst = np.flatnonzero(loading >= before + RAISED), tuple[Any, ...]()
+        if len(raised):
+            k, vm = raised[loading[raised].argmax()], np.abs([np.nan] if state.voltage is None else state.voltage)
+            worst = names[k], before[k], loading[k], vm.min(), vm.max()
+        return Finding(
+            broken=dict(zip(broken.tolist(), beyond[broken].tolist(), strict=True)),
+            loaded={names[k]: (over[k], flow[k]) for k in near.tolist()},
+            worst=worst,
+            actions=self._actions(flows, state, t) if with_actions else [],
+        )
+
+    def _actions(self, flows: OutageFlows, state: State, t: int) -> list[tuple[str, str, float, float]]:
+        before, case = flows.units.p, self._m.case
+        moved = np.flatnonzero((np.abs(state.p - before) > _UNMOVED * flows.power) & flows.surviving(state.outage))
+        actions = [(case.column("generators", "name")[g], "p", before[g], state.p[g]) for g in moved]
+        if state.voltage is not None and self._states.is_corrective:
+            before, after = np.abs(self._network[t]), np.abs(state.voltage)
+            moved = np.flatnonzero((np.abs(after - before) > _UNMOVED) & flows.held(state.outage))
+            actions += [(case.column("buses", "name")[i], "vm", before[i], after[i]) for i in moved]
+        return actions
+
+    def _units(self, t: int) -> Units:
+        m, states, p, q, on = self._m, self._states, self._p[t], self._q[t], self._on[t]
+        case, limit = m.case, partial(self._limit, "generators")
+        bus, island = case.positions("generators"), islands(states.topologies.network(t))
+        may_run = np.array(states.may_run[t], bool)
+
+        def while_on(values: np.ndarray) -> np.ndarray:
+            return np.where(on > 0, values, 0.0) * np.where(on > 0, on, 1.0)
+
+        def slack(surviving: np.ndarray) -> np.ndarray:
+            running = surviving & (on > 0.5 if states.is_corrective else may_run)
+            return slack_buses(case, island, bus[running], case.array("generators", "p_max")[t, running])
+
+        low, high = while_on(limit("p_min", t, -np.inf)), while_on(limit("p_max", t, np.inf))
+        if (minutes := context(m).corrective_minutes) is None:
+            moves = np.isin(case.column("generators", "bus"), list(states.slack_buses[t]))
+            low, high = np.where(moves, low, p), np.where(moves, high, p)
+        else:
+            low = np.maximum(low, p - limit("ramp_down", t, np.inf) * minutes / 60)
+            high = np.minimum(high, p + limit("ramp_up", t, np.inf) * minutes / 60)
+
+        regulates = states.regulates[t] & (on > 0.5) if self._is_ac else np.zeros(len(p), bool)
+        q_low, q_high = while_on(limit("q_min", t, -np.inf)), while_on(limit("q_max", t, np.inf))
+        q_per_p, pc1, pc2 = (case.column("generators", name) for name in ("q_per_p", "pc1", "pc2"))
+        curves = {
+            side: [case.column("generators", f"qc{point}_{side}") for point in (1, 2)]
+            for side in ("min", "max")
+            if np.isfinite(pc1).any() and not is_left_out(m, f"qc_{side}")
+        }
+
+        def q_range(after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            sides = {"min": q_low, "max": q_high}
+            for side, (first, second) in curves.items():
+                on_curve = first + (second - first) * (after - pc1) / (pc2 - pc1)
+                sides[side] = (np.fmax if side == "min" else np.fmin)(sides[side], on_curve)
+            tied = q + np.where(np.isnan(q_per_p), 0.0, q_per_p) * (after - p)
+            return np.where(regulates, sides["min"], tied), np.where(regulates, sides["max"], tied)
+
+        return Units(case._content.tables["generators"].position, bus, p, q, low, high, regulates, q_range, slack)
+
+    def _limit(self, table: str, column: str, t: int, blank: float) -> np.ndarray:
+        values = self._m.case.array(table, column)[t]
+        return np.where(np.isnan(values) | is_left_out(self._m, column), blank, values)
+
+
+def _link_ends(m: Model, point: Point) -> dict[str, list[tuple[int, np.ndarray]]]:
+    """Return, for each end of each link, its bus and the complex power that it puts in there in each period."""
+    link, case = variables(m, "links"), m.case
+    if not hasattr(link, "p_from"):
+        return {}
+    sent = point.values(link.p_from)
+    power = {"from": -sent, "to": sent - case.array("links", "loss0") - case.array("links", "loss1") * np.abs(sent)}
+    if context(m).network.reactive:
+        power = {end: p + 1j * point.values(link[f"q_{end}"]) for end, p in power.items()}
+    return {
+        k: [(case.positions("links", f"{end}_bus")[n], power[end][:, n]) for end in power]
+        for n, k in enumerate(case.names("links"))
+    }
