@@ -58,6 +58,13 @@ def build_case(blocks: Mapping[str, list[Block]], periods: pd.DataFrame, **setti
     return Case(periods=periods, series=joined, **tables, **settings)
 
 
+def outages_of_one_circuit(branches: np.ndarray, circuits: np.ndarray) -> dict[str, list[Block]]:
+    """Return the table `outages`, if some branches stand for several equal circuits, of which an outage takes one."""
+    names, several = np.asarray(branches, object)[circuits > 1], circuits[circuits > 1]
+    elements = np.array([f"branches.{name}" for name in names], object)  # a unit may have the same name
+    return {"outages": [{"name": names, "elements": elements, "share": 1 / several}]} if len(names) else {}
+
+
 def _stacked(frames: list[pd.DataFrame], column: str) -> np.ndarray:
     return np.concatenate([frame[column] if column in frame else np.full(len(frame), np.nan) for frame in frames])
 

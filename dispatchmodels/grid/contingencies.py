@@ -198,7 +198,7 @@ def regulating_units(case: Case) -> np.ndarray:
 
 
 def slack_buses(case: Case, island: np.ndarray, unit_bus: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """Return the bus of each island at which the change of losses is taken up, given the running units' buses and sizes.
+    """Return the bus of each island that takes up the change of losses, given the running units' buses and sizes.
 
     That is its first slack bus with a running unit, or else the bus of its largest running unit, or else its first bus.
     """

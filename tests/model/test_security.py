@@ -127,6 +127,6 @@ def test_commitment_follows_security():
 def test_unknown_names_and_other_networks_are_refused_and_an_idle_branch_is_noted():
     with pytest.raises(dm.CaseError, match=r"'abb' is no branch.*'ab'"):
         dm.solve(triangle(), contingencies=["abb"])
-    with pytest.raises(dm.CaseError, match="dc network, not ac"):
-        dm.solve(triangle(), "ac", contingencies="all")
+    with pytest.raises(dm.CaseError, match="dc, ac or acr network, not soc"):
+        dm.solve(triangle(), "soc", contingencies="all")
     assert "already: ac" in dm.solve(triangle().set("branches", "ac", in_service=False), contingencies="ac").notes[0]

@@ -30,6 +30,8 @@ _COLUMN_OF_LIMIT = {name: (table, name) for table, names in _LIMITS_NAMED_AS_COL
     "storage_q_max": ("storage", "q_max"),
     "link_p_min": ("links", "p_min"),
     "link_p_max": ("links", "p_max"),
+    **{f"outage_{name}": ("buses", name) for name in ("v_min", "v_max")},
+    **{f"outage_{name}": ("generators", name) for name in ("p_min", "p_max", "q_min", "q_max", "ramp_up", "ramp_down")},
     "budget_min": ("budgets", "min"),
     "budget_max": ("budgets", "max"),
     "connection_q_min": ("connections", "q_min"),

@@ -124,7 +124,7 @@ def _prices(limits: Limits, original: Problem, size: np.ndarray) -> np.ndarray:
     weights = [
         _USER_WEIGHTS["equality" if equal else side.kind]
         if side.by_user or side.kind == "fixed"
-        else _NAME_WEIGHTS.get(side.name) or _UNIT_WEIGHTS.get(units[id(side.component)], 1.0)
+        else _NAME_WEIGHTS.get(side.name.removeprefix("outage_")) or _UNIT_WEIGHTS.get(units[id(side.component)], 1.0)
         for side, equal in zip(sides.itertuples(), equality, strict=True)
     ]
     tie_break = 1 + _TIE_BREAK * size / (size + np.abs(sides["limit"].to_numpy()))
@@ -163,6 +163,8 @@ def _change_of_side(m: Model, limits: Limits, side: Any) -> Change:
         kind = "user's limit"
     if kind == "limit" and side.name in ("ramp_up", "ramp_down"):
         amount, unit = amount / m.hours[side.period], f"{unit}/h"
+    elif kind == "limit" and side.name in ("outage_ramp_up", "outage_ramp_down"):
+        amount, unit = amount * 60 / (context(m).corrective_minutes or 60), f"{unit}/h"
     elif unit == "p.u.^2" and (kind == "limit" or (kind == "user's limit" and side.limit >= 0)):
         amount, unit = abs(np.sqrt(side.limit + side.sign * amount) - np.sqrt(side.limit)), "p.u."
     elif kind == "limit" and side.name == "terminal":  # an equality: a larger change may overshoot

@@ -18,6 +18,17 @@ _VALUE_DIGITS, _EXACT_DIGITS = 6, 12
 _SENTENCE_BY_NAME = {
     "rating": "{element} needs {amount} more rating",
     "emergency_rating": "{member} (branch, outage) needs {amount} more",
+    **{
+        f"outage_{name}": "after the outage {index[1]}, " + text
+        for name, text in {
+            "v_min": "bus {index[0]} needs a v_min {amount} lower",
+            "v_max": "bus {index[0]} needs a v_max {amount} higher",
+            "ramp_up": "{index[0]} needs to ramp up {amount} faster",
+            "ramp_down": "{index[0]} needs to ramp down {amount} faster",
+            **{f"{kind}_min": f"{{index[0]}} needs its {kind}_min {{amount}} lower" for kind in ("p", "q", "qc")},
+            **{f"{kind}_max": f"{{index[0]}} needs its {kind}_max {{amount}} higher" for kind in ("p", "q", "qc", "s")},
+        }.items()
+    },
     "requirement": "the reserve {element} falls {amount} short of its requirement",
     "load_share": "the reserve {element} needs its load_share {amount} lower",
     "cover_largest": "the reserve {index[0]} falls {amount} short of covering the loss of {index[1]}",

@@ -29,5 +29,6 @@ def from_pandapower(net: Any) -> Case:
     with np.errstate(all="ignore"):
         blocks = devices.convert(source, grid, costs)
     blocks |= {"buses": [grid.buses], "branches": [grid.branches], **costs.points}
+    blocks |= grid.outages()
     source.raise_faults()
     return build_case(blocks, source.periods, name=net.get("name") or None, base_power=float(net["sn_mva"]))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.errors import CaseError
-from dispatchmodels.formats.converters import Block
+from dispatchmodels.formats.converters import Block, outages_of_one_circuit
 from dispatchmodels.formats.matpower.columns import BRANCH, BUS, BUS_KINDS, SAME_BRANCH
 from dispatchmodels.formats.pandapower.net import Net
 
@@ -62,6 +62,12 @@ class Grid:
         free = np.isnan(self._held)
         limits = {"v_min": np.where(free, self._low, self._held), "v_max": np.where(free, self._high, self._held)}
         return {column: values[..., self._kept] for column, values in (self._fixed | limits).items()}
+
+    def outages(self) -> dict[str, list[Block]]:
+        """Return the table that makes the outage of a line or transformer with `parallel` circuits the loss of one."""
+        names = np.concatenate([self.net.names(kind) for kind in ("line", "trafo")])
+        circuits = np.concatenate([self.net.column(kind, "parallel", 1) for kind in ("line", "trafo")])
+        return outages_of_one_circuit(names, circuits)
 
     def positions(self, kind: str, column: str = "bus") -> np.ndarray:
         if kind == "xward":  # its source stands behind its impedance

@@ -94,7 +94,7 @@ def _hold_voltages(
     @constraint(state, [i for i in m.BUSES if i in held or i in change], unit="p.u.")
     def held_voltage(_, i):
         """The voltage is what it was before the outage."""
-        return state.vm[i, 0] == m.vm[i, t] + (change[i] if i in change else 0.0)
+        return state.vm[i, 0] == (m.vm[i, t] if i in held else m.vm[i, t] + change[i])
 
     @constraint(state, undecided, [-1, 1], unit="p.u.")
     def held_while_on(_, g, sign):

@@ -29,7 +29,7 @@ _NAMES_SHOWN = 10
 
 
 def contingencies(m: Model, case: Case) -> None:
-    """List the outages, and choose how each is modelled. `variables(m, "outages")` then has the `factors` or `states`."""
+    """List the outages, and choose how each is modelled: by the `factors` or `states` of `variables(m, "outages")`."""
     given, network, minutes = context(m).contingencies, context(m).network, context(m).corrective_minutes
     if given is None:
         return

@@ -156,7 +156,7 @@ class _Period:
         return p
 
     def _slack_buses(self, running: np.ndarray) -> np.ndarray:
-        """Return a mask of one bus in each island: a slack bus with a running unit, or else that of the largest unit."""
+        """Return a mask of one bus in each island: a slack bus with a running unit, or else the largest unit's."""
         size = np.full(len(self.island), -np.inf)
         np.maximum.at(size, self._bus[running], np.fmin(self._data("generators", "p_max"), np.inf)[running])
         first_unit = np.full(len(size), len(running))
