@@ -14,6 +14,7 @@ from dispatchmodels.case.content import Content
 from dispatchmodels.case.rules.outages import FAILING_TABLES, failing_elements
 from dispatchmodels.errors import CaseError, UnknownNameError
 from dispatchmodels.grid.outages import bridges
+from dispatchmodels.grid.state import NetworkState
 from dispatchmodels.grid.topology import islands
 from dispatchmodels.words import suggestion
 
@@ -176,6 +177,15 @@ def bare_network(case: Case, closed: np.ndarray) -> Case:
         "periods": content.tables["periods"].take(np.arange(1)),
     }
     return Case._of(Content(content.settings, tables, content.labels[:1]))
+
+
+def with_settings(network: Case, state: NetworkState, t: int) -> Case:
+    """Return a period's bare network with the taps, phase shifts and shunts that a solution has in it."""
+    content, closed = network._content.copy(), state.closed[t]
+    settings = {"tap": state.tap[t, closed], "phase_shift": state.phase_shift[t, closed]}
+    content.tables["branches"] = content.tables["branches"].changed(**settings)
+    content.tables["buses"] = content.tables["buses"].changed(b_shunt=state.b_shunt[t].copy())
+    return Case._of(content)
 
 
 def network_after(network: Case, outage: Outage) -> Case:

@@ -136,7 +136,7 @@ def _start_at(block: Any, state: State, q: np.ndarray, units: list[str]) -> None
 
 def add_to_states(m: Model, family: Family) -> None:
     """Let the rows of a family come with the states that they limit."""
-    if any(has_substitutes(m, table) for table in ("buses", "branches", "generators")):
+    if any(has_substitutes(m, table) for table in ("buses", "branches", "generators", "apparent_limits")):
         write_out(m, family)  # the case no longer tells the limits, so a power flow could not be held against them
         return
     lazy = context(m).lazy
@@ -146,7 +146,7 @@ def add_to_states(m: Model, family: Family) -> None:
     (states.ratings if description(family.constraint).name == "emergency_rating" else states.others).append(family)
 
 
-_LIMITS = ("p_min", "p_max", "ramp_up", "ramp_down", "q_min", "q_max", "qc_min", "qc_max", "v_min", "v_max")
+_LIMITS = ("p_min", "p_max", "ramp_up", "ramp_down", "q_min", "q_max", "qc_min", "qc_max", "s_max", "v_min", "v_max")
 HANDLERS: Handlers = {
     (outage_limits.__name__, rule): add_to_states
     for rule in (*(f"outage_{name}" for name in _LIMITS), "emergency_rating_from", "emergency_rating_to")

@@ -17,6 +17,7 @@ _LEFT_OUT_WITH = {
     **{name: (name,) for name in ("v_min", "v_max")},
     **{name: (name, "generators") for name in ("p_min", "p_max", "q_min", "q_max")},
     **{name: (name, "capability") for name in ("qc_min", "qc_max")},
+    "s_max": ("s_max", "apparent_limits"),
 }
 
 
@@ -87,7 +88,7 @@ def reactive_limits(m: Model, after: OutageStates) -> None:
         return column[g, t] if status.must_be_on(g, t) else sign * context(m).big_m * status.on(g, t)
 
     def curve(q1: Any, q2: Any, g: str, o: str, t: int) -> Any:
-        slope, p = (q2[g] - q1[g]) / (gen.pc2[g] - gen.pc1[g]), after[o, t].p[g] if g in after[o, t].p else m.pg[g, t]
+        slope, p = (q2[g] - q1[g]) / (gen.pc2[g] - gen.pc1[g]), after.p(g, o, t)
         return (q1[g] - slope * gen.pc1[g]) * status.on(g, t) + slope * p
 
     @outage_limit(m, m.GENERATORS, "reactive")
@@ -116,6 +117,24 @@ def reactive_limits(m: Model, after: OutageStates) -> None:
         if g not in after[o, t].q or not is_given(gen.pc1[g]):
             return Constraint.Skip
         return after[o, t].q[g] <= curve(gen.qc1_max, gen.qc2_max, g, o, t)
+
+
+def apparent_limits(m: Model, after: OutageStates) -> None:
+    """Keep each unit within its limit on apparent power. A battery keeps its power, so it needs no such row."""
+    inverter, reactive = parameters(m, "apparent_limits"), context(m).network.reactive
+    if not inverter.names:
+        return
+
+    @outage_limit(m, inverter.names, "apparent", squared=reactive, symmetric=not reactive)
+    def outage_s_max(m, a, o, t):
+        """Apparent power of a unit after the outage."""
+        g, state = inverter.element[a], after[o, t]
+        if inverter.table[a] != "generators" or (g not in state.p and g not in state.q):
+            return Constraint.Skip
+        if not reactive:
+            return -inverter.s_max[a, t], after.p(g, o, t), inverter.s_max[a, t]
+        rating = larger(inverter.s_max[a, t], LEAST_RATING * context(m).scale.power)
+        return smooth_apparent_power(after.p(g, o, t), after.q(g, o, t), rating) <= rating
 
 
 def voltage_limits(m: Model, after: OutageStates) -> None:

@@ -15,6 +15,7 @@ from dispatchmodels.case import Case
 from dispatchmodels.grid.contingencies import Outage, Topologies, network_after, regulating_units
 from dispatchmodels.model.algebra import smaller
 from dispatchmodels.model.kit import Model, constraint, context, is_given, parameters, variable, variables
+from dispatchmodels.model.networks.settings import settings
 
 _WIDEST_CHANGE = 1.0  # p.u.
 
@@ -50,8 +51,22 @@ class OutageStates:
             context(self._m).build_state(network, self.blocks[key], partial(self._connect_devices, outage, t))
         return self.blocks[key]
 
+    def p(self, g: str, outage: str, t: int) -> Any:
+        """Return the active output of a unit that survives an outage."""
+        if g in self[outage, t].p:
+            return self[outage, t].p[g]
+        return self._m.pg[g, t]
+
+    def q(self, g: str, outage: str, t: int) -> Any:
+        """Return the reactive output of a unit that survives an outage. At a fixed power factor it follows P."""
+        if g in self[outage, t].q:
+            return self[outage, t].q[g]
+        m, q_per_p = self._m, parameters(self._m, "generators").q_per_p[g]
+        return m.qg[g, t] + (q_per_p * (self.p(g, outage, t) - m.pg[g, t]) if is_given(q_per_p) else 0.0)
+
     def _connect_devices(self, outage: Outage, t: int, state: Model) -> None:
         m = self._m
+        settings(state).follow(settings(m), [t])  # taps, phase shifts and shunts keep their positions
         gen, reactive = parameters(m, "generators"), context(m).network.reactive
         running = [g for g, runs in zip(m.GENERATORS, self.may_run[t], strict=True) if runs]
         surviving = [g for g in running if g not in outage.generators]
@@ -68,10 +83,9 @@ class OutageStates:
             if g in outage.generators:
                 state.inject(gen.bus[g], 0, -output[g, t], -m.qg[g, t] if reactive else 0.0)
             if g in p:
-                tied = gen.q_per_p[g] * (p[g] - m.pg[g, t]) if reactive and is_given(gen.q_per_p[g]) else 0.0
-                state.inject(gen.bus[g], 0, p[g] - output[g, t], tied)
-            if g in q:
-                state.inject(gen.bus[g], 0, 0.0, q[g] - m.qg[g, t])
+                state.inject(gen.bus[g], 0, p[g] - output[g, t])
+            if reactive and (g in p or g in q):
+                state.inject(gen.bus[g], 0, 0.0, self.q(g, outage.name, t) - m.qg[g, t])
         for k in outage.links if "links" in context(m).parts else ():
             link, flow = parameters(m, "links"), variables(m, "links")
             state.inject(link.from_bus[k], 0, flow.p_from[k, t], -flow.q_from[k, t] if reactive else 0.0)

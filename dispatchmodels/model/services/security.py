@@ -21,9 +21,10 @@ from dispatchmodels.grid.outages import BranchOutages
 from dispatchmodels.grid.topology import islands
 from dispatchmodels.model.algebra import is_number
 from dispatchmodels.model.kit import Model, context, is_given, limit, parameters, sums, variables
+from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.model.services import outage_limits
 from dispatchmodels.model.services.outage_states import OutageStates
-from dispatchmodels.words import some_of
+from dispatchmodels.words import some_names, some_of
 
 _NAMES_SHOWN = 10
 
@@ -35,6 +36,11 @@ def contingencies(m: Model, case: Case) -> None:
         return
     if network.record.outage_check is None:
         raise CaseError(f'Contingencies need the dc, ac or acr network, not {network.name}. Pass network="dc".')
+    if switched := [k for k, _ in settings(m).decided["closed"]]:
+        raise CaseError(
+            f"Contingencies need a known topology, but the study decides whether {some_names(switched)} is there or "
+            "closed. Decide that without contingencies, and then secure the network that was chosen."
+        )
     secured = variables(m, "outages")
     secured.covered_units = _covered_units(m)
     outages = listed_outages(context(m).case, given, secured.covered_units)
@@ -67,6 +73,7 @@ def security(m: Model, case: Case) -> None:
         _dc_emergency_ratings(m)
     if states is not None:
         outage_limits.active_limits(m, states)
+        outage_limits.apparent_limits(m, states)
     if states is not None and context(m).network.reactive:
         outage_limits.reactive_limits(m, states)
         outage_limits.voltage_limits(m, states)

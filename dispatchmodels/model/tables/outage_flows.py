@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from dispatchmodels import deadline
-from dispatchmodels.grid.contingencies import Outage, slack_buses
+from dispatchmodels.grid.contingencies import Outage, with_settings
 from dispatchmodels.grid.correction import BROKEN, corrected, excess
-from dispatchmodels.grid.outage_flows import ACOutageFlows, DCOutageFlows, OutageFlows, State, Units
-from dispatchmodels.grid.topology import islands
+from dispatchmodels.grid.outage_flows import ACOutageFlows, DCOutageFlows, OutageFlows, State
 from dispatchmodels.model.kit import Model, context, variables
-from dispatchmodels.model.services.outage_limits import is_left_out
-from dispatchmodels.model.tables.flows import ac_voltages, dc_flows, is_rectangular
+from dispatchmodels.model.networks.settings import settings
+from dispatchmodels.model.tables.flows import ac_voltages, dc_flows, is_rectangular, network_state
+from dispatchmodels.model.tables.outage_units import limit_after, units_in
 from dispatchmodels.model.tables.point import Point
 
 NEAR_RATING = 0.1  # a branch within this share of its emergency rating gets its row with the state
@@ -58,6 +58,7 @@ class Screening:
         self._p, self._on = point.values(m.pg), point.values(m.on, default=1.0)
         self._q = point.values(m.qg) if self._is_ac else np.zeros(self._p.shape)
         self._link_ends = _link_ends(m, point)
+        self._settings = network_state(m, point) if self._is_ac and not settings(m).are_static else None
 
     def findings(self, t: int, only_states: bool = False) -> dict[str, Finding]:
         """Return what each outage does in a period. Where the model has a state, its values are taken."""
@@ -82,17 +83,19 @@ class Screening:
         links = {k: [(bus, power[t]) for bus, power in ends] for k, ends in self._link_ends.items()}
         rating = m.case.array("branches", "emergency_rating")[t, closed]
         rating = np.full(len(rating), np.nan) if "emergency_rating" in context(m).without else rating
-        common = network, self._units(t), links, rating, context(m).scale.power
+        network = network if self._settings is None else with_settings(network, self._settings, t)
+        common = network, units_in(m, t, self._p[t], self._q[t], self._on[t]), links, rating, context(m).scale.power
         if not self._is_ac:
             grid = network._cached("dc_grid", partial(context(m).network.linear_grid, network))
             return DCOutageFlows(grid, self._network[t, closed], *common)
-        v_min, v_max = (self._limit("buses", name, t, np.nan) for name in ("v_min", "v_max"))
+        v_min, v_max = (limit_after(m, "buses", name, t, np.nan) for name in ("v_min", "v_max"))
         return ACOutageFlows(self._network[t], v_min, v_max, *common)
 
     def _known(self, t: int) -> dict[str, Finding]:
         """Return the findings that were kept for this period, which are none if its schedule has changed since."""
         powers = [power[t] for ends in self._link_ends.values() for _, power in ends]
-        schedule = np.concatenate([self._network[t], self._p[t], self._q[t], self._on[t], powers]).tobytes()
+        controls = [] if self._settings is None else [values[t] for values in vars(self._settings).values()]
+        schedule = np.concatenate([self._network[t], self._p[t], self._q[t], self._on[t], powers, *controls]).tobytes()
         kept = self._states.findings.get(t)
         if kept is None or kept[0] is not self._m.case or kept[1] != schedule:
             kept = self._states.findings[t] = self._m.case, schedule, {}
@@ -143,50 +146,6 @@ class Screening:
             moved = np.flatnonzero((np.abs(after - before) > _UNMOVED) & flows.held(state.outage))
             actions += [(case.column("buses", "name")[i], "vm", before[i], after[i]) for i in moved]
         return actions
-
-    def _units(self, t: int) -> Units:
-        m, states, p, q, on = self._m, self._states, self._p[t], self._q[t], self._on[t]
-        case, limit = m.case, partial(self._limit, "generators")
-        bus, island = case.positions("generators"), islands(states.topologies.network(t))
-        may_run = np.array(states.may_run[t], bool)
-
-        def while_on(values: np.ndarray) -> np.ndarray:
-            return np.where(on > 0, values, 0.0) * np.where(on > 0, on, 1.0)
-
-        def slack(surviving: np.ndarray) -> np.ndarray:
-            running = surviving & (on > 0.5 if states.is_corrective else may_run)
-            return slack_buses(case, island, bus[running], case.array("generators", "p_max")[t, running])
-
-        low, high = while_on(limit("p_min", t, -np.inf)), while_on(limit("p_max", t, np.inf))
-        if (minutes := context(m).corrective_minutes) is None:
-            moves = np.isin(case.column("generators", "bus"), list(states.slack_buses[t]))
-            low, high = np.where(moves, low, p), np.where(moves, high, p)
-        else:
-            low = np.maximum(low, p - limit("ramp_down", t, np.inf) * minutes / 60)
-            high = np.minimum(high, p + limit("ramp_up", t, np.inf) * minutes / 60)
-
-        regulates = states.regulates[t] & (on > 0.5) if self._is_ac else np.zeros(len(p), bool)
-        q_low, q_high = while_on(limit("q_min", t, -np.inf)), while_on(limit("q_max", t, np.inf))
-        q_per_p, pc1, pc2 = (case.column("generators", name) for name in ("q_per_p", "pc1", "pc2"))
-        curves = {
-            side: [case.column("generators", f"qc{point}_{side}") for point in (1, 2)]
-            for side in ("min", "max")
-            if np.isfinite(pc1).any() and not is_left_out(m, f"qc_{side}")
-        }
-
-        def q_range(after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            sides = {"min": q_low, "max": q_high}
-            for side, (first, second) in curves.items():
-                on_curve = first + (second - first) * (after - pc1) / (pc2 - pc1)
-                sides[side] = (np.fmax if side == "min" else np.fmin)(sides[side], on_curve)
-            tied = q + np.where(np.isnan(q_per_p), 0.0, q_per_p) * (after - p)
-            return np.where(regulates, sides["min"], tied), np.where(regulates, sides["max"], tied)
-
-        return Units(case._content.tables["generators"].position, bus, p, q, low, high, regulates, q_range, slack)
-
-    def _limit(self, table: str, column: str, t: int, blank: float) -> np.ndarray:
-        values = self._m.case.array(table, column)[t]
-        return np.where(np.isnan(values) | is_left_out(self._m, column), blank, values)
 
 
 def _link_ends(m: Model, point: Point) -> dict[str, list[tuple[int, np.ndarray]]]:

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from dispatchmodels.results.check.audit import Audit
+from dispatchmodels.results.check.controls import branch_setting, closed_branches
 
 _ITERATIONS = 30
 _MISMATCH = 1e-3  # of the check's tolerance
@@ -22,13 +23,14 @@ class PeriodNetwork:
         case = audit.case
         self.buses, self._tolerance = len(case.names("buses")), _MISMATCH * audit.tolerance
         self.start, self.end = (case.positions("branches", end) for end in ("from_bus", "to_bus"))
-        self.in_service = case.array("branches", "in_service")[t].astype(float)
-        r, x, g, b, tap, shift = (
-            case.array("branches", name)[t] for name in ("r", "x", "g", "b", "tap", "phase_shift")
-        )
+        self.in_service = closed_branches(audit)[t].astype(float)
+        r, x, g, b = (case.array("branches", name)[t] for name in ("r", "x", "g", "b"))
+        tap, shift = (branch_setting(audit, kind)[t] for kind in ("tap", "shift"))
         self._ratio = tap * np.exp(1j * np.radians(shift))
         self._series, self._charging = case.base_power / (r + 1j * x), case.base_power * (g + 1j * b) / 2
         self._shunt = case.array("buses", "g_shunt")[t] + 1j * case.array("buses", "b_shunt")[t]
+        if audit.reactive and case.names("shunts"):
+            self._shunt += 1j * np.bincount(case.positions("shunts"), audit.table("shunts.b")[t], self.buses)
         by_admittance = audit.result.settings.get("susceptance") == "admittance"
         self._susceptance = case.base_power * (x / (r**2 + x**2) if by_admittance else 1 / (x * tap))
         self._shift = np.radians(shift) * (not by_admittance)

@@ -13,7 +13,7 @@ from dispatchmodels.results.check.outage_flows import PeriodNetwork
 from dispatchmodels.results.check.outage_list import Lost
 
 _PART_OF_LIMIT = dict.fromkeys(("p_min", "p_max", "q_min", "q_max"), "generators")
-_PART_OF_LIMIT |= dict.fromkeys(("qc_min", "qc_max"), "capability")
+_PART_OF_LIMIT |= dict.fromkeys(("qc_min", "qc_max"), "capability") | {"s_max": "apparent_limits"}
 
 
 def check_states(audit: Audit, outages: list[Lost]) -> set[str]:
@@ -58,6 +58,11 @@ class _Period:
             quantity: {name: place for place, name in enumerate(case.names(table))}
             for quantity, table in (("p", "generators"), ("vm", "buses"))
         }
+        self._s_max = np.full(len(self._p), np.inf)
+        owners, elements = case.column("apparent_limits", "table"), case.column("apparent_limits", "element")
+        for owner, g, s_max in zip(owners, elements, self._limit("apparent_limits", "s_max"), strict=True):
+            if owner == "generators":
+                self._s_max[self._place["p"][g]] = np.fmin(self._s_max[self._place["p"][g]], s_max)
         # The check of the network shows that this is what all the devices put in.
         if audit.reactive:
             self._q, self._vm = audit.table("generators.q")[t], audit.table("buses.vm")[t]
@@ -117,10 +122,11 @@ class _Period:
         p = self._check_outputs(lost, running, is_slack, p, needed.real)
 
         along = (p - unit("pc1")) / (unit("pc2") - unit("pc1"))
+        within_s_max = np.sqrt(((self._s_max + self._audit.tolerance) ** 2 - p**2).clip(min=0))
         for side, sign in (("min", -1), ("max", 1)):
             curve = (1 - along) * limit(f"qc1_{side}", f"qc_{side}") + along * unit(f"qc2_{side}")
             most = np.fmin(np.fmin(sign * limit(f"q_{side}"), sign * curve), np.inf)
-            most = self._by_bus(np.where(regulates, most, sign * fixed_q(p)))
+            most = self._by_bus(np.minimum(np.where(regulates, most, sign * fixed_q(p)), within_s_max))
             self._at_most(f"outage_q_{side}", "buses", lost, sign * needed.imag, most, "reactive")
             # A held voltage is the schedule's own, whose limit the check of the network covers.
             voltage = np.where(is_held & (not self._minutes), np.nan, np.abs(v))
@@ -138,9 +144,10 @@ class _Period:
         hours = self._minutes / 60 if self._minutes else np.nan
         lowest = {"outage_p_min": limit("p_min"), "outage_ramp_down": self._p - hours * limit("ramp_down", None)}
         highest = {"outage_p_max": limit("p_max"), "outage_ramp_up": self._p + hours * limit("ramp_up", None)}
+        lowest["outage_s_max"], highest["outage_s_max"] = -self._s_max, self._s_max
 
         need = np.where(takes_up, needed[self._bus], 0.0)
-        room = np.where(need > 0, np.fmin(*highest.values()) - p, p - np.fmax(*lowest.values()))
+        room = np.where(need > 0, np.fmin.reduce([*highest.values()]) - p, p - np.fmax.reduce([*lowest.values()]))
         room = np.fmin(room, np.abs(need)).clip(min=0)
         room = np.where(self._by_bus(room)[self._bus] > 0, room, takes_up)  # with no room, each breaks its limit
         p = p + np.where(takes_up, need * room / self._by_bus(room)[self._bus], 0.0)
