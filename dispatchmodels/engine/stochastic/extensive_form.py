@@ -52,8 +52,8 @@ class ExtensiveForm(ConstraintGeneration):
             return larger
         return replace(larger, lower=problem.lower, upper=problem.upper, integer=problem.integer, start=problem.start)
 
-    def add_all(self, only_cheap: bool = False) -> bool:
-        added = [scenario.master.add_all(only_cheap) for scenario in self.scenarios]
+    def add_all(self, only_cheap: bool = False, with_states: bool = False) -> bool:
+        added = [scenario.master.add_all(only_cheap, with_states) for scenario in self.scenarios]
         return any(added)
 
     def checkpoint(self) -> Callable[[], None]:
@@ -90,8 +90,8 @@ class ExtensiveForm(ConstraintGeneration):
             points.append(SolvedPoint(scenario.master, self._originals[k], self._softened[k], solution))
         return points
 
-    def _add_broken(self, point: SolvedPoint) -> bool:
-        added = [part.master._add_broken(part) for part in self.parts(point)]
+    def add_broken(self, point: SolvedPoint) -> bool:
+        added = [part.master.add_broken(part) for part in self.parts(point)]
         return any(added)
 
     def _with_causes(self, error: UnsuitableError, problem: Problem) -> SolverError:
