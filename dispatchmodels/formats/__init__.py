@@ -22,6 +22,7 @@ READERS: dict[str, Reference] = {
     ".xlsm": "workbook:read_workbook",
     ".m": "matpower:read_matpower",
     ".mat": "matpower:read_matpower",
+    ".raw": "psse:read_psse",
     ".json": "json_file:read_json",
     ".nc": "pypsa.files:read_netcdf",
 }
@@ -41,8 +42,8 @@ _FUNCTIONS = {
     "read_profile": "profile:read_profile",
 }
 _ADVICE = {
-    ".raw": "PSS/E files are not read; convert it in MATPOWER with psse2mpc('case.raw', 'case.m')",
-    ".rawx": "PSS/E files are not read; save it as .raw and convert that with MATPOWER's psse2mpc",
+    ".rawx": "PSS/E's RAWX files are not read; save it as .raw, of version 32 to 35",
+    ".sav": "PSS/E's binary files are not read; save it as .raw, of version 32 to 35",
     ".csv": "a case is a folder of CSV files, such as generators.csv and loads.csv; give the folder",
     ".zip": "unpack it and give the folder",
 } | dict.fromkeys((".xls", ".xlsb", ".ods", ".numbers"), "save the workbook as .xlsx")

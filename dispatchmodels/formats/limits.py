@@ -7,6 +7,7 @@ from pathlib import Path
 from dispatchmodels.errors import CaseError
 
 MAX_FILE_BYTES = 500 * 2**20  # PGLib's largest case has 27 MB
+MAX_RAW_BYTES = 200 * 2**20  # of a PSS/E file; one of 2,000 buses has 1 MB
 MAX_UNPACKED_BYTES = 1024 * 2**20  # of a workbook, a .mat or .nc file, or PyPSA's CSV files together
 MAX_NESTING = 50  # of brackets and operators in an expression
 MAX_COMPUTED_CELLS = 100_000_000  # values that the statements of a MATPOWER file compute, all together
@@ -15,17 +16,18 @@ MAX_LOOP_STEPS = 500_000  # operations that its loops repeat
 MAX_CELLS = 50_000_000  # rows × columns of one table or matrix
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
     """Return a file's content, or a CaseError if it is too large or cannot be read."""
+    limit = limit or MAX_FILE_BYTES
     try:
-        _check_size(path, path.stat().st_size)
+        _check_size(path, path.stat().st_size, limit)
         with path.open("rb") as file:  # a pipe has no size
-            content = file.read() if path.is_file() else file.read(MAX_FILE_BYTES + 1)
+            content = file.read() if path.is_file() else file.read(limit + 1)
     except FileNotFoundError:
         raise CaseError(f"{path}: there is no such file") from None
     except OSError as error:
         raise CaseError(f"{path}: cannot be read: {error.strerror or error}") from None
-    _check_size(path, len(content))
+    _check_size(path, len(content), limit)
     return content
 
 
@@ -34,9 +36,9 @@ def check_size(path: Path) -> None:
     _check_size(path, path.stat().st_size)
 
 
-def _check_size(path: Path, size: int) -> None:
-    if size > MAX_FILE_BYTES:
-        raise CaseError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES / 2**20:,.0f} MB")
+def _check_size(path: Path, size: int, limit: int) -> None:
+    if size > limit:
+        raise CaseError(f"{path}: the file is larger than the limit of {limit / 2**20:,.0f} MB")
 
 
 def check_unpacked(source: object, size: int) -> None:
