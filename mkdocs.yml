@@ -9,7 +9,7 @@ validation:
 nav:
   - Home: index.md
   - Begin: [tutorial.md, command-line.md, app.md]
-  - Bring data: [case-format.md, files.md, load-profiles.md, matpower.md, converters.md]
+  - Bring data: [case-format.md, files.md, load-profiles.md, matpower.md, psse.md, converters.md]
   - Read answers: [results.md, prices.md, infeasibility.md, bounds.md, reports.md]
   - Model: [modelling.md, cookbook.md, plugins.md, equations.md, nonconvex.md, solvers.md]
   - Operate: [commitment.md, reserves.md, security.md, links.md, rolling.md, periods.md]

@@ -47,6 +47,8 @@ def _check_result(folder: Path, source: str | None, edits: CaseEdits) -> Answer:
     from dispatchmodels.report.terminal import show_facts
 
     result = dm.read_result(folder)
+    if source is None and edits.costs is not None:
+        raise CaseError("--costs goes with a case that is read from a file. Name that case too.")
     case = edits.apply(result.case) if source is None else edits.load(source)
     verdict = dm.check(case, result)
     if result.settings.get("parts"):

@@ -36,6 +36,9 @@ Workers = Annotated[int | None, option("N", "Processes to run side by side.")]
 class CaseEdits:
     """Changes to the case that was read."""
 
+    costs: Annotated[
+        Path | None, option("FILE", "Generators' costs, as for a PSS/E file: name (or bus and id), c0, c1 and c2.")
+    ] = None
     load_profile: Annotated[
         Path | None, option("FILE", "Demand by period: a `factor` column, power, or a system operator's load file.")
     ] = None
@@ -51,7 +54,7 @@ class CaseEdits:
 
     def load(self, source: str) -> Case:
         """Read a case, warn of the columns that are not known, and edit it."""
-        case = dm.read_case(source)
+        case = dm.read_case(source, costs=self.costs)
         if warning := unknown_columns(case):
             warnings.warn(warning, CaseWarning, stacklevel=2)
         return self.apply(case)

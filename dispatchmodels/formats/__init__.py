@@ -20,6 +20,8 @@ READERS: dict[str, Reference] = {
     FOLDER: "folder:read_folder",
     ".xlsx": "workbook:read_workbook",
     ".xlsm": "workbook:read_workbook",
+    ".xls": "workbook:read_workbook",
+    ".ods": "workbook:read_workbook",
     ".m": "matpower:read_matpower",
     ".mat": "matpower:read_matpower",
     ".raw": "psse:read_psse",
@@ -46,16 +48,42 @@ _ADVICE = {
     ".sav": "PSS/E's binary files are not read; save it as .raw, of version 32 to 35",
     ".csv": "a case is a folder of CSV files, such as generators.csv and loads.csv; give the folder",
     ".zip": "unpack it and give the folder",
-} | dict.fromkeys((".xls", ".xlsb", ".ods", ".numbers"), "save the workbook as .xlsx")
+} | dict.fromkeys((".xlsb", ".numbers"), "save the workbook as .xlsx")
 
 __all__ = ["example", "list_examples", "read_case", "write_case", *_FUNCTIONS]
 
 
-def read_case(path: str | PathLike[str], *, real_time: bool = False) -> Case:
-    """Read a folder of CSV files, a workbook, a MATPOWER or PGLib-UC file, RTS-GMLC's folder, or "example:NAME".
+def read_case(path: str | PathLike[str], *, real_time: bool = False, costs: Any = None) -> Case:
+    """Read a case from a folder or a file.
 
-    `real_time` reads RTS-GMLC's real-time series in place of its day-ahead ones.
+    Parameters
+    ----------
+    path
+        A folder of CSV files, a workbook, a file of MATPOWER, PSS/E, PGLib-UC, PyPSA or pandapower, RTS-GMLC's folder,
+        or "example:NAME".
+    real_time
+        Whether to read RTS-GMLC's real-time series in place of its day-ahead ones.
+    costs
+        A file or a DataFrame with generators' costs, which replace those of the case. A PSS/E file has none of its own.
+
+    Returns
+    -------
+    Case
+
+    Raises
+    ------
+    CaseError
+        If a file cannot be read, or the case is not valid.
     """
+    case = _read(path, real_time)
+    if costs is not None:
+        return _load("costs:with_costs")(case, costs)
+    if str(path).casefold().endswith(".raw"):
+        _load("costs:warn_of_no_costs")(case, path)
+    return case
+
+
+def _read(path: str | PathLike[str], real_time: bool) -> Case:
     if isinstance(path, str | PathLike) and str(path).startswith("example:"):
         path = example_folder(str(path))
     place = as_path(path)

@@ -9,6 +9,7 @@ from dispatchmodels.errors import CaseError
 MAX_FILE_BYTES = 500 * 2**20  # PGLib's largest case has 27 MB
 MAX_RAW_BYTES = 200 * 2**20  # of a PSS/E file; one of 2,000 buses has 1 MB
 MAX_UNPACKED_BYTES = 1024 * 2**20  # of a workbook, a .mat or .nc file, or PyPSA's CSV files together
+MAX_READER_MEMORY = 8 * 2**30  # for reading an .xls or .ods workbook
 MAX_NESTING = 50  # of brackets and operators in an expression
 MAX_COMPUTED_CELLS = 100_000_000  # values that the statements of a MATPOWER file compute, all together
 MAX_EXPRESSIONS = 2_000_000  # in such a file, apart from its tables of plain numbers and names
@@ -33,7 +34,7 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
 
 def check_size(path: Path) -> None:
     """Refuse a file that is too large, before a library reads it."""
-    _check_size(path, path.stat().st_size)
+    _check_size(path, path.stat().st_size, MAX_FILE_BYTES)
 
 
 def _check_size(path: Path, size: int, limit: int) -> None:

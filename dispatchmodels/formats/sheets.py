@@ -19,7 +19,7 @@ from dispatchmodels.formats.row_kinds import Row
 from dispatchmodels.formats.sheet_types import GenericSheet, SeriesSheet, SheetType
 from dispatchmodels.words import fold
 
-WORKBOOKS = (".xlsx", ".xlsm")
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _ROWS_REPORTED = 20
 
 
@@ -44,7 +44,7 @@ def open_sheet(path: Path, sheet_type: SheetType) -> Sheet:
     """Read a text file, or the worksheet of a workbook that is of this type."""
     if path.suffix.casefold() not in WORKBOOKS:
         return read_delimited(path, sheet_type.score)
-    from dispatchmodels.formats.xlsx import read_sheets  # openpyxl is slow to import
+    from dispatchmodels.formats.worksheets import read_sheets  # openpyxl is slow to import
 
     sheets = [sheet for sheet in read_sheets(path).values() if sheet and sheet.rows]
     fitting = [sheet for sheet in sheets if any(map(sheet_type.score, sheet.rows[:HEADER_DEPTH]))]

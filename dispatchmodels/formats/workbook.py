@@ -23,7 +23,8 @@ from dispatchmodels.formats.assembly import (
 )
 from dispatchmodels.formats.delimited import Sheet
 from dispatchmodels.formats.layout import settings_of, sheets_of
-from dispatchmodels.formats.xlsx import read_sheets, write_sheets
+from dispatchmodels.formats.worksheets import read_sheets
+from dispatchmodels.formats.xlsx import write_sheets
 from dispatchmodels.words import fold
 
 _SETTINGS_TITLES = ("case", "case.toml", "settings")

@@ -53,7 +53,7 @@ def _opened(path: Path) -> Iterator[tuple[Workbook, zipfile.ZipFile, bytes]]:
     """Yield a workbook with its archive and its bytes. Any failure to read it becomes a CaseError."""
     content = read_bytes(path)
     if not content.startswith(b"PK"):
-        cause = "an old .xls or has a password" if content.startswith(b"\xd0\xcf") else "not a workbook"
+        cause = "an .xls by another name, or has a password" if content.startswith(b"\xd0\xcf") else "not a workbook"
         raise CaseError(f"{path}: the file is {cause}; open it in a spreadsheet and save it as .xlsx")
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
@@ -84,8 +84,13 @@ def _sheet(page: Any, source: str, archive: zipfile.ZipFile, content: bytes) -> 
                         f"{source}, cell {get_column_letter(at + 1)}{number}: the formula has no stored value; "
                         "open the workbook in a spreadsheet and save it"
                     )
+    return as_sheet(rows, [range_boundaries(merged.decode()) for merged in _MERGED.findall(markup)], source)
+
+
+def as_sheet(rows: dict[int, list[Any]], merged: list[tuple[int, int, int, int]], source: str) -> Sheet:
+    """Return the rows that are not empty. `merged` has the left, top, right and bottom of each merged range."""
     rows = {number: row for number, row in rows.items() if any(cell != "" for cell in row)}
-    _spread_merged(rows, _MERGED.findall(markup), source)
+    _spread_merged(rows, merged, source)
     width = max(map(len, rows.values()), default=0)
     check_cells(source, len(rows), width)
     return Sheet(source, [row + [""] * (width - len(row)) for row in rows.values()], list(rows))
@@ -108,6 +113,12 @@ def _value(cell: Any, epoch: dt.datetime) -> Any:
     if value is None or isinstance(value, str):
         text = _ESCAPED.sub(lambda code: chr(int(code[1], 16)), value or "").strip()
         return with_format_unit(text, cell.number_format or "") if text and cell.has_style else text
+    if isinstance(value, dt.date | dt.time | dt.timedelta):
+        return time_as_text(value, epoch)
+    return as_shown(value, cell.number_format or "") if cell.has_style and not isinstance(value, bool) else value
+
+
+def time_as_text(value: dt.date | dt.time | dt.timedelta, epoch: dt.datetime) -> str:
     if isinstance(value, dt.datetime) and value.year > max(epoch.year, 1900):
         return str((value + dt.timedelta(seconds=0.5)).replace(microsecond=0))  # dragged times drift
     if isinstance(value, dt.datetime):  # a time of day from 24:00 on
@@ -117,16 +128,13 @@ def _value(cell: Any, epoch: dt.datetime) -> Any:
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
-    if isinstance(value, dt.date):
-        return str(value)
-    return as_shown(value, cell.number_format or "") if cell.has_style and not isinstance(value, bool) else value
+    return str(value)
 
 
-def _spread_merged(rows: dict[int, list[Any]], ranges: list[bytes], source: str) -> None:
+def _spread_merged(rows: dict[int, list[Any]], ranges: list[tuple[int, int, int, int]], source: str) -> None:
     """Copy a merged cell's value to each of its rows, and a merged number to each of its columns too."""
     budget = MAX_CELLS // 10
-    for merged in ranges:
-        left, top, right, bottom = range_boundaries(merged.decode())
+    for left, top, right, bottom in ranges:
         value = rows[top][left - 1] if top in rows and left <= len(rows[top]) else ""
         right = left if isinstance(value, str) else right
         budget -= (bottom - top + 1) * right

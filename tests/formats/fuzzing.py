@@ -25,6 +25,8 @@ from openpyxl import load_workbook
 import dispatchmodels as dm
 from dispatchmodels.formats.folder import case_files
 from dispatchmodels.formats.matpower.matlab import run
+from tests.formats import old_workbooks, operator_files, raw_files
+from tests.formats.mat_7_3 import write_mat_7_3
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 NUMBERS = ["0", "1", "-1", "2", "24", "60", "2400", "0.5", "1e-320", "1e18", "1e308", "-1e308", "1e999", "9" * 400]
@@ -78,6 +80,8 @@ PROFILES = [
     "time,factor\n20300113:0000,1\n20300113:0015,1\n",
     "0,62\n0,60\n0,75\n",
 ]
+TIMES = ["DST", " (CEST)", "24:00", "02:00", "49", "50", "N/A", "n/e", "RTO", "2031-10-26", "Z", " - ", "PM", "2A"]
+RAW = ["0 /", "\n0\n", "Q", "@!", "'a,b'", '"x"', ",,", "3", "4", "33", "35", "-2", "1E+300", "0 / BEGIN ZONE DATA\n"]
 example = cache(dm.example)
 
 
@@ -231,8 +235,53 @@ def read_pandapower(folder, rng):
     return dm.read_case(folder / "net.json")
 
 
+@cache
+def operator_text(write, change):
+    zone, minutes, _ = operator_files.LAYOUTS[write]
+    day = {"Europe": ("2031-03-30", "2031-10-26"), "America": ("2031-03-09", "2031-11-02")}[zone.split("/")[0]][change]
+    times = operator_files.starts(day, f"{day} 04:00", zone, minutes)
+    return write(times, operator_files.demand(len(times)))
+
+
+def read_operator_file(folder, rng):
+    write = rng.choice(list(operator_files.LAYOUTS))
+    (folder / "load.csv").write_bytes(encoded(mutated(operator_text(write, rng.randrange(2)), CELLS + TIMES, rng), rng))
+    options = {"column": operator_files.LAYOUTS[write][2], "unit": rng.choice([None, "shape"])}
+    return example("saadat5").with_load_profile(
+        dm.read_profile(folder / "load.csv", fill_gaps=rng.random() < 0.5, **options)
+    )
+
+
+def read_raw(folder, rng):
+    text, costs = raw_files.everything(rng.choice([32, 33, 34, 35])), raw_files.COSTS
+    text, costs = (mutated(text, RAW, rng), costs) if rng.random() < 0.8 else (text, mutated(costs, CELLS, rng))
+    (folder / "case.raw").write_bytes(encoded(text, rng))
+    (folder / "costs.csv").write_bytes(encoded(costs, rng))
+    return dm.read_case(folder / "case.raw", costs=folder / "costs.csv")
+
+
+def read_xls(folder, rng):
+    old_workbooks.write_xls(path := folder / "case.xls", old_workbooks.CASE)
+    content = path.read_bytes()
+    path.write_bytes(damaged(content[:3000], rng, start=rng.choice([0, 1500])) + content[3000:])
+    return dm.read_case(path)
+
+
+def read_ods(folder, rng):
+    old_workbooks.write_ods(path := folder / "case.ods", old_workbooks.CASE, lambda text: mutated(text, CELLS, rng))
+    return dm.read_case(path)
+
+
+def read_mat_7_3(folder, rng):
+    write_mat_7_3(path := folder / "case.mat", {"mpc": run(matlab_text(), "case9.m").variables["mpc"]})
+    path.write_bytes(damaged(path.read_bytes(), rng, start=512))
+    return dm.read_case(path)
+
+
 READERS = {"m": read_matlab, "mat": read_mat, "xlsx": read_xlsx, "csv": read_delimited, "profile": read_profile}
+READERS |= {"operator": read_operator_file, "raw": read_raw}
 SLOW_READERS = {"pypsa": read_pypsa_folder, "nc": read_netcdf, "pandapower": read_pandapower}
+SLOW_READERS |= {"xls": read_xls, "ods": read_ods, "mat73": read_mat_7_3}
 READERS |= SLOW_READERS
 
 

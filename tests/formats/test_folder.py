@@ -188,7 +188,7 @@ def test_any_table(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("grid.raw", "psse2mpc"), ("case.xls", "save the workbook as .xlsx"), ("loads.csv", "give the folder")],
+    [("grid.sav", "save it as .raw"), ("case.xlsb", "save the workbook as .xlsx"), ("loads.csv", "give the folder")],
 )
 def test_other_formats_get_advice(name, message, tmp_path):
     (tmp_path / name).write_text("x")

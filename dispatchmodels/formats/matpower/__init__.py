@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from os import PathLike
 from pathlib import Path
 
 from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.limits import read_bytes
 from dispatchmodels.formats.matpower import matlab
 from dispatchmodels.formats.matpower.matfile import read_variables
@@ -16,6 +18,12 @@ from dispatchmodels.formats.text import decode
 
 __all__ = ["read_matpower", "write_matpower"]
 
+_OTHER_DATA = {
+    r"'(mpcData|xGenData|StorageData|ContingencyData)'": "a MOST profile; give its values as a profile or a series",
+    r"\bCT_T[A-Z]+\b": "a change table; give its outages as contingencies, or its changes as the scenarios of a batch",
+    r"\.colnames\b": "a table of MOST's unit data; give them as columns of generators or storage",
+}
+
 
 def read_matpower(path: str | PathLike[str]) -> Case:
     """Read a .m or .mat case. What is left out of it is named in a CaseWarning."""
@@ -24,8 +32,20 @@ def read_matpower(path: str | PathLike[str]) -> Case:
     if path.suffix.casefold() == ".mat":
         workspace = matlab.Workspace([], read_variables(content, source))
     else:
-        workspace = matlab.run(decode(content, source), source)
+        text = decode(content, source)
+        _refuse_other_data(text, source)
+        workspace = matlab.run(text, source)
     return to_case(Mpc.find(workspace, source), path.stem)
+
+
+def _refuse_other_data(text: str, source: str) -> None:
+    """Refuse the files that go with a case in MATPOWER and MOST, and say what takes their place here."""
+    output = re.search(r"^\s{0,20}function\s{1,20}(\w+)\s{0,20}=", text[:10_000], re.MULTILINE)
+    if output is None or output[1] == "mpc" or re.search(r"\.bus\b|\bloadcase\b", text):
+        return
+    for sign, what in _OTHER_DATA.items():
+        if re.search(sign, text):
+            raise CaseError(f"{source}: this is not a case, but {what}")
 
 
 def write_matpower(case: Case, path: str | PathLike[str]) -> None:

@@ -15,6 +15,7 @@ import numpy as np
 
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats import limits
+from dispatchmodels.formats.matpower.hdf5 import read_hdf5_variables
 from dispatchmodels.formats.matpower.matlab import NotUnderstood, Unknown
 
 _HEADER_BYTES = 128
@@ -30,10 +31,11 @@ Element = tuple[int, memoryview]  # a type code and its bytes
 
 def read_variables(content: bytes, source: str) -> dict[str, Any]:
     mark = content[_HEADER_BYTES - 4 : _HEADER_BYTES]  # the version, and the byte order
+    if mark == b"\0\x02IM":
+        return read_hdf5_variables(content, source)
     order = {b"\x01\0MI": ">", b"\0\x01IM": "<"}.get(mark)
     if order is None:
-        kind = "a version 7.3 (HDF5) MAT-file" if mark == b"\0\x02IM" else "not a MAT-file of version 5 to 7"
-        raise CaseError(f"{source}: this is {kind}; {_SAVE_AGAIN}")
+        raise CaseError(f"{source}: this is not a MAT-file of version 5 to 7.3; {_SAVE_AGAIN}")
     try:
         return dict(_Reader(order, source).variables(memoryview(content)[_HEADER_BYTES:]))
     except (ValueError, KeyError, IndexError, OverflowError, struct.error, zlib.error):

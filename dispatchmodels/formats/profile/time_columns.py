@@ -213,7 +213,7 @@ def read_stamps(
     codes, distinct = pd.factorize(texts)
     found = [match for text in distinct if (match := timestamps.match_timestamp(text))]
     readings = timestamps.interpretations(found, day_first) if len(found) == len(distinct) else []
-    readings = [reading[codes] for reading in readings]
+    readings = [_without_drift(reading)[codes] for reading in readings]
     if len(readings) < 2:
         return readings[0] if readings else None
     steps = [np.abs(np.diff((reading + later_by).as_unit("s").asi8)) / 3600 for reading in readings]
@@ -225,3 +225,12 @@ def read_stamps(
     if min(each[each > 0].min(initial=np.inf) for each in steps) >= 23:  # days in one order are months in the other
         return None if day_first is None else readings[0]
     return readings[int(steps[1].sum() < steps[0].sum())]
+
+
+def _without_drift(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Round times such as 00:59:59, which a spreadsheet gets by adding up fractions of a day, to the minute."""
+    if stamps.tz is not None:
+        return stamps
+    rounded = stamps.round("min")
+    is_drift = abs(rounded - stamps).max() <= pd.Timedelta(seconds=1) and rounded.nunique() == stamps.nunique()
+    return rounded if is_drift else stamps

@@ -29,7 +29,9 @@ def convert(conversion: Conversion, network: Any) -> None:
     transformers = sections["TRANSFORMER"]
     for record, transformer in conversion.each([each for each in transformers if len(each) == 4], parsed[lines:]):
         _two_windings(conversion, record, transformer, corrections)
-    for record, transformer in conversion.each([each for each in transformers if len(each) == 5], network.transformers_3w):
+    for record, transformer in conversion.each(
+        [each for each in transformers if len(each) == 5], network.transformers_3w
+    ):
         _three_windings(conversion, record, transformer, corrections)
 
 
@@ -68,17 +70,21 @@ def _switch(conversion: Conversion, fields: Fields) -> None:
 
 
 def _two_windings(conversion: Conversion, record: list[Fields], parsed: dict[str, Any], tables: Corrections) -> None:
-    """Add a transformer. PSS/E's impedance lies between two ratios, and ours has one ratio, at the from end."""
+    """Add a transformer. powerio has turned its two ratios into one, and referred its impedance and range to that."""
     first, _, winding, second_winding = record
     start, end, is_on = parsed["from_id"], parsed["to_id"], parsed["in_service"]
     name = f"transformer{start}-{end}-{first.text(3, '1')}"
     second_ratio = _ratio(conversion, second_winding, first.number(4, 1), end)
-    factor = _correction(conversion, name, winding, parsed["tap"] * second_ratio, parsed["shift"], tables)
-    impedance = complex(parsed["r"], parsed["x"]) * factor * second_ratio**2
-    values = {"from_bus": str(start), "to_bus": str(end), "tap": parsed["tap"], "phase_shift": parsed["shift"]}
+    tap = parsed["tap"] or 1 / second_ratio
+    if not parsed["tap"]:
+        conversion.remark(name, "WINDV1 is 0, as MATPOWER writes it for no tap, and is read as 1")
+    factor = _correction(conversion, name, winding, tap * second_ratio, parsed["shift"], tables)
+    impedance = complex(parsed["r"], parsed["x"]) * factor
+    values = {"from_bus": str(start), "to_bus": str(end), "tap": tap, "phase_shift": parsed["shift"]}
     branch = _branch(conversion, name, impedance, parsed, **values, in_service=is_on)
-    _end_shunt(conversion, name, start, complex(parsed["g_fr"], parsed["b_fr"]), is_on)
-    _control(conversion, branch, winding, parsed["control"], second_ratio)
+    # powerio has moved the magnetising admittance behind the ratio.
+    _end_shunt(conversion, name, start, complex(parsed["g_fr"], parsed["b_fr"]) / tap**2, is_on)
+    _control(conversion, branch, winding, parsed["control"])
 
 
 def _ratio(conversion: Conversion, winding: Fields, code: float, bus: int) -> float:
@@ -124,23 +130,23 @@ def _three_windings(conversion: Conversion, record: list[Fields], parsed: dict[s
         values = {"from_bus": buses[at]["name"], "to_bus": star["name"], "in_service": is_on[at]}
         ratio = {"tap": winding["tap"], "phase_shift": winding["shift"]}
         branch = _branch(conversion, names[at], complex(legs[at]), winding, **values, **ratio)
-        _control(conversion, branch, record[2 + at], winding.get("control"), 1.0)
+        _control(conversion, branch, record[2 + at], winding.get("control"))
     _end_shunt(conversion, names[0], windings[0]["bus"], complex(parsed["mag_g"], parsed["mag_b"]), is_on[0])
 
 
 def _control_fields(conversion: Conversion, winding: Fields) -> tuple[int, float, float]:
     """Return a winding's mode COD without its sign, its count of positions NTP, and its correction table TAB."""
-    mode, positions, table = (15, 22, 23) if conversion.raw.version >= 34 else (6, 12, 13)
+    mode, positions, table = {35: (15, 22, 23), 34: (15, 21, 22)}.get(conversion.raw.version, (6, 12, 13))
     return abs(int(winding.number(mode))), winding.number(positions, 33), winding.number(table)
 
 
-def _control(conversion: Conversion, branch: Row, winding: Fields, control: Any, second_ratio: float) -> None:
+def _control(conversion: Conversion, branch: Row, winding: Fields, control: Any) -> None:
     """List a winding's tap changer or phase shifter, out of service."""
     mode, positions, _ = _control_fields(conversion, winding)
     if not mode:
         return
     kind = _CONTROL_KINDS.get(mode)
-    low, high = sorted(control[key] / (second_ratio if kind == "tap" else 1) for key in ("tap_min", "tap_max"))
+    low, high = sorted((control["tap_min"], control["tap_max"]))
     if kind is None or (kind == "tap" and low <= 0):
         conversion.remark(branch["name"], "these taps serve a DC line or have no valid range, and are not in controls")
         return

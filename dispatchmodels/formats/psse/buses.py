@@ -55,7 +55,7 @@ def _bus(conversion: Conversion, fields: Fields, bus: dict[str, Any], has_zones:
 
 
 def _load(conversion: Conversion, fields: Fields, load: dict[str, Any]) -> None:
-    """Add a load. powerio's total is not used: it gives the admittance's reactive part the wrong sign."""
+    """Add a load, with the power that it takes at its stored voltage. A positive YQ is capacitive."""
     name, bus = f"load{load['bus']}-{fields.text(1, '1')}", conversion.bus(load["bus"])
     pl, ql, ip, iq, yp, yq = (fields.number(at) for at in range(5, 11))
     voltage = bus["vm_start"]

@@ -29,7 +29,9 @@ class Conversion:
     def where(self) -> str:
         return self._record.where
 
-    def each(self, records: Sequence[Record], parsed: Sequence[Any] | None = None) -> Iterator[tuple[list[Fields], Any]]:
+    def each(
+        self, records: Sequence[Record], parsed: Sequence[Any] | None = None
+    ) -> Iterator[tuple[list[Fields], Any]]:
         """Yield the fields of each record's lines, with what powerio made of it. New rows get its line number."""
         if parsed is not None and len(parsed) != len(records):
             where = records[0].where if records else self.raw.source

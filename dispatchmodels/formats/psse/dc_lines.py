@@ -110,6 +110,8 @@ def _voltage_source_end(conversion: Conversion, name: str, side: str, converter:
         return _end(conversion, side, converter, q, q)
     is_remote = converter.number(13) not in (0, converter.number(0))
     if is_remote:
-        conversion.remark(name, "these converters regulate another bus, and hold their own at its stored voltage instead")
+        conversion.remark(
+            name, "these converters regulate another bus, and hold their own at its stored voltage instead"
+        )
     q_min, q_max = converter.number(12, -9999), converter.number(11, 9999)
     return _end(conversion, side, converter, q_min, q_max, None if is_remote else set_point)

@@ -14,7 +14,9 @@ from dispatchmodels.formats.psse.records import Line, RawFile
 _PARSED = ("BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH", "TRANSFORMER", "TWO-TERMINAL DC", "SWITCHED SHUNT")
 _BRANCH_FIELDS = 24  # from version 34 on, up to the status
 # Remarks on fields that the conversion reads itself, or that no study uses.
-_HARMLESS = re.compile(r"retained|record (ends|has)|regulating node|NREG|NODE|missing bus id")
+_HARMLESS = re.compile(
+    r"retained|record (ends|has)|regulating node|NREG|NODE|detailed connectivity|correction table|missing bus id"
+)
 
 
 def parse(raw: RawFile) -> Any:
@@ -22,7 +24,9 @@ def parse(raw: RawFile) -> Any:
     try:
         import powerio
     except ImportError:
-        raise CaseError(f'{raw.source}: reading PSS/E files needs powerio: pip install "dispatchmodels[psse]"') from None
+        raise CaseError(
+            f'{raw.source}: reading PSS/E files needs powerio: pip install "dispatchmodels[psse]"'
+        ) from None
     texts = [f"0, {raw.base_power!r}, {raw.version}, 0, 0, 60", "title", "title"]
     lines: list[Line | None] = [None] * len(texts)
     for section in _PARSED:
@@ -39,14 +43,25 @@ def parse(raw: RawFile) -> Any:
     try:
         module = powerio.parse(b"".join(encoded), format="psse", name="case.raw")
     except powerio.PowerIOError as error:
-        raise CaseError(f"{where(next(iter(getattr(error, 'diagnostics', ())), None))}: {_plain(str(error))}") from None
+        raise CaseError(f"{_place_of(str(error), lines) or raw.source}: {_plain(str(error))}") from None
     findings = [finding for finding in module.diagnostics if not _HARMLESS.search(finding.message)]
     for finding in findings:
-        if "transformer" in finding.message and re.search(r"C[WZM]=\S+ needs|unsupported C[WZM]|invalid SBASE", finding.message):
+        if "transformer" in finding.message and re.search(
+            r"C[WZM]=\S+ needs|unsupported C[WZM]|invalid SBASE", finding.message
+        ):
             raise CaseError(f"{where(finding)}: {_plain(finding.message.partition('; read')[0])}")
     for finding in findings[:10]:
         warn(f"{where(finding)}: {_plain(finding.message)}")
     return module.value
+
+
+def _place_of(message: str, lines: list[Line | None]) -> str | None:
+    """Return the first line that has the field, or else the bus, that an error of powerio's quotes."""
+    field, bus = re.search(r'field (\d+) "(.*)"', message), re.search(r"\bbus (?:id )?(\d+)", message)
+    for fields in (line.fields() for line in lines if line and (field or bus)):
+        if fields.text(int(field[1])) == field[2] if field else bus and bus[1] in fields.tokens[:3]:
+            return fields.line.where
+    return None
 
 
 def _plain(message: str) -> str:
@@ -58,16 +73,18 @@ def _plain(message: str) -> str:
 def _spelt_out(line: Line, section: str, version: int) -> str:
     """Return a line without the spellings that PSS/E allows and powerio misreads."""
     tokens = line.fields().tokens
-    if not tokens or not tokens[0] and section not in ("TRANSFORMER",) or tokens[0].startswith(("@", "Q")):
+    if not tokens or tokens[0].startswith("@"):
         raise CaseError(f"{line.where}: this is no {section.lower()} record")
     if section == "BRANCH" and len(tokens) > 1:
         tokens[1] = tokens[1].removeprefix("-")  # the sign marks the metered end
         if version >= 34:
             if len(tokens) > 6 and re.fullmatch(r"[\d.]+", tokens[6]):
-                raise CaseError(f"{line.where}: a branch of version {version} has a name in field 7; is the version right?")
+                raise CaseError(
+                    f"{line.where}: a branch of version {version} has a name in field 7; is the version right?"
+                )
             tokens += [""] * (_BRANCH_FIELDS - len(tokens))
     plain = (token if token and "'" not in token and '"' not in token else _quoted(token) for token in tokens)
-    return ",".join(plain) + ","
+    return ",".join(plain) + ",''"  # so that a line of one 0 does not end the section
 
 
 def _quoted(token: str) -> str:

@@ -131,7 +131,9 @@ def _is_comment(text: str) -> bool:
 def _header(fields: Fields) -> tuple[int, float]:
     where = fields.line.where
     if fields.text(0) not in ("0", "1"):
-        raise CaseError(f"{where}: not a PSS/E RAW file, which begins like '0, 100.00, 33'; this has {show(fields.line.text)}")
+        raise CaseError(
+            f"{where}: not a PSS/E RAW file, which begins like '0, 100.00, 33'; this has {show(fields.line.text)}"
+        )
     if not fields.text(2):
         named = re.search(r"PSS.{0,4}E[- ]?(\d\d)", fields.line.text, re.IGNORECASE)
         seems = f"its comment says {named[1]}" if named else "so it is probably version 30 or older"
@@ -188,6 +190,8 @@ def _record(first: Line, lines: Iterator[Line], section: str, version: int) -> R
     if section == "TRANSFORMER":
         for _ in range(4 if first.fields().number(2) else 3):
             read_line()
+        if version == 34:
+            record[2:] = map(_with_node_last, record[2:])
     elif section in ("TWO-TERMINAL DC", "VSC DC LINE"):
         read_line()
         read_line()
@@ -196,3 +200,12 @@ def _record(first: Line, lines: Iterator[Line], section: str, version: int) -> R
         while len((last := record[-1].fields()).tokens) >= 18 and any(last.number(at) for at in (-3, -2, -1)):
             read_line()
     return record
+
+
+def _with_node_last(winding: Line) -> Line:
+    """Return a winding of version 34 with its field NOD at the end. Some programs put it where version 35 has it."""
+    tokens = winding.fields().tokens
+    is_early = len(tokens) > 22 and tokens[17].isdigit() and "." in tokens[21] and tokens[22].isdigit()
+    if not is_early or (winding.fields().number(21) >= 2 and tokens[22] == "0"):  # NTP is written as 33.0, then TAB
+        return winding
+    return Line(winding.source, winding.number, ",".join([*tokens[:17], *tokens[18:], tokens[17]]))

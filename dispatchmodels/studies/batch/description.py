@@ -65,7 +65,7 @@ def _from_here(key: str, value: Any) -> Any:
         return [_from_here(key, part) for part in value]
     if key == "series" and isinstance(value, Mapping):
         return {name: _from_here(key, file) for name, file in value.items()}
-    is_path = key in ("case", "load_profile", "table", "parts", "series") and isinstance(value, str | PathLike)
+    is_path = key in ("case", "costs", "load_profile", "table", "parts", "series") and isinstance(value, str | PathLike)
     return str(as_path(value).absolute()) if is_path and not str(value).startswith("example:") else value
 
 

@@ -15,6 +15,7 @@ from dispatchmodels.case import Case
 from dispatchmodels.case.schema import NAMED_TABLES, TABLE_BY_HEADER
 from dispatchmodels.errors import CaseError, CaseWarning
 from dispatchmodels.formats import as_path, read_case
+from dispatchmodels.formats.costs import with_costs
 from dispatchmodels.formats.profile import read_profile
 from dispatchmodels.formats.sheets import read_series
 from dispatchmodels.studies.batch.fingerprint import fingerprint
@@ -38,10 +39,12 @@ class Inputs:
         self._folder = folder
         self._known: dict[Hashable, tuple[Any, Input | CaseError]] = {}
 
-    def case(self, given: Any) -> Input:
+    def case(self, given: Any, costs: Any = None) -> Input:
         if given is None:
             raise CaseError('there is no case; give one at the top, as case = "case118.m"')
-        return self._once("case", given, self._case)
+        return self._once(
+            f"case {costs if isinstance(costs, str | PathLike) else id(costs)}", given, partial(self._case, costs)
+        )
 
     def profile(self, given: Any, column: Any, unit: Any, fill_gaps: Any) -> Input:
         if (column is not None or unit is not None or fill_gaps) and not isinstance(given, str | PathLike):
@@ -72,11 +75,14 @@ class Inputs:
             raise CaseError(made.faults)
         return made
 
-    def _case(self, given: Any) -> Input:
-        if not isinstance(given, Case):
+    def _case(self, costs: Any, given: Any) -> Input:
+        costs = locate(costs, self._folder) if isinstance(costs, str | PathLike) else costs
+        if isinstance(given, Case):
+            given = given if costs is None else with_costs(given, costs)
+        else:
             if not isinstance(given, str | PathLike):
                 raise CaseError(f"case must be a path or a Case, not {given!r:.60}")
-            given = read_case(given if str(given).startswith("example:") else locate(given, self._folder))
+            given = read_case(given if str(given).startswith("example:") else locate(given, self._folder), costs=costs)
             for table, column, known in given.extra_columns():
                 if known:
                     warnings.warn(f"{table}.{column} is not a known column; did you mean {known}?", CaseWarning, 2)

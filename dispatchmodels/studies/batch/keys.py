@@ -34,4 +34,4 @@ TABLES = {  # those that add to the layers beneath them, with an example of each
     "labels": "year = 2030",
 }
 LISTS = ("parts", "without", "contingencies", "tables")
-KEYS = ("case", *CASE_EDITS, *TABLES, *SOLVE, "deadline", "tables")
+KEYS = ("case", "costs", *CASE_EDITS, *TABLES, *SOLVE, "deadline", "tables")

@@ -140,7 +140,7 @@ class _Compiler:
         return Scenario(Entry(variant.name, "", digest, variant.labels), job, family, names)
 
     def _case(self, variant: Variant, settings: Settings) -> tuple[Input, tuple[Step, ...], tuple[Step, ...], Case]:
-        case = self._inputs.case(settings.get("case"))
+        case = self._inputs.case(settings.get("case"), settings.get("costs"))
         reshaping = self._reshaping(variant, settings, case.value)
         prepared = self._prepared(case, reshaping).value
         edits: list[Step] = []

@@ -1,8 +1,10 @@
 import io
 import struct
+import sys
 import zlib
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -11,6 +13,7 @@ from scipy.sparse import eye_array
 import dispatchmodels as dm
 from dispatchmodels.formats.matpower.matfile import read_variables
 from dispatchmodels.formats.matpower.matlab import run
+from tests.formats.mat_7_3 import write_mat_7_3
 
 SAVED_BY_MATLAB = Path(scipy.io.__file__).parent / "matlab" / "tests" / "data"
 HEADER = b"MATLAB 5.0".ljust(124) + b"\0\x01IM"
@@ -51,8 +54,40 @@ def test_refusals(mpc, saved):
         saved({"mpc": mpc | {"bus": mpc["bus"] * 1j}})
 
 
-def test_version_7_3_gets_advice():
-    with pytest.raises(dm.CaseError, match=r"version 7.3.*'-v7'"):
+def test_version_7_3_as_matlab_saved_it():
+    (value,) = read_variables((SAVED_BY_MATLAB / "testhdf5_7.4_GLNX86.mat").read_bytes(), "file").values()
+    assert value == pytest.approx(np.pi / 4 * np.arange(9)[None])
+
+
+def test_version_7_3_gives_the_same_case(mpc, saved, tmp_path):
+    one_unit = mpc | {"gen": mpc["gen"][:1], "gencost": mpc["gencost"][:1]}  # a row must not turn into a column
+    one_unit["bus_name"] = np.array([[f"Bus {row}"] for row in range(len(mpc["bus"]))], dtype=object)
+    older = saved({"mpc": one_unit})
+    write_mat_7_3(path := tmp_path / f"{older.name}.mat", {"mpc": one_unit})
+    assert dm.read_case(path) == older
+    path.write_bytes(path.read_bytes()[:3000])
+    with pytest.raises(dm.CaseError, match="damaged"):
+        dm.read_case(path)
+
+
+@pytest.mark.parametrize(
+    ("add", "message"),
+    [
+        (lambda file: file.create_dataset("huge", (10**6, 10**6), "f8", chunks=True), "more than the limit"),
+        (lambda file: file.update(other=h5py.ExternalLink("other.mat", "/mpc")), "refers to data elsewhere"),
+    ],
+)
+def test_version_7_3_past_its_limits(add, message, mpc, tmp_path):
+    write_mat_7_3(path := tmp_path / "case.mat", {"mpc": mpc})
+    with h5py.File(path, "r+") as file:
+        add(file)
+    with pytest.raises(dm.CaseError, match=message):
+        dm.read_case(path)
+
+
+def test_version_7_3_names_its_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymatreader", None)
+    with pytest.raises(dm.CaseError, match=r"dispatchmodels\[matlab\].*'-v7'"):
         dm.read_case(SAVED_BY_MATLAB / "testhdf5_7.4_GLNX86.mat")
 
 

@@ -1,0 +1,141 @@
+"""A table of generators' costs, laid over a case whose own file has none."""
+
+from __future__ import annotations
+
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels.case import Case, cells
+from dispatchmodels.case.currencies import may_be_same
+from dispatchmodels.case.headers import match_header, match_headers
+from dispatchmodels.case.schema import SCHEMA, SETTINGS
+from dispatchmodels.case.tables import Faults, RawTable, build_table, raw_table, stated_currencies, warn
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats import as_path
+from dispatchmodels.formats.sheets import read_table
+from dispatchmodels.words import fold, some_names
+
+_POLYNOMIAL = ("c0", "c1", "c2", "c3")
+_KEYS = ("name", "generator", "bus", "id")
+
+
+def has_costs(case: Case) -> bool:
+    return bool(len(case.cost_points)) or any(case.array("generators", column).any() for column in _POLYNOMIAL)
+
+
+def warn_of_no_costs(case: Case, source: object) -> None:
+    if not has_costs(case):
+        warn(
+            f"{source}: a RAW file has no costs, so all generation is free, and the case is fit for power flow only. "
+            "For a dispatch, give a table with the columns name (or bus and id), c0, c1 and c2 as costs= (--costs)"
+        )
+
+
+def with_costs(case: Case, given: Any) -> Case:
+    """Return the case with costs from a file or a DataFrame.
+
+    Each row names a unit by `name`, or by `bus` and PSS/E's `id`; a bus alone means all its units. The other columns
+    are those of `generators`, or else `p` and `cost`, with a row for each point of a curve.
+    """
+    if isinstance(given, str | PathLike):
+        raw = read_table(as_path(given), [*_KEYS, *SCHEMA["generators"].columns, "p", "cost"])
+    else:
+        raw = raw_table(given, "costs", "name")
+    keys = {
+        fold(header): cells.texts(raw.columns[at]) for at, header in enumerate(raw.headers) if fold(header) in _KEYS
+    }
+    rows, units = _units(case, raw, keys)
+    values = raw.only([at for at, header in enumerate(raw.headers) if fold(header) not in _KEYS]).take(rows)
+    is_curve = {"p", "cost"} <= {column.name for column, _ in match_headers("cost_points", values.headers) if column}
+    settings = {key: getattr(case, key) for key in SETTINGS} | _currency(case, values, is_curve)
+    case = case.replace(currency=settings["currency"])
+    case = _with_curves(case, values, units, settings) if is_curve else _with_columns(case, values, units, settings)
+    generators = case.generators
+    is_free = ~generators[list(_POLYNOMIAL)].any(axis=1) & ~generators.index.isin(
+        [*units, *case.cost_points["generator"]]
+    )
+    if free := generators.index[is_free & generators["in_service"]].tolist():
+        warn(f"{raw.origin.source} has no row for these units, so their output is free: {some_names(free)}")
+    return case
+
+
+def _units(case: Case, raw: RawTable, keys: dict[str, np.ndarray]) -> tuple[np.ndarray, list[str]]:
+    """Return pairs of a row of the table and a unit that it names."""
+    names, faults, pairs = case.names("generators"), Faults(), []
+    listed = keys.get("name", keys.get("generator"))
+    if listed is None and "bus" not in keys:
+        example = f", such as {names[0]!r}" if names else ""
+        raise CaseError(f"{raw.origin.source}: a column must say whose costs these are: name{example}; or bus and id")
+    known, at_bus = set(names), dict[str, list[str]]()
+    for name, bus in zip(names, case.column("generators", "bus"), strict=True):
+        at_bus.setdefault(bus, []).append(name)
+    for row in range(len(raw)):
+        if listed is not None:
+            wanted, found = listed[row], [listed[row]]
+        elif "id" in keys and keys["id"][row]:
+            wanted = f"gen{keys['bus'][row]}-{keys['id'][row].strip(chr(39)).strip()}"
+            found = [wanted]
+        else:
+            wanted, found = f"at bus {keys['bus'][row]}", at_bus.get(keys["bus"][row], [""])
+        if not known.issuperset(found):
+            hint = faults.suggestion(wanted, names)
+            faults.add(f"{raw.origin.at(row)}: the case has no generator {wanted or 'with a blank name'}{hint}")
+        pairs += [(row, name) for name in found]
+    faults.raise_any()
+    if not pairs:
+        raise CaseError(f"{raw.origin.source}: the table of costs has no rows")
+    return np.array([row for row, _ in pairs]), [name for _, name in pairs]
+
+
+def _currency(case: Case, values: RawTable, is_curve: bool) -> dict[str, str]:
+    """Return the table's currency as a setting, if the case has no costs in another."""
+    matches = zip(
+        match_headers("cost_points" if is_curve else "generators", values.headers), values.columns, strict=True
+    )
+    stated = [name for (column, unit), given in matches if column for name in stated_currencies(column, given, unit)]
+    if other := next((name for name in stated if not may_be_same(name, stated[0])), None):
+        raise CaseError(f"{values.origin.source}: it has costs in {stated[0]} and in {other}; give all in one currency")
+    return (
+        {"currency": stated[0]} if stated and not has_costs(case) and not may_be_same(stated[0], case.currency) else {}
+    )
+
+
+def _with_curves(case: Case, values: RawTable, units: list[str], settings: dict[str, Any]) -> Case:
+    if others := [header for header in values.headers if match_header("cost_points", header)[0] is None]:
+        raise CaseError(f"{values.origin.source}: a table of points has only p and cost, not {some_names(others)}")
+    faults = Faults()
+    points, _ = build_table("cost_points", values, settings, faults)
+    faults.raise_any()
+    new = pd.DataFrame({"generator": units, "p": points["p"], "cost": points["cost"]})
+    kept = case.cost_points[~case.cost_points["generator"].isin(units)]
+    case = case.set("generators", list(dict.fromkeys(units)), **dict.fromkeys(_POLYNOMIAL, 0))
+    return case.replace(cost_points=pd.concat([kept, new], ignore_index=True) if len(kept) else new)
+
+
+def _with_columns(case: Case, values: RawTable, units: list[str], settings: dict[str, Any]) -> Case:
+    """Set the listed units' columns. A unit's earlier costs go, and a blank leaves any other value as it is."""
+    source, faults = values.origin.source, Faults()
+    for row in np.flatnonzero(pd.Index(units).duplicated()):
+        faults.add(f"{values.origin.at(row)}: the generator {units[row]} already has a row")
+    if not any(column and column.name in _POLYNOMIAL for column, _ in match_headers("generators", values.headers)):
+        faults.missing("generators", values, "c1")
+        faults.add(f"{source}: a table of costs has any of c0, c1, c2 and c3, or else p and cost")
+    table, _ = build_table("generators", values, settings, faults)
+    faults.raise_any()
+    frame = case.generators
+    frame.loc[units, list(_POLYNOMIAL)] = 0.0
+    for header, given, (column, _) in zip(
+        values.headers, values.columns, match_headers("generators", values.headers), strict=True
+    ):
+        name, is_given = column.name if column else str(header).strip(), ~pd.isna(cells.texts(given))
+        merged = frame[name].astype(object) if name in frame else pd.Series(None, frame.index, dtype=object)
+        merged.loc[np.array(units)[is_given]] = table[name][is_given]
+        frame[name] = merged
+    kept = case.cost_points[~case.cost_points["generator"].isin(units)]
+    try:
+        return case.replace(generators=frame, cost_points=kept)
+    except CaseError as error:
+        raise CaseError(f"{source}: {fault}" for fault in error.faults) from None
