@@ -11,10 +11,10 @@ import pandas as pd
 from dispatchmodels.case.periods import counted_hours, horizons_per_year
 from dispatchmodels.errors import NotComputedError
 from dispatchmodels.results.check import check
-from dispatchmodels.results.check.first_stage import check_first_stage
+from dispatchmodels.results.check.first_stage import SIZES, check_first_stage
 from dispatchmodels.results.check.verdict import Check
 from dispatchmodels.results.result import Result
-from dispatchmodels.words import facts_as_html
+from dispatchmodels.words import facts_as_html, some_of
 
 PERFECT_INFORMATION, MEAN_PLAN = "cost_with_perfect_information", "cost_with_mean_plan"
 
@@ -23,7 +23,8 @@ PERFECT_INFORMATION, MEAN_PLAN = "cost_with_perfect_information", "cost_with_mea
 class StochasticResult:
     """One first stage, and the dispatch that follows it in each scenario.
 
-    With investments, every cost here is a year's and includes them. The `results` keep the costs of their horizon.
+    With investments, every cost here is a year's and includes them. Each of the `results` has the system as
+    built, and the cost of operating it over the horizon.
 
     Attributes
     ----------
@@ -60,8 +61,8 @@ class StochasticResult:
     @property
     def costs(self) -> pd.Series:
         """The cost of each scenario."""
-        by_name = [self.results[name].objective for name in self.probabilities.index]
-        return self.horizons * pd.Series(by_name, self.probabilities.index, float, "cost")
+        by_name = [cost_of(self.results[name]) for name in self.probabilities.index]
+        return pd.Series(by_name, self.probabilities.index, float, "cost")
 
     @property
     def expected_cost(self) -> float:
@@ -114,7 +115,7 @@ class StochasticResult:
     @property
     def is_yearly(self) -> bool:
         """Whether the costs are a year's, as they are with investments."""
-        return any(len(result.extras.get("investment_costs", ())) for result in self.results.values())
+        return len(self.first.extras.get("investment_costs", ())) > 0
 
     @property
     def horizons(self) -> float:
@@ -193,6 +194,13 @@ def cvar(costs: np.ndarray, probabilities: np.ndarray, level: float) -> float:
     return float(in_the_tail @ costs[dearest_first] / in_the_tail.sum())
 
 
+def cost_of(result: Result) -> float:
+    """Return what a scenario costs: over its horizon, or in a year if it has investments."""
+    if len(result.extras.get("investment_costs", ())):
+        return _investment(result) + horizons_per_year(result.case) * result.objective
+    return result.objective
+
+
 def scenario_note(name: str) -> str:
     """Return the note that tells a reader of one scenario's Result where it came from."""
     return (
@@ -202,14 +210,13 @@ def scenario_note(name: str) -> str:
 
 
 def shared_in_words(first_stage: dict[str, Any]) -> str:
-    """Return the first stage as text, such as "on (3 elements), pg (coal)"."""
-    words = [
-        name
-        if elements is None
-        else f"{name} ({', '.join(elements) if len(elements) <= 4 else f'{len(elements)} elements'})"
-        for name, elements in first_stage.items()
-        if elements != []
-    ]
+    """Return the first stage as text, such as "on (coal, gas), pg (coal)"."""
+    words = []
+    for name, elements in first_stage.items():
+        if elements is None:
+            words.append("the investments" if name == SIZES else name)
+        elif elements:
+            words.append(f"{name} ({some_of(elements, 4)})")
     return ", ".join(words) or "nothing"
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_variables
 
 from dispatchmodels.case.schema import NAMED_TABLES
 from dispatchmodels.engine.duals import public_name, unit_of
@@ -53,6 +54,7 @@ class FirstStage:
         self.asked, self.notes = selection, list[str]()
         for name, elements in selection.items():
             self._share(name, elements)
+        self._share_investments()
         self.decisions = list(self._decisions.values())
         self._note_what_is_not_decided()
 
@@ -65,7 +67,7 @@ class FirstStage:
         first = min(found)
         name = _result_name(self._models[first], found[first]) or given
         if elements is not None:
-            self._require_elements(given, elements, found)
+            elements = self._known_elements(given, elements, found)
         elif found[first] is self._models[first].on:  # the status of any other unit is data, and no decision
             elements = list(dict.fromkeys(g for m in self._models for g in _committable(m)))
         for scenario, component in found.items():
@@ -76,20 +78,43 @@ class FirstStage:
                 unit = unit_of(m, description(component))
                 self._decisions.setdefault((name, key), Decision(name, *labels[key], unit)).members[scenario] = member
         earlier = self.selection.get(name, [])
-        self.selection[name] = None if None in (earlier, elements) else [*(earlier or ()), *(elements or ())]
+        self.selection[name] = (
+            None if earlier is None or elements is None else list(dict.fromkeys([*earlier, *elements]))
+        )
 
     def _members(self, name: str, key: Any) -> Mapping[int, Any]:
         return self._decisions[name, key].members if (name, key) in self._decisions else {}
 
-    def _require_elements(self, name: str, elements: Sequence[str], found: Mapping[int, Any]) -> None:
+    def _share_investments(self) -> None:
+        """Share the sizes, and the variables without a period on which a user's part charges a cost per year."""
+        if context(self._models[0]).investments:
+            self._share("investments.size", None)
+        owned: dict[str, dict[str | None, None]] = {}
+        for m in self._models:
+            terms = [charge.term for charge in context(m).costs.charges if charge.is_yearly and charge.by_user]
+            for member in (member for term in terms for member in identify_variables(term)):
+                component = member.parent_component()
+                elements, periods = Layouts(m).of(component, [member.index()]).places(np.zeros(1, int))
+                if periods[0] is None and description(component).by_user and (name := _result_name(m, component)):
+                    owned.setdefault(name, {})[elements[0]] = None
+        for name, elements in owned.items():
+            self._share(name, None if None in elements else [str(element) for element in elements])
+
+    def _known_elements(self, name: str, elements: Sequence[str], found: Mapping[int, Any]) -> list[str]:
+        """Return the elements, with the modules of an investment in place of their element."""
         known = {at[0] for scenario, item in found.items() for at in _labels(self._models[scenario], item).values()}
         if known == {None}:
             raise UnknownNameError(f"first_stage: {name} has no elements to choose from. Name it alone.")
+        investments = (context(self._models[0]).investments or {}).values()
+        modules = {each.element: each.modules for each in investments if each.modules or each.most == 0}
+        elements = [one for given in elements for one in ([given] if given in known else modules.get(given, [given]))]
         if unknown := [element for element in elements if element not in known]:
+            names = [str(element) for element in known]
             raise UnknownNameError(
-                f"first_stage: {name} has no element {element!r} in service.{did_you_mean(element, known - {None})}"
+                f"first_stage: {name} has no element {element!r} in service.{did_you_mean(element, names)}"
                 for element in unknown
             )
+        return elements
 
     def _note_what_is_not_decided(self) -> None:
         lacking, fixing = dict[str, list[str]](), dict[str, list[str]]()

@@ -14,23 +14,25 @@ from dispatchmodels.case import Case
 from dispatchmodels.engine.constraint_generation import SolvedPoint
 from dispatchmodels.engine.diagnosis.sums import seems_short
 from dispatchmodels.engine.nonconvex.estimate import has_valve_points
-from dispatchmodels.engine.options import SolveOptions
+from dispatchmodels.engine.planning import PlanOptions
 from dispatchmodels.engine.prediction import predict_limits
 from dispatchmodels.engine.stochastic.diagnosis import explain_scenario, explained
 from dispatchmodels.engine.stochastic.extensive_form import ExtensiveForm, shared_columns
 from dispatchmodels.engine.stochastic.first_stage import FirstStage, Selection
-from dispatchmodels.engine.stochastic.scenario import Scenario, in_scenario
+from dispatchmodels.engine.stochastic.scenario import Scenario, counted_investments, in_scenario
 from dispatchmodels.engine.stochastic.search import solve_together
 from dispatchmodels.errors import CaseError, InfeasibleError, SolverError
 from dispatchmodels.model.assemble import no_collection
-from dispatchmodels.model.kit import context
+from dispatchmodels.model.kit import context, variables
 from dispatchmodels.results import Result
 from dispatchmodels.results.stochastic import scenario_note
+from dispatchmodels.solvers.attempts import UnboundedError
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.solvers.two_stage import Risk
 from dispatchmodels.words import some_names
 
 _SOLID_WEIGHT = 0.05  # of the mean weight: from here on, the joint solve leaves no needless cost in a scenario
+_MOST_TRIED = 10  # scenarios, in the search for an investment that makes the cost fall without end
 _SAME_COST = 1e-7  # relative
 
 
@@ -45,10 +47,13 @@ class TwoStageSolution:
 
 
 class TwoStageProgram:
-    """The models of all scenarios, and their `first_stage`. They can be solved within `compiled`."""
+    """The models of all scenarios, and their `first_stage`. They can be solved within `compiled`.
+
+    If some investments are `counted` in whole modules, only `count_modules` can solve them.
+    """
 
     def __init__(
-        self, cases: Mapping[str, Case], options: SolveOptions, selection: Selection, risk: Risk, run: Run
+        self, cases: Mapping[str, Case], options: PlanOptions, selection: Selection, risk: Risk, run: Run
     ) -> None:
         self._options, self._risk, self._run = options, risk, run
         self.timings: dict[str, float] = {}
@@ -59,6 +64,7 @@ class TwoStageProgram:
                 self.scenarios.append(Scenario(name, case, options))
             self._require_one_network()
             self.first_stage = FirstStage({each.name: each.m for each in self.scenarios}, selection)
+        self.counted = counted_investments(self.scenarios[0].m)
         progress.report(scenario=None)
 
     @contextmanager
@@ -83,36 +89,37 @@ class TwoStageProgram:
             unsettled += [scenario.name] * (cheapest is None)
             with self._phase("results"), in_scenario(scenario.name):
                 results[scenario.name] = scenario.result(self._noted(scenario, cheapest or part), self._run, shared)
+        note = (
+            f"Solving {some_names(unsettled)} again with the first stage fixed did not end in an answer, so a cheaper "
+            "dispatch may exist there."
+        )
+        return self._solution(point, results, [note] if unsettled else [])
 
-        solution, notes = point.solution, [*self.first_stage.notes, *point.solution.notes]
-        if unsettled:
-            notes.append(
-                f"Solving {some_names(unsettled)} again with the first stage fixed did not end in an answer, so a "
-                "cheaper dispatch may exist there."
-            )
+    def count_modules(self) -> tuple[dict[str, float], TwoStageSolution]:
+        """Return the best number of modules of each `counted` investment, and what is known of it, with no results."""
+        with self._phase("solve"):
+            point = self._solve_together()
+        scenario, size = self.scenarios[0], variables(self.form.m, "investments").size
+        x = self.form.parts(point)[0].solution.x[scenario.columns_of([size[name] for name in self.counted])]
+        return dict(zip(self.counted, np.round(x).tolist(), strict=True)), self._solution(point, {}, [])
+
+    def results_after_planning_for(self, case: Case) -> list[Result | None]:
+        """Return each scenario's Result with the first stage that is best for this case, or None if it has none."""
+        values, results = self._first_stage_for(case), list[Result | None]()
+        for scenario, (decisions, shared) in zip(self.scenarios, self.form.shared, strict=True):
+            try:
+                results.append(
+                    scenario.result(scenario.solve_recourse(self._run, shared, values[decisions]), self._run, shared)
+                )
+            except InfeasibleError:
+                results.append(None)
+        return results
+
+    def _solution(self, point: SolvedPoint, results: dict[str, Result], notes: list[str]) -> TwoStageSolution:
+        solution = point.solution
         bound = solution.objective if solution.bound is None and solution.status == "optimal" else solution.bound
         status = "relaxed" if context(self.form.m).network.relaxation else solution.status
-        return TwoStageSolution(results, status, bound, notes)
-
-    def costs_alone(self) -> np.ndarray:
-        """Return each scenario's cost if it were known in advance."""
-        with self._phase("information"):
-            none = np.zeros(0, int)
-            return np.array(
-                [each.result(each.solve_alone(self._run), self._run, none).objective for each in self.scenarios]
-            )
-
-    def costs_after_planning_for(self, case: Case) -> np.ndarray:
-        """Return each scenario's cost with the first stage that is best for this case, or infinity for no schedule."""
-        with self._phase("information"):
-            values, costs = self._first_stage_for(case), []
-            for scenario, (decisions, shared) in zip(self.scenarios, self.form.shared, strict=True):
-                try:
-                    point = scenario.solve_recourse(self._run, shared, values[decisions])
-                    costs.append(scenario.result(point, self._run, shared).objective)
-                except InfeasibleError:
-                    costs.append(np.inf)
-            return np.array(costs)
+        return TwoStageSolution(results, status, bound, [*self.first_stage.notes, *solution.notes, *notes])
 
     def _first_stage_for(self, case: Case) -> np.ndarray:
         """Return the value of each decision in the optimum of one case."""
@@ -134,6 +141,9 @@ class TwoStageProgram:
                 predict_limits(scenario.master, scenario.master.problem(), run)
         try:
             return solve_together(self.form, run, self._options, self.first_stage)
+        except UnboundedError as error:
+            named = (each.with_unlimited_named(error) for each in self.scenarios[:_MOST_TRIED])
+            raise next((each for each in named if each is not error), error) from None
         except InfeasibleError as error:
             raise explained(error, self.scenarios, self.first_stage.decisions, self._risk, run, self._options) from None
 

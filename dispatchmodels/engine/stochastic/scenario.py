@@ -13,13 +13,14 @@ from dispatchmodels.engine.constraint_generation import SolvedPoint
 from dispatchmodels.engine.diagnosis.explain import solved_or_explained
 from dispatchmodels.engine.extract import statistics_of
 from dispatchmodels.engine.nonconvex import solve_model
-from dispatchmodels.engine.options import SolveOptions
+from dispatchmodels.engine.planning import PlanOptions, operation_only
+from dispatchmodels.engine.planning.failures import with_advice_on_sizes, with_unlimited_named
 from dispatchmodels.engine.reformulation import reformulated
 from dispatchmodels.engine.soft import Soft
 from dispatchmodels.engine.study import Prepared, _rebuilder
 from dispatchmodels.engine.warm_start import load_start
-from dispatchmodels.errors import CaseError, InfeasibleError, SolverError, UnknownNameError
-from dispatchmodels.model.kit import Model, variables
+from dispatchmodels.errors import CaseError, DispatchError, InfeasibleError, SolverError, UnknownNameError
+from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.results import Result
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Run
@@ -31,8 +32,8 @@ _ROOM = 1e-7  # of a column's size: a first stage from an interior-point solver 
 class Scenario(Prepared):
     """A closed model. Within `compiled`, `master` is its compiled form and `soft` prices its soft limits."""
 
-    def __init__(self, name: str, case: Case, options: SolveOptions) -> None:
-        self.name, self._case = name, case
+    def __init__(self, name: str, case: Case, options: PlanOptions) -> None:
+        self.name, self._case, self._plan_options = name, case, options
         with in_scenario(name):
             super().__init__(case, options)
             with self._ours():
@@ -72,8 +73,17 @@ class Scenario(Prepared):
 
     def explain(self, run: Run) -> None:
         """Solve the scenario alone. Raises an InfeasibleError with a diagnosis if it has no schedule."""
-        rebuilder = _rebuilder(self._case, self._options)
-        solved_or_explained(lambda: self.solve_alone(run), self.master, run, self._options, rebuilder)
+        rebuilder = None if counted_investments(self.m) else _rebuilder(self._case, self._options)
+        try:
+            solved_or_explained(lambda: self.solve_alone(run), self.master, run, self._options, rebuilder)
+        except InfeasibleError as error:
+            if not context(self.m).investments:
+                raise
+            raise with_advice_on_sizes(error, self._case, self._plan_options) from None
+
+    def with_unlimited_named(self, error: SolverError) -> DispatchError:
+        """Return an error that names the investments that grow without end here, or the same one if none does."""
+        return with_unlimited_named(error, self._case, self._plan_options) if context(self.m).investments else error
 
     def solve_recourse(self, run: Run, columns: np.ndarray, values: np.ndarray) -> SolvedPoint:
         """Return the cheapest dispatch in which these columns have these values."""
@@ -97,9 +107,15 @@ class Scenario(Prepared):
         return replace(point, transformed=self.soft(point.original), solution=replace(point.solution, bound=None))
 
     def result(self, point: SolvedPoint, run: Run, shared: np.ndarray) -> Result:
-        """Return the checked Result of a point. Its residuals are those with the `shared` columns held."""
+        """Return the checked Result of a point, with the costs of operation alone.
+
+        Its residuals are those of the problem in which the `shared` columns are held.
+        """
         held = replace(point, transformed=_held(point.transformed, point.solution, shared))
-        return self._result(point, run, self._constructs, statistics_of(held))
+        result = self._result(point, run, self._constructs, statistics_of(held))
+        if len(result.extras.get("investment_costs", ())):
+            return operation_only(result)
+        return replace(result, extras={key: extra for key, extra in result.extras.items() if key != "investment_costs"})
 
     def with_later_limits(self, point: SolvedPoint) -> SolvedPoint:
         """Return a point with the lazy limits that other solves have added since. It meets them, at no price."""
@@ -112,6 +128,11 @@ class Scenario(Prepared):
         x = np.r_[solution.x[:width], original.first_point()[width:], solution.x[width:]]
         x = np.pad(x, (0, len(softened.lower) - len(x)))
         return SolvedPoint(self.master, original, softened, replace(solution, x=x, duals=duals, basis=None))
+
+
+def counted_investments(m: Model) -> list[str]:
+    """Return the investments with modules that may or may not be built. A model that has any gives no Result."""
+    return [name for name, investment in (context(m).investments or {}).items() if investment.optional_modules]
 
 
 @contextmanager

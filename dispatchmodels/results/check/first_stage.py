@@ -11,6 +11,7 @@ import pandas as pd
 from dispatchmodels.results.check.verdict import Check
 from dispatchmodels.results.result import Result
 
+SIZES = "investment_size"  # the variable behind `result.sizes`
 _TOLERANCE = 1e-5  # of a variable's largest value, or of 1
 
 
@@ -43,6 +44,7 @@ def _values(result: Result, name: str) -> pd.DataFrame | None:
     if table is None and name not in result.variables:
         return None
     data = result.variables[name].data if table is None else table
+    data = result.extras.get("sizes", data) if name == SIZES else data
     by_period = table is not None or result.variables[name].by_period
     periods: list[Any] = list(data.index) if by_period else [None]
     labels = data.columns if isinstance(data, pd.DataFrame) else None if by_period else getattr(data, "index", None)

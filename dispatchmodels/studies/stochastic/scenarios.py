@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 
 from dispatchmodels import registry
 from dispatchmodels.case import Case
+from dispatchmodels.case.investment import Investment, investments_of
 from dispatchmodels.errors import CaseError
 from dispatchmodels.studies.batch.cases import batch_cases
 from dispatchmodels.studies.batch.description import GENERATORS, describe
@@ -103,6 +104,9 @@ def _differences(first: Case, other: Case, name: str, other_name: str) -> Iterat
             only = [(name, set(ours) - set(theirs)), (other_name, set(theirs) - set(ours))]
             lists = "; ".join(f"only {owner!r} has {some_names(sorted(names))}" for owner, names in only if names)
             yield f"elements in {table}: {lists}. To do without one in a scenario, set it out of service there."
+    ours_built, theirs_built = (_choices(case) for case in (first, other))
+    if first.names("investments") and (unlike := [key for key, _ in ours_built.items() ^ theirs_built.items()]):
+        yield f"investments: {some_names(sorted(unlike))}. Each must be in service in all, with the same limits."
     labels, other_labels = first.periods.index, other.periods.index
     if len(labels) != len(other_labels):
         yield f"periods: {len(labels):,} and {len(other_labels):,} of them."
@@ -113,3 +117,8 @@ def _differences(first: Case, other: Case, name: str, other_name: str) -> Iterat
         for column in ("hours", "weight", "block"):
             if not np.array_equal(first.column("periods", column), other.column("periods", column)):
                 yield f"periods: their column {column} differs."
+
+
+def _choices(case: Case) -> dict[str, Investment]:
+    """Return the investments in service, without their costs, which may be uncertain."""
+    return {name: replace(investment, annual_cost=0.0) for name, investment in investments_of(case).items()}

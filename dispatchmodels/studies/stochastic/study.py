@@ -3,21 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from dispatchmodels import progress
-from dispatchmodels.case import Case
-from dispatchmodels.engine.options import SolveOptions
-from dispatchmodels.engine.stochastic import TwoStageProgram
-from dispatchmodels.errors import CaseError, InfeasibleError, SolverError
-from dispatchmodels.results.stochastic import MEAN_PLAN, PERFECT_INFORMATION, StochasticResult
-from dispatchmodels.solvers.two_stage import Risk
+from dispatchmodels.engine.planning import PlanOptions
+from dispatchmodels.results.stochastic import StochasticResult
 from dispatchmodels.studies.stochastic.arguments import checked_probabilities, checked_risk, selection_of
-from dispatchmodels.studies.stochastic.mean_scenario import mean_scenario
+from dispatchmodels.studies.stochastic.information import with_value_of_information
+from dispatchmodels.studies.stochastic.problem import TwoStageProblem
 from dispatchmodels.studies.stochastic.scenarios import read_scenarios, require_alike
 
 
@@ -74,50 +67,12 @@ def stochastic(
     """
     selection, (weight, level) = selection_of(first_stage), checked_risk(risk_weight, risk_level)
     given = read_scenarios(scenarios, keywords)
-    options = SolveOptions.of(given.keywords)
+    options = PlanOptions.of(given.keywords)
     options.refuse("stochastic", "objective", "bound", "multistart", "seed")
     require_alike(given.cases)
     chances = checked_probabilities(given.probabilities if probabilities is None else probabilities, list(given.cases))
 
+    problem = TwoStageProblem(given.cases, chances, selection, weight, level, options, options.run())
     with progress.task("stochastic dispatch", show=not options.verbose):
-        program = TwoStageProgram(
-            given.cases, options, selection, Risk(chances.to_numpy(), weight, level), options.run()
-        )
-        with program.compiled():
-            solution = program.solve()
-            answer = StochasticResult(
-                results=solution.results,
-                probabilities=chances,
-                first_stage=program.first_stage.selection,
-                risk_weight=weight,
-                risk_level=level,
-                status=solution.status,
-                notes=solution.notes,
-                timings=program.timings,
-            )
-            if solution.bound is not None:
-                answer = replace(answer, bound=min(answer.horizons * solution.bound, answer.objective))
-            verdict = answer.check
-            if not verdict.ok and answer.status != "relaxed":
-                raise SolverError(f"The answer failed the independent check. {verdict!r}", answer)
-            return _with_value_of_information(answer, program, given.cases) if value_of_information else answer
-
-
-def _with_value_of_information(
-    answer: StochasticResult, program: TwoStageProgram, cases: Mapping[str, Case]
-) -> StochasticResult:
-    """Return the answer with its `comparisons`. If one of them fails, the answer is kept, and a note says why."""
-    comparisons, notes, names = {}, list(answer.notes), answer.probabilities.index
-    try:
-        # A search that stops at its gap may end above the cost that is known already.
-        comparisons[PERFECT_INFORMATION] = np.minimum(answer.horizons * program.costs_alone(), answer.costs)
-    except (InfeasibleError, SolverError) as error:
-        notes.append(f"There is no evpi, since a scenario could not be solved alone. {error}")
-    try:
-        mean, remarks = mean_scenario(cases, answer.probabilities)
-        comparisons[MEAN_PLAN] = answer.horizons * program.costs_after_planning_for(mean)
-        notes += remarks
-    except (CaseError, InfeasibleError, SolverError) as error:
-        notes.append(f"There is no vss, since no plan for the mean scenario could be tried. {error}")
-    by_name = {column: pd.Series(costs, names, float, column) for column, costs in comparisons.items()}
-    return replace(answer, comparisons=by_name, notes=notes)
+        answer = problem.solve()
+        return with_value_of_information(answer, problem) if value_of_information else answer

@@ -82,3 +82,22 @@ def on_blocks(cases, chances, first_stage, weight, level):
     top.objective = pyo.Objective(expr=(1 - weight) * sum(chances[s] * costs[s] for s in each) + weight * cvar)
     pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(top, options={"mip_rel_gap": 0}))
     return pyo.value(top.objective)
+
+
+def sizing_cases(gas=None, gas_offer=None, shed_cost=400):
+    """Gas and wind in modules of 1 MW, for a poor, a usual and a good year."""
+    units = [{"name": "gas", "p_max": 1, "c1": 70} | (gas or {}), {"name": "wind", "p_max": 1, "c1": 0}]
+    offer = {"table": "generators", "max": 500}
+    offers = [
+        offer | {"name": "gas", "element": "gas", "annual_cost": 60_000} | (gas_offer or {}),
+        offer | {"name": "wind", "element": "wind", "annual_cost": 150_000},
+    ]
+    island = dm.Case(
+        generators=pd.DataFrame(units),
+        investments=pd.DataFrame(offers),
+        loads=pd.DataFrame({"name": ["town"], "shed_cost": [shed_cost]}),
+        series={"loads.p": pd.DataFrame({"town": [60, 100, 80]})},
+        step_hours=8,
+    )
+    years = {"poor": [0.1, 0.05, 0.2], "usual": [0.4, 0.3, 0.35], "good": [0.7, 0.5, 0.6]}
+    return {name: island.with_series("generators.p_max", pd.DataFrame({"wind": p})) for name, p in years.items()}
