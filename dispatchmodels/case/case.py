@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from dispatchmodels.case import edits, profile, removal, summary
+from dispatchmodels.case import edits, held_controls, profile, removal, summary
 from dispatchmodels.case.cells import is_real
 from dispatchmodels.case.content import Content, assemble
 from dispatchmodels.case.days import periods_of_days
@@ -232,6 +232,21 @@ class Case:
         fixed = self.column("generators", "name")[~self.column("generators", "committable")]
         always_on = [name for name in fixed if name in on.columns and (on[name] == 1).all()]
         return self.with_series("generators.on", on.drop(columns=always_on))
+
+    def with_controls(self, result: Any) -> Case:
+        """Return a case whose taps, phase shifts, switches and shunts are held where a result has put them.
+
+        Parameters
+        ----------
+        result
+            A Result of this case, on any network. The controls that it did not decide stay free.
+
+        Raises
+        ------
+        CaseError
+            If the result is of another case, or has decided no control and no shunt.
+        """
+        return held_controls.with_controls(self, result)
 
     def select_periods(self, which: Any) -> Case:
         """Return a case with only these periods: a position, a slice or a list of positions.

@@ -21,6 +21,11 @@ def series_names(case: Case, table: str, column: str) -> tuple[str, ...]:
     return () if series is None else series.names
 
 
+def has_varying_branches(case: Case) -> bool:
+    """Return whether an active case has a control, or a branch whose `in_service` is a series."""
+    return bool(case.names("controls") or series_names(case, "branches", "in_service"))
+
+
 def differences(first: Case, second: Case) -> set[str]:
     """Return what differs between two cases: "table.column", the name of a setting, or "periods"."""
     one, other = first._content, second._content

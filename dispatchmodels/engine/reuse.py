@@ -10,7 +10,7 @@ import numpy as np
 
 from dispatchmodels.case import Case
 from dispatchmodels.case.columns import differences
-from dispatchmodels.grid.topology import reference_buses
+from dispatchmodels.grid.state import islands_by_period
 from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.kit.model import set_case
 from dispatchmodels.model.kit.scaling import ScaleFactors, more_than_any_flow
@@ -54,7 +54,7 @@ def _load(m: Model, case: Case, network: Any) -> str | None:
         return f"{fixed[0]} differs, and is not mutable"
     if changed:
         may_move = any(name.startswith("generators.") for name in changed)  # it may be the largest unit's bus
-        if may_move and not np.array_equal(reference_buses(case.active), reference_buses(books.case.active)):
+        if may_move and not np.array_equal(*(islands_by_period(each.active)[1] for each in (case, books.case))):
             return "it has another reference bus"
         scale = ScaleFactors(case.active)
         ratios = np.array([scale.power / books.scale.power, scale.price / books.scale.price])

@@ -14,6 +14,7 @@ from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError, CaseWarning, SolverError
 from dispatchmodels.grid.power_flow import Flow, PowerFlow
 from dispatchmodels.grid.set_points import set_points
+from dispatchmodels.grid.state import NetworkState
 from dispatchmodels.grid.topology import islands
 
 # Kron keeps each unit's Q/P. Past this ratio that makes no sense (at P = 0 it has no value), so Q is kept instead.
@@ -122,7 +123,7 @@ def _covers_load(case: Case, t: int, losses: Losses) -> bool:
 
 def losses_of_flow(network: PowerFlow, flow: Flow, hold_q: bool = False) -> Losses:
     units, slack = len(network.case.names("generators")), network.given.bus[flow.slack_units[0]]
-    return kron_losses(network.case, network.y, flow.v, flow.output[:units], slack, hold_q)
+    return kron_losses(network.snapshot, network.y, flow.v, flow.output[:units], slack, hold_q)
 
 
 def corrected_losses(network: PowerFlow, flow: Flow) -> Losses:
@@ -139,7 +140,7 @@ def losses_of_first_flow(case: Case, t: int) -> Losses:
     if not case.names("branches"):
         raise CaseError("Loss coefficients cannot be derived: the case has no branches in service.")
     loaded = case.positions("loads")[case.array("loads", "p")[t] != 0]
-    require_one_island(case, np.union1d(case.positions("generators"), loaded))
+    require_one_island(NetworkState.of(case).case_at(case, t), np.union1d(case.positions("generators"), loaded))
     network = PowerFlow(case)
     flow, from_set_points = first_flow(network, t, must_cover_load=True)
     if not from_set_points:

@@ -12,6 +12,7 @@ from dispatchmodels.grid.admittance import bus_admittance
 from dispatchmodels.grid.newton import Iterate, Newton
 from dispatchmodels.grid.no_load import no_load_angles
 from dispatchmodels.grid.set_points import SetPoints, by_bus, set_points
+from dispatchmodels.grid.state import NetworkState
 from dispatchmodels.grid.topology import islands
 
 _SHORT_STEP = 0.25  # p.u. or radians, for the second attempt
@@ -38,32 +39,42 @@ class Flow:
 
 
 class PowerFlow:
-    """Solves any period of an active case, any number of times. `tolerance` is a mismatch in per unit."""
+    """Solves any period of an active case, any number of times. `tolerance` is a mismatch in per unit.
+
+    `state` is the network in each period. `snapshot`, `y` and `island` are those of the period that was solved last.
+    """
 
     def __init__(
         self,
         case: Case,
         given: SetPoints | None = None,
         *,
+        state: NetworkState | None = None,
         q_limits: bool = False,
         tolerance: float | None = None,
         max_iterations: int = 30,
     ) -> None:
         self.case, self.q_limits, self.max_iterations = case, q_limits, max_iterations
         self.given = given or set_points(case)
-        self.y = bus_admittance(case)
-        self.island = islands(case)
+        self.state = state or NetworkState.of(case)
+        self._use_network_of(0)
         # Follow the loads down when they are tiny beside the base, but not below rounding error.
         size = min(1.0, np.abs(self.given.demand).max() / case.base_power) or 1.0
         self.rounding = 1e-14 * np.abs(self.y.data).max()
         self.tolerance = tolerance or max(1e-8 * size, self.rounding)
         vm, va = case.column("buses", "vm_start"), case.column("buses", "va_start")
         self._starts_flat = not (np.ptp(va) > 0 or (vm < _LOW_VOLTAGE).any())
+
+    def _use_network_of(self, t: int) -> None:
+        self._period, self.snapshot = t, self.state.case_at(self.case, t)
+        self.y, self.island = bus_admittance(self.snapshot), islands(self.snapshot)
         self._newton: Newton | None = None
 
     def solve(self, t: int, p: np.ndarray | None = None, start: Flow | None = None) -> Flow:
         """Return the power flow of the period at position `t`, with the generators at `p` if that is given."""
         case, given = self.case, self.given
+        if not self.state.is_same(t, self._period):
+            self._use_network_of(t)
         output = given.p[t] + 1j * given.q[t]
         if p is not None:
             output.real[: len(p)] = p
@@ -126,7 +137,7 @@ class PowerFlow:
             held[slack] = va[slack]
             first = slack[np.unique(self.island[slack], return_index=True)[1]]
             held[first[~np.isin(self.island[first], self.island[np.isfinite(held)])]] = 0.0
-            va = no_load_angles(self.case, self.island, held)
+            va = no_load_angles(self.snapshot, self.island, held)
         return np.nan_to_num(vm, nan=1.0), va
 
     def _slack_units(self, t: int) -> np.ndarray:
@@ -172,7 +183,7 @@ class PowerFlow:
         first = newton.solve(power, vm, va, self.tolerance, self.max_iterations)
         if first.converged and first.vm[q_known].min(initial=1.0) > min_voltage:
             return first, False
-        flat = np.where(q_known, 1.0, vm), no_load_angles(self.case, self.island, np.where(p_known, np.nan, va))
+        flat = np.where(q_known, 1.0, vm), no_load_angles(self.snapshot, self.island, np.where(p_known, np.nan, va))
         second = newton.solve(power, *flat, self.tolerance, self.max_iterations, step=_SHORT_STEP)
         if second.converged and not (first.converged and second.vm[q_known].min() < first.vm[q_known].min() + 1e-3):
             return second._replace(iterations=first.iterations + second.iterations), True

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from dispatchmodels.case import Case
-from dispatchmodels.grid.topology import islands
+from dispatchmodels.grid.state import islands_by_period
 
 
 @dataclass
@@ -81,12 +81,12 @@ def _fill_blank_outputs(case: Case, p: np.ndarray, bus: np.ndarray, demand: np.n
     """Fill the blanks of `p`: in each island, those units all run at one share of their range."""
     if not np.isnan(p).any():
         return
-    island = islands(case)
+    islands, _ = islands_by_period(case)
     low, high = case.array("generators", "p_min"), np.fmin(case.array("generators", "p_max"), np.inf)
     low = np.where(np.isfinite(low), low, np.minimum(high, 0.0))
     output_range = np.where(np.isfinite(high), high - low, np.abs(demand).sum(axis=1, keepdims=True))
     for t in range(len(p)):
-        blank = np.flatnonzero(np.isnan(p[t]))
+        blank, island = np.flatnonzero(np.isnan(p[t])), islands[t]
         unit_island = island[bus[blank]]
         p[t, blank] = low[t, blank]
         residual_load = np.bincount(island, demand[t] - by_bus(case, bus, p[t]))[unit_island]

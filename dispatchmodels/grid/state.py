@@ -34,6 +34,10 @@ class NetworkState:
         tap, shift, in_service = (case.array("branches", name) for name in ("tap", "phase_shift", "in_service"))
         return cls(tap, shift, in_service != 0, case.array("buses", "b_shunt"))
 
+    def is_same(self, t: int, other: int) -> bool:
+        """Return whether two periods have the same network."""
+        return all((values[t] == values[other]).all() for values in vars(self).values())
+
     def snapshots(self, case: Case) -> list[Snapshot]:
         """Return a snapshot for each different state. Its case has all the buses, and only the closed branches."""
         states = np.hstack([self.tap, self.phase_shift, self.closed, self.b_shunt])

@@ -8,10 +8,12 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
-from dispatchmodels.grid.topology import islands, reference_buses
+from dispatchmodels.grid.state import islands_by_period, topologies
+from dispatchmodels.grid.topology import islands
 from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.kit.descriptions import description
 
+Island = tuple[int, int, int]
 _STILL_HELD = (
     "Parts use the voltage angles of several islands, and each island's reference bus keeps the angle 0. To join "
     "islands, use their angles together in one constraint or injection."
@@ -25,28 +27,28 @@ def free_joined_references(m: Model) -> None:
     both references at 0 would forbid flows that the line can carry.
     """
     case, va = context(m).case.active, m.component("va")
-    if va is None or description(va).by_user or not islands(case).any():
+    if va is None or description(va).by_user or not any(islands(each.case).any() for each in topologies(case)):
         return
-    buses = case.names("buses")
-    island, references = dict(zip(buses, islands(case).tolist(), strict=True)), reference_buses(case).tolist()
-    is_slack = (case.column("buses", "kind")[references] == "slack").tolist()
-    groups: dict[tuple[int, int], set[tuple[int, int]]] = {}  # by (island, period), those that it is joined with
+    buses, position, (number, reference) = case.names("buses"), context(m).p.position, islands_by_period(case)
+    is_slack = (case.column("buses", "kind") == "slack").tolist()
+    # An island in a period is (its number, its reference bus, the period). Each maps to those that it is joined with.
+    groups: dict[Island, set[Island]] = {}
     for expression in _written_by_users(m):
         keys = [variable.index() for variable in identify_variables(expression) if variable.parent_component() is va]
         for t in {t for _, t in keys}:
-            met = {(island[bus], t) for bus, s in keys if s == t}
+            met = {(number.item(t, position[bus]), reference.item(t, position[bus]), t) for bus, s in keys if s == t}
             joined = met.union(*(groups.get(member, ()) for member in met))
             groups |= dict.fromkeys(joined, joined)
 
     freed = set[str]()
-    for (first, t), joined in groups.items():
-        if first != min((other for other, _ in joined), key=lambda other: (not is_slack[other], other)):
-            va[buses[references[first]], t].bounds = None, None
-            freed.add(buses[references[first]])
+    for (_, bus, t), joined in groups.items():
+        if bus != min(joined, key=lambda other: (not is_slack[other[1]], other))[1]:
+            va[buses[bus], t].bounds = None, None
+            freed.add(buses[bus])
     if freed:
         listed = ", ".join(bus for bus in buses if bus in freed)
         context(m).notes.append(f"Parts join islands, so the angle of these reference buses is free: {listed}.")
-    elif len({first for first, _ in groups}) > 1:
+    elif len({first for first, *_ in groups}) > 1:
         context(m).notes.append(_STILL_HELD)
 
 

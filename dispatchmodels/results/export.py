@@ -24,13 +24,13 @@ from dispatchmodels.results.result import Result
 FORMAT_VERSION = 1
 _UNITS = {
     "power": "p p_from p_to shed charge discharge loss losses injected_p held required",
-    "reactive": "q q_from q_to injected_q",
+    "reactive": "q q_from q_to injected_q b",
     "energy": "energy",
     "money/energy": "price price_energy price_congestion price_loss",
     "money/reactive/h": "price_q",
     "money": "costs cost revenue profit congestion_rent",
-    "p.u.": "vm",
-    "degrees": "va",
+    "p.u.": "vm tap",
+    "degrees": "va phase_shift",
     "share": "loading",
 }
 _UNIT_OF = {column: unit for unit, columns in _UNITS.items() for column in columns.split()}

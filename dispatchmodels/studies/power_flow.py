@@ -15,12 +15,12 @@ from dispatchmodels.case import Case
 from dispatchmodels.case.arguments import require_case, require_count, require_positive
 from dispatchmodels.case.plugins import devices_in
 from dispatchmodels.errors import CaseError, TimeLimitError
-from dispatchmodels.grid.admittance import branch_admittances
-from dispatchmodels.grid.flows import branch_tables
+from dispatchmodels.grid.flows import branch_flows, branch_tables
 from dispatchmodels.grid.power_flow import Flow, PowerFlow
 from dispatchmodels.grid.set_points import SetPoints, by_bus, set_points
 from dispatchmodels.results import Result
 from dispatchmodels.results.check import plugin_injections, priced
+from dispatchmodels.studies.scheduled_state import scheduled_state
 
 _PRICES = ("price", "price_q", "price_energy", "price_congestion", "price_loss")
 _NO_PRICES = dict.fromkeys([*(f"buses.{name}" for name in _PRICES), "duals"], "a power flow optimises nothing")
@@ -50,7 +50,10 @@ def power_flow(
     if not active.names("branches") and len(active.names("buses")) == 1:
         raise CaseError("A power flow needs a network, and this case has one bus and no branches in service.")
     given = set_points(active) if schedule is None else _scheduled(active, schedule)
-    network = PowerFlow(active, given, q_limits=q_limits, tolerance=tolerance, max_iterations=max_iterations)
+    controls = scheduled_state(active, schedule)
+    network = PowerFlow(
+        active, given, state=controls.state, q_limits=q_limits, tolerance=tolerance, max_iterations=max_iterations
+    )
     periods, flows = active.periods.index, []
     with progress.task("power flow", len(periods)) as running:
         for t in range(len(periods)):
@@ -61,6 +64,8 @@ def power_flow(
             running.update(t + 1)
 
     tables = flow_tables(network, flows)
+    for key, values in controls.arrays(active, tables["buses.vm"].to_numpy()).items():
+        tables[key] = period_frame(active, key.partition(".")[0], values)
     devices = [device.table for device in devices_in(active)]
     if schedule is None:
         left_out = ["storage", "reserves", *devices]
@@ -79,8 +84,8 @@ def power_flow(
         tables=tables,
         missing=_NO_PRICES | dict.fromkeys(left_out, "a power flow schedules nothing"),
         settings={"q_limits": bool(q_limits), "tolerance": float(network.tolerance), "max_iterations": max_iterations},
-        notes=_notes(network, flows, schedule, left_out),
-        waived=left_out,
+        notes=[*_notes(network, flows, schedule, left_out), *controls.notes()],
+        waived=[*left_out, *controls.unchecked()],
         extras={
             "iterations": pd.Series([flow.iterations for flow in flows], periods, name="iterations"),
             "slack": list(dict.fromkeys(units[g] for flow in flows for g in flow.slack_units)),
@@ -101,16 +106,12 @@ def flow_tables(network: PowerFlow, flows: Sequence[Flow]) -> dict[str, Any]:
     v, output = np.array([flow.v for flow in flows]), np.array([flow.output for flow in flows])
     units, links = len(case.names("generators")), len(case.names("links"))
     of_units, from_ends, to_ends = np.split(output, [units, units + links], axis=1)
-    v_from, v_to = (v[:, case.positions("branches", end)] for end in ("from_bus", "to_bus"))
-    y_ff, y_ft, y_tf, y_tt = branch_admittances(case)
-    s_from = case.base_power * v_from * np.conj(y_ff * v_from + y_ft * v_to)
-    s_to = case.base_power * v_to * np.conj(y_tf * v_from + y_tt * v_to)
     arrays = {
         "generators.p": of_units.real,
         "generators.q": of_units.imag,
         "buses.vm": [flow.vm for flow in flows],
         "buses.va": np.degrees([flow.va for flow in flows]),
-        **branch_tables(case, s_from, s_to),
+        **branch_tables(case, *branch_flows(case, v, network.state)),
     }
     if links:  # like a branch's, a link's active powers point into it; its reactive powers are injections
         arrays |= {"links.p_from": -from_ends.real, "links.p_to": -to_ends.real}

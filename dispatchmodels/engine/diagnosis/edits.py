@@ -22,12 +22,15 @@ _LIMITS_NAMED_AS_COLUMNS = {
     "storage": ("p_charge_max", "p_discharge_max", "soc_min", "soc_max"),
     "links": ("q_from_min", "q_from_max", "q_to_min", "q_to_max"),
     "connections": ("import_max", "export_max"),
+    "shunts": ("b_min", "b_max"),
+    "apparent_limits": ("s_max",),
     "reserves": ("requirement", "load_share", "cover_largest"),
 }
 _COLUMN_OF_LIMIT = {name: (table, name) for table, names in _LIMITS_NAMED_AS_COLUMNS.items() for name in names} | {
     "terminal": ("storage", "energy_final"),
     "storage_q_min": ("storage", "q_min"),
     "storage_q_max": ("storage", "q_max"),
+    **{f"{kind}_{side}": ("controls", side) for kind in ("tap", "shift") for side in ("min", "max")},
     "link_p_min": ("links", "p_min"),
     "link_p_max": ("links", "p_max"),
     **{f"outage_{name}": ("buses", name) for name in ("v_min", "v_max")},
@@ -128,6 +131,7 @@ def greatest_moves(case: Case) -> dict[str, np.ndarray]:
     return {
         "soc_min": size * case.array("storage", "soc_min"),
         "soc_max": size * (1 - case.array("storage", "soc_max")),
+        "tap_min": case.array("controls", "min") / 2,  # a tap must stay above 0
         "p_min": np.where(p_min >= 0, p_min, np.inf),
     }
 

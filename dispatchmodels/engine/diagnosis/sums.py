@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
+from dispatchmodels.case import Case
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration
 from dispatchmodels.engine.diagnosis.changes import Change
 from dispatchmodels.engine.diagnosis.wording import first_few, period_ranges, quantity
+from dispatchmodels.grid.state import Snapshot, topologies
 from dispatchmodels.grid.topology import islands, reference_buses
 from dispatchmodels.model.kit import Model, context, variables
 
@@ -28,7 +30,7 @@ class Finding:
 
 def seems_short(m: Model) -> bool:
     """A guess from the case alone, quick enough to make before every solve."""
-    island, case = _islands(m), m.case
+    island, case = _islands(m, m.case), m.case
     spare = np.zeros((island.max() + 1, len(m.T)))
     np.add.at(spare, island[case.positions("generators")], case.array("generators", "p_max").T)
     np.subtract.at(spare, island[case.positions("loads")], case.array("loads", "p").T)
@@ -47,12 +49,15 @@ def findings(m: Model, soft: Collection[str]) -> list[Finding]:
         return []
     if not all(row.active for row in m.builtin.balance.values()):
         return []
-    island = _islands(m)
-    load, least, most = _reach(m, island)
-    found = list(_out_of_reach(m, island, load, most, short=True))[:_MAX_NAMED]
-    if lossless:  # elsewhere losses may take up a surplus
-        found += list(_out_of_reach(m, island, load, least, short=False))[:_MAX_NAMED]
-    found += list(_cut_off(m, island))[:_MAX_NAMED]
+    shortages, surpluses, dead_islands = list[Finding](), list[Finding](), list[Finding]()
+    for topology in _topologies(m):
+        island = _islands(m, topology.case)
+        load, least, most = _reach(m, island)
+        shortages += _out_of_reach(m, topology, island, load, most, short=True)
+        if lossless:  # elsewhere losses may take up a surplus
+            surpluses += _out_of_reach(m, topology, island, load, least, short=False)
+        dead_islands += _cut_off(m, topology, island)
+    found = [*shortages[:_MAX_NAMED], *surpluses[:_MAX_NAMED], *dead_islands[:_MAX_NAMED]]
     return found or ([] if soft else list(_too_steep(m, load.sum(axis=1))))
 
 
@@ -70,8 +75,12 @@ def fixed_outside_bounds(master: ConstraintGeneration) -> list[str]:
     return sentences[:_MAX_NAMED]
 
 
-def _islands(m: Model) -> np.ndarray:
-    return np.zeros(len(m.BUSES), int) if _is_copperplate(m) else islands(m.case)
+def _topologies(m: Model) -> list[Snapshot]:
+    return [Snapshot(np.arange(len(m.T)), m.case)] if _is_copperplate(m) else topologies(m.case)
+
+
+def _islands(m: Model, case: Case) -> np.ndarray:
+    return np.zeros(len(m.BUSES), int) if _is_copperplate(m) else islands(case)
 
 
 def _is_copperplate(m: Model) -> bool:
@@ -95,9 +104,12 @@ def _reach(m: Model, island: np.ndarray) -> np.ndarray:
     return reach
 
 
-def _out_of_reach(m: Model, island: np.ndarray, load: np.ndarray, supply: np.ndarray, short: bool) -> Iterator[Finding]:
-    case, unit = m.case, m.case.power_unit
-    missed, names = load - supply if short else supply - load, np.array(case.names("buses"))
+def _out_of_reach(
+    m: Model, topology: Snapshot, island: np.ndarray, load: np.ndarray, supply: np.ndarray, short: bool
+) -> Iterator[Finding]:
+    case, unit = topology.case, m.case.power_unit
+    missed, names = np.zeros(load.shape), np.array(case.names("buses"))
+    missed[topology.periods] = (load - supply if short else supply - load)[topology.periods]
     beyond = missed > _MARGIN * context(m).scale.power
     for k in np.flatnonzero(beyond.any(axis=0)):
         periods, t, buses = np.flatnonzero(beyond[:, k]), int(missed[:, k].argmax()), names[island == k].tolist()
@@ -111,9 +123,10 @@ def _out_of_reach(m: Model, island: np.ndarray, load: np.ndarray, supply: np.nda
         yield Finding(text, [Change(name, element, s, missed[s, k], unit, "imbalance") for s in periods.tolist()])
 
 
-def _cut_off(m: Model, island: np.ndarray) -> Iterator[Finding]:
+def _cut_off(m: Model, topology: Snapshot, island: np.ndarray) -> Iterator[Finding]:
     """Shunts and line charging draw power at any voltage, and only a device that is no load could give it."""
-    case, injections = m.case, context(m).p
+    case, injections = topology.case, context(m).p
+    when = f" in {period_ranges(case, topology.periods)}" if len(topology.periods) < len(m.T) else ""
     shunted = case.column("buses", "g_shunt") != 0
     if context(m).network.reactive:
         shunted |= case.column("buses", "b_shunt") != 0
@@ -126,7 +139,7 @@ def _cut_off(m: Model, island: np.ndarray) -> Iterator[Finding]:
         buses = np.array(case.names("buses"))[island == k].tolist()
         yield Finding(
             f"Nothing supplies the shunts or line charging in the island of bus{'es' * (len(buses) > 1)} "
-            f'{first_few(buses)}. To study the rest without it and its loads, give its buses the kind "isolated".'
+            f'{first_few(buses)}{when}. To study the rest without it and its loads, give its buses the kind "isolated".'
         )
 
 

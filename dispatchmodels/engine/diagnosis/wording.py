@@ -34,6 +34,7 @@ _SENTENCE_BY_NAME = {
     "cover_largest": "the reserve {index[0]} falls {amount} short of covering the loss of {index[1]}",
     "budget_min": "the budget {element} needs its min {amount} lower",
     "budget_max": "the budget {element} needs its max {amount} higher",
+    "max_open": "max_open needs to be {amount} higher",
     "zones": "{element} needs to run {amount} inside a prohibited zone",
     "angle": "{element} needs {amount} more room in its angle limits",
     "ramp_up": "{element} needs to ramp up {amount} faster",

@@ -82,6 +82,7 @@ class Context:
     p: Any = None  # the Injections of active power
     q: Any = None
     costs: Any = None
+    settings: Any = None  # the network's taps, phase shifts, switches and shunts
     mutable: Any = None  # the MutableColumns, if there are any
     components: list[Any] = field(default_factory=list)  # those that the kit made for built-in parts
     exclusive: list[tuple[Any, Any]] = field(default_factory=list)  # pairs of variables that are never both positive

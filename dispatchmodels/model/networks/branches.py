@@ -11,6 +11,7 @@ from typing import Any
 from pyomo.environ import Constraint
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.columns import has_varying_branches
 from dispatchmodels.errors import CaseError
 from dispatchmodels.grid.start import voltage_start
 from dispatchmodels.grid.state import topologies
@@ -107,8 +108,10 @@ def publish_flows(
     expression(m, "branches", unit="power")(while_in_service(p_to))
     for rule in reactive:
         expression(m, "branches", unit="reactive")(while_in_service(rule))
-    for rule, unit in ((loss, "power"), (tap, "p.u."), (phase_shift, "degrees"), (closed, "")):
+    for rule, unit in ((loss, "power"), (tap, "p.u."), (phase_shift, "degrees")):
         expression(m, "branches", unit=unit)(rule)
+    if has_varying_branches(context(m).case.active):  # otherwise the name is free for a user's own switching
+        expression(m, "branches")(closed)
 
 
 def loss(m: Model, k: str, t: int) -> Any:

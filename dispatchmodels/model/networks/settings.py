@@ -13,7 +13,7 @@ from pyomo.environ import value
 from dispatchmodels.case.columns import series_names
 from dispatchmodels.errors import CaseError
 from dispatchmodels.model.algebra import is_number
-from dispatchmodels.model.kit import Model, context, parameters, variables
+from dispatchmodels.model.kit import Model, context, parameters
 
 Key = tuple[str, int]
 SETTING_OF_KIND = {"tap": "tap", "shift": "phase_shift", "switch": "closed"}  # by the kind of a control
@@ -113,10 +113,10 @@ class Settings:
 
 def settings(m: Model) -> Settings:
     """Return the settings of a model's network."""
-    branch = variables(m, "branches")
-    if "settings" not in vars(branch):
-        branch.settings = Settings(m)
-    return branch.settings
+    books = context(m)
+    if books.settings is None:
+        books.settings = Settings(m)
+    return books.settings
 
 
 def extremes(term: Any) -> tuple[float, float]:

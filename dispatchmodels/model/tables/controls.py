@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dispatchmodels.case.columns import series_names
+from dispatchmodels.case.columns import has_varying_branches
 from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.model.tables.evaluate import evaluate
@@ -18,8 +18,7 @@ from dispatchmodels.model.tables.point import Point, Tables
 
 def control_tables(m: Model, point: Point, tables: Tables) -> None:
     """Add each branch's settings, if they can differ from its own, and the positions of the decided controls."""
-    may_vary = m.case.names("controls") or series_names(m.case, "branches", "in_service") or settings(m).varying
-    if may_vary and not context(m).network.record.one_node:
+    if (has_varying_branches(m.case) or settings(m).varying) and not context(m).network.record.one_node:
         state = network_state(m, point)
         tables.arrays |= {"branches.tap": state.tap, "branches.phase_shift": state.phase_shift}
         tables.arrays["branches.closed"] = state.closed.astype(float)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from dispatchmodels.case.columns import has_varying_branches
 from dispatchmodels.results.check.audit import TOLERANCE, Audit
 
 _SETTINGS = {
@@ -16,7 +17,8 @@ _SETTINGS = {
 def branch_setting(audit: Audit, kind: str) -> np.ndarray:
     """Return every branch's "tap", "shift" or "switch" (1 is closed), as the result has it or else as the case does."""
     table, column, _ = _SETTINGS[kind]
-    return audit.table(f"branches.{table}") if audit.has(f"branches.{table}") else audit.column("branches", column)
+    is_reported = has_varying_branches(audit.case) and audit.has(f"branches.{table}")
+    return audit.table(f"branches.{table}") if is_reported else audit.column("branches", column)
 
 
 def closed_branches(audit: Audit) -> np.ndarray:
@@ -26,7 +28,7 @@ def closed_branches(audit: Audit) -> np.ndarray:
 
 def check_controls(audit: Audit) -> None:
     case = audit.case
-    if not case.names("controls") and not any(audit.has(f"branches.{table}") for table, *_ in _SETTINGS.values()):
+    if not has_varying_branches(case):
         return
     kinds, branch = case.column("controls", "kind"), case.positions("controls", "branch")
     is_decided = np.isin(kinds, _decided_kinds(audit))
