@@ -398,4 +398,5 @@ def links_periods(content: Content) -> bool:
     )
     has_storage = len(content.tables["storage"]) or len(content.tables["storage_candidates"])
     has_plugins = any(len(content.tables[table]) for table in registry.plugin_devices())  # they may have a state
-    return bool(has_storage or has_plugins or has_ramps or units["committable"].any())
+    pays_to_move = any(content.tables[table]["move_cost"].any() for table in ("controls", "shunts"))
+    return bool(has_storage or pays_to_move or has_plugins or has_ramps or units["committable"].any())

@@ -19,6 +19,7 @@ from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.kit.context import Author
 from dispatchmodels.model.kit.descriptions import describe, description, written_by
 from dispatchmodels.model.networks.settings import settings
+from dispatchmodels.model.networks.soc_controls import RANGE_LIMITS
 from dispatchmodels.model.networks.soc_variables import Band
 from dispatchmodels.model.objective import energy_lost, is_losses, named_objective, set_objective
 from dispatchmodels.model.tables.flows import is_rectangular
@@ -40,6 +41,8 @@ def on_convex_network(
         raise NoRelaxationError("the network writes a balance of its own")
     if not all(row.active for balance in balances for row in balance.values()):
         raise NoRelaxationError("a part of the network's balance is switched off")
+    if not settings(m).has_ranges() or (not settings(m).are_static and {*soft} & {*RANGE_LIMITS}):
+        raise NoRelaxationError("the relaxation needs the range of every tap and shunt, and one is soft or left out")
     master.add_all(only_cheap=True)
     without = [name for name in _NETWORK_LIMITS if _switched_off(m, name) or (name == "angle" and name in soft)]
     with no_collection():
@@ -61,8 +64,6 @@ def on_convex_network(
             cost = m.builtin.total_cost
             relaxed.builtin.total_cost.expr = carried.needed(cost, "a cost") if _has_users(m) else cost
         close(relaxed)
-        if loosened := [name for name in soft if name in context(relaxed).assumed]:
-            raise NoRelaxationError(f"{loosened[0]} is soft, and {context(relaxed).assumed[loosened[0]]}")
         if objective is not None:
             described = description(objective)
             quantity = energy_lost(relaxed) if is_losses(objective) else carried.needed(objective.expr, "the objective")

@@ -183,6 +183,8 @@ def no_collection() -> Iterator[None]:
 
 def leave_out_limits(m: Model, parts: list[str]) -> None:
     """Switch off the limits that `without` names. Raises a CaseError for a name that is no part and no limit."""
+    if needed := [name for name in context(m).without if name in context(m).assumed]:
+        raise CaseError(f"Cannot leave out {name!r} here: {context(m).assumed[name]}." for name in needed)
     wanted, known = set(context(m).without) - set(parts), set[str | None]()
     components = (
         [(item, description(item)) for item in m.component_objects((pyo.Var, pyo.Constraint))] if wanted else []

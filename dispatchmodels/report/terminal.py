@@ -9,6 +9,7 @@ import numpy as np
 
 from dispatchmodels.report import devices, summary, tables
 from dispatchmodels.report.cells import Table
+from dispatchmodels.report.controls import control_tables
 from dispatchmodels.report.screen import Screen
 from dispatchmodels.report.summary import Fact
 from dispatchmodels.results import Result
@@ -31,6 +32,8 @@ def show_result(screen: Screen, result: Result, more: Callable[[Screen], None] |
     for table in devices.energy_tables(result, _BATTERIES):
         screen.show(table)
     screen.show(tables.reserves(result, _BATTERIES))
+    for table in control_tables(result, _BATTERIES):
+        screen.show(table)
     screen.show(tables.binding(result, _LIMITS))
     screen.show(tables.outages(result, _LIMITS))
     screen.show(tables.optima(result, _LIMITS))

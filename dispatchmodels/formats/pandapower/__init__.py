@@ -13,6 +13,7 @@ from dispatchmodels.formats.pandapower import devices
 from dispatchmodels.formats.pandapower.costs import Costs
 from dispatchmodels.formats.pandapower.grid import Grid
 from dispatchmodels.formats.pandapower.net import Net
+from dispatchmodels.formats.pandapower.tap_changers import tap_changers
 
 
 def from_pandapower(net: Any) -> Case:
@@ -28,6 +29,7 @@ def from_pandapower(net: Any) -> Case:
     grid, costs = Grid(source), Costs(source)
     with np.errstate(all="ignore"):
         blocks = devices.convert(source, grid, costs)
+        blocks["controls"] = tap_changers(source, grid.branches)
     blocks |= {"buses": [grid.buses], "branches": [grid.branches], **costs.points}
     blocks |= grid.outages()
     source.raise_faults()

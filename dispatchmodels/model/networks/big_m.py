@@ -41,8 +41,9 @@ def big_m_values(m: Model, susceptance: Callable[[str], Any], shift: Callable[[s
     branch, network, books = parameters(m, "branches"), settings(m), context(m)
     b = {k: float(value(susceptance(k))) for k in m.BRANCHES}
     counted = network.counted_switches if _holds(m, "max_open") else set()
-    for name in filter(lambda name: _holds(m, name), ("rating", "angle", "max_open", "shift_min", "shift_max")):
+    for name in filter(lambda name: _holds(m, name), ("rating", "angle", "max_open")):
         books.assumed[name] = _REASON
+    books.assumed |= dict.fromkeys(("shift_min", "shift_max"), _REASON)
     found: dict[Key, BigM] = {}
     known: dict[Any, dict[str, float]] = {}  # most periods have the same data
     for t in m.T:

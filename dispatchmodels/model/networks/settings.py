@@ -73,6 +73,12 @@ class Settings:
         """Return the reactive power at 1 p.u. of all the switched shunts at a bus."""
         return sum(self.susceptances[i, t].values()) if (i, t) in self.susceptances else 0.0
 
+    def has_ranges(self) -> bool:
+        """Return whether every tap and every shunt is bounded on both sides, and every tap stays above 0."""
+        taps = [extremes(tap) for tap in self.decided["tap"].values()]
+        shunts = [extremes(b) for at_bus in self.susceptances.values() for b in at_bus.values()]
+        return all(low > 0 for low, _ in taps) and all(high - low < inf for low, high in (*taps, *shunts))
+
     def decide(self, setting: str, k: str, t: int, decision: Any) -> None:
         """Make a branch's "tap", "phase_shift" or "closed" a decision, which is linear in bounded variables."""
         network = context(self._m).network

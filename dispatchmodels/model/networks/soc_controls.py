@@ -13,6 +13,7 @@ from dispatchmodels.model.kit import Model, constraint, context, is_given, param
 from dispatchmodels.model.networks.envelopes import Range, mccormick
 from dispatchmodels.model.networks.settings import extremes, settings
 
+RANGE_LIMITS = ("tap_min", "tap_max", "b_min", "b_max")
 _REASON = "the relaxation's envelopes rest on it"
 _TANGENTS = (0.0, 0.5, 1.0)  # where they touch, as a share of the tap's range
 
@@ -25,7 +26,7 @@ def tap_envelopes(m: Model) -> None:
     keys = [(k, t) for k in pairs.tapped for t in m.T]
     tap, w_tapped = settings(m).tap, pairs.w_tapped
     taps = {key: extremes(tap(*key)) for key in keys}
-    context(m).assumed |= dict.fromkeys(("tap_min", "tap_max"), _REASON)
+    context(m).assumed |= dict.fromkeys(RANGE_LIMITS[:2], _REASON)
     ratio = variable(
         m, "tap_ratio", "branches", where=keys, start=1.0, unit="share", meaning="Stands for 1/tap²", reported=False
     )
@@ -64,7 +65,7 @@ def shunt_envelopes(m: Model) -> None:
     if not shunts:
         return
     q, ranges = variables(m, "shunts").q, {key: extremes(b) for key, (_, b) in shunts.items()}
-    context(m).assumed |= dict.fromkeys(("b_min", "b_max"), _REASON)
+    context(m).assumed |= dict.fromkeys(RANGE_LIMITS[2:], _REASON)
 
     @constraint(m, list(shunts), (0, 1), unit="reactive", reported=False)
     def shunt_range(m, s, t, end):

@@ -10,6 +10,7 @@ from dispatchmodels.case.plugins import devices_in
 from dispatchmodels.report import devices, plot, summary, tables
 from dispatchmodels.report.amounts import price_unit, unit
 from dispatchmodels.report.cells import Table, from_frame
+from dispatchmodels.report.controls import control_tables
 from dispatchmodels.report.pages.classic import classic_section
 from dispatchmodels.report.pages.page import Block, Page, Section, figures
 from dispatchmodels.report.pages.repeat import repeat_section
@@ -29,6 +30,8 @@ _BY_PERIOD = (  # key, title, unit
     ("links.p_from", "Flow on links", "power"),
     ("reserves.held", "Reserve held", "power"),
     ("reserves.price", "Reserve prices", "money/energy"),
+    ("controls.position", "Positions of controls", ""),
+    ("shunts.b", "Shunts at 1 p.u.", "reactive"),
     ("buses.price", "Prices", "money/energy"),
     ("buses.vm", "Voltages", "p.u."),
     ("buses.va", "Angles", "degrees"),
@@ -62,6 +65,7 @@ def result_page(result: Result, command: str) -> Page:
         *([classic_section(result)] if kind == "classic" else []),
         Section("Prices", figures(result, prices)),
         Section("Network", figures(result, [plot.network, plot.loading, plot.voltages])),
+        Section("Controls", [*figures(result, [plot.controls] * several), *control_tables(result, 25)]),
         Section("Cost curves", figures(result, curves)),
         Section("Tables", [_totals(result), *_by_period(result)], folded=True),
         repeat_section(result, command),

@@ -3,6 +3,7 @@
 Figures over time take `periods`: a slice or a list of positions. Long horizons are drawn in groups of periods.
 """
 
+from dispatchmodels.report.plot.controls import controls
 from dispatchmodels.report.plot.curves import heat_rate, incremental_cost, input_output
 from dispatchmodels.report.plot.diagram import network
 from dispatchmodels.report.plot.grid import bus_prices, loading, prices, voltages
@@ -13,6 +14,7 @@ from dispatchmodels.report.plot.studies import convergence, performance_profile,
 __all__ = [
     "bus_prices",
     "commitment",
+    "controls",
     "convergence",
     "cost_distribution",
     "dispatch",

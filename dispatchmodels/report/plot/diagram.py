@@ -42,7 +42,8 @@ def network(result: Result, *, period: Any = None) -> go.Figure:
     figure = style.figure("Buses and branches", "", "", when, "squares have units", height=560)
     points = bus_positions(case)
     shares = result.tables.get("branches.loading", flows * np.nan).iloc[at].to_numpy()
-    _add_branches(figure, case, points, shares, flows.iloc[at].to_numpy())
+    is_open = result.tables.get("branches.closed", flows * np.nan).iloc[at].to_numpy() < 0.5
+    _add_branches(figure, case, points, shares, flows.iloc[at].to_numpy(), is_open)
     _add_buses(figure, result, points, at)
     figure.update_xaxes(visible=False).update_yaxes(visible=False)
     legend = {"orientation": "h", "y": 0, "yanchor": "top", "title": {"text": "Branches:"}}
@@ -68,13 +69,18 @@ def _add_lines(figure: go.Figure, ends: np.ndarray, name: str, **line: Any) -> N
         figure.add_scatter(x=x, y=y, name=name, mode="lines", line=line, hoverinfo="skip")
 
 
-def _add_branches(figure: go.Figure, case: Case, points: np.ndarray, shares: np.ndarray, flows: np.ndarray) -> None:
+def _add_branches(
+    figure: go.Figure, case: Case, points: np.ndarray, shares: np.ndarray, flows: np.ndarray, is_open: np.ndarray
+) -> None:
     ends, thinner = _ends(case, "branches", points), 1.0 if len(points) <= _SMALL else 0.6
     dash = "solid" if np.isnan(shares).all() else "dot"
-    _add_lines(figure, ends[np.isnan(shares)], "no rating", color=style.GREY, width=1.2 * thinner, dash=dash)
+    _add_lines(figure, ends[np.isnan(shares) & ~is_open], "no rating", color=style.GREY, width=1.2 * thinner, dash=dash)
     classes = np.digitize(shares, [start for start, *_ in _CLASSES[1:]])
     for place, (_, name, colour, width) in enumerate(_CLASSES):
-        _add_lines(figure, ends[(classes == place) & ~np.isnan(shares)], name, color=colour, width=width * thinner)
+        _add_lines(
+            figure, ends[(classes == place) & ~np.isnan(shares) & ~is_open], name, color=colour, width=width * thinner
+        )
+    _add_lines(figure, ends[is_open], "open", color=style.ORANGE, width=1.5 * thinner, dash="longdash")
     _add_lines(figure, _ends(case, "links", points), "HVDC link", color=style.GREEN, width=2, dash="dash")
     hovered, names = np.argsort(-np.nan_to_num(shares), kind="stable")[:_MOST_HOVERED], case.names("branches")
     texts = [
