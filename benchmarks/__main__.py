@@ -15,6 +15,7 @@ TOPICS = (
     "siting",
     "operation",
     "nonconvex",
+    "controls",
 )
 
 

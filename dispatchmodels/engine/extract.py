@@ -93,7 +93,9 @@ def checked(result: Result, point: SolvedPoint, options: SolveOptions, violation
     """Return the result with its check. One that fails is an error, unless its network is a relaxation."""
     began = time.perf_counter()
     # A plug-in's check starts from the case's initial values, so it waits for the joined schedule of a rolling run.
-    is_deferred = context(point.master.m).carried and devices_in(result.case)
+    # So does the check of the controls' moves, since the case does not have their positions before the window.
+    has_moves = "controls.moves" in result.tables or "shunts.moves" in result.tables
+    is_deferred = context(point.master.m).carried and (devices_in(result.case) or has_moves)
     verdict = (Check() if is_deferred else check(result.case, result)).merged(
         violations=[*audit.user_violations(point, options.soft or {}), *violations]
     )

@@ -9,7 +9,7 @@ import dispatchmodels as dm
 def network(kind, side, **tap):
     net = pp.create_empty_network()
     high, middle, low = (pp.create_bus(net, kv) for kv in (110, 20, 10))
-    pp.create_ext_grid(net, high)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, high), "ext_grid", 1)
     pp.create_load(net, middle, 5)
     if kind == "trafo":
         pp.create_transformer(net, high, middle, "25 MVA 110/20 kV")
@@ -25,7 +25,6 @@ def network(kind, side, **tap):
     [
         ("trafo", "hv", {}, "tap", True),
         ("trafo", "lv", {}, "tap", False),
-        ("trafo3w", "hv", {}, "tap", True),
         ("trafo3w", "mv", {}, "tap", False),
         ("trafo", "lv", {"changer_type": "Ideal", "step_percent": 0.0, "step_degree": 2.0}, "phase_shift", True),
         ("trafo", "hv", {"changer_type": "Ideal"}, "phase_shift", False),

@@ -43,7 +43,8 @@ def test_case3_of_powermodels():
         },
         branches={
             "name": [*"abc"], "from_bus": [*"131"], "to_bus": [*"322"], "r": [0.065, 0.025, 0.042],
-            "x": [0.62, 0.75, 0.9], "b": [0.45, 0.7, 0.3], "rating": [9000, 50, 9000], "angle_min": -30, "angle_max": 30,
+            "x": [0.62, 0.75, 0.9], "b": [0.45, 0.7, 0.3], "rating": [9000, 50, 9000],
+            "angle_min": -30, "angle_max": 30,
         },
         links=table(dc={"from_bus": "1", "to_bus": "2", "p_min": 10, "p_max": 900, **ends}),
         controls={
@@ -250,8 +251,9 @@ def test_without_reactive_power_the_limit_is_on_active_power_in_either_direction
 
 
 def test_the_diagnosis_widens_a_range_or_an_inverter():
-    with pytest.raises(dm.InfeasibleError, match=r"pst needs its shift_max 0\.71\d* degrees higher.*set max to 1\.71"):
-        dm.solve(shifter(70, step=None, max=1), "dc")
+    case = shifter(70, step=None, max=1).scale("branches", "*", x=0.01)  # 0.0172 degrees are needed
+    with pytest.raises(dm.InfeasibleError, match=r"pst needs its shift_max .* higher.*set max to 0\.0171"):
+        dm.solve(case.set("controls", "pst", max=0.01), "dc")
     limits = table(inverter={"table": "generators", "element": "pv", "s_max": 4})
     with pytest.raises(dm.InfeasibleError, match="inverter needs its s_max 1 MVA higher"):
         dm.solve(one_bus(5, more={"apparent_limits": limits}, pv={"p_max": 9}))

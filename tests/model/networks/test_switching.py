@@ -26,7 +26,8 @@ def random_case(seed):
             "from_bus": start, "to_bus": end, "x": rng.uniform(0.05, 0.6) * (-0.3 if is_capacitor else 1),
             "rating": rng.uniform(5, 60) if is_capacitor or rng.random() < 0.6 else np.nan,
             "phase_shift": rng.choice([0, 0, rng.uniform(-25, 25)]), "tap": rng.choice([1, 0.95]),
-            "angle_min": rng.choice([np.nan, -rng.uniform(1, 15)]), "angle_max": rng.choice([np.nan, rng.uniform(1, 15)]),
+            "angle_min": rng.choice([np.nan, -rng.uniform(1, 15)]),
+            "angle_max": rng.choice([np.nan, rng.uniform(1, 15)]),
         }  # fmt: skip
     units = {f"g{i}": {"bus": i, "p_max": rng.uniform(0, 120), "c1": rng.uniform(5, 90)} for i in buses[:-1]}
     loads = {f"d{i}": {"bus": i, "p": rng.uniform(0, 50), "shed_cost": 300} for i in buses}
@@ -164,7 +165,7 @@ def test_a_prepared_model_follows_the_ratings():
 
 
 def test_the_diagnosis_raises_the_rating_of_a_switched_branch():
-    case = with_switches(two_lines(60).set("generators", "dear", p_max=0), ["strong"])
+    case = with_switches(two_buses(60, {"strong": {"rating": 50}}, unit={"p_max": 100}))
     with pytest.raises(dm.InfeasibleError, match="strong needs 10 MW more rating"):
         dm.solve(case, "dc")
 
