@@ -89,6 +89,7 @@ class Case:
     inflows: pd.DataFrame = _table("inflows")
     budgets: pd.DataFrame = _table("budgets")
     connections: pd.DataFrame = _table("connections")
+    reserve_offers: pd.DataFrame = _table("reserve_offers")
     investments: pd.DataFrame = _table("investments")
 
     def __getattr__(self, name: str) -> pd.DataFrame:

@@ -21,10 +21,10 @@ from dispatchmodels.case.schema import (
     BUILT_IN_TABLES,
     FORMAT_VERSION,
     POWER_UNITS,
-    REQUIRED_TABLES,
     SCHEMA,
     SETTINGS,
     Column,
+    missing_tables,
 )
 from dispatchmodels.case.series import Series, build_series, names_element, series_key
 from dispatchmodels.case.tables import (
@@ -130,9 +130,8 @@ def assemble(given: Mapping[str, Any], faults: Faults, base: Content | None = No
     """
     stated = checked_settings({key: value for key, value in given.items() if key not in SCHEMA and key != "series"})
     if base is None:
-        absent = [f"the {name} table is missing" for name in REQUIRED_TABLES if given.get(name) is None]
-        if absent:
-            raise CaseError(absent)
+        if absent := missing_tables([name for name, table in given.items() if table is not None]):
+            raise CaseError(f"the {name} table is missing" for name in absent)
         tables = {name: empty_table(name) for name in BUILT_IN_TABLES}
         content = Content(SETTINGS | stated, tables, pd.Index([0], name="period"))
     else:

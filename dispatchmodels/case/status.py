@@ -41,6 +41,7 @@ def bus_kinds(content: Content) -> np.ndarray:
     """Return each bus's kind.
 
     A blank becomes `pv` if the bus has a unit and else `pq`, and each island gets one `slack`, at its largest unit.
+    A grid connection counts as a unit that is larger than any other.
     """
     buses, units, branches = (content.tables[name] for name in ("buses", "generators", "branches"))
     kinds, unknown = buses["kind"].copy(), blanks(buses["kind"])
@@ -48,8 +49,10 @@ def bus_kinds(content: Content) -> np.ndarray:
         return buses["kind"]
     size = np.full(len(buses), -np.inf)
     running = units["in_service"]
-    capacity = np.nan_to_num(content.over_time("generators", "p_max").min(axis=0), nan=np.inf)
+    capacity = np.nan_to_num(content.over_time("generators", "p_max").min(axis=0), nan=np.finfo(float).max)
     np.maximum.at(size, buses.find(units["bus"][running]), capacity[running])
+    connections = content.tables["connections"]
+    size[buses.find(connections["bus"][connections["in_service"]])] = np.inf
     kinds[unknown] = np.where(size > -np.inf, "pv", "pq").astype(object)[unknown]
     island = np.arange(len(buses))
     if len(branches):

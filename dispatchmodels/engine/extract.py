@@ -37,7 +37,7 @@ _PRICED = (
     *("duals", "binding", "congestion_rent", "generators.price", "generators.revenue", "generators.profit"),
     *(f"buses.price{kind}" for kind in ("", "_q", "_energy", "_congestion", "_loss")),
 )
-_REACTIVE = ("generators.q", "storage.q", "branches.q_from", "branches.q_to", "buses.price_q")
+_REACTIVE = ("generators.q", "storage.q", "connections.q", "branches.q_from", "branches.q_to", "buses.price_q")
 
 
 def to_result(point: SolvedPoint, options: SolveOptions) -> Result:
@@ -178,9 +178,8 @@ def _missing(m: Model, point: SolvedPoint, tables: dict[str, Any]) -> dict[str, 
     missing |= {"generators.on": "no unit is committable, so all are on", "losses": f"{lacks} formula for losses"}
     if "branches.p_from" not in tables and m.case.names("branches"):
         missing["branches"] = f"{lacks} branch flows"
-    missing |= {
-        name: "its part was left out" for name in ("storage", "links", "reserves") if name in context(m).without
-    }
+    with_tables = ("storage", "links", "connections", "reserves", "budgets")
+    missing |= {name: "its part was left out" for name in with_tables if name in context(m).without}
     if not point.has_duals:
         missing |= dict.fromkeys(_PRICED, "the solve ended without duals (its notes say why)")
     return {key: reason for key, reason in missing.items() if key not in tables}

@@ -16,7 +16,13 @@ from dispatchmodels.model.tables.point import Tables
 
 LOAD_WEIGHTED = "load"
 _NOTHING = 1e-6  # of an island's load
-_DEVICES = {"generators.p": "bus", "storage.p": "bus", "links.p_from": "from_bus", "links.p_to": "to_bus"}
+_DEVICES = {
+    "generators.p": "bus",
+    "storage.p": "bus",
+    "connections.p": "bus",
+    "links.p_from": "from_bus",
+    "links.p_to": "to_bus",
+}
 
 
 def check_reference(case: Case, reference: Any) -> None:

@@ -12,7 +12,15 @@ import numpy as np
 from dispatchmodels.case import Case, cells
 from dispatchmodels.case.content import checked_settings
 from dispatchmodels.case.headers import match_header
-from dispatchmodels.case.schema import FORMAT_VERSION, NAMED_TABLES, REQUIRED_TABLES, SCHEMA, SETTINGS, TABLE_BY_HEADER
+from dispatchmodels.case.schema import (
+    FORMAT_VERSION,
+    NAMED_TABLES,
+    REQUIRED_TABLES,
+    SCHEMA,
+    SETTINGS,
+    TABLE_BY_HEADER,
+    missing_tables,
+)
 from dispatchmodels.case.tables import RawTable, warn
 from dispatchmodels.case.units import split_header
 from dispatchmodels.errors import CaseError
@@ -112,7 +120,7 @@ def sort_titles(titles: Mapping[str, str], noun: str, settings: Mapping[str, Any
 
 
 def assemble_case(source: str, openers: Mapping[str, Opener], settings: Mapping[str, Any]) -> Case:
-    faults = [f"{source}: the {name} table is missing" for name in REQUIRED_TABLES if name not in openers]
+    faults = [f"{source}: the {name} table is missing" for name in missing_tables(openers)]
     found: dict[str, tuple[Sheet, SheetType, RawTable]] = {}
     for key in sorted(openers, key=lambda key: "." in key):  # a series is known by its table's names
         table, dot, _ = key.partition(".")
@@ -129,6 +137,8 @@ def assemble_case(source: str, openers: Mapping[str, Opener], settings: Mapping[
         raise CaseError(faults)
     set_number_readers(list(found.values()))
     for key, (sheet, _, raw) in found.items():
+        if not len(raw) and key in ("periods", *missing_tables(found.keys() - {key})):
+            warn(f"{sheet.source} has a header but no rows")
         _check_plausible(key, sheet, raw, settings.get("power_unit", SETTINGS["power_unit"]))
     tables = {key: raw for key, (_, _, raw) in found.items() if "." not in key and (len(raw) or key != "periods")}
     return Case(**settings, **tables, series={key: raw for key, (_, _, raw) in found.items() if "." in key})
@@ -141,8 +151,6 @@ def _names(raw: RawTable) -> list[str]:
 
 def _check_plausible(key: str, sheet: Sheet, raw: RawTable, power_unit: str) -> None:
     """Report input that would make a valid case, but probably not the one that was meant."""
-    if key in (*REQUIRED_TABLES, "periods") and not len(raw):
-        warn(f"{sheet.source} has a header but no rows")
     mentioned = stated_power_units(sheet, raw)
     if mentioned and fold(power_unit) not in mentioned and not any(split_header(h)[1] for h in [key, *raw.headers]):
         raise CaseError(

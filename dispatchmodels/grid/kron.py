@@ -139,6 +139,8 @@ def losses_of_first_flow(case: Case, t: int) -> Losses:
     """Return the coefficients from the power flow of the case's own set points, in the period at position `t`."""
     if not case.names("branches"):
         raise CaseError("Loss coefficients cannot be derived: the case has no branches in service.")
+    if case.names("connections"):
+        raise CaseError("Loss coefficients cannot be derived with a grid connection, whose power the formula lacks.")
     loaded = case.positions("loads")[case.array("loads", "p")[t] != 0]
     require_one_island(NetworkState.of(case).case_at(case, t), np.union1d(case.positions("generators"), loaded))
     network = PowerFlow(case)

@@ -27,7 +27,7 @@ class Flow:
     vm: np.ndarray
     va: np.ndarray  # radians
     output: np.ndarray  # complex power of each source, in the case's power unit
-    slack_units: np.ndarray  # the generators that took up the losses
+    slack_units: np.ndarray  # the sources, generators or connections, that took up the losses
     holds_voltage: np.ndarray  # by bus
     at_q_limit: np.ndarray  # by bus: +1 held at q_max, -1 at q_min, else 0
     iterations: int
@@ -143,13 +143,17 @@ class PowerFlow:
     def _slack_units(self, t: int) -> np.ndarray:
         """Return the first running unit at each slack bus, and the largest unit of each island that has none.
 
-        At a slack bus, units that hold the voltage come first, and then those whose output can vary.
+        Grid connections come before all units. At a slack bus, units that hold the voltage come next, and then those
+        whose output can vary.
         """
         units = np.flatnonzero(self.given.on[t, : len(self.case.names("generators"))])
-        bus = self.given.bus[units]
-        named = self.case.column("buses", "kind")[bus] == "slack"
         size = np.fmin(self.case.array("generators", "p_max")[t, units], np.inf)
         no_range = size <= self.case.array("generators", "p_min")[t, units]
+        grids = len(self.case.names("connections"))
+        units = np.r_[np.arange(-grids, 0) + len(self.given.bus), units]
+        size, no_range = np.r_[np.full(grids, np.inf), size], np.r_[np.zeros(grids, bool), no_range]
+        bus = self.given.bus[units]
+        named = self.case.column("buses", "kind")[bus] == "slack"
         named_units = units[named][np.lexsort((no_range[named], ~self.given.regulates[t, units[named]]))]
         first = named_units[np.unique(self.given.bus[named_units], return_index=True)[1]]
         others = units[np.argsort(-size, kind="stable")]

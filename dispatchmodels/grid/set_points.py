@@ -14,7 +14,9 @@ from dispatchmodels.grid.state import islands_by_period
 @dataclass
 class SetPoints:
     """Arrays are [period, source], in the case's power unit. Sources are the generators, then the links' from ends,
-    then their to ends. A source that `regulates` holds its bus at `v` with whatever reactive power that takes.
+    then their to ends, then the grid connections.
+
+    A source that `regulates` holds its bus at `v` with whatever reactive power that takes.
     """
 
     bus: np.ndarray  # [source]
@@ -29,39 +31,44 @@ class SetPoints:
 
 
 def set_points(case: Case, use_p_set: bool = True) -> SetPoints:
-    """Return the case's set points. Storage is idle, and units without `p_set` share the remaining load."""
-    unit, link = partial(case.array, "generators"), partial(case.array, "links")
+    """Return the case's set points. Storage and connections are idle, and units without `p_set` share the remaining load."""
+    unit, link, grid = (partial(case.array, table) for table in ("generators", "links", "connections"))
 
-    def sources(of_units: np.ndarray, from_ends: np.ndarray, to_ends: np.ndarray) -> np.ndarray:
-        return np.concatenate([of_units, from_ends, to_ends], axis=-1)
+    def sources(of_units: np.ndarray, from_ends: np.ndarray, to_ends: np.ndarray, grids: np.ndarray) -> np.ndarray:
+        return np.concatenate([of_units, from_ends, to_ends, grids], axis=-1)
 
-    unit_bus = case.positions("generators")
-    bus = sources(unit_bus, case.positions("links", "from_bus"), case.positions("links", "to_bus"))
+    unit_bus, grid_bus, idle = (
+        case.positions("generators"),
+        case.positions("connections"),
+        np.zeros(grid("v_set").shape),
+    )
+    bus = sources(unit_bus, case.positions("links", "from_bus"), case.positions("links", "to_bus"), grid_bus)
     demand = by_bus(case, case.positions("loads"), case.array("loads", "p") + 1j * case.array("loads", "q"))
     on = unit("on") != 0
     sent = np.nan_to_num(link("p_set"))
     received = sent - link("loss0") - link("loss1") * np.abs(sent)
-    p = sources(np.where(on, unit("p_set") if use_p_set else np.nan, 0.0), -sent, received)
+    p = sources(np.where(on, unit("p_set") if use_p_set else np.nan, 0.0), -sent, received, idle)
     _fill_blank_outputs(case, p, bus, demand.real)
 
     fixed_power_factor = np.isfinite(unit("q_per_p"))  # a dispatchable load keeps its power factor
     q = np.where(fixed_power_factor, unit("q_per_p") * p[:, : len(unit_bus)], np.nan_to_num(unit("q_set"))) * on
-    v = sources(unit("v_set"), link("v_from_set"), link("v_to_set"))
+    v = sources(unit("v_set"), link("v_from_set"), link("v_to_set"), grid("v_set"))
     regulates = np.isfinite(v)
     # As in MATPOWER, a dispatchable load with a v_set holds the voltage all the same if nothing else at its bus does.
     alone = by_bus(case, unit_bus, on & ~fixed_power_factor)[:, unit_bus] == 0
     can_regulate = ~fixed_power_factor | (alone & np.isfinite(unit("v_set")))
     regulates[:, : len(unit_bus)] = on & can_regulate & (case.column("buses", "kind")[unit_bus] != "pq")
+    regulates[:, len(bus) - len(grid_bus) :] = case.column("buses", "kind")[grid_bus] != "pq"
     linked = np.ones(sent.shape, bool)
     return SetPoints(
         bus=bus,
-        on=sources(on, linked, linked),
+        on=sources(on, linked, linked, idle == 0),
         regulates=regulates,
         p=p,
-        q=sources(q, 0 * sent, 0 * sent),
+        q=sources(q, 0 * sent, 0 * sent, idle),
         v=np.where(np.isfinite(v), v, np.nan_to_num(case.column("buses", "vm_start"), nan=1.0)[bus]),
-        q_min=_fill_blanks(sources(unit("q_min"), link("q_from_min"), link("q_to_min")), -np.inf),
-        q_max=_fill_blanks(sources(unit("q_max"), link("q_from_max"), link("q_to_max")), np.inf),
+        q_min=_fill_blanks(sources(unit("q_min"), link("q_from_min"), link("q_to_min"), grid("q_min")), -np.inf),
+        q_max=_fill_blanks(sources(unit("q_max"), link("q_from_max"), link("q_to_max"), grid("q_max")), np.inf),
         demand=demand,
     )
 

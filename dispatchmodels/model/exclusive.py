@@ -37,7 +37,18 @@ def add_exclusive_binaries(m: Model) -> None:
 
 def warn_if_losses_may_pay(m: Model) -> None:
     """Warn if a solver that does not know the rule could gain by wasting energy in a battery or a link."""
-    if context(m).exclusive and (reason := _reason_to_waste_energy(m)):
+    connections = len(m.case.names("connections")) * len(m.T) * ("connections" in context(m).parts)
+    if (
+        connections
+        and (m.case.array("connections", "export_price") > m.case.array("connections", "import_price")).any()
+    ):
+        warnings.warn(
+            "This model lets a connection import and export at once, which pays where its export_price is above its "
+            "import_price. dm.solve forbids it. For another solver, pass exclusive=True.",
+            CaseWarning,
+            stacklevel=3,
+        )
+    elif (pairs := len(context(m).exclusive) - connections) and (reason := _reason_to_waste_energy(m, pairs)):
         warnings.warn(
             "This model lets a battery charge and discharge at once, or a link flow both ways, which wastes energy. "
             f"That may pay here, since {reason}. dm.solve forbids it. For another solver, pass exclusive=True.",
@@ -46,14 +57,14 @@ def warn_if_losses_may_pay(m: Model) -> None:
         )
 
 
-def _reason_to_waste_energy(m: Model) -> str | None:
+def _reason_to_waste_energy(m: Model, pairs: int) -> str | None:
     """Return what could make the value of energy negative somewhere, or None if nothing can."""
     books, case = context(m), m.case
     batteries = len(m.STORAGE) * len(m.T) * ("storage" in books.parts)
     round_trip = case.array("storage", "charge_efficiency") * case.array("storage", "discharge_efficiency")
     if batteries and (case.array("storage", "discharge_cost") < 0).any():
         return "a discharge_cost is negative"
-    if len(books.exclusive) == batteries and (round_trip == 1).all():
+    if pairs == batteries and (round_trip == 1).all():
         return None
 
     def unit(column: str) -> np.ndarray:
@@ -72,7 +83,11 @@ def _reason_to_waste_energy(m: Model) -> str | None:
         "ramps, zones or reserves can force a surplus": np.isfinite(unit("ramp_up")).any()
         or np.isfinite(unit("ramp_down")).any()
         or bool(case.names("reserves") or len(case.column("zones", "low"))),
-        "a battery may have to lose energy": (start * size > may_keep).any(),
+        "a battery may have to lose energy": (start * size > may_keep).any()
+        or (np.diff(case.array("storage", "soc_max"), axis=0) < 0).any(),
+        "a connection's price or a budget can make a price negative": bool(case.names("budgets"))
+        or (case.array("connections", "import_price") < 0).any()
+        or (case.array("connections", "export_price") < 0).any(),
         "the network's limits can make a price negative": has_branches,
         "users' parts or mutable data can make a price negative": bool(books.user_parts or books.mutable)
         or any(name in books.parts for name in registry.plugin_devices()),

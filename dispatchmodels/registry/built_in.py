@@ -70,6 +70,17 @@ PARTS: tuple[Part, ...] = (
         recompute_costs=f"{_TABLES}.costs:recompute_link_costs",
         check=f"{_CHECK}.links:check_links",
     ),
+    Device(
+        name="connections",
+        equations=f"{_DEVICES}.connections:connections",
+        tables=f"{_TABLES}.connections:connection_tables",
+        recompute_costs=f"{_TABLES}.connections:recompute_peaks",
+        check=f"{_CHECK}.connections:check_connections",
+        window=f"{_WINDOWS}.connections:ConnectionWindows",
+        supplies="p",
+        label="Outside grid",
+        colour="#AA4499",
+    ),
     Service(
         name="apparent_limits",
         equations=f"{_SERVICES}.apparent_limits:apparent_limits",

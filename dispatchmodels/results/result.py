@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 
 STATUSES = ("optimal", "locally_optimal", "feasible", "relaxed", "heuristic")
 NOT_KEPT = "the batch kept only the tables that its setting `tables` names"  # a reason in `missing`
-_GROUPS = ("generators", "loads", "storage", "links", "reserves", "buses", "branches", "controls", "shunts")
+_GROUPS = (
+    *("generators", "loads", "storage", "links", "connections", "reserves", "reserve_offers"),
+    *("buses", "branches", "controls", "shunts"),
+)
 _STUDY_TABLES = ("losses", "congestion_rent", "binding", "budgets")
 _NAMES_SHOWN = 40
 

@@ -97,8 +97,13 @@ def _local_choice(
         frugal = solve(relaxation.extended(penalty), run.auxiliary("choose directions"), None)
         directed = _try_directions(relaxation, pairs, frugal.x, run, solve)
     if directed is None:
-        raise InfeasibleError("A local search found no schedule in which storage and links work one way at a time.")
-    note = "Each period's direction of storage and links was fixed after a first solve; other directions may cost less."
+        raise InfeasibleError(
+            "A local search found no schedule in which storage, links and connections work one way at a time."
+        )
+    note = (
+        "Each period's direction of storage, links and connections was fixed after a first solve; "
+        "other directions may cost less."
+    )
     return replace(directed, notes=(*relaxed.notes, note))
 
 
@@ -110,7 +115,8 @@ def _by_binaries(problem: Problem, relaxed: Solution, directed: Solution | None,
         if directed is None:
             raise
         note = (
-            "The search for the best directions of storage and links did not finish, so a cheaper schedule may exist."
+            "The search for the best directions of storage, links and connections did not finish, "
+            "so a cheaper schedule may exist."
         )
         bound = relaxed.bound if problem.has_integers else relaxed.objective
         return replace(directed, status="feasible", bound=bound, notes=(*directed.notes, note))
@@ -118,7 +124,8 @@ def _by_binaries(problem: Problem, relaxed: Solution, directed: Solution | None,
     fixed = _directed(relaxation.with_integers_fixed(x), problem.exclusive, x)
     final = solve(fixed, replace(run.with_grace(), purpose="solve with directions fixed"), None)
     note = (
-        "Binaries chose each period's direction of storage and links; prices come from solving again with those fixed."
+        "Binaries chose each period's direction of storage, links and connections; "
+        "prices come from solving again with those fixed."
     )
     bound = None if chosen.bound is None else min(chosen.bound, final.objective)
     status = final.status if chosen.status == "optimal" else chosen.status

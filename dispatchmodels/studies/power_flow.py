@@ -39,8 +39,9 @@ def power_flow(
 ) -> Result:
     """Solve the AC power flow of each period by Newton's method. The result's check lists the limits that it breaks.
 
-    Units run at `p_set` and hold `v_set`, or follow `schedule`, an earlier result for this case. One unit in each
-    island takes up the difference. With `q_limits`, a unit at a reactive limit gives up its voltage (PV to PQ).
+    Units run at `p_set` and hold `v_set`, or follow `schedule`, an earlier result for this case. Each island's
+    grid connection, or else one of its units, takes up the difference.
+    With `q_limits`, a unit at a reactive limit gives up its voltage (PV to PQ).
     `tolerance` is the largest mismatch, in per unit. `time_limit` is looked at between periods.
     """
     require_case(case)
@@ -72,9 +73,9 @@ def power_flow(
     else:
         kept = (*_KEPT_FROM_SCHEDULE, *(f"{table}." for table in devices))
         tables |= {key: table for key, table in schedule.tables.items() if key.startswith(kept)}
-        left_out = ["reserves", *(table for table in devices if table in schedule.waived)]
+        left_out = ["reserves", *(table for table in ("inflows", *devices) if table in schedule.waived)]
     left_out = [table for table in left_out if active.names(table)]
-    units, solved = active.names("generators"), time.perf_counter()
+    units, solved = _source_names(active), time.perf_counter()
     result = Result(
         case=case,
         status="heuristic",
@@ -105,7 +106,7 @@ def flow_tables(network: PowerFlow, flows: Sequence[Flow]) -> dict[str, Any]:
     case = network.case
     v, output = np.array([flow.v for flow in flows]), np.array([flow.output for flow in flows])
     units, links = len(case.names("generators")), len(case.names("links"))
-    of_units, from_ends, to_ends = np.split(output, [units, units + links], axis=1)
+    of_units, from_ends, to_ends, imports = np.split(output, [units, units + links, units + 2 * links], axis=1)
     arrays = {
         "generators.p": of_units.real,
         "generators.q": of_units.imag,
@@ -116,6 +117,8 @@ def flow_tables(network: PowerFlow, flows: Sequence[Flow]) -> dict[str, Any]:
     if links:  # like a branch's, a link's active powers point into it; its reactive powers are injections
         arrays |= {"links.p_from": -from_ends.real, "links.p_to": -to_ends.real}
         arrays |= {"links.q_from": from_ends.imag, "links.q_to": to_ends.imag}
+    if imports.size:
+        arrays |= {"connections.p": imports.real, "connections.q": imports.imag}
     if not (on := network.given.on[:, :units]).all() or case.column("generators", "committable").any():
         arrays["generators.on"] = on.astype(float)
     if network.q_limits:
@@ -143,9 +146,9 @@ def _scheduled(case: Case, schedule: Result) -> SetPoints:
     on = read("generators.on", given.on[:, :units]) > 0.5
     given.on[:, :units] = on
     given.regulates[:, :units] &= on
-    given.p = np.hstack([read("generators.p"), -read("links.p_from"), -read("links.p_to")])
+    given.p = np.hstack([read("generators.p"), -read("links.p_from"), -read("links.p_to"), read("connections.p")])
     q = read("generators.q", given.q[:, :units]) * on
-    given.q = np.hstack([q, read("links.q_from"), read("links.q_to")])
+    given.q = np.hstack([q, read("links.q_from"), read("links.q_to"), read("connections.q")])
     if "buses.vm" in schedule.tables:
         given.v = read("buses.vm")[:, given.bus]
 
@@ -167,9 +170,9 @@ def _shared_at_slack_bus(network: PowerFlow, t: int, flow: Flow) -> Flow:
     case, given = network.case, network.given
     low, high = _output_limits(case, t)
     output, slack_units = flow.output.copy(), flow.slack_units.tolist()
-    p, able = output.real, given.on[t, : len(low)] & np.isnan(case.column("generators", "q_per_p"))
+    p, able = output.real, given.on[t, : len(case.names("generators"))] & np.isnan(case.column("generators", "q_per_p"))
     for slack in flow.slack_units:
-        for unit in np.flatnonzero(able & (given.bus[: len(low)] == given.bus[slack])).tolist():
+        for unit in np.flatnonzero(able & (given.bus[: len(able)] == given.bus[slack])).tolist():
             excess = p[slack] - np.clip(p[slack], low[slack], high[slack])
             taken = np.clip(excess, min(low[unit] - p[unit], 0), max(high[unit] - p[unit], 0))
             if unit != slack and abs(taken) > network.tolerance * case.base_power:
@@ -178,8 +181,17 @@ def _shared_at_slack_bus(network: PowerFlow, t: int, flow: Flow) -> Flow:
     return replace(flow, output=output, slack_units=np.array(slack_units))
 
 
+def _source_names(case: Case) -> list[str]:
+    """Return the name of each source, in the order of the set points."""
+    return [*case.names("generators"), *case.names("links") * 2, *case.names("connections")]
+
+
 def _output_limits(case: Case, t: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.fmax(case.array("generators", "p_min")[t], -np.inf), np.fmin(case.array("generators", "p_max")[t], np.inf)
+    """Return the limits of each source that can be the slack."""
+    links = np.full(2 * len(case.names("links")), np.nan)
+    low = np.r_[case.array("generators", "p_min")[t], links, -case.array("connections", "export_max")[t]]
+    high = np.r_[case.array("generators", "p_max")[t], links, case.array("connections", "import_max")[t]]
+    return np.fmax(low, -np.inf), np.fmin(high, np.inf)
 
 
 def _overloaded_slack_notes(case: Case, flows: Sequence[Flow]) -> list[str]:
@@ -191,18 +203,23 @@ def _overloaded_slack_notes(case: Case, flows: Sequence[Flow]) -> list[str]:
             excess = p[unit] - np.clip(p[unit], low[unit], high[unit])
             if abs(excess) > max(abs(worst.get(unit, 0.0)), _NEGLIGIBLE * case.base_power):
                 worst[unit] = excess
-    return [
-        f"the slack unit {case.names('generators')[unit]} balances the network only by running up to "
-        f"{abs(excess):.4g} {case.power_unit} {'above its p_max' if excess > 0 else 'below its p_min'}"
-        for unit, excess in worst.items()
-    ]
+    notes = []
+    for unit, excess in worst.items():
+        kind, above, below = "slack unit", "above its p_max", "below its p_min"
+        if unit >= len(case.names("generators")):
+            kind, above, below = "connection", "above its import_max", "above its export_max"
+        notes.append(
+            f"the {kind} {_source_names(case)[unit]} balances the network only by running up to "
+            f"{abs(excess):.4g} {case.power_unit} {above if excess > 0 else below}"
+        )
+    return notes
 
 
 def _notes(network: PowerFlow, flows: Sequence[Flow], schedule: Result | None, left_out: list[str]) -> list[str]:
     case = network.case
     notes = _overloaded_slack_notes(case, flows)
     blank = np.isnan(case.array("generators", "p_set")).any(axis=0)
-    blank[flows[0].slack_units] = False
+    blank[flows[0].slack_units[flows[0].slack_units < len(blank)]] = False
     if schedule is None and blank.any():
         notes.append(f"{blank.sum()} unit(s) have no p_set, and share the load in proportion to their ranges")
     if "storage" in left_out:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from dispatchmodels import registry
@@ -63,3 +63,10 @@ class _TableIndex(Mapping[str, V]):
 SCHEMA = _TableIndex(lambda tables: {table.name: table for table in tables})
 NAMED_TABLES = _TableIndex(lambda tables: {table.name: table for table in tables if table.named})
 TABLE_BY_HEADER = _TableIndex(lambda tables: {fold(table.name): table.name for table in tables})
+
+
+def missing_tables(given: Collection[str]) -> list[str]:
+    """Return the required tables that are not among these. A grid connection can stand in for the generators."""
+    return [
+        name for name in REQUIRED_TABLES if name not in given and (name != "generators" or "connections" not in given)
+    ]

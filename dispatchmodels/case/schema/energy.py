@@ -1,8 +1,8 @@
-"""The tables of inflows, budgets and connections to an outside grid."""
+"""The tables of inflows, budgets, connections to an outside grid, and reserve offers."""
 
 from __future__ import annotations
 
-from dispatchmodels.case.schema.columns import cap, lower, number, reference, text, upper
+from dispatchmodels.case.schema.columns import cap, element_of, lower, number, reference, text, upper
 from dispatchmodels.registry.columns import BUS, IN_SERVICE, TableSchema
 
 _INFLOWS = (
@@ -34,6 +34,17 @@ _CONNECTIONS = (
     number("import_price", "money/energy", 0, "Price paid for imports", varies=True),
     number("export_price", "money/energy", 0, "Price received for exports", varies=True),
     number("demand_charge", "money/power", 0, "Cost of the horizon's peak import, counted once", domain="nonnegative"),
+    number("peak_initial", "power", 0, "Peak import that was reached before the horizon", domain="nonnegative"),
+    lower("q_min", "reactive", None, "Least reactive import", varies=True),
+    upper("q_max", "reactive", None, "Greatest reactive import", varies=True),
+    number("v_set", "p.u.", None, "Voltage held in power flow", domain="positive", varies=True),
+    IN_SERVICE,
+)
+_RESERVE_OFFERS = (
+    reference("product", "reserves", "The reserve product, which then only its offers may hold"),
+    *element_of(("generators", "storage"), "The unit or store that offers it"),
+    cap("p_max", "power", "Greatest reserve of this offer", varies=True),
+    number("price", "money/power/h", 0, "Cost of the reserve that is held", varies=True),
     IN_SERVICE,
 )
 TABLES = (
@@ -45,5 +56,10 @@ TABLES = (
         ordered=(("min", "max"),),
         format_version=2,
     ),
-    TableSchema("connections", "Connections to an outside grid", _CONNECTIONS, format_version=2),
+    TableSchema(
+        "connections", "Connections to an outside grid", _CONNECTIONS, ordered=(("q_min", "q_max"),), format_version=2
+    ),
+    TableSchema(
+        "reserve_offers", "Who may hold a reserve product, and at what price", _RESERVE_OFFERS, format_version=2
+    ),
 )

@@ -35,7 +35,7 @@ _BATTERY = (
 _BUSES = (
     text(
         "kind",
-        "Role in power flow. Blank: `pv` with a unit, `slack` at each island's largest, else `pq`. "
+        "Role in power flow. Blank: `pv` with a unit, `slack` at each island's connection or largest unit, else `pq`. "
         "`isolated` leaves out the bus and all that is connected to it",
         choices=("pq", "pv", "slack", "isolated"),
         derived=True,

@@ -35,6 +35,7 @@ _COLUMN_OF_LIMIT = {name: (table, name) for table, names in _LIMITS_NAMED_AS_COL
     "link_p_max": ("links", "p_max"),
     **{f"outage_{name}": ("buses", name) for name in ("v_min", "v_max")},
     **{f"outage_{name}": ("generators", name) for name in ("p_min", "p_max", "q_min", "q_max", "ramp_up", "ramp_down")},
+    "offer_max": ("reserve_offers", "p_max"),
     "budget_min": ("budgets", "min"),
     "budget_max": ("budgets", "max"),
     "connection_q_min": ("connections", "q_min"),

@@ -32,6 +32,7 @@ _SENTENCE_BY_NAME = {
     "requirement": "the reserve {element} falls {amount} short of its requirement",
     "load_share": "the reserve {element} needs its load_share {amount} lower",
     "cover_largest": "the reserve {index[0]} falls {amount} short of covering the loss of {index[1]}",
+    "offer_max": "the reserve offer {element} needs its p_max {amount} higher",
     "budget_min": "the budget {element} needs its min {amount} lower",
     "budget_max": "the budget {element} needs its max {amount} higher",
     "max_open": "max_open needs to be {amount} higher",

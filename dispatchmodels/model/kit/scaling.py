@@ -34,7 +34,8 @@ class ScaleFactors:
 
 def more_than_any_flow(case: Case) -> float:
     """Return a power that is more than all the devices together can take or give."""
-    columns = ("loads", "p"), ("generators", "p_min"), ("generators", "p_max"), ("storage", "p_charge_max")
+    columns = [("loads", "p"), ("generators", "p_min"), ("generators", "p_max"), ("storage", "p_charge_max")]
+    columns += ("connections", "import_max"), ("connections", "export_max")
     totals = (np.nan_to_num(np.abs(case.array(*column)), posinf=0).sum(axis=1).max() for column in columns)
     return float(2 * sum(totals) + _typical_power(case))
 
@@ -62,6 +63,9 @@ def _merit_order_price(case: Case, power: float) -> float:
     for unit, name in enumerate(case.names("generators") if curves else ()):
         if name in curves and np.ptp(curves[name][0]) > 0:
             prices[unit] += np.ptp(curves[name][1]) / np.ptp(curves[name][0])
+    if case.names("connections"):
+        prices = np.r_[prices, case.array("connections", "import_price").mean(axis=0)]
+        capacity = np.r_[capacity, np.fmin(case.array("connections", "import_max"), load).mean(axis=0)]
     order = np.argsort(prices, kind="stable")
     order = order[capacity[order] > 0]
     marginal = min(int(np.searchsorted(np.cumsum(capacity[order]), load)), max(len(order) - 1, 0))

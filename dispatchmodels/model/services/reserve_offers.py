@@ -26,6 +26,11 @@ class ReserveVariable:
     holder: Holder
     held: Any
 
+    @property
+    def table(self) -> str:
+        """The table of the devices that hold it."""
+        return "storage" if self.holder == "storage" else "generators"
+
 
 def declare_reserve_variables(m: Model) -> list[ReserveVariable]:
     """Add a variable for each product and kind of holder, with a member wherever that holder is able."""
@@ -33,7 +38,7 @@ def declare_reserve_variables(m: Model) -> list[ReserveVariable]:
     status, declared = variables(m, "generators").status, []
     for number, r in enumerate(product.names):
         minutes = value(product.response_minutes[r]) if is_given(product.response_minutes[r]) else inf
-        units = [(g, t) for g in in_area(m, "generators", r) if value(gen.reserve[g]) for t in m.T]
+        units = [(g, t) for g in may_hold(m, "generators", r) for t in m.T]
         able: dict[Holder, list[Key]] = {
             "running": [key for key in units if status.may_be_on(*key) and not _has_no_range(gen, key)]
         }
@@ -42,8 +47,7 @@ def declare_reserve_variables(m: Model) -> list[ReserveVariable]:
                 key for key in units if not status.must_be_on(*key) and output_after_start(m, *key, minutes) > 0
             ]
         if m.STORAGE and "storage" not in context(m).without:
-            store = parameters(m, "storage")
-            able["storage"] = [(s, t) for s in in_area(m, "storage", r) if value(store.reserve[s]) for t in m.T]
+            able["storage"] = [(s, t) for s in may_hold(m, "storage", r) for t in m.T]
         for holder, keys in able.items():
             held = variable(
                 m, f"reserve_{number}_{holder}", "storage" if holder == "storage" else "generators", 0, where=keys,
@@ -56,6 +60,16 @@ def declare_reserve_variables(m: Model) -> list[ReserveVariable]:
 def held_by(reserves: Iterable[ReserveVariable], key: Key) -> Any:
     """Return the total of these reserves on one device in one period."""
     return sum(reserve.held[key] for reserve in reserves if key in reserve.held)
+
+
+def may_hold(m: Model, table: str, product: str) -> list[str]:
+    """Return the devices in a product's area whose `reserve` is true. If the product has offers, only those offered."""
+    device, offer = parameters(m, table), parameters(m, "reserve_offers")
+    allowed = [name for name in in_area(m, table, product) if value(device.reserve[name])]
+    if product not in context(m).case.column("reserve_offers", "product"):  # offers out of service count here
+        return allowed
+    offered = {offer.element[o] for o in offer.grouped_by("product")[product] if offer.table[o] == table}
+    return [name for name in allowed if name in offered]
 
 
 def in_area(m: Model, table: str, product: str) -> Any:

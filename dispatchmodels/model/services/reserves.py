@@ -22,6 +22,7 @@ from dispatchmodels.model.kit import (
     variable,
     variables,
 )
+from dispatchmodels.model.services.offered_reserve import offered_reserve
 from dispatchmodels.model.services.reserve_offers import (
     ReserveVariable,
     declare_reserve_variables,
@@ -68,6 +69,7 @@ def reserves(m: Model, case: Case) -> None:
         needed = need(r, t)
         return Constraint.Skip if is_zero(needed) else held[r, t] >= needed
 
+    offered_reserve(m, declared)
     _add_to_sums(m, declared)
     _cover_largest(m, held, [reserve for reserve in declared if reserve.holder != "storage"])
     _response(m, [reserve for reserve in declared if reserve.holder == "running"])
@@ -82,7 +84,7 @@ def _add_to_sums(m: Model, declared: list[ReserveVariable]) -> None:
         if reserve.holder == "running" and reserve.direction in in_ramp:
             names.append(f"reserve_in_ramp_{reserve.direction}")
         for name in names:
-            total = sums(m, "storage" if reserve.holder == "storage" else "generators")[name]
+            total = sums(m, reserve.table)[name]
             for (element, t), member in reserve.held.items():
                 total.add(element, t, member)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from dispatchmodels.case.columns import series_names
 from dispatchmodels.results.check.audit import TOLERANCE, Audit
@@ -22,6 +23,8 @@ def check_reserves(audit: Audit) -> None:
         allowed = audit.case.column(table, "reserve") & _in_area(audit, table)
         audit.at_least("reserve", table, reserve.min(axis=0), 0.0)
         audit.at_most("reserve", table, (reserve * ~allowed).sum(axis=0), 0.0)
+    if audit.whole_case.names("reserve_offers"):
+        _check_offers(audit, {"generators": units, "storage": storage})
 
     held = (units.sum(axis=2) + storage.sum(axis=2)).T
     audit.agrees("reserves.held", held)
@@ -47,6 +50,20 @@ def reserve_held(audit: Audit, table: str) -> np.ndarray:
     pairs = [(product, name) for product in products for name in names]
     values = audit.table(key, pairs)  # type: ignore[arg-type]
     return values.reshape(len(values), len(products), len(names)).swapaxes(0, 1)
+
+
+def _check_offers(audit: Audit, by_table: dict[str, np.ndarray]) -> None:
+    """Check that a product with offers is held only under them, and add their cost."""
+    case, held = audit.case, audit.table("reserve_offers.held")
+    audit.at_least("reserve", "reserve_offers", held, 0.0)
+    audit.at_most("offer_max", "reserve_offers", held, case.array("reserve_offers", "p_max"))
+    audit.add_cost("reserves", per_hour=held * case.array("reserve_offers", "price"))
+    has_offers = np.isin(case.names("reserves"), audit.whole_case.column("reserve_offers", "product"))
+    for table, reserve in by_table.items():
+        mine, offered = case.column("reserve_offers", "table") == table, np.zeros(reserve.shape)
+        devices = pd.Index(case.names(table)).get_indexer(case.column("reserve_offers", "element")[mine])
+        np.add.at(offered.swapaxes(1, 2), (case.positions("reserve_offers", "product")[mine], devices), held[:, mine].T)
+        audit.at_most("reserve_offers", table, np.abs(reserve - offered)[has_offers].max(axis=0, initial=0.0), 0.0)
 
 
 def _in_area(audit: Audit, table: str) -> np.ndarray:

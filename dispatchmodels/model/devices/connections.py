@@ -1,0 +1,78 @@
+"""Connections to an outside grid: imports and exports at their prices, never both at once, and a demand charge."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from dispatchmodels.case import Case
+from dispatchmodels.model.algebra import times
+from dispatchmodels.model.kit import (
+    Model,
+    constraint,
+    context,
+    exclusive,
+    expression,
+    is_given,
+    parameters,
+    variable,
+    variables,
+)
+
+
+def connections(m: Model, case: Case) -> None:
+    """Inject what each connection imports less what it exports, and charge its tariff."""
+    grid = parameters(m, "connections")
+    if not grid.names:
+        return
+    imports, exports = (
+        variable(
+            m, f"connection_{way}", "connections", 0, partial(_power_limit, m, f"{way}_max"), column=f"{way}s",
+            unit="power", meaning=f"Power to {way}", limits=(None, f"{way}_max"),
+        )
+        for way in ("import", "export")
+    )  # fmt: skip
+    exclusive(m, imports, exports)
+
+    @expression(m, "connections", unit="power")
+    def p(m, c, t):
+        """The power that the outside grid gives to the bus."""
+        return imports[c, t] - exports[c, t]
+
+    q = None
+    if context(m).network.reactive:
+        q = variable(
+            m, "connection_q", "connections", grid.q_min, grid.q_max, column="q", unit="reactive",
+            meaning="Reactive import", limits=("connection_q_min", "connection_q_max"),
+        )  # fmt: skip
+    for c, t in imports:
+        m.inject(grid.bus[c], t, imports[c, t] - exports[c, t], 0.0 if q is None else q[c, t])
+        bill = times(grid.import_price[c, t], imports[c, t]) - times(grid.export_price[c, t], exports[c, t])
+        m.add_cost("connections", t, per_hour=bill)
+    _demand_charge(m, imports)
+
+
+def no_limit(m: Model) -> Any:
+    """Return the power that stands in for a blank limit, since keeping imports and exports apart needs a finite one."""
+    return 100 * context(m).big_m
+
+
+def _power_limit(m: Model, column: str, c: str, t: int) -> Any:
+    stated = parameters(m, "connections")[column][c, t]
+    return stated if is_given(stated) else no_limit(m)
+
+
+def _demand_charge(m: Model, imports: Any) -> None:
+    """Charge once for the highest import of the horizon, whatever its blocks and weights."""
+    grid = parameters(m, "connections")
+    charged = grid.having("demand_charge")
+    peak = variable(m, "peak_import", list(charged), grid.peak_initial, unit="power", meaning="Highest import")
+    variables(m, "connections").peak = peak
+
+    @constraint(m, charged, m.T, unit="power")
+    def below_peak(m, c, t):
+        """No period's import is above the peak."""
+        return imports[c, t] <= peak[c]
+
+    for c in charged:
+        m.add_cost("demand_charge", amount=grid.demand_charge[c] * peak[c])

@@ -1,0 +1,43 @@
+"""The tables and the peaks of the grid connections."""
+
+from __future__ import annotations
+
+import numpy as np
+from pyomo.environ import value
+
+from dispatchmodels.errors import CaseError
+from dispatchmodels.model.devices.connections import no_limit
+from dispatchmodels.model.kit import Model, context, variables
+from dispatchmodels.model.tables.point import Point, Tables
+
+
+def connection_tables(m: Model, point: Point, tables: Tables) -> None:
+    if not m.case.names("connections"):
+        return
+    grid = variables(m, "connections")
+    p = tables.arrays["connections.p"] = point.values(grid.imports) - point.values(grid.exports)
+    if context(m).network.reactive:
+        tables.arrays["connections.q"] = point.values(grid.q)
+    if point.has_duals:  # the points that a diagnosis tries have none, and minimise no cost
+        _refuse_endless_trade(m, p)
+
+
+def recompute_peaks(m: Model, point: Point | None = None, periods: int | None = None) -> None:
+    """Set each peak to the highest import of the first periods, or of all. The solution must be loaded."""
+    if not (names := m.case.names("connections")):
+        return
+    grid, before = variables(m, "connections"), m.case.column("connections", "peak_initial").tolist()
+    for c, peak in grid.peak.items():
+        imports = [grid.imports[c, t].value for t in range(periods or len(m.T))]
+        peak.set_value(max(before[names.index(c)], *imports), skip_validation=True)
+
+
+def _refuse_endless_trade(m: Model, p: np.ndarray) -> None:
+    """Raise a CaseError if only the stand-in for a blank limit holds a connection back."""
+    for column, power in (("import_max", p), ("export_max", -p)):
+        is_endless = ~np.isfinite(m.case.array("connections", column)) & (power > 0.99 * value(no_limit(m)))
+        for t, position in np.argwhere(is_endless)[:1].tolist():
+            raise CaseError(
+                f"The connection {m.case.names('connections')[position]!r} would trade without limit in period "
+                f"{m.period[t]}, as when one source sells for less than another buys. Give it an {column}."
+            )
