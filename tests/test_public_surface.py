@@ -16,7 +16,7 @@ FROZEN = Path(__file__).parent / "frozen" / "surface.txt"
 METHODS = {
     dm.Case: "table values set scale replace with_series select_periods with_load_profile with_ramp_fraction "
     "without_ramps with_shedding with_commitment with_controls select_days",
-    dm.Result: "values duals",
+    dm.Result: "summary values duals",
     dm.Network: "variables equations injection",
     Model: "inject add_cost describe",
     Prepared: "solve",

@@ -9,16 +9,23 @@ import dispatchmodels as dm
 from dispatchmodels.cli.answer import Answer
 from dispatchmodels.cli.options import option
 from dispatchmodels.cli.out import REPORT
+from dispatchmodels.cli.totals import By, totals
+from dispatchmodels.errors import CaseError
+from dispatchmodels.report.screen import Screen
 
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A saved result or batch.", show_default=False)],
     out: Annotated[Path | None, option("FILE", "Write it here, not to DIR/report.html.")] = None,
     open_it: Annotated[bool, typer.Option("--open", help="Show it in your browser.")] = False,
+    by: By = None,
 ) -> Answer:
     """Write the HTML report of a saved result or batch."""
     folder = folder.parent if folder.is_file() and folder.suffix == ".json" else folder
     subject = dm.read_batch(folder) if (folder / "batch.json").is_file() else dm.read_result(folder)
+    if by is not None and not isinstance(subject, dm.Result):
+        raise CaseError(f"--by needs the folder of one result, and {folder} holds several. Name one of those in it.")
+    show_totals, of_totals = totals(subject, by)
     path = folder if out is None else out
     path = path / REPORT if path.is_dir() or not path.suffix else path
     dm.write_report(subject, path)
@@ -26,4 +33,9 @@ def report(
         typer.launch(path.resolve().as_uri())
     data = {key: getattr(subject, key, None) for key in ("status", "objective", "network", "solver")}
     data |= {"check_ok": bool(subject.check) if hasattr(subject, "check") else None, "report": path}
-    return Answer(data, lambda screen: screen.line(f"Wrote {path}."))
+
+    def show(screen: Screen) -> None:
+        show_totals(screen)
+        screen.line(f"Wrote {path}.")
+
+    return Answer(data | of_totals, show)

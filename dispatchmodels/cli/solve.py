@@ -13,6 +13,7 @@ from dispatchmodels import progress
 from dispatchmodels.cli.answer import Answer, result_answer
 from dispatchmodels.cli.options import CaseArgument, CaseEdits, Out, Plain, Seed, SolveFlags, option
 from dispatchmodels.cli.out import save_result, writing_to
+from dispatchmodels.cli.totals import By, require_column, totals
 from dispatchmodels.errors import CaseError, InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.report.screen import Screen
 
@@ -24,13 +25,14 @@ def solve(
     bound: Annotated[bool, typer.Option("--bound", help="Also prove a lower bound on the cost.")] = False,
     relaxation: Annotated[str | None, option("N", "Prove that bound on AC with soc (the default) or qc.")] = None,
     plain: Plain = False,
-    objective: Annotated[str, option("NAME", "Minimise losses, or a part's quantity, and not the cost.")] = "cost",
+    objective: Annotated[str, option("NAME", "Minimise losses, a budget or a part's quantity, not the cost.")] = "cost",
     multistart: Annotated[int | None, option("N", "Keep the best local optimum of this many starts.")] = None,
     seed: Seed = 0,
     workers: Annotated[int | None, option("N", "Processes for independent periods, or for the starts.")] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Run those on the Dask cluster with this scheduler.")] = None,
     window: Annotated[int | None, option("N", "Solve a long horizon in windows of this many periods.")] = None,
     overlap: Annotated[int | None, option("N", "Periods that each window looks ahead into the next.")] = None,
+    by: By = None,
     out: Out = None,
 ) -> Answer:
     """Find the cheapest dispatch, check it, and summarise it."""
@@ -40,6 +42,7 @@ def solve(
     if elsewhere and window is not None:
         raise CaseError(f"--{min(elsewhere)} does not go with --window: each window waits for the one before it.")
     case = edits.load(source)
+    require_column(case, by)
     with writing_to(out, case):
         keywords = flags.keywords() | {"bound": relaxation or bound, "plain": plain, "objective": objective}
         keywords |= {"multistart": multistart, "seed": seed} | elsewhere
@@ -49,7 +52,8 @@ def solve(
         else:
             with _keeping_solved_periods(out, InfeasibleError, SolverError):
                 result = dm.rolling(case, window=window, overlap=overlap, **keywords)
-    return result_answer(result, out)
+    show_totals, data = totals(result, by)
+    return result_answer(result, out, show_totals, **data)
 
 
 @contextmanager

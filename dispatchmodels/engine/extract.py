@@ -68,6 +68,7 @@ def _read_result(point: SolvedPoint, options: SolveOptions) -> Result:
     _replace_quantities(point, variables, found.values)
     _replace_quantities(point, multipliers, found.duals)
 
+    bound = None if solution.bound is None else solution.bound - pyo.value(sum(books.costs.tie_breaks))
     notes = [*books.notes, *options.notes(), *solution.notes, *fill_suffixes(point)]
     result = Result(
         case=books.case,
@@ -75,7 +76,7 @@ def _read_result(point: SolvedPoint, options: SolveOptions) -> Result:
         network=books.network.name,
         solver=solution.solver,
         costs=_totals(costs.by_name),
-        bound=solution.bound if audit.minimises_cost(point) else None,
+        bound=bound if audit.minimises_cost(point) else None,
         tables=tables,
         missing=_missing(m, point, tables),
         variables=variables,

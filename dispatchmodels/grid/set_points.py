@@ -31,7 +31,7 @@ class SetPoints:
 
 
 def set_points(case: Case, use_p_set: bool = True) -> SetPoints:
-    """Return the case's set points. Storage and connections are idle, and units without `p_set` share the remaining load."""
+    """Return the case's set points. Storage and connections are idle, and units without `p_set` share the rest."""
     unit, link, grid = (partial(case.array, table) for table in ("generators", "links", "connections"))
 
     def sources(of_units: np.ndarray, from_ends: np.ndarray, to_ends: np.ndarray, grids: np.ndarray) -> np.ndarray:

@@ -125,6 +125,9 @@ class EnergyBalance:
     exported: float | None = None
     shed: float | None = None
     discharged: float | None = None
+    spilled: float | None = None
+    grid_import: float | None = None
+    grid_export: float | None = None
     losses: float | None = None
     curtailed: float | None = None
 
@@ -143,9 +146,11 @@ def energy_balance(result: Result) -> EnergyBalance:
         series["generated"] = output.sum(axis=1)
         if (exported := -output.clip(upper=0).sum(axis=1)).max() > negligible(result):
             series["exported"] = exported
-    for name, key in (("shed", "loads.shed"), ("discharged", "storage.discharge")):
+    for name, key in (("shed", "loads.shed"), ("discharged", "storage.discharge"), ("spilled", "storage.spill")):
         if key in result.tables:
             series[name] = total(result, key)
+    if (p := result.tables.get("connections.p")) is not None:
+        series |= {"grid_import": p.clip(lower=0).sum(axis=1), "grid_export": (-p).clip(lower=0).sum(axis=1)}
     if "losses" in result.tables:
         series["losses"] = result.tables["losses"]
     if "generators.p" in result.tables:

@@ -55,6 +55,7 @@ def size(case: Case) -> str:
         "links": ("link",),
         "generators": ("unit",),
         "storage": ("battery", "batteries"),
+        "connections": ("grid connection",),
     }
     sizes = [count(n, *noun) for table, noun in nouns.items() if (n := len(case.active.names(table)))]
     sizes += devices.sizes(case)
@@ -231,6 +232,8 @@ def summarise(result: Result) -> dict[str, Any]:
         data["binding"] = result.extras["binding"].head(_BINDING_IN_JSON)
     if check is not None:
         data |= {"violations": check.violations, "not_checked": check.not_checked}
+    if "budgets" in result.extras:
+        data["budgets"] = result.extras["budgets"].to_dict("index")
     data |= {key: result.extras[key] for key in ("objective_name", "objective_unit", "optima") if key in result.extras}
     if STATISTICS in result.extras:
         data |= {name: figure(result) for name, figure in FIGURES.items()}

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.inflows import total_inflow
 from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.report import amounts, devices
 from dispatchmodels.report.amounts import unit
@@ -96,6 +97,9 @@ def storage(result: Result, most: int) -> Table:
             "Cycles": delivered / size.where(size > 0),
         }
     )
+    if "storage.spill" in tables:
+        frame.insert(3, f"Inflow {energy}", counted_hours(case) @ total_inflow(case))
+        frame.insert(4, f"Spilled {energy}", amounts.energy(case, tables["storage.spill"]))
     return from_frame("Storage", frame.round(6).rename_axis("Battery"), most)
 
 

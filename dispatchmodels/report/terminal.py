@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dispatchmodels.report import devices, summary, tables
+from dispatchmodels.report import devices, energy, summary, tables
 from dispatchmodels.report.cells import Table
 from dispatchmodels.report.controls import control_tables
 from dispatchmodels.report.screen import Screen
@@ -29,11 +29,14 @@ def show_result(screen: Screen, result: Result, more: Callable[[Screen], None] |
     screen.show(tables.dispatchable_loads(result, _BATTERIES))
     screen.show(tables.placement(result, _UNITS))
     screen.show(tables.storage(result, _BATTERIES))
+    screen.show(energy.connections(result, _BATTERIES))
     for table in devices.energy_tables(result, _BATTERIES):
         screen.show(table)
     screen.show(tables.reserves(result, _BATTERIES))
     for table in control_tables(result, _BATTERIES):
         screen.show(table)
+    screen.show(energy.reserve_offers(result, _BATTERIES))
+    screen.show(energy.budgets(result, _BATTERIES))
     screen.show(tables.binding(result, _LIMITS))
     screen.show(tables.outages(result, _LIMITS))
     screen.show(tables.optima(result, _LIMITS))

@@ -29,7 +29,7 @@ def summary(result: Result, by: str) -> pd.DataFrame:
     by_unit = {
         "energy": hours @ output,
         "cost": np.nan if cost is None else cost.sum(),
-        "co2": hours @ (output * _co2(case)),
+        "co2": hours @ (output * co2_factors(case)),
         "curtailed": hours @ curtailed_power(result),
     }
     totals = pd.DataFrame(by_unit, output.columns, dtype=float).groupby(groups, sort=False).sum(min_count=1)
@@ -66,7 +66,7 @@ def curtailed_power(result: Result) -> pd.DataFrame:
     return ((available - output) * may_be_curtailed).clip(lower=0).fillna(0.0)
 
 
-def _co2(case: Case) -> np.ndarray | float:
+def co2_factors(case: Case) -> np.ndarray | float:
     """Return the tonnes [period, unit] that are emitted per unit of energy. A blank is none."""
     if "co2" not in column_names(case, "generators"):
         return 0.0

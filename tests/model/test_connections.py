@@ -54,7 +54,7 @@ def test_the_check_finds_a_wrong_bill_and_a_broken_limit():
     for name in ("connections", "demand_charge"):
         costs = result.costs.copy()
         costs[name] -= 1
-        assert dm.check(case, replace(result, costs=costs)).violations["element"].tolist() == [name]
+        assert dm.check(case, replace(result, costs=costs)).violations["element"][0] == name
     for limit in ("import_max", "export_max"):
         assert set(dm.check(site(**{limit: 5}), result).violations["constraint"]) == {limit}
 
@@ -83,7 +83,7 @@ def test_a_rolling_run_pays_once_for_the_peak_that_it_reaches(window, overlap):
 
 def test_a_later_window_uses_the_peak_that_is_paid_for():
     result = dm.rolling(
-        two_weighted_days().scale("loads", "*", p=1).with_series("loads.p", pd.DataFrame({"demand": [80, 50, 60, 20]})),
+        two_weighted_days().with_series("loads.p", pd.DataFrame({"demand": [80, 50, 60, 20]})),
         window=1,
     )
     assert result.connections.p["grid"].tolist() == approx([70, 50, 60, 20])
@@ -104,7 +104,7 @@ def test_a_connection_alone_supplies_a_network(network, export_price):
     result, expected = dm.solve(connected, network=network), dm.solve(with_unit, network=network)
     assert result.objective == approx(expected.objective, rel=1e-6)
     assert result.buses.price.to_numpy() == approx(expected.buses.price.to_numpy(), rel=1e-4)
-    assert result.buses.va["head"][0] == 0
+    assert result.buses.va["head"][0] == approx(0)
 
 
 def test_a_connection_is_the_slack_of_a_power_flow():

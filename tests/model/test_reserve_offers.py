@@ -15,7 +15,15 @@ def market(**offers):
     """Hydro has no room to spare, so its reserve also costs the 20 that it forgoes."""
     more = {
         "reserves": table(spin={"requirement": 30}, down={"direction": "down", "requirement": 5}),
-        "storage": table(battery={"energy_max": 100, "p_discharge_max": 8}),
+        "storage": table(
+            battery={
+                "energy_max": 100,
+                "p_charge_max": 0,
+                "p_discharge_max": 8,
+                "terminal": "free",
+                "discharge_cost": 99,
+            }
+        ),
     }
     if offers:
         more["reserve_offers"] = table(
@@ -70,7 +78,7 @@ def test_amounts_and_prices_may_be_series_and_mutable():
     for result in (
         dm.solve(other),
         prepared.solve(other),
-        dm.rolling(other.set("storage", "*", p_charge_max=0, terminal="free", discharge_cost=99), window=1),
+        dm.rolling(other, window=1),
     ):
         assert result.objective == approx(2 * COST - 5 * 19 + 8)
 

@@ -40,6 +40,7 @@ class Costs:
         self._all_hours = sum(self.counted_hours)
         self.generators = set(m.GENERATORS)
         self.charges: list[Charge] = []
+        self.tie_breaks: list[Any] = []
         self.names: dict[str, None] = {}
         self.unchecked_names: dict[str, None] = {}  # those with a charge that the independent check cannot recompute
         self._by_unit: dict[tuple[str | None, int | None], list[Charge]] | None = None  # and by period
@@ -64,6 +65,11 @@ class Costs:
             for t in self._m.T if charge.t is None else [charge.t]:
                 if (charge.generator, t) in published._data:
                     published[charge.generator, t].expr += self.share(charge, t) * charge.times * charge.term
+
+    def break_ties(self, term: Any) -> None:
+        """Add a token term to the objective, to choose among schedules of equal cost. Results do not count it."""
+        self.tie_breaks.append(term)
+        self._m.builtin.total_cost.expr += term
 
     def sum_up(self) -> None:
         """Write the charges so far into the expressions of each cost and of the total."""

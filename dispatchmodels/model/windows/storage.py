@@ -99,7 +99,7 @@ class StorageWindows(WindowHook):
         value = _TOKEN_VALUE * context(m).scale.price * m.weight[last]
         for s, has_inflow in zip(self._names, self._inflow.any(axis=0), strict=True):
             if has_inflow:
-                m.builtin.total_cost.expr -= value * m.energy[s, last]
+                context(m).costs.break_ties(-value * m.energy[s, last])
 
     def _feels_target(self, window: Window) -> np.ndarray:
         """Return the batteries whose target or later limits bound their energy at the end of this window."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from dispatchmodels.case.plugins import devices_in
-from dispatchmodels.report import devices, plot, summary, tables
+from dispatchmodels.report import devices, energy, plot, summary, tables
 from dispatchmodels.report.amounts import price_unit, unit
 from dispatchmodels.report.cells import Table, from_frame
 from dispatchmodels.report.controls import control_tables
@@ -25,6 +25,8 @@ _BY_PERIOD = (  # key, title, unit
     ("generators.penalty_factor", "Penalty factors", ""),
     ("storage.p", "Storage, positive discharging", "power"),
     ("storage.energy", "Stored energy", "energy"),
+    ("storage.spill", "Spill", "power"),
+    ("connections.p", "Grid connections, positive importing", "power"),
     ("loads.shed", "Shed load", "power"),
     ("generators.on", "Commitment, 1 for on", ""),
     ("links.p_from", "Flow on links", "power"),
@@ -32,6 +34,7 @@ _BY_PERIOD = (  # key, title, unit
     ("reserves.price", "Reserve prices", "money/energy"),
     ("controls.position", "Positions of controls", ""),
     ("shunts.b", "Shunts at 1 p.u.", "reactive"),
+    ("reserve_offers.held", "Reserve held by offer", "power"),
     ("buses.price", "Prices", "money/energy"),
     ("buses.vm", "Voltages", "p.u."),
     ("buses.va", "Angles", "degrees"),
@@ -58,9 +61,10 @@ def result_page(result: Result, command: str) -> Page:
     prices = [plot.prices] * several + [plot.bus_prices] * (kind != "classic" and len(result.case.names("buses")) > 1)
     curves = [plot.incremental_cost, plot.input_output, *[plot.heat_rate] * (kind == "classic")]
     energies = [tables.dispatch(result, 25), tables.dispatchable_loads(result, 25), tables.storage(result, 25)]
-    energies += devices.energy_tables(result, 25)
+    energies += [energy.connections(result, 25), *devices.energy_tables(result, 25), *energy.usual_totals(result, 25)]
     sections = [
-        Section("Schedule", [*operation, *energies, tables.reserves(result, 25)]),
+        Section("Schedule", [*operation, *energies, tables.reserves(result, 25), energy.reserve_offers(result, 25)]),
+        Section("Budgets", [*figures(result, [plot.budgets] * several), energy.budgets(result, 25)]),
         *([siting_section(result)] if kind == "siting" else []),
         *([classic_section(result)] if kind == "classic" else []),
         Section("Prices", figures(result, prices)),

@@ -3,6 +3,7 @@
 Figures over time take `periods`: a slice or a list of positions. Long horizons are drawn in groups of periods.
 """
 
+from dispatchmodels.report.plot.budgets import budgets
 from dispatchmodels.report.plot.controls import controls
 from dispatchmodels.report.plot.curves import heat_rate, incremental_cost, input_output
 from dispatchmodels.report.plot.diagram import network
@@ -12,6 +13,7 @@ from dispatchmodels.report.plot.stochastic import cost_distribution, spread
 from dispatchmodels.report.plot.studies import convergence, performance_profile, scenarios, trade_off
 
 __all__ = [
+    "budgets",
     "bus_prices",
     "commitment",
     "controls",

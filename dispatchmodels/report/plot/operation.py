@@ -26,7 +26,8 @@ Layer = tuple[str, pd.Series, str, str]  # name, power, colour and hatching
 
 def dispatch(result: Result, *, periods: Periods = None) -> go.Figure:
     """Output stacked against the load, with storage, shedding and curtailment. One period is a bar per unit."""
-    style.table(result, "generators.p")
+    is_only_connected = isinstance(result, Result) and not result.case.active.names("generators")
+    style.table(result, "connections.p" if is_only_connected else "generators.p")
     time = Timeline(result.case, periods)
     if len(time) == 1:
         return _one_period(result, time)
@@ -111,11 +112,12 @@ def state_of_charge(result: Result, *, periods: Periods = None) -> go.Figure:
     shares = 100 * stored[shown] / sizes[shown]
     for name, battery, colour in zip(style.names(shown), shown, style.COLOURS, strict=False):
         figure.add_trace(time.line(time(shares[battery]), name, colour, line={"shape": "linear"}))
-    window = result.case.active.storage.loc[shown, ["soc_min", "soc_max"]]
-    for limit in window:
-        if window[limit].nunique() == 1 and 0 < window[limit].iloc[0] < 1:
-            level = pd.Series(100 * window[limit].iloc[0], range(len(time)))
-            figure.add_trace(time.line(level, limit, style.GREY, line={"dash": "dash", "width": 1}))
+    for limit, default in (("soc_min", 0), ("soc_max", 1)):
+        levels = result.case.active.values("storage", limit)[shown]
+        level = levels.iloc[:, 0]
+        if levels.eq(level, axis=0).all(axis=None) and (level != default).any():
+            dashed = {"dash": "dash", "width": 1, "shape": "linear"}
+            figure.add_trace(time.line(time(100 * level), limit, style.GREY, line=dashed))
     return figure.update_yaxes(range=[-2, 102]).update_layout(showlegend=True)
 
 
