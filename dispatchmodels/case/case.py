@@ -155,7 +155,7 @@ class Case:
         found = [(table, column) for table in SCHEMA for column in self._columns(table)]
         found += [(key.partition(".")[0], key.partition(".")[2]) for key in self._content.series]
         return [
-            (table, column, likely_typo_of(column, SCHEMA[table].columns))
+            (table, column, None if column == "co2" else likely_typo_of(column, SCHEMA[table].columns))
             for table, column in dict.fromkeys(found)
             if column != "name" and column not in SCHEMA[table].columns
         ]

@@ -15,6 +15,12 @@ def column_names(case: Case, table: str) -> list[str]:
     return list(dict.fromkeys([*case._columns(table), *as_series]))
 
 
+def unread_columns(case: Case) -> list[tuple[str, str, str | None]]:
+    """Return those of `case.extra_columns()` that no summary, budget or draw of outages reads."""
+    read = {"fuel", "co2", "outage_rate", "repair_hours", *case.column("budgets", "factor").tolist()}
+    return [found for found in case.extra_columns() if found[0] != "generators" or found[1] not in read]
+
+
 def series_names(case: Case, table: str, column: str) -> tuple[str, ...]:
     """Return the elements whose value in this column is a series."""
     series = case._content.series.get(f"{table}.{column}")

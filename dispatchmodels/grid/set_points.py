@@ -37,11 +37,8 @@ def set_points(case: Case, use_p_set: bool = True) -> SetPoints:
     def sources(of_units: np.ndarray, from_ends: np.ndarray, to_ends: np.ndarray, grids: np.ndarray) -> np.ndarray:
         return np.concatenate([of_units, from_ends, to_ends, grids], axis=-1)
 
-    unit_bus, grid_bus, idle = (
-        case.positions("generators"),
-        case.positions("connections"),
-        np.zeros(grid("v_set").shape),
-    )
+    unit_bus, grid_bus = case.positions("generators"), case.positions("connections")
+    idle = np.zeros(grid("v_set").shape)
     bus = sources(unit_bus, case.positions("links", "from_bus"), case.positions("links", "to_bus"), grid_bus)
     demand = by_bus(case, case.positions("loads"), case.array("loads", "p") + 1j * case.array("loads", "q"))
     on = unit("on") != 0
@@ -59,6 +56,9 @@ def set_points(case: Case, use_p_set: bool = True) -> SetPoints:
     can_regulate = ~fixed_power_factor | (alone & np.isfinite(unit("v_set")))
     regulates[:, : len(unit_bus)] = on & can_regulate & (case.column("buses", "kind")[unit_bus] != "pq")
     regulates[:, len(bus) - len(grid_bus) :] = case.column("buses", "kind")[grid_bus] != "pq"
+    for source in range(len(bus) - len(grid_bus), len(bus)):  # without a v_set, it holds that of a unit at its bus
+        for other in np.flatnonzero(unit_bus == bus[source]):
+            v[:, source] = np.where(np.isnan(v[:, source]), v[:, other], v[:, source])
     linked = np.ones(sent.shape, bool)
     return SetPoints(
         bus=bus,

@@ -100,6 +100,7 @@ def storage(result: Result, most: int) -> Table:
     if "storage.spill" in tables:
         frame.insert(3, f"Inflow {energy}", counted_hours(case) @ total_inflow(case))
         frame.insert(4, f"Spilled {energy}", amounts.energy(case, tables["storage.spill"]))
+        frame = frame.drop(columns="Cycles")
     return from_frame("Storage", frame.round(6).rename_axis("Battery"), most)
 
 

@@ -73,7 +73,9 @@ def count(amount: int, noun: str, plural: str = "") -> str:
 
 def unknown_columns(case: Case) -> str:
     """A sentence that lists a case's own columns, with the known one that each may be a slip for; or nothing."""
-    unknown = case.extra_columns()
+    from dispatchmodels.case.columns import unread_columns  # `--help` imports this module, and needs no pandas
+
+    unknown = unread_columns(case)
     listed = [f"{table}.{name}" + (f" (did you mean {known}?)" if known else "") for table, name, known in unknown]
     return f"No study uses these columns, though your own parts can: {', '.join(listed)}" if listed else ""
 

@@ -152,3 +152,9 @@ def test_a_case_without_generators_is_saved_and_reported(tmp_path, recwarn):
     assert [trace.name for trace in dm.plot.dispatch(again).data] == ["Outside grid", "Load"]
     dm.write_report(again, tmp_path / "report.html")
     assert not recwarn.list
+
+
+def test_without_a_set_point_it_holds_the_voltage_of_a_unit_at_its_bus():
+    connected, with_unit = feeder(v_set=None)
+    flow = dm.power_flow(connected.replace(generators=with_unit.generators.rename({"grid": "unit"}).assign(p_set=30)))
+    assert (flow.slack, flow.buses.vm["head"][0], flow.generators.p["unit"][0]) == (["grid"], approx(1.03), 30)

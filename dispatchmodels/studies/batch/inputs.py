@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.columns import unread_columns
 from dispatchmodels.case.schema import NAMED_TABLES, TABLE_BY_HEADER
 from dispatchmodels.errors import CaseError, CaseWarning
 from dispatchmodels.formats import as_path, read_case
@@ -83,7 +84,7 @@ class Inputs:
             if not isinstance(given, str | PathLike):
                 raise CaseError(f"case must be a path or a Case, not {given!r:.60}")
             given = read_case(given if str(given).startswith("example:") else locate(given, self._folder), costs=costs)
-            for table, column, known in given.extra_columns():
+            for table, column, known in unread_columns(given):
                 if known:
                     warnings.warn(f"{table}.{column} is not a known column; did you mean {known}?", CaseWarning, 2)
         return Input(given, packed=pickle.dumps(given))
