@@ -53,7 +53,7 @@ PARTS: tuple[Part, ...] = (
         tables=f"{_TABLES}.devices:load_tables",
         check=f"{_CHECK}.loads:check_loads",
     ),
-    Service(name="inflows", equations=f"{_DEVICES}.inflows:inflows", check=f"{_CHECK}.storage:check_inflows"),
+    Service(name="inflows", declare=f"{_DEVICES}.inflows:inflows", check=f"{_CHECK}.storage:check_inflows"),
     Device(
         name="storage",
         declare=f"{_DEVICES}.storage:declare_storage",

@@ -77,6 +77,8 @@ def _schedule(sample, result):
         tables["storage"] = result.storage.p
     if sample.rows("links"):
         tables["links"] = result.links.p_from
+    if sample.rows("connections"):
+        tables["connections"] = result.connections.p
     return {
         (table, name, t): float(value)
         for table, frame in tables.items()

@@ -10,10 +10,12 @@ from tests.differential.compare import cost_tolerance, energy_tolerance, penalis
 _POWER = {
     *("p", "p_min", "p_max", "p_initial", "ramp_up", "ramp_down", "startup_ramp", "shutdown_ramp", "low", "high"),
     *("g_shunt", "rating", "emergency_rating", "energy_max", "p_charge_max", "p_discharge_max", "loss0", "requirement"),
+    *("import_max", "export_max", "peak_initial", "min", "max"),
 }
 # Each column of money, with the exponent of power in its denominator.
 _MONEY = {"c0": 0, "cost": 0, "startup_cost": 0, "shutdown_cost": 0}
 _MONEY |= {"c1": 1, "shed_cost": 1, "discharge_cost": 1, "c2": 2}
+_MONEY |= {"import_price": 1, "export_price": 1, "demand_charge": 1, "price": 1}
 
 
 def _converted(sample, power, money):

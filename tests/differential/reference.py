@@ -90,6 +90,10 @@ class Dispatch(Program):
                 self._generator(unit, block)
             for battery in sample.rows("storage"):
                 self._battery(battery, block)
+        for budget in sample.rows("budgets"):
+            self._budget(budget)
+        for connection in sample.rows("connections"):
+            self._connection(connection)
         self.trades = {}  # power bought from outside, which is 0 unless prices are under test
         for t in self.periods:
             self._loads(t)
@@ -234,9 +238,42 @@ class Dispatch(Program):
         for product in self.sample.rows("reserves"):
             by_device = self.held[product["name"], t]
             held = self.total(by_device.values())
+            self._offers(product, by_device, t)
             self.require(held >= max(product["requirement"], product.get("load_share", 0) * load))
             for unit in self.sample.rows("generators") if product.get("cover_largest") else ():
                 self.require(held - by_device.get(unit["name"], 0) >= self.output[unit["name"], t])
+
+    def _offers(self, product, by_device, t):
+        offers = [offer for offer in self.sample.rows("reserve_offers") if offer["product"] == product["name"]]
+        for device, held in by_device.items() if offers else ():
+            steps = [
+                (offer, self.variable(0, at(offer, "p_max", t, INF))) for offer in offers if offer["element"] == device
+            ]
+            self.require(held == self.total(r for _, r in steps))
+            for offer, r in steps:
+                self._charge(at(offer, "price", t, 0), r, t)
+
+    def _budget(self, budget):
+        units = [unit for unit in self.sample.rows("generators") if budget.get("fuel") in (None, unit.get("fuel"))]
+        units = [unit for unit in units if unit["name"] in budget.get("generators", unit["name"]).split(";")]
+        amount = self.total(
+            self.counted[t] * (at(unit, "co2", t, 0) if "factor" in budget else 1) * self.output[unit["name"], t]
+            for unit in units
+            for t in self.periods
+        )
+        self.require(amount >= budget.get("min", -INF), amount <= budget.get("max", INF))
+        self.cost += budget.get("price", 0) * amount
+
+    def _connection(self, grid):
+        peak = self.variable(grid.get("peak_initial", 0))
+        self.cost += grid.get("demand_charge", 0) * peak
+        for t in self.periods:
+            limits = (at(grid, column, t, INF) for column in ("import_max", "export_max"))
+            bought, sold, p = self._one_way(("connections", grid["name"], t), *limits)
+            self.require(bought <= peak)
+            self.injections[grid["bus"], t].append(p)
+            self._charge(at(grid, "import_price", t, 0), bought, t)
+            self._charge(-at(grid, "export_price", t, 0), sold, t)
 
     def _one_way(self, key, forward_max, backward_max):
         """Return a flow's forward and backward parts, of which only one is positive, and the net flow."""
@@ -253,8 +290,12 @@ class Dispatch(Program):
 
     def _battery(self, battery, block):
         size, into, out = battery["energy_max"], *(battery.get(f"{way}charge_efficiency", 1) for way in ("", "dis"))
-        least, most = battery.get("soc_min", 0) * size, battery.get("soc_max", 1) * size
-        energy = {t: self.variable(least, most) for t in block}
+        least, most = (
+            {t: at(battery, column, t, blank) * size for t in block}
+            for column, blank in (("soc_min", 0), ("soc_max", 1))
+        )
+        energy = {t: self.variable(least[t], most[t]) for t in block}
+        rivers = [row for row in self.sample.rows("inflows") if row["storage"] == battery["name"]]
         before = energy[block[-1]] if battery["terminal"] == "cyclic" else battery.get("soc_initial", 0.5) * size
         if battery["terminal"] == "initial":
             self.require(energy[block[-1]] == before)
@@ -262,13 +303,24 @@ class Dispatch(Program):
             key, h = ("storage", battery["name"], t), self.hours[t]
             discharge, charge, p = self._one_way(key, battery["p_discharge_max"], battery["p_charge_max"])
             kept = (1 - battery.get("standing_loss", 0)) ** h * before
-            self.require(energy[t] == kept + h * (into * charge - discharge * (1 / out)))
+            inflow = sum(at(river, "p", t) for river in rivers)
+            taken = self.variable(0, inflow)
+            self.require(energy[t] == kept + h * (taken + into * charge - discharge * (1 / out)))
             if products := self._products("up"):
                 reach = p + self.total(r for _, r in self._hold(battery, products, t))
-                self.require(reach <= min(battery["p_discharge_max"], BIG_M), kept - h / out * reach >= least)
+                self.require(reach <= min(battery["p_discharge_max"], BIG_M))
+                for loss in (1 / out, into) if isinstance(battery.get("soc_min"), list) else (1 / out,):
+                    self.require(kept + h * inflow - h * loss * reach >= least[t])
             if products := self._products("down"):
                 reach = self.total(r for _, r in self._hold(battery, products, t)) - p
-                self.require(reach <= min(battery["p_charge_max"], BIG_M), kept + h * into * reach <= most)
+                self.require(reach <= min(battery["p_charge_max"], BIG_M))
+                ceiling = most.get(
+                    t - 1, INF if battery["terminal"] == "cyclic" else battery.get("soc_initial", 0.5) * size
+                )
+                if isinstance(battery.get("soc_max"), list) and most[t] < ceiling:
+                    self.require(energy[t] - h * taken + h / out * (reach + p) <= most[t])
+                else:
+                    self.require(kept + h * into * reach <= most[t])
             before = energy[t]
             self.injections[battery["bus"], t].append(p)
             self._charge(battery.get("discharge_cost", 0), discharge, t)

@@ -4,6 +4,7 @@ import pytest
 
 from tests.differential.cases import sample
 from tests.differential.compare import compare
+from tests.differential.energy import energy_sample
 from tests.differential.metamorphic import CHANGES, compare_changed
 
 # These seeds need the solver layer's care for penalties and huge limits.
@@ -24,3 +25,8 @@ def test_scip_agrees_with_the_reference(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_an_equivalent_case_has_the_same_answer(seed, change):
     compare_changed(sample(seed), change, seed)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_budgets_inflows_connections_and_offers_agree_with_the_reference(seed):
+    compare(energy_sample(seed))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
@@ -110,3 +111,26 @@ def test_reserve_respects_a_limit_that_moves():
     assert most_reserve(rising) == approx([30 - 20 / 0.8])
     falling = with_limit(store_with_reserve("down", [50], p_discharge_max=18, **lossy), "soc_max", [0.3])
     assert most_reserve(falling) == approx([18 - 20 * 0.8])
+
+
+def test_a_blank_power_limit_lets_all_the_inflow_through():
+    more = {"storage": table(pond={"energy_max": 1}), "inflows": table(river={"storage": "pond", "p": 90})}
+    assert dm.solve(one_bus(100, more=more, unit={"p_max": 100, "c1": 1})).objective == approx(10)
+
+
+def test_a_part_may_use_the_names_of_what_the_case_does_not_have():
+    def budgets(m, case):
+        spill = dm.variable(m, "spill", "storage", 1, 2)
+        m.inflows, m.peak_import = pyo.Var(bounds=(3, 4)), pyo.Var(bounds=(0, 1))
+        m.budget_max = pyo.Constraint(expr=m.peak_import >= 1)
+        dm.sums(m, "storage").inflow.add("lake", 0, m.inflows)
+        for name in ("budgets", "connections", "demand_charge", "reserves"):
+            m.add_cost(name, amount=dm.sums(m, "storage").inflow["lake", 0] + spill["lake", 0] + m.peak_import)
+
+    result = dm.solve(
+        lake(p_charge_max=1e-9).replace(inflows=None, series={"loads.p": lake().series["loads.p"]}), parts=[budgets]
+    )
+    assert result.objective == approx(39_400 + 4 * 5)
+    assert "storage.spill" not in result.tables
+    with pytest.raises(dm.CaseError, match="already has storage.spill"):
+        dm.solve(lake(), parts=[budgets])

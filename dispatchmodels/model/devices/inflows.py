@@ -9,7 +9,7 @@ from dispatchmodels.model.kit import Model, context, parameters, sums, variable
 def inflows(m: Model, case: Case) -> None:
     """Add each store's inflow, and the part of it that is spilled, to the sums that its energy balance reads."""
     river = parameters(m, "inflows")
-    if not river.names or "storage" in context(m).without:
+    if not river.names or {"storage", "inflows"} & set(context(m).without):
         return
     inflow = {
         (s, t): sum(river.p[r, t] for r in rivers) for s, rivers in river.grouped_by("storage").items() for t in m.T

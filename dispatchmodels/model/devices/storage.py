@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from functools import partial
 from typing import Any
 
@@ -29,13 +30,14 @@ def declare_storage(m: Model, case: Case) -> None:
     if not store.names or "storage" in context(m).without:
         return
 
+    inflow, _ = inflow_and_spill(m)
     margin = 1e-3 * context(m).scale.power  # keeps that limit above 0 for a battery of size 0
 
     def power_limit(column: Any, s: str, t: int) -> Any:
         # Forbidding to charge and discharge at once needs finite limits, so a blank becomes one that never binds.
         if is_given(column[s, t]):
             return column[s, t]
-        return unlimited_c_rate(m, s, t) * greatest(store.energy_max[s]) + margin
+        return unlimited_c_rate(m, s, t) * greatest(store.energy_max[s]) + 2 * inflow[s, t] + margin
 
     for name, column in (("charge", "p_charge_max"), ("discharge", "p_discharge_max")):
         upper = partial(power_limit, store[column])
@@ -75,7 +77,7 @@ def add_energy_balance(m: Model, holder: Any, batteries: Any, size: Any) -> None
     """
     store = parameters(m, "storage")
     charge, discharge, energy = holder.charge, holder.discharge, holder.energy
-    inflow, spill = sums(m, "storage").inflow, sums(m, "storage").spill
+    inflow, spill = inflow_and_spill(m)
     last_period = {periods[0]: periods[-1] for periods in blocks(m)}  # of each block, by its first period
 
     def initial_energy(s: str, t: int) -> Any:
@@ -98,6 +100,13 @@ def add_energy_balance(m: Model, holder: Any, batteries: Any, size: Any) -> None
         """Energy at the end of a block."""
         final = store.energy_final[s]
         return energy[s, t] == (final if is_given(final) else store.soc_initial[s] * size[s])
+
+
+def inflow_and_spill(m: Model) -> tuple[Any, Any]:
+    """Return the power that flows into each store from outside, and the part of it that is spilled, by `[s, t]`."""
+    if not parameters(m, "inflows").names:  # the names of these sums are then free for users' parts
+        return defaultdict(float), defaultdict(float)
+    return sums(m, "storage").inflow, sums(m, "storage").spill
 
 
 def p(m: Model, s: str, t: int) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 from dispatchmodels.case import Case
 from dispatchmodels.case.columns import series_names
 from dispatchmodels.model.algebra import times
+from dispatchmodels.model.devices.storage import inflow_and_spill
 from dispatchmodels.model.kit import Model, holds, limit, parameters, sums, variables
 
 
@@ -18,7 +19,7 @@ def storage_reserve(m: Model, case: Case) -> None:
     if not (holding_up or holding_down):
         return
     p, eta_in, eta_out = variables(m, "storage").p, store.charge_efficiency, store.discharge_efficiency
-    inflow, spill = sums(m, "storage").inflow, sums(m, "storage").spill
+    inflow, spill = inflow_and_spill(m)
     moving_floor, moving_ceiling = (series_names(case, "storage", column) for column in ("soc_min", "soc_max"))
 
     def at_start(s: str, t: int) -> Any:

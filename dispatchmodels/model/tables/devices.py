@@ -28,10 +28,12 @@ def load_tables(m: Model, point: Point, tables: Tables) -> None:
 
 
 def storage_tables(m: Model, point: Point, tables: Tables) -> None:
-    _add_variables(m, point, tables, "storage", "charge", "discharge", "energy", "spill")
+    _add_variables(m, point, tables, "storage", "charge", "discharge", "energy")
     if "storage.energy" in tables.arrays:
         tables.arrays["storage.p"] = tables.arrays["storage.discharge"] - tables.arrays["storage.charge"]
         _add_variables(m, point, tables, "storage", "q")
+        if m.builtin.component("spill") is not None:  # a user's part may have a `spill` of its own
+            tables.arrays["storage.spill"] = point.values(m.builtin.spill)
 
 
 def link_tables(m: Model, point: Point, tables: Tables) -> None:
