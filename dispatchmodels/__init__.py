@@ -46,6 +46,7 @@ _EXPORTS = {
     "studies.batch": ("run_batch", "read_batch"),
     "studies.stochastic": ("stochastic",),
     "studies.rolling": ("rolling",),
+    "studies.production_cost": ("production_cost",),
     "report.html": ("write_report",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

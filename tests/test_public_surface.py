@@ -15,7 +15,8 @@ from dispatchmodels.model.kit import Model
 FROZEN = Path(__file__).parent / "frozen" / "surface.txt"
 METHODS = {
     dm.Case: "table values set scale replace with_series select_periods with_load_profile with_ramp_fraction "
-    "without_ramps with_shedding with_commitment with_controls select_days",
+    "without_ramps with_shedding with_commitment with_controls select_days resample representative_days "
+    "series_error",
     dm.Result: "summary values duals",
     dm.Network: "variables equations injection",
     Model: "inject add_cost describe",

@@ -8,7 +8,17 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from dispatchmodels.case import edits, held_controls, profile, removal, summary
+from dispatchmodels.case import (
+    commitment,
+    edits,
+    held_controls,
+    profile,
+    removal,
+    representative,
+    resampling,
+    series_error,
+    summary,
+)
 from dispatchmodels.case.cells import is_real
 from dispatchmodels.case.content import Content, assemble
 from dispatchmodels.case.days import periods_of_days
@@ -228,8 +238,11 @@ class Case:
         return self.set("loads", self.names("loads"), shed_cost=cost)
 
     def with_commitment(self, result: Any) -> Case:
-        """A case whose committable units are on and off as in a Result, or in a DataFrame of periods by units."""
-        on = result if isinstance(result, pd.DataFrame) else result.generators.on.astype(float).round()
+        """A case whose committable units are on and off as in a Result, or in a DataFrame of periods by units.
+
+        The case may have shorter steps than the commitment, or with timestamps only some of its periods.
+        """
+        on = commitment.status_in_periods(self._content, result)
         fixed = self.column("generators", "name")[~self.column("generators", "committable")]
         always_on = [name for name in fixed if name in on.columns and (on[name] == 1).all()]
         return self.with_series("generators.on", on.drop(columns=always_on))
@@ -256,13 +269,13 @@ class Case:
         """
         return Case._of(edits.select_periods(self._content, which))
 
-    def select_days(self, start: Any = 0, days: int | None = None) -> Case:
+    def select_days(self, first_day: Any = 0, days: int | None = None) -> Case:
         """Return a case with only these days.
 
         Parameters
         ----------
-        start
-            The first day: a date such as "2020-07-05", or its position, counted from 0.
+        first_day
+            A date such as "2020-07-05", or a position, counted from 0.
         days
             How many days. By default, all that follow.
 
@@ -271,7 +284,72 @@ class Case:
         CaseError
             If the case does not have all of these days.
         """
-        return self.select_periods(periods_of_days(self._content, start, days))
+        return self.select_periods(periods_of_days(self._content, first_day, days))
+
+    def resample(self, minutes: float, *, smooth: bool = False) -> Case:
+        """Return the case on shorter or longer steps, with the same energy in each series.
+
+        Parameters
+        ----------
+        minutes
+            The length of a step. A block that it does not divide ends with a shorter one.
+        smooth
+            Whether loads and available power slope within each old period, in place of keeping its value.
+
+        Warns
+        -----
+        CaseWarning
+            If merging periods changes a series' duration curve. The warning says by how much.
+
+        Raises
+        ------
+        CaseError
+            If `minutes` is not a positive number, or the case would be too large.
+        """
+        content, has_merged = resampling.resample(self._content, minutes, smooth)
+        if has_merged:
+            series_error.warn_of_error(content, self._content, f"steps of {minutes:g} minutes")
+        return self._edited(content)
+
+    def representative_days(self, count: int) -> Case:
+        """Return a case of a few of these days, as weighted blocks, with the same hours and energy in each series.
+
+        Parameters
+        ----------
+        count
+            The number of days. One of them is the day of the load's peak.
+
+        Warns
+        -----
+        CaseWarning
+            If the days change a series' duration curve. The warning says by how much.
+
+        Raises
+        ------
+        CaseError
+            If the case has fewer days than `count`.
+        """
+        content = representative.representative_days(self._content, count)
+        series_error.warn_of_error(content, self._content, "the representative days")
+        return self._edited(content)
+
+    def series_error(self, full: Case) -> pd.DataFrame:
+        """Return how far this case's series are from those of the `full` case that it stands for.
+
+        Returns
+        -------
+        DataFrame
+            A row for each series. `energy`, `peak` and `duration_curve` are the errors of its total over the elements,
+            as shares. `worst_element` is the element whose own curve is furthest off, by `worst_duration_curve`.
+
+        Raises
+        ------
+        CaseError
+            If the two cases do not have the same series.
+        """
+        if not isinstance(full, Case):
+            raise CaseError(f"series_error takes the full Case, not {type(full).__name__}")
+        return series_error.series_error(self._content, full._content)
 
     def _cached(self, key: Any, make: Callable[[], T]) -> T:
         if key not in self._cache:

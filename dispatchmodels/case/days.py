@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ import pandas as pd
 from dispatchmodels.case.content import Content
 from dispatchmodels.case.periods import starts_block
 from dispatchmodels.errors import CaseError
+
+if TYPE_CHECKING:
+    from dispatchmodels.case.case import Case
 
 HOUR = 3_600_000_000  # times are whole microseconds, so that a year of five-minute steps adds up exactly
 DAY = 24 * HOUR
@@ -45,6 +48,11 @@ def day_starts(content: Content, from_first_period: bool = False) -> np.ndarray:
     time = clock_times(labels) if is_dated else edges_of(periods["hours"])[:-1]
     day = (time if is_dated and not from_first_period else time - time[first]) // DAY
     return np.flatnonzero(opens | np.r_[True, np.diff(day) != 0])
+
+
+def starts_of_days(case: Case) -> np.ndarray:
+    """Return the position of each calendar day's first period."""
+    return day_starts(case._content)
 
 
 def periods_of_days(content: Content, start: Any, days: int | None) -> slice:

@@ -12,6 +12,7 @@ _COMMANDS = (
     "classic",
     "compare",
     "fit",
+    "production_cost",
     "site",
     "check",
     "convert",

@@ -51,10 +51,15 @@ class CaseEdits:
     ramp_fraction: Annotated[float | None, option("F", "Let each unit move by this share of p_max per hour.")] = None
     no_ramps: Annotated[bool, typer.Option("--no-ramps", help="Drop the case's ramp limits.")] = False
     shed_cost: Annotated[float | None, option("X", "Let every load be shed at this price per unit of energy.")] = None
+    real_time: Annotated[bool, typer.Option("--real-time", help="Read RTS-GMLC's real-time series.")] = False
+    first_day: Annotated[str | None, option("DAY", "Begin on this day: a date, or its position counted from 0.")] = None
+    days: Annotated[int | None, option("N", "Keep only this many days.")] = None
+    representative_days: Annotated[int | None, option("N", "Reduce the horizon to this many weighted days.")] = None
+    minutes: Annotated[float | None, option("M", "Put the case on steps of this length.")] = None
 
     def load(self, source: str) -> Case:
         """Read a case, warn of the columns that are not known, and edit it."""
-        case = dm.read_case(source, costs=self.costs)
+        case = dm.read_case(source, costs=self.costs, real_time=self.real_time)
         if warning := unknown_columns(case):
             warnings.warn(warning, CaseWarning, stacklevel=2)
         return self.apply(case)
@@ -71,6 +76,12 @@ class CaseEdits:
             case = case.with_load_profile(profile)
         elif self.load_column is not None or self.load_unit is not None or self.fill_gaps:
             raise CaseError("--load-column, --load-unit and --fill-gaps say how to read a --load-profile. Give one.")
+        if self.first_day is not None or self.days is not None:
+            case = case.select_days(_typed(self.first_day or "0"), self.days)
+        if self.representative_days is not None:
+            case = case.representative_days(self.representative_days)
+        if self.minutes is not None:
+            case = case.resample(self.minutes)
         if self.ramp_fraction is not None:
             case = case.with_ramp_fraction(self.ramp_fraction)
         if self.no_ramps:

@@ -68,7 +68,9 @@ def build_app(commands: Iterable[str]) -> typer.Typer:
     )
     app.callback(invoke_without_command=True)(_root)
     for name in commands:
-        app.command(name)(_with_shared_options(getattr(import_module(f"dispatchmodels.cli.{name}"), name)))
+        app.command(name.replace("_", "-"))(
+            _with_shared_options(getattr(import_module(f"dispatchmodels.cli.{name}"), name))
+        )
     return app
 
 

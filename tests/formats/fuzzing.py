@@ -27,6 +27,7 @@ from dispatchmodels.formats.folder import case_files
 from dispatchmodels.formats.matpower.matlab import run
 from tests.formats import old_workbooks, operator_files, raw_files
 from tests.formats.mat_7_3 import write_mat_7_3
+from tests.formats import rts_gmlc_sample
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 NUMBERS = ["0", "1", "-1", "2", "24", "60", "2400", "0.5", "1e-320", "1e18", "1e308", "-1e308", "1e999", "9" * 400]
@@ -184,6 +185,16 @@ def read_profile(folder, rng):
     return example("saadat5").with_ramp_fraction(1).with_load_profile(dm.read_profile(folder / "load.csv"))
 
 
+def read_rts_gmlc(folder, rng):
+    files, real_time = rts_gmlc_sample.files(days=1), rng.random() < 0.3
+    victim = rng.choice(list(files))
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        words = ["NA", "..", "(1,2)", "REAL_TIME", "Period", "tail", "CSP", "Ref", *CELLS]
+        (folder / name).write_bytes(encoded(mutated(text, words, rng), rng) if name == victim else text.encode())
+    return dm.read_case(folder, real_time=real_time)
+
+
 @cache
 def pypsa_files():
     """The bytes of a small network's CSV files by name, and of its netCDF file."""
@@ -282,6 +293,7 @@ READERS = {"m": read_matlab, "mat": read_mat, "xlsx": read_xlsx, "csv": read_del
 READERS |= {"operator": read_operator_file, "raw": read_raw}
 SLOW_READERS = {"pypsa": read_pypsa_folder, "nc": read_netcdf, "pandapower": read_pandapower}
 SLOW_READERS |= {"xls": read_xls, "ods": read_ods, "mat73": read_mat_7_3}
+SLOW_READERS["rts"] = read_rts_gmlc
 READERS |= SLOW_READERS
 
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.tables import warn
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.rts_gmlc import grid, reserves, units
-from dispatchmodels.formats.rts_gmlc.series import DAY_AHEAD, REAL_TIME, read_series
+from dispatchmodels.formats.rts_gmlc.series import DAY_AHEAD, REAL_TIME, NoRealTimeError, read_series
 from dispatchmodels.formats.rts_gmlc.source import SourceData
 from dispatchmodels.formats.rts_gmlc_folder import rts_gmlc_folder
 
@@ -18,9 +20,24 @@ def read_rts_gmlc(folder: Path, real_time: bool = False) -> Case:
     """Read the folder `SourceData`, or one above it, with the day-ahead or the real-time series."""
     if (found := rts_gmlc_folder(folder)) is None:
         raise CaseError(f"{folder}: only RTS-GMLC's folder has real-time series, and this has no gen.csv and bus.csv")
-    source, simulation = SourceData(found), REAL_TIME if real_time else DAY_AHEAD
+    return _read(SourceData(found), REAL_TIME if real_time else DAY_AHEAD)
+
+
+def read_actual(folder: Path, case: Case) -> Case | None:
+    """Return the real-time case for the days of a day-ahead one, or None if the folder has no real-time series."""
+    labels = case.periods.index
+    if (found := rts_gmlc_folder(folder)) is None or not isinstance(labels, pd.DatetimeIndex):
+        return None
+    try:
+        return _read(SourceData(found), REAL_TIME, days=labels.normalize().unique())
+    except NoRealTimeError as error:
+        warn(f"{error}, so the day-ahead series stand in for them")
+        return None
+
+
+def _read(source: SourceData, simulation: str, days: pd.DatetimeIndex | None = None) -> Case:
     with np.errstate(over="ignore", invalid="ignore"):  # the Case refuses what is not finite, and names its row
         tables = grid.tables(source) | units.tables(source)
         tables |= reserves.tables(source, simulation, tables)
-        over_time = read_series(source, simulation, tables)
+        over_time = read_series(source, simulation, tables, days)
     return Case(name="RTS-GMLC", **tables | over_time)

@@ -32,6 +32,10 @@ _TARGETS = {
 Key = tuple[str, str]  # what a series gives, and the element or area that it is for
 
 
+class NoRealTimeError(CaseError):
+    """The folder has none of the real-time series."""
+
+
 @dataclass(frozen=True)
 class Pointer:
     """A file of series, the headers that the wanted column may have, and the row that points to it."""
@@ -41,8 +45,10 @@ class Pointer:
     where: str
 
 
-def read_series(source: SourceData, simulation: str, tables: dict[str, RawTable]) -> dict[str, Any]:
-    """Return the periods, the series and the inflows, as keywords of a Case."""
+def read_series(
+    source: SourceData, simulation: str, tables: dict[str, RawTable], days: pd.DatetimeIndex | None
+) -> dict[str, Any]:
+    """Return the periods, the series and the inflows, as keywords of a Case, from the first to the last of `days`."""
     pointers = _pointers(source, tables)
     if simulation == DAY_AHEAD and not pointers[DAY_AHEAD]:
         warn(f"{source.folder}: no day-ahead series are named in timeseries_pointers.csv, so the case has one period")
@@ -52,11 +58,16 @@ def read_series(source: SourceData, simulation: str, tables: dict[str, RawTable]
         own = {key: pointer for key, pointer in own.items() if pointer.path.exists() or key not in pointers[DAY_AHEAD]}
         stand_ins = {key: pointer for key, pointer in pointers[DAY_AHEAD].items() if key not in own}
         if not own:
-            raise CaseError(f"{source.folder}: none of the real-time series in timeseries_pointers.csv is there")
+            raise NoRealTimeError(f"{source.folder}: none of the real-time series in timeseries_pointers.csv is there")
     _require_files([*own.values(), *stand_ins.values()], source)
 
     seconds, width = _period_seconds(source, simulation), len(own) + len(stand_ins) + 2 * len(tables["loads"])
     labels, values = _read(own, seconds, width)
+    if days is not None:
+        wanted = (labels >= days.min()) & (labels < days.max() + pd.Timedelta(days=1))
+        if not wanted.any():
+            raise CaseError(f"{source.folder}: its series run from {_span(labels)}, without {days[0]:%Y-%m-%d}")
+        labels, values = labels[wanted], {key: numbers[wanted] for key, numbers in values.items()}
     if stand_ins:
         values |= _day_ahead_instead(source, stand_ins, labels, seconds, width)
         _warn_of_stand_ins(source, stand_ins, tables)

@@ -12,6 +12,7 @@ from dispatchmodels.report.pages.batch import batch_page
 from dispatchmodels.report.pages.comparison import comparison_page
 from dispatchmodels.report.pages.infeasible import infeasible_page
 from dispatchmodels.report.pages.page import Page
+from dispatchmodels.report.pages.production_cost import production_cost_page
 from dispatchmodels.report.pages.result import result_page
 from dispatchmodels.report.pages.stochastic import stochastic_page
 from dispatchmodels.results import Result
@@ -29,6 +30,8 @@ def page_for(subject: Any, case: Case | None = None, command: str = "") -> Page:
         return result_page(subject, command)
     if isinstance(subject, StochasticResult):
         return stochastic_page(subject, command)
+    if isinstance(getattr(subject, "day_ahead", None), Result):
+        return production_cost_page(subject, command)
     if isinstance(getattr(subject, "runs", None), pd.DataFrame):
         return comparison_page(subject, command)
     summary = subject if isinstance(subject, pd.DataFrame) else getattr(subject, "summary", None)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import io
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.errors import CaseError
-from dispatchmodels.results.files.tables import Layout, axis_from, axis_layout
+from dispatchmodels.results.files.tables import Layout, axis_layout
 from dispatchmodels.results.files.values import decode, encode
 
 _FLOAT = np.dtype("<f8")
@@ -64,9 +65,9 @@ def _file_name(number: int) -> str:
     return "tables.npy" if number == 1 else f"tables-{number}.npy"
 
 
-def read_packed_table(path: Path, layout: Layout, axes: list[Layout]) -> Any:
-    """Read one table, and only its part of the file."""
-    labels = [axis_from(axes[number]) for number in layout["axes"]]
+def read_packed_table(path: Path, layout: Layout, axis: Callable[[int], pd.Index]) -> Any:
+    """Read one table, and only its part of the file. `axis` returns the manifest's axis with a number."""
+    labels = [axis(number).copy() for number in layout["axes"]]
     shape, at = [len(axis) for axis in labels], layout["at"]
     try:
         numbers = np.lib.format.open_memmap(path, mode="r")

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError, CaseWarning
 from dispatchmodels.formats import as_path, read_case
 from dispatchmodels.formats.limits import read_bytes
@@ -24,7 +26,7 @@ from dispatchmodels.results.files.manifest import (
     read_manifest,
 )
 from dispatchmodels.results.files.packed import read_packed_table
-from dispatchmodels.results.files.tables import read_table_file
+from dispatchmodels.results.files.tables import axis_from, read_table_file
 from dispatchmodels.results.files.values import decode
 from dispatchmodels.results.result import STATUSES, Quantity, Result
 
@@ -45,6 +47,15 @@ def read_result(folder: str | PathLike[str]) -> Result:
     return replace(result, check=check(result.case, result).merged(not_checked=own_parts))
 
 
+def read_unedited_result(folder: Path, case: Case) -> Result:
+    """Read a result that was saved without its case. Raise a CaseError if any of its files has changed."""
+    manifest = read_manifest(folder)
+    with _damage_as_case_error(folder):
+        if edited := _edited(folder, manifest["files"]):
+            raise CaseError(f"{folder}: {', '.join(edited)} changed after the result was saved.")
+        return _result(folder, manifest, case)
+
+
 def read_table(folder: Path, key: str) -> Any:
     """One table, without the case: "generators.p", "costs", "violations", an extra, "values.NAME" or "duals.NAME".
 
@@ -56,20 +67,24 @@ def read_table(folder: Path, key: str) -> Any:
         for field, prefix in QUANTITIES.items():
             stored |= {f"{prefix}.{name}": parts["data"] for name, parts in manifest[field]}
         stored |= dict(manifest["extras"]) | dict(manifest["tables"])
-        return _load(folder, manifest, stored.get(key))
+        return decode(stored.get(key), _table_reader(folder, manifest))
 
 
-def _load(folder: Path, manifest: dict[str, Any], stored: Any) -> Any:
+def _table_reader(folder: Path, manifest: dict[str, Any]) -> Callable[[dict[str, Any]], Any]:
+    axis = cache(lambda number: axis_from(manifest["axes"][number]))  # most tables share their axes
+
     def table(layout: dict[str, Any]) -> Any:
         path = _path_inside(folder, layout["file"])
-        return read_packed_table(path, layout, manifest["axes"]) if "at" in layout else read_table_file(path, layout)
+        return read_packed_table(path, layout, axis) if "at" in layout else read_table_file(path, layout)
 
-    return decode(stored, table)
+    return table
 
 
-def _result(folder: Path, manifest: dict[str, Any]) -> Result:
+def _result(folder: Path, manifest: dict[str, Any], case: Case | None = None) -> Result:
+    table = _table_reader(folder, manifest)
+
     def load(field: str) -> Any:
-        return _load(folder, manifest, manifest[field])
+        return decode(manifest[field], table)
 
     given = {name: load(name) for name in (*PLAIN_FIELDS, "costs")}
     for name, kind in (PLAIN_FIELDS | {"costs": pd.Series}).items():
@@ -79,7 +94,7 @@ def _result(folder: Path, manifest: dict[str, Any]) -> Result:
     for field in QUANTITIES:
         given[field] = {key: Quantity(**parts) for key, parts in load(field)}
     verdict = None if manifest["check"] is None else Check(**load("check"))
-    return Result(case=read_case(folder / "case"), check=verdict, **given)
+    return Result(case=case or read_case(folder / "case"), check=verdict, **given)
 
 
 def _edited(folder: Path, saved: dict[str, int]) -> list[str]:

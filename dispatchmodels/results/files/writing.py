@@ -55,12 +55,14 @@ def write_result_with(result: Result, place: Path, also: Callable[[Path], object
             (draft / name).write_bytes(content)
 
 
-def result_files(result: Result, others: Mapping[str, bytes] | None = None, packed: bool = False) -> dict[str, bytes]:
+def result_files(
+    result: Result, others: Mapping[str, bytes] | None = None, packed: bool = False, with_case: bool = True
+) -> dict[str, bytes]:
     """The content of a result's folder, by relative path. `others` are further files that belong with it.
 
     If it is `packed`, most tables of numbers share one binary file.
     """
-    of_case = {f"case/{name}": content for name, content in case_files(result.case).items()}
+    of_case = {f"case/{name}": content for name, content in case_files(result.case).items()} if with_case else {}
     output = _ResultFiles({**(others or {}), **of_case}, PackedTables() if packed else None)
     manifest = _manifest(result, output)
     if output.packed:

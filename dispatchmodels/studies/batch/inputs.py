@@ -40,12 +40,13 @@ class Inputs:
         self._folder = folder
         self._known: dict[Hashable, tuple[Any, Input | CaseError]] = {}
 
-    def case(self, given: Any, costs: Any = None) -> Input:
+    def case(self, given: Any, costs: Any = None, real_time: Any = False) -> Input:
         if given is None:
             raise CaseError('there is no case; give one at the top, as case = "case118.m"')
-        return self._once(
-            f"case {costs if isinstance(costs, str | PathLike) else id(costs)}", given, partial(self._case, costs)
-        )
+        if not isinstance(real_time, bool) or (real_time and isinstance(given, Case)):
+            raise CaseError("real_time is true or false, and applies only to a case that is RTS-GMLC's folder")
+        kind = f"case {real_time} {costs if isinstance(costs, str | PathLike) else id(costs)}"
+        return self._once(kind, given, partial(self._case, costs, real_time))
 
     def profile(self, given: Any, column: Any, unit: Any, fill_gaps: Any) -> Input:
         if (column is not None or unit is not None or fill_gaps) and not isinstance(given, str | PathLike):
@@ -76,14 +77,15 @@ class Inputs:
             raise CaseError(made.faults)
         return made
 
-    def _case(self, costs: Any, given: Any) -> Input:
+    def _case(self, costs: Any, real_time: bool, given: Any) -> Input:
         costs = locate(costs, self._folder) if isinstance(costs, str | PathLike) else costs
         if isinstance(given, Case):
             given = given if costs is None else with_costs(given, costs)
         else:
             if not isinstance(given, str | PathLike):
                 raise CaseError(f"case must be a path or a Case, not {given!r:.60}")
-            given = read_case(given if str(given).startswith("example:") else locate(given, self._folder), costs=costs)
+            path = given if str(given).startswith("example:") else locate(given, self._folder)
+            given = read_case(path, costs=costs, real_time=real_time)
             for table, column, known in unread_columns(given):
                 if known:
                     warnings.warn(f"{table}.{column} is not a known column; did you mean {known}?", CaseWarning, 2)

@@ -26,7 +26,10 @@ SOLVE = (
     "window",
     "overlap",
 )
-CASE_EDITS = ("load_profile", "load_column", "load_unit", "fill_gaps", "ramp_fraction", "no_ramps", "shed_cost")
+CASE_EDITS = (
+    *("load_profile", "load_column", "load_unit", "fill_gaps", "ramp_fraction", "no_ramps", "shed_cost"),
+    *("real_time", "first_day", "days", "representative_days", "minutes"),
+)
 TABLES = {  # those that add to the layers beneath them, with an example of each
     "series": '"generators.p_max" = "pv.csv"',
     "set": '"generators.gen5.p_max" = 80',

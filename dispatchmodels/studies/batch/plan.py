@@ -140,7 +140,7 @@ class _Compiler:
         return Scenario(Entry(variant.name, "", digest, variant.labels), job, family, names)
 
     def _case(self, variant: Variant, settings: Settings) -> tuple[Input, tuple[Step, ...], tuple[Step, ...], Case]:
-        case = self._inputs.case(settings.get("case"), settings.get("costs"))
+        case = self._inputs.case(settings.get("case"), settings.get("costs"), settings.get("real_time", False))
         reshaping = self._reshaping(variant, settings, case.value)
         prepared = self._prepared(case, reshaping).value
         edits: list[Step] = []
@@ -190,6 +190,11 @@ class _Compiler:
                 later = self._series(variant.layers[last + 1 :], case)
                 again = [step for step in later if steps.series_column(step.address) in columns]
                 found = [step for step in found if step not in again] + again
+        if settings.get("first_day") is not None or settings.get("days") is not None:
+            found.append(Step("days", "", self._inputs.option((settings.get("first_day") or 0, settings.get("days")))))
+        for key in ("representative_days", "minutes"):
+            if settings.get(key) is not None:
+                found.append(Step(key, "", self._inputs.option(settings[key])))
         return tuple(found)
 
     def _keywords(self, _: Variant, settings: Settings) -> tuple[Any, tuple[Input, ...], float | None]:

@@ -26,6 +26,9 @@ _WHOLE_CASE: dict[str, Callable[[Case, Step], Case]] = {
     "ramp_fraction": lambda case, step: case.with_ramp_fraction(step.value),
     "no_ramps": lambda case, step: case.without_ramps(),
     "shed_cost": lambda case, step: case.with_shedding(step.value),
+    "days": lambda case, step: case.select_days(*step.value),
+    "representative_days": lambda case, step: case.representative_days(step.value),
+    "minutes": lambda case, step: case.resample(step.value),
 }
 _BY_PATTERN: dict[str, Callable[[Draft, str, Any], None]] = {
     "set": lambda draft, address, value: draft.set(draft.find(address), value),

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from dispatchmodels.engine.windows import Horizon, RollingState, SolvedWindow, Window
+from dispatchmodels.engine.windows import Horizon, RollingState, Window
 from dispatchmodels.errors import InfeasibleError, SolverError
+from dispatchmodels.studies.rolling.checkpoint import Checkpoint, Step
 from dispatchmodels.studies.rolling.join import TableBuffer
 from dispatchmodels.studies.rolling.windows import merged
 
@@ -14,34 +15,35 @@ _STEPS_BACK = (1, 2, 4, 8, 16, 32)  # numbers of windows; the last keeps a long 
 _NEGLIGIBLE = 1e-6  # of a window's demand
 
 
-@dataclass(frozen=True)
-class Step:
-    """A window that stands, with the state that it started from, and any notes on how it came about."""
-
-    window: Window
-    before: RollingState
-    solved: SolvedWindow
-    seconds: float = 0.0
-    notes: tuple[str, ...] = ()
-
-
 class RollingRun:
     """The windows that have been solved so far. Their tables are in `tables`, and no longer in their results."""
 
-    def __init__(self, horizon: Horizon) -> None:
+    def __init__(self, horizon: Horizon, checkpoint: Checkpoint | None = None) -> None:
         self.horizon, self.steps, self.tables = horizon, list[Step](), TableBuffer(len(horizon.case.periods))
         case = horizon.case.active
         self._demand = abs(case.array("loads", "p")).sum(axis=1) * case.column("periods", "hours")
+        self._checkpoint = checkpoint
+        for step in checkpoint.steps() if checkpoint else ():
+            self._keep(step)
 
     def advance(self, window: Window) -> None:
-        """Solve the next window, or raise its InfeasibleError or SolverError."""
+        """Solve the next window unless the checkpoint had it, or raise its InfeasibleError or SolverError."""
+        if self.steps and window.start < self.steps[-1].window.start + self.steps[-1].window.kept:
+            return
         began = time.perf_counter()
         if window.opens_block:
             state = RollingState(totals=self.steps[-1].solved.state.totals if self.steps else {})
             step = Step(window, state, self.horizon.solve_window(window, state))
         else:
             step = self._next_step(window, self.steps[-1].solved.state)
-        seconds = time.perf_counter() - began
+        step = replace(step, seconds=time.perf_counter() - began)
+        if self._checkpoint:
+            self._checkpoint.add(step)
+        self._keep(step)
+
+    def _keep(self, step: Step) -> None:
+        """Add a step, in place of any earlier ones whose periods it has solved again."""
+        seconds = step.seconds
         while self.steps and self.steps[-1].window.start >= step.window.start:
             seconds += self.steps.pop().seconds
         solved = replace(step.solved, kept=self.tables.store(step.solved.kept, step.window.start))

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import pandas as pd
@@ -15,7 +17,9 @@ from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.engine.options import SolveOptions
 from dispatchmodels.engine.windows import Horizon, Window
 from dispatchmodels.errors import CaseError, InfeasibleError, SolverError
+from dispatchmodels.formats import as_path
 from dispatchmodels.results import Result, check
+from dispatchmodels.studies.rolling.checkpoint import Checkpoint
 from dispatchmodels.studies.rolling.join import joined, with_horizon_costs
 from dispatchmodels.studies.rolling.run import RollingRun
 from dispatchmodels.studies.rolling.windows import plan_windows
@@ -23,7 +27,14 @@ from dispatchmodels.studies.rolling.windows import plan_windows
 _BLIND = "The horizon was solved in windows, each blind to the periods after it, so a cheaper schedule may exist."
 
 
-def rolling(case: Case, window: int = 24, overlap: int | None = None, **keywords: Any) -> Result:
+def rolling(
+    case: Case,
+    window: int = 24,
+    overlap: int | None = None,
+    *,
+    checkpoint: str | PathLike[str] | None = None,
+    **keywords: Any,
+) -> Result:
     """Solve a long horizon in windows, each of which starts from where the last one ended.
 
     Parameters
@@ -35,6 +46,8 @@ def rolling(case: Case, window: int = 24, overlap: int | None = None, **keywords
     overlap
         How many of a window's last periods only look ahead, and are solved again by the next window. By default it is
         a quarter of the window, rounded down.
+    checkpoint
+        A folder in which each window is kept as soon as it is solved. The same call resumes from it.
     **keywords
         Those of `solve`, except `bound`. They hold for each window.
 
@@ -47,7 +60,7 @@ def rolling(case: Case, window: int = 24, overlap: int | None = None, **keywords
     Raises
     ------
     CaseError
-        If the case, an option or a part is at fault.
+        If the case, an option or a part is at fault, or the checkpoint was made with other inputs.
     InfeasibleError, SolverError
         If a window fails. The error's `result` holds the periods before that window.
 
@@ -61,30 +74,46 @@ def rolling(case: Case, window: int = 24, overlap: int | None = None, **keywords
     require_count(0, overlap=overlap)
     if overlap >= window:
         raise CaseError(f"The overlap is part of the window, so it must be less than {window}, not {overlap}.")
+    options = rolling_options(keywords)
+
+    horizon, settings = Horizon(case, options), {"window": int(window), "overlap": int(overlap)}
+    windows = plan_windows(horizon.case, int(window), int(overlap))
+    saved = None if checkpoint is None else Checkpoint(as_path(checkpoint), horizon.case, options, windows)
+    with progress.task("rolling", len(windows), show=not options.verbose):
+        return solve_in_windows(horizon, windows, settings, saved)
+
+
+def rolling_options(keywords: Mapping[str, Any]) -> SolveOptions:
+    """Return the options of `solve`, or raise a CaseError for one that a rolling run cannot honour."""
     options = SolveOptions.of(keywords)
     options.refuse("A rolling run", "objective")
     if options.bound:
         raise CaseError("A rolling run proves no bound, since no window sees the whole horizon. Use solve for one.")
+    return options
 
-    horizon, settings = Horizon(case, options), {"window": int(window), "overlap": int(overlap)}
-    windows, run = plan_windows(horizon.case, int(window), int(overlap)), RollingRun(horizon)
-    with progress.task("rolling", len(windows), show=not options.verbose) as running:
-        for number, current in enumerate(windows):
-            try:
-                run.advance(current)
-            except (InfeasibleError, SolverError) as error:
-                _explain(error, horizon, windows, number)
-                if run.steps:
-                    error.result = _result(horizon.solved_case(run.steps[-1].window), run, settings)
-                raise
-            running.update(number + 1)
+
+def solve_in_windows(
+    horizon: Horizon, windows: list[Window], settings: dict[str, Any], checkpoint: Checkpoint | None
+) -> Result:
+    """Solve the windows in order, count them in the running task, and return the checked schedule."""
+    progress.count(0, len(windows))
+    run = RollingRun(horizon, checkpoint)
+    for number, current in enumerate(windows):
+        try:
+            run.advance(current)
+        except (InfeasibleError, SolverError) as error:
+            _explain(error, horizon, windows, number)
+            if run.steps:
+                error.result = _result(horizon.solved_case(run.steps[-1].window), run, settings)
+            raise
+        progress.report(number + 1)
     whole = _result(horizon.case, run, settings)
     if not whole.check and whole.status != "relaxed":
         raise SolverError(f"The joined schedule failed the independent check. {whole.check!r}", whole)
     return whole
 
 
-def _result(case: Case, run: RollingRun, settings: dict[str, int]) -> Result:
+def _result(case: Case, run: RollingRun, settings: dict[str, Any]) -> Result:
     """Join and check the windows. This empties the run, so that the check of a long horizon has its memory."""
     steps, is_in_windows = run.steps, run.steps[0].window.kept < len(run.horizon.case.periods)
     starts = case.periods.index[[step.window.start for step in steps]].rename("window")

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.days import HOUR, edges_of
 from dispatchmodels.case.periods import starts_block
 from dispatchmodels.engine.windows import Window
 
@@ -20,6 +21,22 @@ def plan_windows(case: Case, length: int, overlap: int) -> list[Window]:
             windows.append(Window(start, start + length, length - overlap, start == first, False))
             start += length - overlap
         windows.append(Window(start, end, end - start, start == first, True))
+    return windows
+
+
+def windows_from(case: Case, starts: np.ndarray, look_ahead: float) -> list[Window]:
+    """Return windows that begin at these positions, and look ahead by at least these hours. None spans two blocks."""
+    block, edges = case.column("periods", "block"), edges_of(case.column("periods", "hours"))
+    windows = []
+    for first, end in pairwise([*np.flatnonzero(starts_block(block)).tolist(), len(block)]):
+        inside = starts[(starts > first) & (starts < end)].tolist()
+        for start, following in pairwise([first, *inside, end]):
+            stop = int(np.searchsorted(edges, min(int(edges[following]) + round(look_ahead * HOUR), edges[end])))
+            windows.append(
+                Window(start, stop, (end if stop == end else following) - start, start == first, stop == end)
+            )
+            if stop == end:
+                break
     return windows
 
 

@@ -1,0 +1,135 @@
+"""The cases of the stages: shortage prices, the actual series on the forecast's horizon, and the fixed commitment."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from dispatchmodels.case import Case
+from dispatchmodels.case.costs import cost_points
+from dispatchmodels.case.days import HOUR, edges_of
+from dispatchmodels.errors import CaseError
+from dispatchmodels.results import Result
+from dispatchmodels.words import some_names
+
+_USUAL_MINUTES = 5
+_SHEDDING_OVER_FUEL = 30
+_USUAL_SHED_COST = {"MW": 10_000.0, "kW": 10.0}  # for a case whose energy is all free
+
+
+def shed_cost(case: Case) -> tuple[float, bool]:
+    """Return the price of shedding, and whether the case itself states it.
+
+    If no load has one, it is the first power of ten that is at least 30 times the dearest cost per unit of energy.
+    """
+    active = case.active
+    stated = active.array("loads", "shed_cost")
+    if np.isfinite(stated).any():
+        return float(stated[np.isfinite(stated)].max()), True
+    p_max = np.nan_to_num(active.array("generators", "p_max"), nan=0.0, posinf=0.0)
+    c0, c1, c2, c3, price = (active.array("generators", name) for name in ("c0", "c1", "c2", "c3", "fuel_price"))
+    no_load = np.divide(c0, p_max.max(axis=0), out=np.zeros(c0.shape), where=p_max.max(axis=0) > 0)
+    costs = [(price * (no_load + c1 + 2 * c2 * p_max + 3 * c3 * p_max**2)).max(initial=0.0)]
+    costs += [
+        max(cost[-1] / (p[-1] or math.inf), *np.diff(cost) / np.diff(p)) for p, cost in cost_points(active).values()
+    ]
+    dearest = max(*costs, active.array("connections", "import_price").max(initial=0.0))
+    if dearest <= 0:
+        return _USUAL_SHED_COST[case.power_unit], False
+    return 10.0 ** math.ceil(math.log10(_SHEDDING_OVER_FUEL * dearest)), False
+
+
+def real_time_case(forecast: Case, actual: Case | None, minutes: float | None) -> Case:
+    """Return the actual case on the forecast's horizon and on the real-time steps. The forecast may stand in for it."""
+    if actual is None:
+        usual = _USUAL_MINUTES if 60 * common_step(forecast) % _USUAL_MINUTES < 1e-9 else 60 * common_step(forecast)
+        case = forecast.resample(usual if minutes is None else minutes, smooth=True)
+    else:
+        _require_same_system(forecast, actual)
+        case = _on_horizon_of(forecast, actual)
+        case = case if minutes is None else case.resample(minutes, smooth=True)
+    if not np.isin(_edges(forecast), _edges(case)).all():
+        raise CaseError(
+            f"The real-time steps of {60 * case.column('periods', 'hours').max():g} minutes must divide the day-ahead "
+            f"periods of {60 * forecast.column('periods', 'hours').min():g} minutes. Choose shorter ones."
+        )
+    return with_blocks_of(forecast, case)
+
+
+def with_blocks_of(forecast: Case, case: Case) -> Case:
+    """Return a case on shorter steps, with the forecast's blocks and weights."""
+    within = periods_of(forecast, case)
+    columns = {name: forecast.column("periods", name)[within] for name in ("block", "weight")}
+    if all((case.column("periods", name) == values).all() for name, values in columns.items()):
+        return case
+    return case.replace(periods=case.periods.assign(**columns))
+
+
+def periods_of(forecast: Case, case: Case) -> np.ndarray:
+    """Return the position of the forecast's period in which each of the case's periods lies."""
+    return np.searchsorted(_edges(forecast), _edges(case)[:-1], side="right") - 1
+
+
+def common_step(case: Case) -> float:
+    """Return the longest step, in hours, that divides each of the case's periods."""
+    return float(np.gcd.reduce(_edges(case)) / HOUR)
+
+
+def _edges(case: Case) -> np.ndarray:
+    return edges_of(case.column("periods", "hours"))
+
+
+def _require_same_system(forecast: Case, actual: Case) -> None:
+    for setting in ("power_unit", "currency"):
+        if getattr(forecast, setting) != getattr(actual, setting):
+            raise CaseError(f"The case and the actual case must have the same {setting}.")
+    for table in ("buses", "generators", "storage"):
+        if different := sorted(set(forecast.names(table)) ^ set(actual.names(table))):
+            raise CaseError(
+                f"The case and the actual case must have the same {table}; one lacks {some_names(different)}."
+            )
+
+
+def _on_horizon_of(forecast: Case, actual: Case) -> Case:
+    """Return the actual case's periods that lie within the forecast's. Without timestamps, that must be all."""
+    ours, theirs = forecast.periods.index, actual.periods.index
+    if isinstance(ours, pd.DatetimeIndex) and isinstance(theirs, pd.DatetimeIndex):
+        if (ours.tz is None) != (theirs.tz is None):
+            raise CaseError("Only one of the case and the actual case has a time zone.")
+        if len(
+            missing := ours[~ours.as_unit("us").isin(theirs.as_unit("us").tz_convert(ours.tz) if ours.tz else theirs)]
+        ):
+            raise CaseError(f"The actual case has no period that begins at {missing[0]}, as one of the case's does.")
+        starts, times = ours.as_unit("us").asi8, theirs.as_unit("us").asi8
+        within = np.searchsorted(starts, times, side="right") - 1
+        actual = actual.select_periods(
+            np.flatnonzero((within >= 0) & (times < (starts + np.diff(_edges(forecast)))[within]))
+        )
+    if _edges(forecast)[-1] != _edges(actual)[-1]:
+        hours = [case.column("periods", "hours").sum() for case in (actual, forecast)]
+        raise CaseError(f"The actual case covers {hours[0]:g} h, and the case {hours[1]:g} h. They must be the same.")
+    return actual
+
+
+def with_plan(case: Case, day_ahead: Result) -> Case:
+    """Return the case with the day-ahead commitment. A status that the case fixes, or an outage in it, comes first."""
+    active = case.active
+    units = np.array(active.names("generators"), object)[active.column("generators", "committable")].tolist()
+    if not units:
+        return case
+    planned = day_ahead.generators.on.astype(float).reindex(columns=units, fill_value=0.0).round()
+    planned = planned.iloc[periods_of(day_ahead.case, case)].set_axis(case.periods.index)
+    p_min, p_max, fixed = (active.values("generators", name)[units] for name in ("p_min", "p_max", "on"))
+    on = fixed.fillna(planned.mask(p_max < p_min, 0.0))
+    if surprised := on.columns[(on != planned).any()].tolist():  # a unit that trips keeps no such rules
+        case = case.set("generators", surprised, min_up=0, min_down=0, shutdown_ramp=None)
+    return case.with_series("generators.on", on)
+
+
+def planned_energy(case: Case, plan: Result) -> pd.DataFrame | None:
+    """Return the plan's stored energy at the end of each of the case's periods, or NaN where no period of it ends."""
+    if "storage.energy" not in plan.tables:
+        return None
+    return plan.storage.energy.set_axis(_edges(plan.case)[1:]).reindex(_edges(case)[1:])
