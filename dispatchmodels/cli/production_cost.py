@@ -62,6 +62,7 @@ def production_cost(
 def _actual(source: str, given: str | None, case: Case, edits: CaseEdits) -> Case | None:
     """Return the case that --actual names, or else RTS-GMLC's real-time series for the case's days, or None."""
     from dispatchmodels.formats import as_path
+    from dispatchmodels.formats.costs import with_costs
     from dispatchmodels.formats.rts_gmlc import read_actual
 
     actual = dm.read_case(given, costs=edits.costs) if given is not None else read_actual(as_path(source), case)

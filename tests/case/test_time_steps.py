@@ -199,3 +199,10 @@ def test_a_removed_table_takes_its_series_and_dependent_rows():
         [1.0, 2], storage=table(lake={"energy_max": 9}), inflows=table(river={"storage": "lake"}), series=series
     )
     assert case.replace(storage=None) == town([1.0, 2])
+
+
+def test_a_batch_chooses_days_and_steps(tmp_path):
+    case = town(np.repeat([100.0, 200], 24), hourly("2030-01-01", 48)).set("generators", "pv", p_max=0)
+    scenarios = [{"name": "a", "first_day": "2030-01-02", "minutes": 30}, {"name": "b", "representative_days": 1}]
+    batch = dm.run_batch({"case": case, "scenario": scenarios}, tmp_path / "runs", workers=1)
+    assert batch.objective.tolist() == pytest.approx([20 * 200 * 24, 20 * 300 * 24])

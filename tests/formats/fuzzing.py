@@ -25,9 +25,8 @@ from openpyxl import load_workbook
 import dispatchmodels as dm
 from dispatchmodels.formats.folder import case_files
 from dispatchmodels.formats.matpower.matlab import run
-from tests.formats import old_workbooks, operator_files, raw_files
+from tests.formats import old_workbooks, operator_files, raw_files, rts_gmlc_sample
 from tests.formats.mat_7_3 import write_mat_7_3
-from tests.formats import rts_gmlc_sample
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 NUMBERS = ["0", "1", "-1", "2", "24", "60", "2400", "0.5", "1e-320", "1e18", "1e308", "-1e308", "1e999", "9" * 400]

@@ -161,7 +161,13 @@ class _Stages:
         return case, options, notes
 
     def _solve(
-        self, stage: str, case: Case, options: SolveOptions, starts: np.ndarray, look_ahead: float, planned_energy: pd.DataFrame | None = None
+        self,
+        stage: str,
+        case: Case,
+        options: SolveOptions,
+        starts: np.ndarray,
+        look_ahead: float,
+        planned_energy: pd.DataFrame | None = None,
     ) -> Result:
         """Solve a stage in windows that begin at the positions `starts`, and look ahead by some hours."""
         progress.report(0, phase=STAGES[stage])

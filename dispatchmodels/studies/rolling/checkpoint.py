@@ -49,7 +49,11 @@ class Checkpoint:
     def __init__(self, folder: Path, case: Case, options: SolveOptions, windows: list[Window], *more: Any) -> None:
         deciding = replace(options, time_limit=None, verbose=False, diagnose=True, start=None)
         given = {name: value for name, value in vars(deciding).items() if value != getattr(SolveOptions(), name)}
-        self._folder, self._case, self._inputs = folder, case, fingerprint(case, given, [astuple(window) for window in windows], more)
+        self._folder, self._case, self._inputs = (
+            folder,
+            case,
+            fingerprint(case, given, [astuple(window) for window in windows], more),
+        )
         self._count = 0
 
     def steps(self) -> Iterator[Step]:

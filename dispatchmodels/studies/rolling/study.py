@@ -100,7 +100,8 @@ def solve_in_windows(
     run = RollingRun(horizon, checkpoint)
     for number, current in enumerate(windows):
         try:
-            run.advance(current)
+            with progress.task("window"):  # it takes the solver's reports, which would go stale on the run's bar
+                run.advance(current)
         except (InfeasibleError, SolverError) as error:
             _explain(error, horizon, windows, number)
             if run.steps:
