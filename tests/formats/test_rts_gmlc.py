@@ -85,6 +85,14 @@ def test_reserves(case):
     assert case.storage.reserve.tolist() == [False, True]
 
 
+def test_a_product_with_its_own_categories_gets_offers(tmp_path, case):
+    assert case.reserve_offers.empty
+    edited = dm.read_case(write(tmp_path, ("reserves.csv", 'Gas CT,Coal,Wind,CSP)",Down', 'Gas CT,Storage)",Down')))
+    offers = edited.reserve_offers.groupby("product").element.agg(list).to_dict()
+    assert offers == {"Flex_Down": ["21_CT_1", "12_STORAGE_1"], "Spin_Up_R1": ["11_STEAM_1", "12_WIND_1"]}
+    assert edited.replace(reserves=None).reserve_offers.empty
+
+
 def test_real_time_series_and_the_day_ahead_ones_that_stand_in(folder, case):
     with pytest.warns(
         dm.CaseWarning, match="stand in for them: DAY_AHEAD_hydro.csv, DAY_AHEAD_inflow.csv, DAY_AHEAD_L"

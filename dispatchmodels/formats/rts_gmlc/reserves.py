@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dispatchmodels.case import cells
-from dispatchmodels.case.tables import RawTable
+from dispatchmodels.case.tables import Origin, RawTable
+from dispatchmodels.formats.limits import check_cells
 from dispatchmodels.formats.rts_gmlc.source import SourceData, column_of
 from dispatchmodels.words import fold
 
+_HOLDERS = ("generators", "storage")
+
+
+class _Unit(NamedTuple):
+    table: str
+    name: str
+    category: str
+    area: str
+
 
 def tables(source: SourceData, simulation: str, others: dict[str, RawTable]) -> dict[str, RawTable]:
-    """Return the table of reserves, and those of the units with the flag `reserve`."""
+    """Return the table of reserves, those of the units with the flag `reserve`, and any offers."""
     products = source.table("reserves.csv", "Reserve Product", "Timeframe (sec)", "Direction")
     if not len(products):
         return {}
@@ -29,15 +41,33 @@ def tables(source: SourceData, simulation: str, others: dict[str, RawTable]) -> 
     }
     found = {"reserves": products.as_table(columns)}
 
+    gen, bus = source.gen, source.bus
+    category = dict(zip(gen.text("GEN UID"), map(fold, gen.text("Category", required=False)), strict=True))
+    area = dict(zip(bus.text("Bus ID"), bus.text("Area", required=False), strict=True))
+    units = [
+        _Unit(table, name, category[name], area.get(at, ""))
+        for table in _HOLDERS
+        for name, at in zip(column_of(others[table], "name"), column_of(others[table], "bus"), strict=True)
+    ]
+    check_cells(products.origin.source, len(products), len(units))
     categories = [set(map(fold, listed)) for listed in products.lists("Eligible Device SubCategories")]
-    category = dict(zip(source.gen.text("GEN UID"), source.gen.text("Category", required=False), strict=True))
-    for table in ("generators", "storage"):
-        units = others[table]
-        eligible = [
-            any(not allowed or fold(category[name]) in allowed for allowed in categories)
-            for name in column_of(units, "name")
-        ]
-        found[table] = RawTable(units.origin, [*units.headers, "reserve"], [*units.columns, np.array(eligible, bool)])
+    flagged = [unit for unit in units if any(not listed or unit.category in listed for listed in categories)]
+    for table in _HOLDERS:
+        given, may_hold = others[table], {unit.name for unit in flagged if unit.table == table}
+        flags = np.array([name in may_hold for name in column_of(given, "name")], bool)
+        found[table] = RawTable(given.origin, [*given.headers, "reserve"], [*given.columns, flags])
+
+    offers = []
+    for row, (product, allowed, listed) in enumerate(zip(names, categories, regions, strict=True)):
+        in_area = [unit for unit in flagged if columns["area"][row] in ("", unit.area)]
+        eligible = [u for u in in_area if (not allowed or u.category in allowed) and (not listed or u.area in listed)]
+        if len(eligible) < len(in_area):  # the flag and the product's area cannot say who may hold it
+            if not eligible:
+                products.refuse(np.arange(len(products)) == row, "Reserve Product", "no unit is eligible for it")
+            offers += [(f"{product} {unit.name}", product, unit.table, unit.name) for unit in eligible]
+    if offers:
+        by_column = dict(zip(("name", "product", "table", "element"), zip(*offers, strict=True), strict=True))
+        found["reserve_offers"] = RawTable.of(Origin("reserve_offers"), by_column)
     return found
 
 
