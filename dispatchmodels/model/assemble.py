@@ -50,7 +50,7 @@ class ModelOptions:
     corrective_minutes: float | None = None
     max_open: int | None = None
     soft: Collection[str] = ()
-    sizing: bool = False  # whether the model may decide the sizes of the case's investments
+    sizing: bool | str = False  # whether it may decide the sizes of investments; "corridors" relaxes their circuits
 
     def __post_init__(self) -> None:
         if self.max_open is not None and not is_count(self.max_open, 0):
@@ -213,7 +213,7 @@ def _investments(case: Case, options: ModelOptions) -> dict[str, Investment] | N
     if not isinstance(case, Case) or "investments" in listed(options.without):
         return None
     if options.sizing:
-        return investments_of(case)
+        return investments_of(case, corridors=options.sizing == "corridors")
     refuse_investments(case)
     return None
 

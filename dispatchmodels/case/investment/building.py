@@ -37,15 +37,16 @@ def with_modules(case: Case, investments: Mapping[str, Investment]) -> Case:
     """Return the case with an element for each module that needs its own. Circuits whose number is known are joined."""
     for investment in investments.values():
         table, element = investment.table, investment.element
-        if investment.form == "scaled" or investment.most == 1:
+        count = investment.least if investment.form == "corridor" else investment.most
+        if investment.form == "scaled" or count == 1:
             continue
         content = case._content.copy()
-        if investment.most == 0:
+        if count == 0:
             _multiply(content, table, element, "in_service", 0)
         elif investment.modules:
             _copy_element(content, case, investment)
         else:
-            _join_circuits(content, element, investment.most)
+            _join_circuits(content, element, count)
         case = Case._of(content)
     return case
 

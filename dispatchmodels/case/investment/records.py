@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -16,6 +16,7 @@ from dispatchmodels.case.schema import SCHEMA
 from dispatchmodels.errors import CaseError
 from dispatchmodels.words import some_names
 
+Form = Literal["scaled", "modules", "committed", "circuits", "corridor"]
 MOST_MODULES = 200  # of one investment whose modules each need equations of their own
 _LINK_Q = ("q_from_min", "q_from_max", "q_to_min", "q_to_max")
 # The columns that are in proportion to an element's size: its own, and those of the rows that name it.
@@ -41,7 +42,7 @@ class Investment:
     form
         "scaled": the element's limits are multiplied by the size. "modules": each module is an element of its own.
         "committed": each is a unit of its own, whose equations all depend on whether it is on. "circuits": each is a
-        parallel circuit.
+        parallel circuit. "corridor": the least number of circuits are built, and further ones are relaxed.
     """
 
     table: str
@@ -50,12 +51,12 @@ class Investment:
     most: float
     annual_cost: float
     whole: bool
-    form: Literal["scaled", "modules", "committed", "circuits"]
+    form: Form
 
     @property
     def modules(self) -> list[str]:
         """The elements that stand for the modules in a model. A single one keeps the element's name."""
-        if self.form == "scaled" or (self.form == "circuits" and self.least == self.most):
+        if self.form in ("scaled", "corridor") or (self.form == "circuits" and self.least == self.most):
             return []
         return [self.element] if self.most == 1 else [f"{self.element}#{n}" for n in range(1, int(self.most) + 1)]
 
@@ -65,8 +66,11 @@ class Investment:
         return self.modules[int(self.least) :]
 
 
-def investments_of(case: Case) -> dict[str, Investment]:
-    """Return the investments in service, by name. Raises a CaseError for those that cannot be sized as they ask."""
+def investments_of(case: Case, corridors: bool = False) -> dict[str, Investment]:
+    """Return the investments in service, by name. Raises a CaseError for those that cannot be sized as they ask.
+
+    With `corridors`, those of circuits take that form.
+    """
     case, found, faults = case.active, {}, []
     for name, row in case.investments.iterrows() if case.names("investments") else ():
         table, element, whole = row["table"], row["element"], bool(row["whole"])
@@ -79,6 +83,8 @@ def investments_of(case: Case) -> dict[str, Investment]:
         form, reason = _form(case, table, element, whole)
         found[name] = Investment(table, element, least, most, float(cost), whole, form)
         faults += [f"investments, {name}: {cause}" for cause in _faults(case, found[name], reason)]
+        if corridors and form == "circuits":
+            found[name] = replace(found[name], form="corridor")
     if faults:
         raise CaseError(faults)
     return found
@@ -110,9 +116,7 @@ def _values(case: Case, table: str, element: str, column: str) -> np.ndarray:
     return case.array(table, column)[:, case.names(table).index(element)]
 
 
-def _form(
-    case: Case, table: str, element: str, whole: bool
-) -> tuple[Literal["scaled", "modules", "committed", "circuits"], str]:
+def _form(case: Case, table: str, element: str, whole: bool) -> tuple[Form, str]:
     """Return the form of an investment, and what keeps it from being "scaled"."""
     if table == "branches":
         return ("circuits", "counts circuits") if whole else ("scaled", "")

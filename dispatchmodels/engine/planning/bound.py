@@ -1,38 +1,66 @@
-"""A lower bound on the annual cost, where the solver proves none: the optimum of a convex relaxation."""
+"""A lower bound on the cost of any sizes, where the solver proves none: the optimum of a convex relaxation."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from dispatchmodels import deadline
 from dispatchmodels.case import Case
-from dispatchmodels.case.periods import horizons_per_year
 from dispatchmodels.engine.bound import _Relaxation
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration
 from dispatchmodels.engine.planning.options import PlanOptions
 from dispatchmodels.engine.relaxation import NoRelaxationError
-from dispatchmodels.errors import DispatchError
+from dispatchmodels.errors import DispatchError, InfeasibleError
 from dispatchmodels.model.assemble import assemble, catch_up, close
 from dispatchmodels.model.networks import network_for
+from dispatchmodels.model.objective import COST, minimise
+from dispatchmodels.model.tables.investments import chosen_sizes
 
 
-def lower_bound(case: Case, options: PlanOptions) -> tuple[float | None, str]:
-    """Return a cost that no sizes can beat in a year, or None; and a note on how it was found, or why it was not."""
-    convex = options.relaxation or network_for(case, options.network).record.relaxed_by
-    run = options.run().auxiliary("bound the annual cost")
+class Relaxed(NamedTuple):
+    """The optimum of a relaxation.
+
+    Attributes
+    ----------
+    cost
+        That of the horizon, with its share of the investment. It is −∞ if it is unknown, and ∞ if nothing is feasible.
+    note
+        How it was found, or why it was not.
+    """
+
+    cost: float
+    note: str
+    sizes: dict[str, float]
+
+
+def relaxation_of(case: Case, options: PlanOptions, corridors: bool = False) -> Relaxed:
+    """Solve a convex relaxation of a plan. With `corridors`, circuits that are optional obey only their rating."""
+    network = network_for(case, options.network)
+    convex = options.relaxation or network.record.relaxed_by
+    run, held = options.run().auxiliary("bound the annual cost"), replace(options, network=convex or options.network)
+    if convex or corridors:  # only real circuits share the flow after an outage, and only AC has voltages to hold
+        held = held.without_outages()
     try:
         with deadline.within(options.time_limit):
-            m = assemble(case, replace(options, network=convex or options.network).for_model(), lazy=True)
+            sizing = "corridors" if corridors or "switch" not in network_for(case, held.network).controls else True
+            m = assemble(case, replace(held.for_model(), sizing=sizing), lazy=True)
             close(m)
+            if options.objective != COST:
+                minimise(m, options.objective)
             catch_up(m)
             relaxation = _Relaxation(ConstraintGeneration(m), options.soft or {})
         solution = relaxation.master.solve(run, relaxation.with_cost).solution
         if solution.status != "optimal":
             raise NoRelaxationError("the relaxation was not solved to the end")
     except NoRelaxationError as error:
-        return None, f"There is no bound: {error}."
+        return Relaxed(-math.inf, f"There is no bound: {error}.", {})
     except DispatchError as error:
-        return None, f"There is no bound: solving the relaxation failed. {error}"
+        is_infeasible = isinstance(error, InfeasibleError) and error.proven
+        note = f"There is no bound: solving the relaxation failed. {error}"
+        return Relaxed(math.inf if is_infeasible else -math.inf, note, {})
+    relaxation.master.compiled.load(solution.x)
     note = relaxation.notes(solution.solver)[0]
     note = note.replace("a convex relaxation", f"the {convex} relaxation") if convex else note
-    return float(solution.objective) * horizons_per_year(case), note
+    return Relaxed(float(solution.objective), note, chosen_sizes(m).to_dict())

@@ -15,3 +15,7 @@ class PlanOptions(SolveOptions):
 
     def for_model(self, mutable: Any = ()) -> ModelOptions:
         return replace(super().for_model(mutable), sizing=True)
+
+    def without_outages(self) -> PlanOptions:
+        """Return the options of a relaxation that withstands no outage."""
+        return replace(self, contingencies=None)

@@ -17,6 +17,7 @@ from dispatchmodels.engine.planning.options import PlanOptions
 from dispatchmodels.engine.study import solve_once
 from dispatchmodels.errors import InfeasibleError
 from dispatchmodels.model.kit.costs import BUILT_IN_COSTS
+from dispatchmodels.model.networks import network_for
 from dispatchmodels.results import Result
 from dispatchmodels.solvers.attempts import UnboundedError
 
@@ -45,6 +46,7 @@ class Planned(NamedTuple):
 
 def solve_plan(case: Case, options: PlanOptions) -> Planned:
     """Choose the sizes and the dispatch in one model. Prices are that model's, so they pay for what is built."""
+    case = _without_unseen_branches(case, options)
     try:
         search, result = _solved(case, options)
     except UnboundedError as error:
@@ -75,17 +77,27 @@ def _less(costs: pd.Series, shares: pd.Series) -> pd.Series:
 def _solved(case: Case, options: PlanOptions) -> tuple[Result, Result]:
     """Return the solution that chose the sizes, and the checked one. They differ if some modules were optional."""
     counted = [name for name, investment in investments_of(case).items() if investment.optional_modules]
+    dispatch = replace(options, bound=False)  # the bound of a plan covers every design, so it is found apart
     if not counted:
-        result = solve_once(case, options)
+        result = solve_once(case, dispatch)
         return result, result
     search = search_sizes(case, options)
     seconds = options.time_limit and max(options.time_limit, LEAST_SECONDS)
     known = with_sizes_fixed(case, search.extras["sizes"][counted].round().to_dict())
-    result = solve_once(known, replace(options, start=search, time_limit=seconds))
+    result = solve_once(known, replace(dispatch, start=search, time_limit=seconds))
     timings = Counter(search.timings)
     timings.update(result.timings)
     notes = [note for note in search.notes if not note.startswith("Prices")] + result.notes
     attempts, settings = search.attempts + result.attempts, result.settings | options.settings()
     return search, replace(
         result, notes=list(dict.fromkeys(notes)), attempts=attempts, timings=dict(timings), settings=settings
+    )
+
+
+def _without_unseen_branches(case: Case, options: PlanOptions) -> Case:
+    """Return the case in which branches are built at their least size, if the network has no branches."""
+    if not case.active.names("investments") or not network_for(case, options.network).record.one_node:
+        return case
+    return with_sizes_fixed(
+        case, {name: each.least for name, each in investments_of(case).items() if each.table == "branches"}
     )

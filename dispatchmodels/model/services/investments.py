@@ -18,6 +18,7 @@ from dispatchmodels.model.algebra import is_zero
 from dispatchmodels.model.kit import Model, constraint, context, is_given, limit, parameters, variable, variables
 from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.model.services import new_units
+from dispatchmodels.model.services.corridors import further_circuits
 
 _REACTIVE_LIMITS = ("q_min", "q_max", "q_from_min", "q_from_max", "q_to_min", "q_to_max")
 
@@ -50,6 +51,8 @@ def investments(m: Model, case: Case) -> None:
         return
     size, built = variables(m, "investments").size, variables(m, "investments").built
     m.add_cost("investment", per_year=sum(investment.annual_cost * size[i] for i, investment in by_name.items()))
+    if corridors := {i: each for i, each in by_name.items() if each.form == "corridor" and each.least < each.most}:
+        further_circuits(m, corridors, size)
     modules = {i: investment.optional_modules for i, investment in by_name.items() if investment.optional_modules}
     before = {(i, name): earlier for i, names in modules.items() for earlier, name in pairwise(names)}
 
@@ -79,6 +82,11 @@ def _build_only_if(m: Model, investment: Investment, name: str, built: Any) -> N
     if investment.form == "committed":
         new_units.leave_status_open(m, name, built)
     elif investment.form == "circuits":
+        if "switch" not in (network := context(m).network).controls:
+            raise CaseError(
+                f"One model cannot count the circuits of {investment.element!r} on the {network.name} network. "
+                'Use network="dc", or dm.plan, which searches among the networks that can be built.'
+            )
         for t in m.T:
             settings(m).decide("closed", name, t, built)
     else:

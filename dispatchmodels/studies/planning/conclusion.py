@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from dispatchmodels import registry
 from dispatchmodels.case import Case
 from dispatchmodels.case.investment import investments_of
 from dispatchmodels.case.investment.records import module_capacity
@@ -49,7 +50,7 @@ def conclude(case: Case, planned: Planned, gap: float | None, notes: list[str], 
     bound, is_proven = judged(extras["annual_cost"], planned.bound, gap)
     status = "optimal" if is_proven and planned.status != "relaxed" else planned.status
     extras |= {"plan_format": FORMAT, "plan_status": status, "annual_bound": bound}
-    notes = [*notes, *_left_out(case), *costs_in_operation(result), *free_energy(result), *result.notes]
+    notes = [*notes, *_left_out(case, result.network), *costs_in_operation(result), *free_energy(result), *result.notes]
     result = replace(result, extras=extras, notes=list(dict.fromkeys(notes)))
     verdict = check(result.case, result)
     if not verdict.ok and result.status != "relaxed":
@@ -70,11 +71,13 @@ def _built(case: Case, sizes: pd.Series) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=_COLUMNS).rename_axis("name")
 
 
-def _left_out(case: Case) -> list[str]:
+def _left_out(case: Case, network: str) -> list[str]:
     """Return notes on what the case offers to build, and the plan did not consider."""
     notes, table = [], case.investments
     if idle := [name for name in table.index[table["in_service"]] if name not in case.active.names("investments")]:
         notes.append(f"These investments were left out, since their elements are out of service: {', '.join(idle)}.")
+    if registry.network(network).one_node and "branches" in case.active.column("investments", "table"):
+        notes.append(f"The {network} network has no branches, so it gives them the least size that they may have.")
     if case.active.names("storage_candidates"):
         notes.append("The storage_candidates were left out. dm.site_storage sites them, and sizes the investments too.")
     return notes

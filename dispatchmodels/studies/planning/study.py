@@ -3,18 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 from dispatchmodels import progress
 from dispatchmodels.case import Case
 from dispatchmodels.case.arguments import require_case
+from dispatchmodels.case.periods import horizons_per_year
 from dispatchmodels.engine.planning import PlanOptions, solve_plan
-from dispatchmodels.engine.planning.bound import lower_bound
+from dispatchmodels.engine.planning.bound import relaxation_of
 from dispatchmodels.errors import CaseError
 from dispatchmodels.model import Network, UserPart, network_for
 from dispatchmodels.studies.planning.conclusion import conclude
+from dispatchmodels.studies.planning.evolution import SizeEvaluator, evolve
 from dispatchmodels.studies.planning.outcome import Plan
+from dispatchmodels.studies.siting.evaluation import loaded_fitness
+from dispatchmodels.studies.siting.evolution import Settings
+from dispatchmodels.workers.executor import check_workers
+
+# The sizes trade against each other, so they need a higher crossover and fewer members than sites do.
+_EVOLUTION: dict[str, Any] = {
+    "seed": 0,
+    "population": 20,
+    "generations": 1000,
+    "mutation": (0.4, 0.9),
+    "crossover": 0.7,
+}
+_EVOLUTION |= {"patience": 20, "polish": True, "fitness": None, "workers": None, "scheduler": None, "checkpoint": None}
 
 
 def plan(
@@ -23,6 +37,7 @@ def plan(
     solver: str = "auto",
     parts: Iterable[UserPart] = (),
     *,
+    method: str = "model",
     bound: bool | str = True,
     **keywords: Any,
 ) -> Plan:
@@ -34,6 +49,10 @@ def plan(
         The system. Each row of its `investments` takes an element as one module, and lets the plan choose how many.
     network, solver, parts, **keywords
         As for `solve`, without `objective`. A part adds an investment of its own with `m.add_cost(name, per_year=...)`.
+    method
+        "model" makes the sizes variables of the dispatch model. "de" searches them by differential evolution, and takes
+        these further keywords of `site_storage`: `seed`, `population`, `generations`, `mutation`, `crossover`,
+        `patience`, `polish`, `fitness`, `workers`, `scheduler` and `checkpoint`.
     bound
         Whether to solve a convex relaxation for a lower bound, where the solver proves none. On AC it may name the
         relaxation: "soc" (the default) or "qc".
@@ -54,15 +73,33 @@ def plan(
         If a solver is missing, unsuitable or out of time, or fails.
     """
     require_case(case)
+    if method not in ("model", "de"):
+        raise CaseError(f"method is 'model' or 'de', not {method!r}.")
+    own = [name for name in keywords if name in _EVOLUTION and (name != "seed" or method == "de")]
+    search = {name: keywords.pop(name) for name in own}
+    if search and method != "de":
+        raise CaseError(f'Only differential evolution takes {", ".join(search)}. Add method="de".')
     options = PlanOptions.of({"network": network, "solver": solver, "parts": parts, "bound": bound, **keywords})
     _refuse_what_cannot_be_planned(case, options)
+    if method == "de":
+        return _by_evolution(case, options, **(_EVOLUTION | search))
     with progress.task("planning", show=not options.verbose):
-        planned, notes = solve_plan(case, replace(options, bound=False)), []
+        planned, notes = solve_plan(case, options), []
         if planned.bound is None and options.bound:
             progress.report(phase="bounding")
-            least, note = lower_bound(case, options)
-            planned, notes = planned._replace(bound=least), [note]
+            relaxed = relaxation_of(case, options)
+            planned, notes = planned._replace(bound=relaxed.cost * horizons_per_year(case)), [relaxed.note]
         return conclude(case, planned, options.mip_gap, notes)
+
+
+def _by_evolution(
+    case: Case, options: PlanOptions, fitness: Any, workers: Any, scheduler: Any, checkpoint: Any, **given: Any
+) -> Plan:
+    options.refuse("Differential evolution", "plain", "multistart")
+    check_workers(workers)
+    settings = Settings(sizes="search", **given)
+    with progress.task("planning", settings.generations, show=not options.verbose):
+        return evolve(SizeEvaluator(case, options, loaded_fitness(fitness)), settings, workers, scheduler, checkpoint)
 
 
 def _refuse_what_cannot_be_planned(case: Case, options: PlanOptions) -> None:

@@ -8,12 +8,16 @@ from __future__ import annotations
 
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from dispatchmodels.case import Case
+from dispatchmodels.engine.options import SolveOptions
 from dispatchmodels.engine.siting.choices import Design
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.atomic import whole_file
+from dispatchmodels.studies.batch.fingerprint import fingerprint
 from dispatchmodels.studies.siting.evaluation import Evaluation
 
 FORMAT = 1
@@ -61,6 +65,17 @@ class Checkpoint:
         raise CaseError(f"{self._path}: {cause}")
 
 
+def checkpoint_of(path: Any, case: Case, options: SolveOptions, fitness: Any) -> Checkpoint | None:
+    """Return the checkpoint of a search in this file, or None if no file is named."""
+    if path is None:
+        return None
+    if not isinstance(path, str | Path):
+        raise CaseError(f"checkpoint is the path of a file, not {path!r}.")
+    deciding = replace(options, time_limit=None, verbose=False, diagnose=True, start=None)
+    given = {name: value for name, value in vars(deciding).items() if value != getattr(SolveOptions(), name)}
+    return Checkpoint(path, fingerprint(case, given, fitness))
+
+
 def _parsed(line: bytes) -> dict[str, Any]:
     try:
         value = json.loads(line)
@@ -76,6 +91,7 @@ def _entry(entry: dict[str, Any]) -> tuple[Design, Evaluation] | None:
         found = Evaluation(entry["status"], float(entry.get("cost", math.inf)), chosen, None, entry.get("message", ""))
     except (KeyError, TypeError, ValueError):
         return None
-    is_whole = len(given or chosen or ()) == len(buses) if found.status == "solved" else found.cost == math.inf
+    sizes = given or chosen or ()  # a plan has sizes, and no buses
+    is_whole = bool(sizes) and len(buses) in (0, len(sizes)) if found.status == "solved" else found.cost == math.inf
     known = found.status in ("solved", "infeasible", "failed") and found.cost > -math.inf
     return (Design(buses, given), found) if is_whole and known else None

@@ -50,7 +50,7 @@ def conclude(evaluator: Evaluator, findings: Findings, run: Run) -> Siting:
             best, expected = ledger.best or _no_design(evaluator, findings, seconds), ledger.best_cost
         design, result = _dispatched(evaluator, best, seconds)
     cost = evaluator.cost(design, result)
-    findings.warnings += free_energy(result) + _failures(ledger)
+    findings.warnings += free_energy(result) + failures_of(ledger)
     if abs(cost - expected) > _DISAGREEMENT * abs(cost):
         findings.warnings.append(
             f"The search priced its best design at {expected:,.2f} a year, but built and solved anew it costs "
@@ -110,18 +110,24 @@ def _dispatched(evaluator: Evaluator, design: Design, seconds: float | None) -> 
         return roomier, evaluator.dispatch(roomier, seconds)
 
 
-def _no_design(evaluator: Evaluator, findings: Findings, seconds: float | None) -> NoReturn:
-    ledger, choices, proven = findings.ledger, evaluator.choices, findings.bound == math.inf
+def why_no_design(ledger: Ledger, proven: bool) -> str:
+    """Return the sentence that no design is feasible, or raise the error for any other reason that none was found."""
     counts = ledger.counts()
     if ledger.out_of_time:
         raise TimeLimitError("The time limit came before any design that meets every limit.")
     if counts["failures"]:
-        raise SolverError(f"No design was solved. {_failures(ledger)[0]}")
+        raise SolverError(f"No design was solved. {failures_of(ledger)[0]}")
     if counts["infeasible"] < counts["evaluations"]:
         raise InfeasibleError("The fitness refused every design that has a feasible dispatch.")
     message = "No design has a feasible dispatch."
     if not proven:
         message = f"None of the {len(ledger):,} designs that were tried has a feasible dispatch; another one may."
+    return message
+
+
+def _no_design(evaluator: Evaluator, findings: Findings, seconds: float | None) -> NoReturn:
+    choices, proven = evaluator.choices, findings.bound == math.inf
+    message = why_no_design(findings.ledger, proven)
     largest = choices.nothing()._replace(sizes=tuple(choices.size_ranges[:, 1].tolist()))
     try:
         evaluator.dispatch(largest, seconds)
@@ -150,7 +156,7 @@ def free_energy(result: Result) -> list[str]:
     ]
 
 
-def _failures(ledger: Ledger) -> list[str]:
+def failures_of(ledger: Ledger) -> list[str]:
     if not (failures := ledger.counts()["failures"]):
         return []
     return [

@@ -15,7 +15,7 @@ from dispatchmodels.engine.planning import PlanOptions, solve_plan
 from dispatchmodels.engine.siting.choices import Choices, Design
 from dispatchmodels.engine.siting.models import DesignModel
 from dispatchmodels.errors import CaseError, InfeasibleError, SolverError, TimeLimitError
-from dispatchmodels.model import part_label
+from dispatchmodels.model import load_part, part_label
 from dispatchmodels.results import Result
 from dispatchmodels.solvers.choice import UnsuitableError
 
@@ -30,6 +30,34 @@ class Evaluation(NamedTuple):
     sizes: tuple[float, ...] | None = None
     bound: float | None = None
     message: str = ""
+
+
+def without_answer(error: InfeasibleError | SolverError) -> Evaluation:
+    """Return the evaluation of a design whose solve ended in this error. A solver that takes no design ends a study."""
+    if isinstance(error, UnsuitableError):
+        raise error
+    if isinstance(error, InfeasibleError):
+        return Evaluation("infeasible", bound=math.inf if error.proven else None)
+    return Evaluation("time_limit") if isinstance(error, TimeLimitError) else Evaluation("failed", message=str(error))
+
+
+def loaded_fitness(fitness: Any) -> Fitness | None:
+    """Return a user's fitness, which may have been named as FILE.py:FUNCTION."""
+    fitness = load_part(fitness) if isinstance(fitness, str) else fitness
+    if fitness is not None and not callable(fitness):
+        raise CaseError(f"fitness is a function of a Result, not {fitness!r}.")
+    return fitness
+
+
+def fitness_of(fitness: Fitness, result: Result) -> float:
+    """Return the value of a user's fitness, or raise a CaseError that names it."""
+    try:
+        value = fitness(result)
+    except Exception as error:
+        raise CaseError(f"The fitness {part_label(fitness)} failed: {type(error).__name__}: {error}") from error
+    if not isinstance(value, Real) or not -math.inf < value:
+        raise CaseError(f"The fitness must return a number, or infinity to refuse a design, not {value!r}.")
+    return float(value)
 
 
 @dataclass(frozen=True)
@@ -48,16 +76,12 @@ class Evaluator:
             model = self._sized if design.sizes is None else self._given
             with model.leaving_no_trace():
                 return self._on_the_model(model, design, time_limit)
-        except InfeasibleError as error:
-            return Evaluation("infeasible", bound=math.inf if error.proven else None)
-        except TimeLimitError:
-            return Evaluation("time_limit")
-        except UnsuitableError:
-            raise
-        except SolverError as error:
-            if design.sizes is None and self._capped:  # binaries that keep charging from discharging need limits
+        except (InfeasibleError, SolverError) as error:
+            found = without_answer(error)
+            # Binaries that keep charging from discharging need limits.
+            if found.status == "failed" and design.sizes is None and self._capped:
                 return self._capped(design, time_limit)._replace(bound=None)
-            return Evaluation("failed", message=str(error))
+            return found
 
     def dispatch(self, design: Design, time_limit: float | None, **changes: Any) -> Result:
         """The checked dispatch of the case with these batteries built."""
@@ -75,15 +99,7 @@ class Evaluator:
         if self.fitness is None:
             return investment + operation
         extras = {"investment": investment, "operation": operation, "placement": self.choices.placement(design)}
-        try:
-            value = self.fitness(replace(result, extras=result.extras | extras))
-        except Exception as error:
-            raise CaseError(
-                f"The fitness {part_label(self.fitness)} failed: {type(error).__name__}: {error}"
-            ) from error
-        if not isinstance(value, Real) or not -math.inf < value:
-            raise CaseError(f"The fitness must return a number, or infinity to refuse a design, not {value!r}.")
-        return float(value)
+        return fitness_of(self.fitness, replace(result, extras=result.extras | extras))
 
     def _on_the_model(self, model: DesignModel, design: Design, time_limit: float | None) -> Evaluation:
         run = replace(self.options.run(), time_limit=time_limit)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import differential_evolution
 
 from dispatchmodels import progress
 from dispatchmodels.case.arguments import is_number, require_count
-from dispatchmodels.engine.siting.choices import Choices, Design
+from dispatchmodels.engine.siting.choices import Design
 from dispatchmodels.errors import CaseError, TimeLimitError
 from dispatchmodels.studies.siting.ledger import Ledger
 
@@ -49,14 +51,19 @@ class Settings:
 
 
 class Genes:
-    """A gene for each candidate's bus, as a position in its list, and one for its size; none without a choice."""
+    """A gene for each candidate's bus, as a position in its list, and one for each size; none without a choice.
 
-    def __init__(self, choices: Choices, with_sizes: bool) -> None:
-        self._buses, self._with_sizes = [candidate.buses for candidate in choices.candidates.values()], with_sizes
-        self._ranges = np.r_[[(0, len(buses) - 1) for buses in self._buses], choices.size_ranges]
-        is_bus = np.arange(len(self._ranges)) < len(self._buses)
+    `size_ranges` is [size, 2], and `is_whole` marks the sizes that are whole numbers.
+    """
+
+    def __init__(
+        self, buses: Sequence[tuple[str, ...]], size_ranges: np.ndarray, is_whole: np.ndarray, with_sizes: bool = True
+    ) -> None:
+        self._buses, self._with_sizes = buses, with_sizes
+        self._ranges = np.array([*((0, len(allowed) - 1) for allowed in buses), *size_ranges], float).reshape(-1, 2)
+        is_bus = np.arange(len(self._ranges)) < len(buses)
         self._open = (self._ranges[:, 0] < self._ranges[:, 1]) & (is_bus | with_sizes)
-        self.is_integer = is_bus[self._open]
+        self.is_integer = np.r_[np.ones(len(buses), bool), is_whole][self._open]
         low, high = self._ranges[self._open].T
         beyond = _BEYOND * (high - low) * ~self.is_integer
         self.bounds = np.c_[low - beyond, high + beyond]
@@ -68,16 +75,20 @@ class Genes:
 
     def design(self, genes: np.ndarray) -> Design:
         values = self._ranges[:, 0].copy()
-        values[self._open] = genes
-        positions, sizes = np.split(np.clip(values, *self._ranges.T), 2)
+        values[self._open] = np.where(self.is_integer, np.round(genes), genes)
+        positions, sizes = np.split(np.clip(values, *self._ranges.T) + 0.0, [len(self._buses)])
         buses = tuple(allowed[round(position)] for allowed, position in zip(self._buses, positions, strict=True))
         return Design(buses, tuple(sizes.tolist()) if self._with_sizes else None)
 
 
 class Evolution:
-    def __init__(self, ledger: Ledger, choices: Choices, settings: Settings, bound: float) -> None:
-        self._ledger, self._choices, self._settings, self._bound = ledger, choices, settings, bound
-        self._genes = Genes(choices, settings.sizes == "search")
+    """One search. `investment` gives a design's yearly investment, against which gains are judged."""
+
+    def __init__(
+        self, ledger: Ledger, genes: Genes, investment: Callable[[Design], float], settings: Settings, bound: float
+    ) -> None:
+        self._ledger, self._genes, self._investment = ledger, genes, investment
+        self._settings, self._bound = settings, bound
         self.members: list[tuple[float, Design]] = []  # the best first
         self._last_gain = 0
         self.history: list[dict[str, float]] = []
@@ -116,6 +127,14 @@ class Evolution:
                 raise escaped[0] from escaped[0].__cause__
             if escaped:
                 self.stop, self._ledger.out_of_time = "the time limit", True
+
+    def generations(self) -> pd.DataFrame:
+        """Return the history, with a row for each generation."""
+        return pd.DataFrame(self.history, columns=["generation", "best", "median", *self._ledger.counts()])
+
+    def ending(self) -> str:
+        """Return a note on when and why the search ended."""
+        return f"The search ended in generation {max(len(self.history) - 1, 0)}, at {self.stop}."
 
     def polish(self) -> None:
         """Let the dispatch model choose the sizes at each member's buses."""
@@ -157,7 +176,7 @@ class Evolution:
             return 0.0
         if not self._settings.polish:
             return _FINE * abs(cost)
-        share = _OF_INVESTMENT * self._choices.investment(design)
+        share = _OF_INVESTMENT * self._investment(design)
         return float(np.clip(share, _FINE * abs(cost), _ROUGH * abs(cost)))
 
 

@@ -16,9 +16,10 @@ from dispatchmodels.engine.siting.choices import Design
 from dispatchmodels.errors import DispatchError, TimeLimitError
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.studies.siting.checkpoint import Checkpoint
-from dispatchmodels.studies.siting.evaluation import Evaluation, Evaluator
+from dispatchmodels.studies.siting.evaluation import Evaluation
 from dispatchmodels.workers import WorkerError, Workers
 
+Evaluator = Callable[[Design, float | None], Evaluation]  # a dataclass, which is called with the seconds that are left
 _RANKED = 50
 _GRACE_SECONDS = 10.0  # for a worker whose solver overruns the study's time limit
 
@@ -40,7 +41,8 @@ class Ledger(ExitStack):
         self._asked: dict[Design, Evaluation] = {}
         self._pool: Workers | None = None
         if scheduler is not None or (workers or 1) > 1:
-            setup = partial(_worker, replace(evaluator))  # a copy, without the models that it has compiled
+            # The workers get a copy, without the models that it has compiled.
+            setup = partial(_worker, replace(evaluator))  # type: ignore[type-var]
             self._pool = self.enter_context(Workers(setup, workers=workers, scheduler=scheduler))
         self.best: Design | None = None
         self.best_cost = math.inf

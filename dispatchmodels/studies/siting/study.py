@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dispatchmodels import progress, registry
@@ -18,13 +19,12 @@ from dispatchmodels.engine.siting.choices import Choices
 from dispatchmodels.engine.siting.models import reads_the_design
 from dispatchmodels.engine.siting.relaxation import Relaxation
 from dispatchmodels.errors import CaseError, CaseWarning, SolverError
-from dispatchmodels.model import load_part, network_for, part_label
+from dispatchmodels.model import network_for, part_label
 from dispatchmodels.solvers.run import Run
-from dispatchmodels.studies.batch.fingerprint import fingerprint
-from dispatchmodels.studies.siting.checkpoint import Checkpoint
+from dispatchmodels.studies.siting.checkpoint import checkpoint_of
 from dispatchmodels.studies.siting.conclusion import Findings, conclude
-from dispatchmodels.studies.siting.evaluation import Evaluator, Fitness
-from dispatchmodels.studies.siting.evolution import Evolution, Settings
+from dispatchmodels.studies.siting.evaluation import Evaluator, Fitness, loaded_fitness
+from dispatchmodels.studies.siting.evolution import Evolution, Genes, Settings
 from dispatchmodels.studies.siting.exact import BranchAndBound
 from dispatchmodels.studies.siting.ledger import Ledger
 from dispatchmodels.studies.siting.outcome import Siting
@@ -77,7 +77,9 @@ def site_storage(
                 raise CaseError("Only differential evolution keeps a checkpoint. Bound the exact method by time_limit.")
             findings = _exact(evaluator, run)
         else:
-            with Ledger(evaluator, run, workers, scheduler, _checkpoint(checkpoint, evaluator)) as ledger:
+            with Ledger(
+                evaluator, run, workers, scheduler, checkpoint_of(checkpoint, case, options, evaluator.fitness)
+            ) as ledger:
                 findings = _evolve(ledger, evaluator, settings, run, bound)
         siting = conclude(evaluator, findings, run)
     for message in findings.warnings:
@@ -86,9 +88,7 @@ def site_storage(
 
 
 def _evaluator(case: Case, options: SolveOptions, fitness: Any, model_sizes: bool) -> Evaluator:
-    fitness = load_part(fitness) if isinstance(fitness, str) else fitness
-    if fitness is not None and not callable(fitness):
-        raise CaseError(f"fitness is a function of a Result, not {fitness!r}.")
+    fitness = loaded_fitness(fitness)
     if fitness is not None and model_sizes:
         raise CaseError("With a fitness, use method='de' and sizes='search': the model sizes for its own cost only.")
     options.refuse("Siting", "plain", "objective", "multistart")
@@ -117,16 +117,6 @@ def _reason_to_rebuild(choices: Choices, options: SolveOptions, has_fitness: boo
     return ""
 
 
-def _checkpoint(path: str | Path | None, evaluator: Evaluator) -> Checkpoint | None:
-    if path is None:
-        return None
-    if not isinstance(path, str | Path):
-        raise CaseError(f"checkpoint is the path of a file, not {path!r}.")
-    deciding = replace(evaluator.options, time_limit=None, verbose=False, diagnose=True, start=None)
-    given = {name: value for name, value in vars(deciding).items() if value != getattr(SolveOptions(), name)}
-    return Checkpoint(path, fingerprint(evaluator.choices.case, given, evaluator.fitness))
-
-
 def _exact(evaluator: Evaluator, run: Run) -> Findings:
     choices, options = evaluator.choices, evaluator.options
     relaxation = Relaxation(choices, options)
@@ -149,10 +139,13 @@ def _evolve(ledger: Ledger, evaluator: Evaluator, settings: Settings, run: Run, 
     if evaluator.rebuild:
         notes.append("Each design had a model of its own, so there is no lower bound.")
     settings = replace(settings, polish=settings.polish and plain and settings.sizes == "search")
-    evolution = Evolution(ledger, evaluator.choices, settings, lower)
+    choices = evaluator.choices
+    buses = [candidate.buses for candidate in choices.candidates.values()]
+    genes = Genes(buses, choices.size_ranges, np.zeros(len(buses), bool), settings.sizes == "search")
+    evolution = Evolution(ledger, genes, choices.investment, settings, lower)
     if lower < math.inf:
         evolution.search()
-        notes.append(f"The search ended in generation {max(len(evolution.history) - 1, 0)}, at {evolution.stop}.")
+        notes.append(evolution.ending())
         searched = ledger.best_cost
         if settings.polish and not ledger.out_of_time:
             evolution.polish()
@@ -161,8 +154,7 @@ def _evolve(ledger: Ledger, evaluator: Evaluator, settings: Settings, run: Run, 
             notes.append(f"The dispatch model then chose the sizes{gain if searched < math.inf else ''}.")
     given = {"method": "de", **asdict(settings), "bound": bound}
     given |= {"fitness": part_label(evaluator.fitness)} if evaluator.fitness else {}
-    history = pd.DataFrame(evolution.history, columns=["generation", "best", "median", *ledger.counts()])
-    return Findings(ledger, lower, history, evolution.members, given, notes)
+    return Findings(ledger, lower, evolution.generations(), evolution.members, given, notes)
 
 
 def _lower_bound(evaluator: Evaluator, run: Run, at_any_size: bool) -> tuple[float, list[str]]:
