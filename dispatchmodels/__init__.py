@@ -41,7 +41,7 @@ _EXPORTS = {
     "studies.cost_fit": ("fit_cost",),
     "studies.compare": ("compare",),
     "studies.siting": ("site_storage",),
-    "studies.planning": ("plan", "read_plan"),
+    "studies.planning": ("plan",),
     "studies.trade_off": ("trade_off",),
     "studies.batch": ("run_batch", "read_batch"),
     "studies.stochastic": ("stochastic",),

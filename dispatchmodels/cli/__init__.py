@@ -14,6 +14,7 @@ _COMMANDS = (
     "fit",
     "production_cost",
     "site",
+    "plan",
     "check",
     "convert",
     "report",

@@ -45,8 +45,9 @@ def check(
 def _check_result(folder: Path, source: str | None, edits: CaseEdits) -> Answer:
     from dispatchmodels.report import summary, tables
     from dispatchmodels.report.terminal import show_facts
+    from dispatchmodels.results import read_result  # of a plan too, this is the dispatch
 
-    result = dm.read_result(folder)
+    result = read_result(folder)
     if source is None and edits.costs is not None:
         raise CaseError("--costs goes with a case that is read from a file. Name that case too.")
     case = edits.apply(result.case) if source is None else edits.load(source)

@@ -26,6 +26,7 @@ def convert(
     edits: CaseEdits,
 ) -> Answer:
     """Write a case in another format, or a result as a workbook or Parquet."""
+    from dispatchmodels.results import read_result  # of a plan too, this is the dispatch
     from dispatchmodels.results.files.manifest import is_result
 
     place = Path(source)
@@ -34,7 +35,7 @@ def convert(
     if is_result(place):
         if edits != CaseEdits():
             raise CaseError(f"{source} is a result, which cannot be edited. Its case is in its folder `case`.")
-        dm.export_result(dm.read_result(place), target)
+        dm.export_result(read_result(place), target)
         kind = "result"
     else:
         dm.write_case(edits.load(source), target)

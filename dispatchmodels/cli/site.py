@@ -43,7 +43,7 @@ def site(
     out: Out = None,
 ) -> Answer:
     """Choose the buses and sizes of the case's storage_candidates."""
-    given: dict[str, Any] = {"population": population, "generations": generations, "mutation": _range(mutation)}
+    given: dict[str, Any] = {"population": population, "generations": generations, "mutation": mutation_range(mutation)}
     given |= {"crossover": crossover, "patience": patience, "sizes": sizes, "fitness": fitness}
     given |= {"workers": workers, "scheduler": scheduler, "polish": not no_polish, "bound": bound}
     scratch = Path(f"{out.resolve()}.checkpoint") if out and method == "de" and checkpoint is None else None
@@ -59,7 +59,8 @@ def site(
     return answer
 
 
-def _range(text: str | None) -> tuple[float, ...] | float | None:
+def mutation_range(text: str | None) -> tuple[float, ...] | float | None:
+    """Return the factor, or the range of factors, that `--mutation` gives."""
     if text is None:
         return None
     try:

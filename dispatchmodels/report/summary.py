@@ -13,7 +13,7 @@ from dispatchmodels.report.text import count, decimals_for, label, number, signi
 from dispatchmodels.results import Result
 from dispatchmodels.results.statistics import FIGURES, STATISTICS
 
-Kind = Literal["dispatch", "power_flow", "classic", "siting"]
+Kind = Literal["dispatch", "power_flow", "classic", "siting", "plan"]
 _METHODS = {"newton": "power flow", "lambda": "lambda iteration", "ga": "dispatch by genetic algorithm"}
 _STATUSES = {
     "optimal": "optimal",
@@ -37,6 +37,8 @@ class Fact(NamedTuple):
 def kind_of(result: Result) -> Kind:
     if "placement" in result.extras:
         return "siting"
+    if "plan_status" in result.extras:
+        return "plan"
     if result.solver in _METHODS:
         return "power_flow" if result.solver == "newton" else "classic"
     return "dispatch"
@@ -44,7 +46,8 @@ def kind_of(result: Result) -> Kind:
 
 def title(result: Result) -> str:
     study = _METHODS.get(result.solver) or f"{registry.network(result.network).label or result.network} dispatch"
-    return f"{result.case.name}: {'storage siting with ' if kind_of(result) == 'siting' else ''}{study}"
+    purpose = {"siting": "storage siting with ", "plan": "plan with "}.get(kind_of(result), "")
+    return f"{result.case.name}: {purpose}{study}"
 
 
 def size(case: Case) -> str:
@@ -94,13 +97,20 @@ def _costs(result: Result) -> list[Fact]:
         return f"{number(value)} {result.case.currency}"
 
     found = []
-    if kind_of(result) == "siting":
+    if kind_of(result) in ("siting", "plan"):
         saving = result.extras.get("saving")
         detail = "" if saving is None else f"{money(saving)} a year less than with no new storage"
+        if (status := result.extras.get("plan_status")) is not None:
+            detail = _STATUSES.get(status, status)
         found.append(Fact("A year", money(result.extras["annual_cost"]), detail))
         if (bound := result.extras.get("annual_bound")) is not None:
             gap = 1 - bound / result.extras["annual_cost"] if result.extras["annual_cost"] else 0.0
             found.append(Fact("Bound", money(bound), f"no design costs less in a year; gap {abs(gap):.4%}"))
+    if kind_of(result) == "plan":
+        spending = [
+            Fact(name.capitalize(), money(result.extras[name]), "a year") for name in ("investment", "operation")
+        ]
+        return [*found, *spending]
     found.append(cost(result))
     is_cost = "objective_name" not in result.extras
     if result.bound is not None and result.gap is not None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dispatchmodels.report import devices, energy, summary, tables
+from dispatchmodels.report import devices, energy, planning, summary, tables
 from dispatchmodels.report.cells import Table
 from dispatchmodels.report.controls import control_tables
 from dispatchmodels.report.screen import Screen
@@ -28,6 +28,7 @@ def show_result(screen: Screen, result: Result, more: Callable[[Screen], None] |
         screen.show(_with_sparklines(screen, result, tables.dispatch(result, _UNITS)))
     screen.show(tables.dispatchable_loads(result, _BATTERIES))
     screen.show(tables.placement(result, _UNITS))
+    screen.show(planning.built(result, 2 * _UNITS))
     screen.show(tables.storage(result, _BATTERIES))
     screen.show(energy.connections(result, _BATTERIES))
     for table in devices.energy_tables(result, _BATTERIES):

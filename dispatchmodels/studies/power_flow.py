@@ -13,6 +13,7 @@ import pandas as pd
 from dispatchmodels import progress
 from dispatchmodels.case import Case
 from dispatchmodels.case.arguments import require_case, require_count, require_positive
+from dispatchmodels.case.investment import refuse_investments
 from dispatchmodels.case.plugins import devices_in
 from dispatchmodels.errors import CaseError, TimeLimitError
 from dispatchmodels.grid.flows import branch_flows, branch_tables
@@ -45,6 +46,7 @@ def power_flow(
     `tolerance` is the largest mismatch, in per unit. `time_limit` is looked at between periods.
     """
     require_case(case)
+    refuse_investments(case)
     require_positive(tolerance=tolerance, time_limit=time_limit)
     require_count(1, max_iterations=max_iterations)
     started, active = time.perf_counter(), case.active

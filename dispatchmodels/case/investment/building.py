@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -34,14 +35,16 @@ def with_sizes_fixed(case: Case, sizes: Mapping[str, float]) -> Case:
 
 
 def with_modules(case: Case, investments: Mapping[str, Investment]) -> Case:
-    """Return the case with an element for each module that needs its own. Circuits whose number is known are joined."""
+    """Return the case with an element for each module that needs its own, and with the known sizes built."""
     for investment in investments.values():
         table, element = investment.table, investment.element
         count = investment.least if investment.form == "corridor" else investment.most
-        if investment.form == "scaled" or count == 1:
+        if investment.has_open_size or count == 1:
             continue
         content = case._content.copy()
-        if count == 0:
+        if investment.form == "scaled":
+            _scale_element(content, case, investment, count)
+        elif count == 0:
             _multiply(content, table, element, "in_service", 0)
         elif investment.modules:
             _copy_element(content, case, investment)
@@ -57,11 +60,17 @@ def with_sizes(case: Case, investments: Mapping[str, Investment], sizes: Mapping
     for name, investment in investments.items():
         if investment.optional_modules:
             raise CaseError(f"investments, {name}: fix the number of its modules, and build the model again.")
-        if investment.form == "scaled":
+        if investment.has_open_size:
             _scale_element(content, case, investment, float(sizes[name]))
     rows = content.tables["investments"]
     content.tables["investments"] = rows.take(~np.isin(rows["name"], list(investments)))
     return Case._of(content)
+
+
+def named_by_module(names: Iterable[Any], investments: Mapping[str, Investment]) -> list[Any]:
+    """Return a list of units or links, with the modules of each in its place."""
+    modules = {each.element: each.modules for each in investments.values() if each.modules}
+    return [module for name in names for module in modules.get(name, [name])]
 
 
 def _scale_element(content: Content, case: Case, investment: Investment, size: float) -> None:
@@ -122,7 +131,7 @@ def _copy_element(content: Content, case: Case, investment: Investment) -> None:
         cells = content.tables[other][column].copy()
         for row, cell in enumerate(cells if table in tables else ()):
             if cell is not None and element in (names := listed_names(cell, [element])):
-                cells[row] = ";".join(new for name in names for new in (modules if name == element else [name]))
+                cells[row] = ";".join(named_by_module(names, {element: investment}))
         content.tables[other] = content.tables[other].changed(**{column: cells})
 
 

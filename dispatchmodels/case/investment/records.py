@@ -54,6 +54,11 @@ class Investment:
     form: Form
 
     @property
+    def has_open_size(self) -> bool:
+        """Whether a model multiplies the element's data by a decision."""
+        return self.form == "scaled" and self.least < self.most
+
+    @property
     def modules(self) -> list[str]:
         """The elements that stand for the modules in a model. A single one keeps the element's name."""
         if self.form in ("scaled", "corridor") or (self.form == "circuits" and self.least == self.most):

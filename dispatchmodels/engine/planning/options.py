@@ -18,4 +18,4 @@ class PlanOptions(SolveOptions):
 
     def without_outages(self) -> PlanOptions:
         """Return the options of a relaxation that withstands no outage."""
-        return replace(self, contingencies=None)
+        return replace(self, contingencies=None, corrective_minutes=None)

@@ -6,6 +6,7 @@ The elements keep their own equations. Their limits become the module's limits t
 from __future__ import annotations
 
 from itertools import pairwise
+from math import inf
 from typing import Any
 
 from pyomo.environ import NonNegativeIntegers
@@ -15,10 +16,11 @@ from dispatchmodels.case.investment import Investment
 from dispatchmodels.case.investment.records import SCALED_COLUMNS, rows_about
 from dispatchmodels.errors import CaseError
 from dispatchmodels.model.algebra import is_zero
-from dispatchmodels.model.kit import Model, constraint, context, is_given, limit, parameters, variable, variables
+from dispatchmodels.model.kit import Model, constraint, context, is_given, parameters, variable, variables
 from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.model.services import new_units
 from dispatchmodels.model.services.corridors import further_circuits
+from dispatchmodels.model.services.sized_ratings import APPARENT_LIMITS, sized_apparent_power
 
 _REACTIVE_LIMITS = ("q_min", "q_max", "q_from_min", "q_from_max", "q_to_min", "q_to_max")
 
@@ -32,12 +34,13 @@ def declare_investments(m: Model, case: Case) -> None:
         m, "investment_size", list(by_name), lambda i: by_name[i].least, lambda i: by_name[i].most,
         meaning="Number of modules",
     )  # fmt: skip
+    decided.sized_ratings = {}
     optional = [(i, name) for i, investment in by_name.items() for name in investment.optional_modules]
     decided.built = built = variable(
         m, "module_built", optional, binary=True, meaning="1 if the module is built", reported=False
     )
     for i, investment in by_name.items():
-        if investment.form == "scaled":
+        if investment.has_open_size:
             if investment.whole:
                 size[i].domain = NonNegativeIntegers
             _scale(m, investment.table, investment.element, size[i])
@@ -73,8 +76,8 @@ def investment_limits(m: Model, case: Case) -> None:
         return
     built = variables(m, "investments").built
     new_units.run_only_if_built(m, {g: built[i, g] for i, g in built if by_name[i].form == "committed"})
-    if context(m).network.reactive:
-        _sized_apparent_power(m)
+    for table, sizes in variables(m, "investments").sized_ratings.items():
+        sized_apparent_power(m, table, sizes)
 
 
 def _build_only_if(m: Model, investment: Investment, name: str, built: Any) -> None:
@@ -97,9 +100,6 @@ def _build_only_if(m: Model, investment: Investment, name: str, built: Any) -> N
 
 def _scale(m: Model, table: str, element: str, size: Any) -> None:
     """Multiply the limits and the constant costs of an element by its size."""
-    if table == "branches" and context(m).network.reactive:
-        _column(m, table, "rating").substitute(element, float("inf"))  # `_sized_apparent_power` takes its place
-        return
     for column in SCALED_COLUMNS[table]:
         _multiply(m, table, element, column, size)
     for other, _, about in rows_about(m.case, table, element):
@@ -111,6 +111,10 @@ def _scale(m: Model, table: str, element: str, size: Any) -> None:
 def _multiply(m: Model, table: str, element: str, name: str, size: Any) -> None:
     column, books = _column(m, table, name), context(m)
     if name in _REACTIVE_LIMITS and not books.network.reactive:
+        return
+    if APPARENT_LIMITS.get(table) == name and books.network.reactive:
+        column.substitute(element, inf)  # `sized_apparent_power` takes the place of the usual limit
+        variables(m, "investments").sized_ratings.setdefault(table, {})[element] = size
         return
     values = [column[element, t] for t in m.T]
     is_needed = name in _REACTIVE_LIMITS or (name in ("p_min", "p_max") and table != "reserve_offers")
@@ -132,31 +136,3 @@ def _column(m: Model, table: str, name: str) -> Any:
     if not hasattr(column, "substitute"):
         raise CaseError(f"{table}.{name} cannot be mutable, since an investment multiplies it by a size.")
     return column
-
-
-def _sized_apparent_power(m: Model) -> None:
-    """Limit the apparent power of the branches whose rating is a decision. The first rows are second-order cones."""
-    size, flow = variables(m, "investments").size, variables(m, "branches")
-    sized = {
-        investment.element: size[i]
-        for i, investment in context(m).investments.items()
-        if (investment.table, investment.form) == ("branches", "scaled")
-    }
-    if not sized:
-        return
-    module_rating, keys = m.case.values("branches", "rating"), [(k, t) for k in sized for t in m.T]
-    carried = variable(
-        m, "apparent_flow", "branches", 0, where=keys, start=context(m).scale.power, unit="apparent",
-        meaning="Apparent power that the branch must be rated for", reported=False,
-    )  # fmt: skip
-
-    @constraint(m, list(sized), ["from", "to"], m.T, unit="apparent", reported=False)
-    def apparent_flow_at_end(m, k, end, t):
-        """The branch must be rated for the apparent power at either end."""
-        p, q = flow[f"p_{end}"][k, t], flow[f"q_{end}"][k, t]
-        return (p**2 + q**2 - carried[k, t] ** 2) / context(m).scale.power <= 0
-
-    @limit(m, m.BRANCHES, m.T, where=lambda: keys, unit="apparent", name="rating")
-    def sized_rating(m, k, t):
-        """Apparent power at either end."""
-        return carried[k, t] <= float(module_rating[k].iloc[t]) * sized[k]

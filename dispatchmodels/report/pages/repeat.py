@@ -10,6 +10,7 @@ from dispatchmodels.report.pages.page import Block, Code, Section
 from dispatchmodels.results import Result
 
 _CALLS = {"dispatch": "solve", "power_flow": "power_flow", "classic": "classic_dispatch", "siting": "site_storage"}
+_CALLS["plan"] = "plan"
 
 
 def command_blocks(command: str) -> list[Block]:
@@ -37,6 +38,8 @@ def python_call(result: Result) -> str:
         keywords["fitness"] = _part(fitness)
     call = "rolling" if "window" in settings else _CALLS[kind]
     lines = ["import dispatchmodels as dm", "", 'case = dm.read_result(".").case  # the saved result\'s folder']
+    if kind == "plan":
+        lines[-1] = 'case = dm.read_case("CASE")  # the one with the investments; the saved case has them built'
     if kind == "siting":  # the saved case has the new batteries built
         lines.append(f"case = case.replace(storage=case.storage.drop({list(result.placement.index)!r}))")
     lines += [f"result = dm.{call}(", "    case,"]

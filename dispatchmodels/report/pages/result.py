@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from dispatchmodels.case.plugins import devices_in
-from dispatchmodels.report import devices, energy, plot, summary, tables
+from dispatchmodels.report import devices, energy, planning, plot, summary, tables
 from dispatchmodels.report.amounts import price_unit, unit
 from dispatchmodels.report.cells import Table, from_frame
 from dispatchmodels.report.controls import control_tables
@@ -50,6 +50,7 @@ def result_page(result: Result, command: str) -> Page:
     violations = None if result.check is None else result.check.violations
     overview = [
         tables.placement(result, 25),
+        planning.built(result, 25),
         tables.violations(violations, result.case, 10),
         tables.binding(result, 10),
         tables.outages(result, 10),
@@ -63,6 +64,7 @@ def result_page(result: Result, command: str) -> Page:
     energies = [tables.dispatch(result, 25), tables.dispatchable_loads(result, 25), tables.storage(result, 25)]
     energies += [energy.connections(result, 25), *devices.energy_tables(result, 25), *energy.usual_totals(result, 25)]
     sections = [
+        Section("What was built", figures(result, [plot.investments, plot.convergence]) if kind == "plan" else []),
         Section("Schedule", [*operation, *energies, tables.reserves(result, 25), energy.reserve_offers(result, 25)]),
         Section("Budgets", [*figures(result, [plot.budgets] * several), energy.budgets(result, 25)]),
         *([siting_section(result)] if kind == "siting" else []),

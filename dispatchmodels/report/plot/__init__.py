@@ -9,6 +9,7 @@ from dispatchmodels.report.plot.curves import heat_rate, incremental_cost, input
 from dispatchmodels.report.plot.diagram import network
 from dispatchmodels.report.plot.grid import bus_prices, loading, prices, voltages
 from dispatchmodels.report.plot.operation import commitment, dispatch, ramps, state_of_charge
+from dispatchmodels.report.plot.planning import investments
 from dispatchmodels.report.plot.stochastic import cost_distribution, spread
 from dispatchmodels.report.plot.studies import convergence, performance_profile, scenarios, trade_off
 
@@ -23,6 +24,7 @@ __all__ = [
     "heat_rate",
     "incremental_cost",
     "input_output",
+    "investments",
     "loading",
     "network",
     "performance_profile",

@@ -39,9 +39,9 @@ def convergence(study: Any, *, period: Any = None) -> go.Figure:
     """
     result = getattr(study, "result", study)
     if not isinstance(result, Result) or "history" not in result.extras:
-        raise NotComputedError("Only siting and classic studies have a history of convergence.")
+        raise NotComputedError("Only differential evolution and the classic studies have a history of convergence.")
     history, case = result.extras["history"], result.case
-    if "placement" in result.extras:
+    if "annual_cost" in result.extras:
         return _evolution(result, history)
     at, when = position(case, period, int(amounts.load(result).argmax()))
     axis = f"Cost ({amounts.unit(case, 'money/h')})"

@@ -15,6 +15,8 @@ def check_investments(audit: Audit) -> None:
     if names := audit.case.names("investments"):
         audit.skip(f"the sizes of {', '.join(names)} (each element is taken as it stands)")
     if "built" not in extras:
+        if "sizes" in extras:  # the costs still hold a share of the investment, which the whole plan's check recomputes
+            audit.unchecked_costs.add("investment")
         return
 
     def agree(name: str, element: str, value: float, target: float, unit: str) -> None:

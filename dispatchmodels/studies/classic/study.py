@@ -16,6 +16,7 @@ from dispatchmodels import progress, registry
 from dispatchmodels.case import Case
 from dispatchmodels.case.arguments import require_case, require_count, require_positive
 from dispatchmodels.case.costs import loss_matrices
+from dispatchmodels.case.investment import refuse_investments
 from dispatchmodels.case.tables import suggestion
 from dispatchmodels.errors import CaseError, InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.grid.kron import Losses, first_flow
@@ -58,6 +59,7 @@ def classic_dispatch(
     Ramps and line limits do not steer these methods. The result's check lists those that the schedule breaks.
     """
     require_case(case)
+    refuse_investments(case)
     require_positive(tolerance=tolerance, time_limit=time_limit)
     require_count(1, max_passes=max_passes)
     started, active = time.perf_counter(), case.active

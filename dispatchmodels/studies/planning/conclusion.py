@@ -16,7 +16,7 @@ from dispatchmodels.case.schema import unit_label
 from dispatchmodels.engine.planning import Planned
 from dispatchmodels.errors import SolverError
 from dispatchmodels.results import Result, check
-from dispatchmodels.studies.planning.outcome import FORMAT, Plan
+from dispatchmodels.results.annual import Plan
 from dispatchmodels.studies.siting.conclusion import costs_in_operation, free_energy, judged
 
 _UNITS = {"storage": "energy", "branches": "apparent"}
@@ -49,7 +49,7 @@ def conclude(case: Case, planned: Planned, gap: float | None, notes: list[str], 
     extras = result.extras | more
     bound, is_proven = judged(extras["annual_cost"], planned.bound, gap)
     status = "optimal" if is_proven and planned.status != "relaxed" else planned.status
-    extras |= {"plan_format": FORMAT, "plan_status": status, "annual_bound": bound}
+    extras |= {"plan_status": status, "annual_bound": bound}
     notes = [*notes, *_left_out(case, result.network), *costs_in_operation(result), *free_energy(result), *result.notes]
     result = replace(result, extras=extras, notes=list(dict.fromkeys(notes)))
     verdict = check(result.case, result)

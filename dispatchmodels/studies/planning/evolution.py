@@ -20,8 +20,8 @@ from dispatchmodels.engine.planning.solve import LEAST_SECONDS
 from dispatchmodels.engine.siting.choices import Design
 from dispatchmodels.errors import CaseError, InfeasibleError, SolverError
 from dispatchmodels.model import part_label
+from dispatchmodels.results.annual import Plan
 from dispatchmodels.studies.planning.conclusion import conclude, with_annual_costs
-from dispatchmodels.studies.planning.outcome import Plan
 from dispatchmodels.studies.siting.checkpoint import checkpoint_of
 from dispatchmodels.studies.siting.conclusion import failures_of, why_no_design
 from dispatchmodels.studies.siting.evaluation import Evaluation, Fitness, fitness_of, without_answer
@@ -73,9 +73,10 @@ class SizeEvaluator:
 
     @cached_property
     def _model(self) -> GivenSizes | None:
-        """One model for all designs, unless they have different elements or each needs a whole result."""
+        """One model for all designs, unless they differ in their elements, or more than their cost may be read."""
         is_alike = all(investment.form == "scaled" for investment in self.investments.values())
-        return GivenSizes(self.case, self.options) if is_alike and not self.fitness and not self.options.parts else None
+        is_plain = not (self.fitness or self.options.parts or self.options.contingencies)
+        return GivenSizes(self.case, self.options) if is_alike and is_plain else None
 
 
 def evolve(evaluator: SizeEvaluator, settings: Settings, workers: int | None, scheduler: Any, checkpoint: Any) -> Plan:

@@ -13,9 +13,9 @@ from dispatchmodels.engine.planning import PlanOptions, solve_plan
 from dispatchmodels.engine.planning.bound import relaxation_of
 from dispatchmodels.errors import CaseError
 from dispatchmodels.model import Network, UserPart, network_for
+from dispatchmodels.results.annual import Plan
 from dispatchmodels.studies.planning.conclusion import conclude
 from dispatchmodels.studies.planning.evolution import SizeEvaluator, evolve
-from dispatchmodels.studies.planning.outcome import Plan
 from dispatchmodels.studies.siting.evaluation import loaded_fitness
 from dispatchmodels.studies.siting.evolution import Settings
 from dispatchmodels.workers.executor import check_workers

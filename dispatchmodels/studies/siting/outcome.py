@@ -2,63 +2,9 @@
 
 from __future__ import annotations
 
-from html import escape
-from typing import Any
-
 import pandas as pd
 
-from dispatchmodels.results import Result
-
-
-def extra(name: str, meaning: str) -> Any:
-    """Return a property that reads one of the extras of a study's result."""
-    return property(lambda study: getattr(study.result, name, None), doc=meaning)
-
-
-class AnnualCost:
-    """What the answers of siting and planning have in common: a design's dispatch, and what it costs in a year."""
-
-    def __init__(self, result: Result) -> None:
-        self.result = result
-
-    status: str
-    annual_cost: float = extra("annual_cost", "`investment` + `operation`, or the value of a user's fitness.")
-    bound: float | None = extra("annual_bound", "No design costs less in a year. None where that is not known.")
-    investment: float = extra("investment", "The yearly cost of owning what is built, with the parts' `per_year`.")
-    operation: float = extra("operation", "The cost of a year's dispatch.")
-
-    @property
-    def gap(self) -> float | None:
-        """(annual_cost − bound) / |annual_cost|, or None without a bound."""
-        return None if self.bound is None else (self.annual_cost - self.bound) / (abs(self.annual_cost) or 1.0)
-
-    @property
-    def notes(self) -> list[str]:
-        """The notes of the study and of its dispatch."""
-        return self.result.notes
-
-    def _title(self) -> str:
-        raise NotImplementedError
-
-    def _table(self) -> pd.DataFrame:
-        raise NotImplementedError
-
-    def _facts(self) -> dict[str, str]:
-        currency = self.result.case.currency
-        facts = {"status": self.status, "annual_cost": f"{self.annual_cost:,.2f} {currency}"}
-        if self.bound is not None:
-            facts["bound"] = f"{self.bound:,.2f} {currency} (gap {self.gap:.4%})"
-        return facts
-
-    def _summary(self) -> str:
-        title = f"{self._title()} of {self.result.case.name}".removesuffix(" of ")
-        return "\n".join([title, *(f"  {label:<12} {text}" for label, text in self._facts().items())])
-
-    def __repr__(self) -> str:
-        return f"{self._summary()}\n{self._table().round(3)}"
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{escape(self._summary())}</pre>{self._table().round(3).to_html()}"
+from dispatchmodels.results.annual import AnnualCost, extra
 
 
 class Siting(AnnualCost):

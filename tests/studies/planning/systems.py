@@ -9,6 +9,10 @@ def rows(*records):
     return pd.DataFrame(list(records))
 
 
+def with_rows(case, table, *records):
+    return case.replace(**{table: rows(*case.table(table).reset_index().to_dict("records"), *records)})
+
+
 def invest(table, element, annual_cost, **more):
     return {"name": element, "table": table, "element": element, "annual_cost": annual_cost, **more}
 
