@@ -22,6 +22,7 @@ from dispatchmodels.solvers.elastic import beyond, bounds_as_rows, with_slacks
 from dispatchmodels.solvers.problem import Problem
 
 _NO_LIMITS = ("shed_max",)  # more load than there is cannot be shed
+_ONLY_WHILE_ON = ("p_min", "p_max", "q_min", "q_max")
 _FIELDS: dict[str, Any] = {
     "name": object,  # what results call the limit
     "kind": object,  # "row", "bound", or "fixed" for the value of a fixed variable
@@ -86,7 +87,7 @@ class Limits:
         problem = with_slacks(problem, rows, signs, slacks, sides["price"].to_numpy(), sides["squared"].to_numpy())
         upper = problem.upper.copy()
         np.minimum.at(upper, width + slacks, sides["max_amount"].to_numpy())
-        on_output = ~bounds & (sides["name"].isin(("p_min", "p_max")) & ~sides["by_user"]).to_numpy()
+        on_output = ~bounds & (sides["name"].isin(_ONLY_WHILE_ON) & ~sides["by_user"]).to_numpy()
         return self._only_while_on(replace(problem, upper=upper), rows[on_output], width + slacks[on_output])
 
     def at(self, by_row: np.ndarray, by_column: np.ndarray) -> np.ndarray:

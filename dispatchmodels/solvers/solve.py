@@ -36,6 +36,14 @@ def solve(problem: Problem, run: Run, previous: Solution | None = None) -> Solut
     return solution
 
 
+def solve_unrefined(problem: Problem, run: Run, previous: Solution | None = None) -> Solution:
+    """Solve a continuous problem locally, at its own cost size. Penalties get no extra steps, so they cost accuracy."""
+    run = replace(run, local_only=True)
+    if len(problem.exclusive):
+        return solve_exclusive(problem, run, previous, solve_unrefined)
+    return _solve_presolved(problem, run, previous)
+
+
 def _solve_presolved(problem: Problem, run: Run, previous: Solution | None) -> Solution:
     presolve = Presolve(problem, run.tolerance)
     reduced = presolve.problem

@@ -220,8 +220,6 @@ def test_must_run_yields_to_the_minimum_times_around_an_outage(available, times,
 def test_a_commitment_found_on_dc_is_dispatched_on_ac():
     dear = {"bus": "b", "p_max": 200, "c1": 30, "q_min": 5, "q_max": 80, "startup_cost": 70, "ramp_up": 1}
     case = triangle(generators={"dear": COAL | dear}).with_load_profile([0.5, 1.3])
-    with pytest.raises(dm.CaseError, match="with_commitment"):
-        dm.solve(case, "ac")
     result = dm.solve(case.with_commitment(dm.solve(case, "dc")), "ac")
     assert result.generators.on["dear"].tolist() == [0, 1]
     assert (result.generators.p.at[0, "dear"], result.generators.q.at[0, "dear"]) == (0, 0)

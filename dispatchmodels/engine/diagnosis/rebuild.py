@@ -67,7 +67,7 @@ class Rebuilder:
         options = replace(self.options, parts=(*self.options.parts, loosen))
         with ExitStack() as stack:
             wider = None
-            # A free commitment is refused on AC, and for units without finite limits.
+            # A free commitment is refused for units without finite limits.
             with suppress(CaseError, TimeLimitError), _quietly_within(seconds):
                 wider = stack.enter_context(self.compile(_with_free_statuses(case) if held else case, options))
             for output in fixed_outputs:

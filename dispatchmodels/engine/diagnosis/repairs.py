@@ -21,6 +21,7 @@ from dispatchmodels.engine.diagnosis.starts_and_stops import with_ramp_slacks, w
 from dispatchmodels.engine.duals import unit_of
 from dispatchmodels.engine.extract import to_result
 from dispatchmodels.engine.limits import Limits
+from dispatchmodels.engine.nonconvex import solve_integers
 from dispatchmodels.engine.options import SolveOptions
 from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.kit.descriptions import description
@@ -83,7 +84,7 @@ def find_repair(
 
     master.relief = imbalance.injections if imbalance else None
     try:
-        point = master.solve(run, transform)
+        point = solve_integers(master, run, transform)
     finally:
         master.relief = None
     is_vertex = point.solution.solver == "highs"

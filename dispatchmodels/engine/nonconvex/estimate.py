@@ -84,6 +84,10 @@ class Estimate:
         for valve in self.valves:
             self._knots[valve.family].append(x[valve.output] - valve.p_min * (1 if valve.on is None else x[valve.on]))
 
+    def smooth(self, problem: Problem) -> Problem:
+        """Return the problem without its valve points."""
+        return replace(problem, functions=problem.functions.zeroed(self._sine_rows))
+
     def below(self, problem: Problem, linear_at: np.ndarray | None = None) -> Problem:
         """A relaxation. With `linear_at`, the other curved rows are replaced by their tangents there: no relaxation."""
         functions = problem.functions.zeroed(self._sine_rows)

@@ -10,6 +10,9 @@ import numpy as np
 from dispatchmodels import progress
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint, Transform
 from dispatchmodels.engine.nonconvex.estimate import Estimate, has_valve_points
+from dispatchmodels.engine.nonconvex.hints import Hints
+from dispatchmodels.engine.nonconvex.integers import IntegerSearch
+from dispatchmodels.engine.nonconvex.trials import with_later_limits
 from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.model.kit import context
 from dispatchmodels.model.objective import minimises_losses
@@ -29,11 +32,20 @@ def solve_model(master: ConstraintGeneration, run: Run, transform: Transform) ->
         return master.solve(run, transform)
     on_ac = context(master.m).network.record.relaxed_by is not None
     has_valves = has_valve_points(master.m) and not minimises_losses(master.m)
-    if on_ac and run.solver == "auto" and (has_valves or master.problem().has_integers):
+    if on_ac and run.solver == "auto" and has_valves:
         return _Search(master, run, transform).locally()
     if has_valves and not on_ac and run.solver in ("auto", "highs", "scip"):
         return _Search(master, run, transform).with_proof()
-    return master.solve(run, transform)
+    return solve_integers(master, run, transform)
+
+
+def solve_integers(master: ConstraintGeneration, run: Run, transform: Transform) -> SolvedPoint:
+    """As `ConstraintGeneration.solve`, but by the integer search if the model has integers on an AC network."""
+    on_ac = context(master.m).network.record.relaxed_by is not None
+    if not (on_ac and run.solver == "auto" and master.problem().has_integers):
+        return master.solve(run, transform)
+    master.add_all(only_cheap=True)
+    return IntegerSearch(master, run, transform, Hints(master)).solve()
 
 
 class _Search:
@@ -78,16 +90,20 @@ class _Search:
         return self._answer(status=status, solver=solver, bound=known, notes=(note, *late))
 
     def locally(self) -> SolvedPoint:
-        relaxed = self._master.solve(self._run, lambda problem: _without_integers(self._transform(problem)))
-        if not relaxed.original.has_integers:
-            self._best = relaxed
-        x = relaxed.solution.x
+        """Search among the valve points on AC. Any integers begin as they would be without the valve points."""
+        if self._master.problem().has_integers:
+            smooth = self._estimate.smooth
+            x = solve_integers(self._master, self._run, lambda problem: smooth(self._transform(problem))).solution.x
+            self._polish(x)
+        else:
+            self._best = self._master.solve(self._run, self._transform)
+            x = self._best.solution.x
         for _ in range(_LOCAL_ROUNDS):
             if not self._follow_tangents(x) and self._best is not None:
                 break
             x = x if self._best is None else self._best.solution.x
-        if self._best is None:  # the tangents misled; only a global solver can settle it
-            return self._master.solve(self._run, self._transform)
+        if self._best is None:
+            raise SolverError("There is a schedule without the valve points, but solving with them failed.")
         note = "Discrete choices were made on the network's tangents and polished on AC; others may cost less."
         return self._answer(notes=(*self._best.solution.notes, note))
 
@@ -149,21 +165,5 @@ class _Search:
 
     def _answer(self, **changes: object) -> SolvedPoint:
         assert self._best is not None
-        best = self._with_later_limits(self._best)
+        best = with_later_limits(self._best, self._transform)
         return replace(best, solution=replace(best.solution, **changes))  # type: ignore[arg-type]
-
-    def _with_later_limits(self, point: SolvedPoint) -> SolvedPoint:
-        """Return the point with the lazy limits that other solves have added since. It meets them, at no price."""
-        rows, solution = len(point.original.row_lower), point.solution
-        if not (added := len(self._master.compiled.row_data) - rows):
-            return point
-        original = self._master.problem()
-        transformed = self._transform(original)
-        # The new rows go before those of the transform, and their slacks, if they are soft, after all other columns.
-        duals = None if solution.duals is None else np.insert(solution.duals, rows, np.zeros(added))
-        x = np.r_[solution.x, np.zeros(len(transformed.lower) - len(solution.x))]
-        return SolvedPoint(self._master, original, transformed, replace(solution, x=x, duals=duals, basis=None))
-
-
-def _without_integers(problem: Problem) -> Problem:
-    return replace(problem, integer=np.zeros_like(problem.integer))

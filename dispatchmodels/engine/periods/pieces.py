@@ -113,7 +113,8 @@ class Pieces:
     def solve(self, problem: Problem, run: Run, previous: Solution | None) -> Solution:
         """Solve one round, as `solvers.solve` does."""
         now = None if self._why_whole else self._split(problem, run)
-        if now is not None and self.last is not None and previous is not None:
+        # A close start comes from another problem, such as one with other integers, so no piece of it is an answer.
+        if now is not None and self.last is not None and previous is not None and not run.close_start:
             now.keep_from(self.last, run.tolerance)
         self.last = now
         if now is None:

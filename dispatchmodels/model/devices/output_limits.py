@@ -10,7 +10,7 @@ from typing import Any
 
 from dispatchmodels.case import Case
 from dispatchmodels.model.algebra import smaller, times
-from dispatchmodels.model.kit import Model, holds, is_given, limit, parameters, sums, variables
+from dispatchmodels.model.kit import Model, constraint, context, holds, is_given, limit, parameters, sums, variables
 
 Key = tuple[str, int]
 
@@ -24,6 +24,8 @@ def output_limits(m: Model, case: Case) -> None:
     holding_down = [key for key in reserve_down if is_given(gen.p_min[key])]
     if not (status.switched or holding_up or holding_down):
         return
+    if status.free and context(m).network.reactive:
+        reactive_limits(m)
 
     def is_below_p_max(cap: float, key: Key) -> bool:
         return is_given(cap) and (not is_given(gen.p_max[key]) or holds(m, cap < gen.p_max[key]))
@@ -83,3 +85,29 @@ def output_limits(m: Model, case: Case) -> None:
     def initial_shutdown_ramp(m, g, t):
         """Greatest output in the period before a stop."""
         return gen.p_initial[g] * (1 - m.on[g, t]) <= status.shutdown_ramp[g]
+
+
+def reactive_limits(m: Model) -> None:
+    """Keep the reactive output of each committable unit within its limits while it is on, and at 0 while it is off."""
+    gen, status = parameters(m, "generators"), variables(m, "generators").status
+
+    def has(column: str, key: Key) -> bool:
+        return is_given(gen[column][key]) and column not in context(m).without
+
+    @limit(m, m.GENERATORS, m.T, where=lambda: [key for key in status.free if has("q_min", key)], unit="reactive")
+    def q_min(m, g, t):
+        """Least reactive output."""
+        return m.qg[g, t] >= gen.q_min[g, t] * m.on[g, t]
+
+    @limit(m, m.GENERATORS, m.T, where=lambda: [key for key in status.free if has("q_max", key)], unit="reactive")
+    def q_max(m, g, t):
+        """Greatest reactive output."""
+        return m.qg[g, t] <= gen.q_max[g, t] * m.on[g, t]
+
+    sides = {-1: "q_min", 1: "q_max"}
+    unlimited = [(*key, sign) for key in status.free for sign, column in sides.items() if not has(column, key)]
+
+    @constraint(m, unlimited, unit="reactive", reported=False)
+    def no_q_while_off(m, g, t, sign):
+        """A unit with no reactive limit still gives nothing while it is off."""
+        return sign * m.qg[g, t] <= context(m).big_m * m.on[g, t]

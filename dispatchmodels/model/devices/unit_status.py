@@ -59,7 +59,7 @@ class UnitStatus:
                 self._find_status(m, g, block)
                 self._find_changes(g, block)
         if self.free:
-            _refuse_what_cannot_be_decided(m)
+            _require_output_limits(m)
             self.require_finite_limits(m, dict.fromkeys(g for g, _ in self.free), "is committable")
 
         self._on = variable(
@@ -216,12 +216,6 @@ def _initial_status(m: Model, g: str) -> tuple[float | None, float]:
     return float(hours > 0), abs(hours)
 
 
-def _refuse_what_cannot_be_decided(m: Model) -> None:
-    network = context(m).network
-    if network.reactive:
-        raise CaseError(
-            f"A free commitment cannot be solved on the {network.name} network. Find it on DC, and dispatch it "
-            f'here: dm.solve(case.with_commitment(dm.solve(case, network="dc")), network="{network.name}").'
-        )
+def _require_output_limits(m: Model) -> None:
     if {"generators", "p_min", "p_max"} & set(context(m).without):
         raise CaseError("Commitment needs the limits p_min and p_max. Change them in the case, or leave it out too.")

@@ -1,0 +1,74 @@
+"""What the integer search knows about power systems: the settings that an operator would try first, and the voltages."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from dispatchmodels import deadline
+from dispatchmodels.engine.constraint_generation import ConstraintGeneration
+from dispatchmodels.engine.nonconvex.linear_model import Decoupling
+from dispatchmodels.errors import CaseWarning, DispatchError
+from dispatchmodels.model.assemble import ModelOptions, assemble, close
+from dispatchmodels.model.kit import context, variables
+from dispatchmodels.model.kit.descriptions import description
+from dispatchmodels.solvers.run import Run
+
+
+class Hints:
+    """Reads one model. A setting has a value for some columns of the model's problem, and NaN for the others."""
+
+    def __init__(self, master: ConstraintGeneration) -> None:
+        self._master, self._width = master, len(master.compiled.walker.variables)
+        self._decided = list(variables(master.m, "generators").status.free)
+        self._on = [master.compiled.walker.column[id(master.m.on[key])] for key in self._decided]
+
+    def commitment_on_dc(self, run: Run) -> np.ndarray | None:
+        """Return the commitment of the same case on DC, without the user's parts, or None if there is none."""
+        if not self._decided:
+            return None
+        books = context(self._master.m)
+        without = [name for name in books.without if name not in ("v_min", "v_max", "q_min", "q_max")]
+        options = ModelOptions("dc", without=without, contingencies=books.contingencies)
+        try:
+            with (
+                warnings.catch_warnings(action="ignore", category=CaseWarning),
+                deadline.within(run.time_limit, left=run.seconds_left),
+            ):
+                m = assemble(books.case, options, lazy=True, carried=books.carried)
+                close(m)
+                on_dc = ConstraintGeneration(m)
+            x = on_dc.solve(replace(run, purpose="find the commitment on DC")).solution.x
+        except DispatchError:
+            return None
+        column = on_dc.compiled.walker.column
+        return self._with_status([x[column[id(m.on[key])]] for key in self._decided])
+
+    def all_units_on(self) -> np.ndarray | None:
+        """Return the commitment in which every unit runs, or None if no status is decided."""
+        return self._with_status([1.0] * len(self._decided)) if self._decided else None
+
+    def held_constant(self, x: np.ndarray) -> np.ndarray:
+        """Return the setting in which each integer keeps its mean in x over all periods. The commitment stays free."""
+        master, held = self._master, np.full(self._width, np.nan)
+        for members in master.compiled.variables.values():
+            columns = np.array(members.positions, int)
+            is_integer = len(columns) and master.compiled.walker.variables[columns[0]].is_integer()
+            if is_integer and description(members.component).table != "generators":
+                element = master.layouts.of(members.component, members.keys).column
+                held[columns] = np.round(np.bincount(element, x[columns])[element] / np.bincount(element)[element])
+        return held
+
+    def decoupling(self) -> Decoupling | None:
+        """Return where the voltage magnitudes and the reactive balances are, or None if the network has its own."""
+        m, compiled = self._master.m, self._master.compiled
+        magnitudes = compiled.variables.get(id(m.component("vm")))
+        balances = compiled.constraints.get(id(m.builtin.component("balance_q")))
+        return Decoupling(magnitudes.positions, balances.positions) if magnitudes and balances else None
+
+    def _with_status(self, on: list[float]) -> np.ndarray:
+        guess = np.full(self._width, np.nan)
+        guess[self._on] = np.round(on)
+        return guess

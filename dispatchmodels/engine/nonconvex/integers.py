@@ -1,0 +1,241 @@
+"""The search for integers on AC: a commitment, taps and shunts, or the integer variables of a user's part.
+
+It rounds the continuous relaxation, and tries the settings that an operator would. Then a mixed-integer linear model
+and the true problem take turns: the first proposes integers, and the second is solved with them fixed, which gives the
+first new cuts. A small problem ends with branch and bound.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint, Transform
+from dispatchmodels.engine.nonconvex.branching import branch_and_bound
+from dispatchmodels.engine.nonconvex.choices import Choices
+from dispatchmodels.engine.nonconvex.hints import Hints
+from dispatchmodels.engine.nonconvex.proposals import best_integers, near_the_relaxation, nearest_integers, within
+from dispatchmodels.engine.nonconvex.trials import Trial
+from dispatchmodels.engine.time_limits import while_solving
+from dispatchmodels.errors import InfeasibleError, SolverError, TimeLimitError
+from dispatchmodels.solvers.problem import Problem, Solution
+from dispatchmodels.solvers.run import Run
+from dispatchmodels.solvers.solve import solve
+
+_LARGE = 600  # integers of a commitment; beyond this its nonlinear relaxation takes longer than the whole search
+_ROUNDS = 40
+_PATIENCE, _LARGE_PATIENCE = 10, 2  # proposals in a row that may bring no gain
+_LARGE_GAP = 5e-4  # the linear model of a large commitment is no more accurate than this
+_FAR_DEARER = 0.02
+_SMALL_COLUMNS, _SMALL_INTEGERS, _NODES = 1000, 150, 100  # branch and bound confirms the answer of a small problem
+_LAST_RESORT = 200_000  # columns times nodes, for branch and bound when nothing else has found a schedule
+_SLIGHT = 1e-3  # the weight of an integer about which a setting says nothing
+
+
+class IntegerSearch:
+    """One search. Without `hints` it needs only the master's `problem`, `solve` and `solve_round`."""
+
+    def __init__(self, master: ConstraintGeneration, run: Run, transform: Transform, hints: Hints | None = None) -> None:
+        self._run, self._hints = run, hints
+        self._choices = choices = Choices(master, run, transform)
+        self._linear, self._count = choices.linear, int((choices.lower < choices.upper).sum())
+        self._linearises = self._linear.switches_injections
+        self._is_large = self._linearises and self._count > _LARGE
+        if self._is_large and hints:
+            self._linear.decoupling = hints.decoupling()
+        self._relaxed: Trial | None = None
+        self._latest: Trial | None = None
+        self._last_relaxed_proposal: Solution | None = None
+
+    def solve(self) -> SolvedPoint:
+        """Return the best point that is found.
+
+        Raises InfeasibleError only if every choice was ruled out, and otherwise SolverError if none had a schedule.
+        """
+        is_finished = is_late = False
+        try:
+            with while_solving(self._run):
+                is_finished = self._search()
+        except TimeLimitError:
+            is_late = True
+        is_late |= self._run.seconds_left <= 0
+        if self._choices.best is None:
+            raise self._error(is_finished, is_late)
+        point = self._choices.best_point()
+        is_finished &= point.solution.status != "feasible"
+        notes = (*point.solution.notes, self._note(is_finished, is_late))
+        solution = replace(point.solution, status="locally_optimal" if is_finished else "feasible", bound=None)
+        return replace(point, solution=replace(solution, notes=notes))
+
+    def _search(self) -> bool:
+        """Return whether the search came to its own end, and not to a limit."""
+        choices, width = self._choices, len(self._choices.problem.lower)
+        self._begin()
+        is_finished = self._matches_the_relaxation() or self._alternate()
+        if self._is_large:
+            self._try(self._hints and self._hints.all_units_on())
+            if choices.best is not None:
+                self._try_held_constant(choices.best)
+        choices.settle_promising()
+        if choices.best is None:
+            return branch_and_bound(choices, max(min(_LAST_RESORT // width, 10 * _NODES), 1))
+        if width <= _SMALL_COLUMNS and self._count <= _SMALL_INTEGERS and not self._matches_the_relaxation():
+            return branch_and_bound(choices, _NODES) or is_finished
+        return is_finished
+
+    def _begin(self) -> None:
+        """Round the relaxation, and try the obvious settings."""
+        choices, hints = self._choices, self._hints
+        self._try(choices.problem.start)
+        if self._is_large and hints:
+            self._try(hints.commitment_on_dc(self._share_of_time()))
+            if self._latest is None:
+                self._try(hints.all_units_on())
+            if self._latest is not None:
+                return
+        self._relaxed = choices.within(choices.lower, choices.upper, "relax the integers")
+        if self._relaxed is not None and not self._relaxed.is_feasible:  # the penalty may be too low
+            self._relaxed = choices.without_penalty(choices.lower, choices.upper) or self._relaxed
+        if self._relaxed is not None:
+            self._linear.add(self._relaxed)
+            self._try(self._relaxed.x)
+            self._try_held_constant(self._relaxed)
+        if hints and not self._is_large:
+            self._try(hints.all_units_on())
+            self._try(hints.commitment_on_dc(self._share_of_time()))
+
+    def _try_held_constant(self, trial: Trial) -> None:
+        self._try(self._hints and self._hints.held_constant(trial.x))
+
+    def _try(self, setting: np.ndarray | None) -> None:
+        """Solve the choice that is nearest to a setting, among those that meet the linear rows."""
+        choices, problem = self._choices, self._choices.problem
+        if setting is None:
+            return
+        target = np.r_[setting, np.full(len(problem.lower), np.nan)][: len(problem.lower)][problem.integer]
+        is_given = np.isfinite(target)
+        if not is_given[choices.lower < choices.upper].any():
+            return
+        if is_given.all() and (target == np.round(target)).all() and target in choices:
+            return
+        if self._is_large and choices.best is not None and self._is_far_dearer(target):
+            return
+        guide = choices.best or self._relaxed
+        target = np.where(is_given, target, np.nan if guide is None else guide.integers)
+        weight = np.where(is_given, 1.0, _SLIGHT * np.isfinite(target))
+        linear = self._linear.linear_rows()
+        try:
+            choice = nearest_integers(linear, target, weight, self._run.auxiliary("round the integers"))
+        except InfeasibleError:
+            solve(linear.without_objective(), self._run.auxiliary("test feasibility"))  # raises, with a second opinion
+            return
+        except SolverError as error:
+            self._note_failure(error)
+            return
+        self._latest = choices.solve(choice) or self._latest
+
+    def _is_far_dearer(self, target: np.ndarray) -> bool:
+        """Return whether even the relaxed linear model puts a setting well above the best schedule."""
+        best = self._choices.best
+        assert best is not None
+        held = within(self._linear.problem(best), np.nan_to_num(target, nan=-np.inf), np.nan_to_num(target, nan=np.inf))
+        with suppress(InfeasibleError, SolverError):
+            estimate = solve(held.relaxed(), self._run.auxiliary("estimate a setting")).objective
+            return estimate > best.cost + _FAR_DEARER * abs(best.cost)
+        return False
+
+    def _matches_the_relaxation(self) -> bool:
+        relaxed = self._relaxed
+        return relaxed is not None and relaxed.is_feasible and not self._choices.could_gain(relaxed.cost)
+
+    def _alternate(self) -> bool:
+        """Try the linear model's proposals. Return whether it ran out of those that promise a gain."""
+        choices, fruitless = self._choices, 0
+        # Cuts say little about points far from their own, so stepped controls first move one step at a time.
+        is_confined = bool((choices.upper - choices.lower > 2).any())
+        for _ in range(_ROUNDS):
+            best = choices.best
+            try:
+                proposal = self._proposal(is_confined)
+            except SolverError as error:
+                self._note_failure(error)
+                return False
+            if proposal is not None and proposal not in choices:
+                self._latest = choices.solve(proposal) or self._latest
+            elif proposal is None or not choices.settle(proposal):
+                if not is_confined:
+                    return best is not None and proposal is None
+                is_confined = False
+                continue
+            if self._matches_the_relaxation():
+                return True
+            fruitless = 0 if best is None or choices.best is not best else fruitless + 1
+            if fruitless >= (_LARGE_PATIENCE if self._is_large else _PATIENCE):
+                return False
+        return False
+
+    def _proposal(self, is_confined: bool) -> np.ndarray | None:
+        """Return the linear model's best choice, or None if it has none that promises a gain."""
+        choices = self._choices
+        centre = choices.best or (self._latest if self._is_large else None) or self._relaxed or self._latest
+        for linearised in dict.fromkeys((centre if self._linearises else None, None)):
+            problem = self._linear.problem(linearised)
+            if is_confined and centre is not None:
+                problem = within(problem, np.floor(centre.integers + 1e-6) - 1, np.ceil(centre.integers - 1e-6) + 1)
+            with suppress(InfeasibleError):  # the linearised network may forbid what the true one allows
+                found = self._best_nearby(problem, centre) if self._is_large and centre else self._best_in(problem)
+                if found is None or not choices.could_gain(found.objective):
+                    return None
+                self._linear.add_tangents(found.x)
+                return np.round(found.x[problem.integer])
+        return None
+
+    def _best_in(self, problem: Problem, least_gap: float = 0.0) -> Solution:
+        start, best = np.full(len(problem.lower), np.nan), self._choices.best
+        if best is not None:
+            start[problem.integer] = best.integers
+        gap = max(min(self._choices.gap / 2, 0.01), least_gap)
+        return best_integers(replace(problem, start=start), self._run.auxiliary("propose integers"), gap)
+
+    def _best_nearby(self, problem: Problem, centre: Trial) -> Solution | None:
+        """Search only among the integers on which the linear relaxation and the centre differ."""
+        earlier = self._last_relaxed_proposal
+        relaxed = solve(problem.relaxed(), self._run.auxiliary("propose integers"), earlier)
+        self._last_relaxed_proposal = replace(relaxed, duals=None)  # it is only a start
+        if not self._choices.could_gain(relaxed.objective):
+            return None
+        self._linear.add_tangents(relaxed.x)
+        with suppress(InfeasibleError):
+            return self._best_in(near_the_relaxation(problem, relaxed.x, centre.integers), _LARGE_GAP)
+        return self._best_in(problem, 0.01)
+
+    def _share_of_time(self) -> Run:
+        run = self._run
+        return replace(run, time_limit=run.time_limit and run.time_limit - 0.6 * max(run.seconds_left, 0.0))
+
+    def _note_failure(self, error: SolverError) -> None:
+        if self._run.seconds_left <= 0:
+            raise TimeLimitError(str(error))
+        self._choices.failure = error
+
+    def _note(self, is_finished: bool, is_late: bool) -> str:
+        tried = f"{len(self._choices):,} choice{'s' * (len(self._choices) != 1)}"
+        if is_finished:
+            ending = f"The search for the integer decisions solved {tried} on AC, and expects no gain from others."
+        else:
+            limit = f"its time limit of {self._run.time_limit:g} s" if is_late else "its limit of work"
+            ending = f"The search for the integer decisions stopped at {limit}, after {tried}."
+        return f"{ending} It is local, so a cheaper schedule may exist. Prices are those with the integers fixed."
+
+    def _error(self, is_finished: bool, is_late: bool) -> InfeasibleError | SolverError:
+        if is_finished:
+            return InfeasibleError("A local search found no point that meets every limit; one may still exist.")
+        if is_late:
+            return TimeLimitError(f"The time limit of {self._run.time_limit:g} s came before any answer that meets every limit.")
+        failure = f" A solver failed on the way. {self._choices.failure}" if self._choices.failure else ""
+        return SolverError(
+            f"The search for the integer decisions solved {len(self._choices):,} choices on AC, and none had a schedule. "
+            f"One may still exist.{failure} To see where the limits bite, allow shedding, or make v_min and v_max soft."
+        )
