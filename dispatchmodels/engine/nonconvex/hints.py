@@ -1,4 +1,4 @@
-"""What the integer search knows about power systems: the settings that an operator would try first, and the voltages."""
+"""What the integer search knows about power systems: the settings that an operator would try, and the voltages."""
 
 from __future__ import annotations
 
@@ -23,12 +23,16 @@ class Hints:
     def __init__(self, master: ConstraintGeneration) -> None:
         self._master, self._width = master, len(master.compiled.walker.variables)
         self._decided = list(variables(master.m, "generators").status.free)
+        self._on_dc: list[np.ndarray | None] = []
         self._on = [master.compiled.walker.column[id(master.m.on[key])] for key in self._decided]
 
     def commitment_on_dc(self, run: Run) -> np.ndarray | None:
         """Return the commitment of the same case on DC, without the user's parts, or None if there is none."""
-        if not self._decided:
-            return None
+        if not self._on_dc:
+            self._on_dc.append(self._solve_on_dc(run) if self._decided else None)
+        return self._on_dc[0]
+
+    def _solve_on_dc(self, run: Run) -> np.ndarray | None:
         books = context(self._master.m)
         without = [name for name in books.without if name not in ("v_min", "v_max", "q_min", "q_max")]
         options = ModelOptions("dc", without=without, contingencies=books.contingencies)
@@ -52,10 +56,10 @@ class Hints:
 
     def held_constant(self, x: np.ndarray) -> np.ndarray:
         """Return the setting in which each integer keeps its mean in x over all periods. The commitment stays free."""
-        master, held = self._master, np.full(self._width, np.nan)
+        master, known, held = self._master, self._master.compiled.walker.variables, np.full(self._width, np.nan)
         for members in master.compiled.variables.values():
             columns = np.array(members.positions, int)
-            is_integer = len(columns) and master.compiled.walker.variables[columns[0]].is_integer()
+            is_integer = len(columns) and columns[-1] < self._width and known[columns[0]].is_integer()
             if is_integer and description(members.component).table != "generators":
                 element = master.layouts.of(members.component, members.keys).column
                 held[columns] = np.round(np.bincount(element, x[columns])[element] / np.bincount(element)[element])

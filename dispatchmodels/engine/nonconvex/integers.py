@@ -37,7 +37,9 @@ _SLIGHT = 1e-3  # the weight of an integer about which a setting says nothing
 class IntegerSearch:
     """One search. Without `hints` it needs only the master's `problem`, `solve` and `solve_round`."""
 
-    def __init__(self, master: ConstraintGeneration, run: Run, transform: Transform, hints: Hints | None = None) -> None:
+    def __init__(
+        self, master: ConstraintGeneration, run: Run, transform: Transform, hints: Hints | None = None
+    ) -> None:
         self._run, self._hints = run, hints
         self._choices = choices = Choices(master, run, transform)
         self._linear, self._count = choices.linear, int((choices.lower < choices.upper).sum())
@@ -72,6 +74,10 @@ class IntegerSearch:
     def _search(self) -> bool:
         """Return whether the search came to its own end, and not to a limit."""
         choices, width = self._choices, len(self._choices.problem.lower)
+        if not self._count:  # a study has fixed them all
+            choices.solve(choices.lower)
+            choices.settle(choices.lower)
+            return choices.failure is None
         self._begin()
         is_finished = self._matches_the_relaxation() or self._alternate()
         if self._is_large:
@@ -233,9 +239,11 @@ class IntegerSearch:
         if is_finished:
             return InfeasibleError("A local search found no point that meets every limit; one may still exist.")
         if is_late:
-            return TimeLimitError(f"The time limit of {self._run.time_limit:g} s came before any answer that meets every limit.")
+            return TimeLimitError(
+                f"The time limit of {self._run.time_limit:g} s came before any answer that meets every limit."
+            )
         failure = f" A solver failed on the way. {self._choices.failure}" if self._choices.failure else ""
         return SolverError(
-            f"The search for the integer decisions solved {len(self._choices):,} choices on AC, and none had a schedule. "
+            f"The search for the integer decisions found no schedule in {len(self._choices):,} choices. "
             f"One may still exist.{failure} To see where the limits bite, allow shedding, or make v_min and v_max soft."
         )

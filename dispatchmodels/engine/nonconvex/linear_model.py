@@ -128,7 +128,10 @@ class LinearModel:
         if self.decoupling is None:
             return with_rows(problem, tangents.matrix, lower, upper, size)
         is_held = np.isin(np.arange(len(x)), self.decoupling.magnitudes)
-        active, held = np.flatnonzero(~np.isin(rows, self.decoupling.reactive_balances)), tangents.matrix @ (x * is_held)
+        active, held = (
+            np.flatnonzero(~np.isin(rows, self.decoupling.reactive_balances)),
+            tangents.matrix @ (x * is_held),
+        )
         matrix = Matrix(tangents.matrix * ~is_held)[active]
         matrix.eliminate_zeros()
         return with_rows(problem, matrix, (lower - held)[active], (upper - held)[active], size[active])
@@ -169,7 +172,9 @@ class LinearModel:
         row_size, column_size = typical_sizes(problem)
         self._blocks = Blocks(problem, self.cost_size, column_size)
         self._take(problem, row_size, column_size)
-        if not (np.array_equal(old.lower, problem.lower[: len(old.lower)]) and np.array_equal(priced, self._blocks.priced)):
+        if not (
+            np.array_equal(old.lower, problem.lower[: len(old.lower)]) and np.array_equal(priced, self._blocks.priced)
+        ):
             self.forget()
 
 

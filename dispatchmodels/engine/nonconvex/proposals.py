@@ -29,7 +29,7 @@ _FEW_ROWS = 3000
 
 
 def best_integers(problem: Problem, run: Run, gap: float) -> Solution:
-    """Return the best point that is found. Raises InfeasibleError if there is none, and SolverError if none is found."""
+    """Return the best point found. Raises InfeasibleError if there is none, and SolverError if none is found."""
     limit = run.time_limit and run.time_limit - (1 - _SHARE) * max(run.seconds_left, 0.0)
     presolve = Presolve(problem, run.tolerance)
     unused = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS if len(presolve.rows) <= _FEW_ROWS}

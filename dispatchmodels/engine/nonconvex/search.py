@@ -12,6 +12,7 @@ from dispatchmodels.engine.constraint_generation import ConstraintGeneration, So
 from dispatchmodels.engine.nonconvex.estimate import Estimate, has_valve_points
 from dispatchmodels.engine.nonconvex.hints import Hints
 from dispatchmodels.engine.nonconvex.integers import IntegerSearch
+from dispatchmodels.engine.nonconvex.screening import with_outages
 from dispatchmodels.engine.nonconvex.trials import with_later_limits
 from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.model.kit import context
@@ -33,7 +34,7 @@ def solve_model(master: ConstraintGeneration, run: Run, transform: Transform) ->
     on_ac = context(master.m).network.record.relaxed_by is not None
     has_valves = has_valve_points(master.m) and not minimises_losses(master.m)
     if on_ac and run.solver == "auto" and has_valves:
-        return _Search(master, run, transform).locally()
+        return with_outages(master, run, transform, lambda posed: _Search(master, run, posed).locally())
     if has_valves and not on_ac and run.solver in ("auto", "highs", "scip"):
         return _Search(master, run, transform).with_proof()
     return solve_integers(master, run, transform)
@@ -45,7 +46,8 @@ def solve_integers(master: ConstraintGeneration, run: Run, transform: Transform)
     if not (on_ac and run.solver == "auto" and master.problem().has_integers):
         return master.solve(run, transform)
     master.add_all(only_cheap=True)
-    return IntegerSearch(master, run, transform, Hints(master)).solve()
+    hints = Hints(master)
+    return with_outages(master, run, transform, lambda posed: IntegerSearch(master, run, posed, hints).solve())
 
 
 class _Search:

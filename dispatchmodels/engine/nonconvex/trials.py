@@ -198,7 +198,7 @@ def _continuous(problem: Problem, lower: np.ndarray, upper: np.ndarray) -> Probl
 
 
 def _with_room(problem: Problem, integer: np.ndarray) -> Problem:
-    """Widen the inequalities among relaxed integers by a hair. Together they may be equations, which derail a barrier."""
+    """Widen the inequalities among relaxed integers by a hair: together they may leave a barrier no room."""
     is_logic = ~problem.rows_with(~integer) & (problem.row_lower < problem.row_upper)
     room = _ROOM * is_logic * np.nan_to_num(problem.row_size, nan=1.0)
     return replace(problem, row_lower=problem.row_lower - room, row_upper=problem.row_upper + room)
