@@ -29,7 +29,8 @@ _ROUNDS = 40
 _PATIENCE, _LARGE_PATIENCE = 10, 2  # proposals in a row that may bring no gain
 _LARGE_GAP = 5e-4  # the linear model of a large commitment is no more accurate than this
 _FAR_DEARER = 0.02
-_SMALL_COLUMNS, _SMALL_INTEGERS, _NODES = 1000, 150, 100  # branch and bound confirms the answer of a small problem
+_SMALL_COLUMNS, _SMALL_INTEGERS, _FEW_INTEGERS = 1000, 150, 8
+_NODES = 60  # for branch and bound to confirm the answer of a small problem
 _LAST_RESORT = 200_000  # columns times nodes, for branch and bound when nothing else has found a schedule
 _SLIGHT = 1e-3  # the weight of an integer about which a setting says nothing
 
@@ -49,6 +50,7 @@ class IntegerSearch:
             self._linear.decoupling = hints.decoupling()
         self._relaxed: Trial | None = None
         self._latest: Trial | None = None
+        self._estimate = -np.inf  # the linear model's cost of its last proposal
         self._last_relaxed_proposal: Solution | None = None
 
     def solve(self) -> SolvedPoint:
@@ -87,7 +89,10 @@ class IntegerSearch:
         choices.settle_promising()
         if choices.best is None:
             return branch_and_bound(choices, max(min(_LAST_RESORT // width, 10 * _NODES), 1))
-        if width <= _SMALL_COLUMNS and self._count <= _SMALL_INTEGERS and not self._matches_the_relaxation():
+        # With many steps the tree is too wide to finish, and the cuts alone are reliable.
+        is_small = width <= _SMALL_COLUMNS and self._count <= _SMALL_INTEGERS
+        is_in_doubt = self._linearises or self._count <= _FEW_INTEGERS or not is_finished
+        if is_small and is_in_doubt and not self._matches_the_relaxation():
             return branch_and_bound(choices, _NODES) or is_finished
         return is_finished
 
@@ -146,7 +151,7 @@ class IntegerSearch:
         """Return whether even the relaxed linear model puts a setting well above the best schedule."""
         best = self._choices.best
         assert best is not None
-        held = within(self._linear.problem(best), np.nan_to_num(target, nan=-np.inf), np.nan_to_num(target, nan=np.inf))
+        held = within(self._linear.problem(None), np.nan_to_num(target, nan=-np.inf), np.nan_to_num(target, nan=np.inf))
         with suppress(InfeasibleError, SolverError):
             estimate = solve(held.relaxed(), self._run.auxiliary("estimate a setting")).objective
             return estimate > best.cost + _FAR_DEARER * abs(best.cost)
@@ -175,7 +180,7 @@ class IntegerSearch:
                     return best is not None and proposal is None
                 is_confined = False
                 continue
-            if self._matches_the_relaxation():
+            if self._matches_the_relaxation() or (self._is_large and not choices.could_gain(self._estimate)):
                 return True
             fruitless = 0 if best is None or choices.best is not best else fruitless + 1
             if fruitless >= (_LARGE_PATIENCE if self._is_large else _PATIENCE):
@@ -195,6 +200,7 @@ class IntegerSearch:
                 if found is None or not choices.could_gain(found.objective):
                     return None
                 self._linear.add_tangents(found.x)
+                self._estimate = found.objective
                 return np.round(found.x[problem.integer])
         return None
 

@@ -18,13 +18,15 @@ from dispatchmodels.solvers.run import Run, WarmStart
 from dispatchmodels.solvers.solve import solve
 from dispatchmodels.solvers.verify import attempt
 
-_NODES = 500
 _SHARE = 0.5  # of the time that is left
 _WHOLE = 1e-6
 _SHORT_ROW = 4  # integers that share a row this short are neighbours, as a unit's status in successive periods is
-_OPTIONS = {"mip_max_nodes": _NODES, "mip_allow_restart": False}
-# In a small problem, these searches for a first solution take longer than branching does.
+_LARGE = {"mip_max_nodes": 50, "mip_allow_restart": False}
+# In a small problem, the searches for a first solution take longer than branching does.
 _HEURISTICS = ("rins", "rens", "feasibility_jump", "root_reduced_cost")
+_SMALL = {"mip_max_nodes": 2000, "mip_allow_restart": False} | {
+    f"mip_heuristic_run_{name}": False for name in _HEURISTICS
+}
 _FEW_ROWS = 3000
 
 
@@ -32,8 +34,8 @@ def best_integers(problem: Problem, run: Run, gap: float) -> Solution:
     """Return the best point found. Raises InfeasibleError if there is none, and SolverError if none is found."""
     limit = run.time_limit and run.time_limit - (1 - _SHARE) * max(run.seconds_left, 0.0)
     presolve = Presolve(problem, run.tolerance)
-    unused = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS if len(presolve.rows) <= _FEW_ROWS}
-    options = {**run.options, "highs": {**_OPTIONS, **unused, **run.options.get("highs", {})}}
+    ours = _SMALL if len(presolve.rows) <= _FEW_ROWS else _LARGE
+    options = {**run.options, "highs": {**ours, **run.options.get("highs", {})}}
     if not presolve.problem.has_integers:
         return solve(problem.relaxed(), run)
     scaled, _ = with_smaller_big_m(presolve.problem, run, solve)
