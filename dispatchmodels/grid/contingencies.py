@@ -128,16 +128,10 @@ class Topologies:
         takes_something = takes_a_branch or bool(outage.links or outage.generators)
         return takes_something and outage.name not in self._splitting[self._kind[t]]
 
-    def slack_buses(self, case: Case, running: Sequence[Sequence[bool]]) -> list[set[str]]:
-        """Return the names of each period's buses that take up the change of losses, given the units that run."""
-        names, unit_bus, found = case.column("buses", "name"), case.positions("generators"), []
-        named = case.column("buses", "kind")[unit_bus] == "slack"
-        for t, runs in enumerate(np.array(running, bool)):
-            island = islands(self.network(t))
-            needs_sizes = not np.isin(island[unit_bus[runs]], island[unit_bus[runs & named]]).all()
-            size = (case if needs_sizes else self._case).array("generators", "p_max")[t]
-            found.append(set(names[slack_buses(case, island, unit_bus[runs], size[runs])]))
-        return found
+    def slack_buses(self, case: Case, t: int, running: Sequence[bool], with_connections: bool) -> set[str]:
+        """Return the names of a period's buses that take up the change of losses, given the generators that run."""
+        buses = slack_buses(case, t, islands(self.network(t)), np.array(running, bool), with_connections)
+        return set(case.column("buses", "name")[buses])
 
 
 def islands_with(case: Case, closed: np.ndarray) -> np.ndarray:
@@ -201,18 +195,30 @@ def network_after(network: Case, outage: Outage) -> Case:
     return Case._of(content)
 
 
-def regulating_units(case: Case) -> np.ndarray:
-    """Return where a unit [period, unit] can hold a voltage: its reactive output has a range, and is not tied to P."""
-    is_fixed = case.array("generators", "q_min") == case.array("generators", "q_max")
-    return ~is_fixed & np.isnan(case.array("generators", "q_per_p"))
+def regulating_units(case: Case, with_connections: bool) -> np.ndarray:
+    """Return where a unit can hold a voltage: its reactive output has a range, and is not tied to its active output.
 
-
-def slack_buses(case: Case, island: np.ndarray, unit_bus: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """Return the bus of each island that takes up the change of losses, given the running units' buses and sizes.
-
-    That is its first slack bus with a running unit, or else the bus of its largest running unit, or else its first bus.
+    The array is [period, unit]. The grid connections follow the generators.
     """
-    size = np.where(np.isnan(size), np.inf, size)
-    named = np.unique(unit_bus[case.column("buses", "kind")[unit_bus] == "slack"])
-    by_merit = np.r_[named, unit_bus[np.argsort(-size, kind="stable")], np.arange(len(island))]
+    tables = ("generators", "connections")[: 1 + with_connections]
+    regulates = np.hstack([case.array(table, "q_min") != case.array(table, "q_max") for table in tables])
+    regulates[:, : len(case.names("generators"))] &= np.isnan(case.array("generators", "q_per_p"))
+    return regulates
+
+
+def slack_buses(case: Case, t: int, island: np.ndarray, running: np.ndarray, with_connections: bool) -> np.ndarray:
+    """Return the bus of each island that takes up the change of losses, given a mask of the running generators.
+
+    That is its first slack bus with a running unit or a grid connection. Failing that, it is the bus of its first
+    connection, of its largest running unit, or its first bus.
+    """
+    grids, units = (
+        case.positions("connections")[: None if with_connections else 0],
+        case.positions("generators")[running],
+    )
+    supplied = np.r_[grids, units]
+    named = np.unique(supplied[case.column("buses", "kind")[supplied] == "slack"])
+    if not np.isin(island[units], island[np.r_[named, grids]]).all():
+        units = units[np.argsort(-np.fmin(case.array("generators", "p_max")[t, running], np.inf), kind="stable")]
+    by_merit = np.r_[named, grids, units, np.arange(len(island))]
     return by_merit[np.unique(island[by_merit], return_index=True)[1]]

@@ -81,7 +81,7 @@ class OutageFlows:
     ) -> None:
         self.network, self.units, self.power, self._links = network, units, power, links
         self.buses, self.branches = len(network.names("buses")), len(rating)
-        self.rating = np.where(np.isnan(rating), np.inf, rating)
+        self.rating = rating
         self._position = {name: branch for branch, name in enumerate(network.names("branches"))}
         self._usual_slack = units.slack(np.ones(len(units.p), bool))
         rating_size = np.where(np.isfinite(self.rating), np.clip(self.rating, 0.01 * power, power), power)

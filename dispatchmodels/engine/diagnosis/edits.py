@@ -33,6 +33,8 @@ _COLUMN_OF_LIMIT = {name: (table, name) for table, names in _LIMITS_NAMED_AS_COL
     **{f"{kind}_{side}": ("controls", side) for kind in ("tap", "shift") for side in ("min", "max")},
     "link_p_min": ("links", "p_min"),
     "link_p_max": ("links", "p_max"),
+    **{f"outage_{name}": ("connections", name) for name in ("import_max", "export_max")},
+    **{f"outage_connection_{name}": ("connections", name) for name in ("q_min", "q_max")},
     **{f"outage_{name}": ("buses", name) for name in ("v_min", "v_max")},
     **{f"outage_{name}": ("generators", name) for name in ("p_min", "p_max", "q_min", "q_max", "ramp_up", "ramp_down")},
     "offer_max": ("reserve_offers", "p_max"),

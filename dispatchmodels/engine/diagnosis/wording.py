@@ -23,6 +23,9 @@ _SENTENCE_BY_NAME = {
         for name, text in {
             "v_min": "bus {index[0]} needs a v_min {amount} lower",
             "v_max": "bus {index[0]} needs a v_max {amount} higher",
+            **{name: f"{{index[0]}} needs its {name} {{amount}} higher" for name in ("import_max", "export_max")},
+            "connection_q_min": "{index[0]} needs its q_min {amount} lower",
+            "connection_q_max": "{index[0]} needs its q_max {amount} higher",
             "ramp_up": "{index[0]} needs to ramp up {amount} faster",
             "ramp_down": "{index[0]} needs to ramp down {amount} faster",
             **{f"{kind}_min": f"{{index[0]}} needs its {kind}_min {{amount}} lower" for kind in ("p", "q", "qc")},

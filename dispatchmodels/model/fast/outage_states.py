@@ -12,7 +12,7 @@ from pyomo.environ import Constraint, Var
 
 from dispatchmodels.grid.correction import BROKEN
 from dispatchmodels.grid.outage_flows import State
-from dispatchmodels.model.fast.lazy import Handlers, Key, has_substitutes, write_out
+from dispatchmodels.model.fast.lazy import Handlers, Key
 from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.kit.constraints import Family
 from dispatchmodels.model.kit.descriptions import description
@@ -123,7 +123,7 @@ def _lacks(rows: list[Any], key: Key) -> bool:
 def _start_at(block: Any, state: State, q: np.ndarray, units: list[str]) -> None:
     """Give a new block's variables the values of a power flow."""
     for variable, values in ((block.p, state.p), (block.q, q)):
-        for g, value in zip(units, values.tolist(), strict=True):
+        for g, value in zip(units, values.tolist(), strict=False):
             if g in variable:
                 variable[g].set_value(value, skip_validation=True)
     if (v := state.voltage) is None:
@@ -136,9 +136,6 @@ def _start_at(block: Any, state: State, q: np.ndarray, units: list[str]) -> None
 
 def add_to_states(m: Model, family: Family) -> None:
     """Let the rows of a family come with the states that they limit."""
-    if any(has_substitutes(m, table) for table in ("buses", "branches", "generators", "apparent_limits")):
-        write_out(m, family)  # the case no longer tells the limits, so a power flow could not be held against them
-        return
     lazy = context(m).lazy
     if not any(limits.adds_variables for limits in lazy):
         lazy.append(LazyStates(m))
@@ -146,7 +143,10 @@ def add_to_states(m: Model, family: Family) -> None:
     (states.ratings if description(family.constraint).name == "emergency_rating" else states.others).append(family)
 
 
-_LIMITS = ("p_min", "p_max", "ramp_up", "ramp_down", "q_min", "q_max", "qc_min", "qc_max", "s_max", "v_min", "v_max")
+_LIMITS = (
+    *("p_min", "p_max", "ramp_up", "ramp_down", "q_min", "q_max", "qc_min", "qc_max", "s_max", "v_min", "v_max"),
+    *("import_max", "export_max", "connection_q_min", "connection_q_max"),
+)
 HANDLERS: Handlers = {
     (outage_limits.__name__, rule): add_to_states
     for rule in (*(f"outage_{name}" for name in _LIMITS), "emergency_rating_from", "emergency_rating_to")

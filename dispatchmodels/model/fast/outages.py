@@ -21,15 +21,16 @@ _MARGIN = 0.02
 
 
 def _lazy_outages(m: Model, family: Family) -> None:
-    if has_substitutes(m, "branches"):
-        write_out(m, family)
-        return
-    secured, by_factors = variables(m, "outages"), partial(security.flows_at_risk, m)
+    secured = variables(m, "outages")
     if secured.factors is not None:
-        rows = replace(family, block=context(m).shift_factors or m, keys=by_factors)
-        context(m).lazy.append(LazyLimit(rows, partial(_worst, m, family.constraint), _MARGIN))
+        rows = replace(family, keys=partial(security.flows_at_risk, m))
+        if has_substitutes(m, "branches"):
+            write_out(m, rows)
+        else:
+            rows = replace(rows, block=context(m).shift_factors or m)
+            context(m).lazy.append(LazyLimit(rows, partial(_worst, m, family.constraint), _MARGIN))
     if secured.states is not None:
-        add_to_states(m, replace(family, keys=partial(security.flows_in_states, m)))
+        add_to_states(m, family)
 
 
 def _worst(m: Model, rows: Any, point: Point, margin: float) -> list[tuple[str, str, int]]:

@@ -7,14 +7,15 @@ from typing import Any
 
 from pyomo.environ import Constraint
 
-from dispatchmodels.model.algebra import larger
+from dispatchmodels.model.algebra import holds_decision, larger
 from dispatchmodels.model.kit import Model, context, is_given, limit, parameters, variables
 from dispatchmodels.model.networks.branches import LEAST_RATING, smooth_apparent_power
 from dispatchmodels.model.services.outage_states import OutageStates
 
 # What leaves a limit out of the states after an outage too, besides its own name there, which is outage_NAME.
 _LEFT_OUT_WITH = {
-    **{name: (name,) for name in ("v_min", "v_max")},
+    **{name: (name,) for name in ("v_min", "v_max", "emergency_rating", "import_max", "export_max")},
+    **{name: (name,) for name in ("connection_q_min", "connection_q_max")},
     **{name: (name, "generators") for name in ("p_min", "p_max", "q_min", "q_max")},
     **{name: (name, "capability") for name in ("qc_min", "qc_max")},
     "s_max": ("s_max", "apparent_limits"),
@@ -119,6 +120,33 @@ def reactive_limits(m: Model, after: OutageStates) -> None:
         return after[o, t].q[g] <= curve(gen.qc1_max, gen.qc2_max, g, o, t)
 
 
+def connection_limits(m: Model, after: OutageStates) -> None:
+    """Keep each grid connection within its limits. It has no ramps."""
+    grid = parameters(m, "connections")
+    if not after.connections:
+        return
+
+    @outage_limit(m, grid.names, "power")
+    def outage_import_max(m, c, o, t):
+        """Greatest import after the outage."""
+        return after[o, t].p_grid[c] <= grid.import_max[c, t] if c in after[o, t].p_grid else Constraint.Skip
+
+    @outage_limit(m, grid.names, "power")
+    def outage_export_max(m, c, o, t):
+        """Greatest export after the outage."""
+        return -after[o, t].p_grid[c] <= grid.export_max[c, t] if c in after[o, t].p_grid else Constraint.Skip
+
+    @outage_limit(m, grid.names, "reactive")
+    def outage_connection_q_min(m, c, o, t):
+        """Least reactive import after the outage."""
+        return after[o, t].q_grid[c] >= grid.q_min[c, t] if c in after[o, t].q_grid else Constraint.Skip
+
+    @outage_limit(m, grid.names, "reactive")
+    def outage_connection_q_max(m, c, o, t):
+        """Greatest reactive import after the outage."""
+        return after[o, t].q_grid[c] <= grid.q_max[c, t] if c in after[o, t].q_grid else Constraint.Skip
+
+
 def apparent_limits(m: Model, after: OutageStates) -> None:
     """Keep each unit within its limit on apparent power. A battery keeps its power, so it needs no such row."""
     inverter, reactive = parameters(m, "apparent_limits"), context(m).network.reactive
@@ -133,8 +161,7 @@ def apparent_limits(m: Model, after: OutageStates) -> None:
             return Constraint.Skip
         if not reactive:
             return -inverter.s_max[a, t], after.p(g, o, t), inverter.s_max[a, t]
-        rating = larger(inverter.s_max[a, t], LEAST_RATING * context(m).scale.power)
-        return smooth_apparent_power(after.p(g, o, t), after.q(g, o, t), rating) <= rating
+        return _within(m, after.p(g, o, t), after.q(g, o, t), inverter.s_max[a, t])
 
 
 def voltage_limits(m: Model, after: OutageStates) -> None:
@@ -163,8 +190,7 @@ def emergency_ratings(m: Model, after: OutageStates) -> None:
         if k not in after[o, t].BRANCHES or not is_given(branch.emergency_rating[k, t]):
             return Constraint.Skip
         flow, left = variables(after[o, t], "branches"), after.outages[o].share_left(k)
-        rating = larger(branch.emergency_rating[k, t], LEAST_RATING * context(m).scale.power)
-        return smooth_apparent_power(flow[f"p_{end}"][k, 0] / left, flow[f"q_{end}"][k, 0] / left, rating) <= rating
+        return _within(m, flow[f"p_{end}"][k, 0] / left, flow[f"q_{end}"][k, 0] / left, branch.emergency_rating[k, t])
 
     @outage_limit(m, m.BRANCHES, "apparent", name="emergency_rating", squared=True)
     def emergency_rating_from(m, k, o, t):
@@ -175,3 +201,10 @@ def emergency_ratings(m: Model, after: OutageStates) -> None:
     def emergency_rating_to(m, k, o, t):
         """Apparent power at either end of the branch after the outage."""
         return within_rating("to", k, o, t)
+
+
+def _within(m: Model, p: Any, q: Any, rating: Any) -> Any:
+    """Return the limit on an apparent power. Its smooth form divides by the rating, which is therefore kept above 0."""
+    least = LEAST_RATING * context(m).scale.power
+    rating = rating + least if holds_decision(rating) else larger(rating, least)
+    return smooth_apparent_power(p, q, rating) <= rating

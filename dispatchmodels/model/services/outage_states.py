@@ -12,10 +12,12 @@ from typing import Any
 from pyomo.environ import Block
 
 from dispatchmodels.case import Case
+from dispatchmodels.errors import CaseError
 from dispatchmodels.grid.contingencies import Outage, Topologies, network_after, regulating_units
-from dispatchmodels.model.algebra import smaller
+from dispatchmodels.model.algebra import greatest, holds_decision, least, smaller
 from dispatchmodels.model.kit import Model, constraint, context, is_given, parameters, variable, variables
 from dispatchmodels.model.networks.settings import settings
+from dispatchmodels.words import some_names
 
 _WIDEST_CHANGE = 1.0  # p.u.
 
@@ -23,7 +25,8 @@ _WIDEST_CHANGE = 1.0  # p.u.
 class OutageStates:
     """`states[outage, t]` is the block of an outage in a period. It is built when it is first asked for.
 
-    A block is a network of one period, with the outputs `p[g]` and `q[g]` of the units that may change them.
+    A block is a network of one period, with the outputs `p[g]` and `q[g]` of the units that may change them, and
+    likewise `p_grid[c]` and `q_grid[c]` of the grid connections.
     """
 
     def __init__(self, m: Model, case: Case, outages: list[Outage], topologies: Topologies) -> None:
@@ -31,11 +34,12 @@ class OutageStates:
         self.outages = {outage.name: outage for outage in outages}
         self.is_corrective = context(m).corrective_minutes is not None
         self.blocks = m.builtin.after_outage = Block(m.builtin.CONTINGENCIES, m.T, dense=False)
-        self.regulates = regulating_units(case) if context(m).network.reactive else None
+        self.connections = list(parameters(m, "connections").names) if "connections" in context(m).parts else []
+        self.regulates = regulating_units(case, bool(self.connections)) if context(m).network.reactive else None
         status = variables(m, "generators").status
         self.may_run = [[status.may_be_on(g, t) for g in m.GENERATORS] for t in m.T]
         self.findings: dict[int, Any] = {}  # by period, what screening found at the last solution
-        self.slack_buses = topologies.slack_buses(case, self.may_run)
+        self.slack_buses = [topologies.slack_buses(case, t, self.may_run[t], bool(self.connections)) for t in m.T]
 
     def __iter__(self) -> Iterator[tuple[str, int]]:
         return ((outage.name, t) for t in self._m.T for outage in self.in_period(t))
@@ -71,7 +75,7 @@ class OutageStates:
         running = [g for g, runs in zip(m.GENERATORS, self.may_run[t], strict=True) if runs]
         surviving = [g for g in running if g not in outage.generators]
         moving = [g for g in surviving if self.is_corrective or gen.bus[g] in self.slack_buses[t]]
-        can_regulate = dict(zip(m.GENERATORS, self.regulates[t], strict=True)) if self.regulates is not None else {}
+        can_regulate = dict(zip(m.GENERATORS, self.regulates[t], strict=False)) if self.regulates is not None else {}
         regulating = [g for g in surviving if can_regulate.get(g)]
         p = variable(state, "p", moving, unit="power", meaning="Active output after the outage")
         q = variable(state, "q", regulating, unit="reactive", meaning="Reactive output after the outage")
@@ -90,19 +94,38 @@ class OutageStates:
             link, flow = parameters(m, "links"), variables(m, "links")
             state.inject(link.from_bus[k], 0, flow.p_from[k, t], -flow.q_from[k, t] if reactive else 0.0)
             state.inject(link.to_bus[k], 0, flow.p_to[k, t], -flow.q_to[k, t] if reactive else 0.0)
+        self._connect_grids(t, state)
         if reactive and not self.is_corrective:
-            _hold_voltages(m, state, t, regulating, self.slack_buses[t], self.topologies.island_of(t))
+            _hold_voltages(m, state, t, self.slack_buses[t], self.topologies.island_of(t))
+
+    def _connect_grids(self, t: int, state: Model) -> None:
+        """Let each grid connection change its power as a unit does."""
+        m, names = self._m, self.connections
+        grid, before = parameters(m, "connections"), variables(m, "connections")
+        moving = [c for c in names if self.is_corrective or grid.bus[c] in self.slack_buses[t]]
+        can_regulate = self.regulates[t, len(m.GENERATORS) :] if self.regulates is not None else ()
+        regulating = [c for c, can in zip(names, can_regulate, strict=False) if can]
+        p = variable(state, "p_grid", moving, unit="power", meaning="Import after the outage")
+        q = variable(state, "q_grid", regulating, unit="reactive", meaning="Reactive import after the outage")
+        for c in moving:
+            state.inject(grid.bus[c], 0, p[c] - before.p[c, t])
+        for c in regulating:
+            state.inject(grid.bus[c], 0, 0.0, q[c] - before.q[c, t])
 
 
-def _hold_voltages(
-    m: Model, state: Model, t: int, regulating: list[str], slack_buses: set[str], island: dict[str, int]
-) -> None:
+def _hold_voltages(m: Model, state: Model, t: int, slack_buses: set[str], island: dict[str, int]) -> None:
     """Keep the voltage of each bus that has a running unit. An island without one keeps that of its slack bus."""
     gen, bus, status = parameters(m, "generators"), parameters(m, "buses"), variables(m, "generators").status
-    regulated = {island[gen.bus[g]] for g in regulating}
-    held = {gen.bus[g] for g in regulating if status.must_be_on(g, t)}
+    held = {parameters(m, "connections").bus[c] for c in state.q_grid}
+    held |= {gen.bus[g] for g in state.q if status.must_be_on(g, t) and not _may_not_be_built(m, g, t)}
+    undecided = [g for g in state.q if gen.bus[g] not in held]
+    if candidates := [g for g in undecided if _may_not_be_built(m, g, t)]:
+        raise CaseError(
+            f"After an outage {some_names(candidates)} would hold a voltage only if it is built, which the plan cannot "
+            "model. Pass corrective_minutes, give its investment a min above 0, or set its q_min equal to its q_max."
+        )
+    regulated = {island[i] for i in held} | {island[gen.bus[g]] for g in undecided}
     held |= {i for i in slack_buses if island[i] not in regulated}
-    undecided = [g for g in regulating if gen.bus[g] not in held]
     change = variable(state, "vm_change", list(dict.fromkeys(gen.bus[g] for g in undecided)), start=0.0, unit="p.u.")
 
     @constraint(state, [i for i in m.BUSES if i in held or i in change], unit="p.u.")
@@ -116,3 +139,10 @@ def _hold_voltages(
         i = gen.bus[g]
         band = bus.v_max[i, t] - bus.v_min[i, t] if is_given(bus.v_max[i, t]) else _WIDEST_CHANGE
         return sign * change[i] <= smaller(band, _WIDEST_CHANGE) * (1 - m.on[g, t])
+
+
+def _may_not_be_built(m: Model, g: str, t: int) -> bool:
+    """Return whether a unit's size is a decision that may be 0."""
+    gen = parameters(m, "generators")
+    limits = (gen[column][g, t] for column in ("q_min", "q_max"))
+    return any(holds_decision(limit) and least(limit) <= 0 <= greatest(limit) for limit in limits)

@@ -42,7 +42,7 @@ def contingencies(m: Model, case: Case) -> None:
             "closed. Decide that without contingencies, and then secure the network that was chosen."
         )
     secured = variables(m, "outages")
-    secured.covered_units = _covered_units(m)
+    secured.covered_units, secured.sized_columns = _covered_units(m), {}
     outages = listed_outages(context(m).case, given, secured.covered_units)
     if minutes is None and (with_units := [outage.name for outage in outages if outage.generators]):
         raise CaseError(
@@ -61,7 +61,7 @@ def contingencies(m: Model, case: Case) -> None:
     secured.states = OutageStates(m, case, by_states, topologies) if by_states else None
     if by_states:
         _require_built_in_network(m)
-        _note_slack_buses(m, case)
+        _note_slack_buses(m)
 
 
 def security(m: Model, case: Case) -> None:
@@ -73,6 +73,7 @@ def security(m: Model, case: Case) -> None:
         _dc_emergency_ratings(m)
     if states is not None:
         outage_limits.active_limits(m, states)
+        outage_limits.connection_limits(m, states)
         outage_limits.apparent_limits(m, states)
     if states is not None and context(m).network.reactive:
         outage_limits.reactive_limits(m, states)
@@ -165,11 +166,12 @@ def _note_what_is_not_secured(m: Model, outages: list[Outage]) -> None:
         notes.append(f"These contingencies are out of service already: {', '.join(idle)}.")
 
 
-def _note_slack_buses(m: Model, case: Case) -> None:
+def _note_slack_buses(m: Model) -> None:
     """Say where losses are taken up, if that is not at a slack bus because no unit runs there."""
     states, kind = variables(m, "outages").states, parameters(m, "buses").kind
+    supplied = {*parameters(m, "generators").grouped_by("bus"), *parameters(m, "connections").grouped_by("bus")}
     used = set().union(*states.slack_buses)
-    others = [i for i in m.BUSES if i in used and kind[i] != "slack" and i in case.column("generators", "bus")]
+    others = [i for i in m.BUSES if i in used and kind[i] != "slack" and i in supplied]
     if others and context(m).network.reactive and not states.is_corrective:
         context(m).notes.append(
             f"Where no unit runs at a slack bus, the units at bus {some_of(others, _NAMES_SHOWN)} take up the change "

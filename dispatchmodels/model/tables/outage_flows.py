@@ -15,7 +15,7 @@ from dispatchmodels.grid.outage_flows import ACOutageFlows, DCOutageFlows, Outag
 from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.model.tables.flows import ac_voltages, dc_flows, is_rectangular, network_state
-from dispatchmodels.model.tables.outage_units import limit_after, units_in
+from dispatchmodels.model.tables.outage_units import UnitsAfterOutage
 from dispatchmodels.model.tables.point import Point
 
 NEAR_RATING = 0.1  # a branch within this share of its emergency rating gets its row with the state
@@ -38,7 +38,7 @@ class Finding:
     worst
         The most loaded of the branches that the outage loads, its loading before and after, and the extreme voltages.
     actions
-        The set points that change: (element, "p" or "vm", before, after).
+        The set points that change: (element, "p", "import" or "vm", before, after).
     """
 
     has_flow: bool = True
@@ -55,15 +55,13 @@ class Screening:
         self._m, self._point, self._states = m, point, variables(m, "outages").states
         self._is_ac = context(m).network.reactive
         self._network = ac_voltages(m, point) if self._is_ac else dc_flows(m, point)
-        self._p, self._on = point.values(m.pg), point.values(m.on, default=1.0)
-        self._q = point.values(m.qg) if self._is_ac else np.zeros(self._p.shape)
-        self._link_ends = _link_ends(m, point)
+        self._units, self._link_ends = UnitsAfterOutage(m, point), _link_ends(m, point)
         self._settings = network_state(m, point) if self._is_ac and not settings(m).are_static else None
 
     def findings(self, t: int, only_states: bool = False) -> dict[str, Finding]:
         """Return what each outage does in a period. Where the model has a state, its values are taken."""
         states, flows = self._states, self.flows(t)
-        known = self._known(t)
+        known = self._known(t, flows)
         found = {}
         for outage in states.in_period(t):
             deadline.check()
@@ -81,21 +79,21 @@ class Screening:
         m, topologies = self._m, self._states.topologies
         network, closed = topologies.network(t), topologies.closed(t)
         links = {k: [(bus, power[t]) for bus, power in ends] for k, ends in self._link_ends.items()}
-        rating = m.case.array("branches", "emergency_rating")[t, closed]
-        rating = np.full(len(rating), np.nan) if "emergency_rating" in context(m).without else rating
+        rating = self._units.limit("branches", "emergency_rating", t, np.inf)[closed]
         network = network if self._settings is None else with_settings(network, self._settings, t)
-        common = network, units_in(m, t, self._p[t], self._q[t], self._on[t]), links, rating, context(m).scale.power
+        common = network, self._units.in_period(t), links, rating, context(m).scale.power
         if not self._is_ac:
             grid = network._cached("dc_grid", partial(context(m).network.linear_grid, network))
             return DCOutageFlows(grid, self._network[t, closed], *common)
-        v_min, v_max = (limit_after(m, "buses", name, t, np.nan) for name in ("v_min", "v_max"))
+        v_min, v_max = (self._units.limit("buses", name, t, np.nan) for name in ("v_min", "v_max"))
         return ACOutageFlows(self._network[t], v_min, v_max, *common)
 
-    def _known(self, t: int) -> dict[str, Finding]:
+    def _known(self, t: int, flows: OutageFlows) -> dict[str, Finding]:
         """Return the findings that were kept for this period, which are none if its schedule has changed since."""
         powers = [power[t] for ends in self._link_ends.values() for _, power in ends]
         controls = [] if self._settings is None else [values[t] for values in vars(self._settings).values()]
-        schedule = np.concatenate([self._network[t], self._p[t], self._q[t], self._on[t], powers, *controls]).tobytes()
+        units = flows.units.p, flows.units.q, flows.units.p_low, flows.units.p_high, self._units.on[t]
+        schedule = np.concatenate([self._network[t], flows.rating, *units, powers, *controls]).tobytes()
         kept = self._states.findings.get(t)
         if kept is None or kept[0] is not self._m.case or kept[1] != schedule:
             kept = self._states.findings[t] = self._m.case, schedule, {}
@@ -111,6 +109,7 @@ class Screening:
     def _solved_state(self, flows: OutageFlows, outage: Outage, block: Any) -> State:
         values, p = self._point.member_values, flows.units.p * flows.surviving(outage)
         p[[flows.units.position[g] for g in block.p]] = values(block.p)
+        p[[len(self._m.GENERATORS) + self._states.connections.index(c) for c in block.p_grid]] = values(block.p_grid)
         if isinstance(flows, DCOutageFlows):
             return flows.after(outage, p)
         assert isinstance(flows, ACOutageFlows)
@@ -140,7 +139,10 @@ class Screening:
     def _actions(self, flows: OutageFlows, state: State, t: int) -> list[tuple[str, str, float, float]]:
         before, case = flows.units.p, self._m.case
         moved = np.flatnonzero((np.abs(state.p - before) > _UNMOVED * flows.power) & flows.surviving(state.outage))
-        actions = [(case.column("generators", "name")[g], "p", before[g], state.p[g]) for g in moved]
+        actions = [
+            (self._units.names[g], "p" if g < len(self._m.GENERATORS) else "import", before[g], state.p[g])
+            for g in moved
+        ]
         if state.voltage is not None and self._states.is_corrective:
             before, after = np.abs(self._network[t]), np.abs(state.voltage)
             moved = np.flatnonzero((np.abs(after - before) > _UNMOVED) & flows.held(state.outage))

@@ -10,64 +10,125 @@ from dispatchmodels.grid.contingencies import slack_buses
 from dispatchmodels.grid.correction import BROKEN
 from dispatchmodels.grid.outage_flows import Units
 from dispatchmodels.grid.topology import islands
-from dispatchmodels.model.kit import Model, context, variables
+from dispatchmodels.model.algebra import holds_decision
+from dispatchmodels.model.kit import Model, context, parameters, variables
 from dispatchmodels.model.services.outage_limits import is_left_out
+from dispatchmodels.model.tables.point import Point
 
 
-def limit_after(m: Model, table: str, column: str, t: int, blank: float) -> np.ndarray:
-    """Return a column of limits in a period, with `blank` where none holds after an outage."""
-    values = m.case.array(table, column)[t]
-    return np.where(np.isnan(values) | is_left_out(m, column), blank, values)
+def data_at(m: Model, point: Point, table: str, column: str) -> np.ndarray:
+    """Return a column [period, element] of the case. Where a size is being decided, it is that of the solution."""
+    values, known = m.case.array(table, column), context(m).parameters.get(table)
+    if not getattr(known and known._columns.get(column), "is_substituted", False):
+        return values
+    lists = variables(m, "outages").sized_columns  # a list is compiled once, so the same one is always given
+    if (table, column) not in lists:
+        data, names = parameters(m, table)[column], m.case.names(table)
+        places = [(t, n) for t in m.T for n, name in enumerate(names) if holds_decision(data[name, t])]
+        lists[table, column] = places, [data[names[n], t] for t, n in places]
+    (places, decisions), values = lists[table, column], values.copy()
+    if decisions:
+        values[tuple(np.transpose(places))] = point.vector(decisions)
+    return values
 
 
-def units_in(m: Model, t: int, p: np.ndarray, q: np.ndarray, on: np.ndarray) -> Units:
-    """Return the units of a period, which have these outputs and this status before any outage."""
-    case, states, limit = m.case, variables(m, "outages").states, partial(limit_after, m, "generators")
-    bus, island, s_max = case.positions("generators"), islands(states.topologies.network(t)), _apparent_limits(m, t)
-    can_take_up = on > 0.5 if states.is_corrective else np.array(states.may_run[t], bool)
+class UnitsAfterOutage:
+    """The generators of a solution, followed by its grid connections. `in_period` gives their ranges."""
 
-    def while_on(values: np.ndarray) -> np.ndarray:
-        return np.where(on > 0, values, 0.0) * on
+    def __init__(self, m: Model, point: Point) -> None:
+        self._m, self._point, self._states = m, point, variables(m, "outages").states
+        self._limits: dict[tuple[str, str], np.ndarray] = {}
+        case, reactive, grid = m.case, context(m).network.reactive, variables(m, "connections")
+        self.p, self.on = point.values(m.pg), point.values(m.on, default=1.0)
+        self.q = point.values(m.qg) if reactive else np.zeros(self.p.shape)
+        self.bus, self.names = case.positions("generators"), case.names("generators")
+        if self._states.connections:
+            imported = point.values(grid.imports) - point.values(grid.exports)
+            self.p, self.on = np.c_[self.p, imported], np.c_[self.on, np.ones(imported.shape)]
+            self.q = np.c_[self.q, point.values(grid.q) if reactive else 0 * imported]
+            self.bus, self.names = np.r_[self.bus, case.positions("connections")], self.names + self._states.connections
 
-    def slack(surviving: np.ndarray) -> np.ndarray:
-        running = surviving & can_take_up
-        return slack_buses(case, island, bus[running], case.array("generators", "p_max")[t, running])
+    def limit(self, table: str, column: str, t: int, blank: float, name: str | None = None) -> np.ndarray:
+        """Return a column of limits in a period, with `blank` where none holds after an outage."""
+        if (table, column) not in self._limits:
+            self._limits[table, column] = data_at(self._m, self._point, table, column)
+        values = self._limits[table, column][t]
+        return np.where(np.isnan(values) | is_left_out(self._m, name or column), blank, values)
 
-    low = np.maximum(while_on(limit("p_min", t, -np.inf)), -s_max)
-    high = np.minimum(while_on(limit("p_max", t, np.inf)), s_max)
-    if (minutes := context(m).corrective_minutes) is None:
-        moves = np.isin(case.column("generators", "bus"), list(states.slack_buses[t]))
-        low, high = np.where(moves, low, p), np.where(moves, high, p)
-    else:
-        low = np.maximum(low, p - limit("ramp_down", t, np.inf) * minutes / 60)
-        high = np.minimum(high, p + limit("ramp_up", t, np.inf) * minutes / 60)
+    def in_period(self, t: int) -> Units:
+        """Return the units of a period."""
+        case, states = self._m.case, self._states
+        island, grids, s_max = islands(states.topologies.network(t)), len(states.connections), self._s_max(t)
+        can_take_up = self.on[t, : len(self.names) - grids] > 0.5 if states.is_corrective else states.may_run[t]
 
-    regulates = np.zeros(len(p), bool) if states.regulates is None else states.regulates[t] & (on > 0.5)
-    q_min, q_max = while_on(limit("q_min", t, -np.inf)), while_on(limit("q_max", t, np.inf))
-    q_per_p, pc1, pc2 = (case.column("generators", name) for name in ("q_per_p", "pc1", "pc2"))
-    q_per_p, has_curves, has_s_max = np.nan_to_num(q_per_p), np.isfinite(pc1).any(), np.isfinite(s_max).any()
+        def slack(surviving: np.ndarray) -> np.ndarray:
+            return slack_buses(
+                case, t, island, surviving[: len(can_take_up)] & np.array(can_take_up, bool), bool(grids)
+            )
 
-    def on_curve(side: str, after: np.ndarray) -> np.ndarray:
-        first, second = (case.column("generators", f"qc{point}_{side}") for point in (1, 2))
-        return first + (second - first) * (after - pc1) / (pc2 - pc1) * (np.nan if is_left_out(m, f"qc_{side}") else 1)
+        low, high = self._active_range(t)
+        regulates = np.zeros(len(low), bool) if states.regulates is None else states.regulates[t] & (self.on[t] > 0.5)
+        return Units(
+            case._content.tables["generators"].position, self.bus, self.p[t], self.q[t], np.maximum(low, -s_max),
+            np.minimum(high, s_max), regulates, _ReactiveRange(self, t, regulates, s_max), slack,
+        )  # fmt: skip
 
-    def q_range(after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        least, most, tied = q_min, q_max, q + q_per_p * (after - p)
-        if has_curves:
-            least, most = np.fmax(least, on_curve("min", after)), np.fmin(most, on_curve("max", after))
-        least, most = np.where(regulates, least, tied), np.where(regulates, most, tied)
-        if has_s_max:
-            room = np.sqrt(((s_max + BROKEN * context(m).scale.power) ** 2 - after**2).clip(min=0))
+    def _active_range(self, t: int) -> tuple[np.ndarray, np.ndarray]:
+        p, limit = self.p[t], partial(self.limit, "generators")
+        low = self.while_on(t, limit("p_min", t, -np.inf), -self._of_connections("export_max", t, np.inf))
+        high = self.while_on(t, limit("p_max", t, np.inf), self._of_connections("import_max", t, np.inf))
+        if (minutes := context(self._m).corrective_minutes) is None:
+            moves = np.isin(self._m.case.column("buses", "name")[self.bus], list(self._states.slack_buses[t]))
+            return np.where(moves, low, p), np.where(moves, high, p)
+        down, up = (self.padded(limit(name, t, np.inf), np.inf) * minutes / 60 for name in ("ramp_down", "ramp_up"))
+        return np.maximum(low, p - down), np.minimum(high, p + up)
+
+    def reactive_limit(self, side: str, t: int) -> np.ndarray:
+        """Return each unit's q_min or q_max."""
+        blank = -np.inf if side == "min" else np.inf
+        of_grids = self._of_connections(f"q_{side}", t, blank, f"connection_q_{side}")
+        return self.while_on(t, self.limit("generators", f"q_{side}", t, blank), of_grids)
+
+    def while_on(self, t: int, of_generators: np.ndarray, of_connections: np.ndarray) -> np.ndarray:
+        """Return the limits of all units, which are 0 for one that is off."""
+        return np.where(self.on[t] > 0, np.r_[of_generators, of_connections], 0.0) * self.on[t]
+
+    def padded(self, of_generators: np.ndarray, of_connections: float = np.nan) -> np.ndarray:
+        """Return values for all units, given those of the generators."""
+        return np.r_[of_generators, np.full(len(self._states.connections), of_connections)]
+
+    def _of_connections(self, column: str, t: int, blank: float, name: str | None = None) -> np.ndarray:
+        return self.limit("connections", column, t, blank, name) if self._states.connections else np.zeros(0)
+
+    def _s_max(self, t: int) -> np.ndarray:
+        case, most = self._m.case, np.full(len(self.names), np.inf)
+        of_units = case.column("apparent_limits", "table") == "generators"
+        units = case._content.tables["generators"].find(case.column("apparent_limits", "element")[of_units])
+        np.minimum.at(most, units, self.limit("apparent_limits", "s_max", t, np.inf)[of_units])
+        return most + BROKEN * context(self._m).scale.power
+
+
+class _ReactiveRange:
+    """A function of the units' active outputs that returns their least and greatest reactive outputs."""
+
+    def __init__(self, units: UnitsAfterOutage, t: int, regulates: np.ndarray, s_max: np.ndarray) -> None:
+        def column(name: str, limit: str | None = None) -> np.ndarray:
+            return units.padded(units.limit("generators", name, t, np.nan, limit))
+
+        self._p, self._q, self._regulates, self._s_max = units.p[t], units.q[t], regulates, s_max
+        self._q_min, self._q_max = (units.reactive_limit(side, t) for side in ("min", "max"))
+        self._q_per_p, self._pc1, self._pc2 = np.nan_to_num(column("q_per_p")), column("pc1"), column("pc2")
+        self._curves = [[column(f"qc{n}_{side}", f"qc_{side}") for n in (1, 2)] for side in ("min", "max")]
+        self._has_curves, self._has_s_max = np.isfinite(self._pc1).any(), np.isfinite(s_max).any()
+
+    def __call__(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        least, most, tied = self._q_min, self._q_max, self._q + self._q_per_p * (p - self._p)
+        if self._has_curves:
+            along = (p - self._pc1) / (self._pc2 - self._pc1)
+            lower_curve, upper_curve = (first + (second - first) * along for first, second in self._curves)
+            least, most = np.fmax(least, lower_curve), np.fmin(most, upper_curve)
+        least, most = np.where(self._regulates, least, tied), np.where(self._regulates, most, tied)
+        if self._has_s_max:
+            room = np.sqrt((self._s_max**2 - p**2).clip(min=0))
             least, most = np.maximum(least, -room), np.minimum(most, room)
         return least, most
-
-    return Units(case._content.tables["generators"].position, bus, p, q, low, high, regulates, q_range, slack)
-
-
-def _apparent_limits(m: Model, t: int) -> np.ndarray:
-    """Return each unit's limit on apparent power."""
-    case, most = m.case, np.full(len(m.GENERATORS), np.inf)
-    of_units = case.column("apparent_limits", "table") == "generators"
-    units = case._content.tables["generators"].find(case.column("apparent_limits", "element")[of_units])
-    np.minimum.at(most, units, limit_after(m, "apparent_limits", "s_max", t, np.inf)[of_units])
-    return most

@@ -13,6 +13,7 @@ from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.kit.descriptions import description
 from dispatchmodels.model.tables.flows import dc_flows, share_beyond
 from dispatchmodels.model.tables.outage_flows import RAISED, Finding, Screening
+from dispatchmodels.model.tables.outage_units import data_at
 from dispatchmodels.model.tables.point import Point, Tables
 
 _NOISE, _AT_LIMIT = 1e-6, 1e-5  # of the typical price, and of a rating
@@ -73,7 +74,9 @@ def _worst_by_factors(m: Model, point: Point) -> list[tuple[Any, ...]]:
     if (listed := variables(m, "outages").factors) is None:
         return []
     flows, rows = dc_flows(m, point), list[tuple[Any, ...]]()
-    rating = np.maximum(np.fmin(m.case.array("branches", "emergency_rating"), np.inf), 1e-6 * context(m).scale.power)
+    rating = np.maximum(
+        np.fmin(data_at(m, point, "branches", "emergency_rating"), np.inf), 1e-6 * context(m).scale.power
+    )
     before, to_beat = np.abs(flows) / rating, np.zeros(len(flows))
     for outages, factors in listed.factors.chunks():
         loading, branch = np.zeros((len(flows), len(outages))), np.zeros((len(flows), len(outages)), int)
@@ -105,7 +108,7 @@ def _binding(m: Model, point: Point, findings: Findings) -> pd.DataFrame:
     limits = [item for item in m.builtin.component_objects(Constraint, descend_into=False) if _is_rating(item)]
     pairs, labels, binding = point.elements(limits[0]) if limits else [], m.case.periods.index, []
     prices = sum(np.abs(point.prices(limit)) for limit in limits) if pairs else np.zeros((0, 0))
-    listed, rating = variables(m, "outages").factors, m.case.array("branches", "emergency_rating")
+    listed, rating = variables(m, "outages").factors, data_at(m, point, "branches", "emergency_rating")
     flows = None if listed is None else dc_flows(m, point)
     for pair, t in np.argwhere(_NOISE * context(m).scale.price < np.transpose(prices)).tolist():
         branch, lost = pairs[pair]
