@@ -133,8 +133,9 @@ def outages(result: Result, most: int) -> Table:
     found, case = result.extras.get("binding_outages"), result.case
     if found is None:
         return Table("Binding outages", [])
+    kind = "apparent" if "branches.q_from" in result.tables else "power"
     headings = {"outage": "Outage of", "branch": "Loads", "period": "Most in period"}
-    headings |= {"flow": f"Flow {case.power_unit}", "price": f"Price {amounts.price_unit(result)}"}
+    headings |= {"flow": f"Flow {amounts.unit(case, kind)}", "price": f"Price {amounts.price_unit(result)}"}
     worst = found.drop_duplicates(["outage", "branch"])[list(headings)]
     worst = worst.assign(period=worst["period"].map(label)) if len(case.periods) > 1 else worst.drop(columns="period")
     return from_frame("Binding outages", worst.rename(columns=headings), most, index=False)

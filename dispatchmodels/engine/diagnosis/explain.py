@@ -12,6 +12,7 @@ from dispatchmodels.engine.constraint_generation import ConstraintGeneration, So
 from dispatchmodels.engine.diagnosis import sums
 from dispatchmodels.engine.diagnosis.changes import as_frame
 from dispatchmodels.engine.diagnosis.edits import cell_of, edited
+from dispatchmodels.engine.diagnosis.outages import outages_at_fault
 from dispatchmodels.engine.diagnosis.pruning import without_needless
 from dispatchmodels.engine.diagnosis.rebuild import Rebuilder
 from dispatchmodels.engine.diagnosis.repairs import Repair, Scope, find_repair
@@ -56,12 +57,13 @@ def solved_or_explained(
             proven = error.proven or any(finding.changes for finding in found)
 
     search = _Search(master, run, options, rebuilder)
+    at_fault = search.outages_at_fault()
     repairs = search.repairs()
     if repairs and not repairs[-1].changes:
         master.compiled.load(repairs[-1].x)
         return _solve_again(solve)
     proven = proven or search.proves_infeasible()
-    lines = [_verdict(proven), *sums.fixed_outside_bounds(master), *(finding.text for finding in found)]
+    lines = [_verdict(proven), *at_fault, *sums.fixed_outside_bounds(master), *(finding.text for finding in found)]
     for repair in repairs:
         heading = _NOT_CONFIRMED if repair is search.failed else _HEADINGS[repair.scope]
         lines.append(f"{heading}:" if repair.minimal else f"{heading} (time ran out, so less may do):")
@@ -144,6 +146,10 @@ class _Search:
                 if remark not in self.remarks:
                     self.remarks.append(remark)
         return repairs
+
+    def outages_at_fault(self) -> list[str]:
+        """Return what can be said, in a quarter of the time, of the outages that no schedule survives."""
+        return outages_at_fault(self._master, self._rebuilder, self._seconds / 4) if self._enabled else []
 
     def proves_infeasible(self) -> bool:
         """Return whether even a convex relaxation has no solution, so that a local search cannot have missed one."""

@@ -70,7 +70,7 @@ def result_page(result: Result, command: str) -> Page:
         *([siting_section(result)] if kind == "siting" else []),
         *([classic_section(result)] if kind == "classic" else []),
         Section("Prices", figures(result, prices)),
-        Section("Network", figures(result, [plot.network, plot.loading, plot.voltages])),
+        Section("Network", figures(result, [plot.network, plot.loading, plot.outages, plot.voltages])),
         Section("Controls", [*figures(result, [plot.controls] * several), *control_tables(result, 25)]),
         Section("Cost curves", figures(result, curves)),
         Section("Tables", [_totals(result), *_by_period(result)], folded=True),

@@ -10,6 +10,7 @@ from dispatchmodels.report.plot.diagram import network
 from dispatchmodels.report.plot.grid import bus_prices, loading, prices, voltages
 from dispatchmodels.report.plot.operation import commitment, dispatch, ramps, state_of_charge
 from dispatchmodels.report.plot.planning import investments
+from dispatchmodels.report.plot.outages import outages
 from dispatchmodels.report.plot.stochastic import cost_distribution, spread
 from dispatchmodels.report.plot.studies import convergence, performance_profile, scenarios, trade_off
 
@@ -27,6 +28,7 @@ __all__ = [
     "investments",
     "loading",
     "network",
+    "outages",
     "performance_profile",
     "prices",
     "ramps",
