@@ -16,6 +16,7 @@ TOPICS = (
     "operation",
     "nonconvex",
     "controls",
+    "security",
 )
 
 

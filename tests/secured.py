@@ -39,18 +39,25 @@ def same_as_complete(case, network, **keywords):
     return result
 
 
-def pypower_after(result, branch, t=0):
-    """PYPOWER's power flow without a branch, at a result's set points: the buses, the units and the branches."""
+def pypower_after(result, branch):
+    """PYPOWER's power flow without a branch, at a result's set points: the buses, the units and the branches' flows."""
     from pypower.api import ppoption, runpf
 
-    case, units = result.case, result.case.generators
-    p, vm = result.generators.p.iloc[t].copy(), result.buses.vm.iloc[t].copy()
+    case, units, lines = result.case, result.case.generators, result.case.branches
+    p, vm = result.generators.p.iloc[0].copy(), result.buses.vm.iloc[0].copy()
     for row in result.outage_actions.query("outage == @branch").itertuples():
         (p if row.quantity == "p" else vm)[row.element] = row.after
-    case = case.set("generators", "*", p_set=p, v_set=vm[units.bus].to_numpy()).set(
-        "branches", branch, in_service=False
-    )
-    solved, converged = runpf(dm.to_ppc(case), ppoption(VERBOSE=0, OUT_ALL=0))
+    bus, gen, line = (np.zeros((len(rows), 21)) for rows in (case.buses, units, lines))
+    load = case.loads.groupby("bus")[["p", "q"]].sum().reindex(case.buses.index, fill_value=0)
+    kinds = case.buses.kind.map({"pq": 1, "pv": 2, "slack": 3})
+    bus[:, [0, 1, 2, 3, 7]] = np.c_[case.buses.index.astype(int), kinds, load.p, load.q, vm]
+    gen[:, [0, 1, 3, 4, 5, 7]] = np.c_[
+        units.bus.astype(int), p, units.q_max, units.q_min, vm[units.bus], units.in_service
+    ]
+    ends = lines[["from_bus", "to_bus"]].astype(int)
+    line[:, [0, 1, 2, 3, 4, 10]] = np.c_[ends, lines.r, lines.x, lines.b, lines.index != branch]
+    ppc = {"version": "2", "baseMVA": case.base_power, "bus": bus[:, :13], "gen": gen, "branch": line[:, :13]}
+    solved, converged = runpf(ppc, ppoption(VERBOSE=0, OUT_ALL=0))
     assert converged
-    lines = solved["branch"]
-    return solved["bus"], solved["gen"], np.maximum(np.hypot(*lines[:, 13:15].T), np.hypot(*lines[:, 15:17].T))
+    flows = solved["branch"]
+    return solved["bus"], solved["gen"], np.maximum(np.hypot(*flows[:, 13:15].T), np.hypot(*flows[:, 15:17].T))

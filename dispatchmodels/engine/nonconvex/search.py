@@ -36,7 +36,7 @@ def solve_model(master: ConstraintGeneration, run: Run, transform: Transform) ->
     if on_ac and run.solver == "auto" and has_valves:
         return with_outages(master, run, transform, lambda posed: _Search(master, run, posed).locally())
     if has_valves and not on_ac and run.solver in ("auto", "highs", "scip"):
-        return _Search(master, run, transform).with_proof()
+        return with_outages(master, run, transform, lambda posed: _Search(master, run, posed).with_proof())
     return solve_integers(master, run, transform)
 
 

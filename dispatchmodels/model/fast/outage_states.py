@@ -21,6 +21,7 @@ from dispatchmodels.model.tables.flows import is_rectangular
 from dispatchmodels.model.tables.outage_flows import NEAR_RATING, Finding, Screening
 from dispatchmodels.model.tables.point import Point
 
+_FIRST_STATES = 12  # a round adds at most this many to a period, or as many as it has, the worst first
 _WITHOUT_FLOW = 3  # states a round, in each period, for the outages after which no power flow was found
 
 
@@ -105,8 +106,9 @@ class LazyStates:
             without_flow += [name] * (not finding.has_flow)
             for limit, amount in finding.broken.items():
                 breaking[limit].append((-amount, name))
-        worst = {name for limit, outages in breaking.items() for _, name in sorted(outages)[: 1 + still_broken[limit]]}
-        worst.update(without_flow[:_WITHOUT_FLOW])
+        ranked = sorted(item for limit, items in breaking.items() for item in sorted(items)[: 1 + still_broken[limit]])
+        most = max(_FIRST_STATES, sum((name, t) in self.constraint._data for name in found))
+        worst = {*list(dict.fromkeys(name for _, name in ranked))[:most], *without_flow[:_WITHOUT_FLOW]}
         return [name for name in found if name in worst]
 
     def _keep_starts(self, screening: Screening, names: list[str], t: int) -> None:

@@ -9,8 +9,8 @@ from dispatchmodels.report.plot.curves import heat_rate, incremental_cost, input
 from dispatchmodels.report.plot.diagram import network
 from dispatchmodels.report.plot.grid import bus_prices, loading, prices, voltages
 from dispatchmodels.report.plot.operation import commitment, dispatch, ramps, state_of_charge
-from dispatchmodels.report.plot.planning import investments
 from dispatchmodels.report.plot.outages import outages
+from dispatchmodels.report.plot.planning import investments
 from dispatchmodels.report.plot.stochastic import cost_distribution, spread
 from dispatchmodels.report.plot.studies import convergence, performance_profile, scenarios, trade_off
 

@@ -47,7 +47,7 @@ def outages(result: Result) -> go.Figure:
         style.escaped(f"{row.branch}, {label(row.period)}" if several else row.branch, 48) for row in worst.itertuples()
     ]
     figure.add_bar(
-        x=after, y=rows, orientation="h", name="After the outage", text=places, textposition="outside", cliponaxis=False,
+        x=after, y=rows, orientation="h", name="After the outage", text=places, textposition="outside",
         marker_color=[style.ORANGE if value >= _AT_LIMIT else style.BLUE for value in after], showlegend=False,
         hovertemplate="After %{y}: %{x:.1f}% on %{text}<extra></extra>",
     )  # fmt: skip

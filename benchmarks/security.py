@@ -1,0 +1,39 @@
+"""N-1 on AC with every branch outage: screening, against the model that has every state written out.
+
+The PGLib cases have no secure schedule at their published limits, so these are widened as `secured` says.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import dispatchmodels as dm
+from benchmarks.harness import Row, pglib, timed
+
+_SAME_COST = 1e-6
+_STUDIES = {"preventive": None, "corrective": 10}  # the minutes for correction
+
+
+def secured(name: str) -> dm.Case:
+    """Return a PGLib case with three times the ratings after an outage, 0.9 to 1.1 p.u., and at least ±300 MVAr."""
+    case = dm.read_case(pglib(name)).with_ramp_fraction(0.6).set("buses", "*", v_min=0.9, v_max=1.1)
+    units = case.generators
+    case = case.set("generators", "*", q_min=units.q_min.clip(upper=-300), q_max=units.q_max.clip(lower=300))
+    return case.set("branches", "*", emergency_rating=3 * case.branches.rating)
+
+
+def run() -> Iterator[Row]:
+    dm.solve(secured("case5_pjm"), "ac", contingencies="all", corrective_minutes=10)  # so that imports are not timed
+    for study, minutes in _STUDIES.items():
+        solve = partial(dm.solve, secured("case118_ieee"), "ac", contingencies="all", corrective_minutes=minutes)
+        (seconds, result), (complete, expected) = timed(solve), timed(partial(solve, plain=True))
+        if abs(result.objective / expected.objective - 1) > _SAME_COST:
+            raise RuntimeError(f"Screening gives the cost {result.objective}, and every state {expected.objective}")
+        text = f"{seconds:.1f} s; every state {complete:.0f} s: {complete / seconds:.0f} times faster"
+        yield Row(f"N-1 on AC, case118_ieee, {study}", text, "10 times", complete >= 10 * seconds)
+    case = secured("case500_goc")
+    for study, minutes in _STUDIES.items():
+        seconds, result = timed(partial(dm.solve, case, "ac", contingencies="all", corrective_minutes=minutes))
+        outages = len(case.active.names("branches")) - len(result.splitting_outages)
+        yield Row(f"N-1 on AC, case500_goc, {study}", f"{seconds:.0f} s for {outages} outages")
