@@ -19,7 +19,7 @@ APPARENT_LIMITS = {"branches": "rating", "apparent_limits": "s_max"}
 def sized_apparent_power(m: Model, table: str, sizes: Mapping[str, Any]) -> None:
     """Limit the apparent power of these rows of a table to their own limit times their size."""
     column, typical, keys = APPARENT_LIMITS[table], context(m).scale.power, [(name, t) for name in sizes for t in m.T]
-    if context(m).contingencies is not None:
+    if context(m).contingencies is not None and table != "branches":  # an emergency rating is sized as it is
         raise CaseError(
             f"One model cannot size the {column} of {some_names(sizes)} against outages on AC. Plan on DC, or search "
             'the sizes with method="de".'
