@@ -11,6 +11,7 @@ TOPICS = (
     "pglib",
     "power_flow",
     "reading",
+    "files",
     "batch",
     "siting",
     "operation",

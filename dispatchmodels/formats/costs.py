@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from os import PathLike
 from typing import Any
 
@@ -47,6 +48,8 @@ def with_costs(case: Case, given: Any) -> Case:
     keys = {
         fold(header): cells.texts(raw.columns[at]) for at, header in enumerate(raw.headers) if fold(header) in _KEYS
     }
+    for key in keys.keys() & {"bus", "id"}:  # a spreadsheet may write 7 as 7.0, and PSS/E puts an ID in quotes
+        keys[key] = cells.objects([re.sub(r"[.,]0+$", "", (text or "").strip("' ")) for text in keys[key]])
     rows, units = _units(case, raw, keys)
     values = raw.only([at for at, header in enumerate(raw.headers) if fold(header) not in _KEYS]).take(rows)
     is_curve = {"p", "cost"} <= {column.name for column, _ in match_headers("cost_points", values.headers) if column}
@@ -76,7 +79,7 @@ def _units(case: Case, raw: RawTable, keys: dict[str, np.ndarray]) -> tuple[np.n
         if listed is not None:
             wanted, found = listed[row], [listed[row]]
         elif "id" in keys and keys["id"][row]:
-            wanted = f"gen{keys['bus'][row]}-{keys['id'][row].strip(chr(39)).strip()}"
+            wanted = f"gen{keys['bus'][row]}-{keys['id'][row]}"
             found = [wanted]
         else:
             wanted, found = f"at bus {keys['bus'][row]}", at_bus.get(keys["bus"][row], [""])

@@ -123,6 +123,8 @@ def test_a_column_that_is_picked_without_being_asked_for_is_named(apply):
         (sample(files.smard)[0], {"column": "Pumpspeicher"}, "has no values"),
         (sample(files.smard)[0], {"unit": "MW"}, "contradicts"),
         ("hour,load (MW) A,load (MW) B | 1,1,2", {"column": "load"}, "could be any of"),
+        ("SettlementDate,SP,MW | 2031-01-14,1.0,5 | 2031-01-14,n/a,5", {}, "row 3, column SP: 'n/a' is not the number"),
+        ("SettlementDate,SP,MW | 2031-01-14,1,5 | next,2,5", {}, "row 3, column SettlementDate: 'next' is not a date"),
         ("hour,load | 1,50 | 2,80", {}, r"unit= \(--load-unit\)"),
         ("hour,load | 1,50 | 2,80", {"column": "hour"}, "gives the periods"),
         ("hour,load | 1,50 | 2,80", {"unit": "kV"}, "the unit of a load profile is"),

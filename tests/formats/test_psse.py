@@ -201,7 +201,7 @@ def test_a_voltage_source_line(read):
         ({"multi_terminal": ["'MT',3,3,2,1"]}, "multi-terminal DC lines are not modelled"),
         ({"area": ["1,0,50"], "owner": ["1,'US'"]}, "interchange targets of areas; owners"),
         ({"branch": [line(33, z="0,0,0")]}, "have no impedance"),
-        ({"transformer": [transformer("1,2,0", "0,0.1", "0", "1")]}, "WINDV1 is 0"),
+        ({"transformer": [transformer("1,2,0", "0,0.1", "0,0", "1")]}, "WINDV1 is 0"),
         ({"branch": [line(33)] * 2}, "'line1-2-1-2'"),
         ({"transformer": [transformer("1,2,0", "0,0.1", winding(33, table=4), "1")]}, "table that the file lacks"),
     ],
@@ -254,7 +254,7 @@ TWO_UNITS = raw(33, bus=BUSES[:2], generator=[generator(33), generator(33, 2, "G
     ("costs", "objective"),
     [
         (COSTS, 40 * 20 + 16 + 10 * 30),
-        ("Bus;C1\n1;30,5\n2;20\n", 10 * 30.5 + 40 * 20),
+        ("Bus;C1\n1,0;30,5\n2;20\n", 10 * 30.5 + 40 * 20),
         (pd.DataFrame({"c1": [20, 30], "p_max": [15, None], "fuel": "gas"}, ["gen1-1", "gen2-G2"]), 15 * 20 + 35 * 30),
         ("name,p,cost\ngen1-1,0,0\ngen1-1,20,200\ngen1-1,400,20000\ngen2-G2,0,0\ngen2-G2,400,12000\n", 200 + 30 * 30),
     ],

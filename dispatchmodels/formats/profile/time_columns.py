@@ -12,6 +12,8 @@ import pandas as pd
 from dispatchmodels.case import cells, durations, timestamps
 from dispatchmodels.case.horizon import period_role
 from dispatchmodels.case.tables import RawTable, warn
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.decimals import Decimals
 from dispatchmodels.formats.profile.operators import Conventions
 from dispatchmodels.words import fold
 
@@ -92,6 +94,7 @@ def split_times(table: RawTable, conventions: Conventions) -> tuple[Times | None
     if not len(table) or any(period_role(header) in ("year", "month", "minute") for header in table.headers):
         return None, table
     columns = [_time_column(table, at, role) for at, header in enumerate(table.headers) if (role := time_role(header))]
+    _refuse_bad_counts(table, columns)
     columns = [column for column in columns or [_time_column(table, 0, "start")] if _holds_times(column)]
     rest = table.only([at for at in range(len(table.headers)) if at not in {column.at for column in columns}])
 
@@ -117,6 +120,23 @@ def split_times(table: RawTable, conventions: Conventions) -> tuple[Times | None
     utc = read_stamps(twins[0].texts, conventions.day_first) if twins and main.zone != "UTC" else None
     end_texts = None if main.role == "end" else _end_texts(texts, first("stamp", "end"))
     return Times(wall, zone, main.role == "end", utc, None, end_texts, conventions.day_first), rest
+
+
+def _refuse_bad_counts(table: RawTable, columns: list[_TimeColumn]) -> None:
+    """Name the first cell that is no settlement period or no date, in a file that is labelled by these two."""
+    counts = [column for column in columns if column.role == "count"]
+    dates = [column for column in columns if column.name.endswith(("date", "day"))]
+    if not counts or not dates:
+        return
+    numbers = cells.numbers(counts[0].texts, table.read_number)[0]
+    unread = [text for text in pd.unique(dates[0].texts) if text and not timestamps.match_timestamp(text)]
+    for column, is_bad, what in (
+        (counts[0], ~np.isin(numbers, range(301)), "the number of a period of the day"),
+        (dates[0], pd.Index(dates[0].texts).isin(unread), "a date"),
+    ):
+        for row in np.flatnonzero(is_bad)[:1]:
+            where = f"{table.origin.at(row)}, column {table.headers[column.at]}"
+            raise CaseError(f"{where}: {cells.show(column.texts[row])} is not {what}")
 
 
 def _time_column(table: RawTable, at: int, role: str) -> _TimeColumn:
@@ -145,7 +165,7 @@ def _kind(sample: list[str]) -> str:
         return "date" if all(is_midnight) else "stamp"
     if sample and _CLOCK.fullmatch(sample[0]):
         return "clock"
-    return "number" if sample and all(text.isdecimal() for text in sample) else "other"
+    return "number" if sample and not cells.numbers(cells.objects(sample), Decimals(None))[1] else "other"
 
 
 def _holds_times(column: _TimeColumn) -> bool:
@@ -179,7 +199,7 @@ def _counted_times(
     table: RawTable, date: _TimeColumn, count: _TimeColumn, zone: str | None, day_first: bool | None
 ) -> Times | None:
     """Return the times of rows that are given by a date and a number, such as a settlement period or an hour."""
-    numbers, bad = cells.numbers(count.texts)
+    numbers, bad = cells.numbers(count.texts, table.read_number)
     if bad or np.isnan(numbers).any() or (numbers % 1).any() or numbers.min() < 0:
         return None
     is_typed = period_role(table.headers[date.at]) and period_role(table.headers[count.at])
