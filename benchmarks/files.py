@@ -12,7 +12,7 @@ import resource
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -120,9 +120,9 @@ def _write(name: str, paths: list[Path]) -> None:
         FILES[name][0](path, int(path.name.partition("-")[0]))
 
 
-def run() -> list[Row]:
+def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        return [_growth(name, Path(folder)) for name in FILES]
+        yield from (_growth(name, Path(folder)) for name in FILES)
 
 
 def stored_voltages(folder: Path) -> None:

@@ -55,7 +55,7 @@ class DecimalEvidence:
             if "." in found.marks and are_plain(column):
                 continue
             for cell in dict.fromkeys(cell for cell in column if isinstance(cell, str)):
-                if not cell.isdigit():
+                if not cell.isdigit() and ":" not in cell:
                     found._add(cell)
         return found
 

@@ -190,7 +190,7 @@ class SeriesSheet(SheetType):
     def is_footer(self, row: Row, above: Kept, header: Row, where: str) -> bool:
         """Return whether a row is a note or a total, as one that begins with a word is if the periods are numbers."""
         first = next((at for at, cell in enumerate(above[0][1]) if cell != ""), 0)
-        at = next((at for at, name in enumerate(header) if period_role(name) and not self._is_name(name)), first)
+        at = next((at for at in _period_positions(tuple(header)) if not self._is_name(header[at])), first)
         label = row[at] if at < len(row) else ""
         if is_numbered(label) or at >= len(above[0][1]):
             return False
@@ -201,6 +201,11 @@ class SeriesSheet(SheetType):
 
     def missing_key(self, table: RawTable) -> str | None:
         return None if any(map(period_role, table.headers)) else "period"
+
+
+@lru_cache(maxsize=16)
+def _period_positions(header: tuple[str, ...]) -> list[int]:
+    return [at for at, title in enumerate(header) if period_role(title)]
 
 
 @lru_cache(maxsize=16)
