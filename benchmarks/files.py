@@ -11,12 +11,16 @@ import multiprocessing
 import resource
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 
 import dispatchmodels as dm
 from benchmarks.harness import Row
@@ -75,27 +79,38 @@ FILES: dict[str, tuple[Writer, int, str]] = {
 }
 
 
-def _read(path: Path) -> None:
+def _seconds() -> float:
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.thread_time() + children.ru_utime + children.ru_stime
+
+
+def _read(path: Path) -> float:
+    start = _seconds()
     if path.suffix in (".raw", ".mat"):
         dm.read_case(path)
     else:
         dm.example("saadat5").with_load_profile(dm.read_profile(path))
+    return _seconds() - start
 
 
-def _used() -> np.ndarray:
-    """Return the CPU seconds and the peak megabytes of this process and its children."""
-    usages = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
-    per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
-    return np.sum([(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / per_megabyte) for usage in usages], axis=0)
+def _used(path: Path) -> np.ndarray:
+    """Read a file. Return the CPU seconds, and the peak megabytes of this process and of its child."""
+    child_peak = 0
+    with ThreadPoolExecutor(1) as pool:
+        reading = pool.submit(_read, path)
+        while wait([reading], timeout=0.02).not_done:  # a child's own figure would start at this process's peak
+            for child in psutil.Process().children():
+                with suppress(psutil.Error):
+                    child_peak = max(child_peak, child.memory_info().rss if "-P" in child.cmdline() else 0)
+    own_peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 2**10)
+    return np.array([reading.result(), (own_peak + child_peak) / 2**20])
 
 
-def _cost(tiny: Path, path: Path) -> np.ndarray:
+def _cost(tiny: Path, path: Path) -> tuple[float, float]:
     """Return the seconds of reading a file, and the memory that it takes beyond that for a tiny one."""
     warnings.simplefilter("ignore")
-    _read(tiny)
-    before = _used()
-    _read(path)
-    return _used() - before
+    least, used = _used(tiny), _used(path)
+    return used[0], used[1] - least[1]
 
 
 def _growth(name: str, folder: Path) -> Row:
