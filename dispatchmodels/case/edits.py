@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -198,7 +199,9 @@ def select_periods(content: Content, which: Any) -> Content:
         periods = periods.changed(block=_split_blocks(periods["block"], after_gap))
         if starts_block(periods["block"]).all() and links_periods(content):
             warn("no two selected periods are consecutive, so storage, ramps and commitment restart in each period")
-    return Content(content.settings, content.tables | {"periods": periods}, content.labels[positions], series)
+    return replace(
+        content, tables=content.tables | {"periods": periods}, labels=content.labels[positions], series=series
+    )
 
 
 def _split_blocks(block: np.ndarray, after_gap: np.ndarray) -> np.ndarray:

@@ -34,6 +34,7 @@ def in_service(content: Content) -> Content | None:
             active.series[key] = Series(tuple(series.names[i] for i in kept), series.values[:, kept], series.origin)
             if not kept:
                 del active.series[key]
+    active.lacks_units |= "generators" in gone
     return active if gone else None
 
 

@@ -177,6 +177,8 @@ def _missing(m: Model, point: SolvedPoint, tables: dict[str, Any]) -> dict[str, 
         settings = ("branches.tap", "branches.phase_shift", "branches.closed")
         missing |= dict.fromkeys(settings, "the case has no controls in service, so each branch keeps its own")
     missing |= {"generators.on": "no unit is committable, so all are on", "losses": f"{lacks} formula for losses"}
+    if "storage.p" in tables:
+        missing["storage.spill"] = "no store has an inflow"
     if "branches.p_from" not in tables and m.case.names("branches"):
         missing["branches"] = f"{lacks} branch flows"
     with_tables = ("storage", "links", "connections", "reserves", "budgets")

@@ -132,7 +132,7 @@ class Result:
             return self.tables[key]
         group = key.partition(".")[0]
         reason = self.missing.get(key) or self.missing.get(group)
-        if reason is None and group in self._case_groups() and not self.case.active.names(group):
+        if reason is None and group in (*self._case_groups(), "budgets") and not self.case.active.names(group):
             reason = f"the case has no {group} in service"
         siblings = [other for other in self.tables if other.startswith(f"{group}.")]
         raise NotComputedError(f"This result has no {key}{_reason_clause(reason, key, siblings)}")

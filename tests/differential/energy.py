@@ -1,6 +1,6 @@
 """Add budgets, inflows, moving limits on stored energy, grid connections and reserve offers to a random case."""
 
-from tests.differential.cases import Dice, sample
+from tests.differential.cases import STAND_INS, Dice, sample
 
 
 def energy_sample(seed):
@@ -24,6 +24,10 @@ def energy_sample(seed):
         grid = {"name": f"grid{k}", "bus": dice.choice(made.rows("buses"))["name"], "import_price": series(5, 70)}
         grid |= {"import_max": series(0, 80)} | dice.some(0.7, export_max=series(0, 60), export_price=series(-5, 40))
         grid |= dice.some(0.4, demand_charge=dice.number(0, 90)) | dice.some(0.2, peak_initial=dice.number(0, 40))
+        if any(unit["p_max"] in STAND_INS and unit["c1"] < 100 for unit in made.rows("generators")):
+            grid.setdefault("export_max", 50)  # or that unit would sell without end
+        elif "export_max" not in grid:
+            grid |= dice.some(0.5, export_max=dice.choice(STAND_INS))
         tables.setdefault("connections", []).append(grid)
     devices = [(table, row["name"]) for table in ("generators", "storage") for row in made.rows(table)]
     for product in made.rows("reserves"):

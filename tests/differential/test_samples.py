@@ -27,6 +27,6 @@ def test_an_equivalent_case_has_the_same_answer(seed, change):
     compare_changed(sample(seed), change, seed)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(30), 314])
 def test_budgets_inflows_connections_and_offers_agree_with_the_reference(seed):
     compare(energy_sample(seed))

@@ -182,3 +182,19 @@ def test_a_rolling_run_meets_any_cap_that_can_be_met(load, tightness, window):
     case = case.set("budgets", "co2", max=least + tightness * (most - least))
     result = dm.rolling(case, window=window, overlap=window // 2)
     assert result.summary("name").co2.sum() <= case.budgets["max"]["co2"] * (1 + 1e-7)
+
+
+def test_a_part_can_edit_the_case_in_service_whose_budget_names_a_unit_that_is_out():
+    case = five_units().with_series("generators.nox", pd.DataFrame({"oil": [1, 2, 3, 4]}))
+    case = case.replace(budgets=table(listed={"generators": "oil;coal"}, nox={"factor": "nox", "max": 1}))
+    active = case.set("generators", "oil", in_service=False).active
+    assert dm.solve(active.select_periods([0]).scale("loads", "*", p=1)).budgets.amount.tolist() == approx(
+        [80 * 2400, 0]
+    )
+
+
+def test_a_quota_beyond_the_load_is_shared_too():
+    """Only exports let the unit give so much, and the ranges do not count those."""
+    more = {"budgets": table(quota={"min": 200}), "connections": table(grid={"import_max": 0, "export_max": 15})}
+    result = dm.rolling(one_bus([40] * 4, more=more, unit={"p_max": 99, "c1": 1}), window=1)
+    assert result.generators.p["unit"].tolist() == approx([50] * 4)

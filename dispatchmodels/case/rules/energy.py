@@ -1,8 +1,9 @@
-"""The rules of the tables of inflows, budgets and connections."""
+"""Which units a budget counts, and the rule that it must be able to count some."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain, islice
 
 import numpy as np
 
@@ -36,13 +37,29 @@ def _budgets(content: Content, name: str) -> Rule:
     table = content.tables[name]
     cause = "`objective` takes a budget's name, and this one already has a meaning there; choose another"
     yield np.isin(table["name"], _OTHER_OBJECTIVES), "name", cause
-    for row in range(len(table)):
-        for column, cause in list(_faults_of_budget(content, row))[:1] if table["in_service"][row] else ():
+    for row in np.flatnonzero(table["in_service"]).tolist():
+        faults = chain(_faults_of_factor(content, row), () if content.lacks_units else _faults_of_match(content, row))
+        for column, cause in islice(faults, 1):
             yield np.arange(len(table)) == row, column, cause
 
 
-def _faults_of_budget(content: Content, row: int) -> Iterator[tuple[str, str]]:
-    """Yield the column and the cause of what keeps a budget from counting. Units that are out of service count."""
+def _faults_of_factor(content: Content, row: int) -> Iterator[tuple[str, str]]:
+    """Yield the column and the cause, if a budget's factor is no column of finite numbers."""
+    units, factor = content.tables["generators"], content.tables["budgets"]["factor"][row]
+    if factor is None:
+        return
+    if factor not in units.columns and f"generators.{factor}" not in content.series:
+        if not content.lacks_units:  # or its series may have gone with them
+            yield "factor", f"generators has no column {show(factor)}{suggestion(factor, units.columns)}"
+    elif factor in units.columns and (cells := units[factor]).dtype == object and len(cells):
+        unit = next((unit for unit, _ in numbers(cells)[1]), int(np.argmin(blanks(cells))))
+        yield "factor", f"it must be a number, but the {factor} of {show(units['name'][unit])} is {show(cells[unit])}"
+    elif np.isinf(content.over_time("generators", factor)).any():
+        yield "factor", f"it must be finite, but generators.{factor} has an infinite value"
+
+
+def _faults_of_match(content: Content, row: int) -> Iterator[tuple[str, str]]:
+    """Yield the column and the cause, if a budget names what no unit has, or matches no unit at all."""
     budgets, units = content.tables["budgets"], content.tables["generators"]
     if budgets["fuel"][row] is not None and "fuel" not in units.columns:
         yield "fuel", "the budget matches no unit, since generators has no column 'fuel'"
@@ -51,24 +68,11 @@ def _faults_of_budget(content: Content, row: int) -> Iterator[tuple[str, str]]:
             if word not in known:
                 hint = suggestion(word, sorted(filter(None, known))) or " (separate several with ;)"
                 yield column, f"no unit has the {noun} {show(word)}{hint}"
-    counted = is_counted(content, row)
+    counted, factor = is_counted(content, row), budgets["factor"][row]
     if not counted.any():
         yield "generators", "the budget matches no unit" + ": none of these has its fuel" * bool(len(units))
-    elif (factor := budgets["factor"][row]) is not None and (cause := _fault_of_factor(content, factor, counted)):
-        yield "factor", cause
-
-
-def _fault_of_factor(content: Content, factor: str, counted: np.ndarray) -> str | None:
-    units = content.tables["generators"]
-    if factor not in units.columns and f"generators.{factor}" not in content.series:
-        return f"generators has no column {show(factor)}{suggestion(factor, units.columns)}"
-    if factor in units.columns and (cells := units[factor]).dtype == object:
-        row = next((row for row, _ in numbers(cells)[1]), int(np.argmin(blanks(cells))))
-        return f"a factor must be a number, but the {factor} of {show(units['name'][row])} is {show(cells[row])}"
-    values = content.over_time("generators", factor)[:, counted]
-    if np.isinf(values).any():
-        return f"a factor must be a finite number, but generators.{factor} has an infinite one"
-    return f"the budget matches no unit, since {factor} is blank for all of them" if np.isnan(values).all() else None
+    elif factor is not None and np.isnan(content.over_time("generators", factor)[:, counted]).all():
+        yield "factor", f"the budget matches no unit, since {factor} is blank for all of them"
 
 
 RULES: Rules = {"budgets": _budgets}

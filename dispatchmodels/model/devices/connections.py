@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from dispatchmodels.case import Case
-from dispatchmodels.model.algebra import times
+from dispatchmodels.model.algebra import smaller, times
 from dispatchmodels.model.kit import (
     Model,
     constraint,
@@ -25,9 +25,14 @@ def connections(m: Model, case: Case) -> None:
     grid = parameters(m, "connections")
     if not grid.names:
         return
+    most = no_limit(m)
+
+    def power_limit(column: str, c: str, t: int) -> Any:
+        return smaller(grid[column][c, t], most) if is_given(grid[column][c, t]) else most
+
     imports, exports = (
         variable(
-            m, f"connection_{way}", "connections", 0, partial(_power_limit, m, f"{way}_max"), column=f"{way}s",
+            m, f"connection_{way}", "connections", 0, partial(power_limit, f"{way}_max"), column=f"{way}s",
             unit="power", meaning=f"Power to {way}", limits=(None, f"{way}_max"),
         )
         for way in ("import", "export")
@@ -53,13 +58,9 @@ def connections(m: Model, case: Case) -> None:
 
 
 def no_limit(m: Model) -> Any:
-    """Return the power that stands in for a blank limit, since keeping imports and exports apart needs a finite one."""
-    return 100 * context(m).big_m
-
-
-def _power_limit(m: Model, column: str, c: str, t: int) -> Any:
-    stated = parameters(m, "connections")[column][c, t]
-    return stated if is_given(stated) else no_limit(m)
+    """Return the power that stands in for a blank or huge limit. The binaries of `exclusive` need a moderate one."""
+    load = abs(context(m).case.active.array("loads", "p")).sum(axis=1).max()
+    return smaller(100 * context(m).big_m, 1e4 * float(load + context(m).scale.power))
 
 
 def _demand_charge(m: Model, imports: Any) -> None:

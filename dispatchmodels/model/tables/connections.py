@@ -33,11 +33,13 @@ def recompute_peaks(m: Model, point: Point | None = None, periods: int | None = 
 
 
 def _refuse_endless_trade(m: Model, p: np.ndarray) -> None:
-    """Raise a CaseError if only the stand-in for a blank limit holds a connection back."""
+    """Raise a CaseError if only the stand-in for a blank or huge limit holds a connection back."""
+    most = value(no_limit(m))
     for column, power in (("import_max", p), ("export_max", -p)):
-        is_endless = ~np.isfinite(m.case.array("connections", column)) & (power > 0.99 * value(no_limit(m)))
+        is_endless = ~(m.case.array("connections", column) <= most) & (power > 0.99 * most)
         for t, position in np.argwhere(is_endless)[:1].tolist():
             raise CaseError(
                 f"The connection {m.case.names('connections')[position]!r} would trade without limit in period "
-                f"{m.period[t]}, as when one source sells for less than another buys. Give it an {column}."
+                f"{m.period[t]}, as when one source sells for less than another buys. "
+                f"Give it an {column} below {most:,.0f}."
             )

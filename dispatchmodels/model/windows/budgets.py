@@ -74,10 +74,10 @@ class BudgetWindows(WindowHook):
         return self._with_used(state, np.where(self._is_limited, ideal, used))
 
     def assumption(self, window: Window) -> str | None:
-        if not self._is_shared() or window.start == 0:
+        if not self._is_shared():
             return None
         limited = some_names(np.array(self._names)[self._is_limited])
-        return f"The min and max of the budgets ({limited}) were those that the earlier windows left."
+        return f"For a budget ({limited}), the window's min and max are its share of what was left, and not the case's."
 
     def unfinished_case(self, case: Case) -> Case:
         return case.set("budgets", self._names, min=None) if self._names else case
@@ -104,7 +104,7 @@ class BudgetWindows(WindowHook):
         if limit in self.waived:  # a soft limit is paid for once, in the last window
             return np.full(len(left), np.nan)
         now, rest = slice(window.start, window.stop), slice(window.start, None)
-        everything = left - np.minimum(least[window.stop :].sum(axis=0), 0.0)
+        everything = np.where(least[window.stop :].sum(axis=0) < 0, np.nan, left)  # later periods may make up for it
         if eased == len(_EASINGS):
             return everything
         hours = np.broadcast_to(self._hours[:, None], least.shape)
@@ -118,7 +118,7 @@ class BudgetWindows(WindowHook):
         # If even the least is too much, as where storage or shedding must help, each period gives up the same part.
         share = least[now].sum(axis=0) + spare * np.where(spare < 0, part_of(np.abs(least)), part_of(most - least))
         share = share + _EASINGS[eased] * (most[now].sum(axis=0) - share).clip(min=0)
-        return np.where(np.isfinite(left), np.minimum(share, everything), np.nan)
+        return np.where(np.isfinite(left), np.fmin(share, everything), np.nan)
 
 
 def _least_per_hour(case: Case, factors: np.ndarray) -> np.ndarray:
