@@ -18,6 +18,7 @@ TOPICS = (
     "nonconvex",
     "controls",
     "security",
+    "integers",
 )
 
 
