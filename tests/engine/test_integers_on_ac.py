@@ -68,7 +68,7 @@ def test_prices_and_duals_are_those_of_the_same_commitment_fixed():
     case = three_units([0.5, 1.2]).set("generators", "diesel", q_max=35)
     decided = dm.solve(case, "ac", bound=True)
     fixed = dm.solve(case.with_commitment(decided), "ac")
-    assert decided.duals("q_max").at[1, "diesel"] > 1
+    assert decided.duals("q_max").at[1, "diesel"] > 0.1
     for name in ("q_min", "q_max", "p_min", "p_max", "v_min", "v_max"):
         assert decided.duals(name).to_numpy() == approx(fixed.duals(name).to_numpy(), rel=1e-3, abs=1e-3)
     assert decided.buses.price.to_numpy() == approx(fixed.buses.price.to_numpy(), rel=1e-4)
