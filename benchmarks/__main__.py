@@ -16,6 +16,7 @@ TOPICS = (
     "siting",
     "operation",
     "nonconvex",
+    "stochastic",
     "controls",
     "security",
     "integers",

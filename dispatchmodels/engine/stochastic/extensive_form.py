@@ -48,9 +48,8 @@ class ExtensiveForm(ConstraintGeneration):
     def grown(self, problem: Problem) -> Problem:
         self._catch_up()
         larger = extensive_form(self._softened, self.places, self.risk)
-        if len(larger.lower) > len(problem.lower):
-            return larger
-        return replace(larger, lower=problem.lower, upper=problem.upper, integer=problem.integer, start=problem.start)
+        kept, width = ("lower", "upper", "integer", "start"), len(problem.lower)  # a caller may have fixed some columns
+        return replace(larger, **{name: np.r_[getattr(problem, name), getattr(larger, name)[width:]] for name in kept})
 
     def add_all(self, only_cheap: bool = False, with_states: bool = False) -> bool:
         added = [scenario.master.add_all(only_cheap, with_states) for scenario in self.scenarios]

@@ -158,19 +158,21 @@ class TwoStageProgram:
             return part
         x, run = part.solution.x, replace(self._run.with_grace(), purpose="dispatch a scenario for the first stage")
         scenario.master.compiled.load(x)
+        forget_new_limits = scenario.master.checkpoint()
         try:
             again = scenario.solve_recourse(run, shared, x[shared])
         except (InfeasibleError, SolverError):
+            forget_new_limits()
             return None
         saving = part.solution.objective - again.solution.objective
         noise = _SAME_COST * max(abs(part.solution.objective), context(scenario.m).scale.objective)
         if saving > noise or (not part.has_duals and saving > -100 * noise):
             is_proven = part.solution.status == "optimal" or again.solution.status == "feasible"
             return again if is_proven else replace(again, solution=replace(again.solution, status=part.solution.status))
+        forget_new_limits()
         return part
 
     def _noted(self, scenario: Scenario, point: SolvedPoint) -> SolvedPoint:
-        point = scenario.with_later_limits(point)
         notes = scenario_note(scenario.name), *point.solution.notes
         return replace(point, solution=replace(point.solution, notes=notes))
 

@@ -117,18 +117,6 @@ class Scenario(Prepared):
             return operation_only(result)
         return replace(result, extras={key: extra for key, extra in result.extras.items() if key != "investment_costs"})
 
-    def with_later_limits(self, point: SolvedPoint) -> SolvedPoint:
-        """Return a point with the lazy limits that other solves have added since. It meets them, at no price."""
-        rows, solution = len(point.original.row_lower), point.solution
-        if not (added := len(self.master.compiled.row_data) - rows):
-            return point
-        original = self.master.problem()
-        softened, width = self.soft(original), len(point.original.lower)
-        duals = None if solution.duals is None else np.insert(solution.duals, rows, np.zeros(added))
-        x = np.r_[solution.x[:width], original.first_point()[width:], solution.x[width:]]
-        x = np.pad(x, (0, len(softened.lower) - len(x)))
-        return SolvedPoint(self.master, original, softened, replace(solution, x=x, duals=duals, basis=None))
-
 
 def counted_investments(m: Model) -> list[str]:
     """Return the investments with modules that may or may not be built. A model that has any gives no Result."""
