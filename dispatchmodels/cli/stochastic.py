@@ -66,7 +66,7 @@ def stochastic_answer(study: StochasticResult, out: Path | None = None) -> Answe
     def show(screen: Screen) -> None:
         screen.line(words.title(study), "bold")
         screen.line(summary.size(study.first.case), "dim")
-        for table in (words.size_table, words.commitment_table, words.scenario_table):
+        for table in (words.size_table, words.commitment_table, words.decision_table, words.scenario_table):
             screen.show(table(study, _ROWS))
         screen.show(tables.violations(data["violations"], study.first.case, _ROWS))
         screen.line()

@@ -12,6 +12,7 @@ from dispatchmodels.report import summary
 from dispatchmodels.report.cells import Table, from_frame
 from dispatchmodels.report.summary import Fact
 from dispatchmodels.report.text import count, number
+from dispatchmodels.results.check.first_stage import SIZES, values_by_place
 from dispatchmodels.results.stochastic import (
     MEAN_PLAN,
     PERFECT_INFORMATION,
@@ -100,6 +101,29 @@ def commitment_table(study: StochasticResult, most: int) -> Table:
     if 1 < len(on) <= _STATUS_MARKS:
         frame["By period"] = ["".join("1" if status > 0.5 else "0" for status in unit) for _, unit in on.items()]
     return from_frame("Shared commitment", frame, most, decimals=1)
+
+
+def shared_values(study: StochasticResult) -> dict[str, pd.DataFrame]:
+    """Return the other decisions of the first stage by their names, as rows of `element`, `period` and `value`."""
+    found = {}
+    for name, elements in study.first_stage.items():
+        if name not in ("on", SIZES) and (values := values_by_place(study.first, name)) is not None:
+            chosen = values if elements is None else values[values["element"].isin(elements)]
+            found[name] = chosen.assign(element=chosen["element"].fillna(""), value=chosen["value"].round(6))
+    return found
+
+
+def decision_table(study: StochasticResult, most: int) -> Table:
+    """Return the range over the periods of each shared decision, besides the commitment and the investments."""
+    rows = [
+        (name, element, values.min(), values.mean(), values.max())
+        for name, frame in shared_values(study).items()
+        for element, values in frame.groupby("element", sort=False)["value"]
+    ]
+    frame = pd.DataFrame(rows, columns=["Variable", "Element", "Least", "Mean", "Greatest"])
+    if (frame["Least"] == frame["Greatest"]).all():
+        frame = frame.drop(columns=["Least", "Greatest"]).rename(columns={"Mean": "Value"})
+    return from_frame("Shared decisions", frame, most, index=False)
 
 
 def summarise(study: StochasticResult) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from dispatchmodels.engine.options import SolveOptions
 from dispatchmodels.engine.stochastic.extensive_form import ExtensiveForm, shared_columns
 from dispatchmodels.engine.stochastic.first_stage import Decision
 from dispatchmodels.engine.stochastic.scenario import Scenario
+from dispatchmodels.engine.stochastic.search import solve_together
 from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.results.check.verdict import violation_frame
 from dispatchmodels.solvers.elastic import elastic
@@ -123,7 +124,7 @@ def _least_departures(
         )  # fmt: skip
         return elastic(problem, np.r_[np.full(height, np.nan), (1 + risk.probabilities[owner]) / size])
 
-    point = form.solve(run, with_departures)
+    point = solve_together(form, run, with_departures)
     x, width = point.solution.x, len(point.original.lower)
     amounts = x[columns()] - x[width + decision]
     needed = np.flatnonzero(np.abs(amounts) > _NOISE * completed_sizes(point.original)[1][columns()])

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +23,7 @@ from dispatchmodels.engine.stochastic.extensive_form import ExtensiveForm, share
 from dispatchmodels.engine.stochastic.first_stage import FirstStage, Selection
 from dispatchmodels.engine.stochastic.scenario import Scenario, counted_investments, in_scenario
 from dispatchmodels.engine.stochastic.search import solve_together
-from dispatchmodels.errors import CaseError, InfeasibleError, SolverError
+from dispatchmodels.errors import CaseError, CaseWarning, DispatchError, InfeasibleError, SolverError
 from dispatchmodels.model.assemble import no_collection
 from dispatchmodels.model.kit import context, variables
 from dispatchmodels.results import Result
@@ -55,7 +57,7 @@ class TwoStageProgram:
     def __init__(
         self, cases: Mapping[str, Case], options: PlanOptions, selection: Selection, risk: Risk, run: Run
     ) -> None:
-        self._options, self._risk, self._run = options, risk, run
+        self._cases, self._options, self._risk, self._run = cases, options, risk, run
         self.timings: dict[str, float] = {}
         self.scenarios: list[Scenario] = []
         with self._phase("build"), no_collection(), deadline.within(run.time_limit, left=run.seconds_left):
@@ -140,12 +142,25 @@ class TwoStageProgram:
             if run.solver == "auto" and not run.plain:
                 predict_limits(scenario.master, scenario.master.problem(), run)
         try:
-            return solve_together(self.form, run, self._options, self.first_stage)
+            return solve_together(self.form, run, on_dc=self._commitment_on_dc)
         except UnboundedError as error:
             named = (each.with_unlimited_named(error) for each in self.scenarios[:_MOST_TRIED])
             raise next((each for each in named if each is not error), error) from None
         except InfeasibleError as error:
             raise explained(error, self.scenarios, self.first_stage.decisions, self._risk, run, self._options) from None
+
+    def _commitment_on_dc(self, run: Run) -> list[dict[Any, float]] | None:
+        """Return each scenario's statuses in the same study on DC, without the user's parts, or None for no answer."""
+        without = [name for name in self._options.without if name not in ("v_min", "v_max", "q_min", "q_max")]
+        options = PlanOptions("dc", without=without, contingencies=self._options.contingencies)
+        shared = {name: elements for name, elements in self.first_stage.asked.items() if name == "on"}
+        run = replace(run, purpose="find the commitment on DC")
+        with suppress(DispatchError), warnings.catch_warnings(action="ignore", category=CaseWarning):
+            program = TwoStageProgram(self._cases, options, shared, self._risk, run)
+            with program.compiled():
+                parts = program.form.parts(program.form.solve(run))
+                return [each.statuses(part) for each, part in zip(program.scenarios, parts, strict=True)]
+        return None
 
     def _cheapest(self, scenario: Scenario, part: SolvedPoint, shared: np.ndarray, weight: float) -> SolvedPoint | None:
         """Return a scenario's cheapest dispatch for the first stage of `part`, or None if that cannot be found.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -57,6 +57,18 @@ class Scenario(Prepared):
     def columns_of(self, members: Sequence[object]) -> np.ndarray:
         column = self.master.compiled.walker.column
         return np.array([column[id(member)] for member in members], int)
+
+    def statuses(self, point: SolvedPoint) -> dict[tuple[str, int], float]:
+        """Return the statuses that a solution decided, by (unit, period)."""
+        keys = list(variables(self.m, "generators").status.free)
+        return dict(zip(keys, point.solution.x[self.columns_of([self.m.on[key] for key in keys])], strict=True))
+
+    def setting(self, statuses: Mapping[tuple[str, int], float]) -> np.ndarray:
+        """Return these statuses in the model's columns, with NaN in the others."""
+        keys = [key for key in variables(self.m, "generators").status.free if key in statuses]
+        values = np.full(len(self.master.compiled.walker.variables), np.nan)
+        values[self.columns_of([self.m.on[key] for key in keys])] = np.round([statuses[key] for key in keys])
+        return values
 
     def has_own_integers(self, problem: Problem, shared: np.ndarray) -> bool:
         """Return whether an integer is still to be chosen once the `shared` columns are fixed."""

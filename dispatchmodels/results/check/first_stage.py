@@ -19,7 +19,7 @@ def check_first_stage(results: Mapping[str, Result], first_stage: Mapping[str, S
     """Return a violation for each element and period in which the scenarios differ, by the width of their range."""
     rows, not_checked = list[tuple[Any, ...]](), []
     for name, elements in first_stage.items():
-        found = [values for result in results.values() if (values := _values(result, name)) is not None]
+        found = [values for result in results.values() if (values := values_by_place(result, name)) is not None]
         if not found and elements != []:
             not_checked.append(f"that the scenarios share {name} (the results have no such table)")
         if not found:
@@ -38,8 +38,8 @@ def check_first_stage(results: Mapping[str, Result], first_stage: Mapping[str, S
     return Check().merged(violations=rows, not_checked=not_checked)
 
 
-def _values(result: Result, name: str) -> pd.DataFrame | None:
-    """Return a variable as rows of `element`, `period` and `value`. Its table counts, since that is what users read."""
+def values_by_place(result: Result, name: str) -> pd.DataFrame | None:
+    """Return a variable as rows of `element`, `period` and `value`. If the result has it as a table, that counts."""
     table = result.tables.get({"pg": "generators.p", "qg": "generators.q", "on": "generators.on"}.get(name, name))
     if table is None and name not in result.variables:
         return None

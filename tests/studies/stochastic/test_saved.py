@@ -92,6 +92,7 @@ def test_the_command_solves_saves_and_reports(tmp_path, capsys):
     out = ["--out", tmp_path / "out"]
     code, answer = run(capsys, "stochastic", *cases, *chances, "--first-stage", "pg=coal", "--first-stage", "on", *out)
     assert (code, answer["objective"], answer["check_ok"]) == (0, approx(17_160), True)
+    assert "Shared decisions" in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert cli.run("stochastic", *cases, *chances, "--risk-weight", 0.5, "--risk-level", 0.8, *out) == 0
     assert "18,462.00" in capsys.readouterr().out
     assert "Distribution of the cost" in (tmp_path / "out" / "report.html").read_text("utf-8")
