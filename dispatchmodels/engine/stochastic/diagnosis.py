@@ -28,6 +28,7 @@ from dispatchmodels.words import some_names
 _DEFAULT_SECONDS = 60.0
 _ANY_SCHEDULE = 1e9  # a MIP gap so wide that the search ends at its first schedule
 _NOISE = 1e-5  # of a column's size
+_TIE_BREAK = 0.01  # of equally likely scenarios the later one departs, and not both by half
 _MOST_SENTENCES = 8
 
 
@@ -122,7 +123,8 @@ def _least_departures(
             lower=np.full(count, -np.inf), upper=np.full(count, np.inf), integer=is_whole,
             start=np.full(count, np.nan), column_size=common_size,
         )  # fmt: skip
-        return elastic(problem, np.r_[np.full(height, np.nan), (1 + risk.probabilities[owner]) / size])
+        prices = 1 + risk.probabilities[owner] - _TIE_BREAK * owner / len(scenarios)
+        return elastic(problem, np.r_[np.full(height, np.nan), prices / size])
 
     point = solve_together(form, run, with_departures)
     x, width = point.solution.x, len(point.original.lower)

@@ -30,11 +30,7 @@ def test_a_commitment_on_ac_is_the_best_of_all(weight):
 
 @pytest.mark.parametrize("network", ["dc", "ac"])
 def test_every_scenario_withstands_the_outages(network):
-    case = (
-        dm.example("case9")
-        .set("branches", "*", rating=150)
-        .set("branches", ["branch1", "branch4", "branch7"], rating=300)
-    )
+    case = dm.example("case9").set("branches", "branch3", rating=95)
     cases, secure = [case.scale("loads", "*", p=factor) for factor in (0.7, 0.9)], ["branch2", "branch8"]
     study = dm.stochastic(cases, [1, 0], [], network=network, contingencies=secure)
     alone = [dm.solve(each, network, contingencies=secure).objective for each in cases]
