@@ -14,13 +14,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Table:
-    """The first `left` columns are names; the others are numbers."""
+    """The first `left` columns are names; the others are numbers. Those from `folded_from` on are shown on request."""
 
     title: str
     header: Sequence[str]
     rows: list[Sequence[str]] = field(default_factory=list)
     left: int = 1
     note: str = ""
+    folded_from: int | None = None
 
 
 def from_frame(

@@ -20,6 +20,7 @@ from dispatchmodels.formats.atomic import whole_file
 from dispatchmodels.report.cells import Table
 from dispatchmodels.report.pages import page_for
 from dispatchmodels.report.pages.page import Page
+from dispatchmodels.report.plot.on_a_page import on_a_page
 from dispatchmodels.report.text import printable
 
 # Plotly's own default adds a button that uploads the figure.
@@ -65,4 +66,10 @@ def _environment() -> Environment:
     )
     environment.tests["figure"] = lambda block: isinstance(block, go.Figure)
     environment.tests["table"] = lambda block: isinstance(block, Table)
+    environment.filters |= {"on_a_page": on_a_page, "css_text": _css_text}
     return environment
+
+
+def _css_text(text: str) -> str:
+    """Return text for a CSS string, with all but letters and digits as escapes."""
+    return "".join(letter if letter.isalnum() else f"\\{ord(letter):06x}" for letter in printable(text)[:120])

@@ -221,7 +221,15 @@ def binding_fact(result: Result) -> Fact | None:
 
 def remarks(result: Result) -> list[Fact]:
     ignored = [Fact("Ignored", "; ".join(result.ignored))] if result.ignored else []
-    return [*ignored, *(Fact("Note", note) for note in result.notes)]
+    return [*_basis_of_saving(result), *ignored, *(Fact("Note", note) for note in result.notes)]
+
+
+def _basis_of_saving(result: Result) -> list[Fact]:
+    if kind_of(result) != "siting" or result.extras.get("saving") is None:
+        return []
+    without = f"{number(result.extras['annual_cost'] + result.extras['saving'])} {result.case.currency}"
+    words = f"It is measured against the best dispatch of the same case with no new storage, which costs {without} a "
+    return [Fact("Saving", words + "year. The new storage's own yearly cost is already taken off.")]
 
 
 def summarise(result: Result) -> dict[str, Any]:

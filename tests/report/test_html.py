@@ -51,7 +51,8 @@ def test_a_batch_page_ranks_its_scenarios_and_lists_failures():
 
 def test_a_long_horizon_says_what_its_tables_leave_out():
     assert table(year(), "Output").note == (
-        "The first 10 of 500 columns are shown. The result's CSV files hold everything. 8,592 more rows not shown."
+        "Of 500 columns, the largest come first. 429 are left out. The result's CSV files hold everything. "
+        "8,592 more rows not shown."
     )
 
 

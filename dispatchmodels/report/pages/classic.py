@@ -53,6 +53,8 @@ def _coefficients(result: Result, at: int, when: str) -> Table:
     cells = [[f"{value:.4e}" for value in row[: len(shown)]] for row in values]
     rows = [(name, *row, *[""] * (len(shown) - len(row))) for name, row in zip(names, cells, strict=True)]
     note = f"Loss = P'BP + B0·P + B00, with P and the loss in {case.power_unit}."
+    if "B" in extras and len(case.periods) > 1 and not np.allclose(extras["B00"], b00, rtol=1e-9, atol=0):
+        note += " These hold for this period only. Each period has its own, which are in the result's extras/B.csv."
     note += f" The first {len(shown)} of {len(units):,} units are shown." if len(shown) < len(units) else ""
     return Table(f"B coefficients{when}", ["", *shown], list(rows), note=note)
 

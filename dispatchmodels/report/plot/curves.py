@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,13 @@ from dispatchmodels.case.tables import suggestion
 from dispatchmodels.errors import CaseError, NotComputedError
 from dispatchmodels.report import amounts
 from dispatchmodels.report.plot import style
+from dispatchmodels.report.plot.groups import layers_of
 from dispatchmodels.report.plot.timeline import position
 from dispatchmodels.report.text import significant
 from dispatchmodels.results import Result
 
 _POINTS = 200
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")  # for units that share a colour
 Units = str | Sequence[str] | None
 
 
@@ -63,17 +67,25 @@ class _Curves:
         left = np.clip(p - step / 2, low, max(low, high - step))
         return (self.cost(name, left + step) - self.cost(name, left)) / step
 
+    def _colours(self) -> dict[str, str]:
+        """Return the units' colours, which for a result are those of its dispatch figure."""
+        if self.result is not None and "generators.p" in self.result.tables:
+            return layers_of(self.result).unit_colours
+        return dict(zip(self.data.index if len(self.data) <= len(style.COLOURS) else self.units, cycle(style.COLOURS)))
+
     def draw(self, title: str, axis: str, curve: Callable[[str, np.ndarray], np.ndarray]) -> go.Figure:
         output = self.result.tables.get("generators.p") if self.result else None
         dots = "" if output is None else f"dots mark the dispatch{' in ' + self.when if self.when else ''}"
         figure = style.figure(title, f"Output ({self.case.power_unit})", axis, dots, self.selection_note)
-        few = len(self.data) <= len(style.COLOURS)  # then each unit keeps its colour of the dispatch figure
-        for place, (name, shown) in enumerate(zip(self.units, style.names(self.units), strict=True)):
-            colour = style.COLOURS[(self.data.index.get_loc(name) if few else place) % len(style.COLOURS)]
+        colours, uses = self._colours(), Counter[str]()
+        for name, shown in zip(self.units, style.names(self.units), strict=True):
+            colour = colours.get(name, style.GREY)
+            line = {"color": colour, "dash": _DASHES[uses[colour] % len(_DASHES)]}
+            uses[colour] += 1
             low, high = self.data.loc[name, ["p_min", "p_max"]]
             shared = {"name": shown, "legendgroup": shown, "xhoverformat": ",.2f", "yhoverformat": ",.5~r"}
             p = np.linspace(low, high, _POINTS)
-            figure.add_scatter(x=p, y=curve(name, p), mode="lines", line_color=colour, **shared)
+            figure.add_scatter(x=p, y=curve(name, p), mode="lines", line=line, **shared)
             if output is not None and low - 1e-4 * abs(high) <= (chosen := output[name].iloc[self.at]):
                 dot = {"color": colour, "size": 10, "line": {"color": "white", "width": 1}}
                 p = np.array([chosen])

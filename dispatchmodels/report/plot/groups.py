@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import Case
 from dispatchmodels.case.costs import cost_points
 from dispatchmodels.report import amounts
+from dispatchmodels.report.plot import style
 from dispatchmodels.report.tables import unit_outputs
 from dispatchmodels.report.text import count
 from dispatchmodels.results import Result
@@ -15,27 +18,45 @@ from dispatchmodels.results import Result
 _KIND_COLUMNS = ("carrier", "fuel", "type", "technology")
 
 
-def grouped_output(result: Result, most: int) -> tuple[pd.DataFrame, bool, str]:
-    """Output by layer; whether the last layer is "the others"; and words that say how units were grouped."""
-    case, every = result.case.active, amounts.generation(result)
-    output, grouped = unit_outputs(result, most)
-    if not grouped:
-        return output, False, ""
+class Layers(NamedTuple):
+    """The layers of the dispatch figure. Every figure gives a unit the colour of its layer."""
+
+    output: pd.DataFrame  # by layer
+    colours: list[str]  # of the layers
+    unit_colours: dict[str, str]
+    grouping: str  # words that say how the units were grouped
+
+
+def layers_of(result: Result) -> Layers:
+    """Return a layer for each unit, or for groups of them if they are too many for the colours."""
+    every = amounts.generation(result)
+    output, grouped = unit_outputs(result, len(style.COLOURS))
+    groups, grouping = _groups(result, every, output) if grouped else (None, "")
+    if groups is not None:
+        members = {name: units.index for name, units in groups.groupby(groups, sort=False)}
+        colours = dict(zip(members, style.COLOURS, strict=False))
+        summed = pd.DataFrame({name: every[units].sum(axis=1) for name, units in members.items()})
+        return Layers(summed, list(colours.values()), groups.map(colours).to_dict(), grouping)
+    named = dict(zip(output.columns[: output.shape[1] - bool(grouped)], style.COLOURS, strict=False))
+    return Layers(
+        output, [*named.values(), *[style.GREY] * bool(grouped)], dict.fromkeys(every, style.GREY) | named, ""
+    )
+
+
+def _groups(result: Result, every: pd.DataFrame, largest: pd.DataFrame) -> tuple[pd.Series | None, str]:
+    """Return each unit's group and the words for the grouping, or None if the largest units tell more."""
+    case, most = result.case.active, len(style.COLOURS)
     units = case.generators.loc[every.columns].rename(columns=str.casefold)
     for column in units.columns.intersection(_KIND_COLUMNS):
         kinds = units[column].fillna("other").astype(str)
         if 1 < kinds.nunique() <= most:
-            return _summed(every, kinds), False, f"units by {column}"
+            return kinds, f"units by {column}"
     energy = amounts.energy(case, every.abs())
-    if amounts.energy(case, output.iloc[:, -1].abs()) > energy.sum() / 2:
+    if amounts.energy(case, largest.iloc[:, -1].abs()) > energy.sum() / 2:
         bands = _cost_bands(case, energy, most)
         if bands.nunique() > 2:
-            return _summed(every, bands), False, "units by their cost at full output"
-    return output, True, ""
-
-
-def _summed(output: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
-    return pd.DataFrame({name: output[units.index].sum(axis=1) for name, units in groups.groupby(groups, sort=False)})
+            return bands, "units by their cost at full output"
+    return None, ""
 
 
 def _cost_bands(case: Case, energy: pd.Series, most: int) -> pd.Series:

@@ -13,7 +13,7 @@ import plotly.graph_objects as go
 from dispatchmodels.errors import NotComputedError
 from dispatchmodels.report import amounts, devices
 from dispatchmodels.report.plot import style
-from dispatchmodels.report.plot.groups import grouped_output
+from dispatchmodels.report.plot.groups import layers_of
 from dispatchmodels.report.plot.timeline import Periods, Timeline
 from dispatchmodels.results import Result
 
@@ -31,9 +31,12 @@ def dispatch(result: Result, *, periods: Periods = None) -> go.Figure:
     time = Timeline(result.case, periods)
     if len(time) == 1:
         return _one_period(result, time)
-    output, has_rest, grouping = grouped_output(result, len(style.COLOURS))
+    output, colours, _, grouping = layers_of(result)
+    units = [
+        (name, output.iloc[:, place], colours[place], "") for place, name in enumerate(style.names(output.columns))
+    ]
     figure = time.figure("Output against load", f"Power ({result.case.power_unit})", grouping, time.note())
-    for name, power, colour, pattern in (*_unit_layers(output, has_rest), *_other_layers(result)):
+    for name, power, colour, pattern in (*units, *_other_layers(result)):
         hatch = {"shape": pattern, "bgcolor": "white", "fgcolor": colour, "solidity": 0.45, "size": 6}
         shared = {"x": time.x, "name": name, "legendgroup": name, "yhoverformat": ",.2f"}
         if len(time) <= _MOST_BARS:
@@ -50,12 +53,6 @@ def dispatch(result: Result, *, periods: Periods = None) -> go.Figure:
         figure.add_trace(time.line(time(fixed), "Fixed load", style.INK, line={"dash": "dash", "width": 1}))
     legend = {"traceorder": "reversed"}
     return figure.update_layout(barmode="relative", bargap=0.08, legend=legend, height=420)
-
-
-def _unit_layers(output: pd.DataFrame, has_rest: bool) -> Iterator[Layer]:
-    for place, name in enumerate(style.names(output.columns)):
-        is_rest = has_rest and place == output.shape[1] - 1
-        yield name, output.iloc[:, place], style.GREY if is_rest else style.COLOURS[place], ""
 
 
 def _other_layers(result: Result) -> Iterator[Layer]:
@@ -79,7 +76,11 @@ def _one_period(result: Result, time: Timeline) -> go.Figure:
     output = result.tables["generators.p"]
     largest = time(output).iloc[0].abs().nlargest(_ROWS).index
     units = output.columns if output.shape[1] <= _ROWS else largest
-    layers = [(name, output[unit], style.BLUE, "") for name, unit in zip(style.names(units), units, strict=True)]
+    colour_of = layers_of(result).unit_colours
+    layers = [
+        (name, output[unit], colour_of.get(unit, style.GREY), "")
+        for name, unit in zip(style.names(units), units, strict=True)
+    ]
     rows, powers, colours, _ = zip(*layers, *_other_layers(result), strict=True)
     power = [time(values).iloc[0] for values in powers]
     notes = [f"load {time(amounts.load(result)).iloc[0]:,.2f} {case.power_unit}"]
@@ -94,7 +95,7 @@ def _one_period(result: Result, time: Timeline) -> go.Figure:
     figure.add_bar(x=high, name="p_max", marker_color=style.PALE, **bars)
     figure.add_bar(x=power, name="Output", marker_color=colours, **bars)
     if (low != 0).any():
-        tick = {"symbol": "line-ns-open", "size": 14, "color": style.ORANGE, "line": {"width": 2}}
+        tick = {"symbol": "line-ns-open", "size": 14, "color": style.INK, "line": {"width": 2}}
         figure.add_scatter(x=low, y=rows, name="p_min", mode="markers", marker=tick)
     return figure.update_yaxes(categoryarray=rows).update_layout(barmode="overlay", hovermode="y unified")
 

@@ -59,8 +59,8 @@ class Timeline:
         figure.update_xaxes(title_text="" if isinstance(self.labels, pd.DatetimeIndex) else "Period")
         if not self._evenly_spaced:
             figure.update_xaxes(type="category", nticks=8)
-        elif self.labels.dtype.kind in "iu" and len(self) <= 24:
-            figure.update_xaxes(tickvals=self.labels.tolist()[:: 1 if len(self) <= 14 else 2], tickangle=0)
+        elif self.labels.dtype.kind in "iu" and len(self) <= 12:  # with more, Plotly spaces whole numbers by the width
+            figure.update_xaxes(tickvals=self.labels.tolist()[:: 1 if len(self) <= 6 else 2], tickangle=0)
         return figure
 
     def line(self, values: pd.Series, name: str, colour: str, **more: Any) -> go.Scatter:
