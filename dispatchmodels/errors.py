@@ -15,9 +15,14 @@ class DispatchError(Exception):
 class CaseError(DispatchError):
     """Bad input: a case, a file or an option. `faults` holds one sentence per fault."""
 
+    _given: Any = None  # the keywords that a Case refused, which the app opens so that they can be mended
+
     def __init__(self, faults: str | Iterable[str]) -> None:
         self.faults = [faults] if isinstance(faults, str) else list(faults)
         super().__init__(self.faults)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.faults,), {name: value for name, value in vars(self).items() if name != "_given"}
 
     def __str__(self) -> str:
         if len(self.faults) == 1:
@@ -46,6 +51,8 @@ class InfeasibleError(DispatchError):
     `proven` is False when only a local search says so. `diagnosis` is a frame of `constraint`, `element`, `period`,
     `amount` and `unit`. `result` holds the windows that a rolling run had solved.
     """
+
+    _repaired_case: Any = None  # the case, or its window, with the diagnosis's changes to the limits; the app offers it
 
     def __init__(self, message: str, proven: bool = False, diagnosis: Any = None, result: Any = None) -> None:
         super().__init__(message)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -10,38 +9,25 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from dispatchmodels.app import downloads
-from dispatchmodels.app.job import Job
+from dispatchmodels.app.draft.draft import Draft
 from dispatchmodels.app.widgets import notice, show_html
+from dispatchmodels.app.workspace import Workspace
 from dispatchmodels.case import Case
 from dispatchmodels.errors import InfeasibleError
+from dispatchmodels.report.amounts import unit
 from dispatchmodels.report.cells import Table
 from dispatchmodels.report.changes import changes
 from dispatchmodels.report.html import FIGURE_CONFIG, template
-from dispatchmodels.report.pages import page_for
-from dispatchmodels.report.pages.page import Page, Section
+from dispatchmodels.report.pages.page import Section
+from dispatchmodels.report.plot.on_a_page import on_a_page
 from dispatchmodels.results import Result
+from dispatchmodels.studies.comparison import Comparison
 
 
-@dataclass(frozen=True)
-class Run:
-    """`page` is None after an error that has nothing to show. `before` is the latest earlier Result."""
-
-    case: Case
-    outcome: Any
-    warnings: list[str]
-    page: Page | None
-    before: Result | None
-
-    @classmethod
-    def of(cls, job: Job, last: Run | None) -> Run:
-        before = None if last is None else last.outcome if isinstance(last.outcome, Result) else last.before
-        page = page_for(job.outcome, job.case) if isinstance(job.outcome, Result | InfeasibleError) else None
-        return cls(job.case, job.outcome, job.warnings, page, before)
-
-
-def show_run(run: Run | None, case: Case | None) -> None:
+def show_run(workspace: Workspace) -> None:
+    run, case = workspace.run, workspace.draft.checked.case
     if run is None:
-        st.info("Choose a study on the left, and press Run.")
+        st.info("Choose a study in the side panel, and press Run.")
         return
     if run.case != case:
         notice("The case has changed since this run", ["Run again to bring it up to date."], "warning")
@@ -50,19 +36,38 @@ def show_run(run: Run | None, case: Case | None) -> None:
         notice("The study failed", getattr(run.outcome, "faults", [str(run.outcome)]))
         return
     show_html(template("parts.html").module.overview(run.page))
+    if isinstance(run.outcome, InfeasibleError) and run.case == case:
+        _offer_changes(workspace, run.case, run.outcome)
     sections = list(run.page.sections)
     with st.container(horizontal=True):
         download("Download the report", partial(downloads.report, run.page), "report.html")
-        if isinstance(run.outcome, Result):
+        if not isinstance(run.outcome, InfeasibleError | Comparison):
             download("Download the results", partial(downloads.result_archive, run.outcome), "result.zip")
-            if run.before is not None:
-                sections.insert(1, Section("Against the last run", list(changes(run.before, run.outcome))))
+    if isinstance(run.outcome, Result) and run.before is not None:
+        sections.insert(1, Section("Against the last run", list(changes(run.before, run.outcome))))
     titles = [section.title for section in sections]
     tabs = st.tabs(titles, key="/".join(titles), on_change="rerun") if titles else ()
     for tab, section in zip(tabs, sections, strict=True):
         if tab.open:
             with tab:
                 _show_section(section)
+
+
+def _offer_changes(workspace: Workspace, case: Case, error: InfeasibleError) -> None:
+    """Offer to make the changes that the diagnosis found. Either can be undone."""
+    mended, repaired = None, error._repaired_case
+    if repaired is not None and not repaired.periods.equals(case.periods):  # it is only one window of the case
+        repaired = None
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        if repaired is not None and st.button("Apply these changes to the limits", type="primary"):
+            mended = repaired
+        if error.diagnosis is not None and (error.diagnosis["constraint"] == "balance").any():
+            price = st.number_input(f"Price of shedding ({unit(case, 'money/energy')})", 0.0, value=None, width=220)
+            if st.button("Let load be shed at this price", disabled=price is None) and price is not None:
+                mended = case.with_shedding(price)
+    if mended is not None:
+        workspace.change(Draft.of(mended))
+        st.rerun()
 
 
 def download(label: str, make: Any, name: str, **more: Any) -> None:
@@ -72,13 +77,13 @@ def download(label: str, make: Any, name: str, **more: Any) -> None:
 
 def _show_section(section: Section) -> None:
     parts = template("parts.html").module
-    for block in section.blocks:
+    for position, block in enumerate(section.blocks):
         if isinstance(block, go.Figure):
-            st.plotly_chart(block, theme=None, config=FIGURE_CONFIG)
+            shown = on_a_page(block)
+            show_html(parts.figure_heading(shown))
+            st.plotly_chart(shown.figure, theme=None, config=FIGURE_CONFIG, key=f"figure {section.title} {position}")
         elif isinstance(block, Table):
-            show_html(
-                parts.folded_table(block, block is section.blocks[0]) if section.folded else parts.titled_table(block)
-            )
+            show_html(parts.folded_table(block, position == 0) if section.folded else parts.titled_table(block))
         else:
             st.caption(block.title)
             st.code(block.text)

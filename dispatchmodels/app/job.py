@@ -11,8 +11,8 @@ import warnings
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
-import dispatchmodels as dm
 from dispatchmodels import progress
+from dispatchmodels.app.studies import STUDIES
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseWarning, DispatchError, SolverError
 
@@ -20,17 +20,17 @@ _UPDATE_SECONDS = 0.2
 
 
 class StudyCall(NamedTuple):
-    """The name of one of the package's studies, and the keywords to call it with."""
+    """The key of one of the app's studies, and the keywords to call it with."""
 
     study: str
     keywords: dict[str, Any]
 
 
 class Job:
-    """`outcome` is None while the study runs, and then its Result or the error that ended it."""
+    """`outcome` is None while the study runs, and then its answer or the error that ended it."""
 
     def __init__(self, call: StudyCall, case: Case) -> None:
-        self.case = case
+        self.case, self.label = case, STUDIES[call.study].label
         self.outcome: Any = None
         self.text, self.share = "starting", 0.0
         self.warnings: list[str] = []
@@ -81,8 +81,7 @@ def _run_study(call: StudyCall, case: Case, sender: Connection) -> None:
 
     with progress.listening(send_progress), warnings.catch_warnings(record=True) as caught:
         try:
-            answer = getattr(dm, call.study)(case, **call.keywords)
-            outcome = answer if isinstance(answer, dm.Result) else answer.result
+            outcome = STUDIES[call.study].run(case, **call.keywords)
         except DispatchError as error:
             outcome = error
         except Exception as error:

@@ -2,77 +2,88 @@
 
 from __future__ import annotations
 
-from functools import partial
+import secrets
 from html import escape
 
 import streamlit as st
 
-from dispatchmodels.app import downloads
-from dispatchmodels.app.answer import Run, download, show_run
-from dispatchmodels.app.editor import edit_case
+from dispatchmodels.app import dialogs
+from dispatchmodels.app.answer import show_run
+from dispatchmodels.app.grid import show_grid, take_edits
 from dispatchmodels.app.job import Job, StudyCall
-from dispatchmodels.app.sidebar import choose_case, choose_study
-from dispatchmodels.app.widgets import load_styles, notice, show_html
-from dispatchmodels.case import Case
+from dispatchmodels.app.sidebar import choose_case, choose_study, open_example
+from dispatchmodels.app.widgets import load_styles, show_html
+from dispatchmodels.app.workspace import Workspace
 from dispatchmodels.report import summary
 
 _CASE, _RESULT = "Case", "Result"
+_FIRST_EXAMPLE = "akbar5"
+_COOKIE = "dispatchmodels-workspace"
 
 
 def main() -> None:
-    st.set_page_config("dispatchmodels", layout="wide", initial_sidebar_state="expanded")
+    st.set_page_config("dispatchmodels", layout="wide")
     load_styles()
     state = st.session_state
+    token = state.setdefault("token", st.context.cookies.get(_COOKIE) or secrets.token_hex(16))
+    workspace = _workspace(token)
+    take_edits(workspace)
+    workspace.collect_job()
+    if workspace.run is not state.setdefault("run_seen", workspace.run):
+        state.run_seen, state.show_tab = workspace.run, _RESULT
     with st.sidebar:
         st.header("dispatchmodels", anchor=False)
-        choose_case()
-        call = choose_study()
-        controls = st.container()
-    finished = state.get("job") and state.job.poll()
-    if finished:
-        state.run, state.job, state.tab = Run.of(state.job, state.get("run")), None, _RESULT
+        choose_case(workspace)
+        call = choose_study(workspace)
+    dialogs.ask_waiting_question(workspace)
+    with st.container(key="run-bar"):
+        _run_bar(workspace, call)
+    if "show_tab" in state:
+        state.tab = state.pop("show_tab")
     case_tab, result_tab = st.tabs([_CASE, _RESULT], key="tab", on_change="rerun")
     with case_tab:
-        heading = st.container()
-        case, faults = edit_case()
-        size = summary.size(case) if case else "with faults"
-        with heading:
-            show_html(f'<h1>{escape(state.draft.source.name)}</h1><p class="subtitle">{escape(size)}</p>')
-        download(
-            "Download the case", partial(downloads.workbook, case) if case else b"", "case.xlsx", disabled=not case
-        )
-    if result_tab.open:  # the tables must always be there to keep their edits; the figures need not
+        show_grid(workspace, f"{_COOKIE}={token}")
+    if result_tab.open:  # the tables must always be there to send their edits; the figures need not
         with result_tab:
-            show_run(state.get("run"), case)
-    with controls:
-        _controls(call, case)
-        notice("The case has faults", faults)
+            show_run(workspace)
 
 
-def _controls(call: StudyCall, case: Case | None) -> None:
-    state = st.session_state
-    if state.get("job"):
-        _progress()
-        st.button("Cancel", width="stretch", on_click=_cancel)
-    elif st.button("Run", type="primary", width="stretch", disabled=case is None) and case is not None:
-        state.job = Job(call, case)
-        st.rerun()
+@st.cache_resource(show_spinner=False)
+def _workspace(token: str) -> Workspace:
+    """Return the workspace of one browser, which lasts as long as the app runs."""
+    return Workspace(*open_example(_FIRST_EXAMPLE))
 
 
-def _cancel() -> None:
-    if job := st.session_state.pop("job", None):
-        job.cancel()
-        st.toast("The run was cancelled.")
+def _run_bar(workspace: Workspace, call: StudyCall) -> None:
+    case = workspace.draft.checked.case
+    size = summary.size(case) if case else "with faults"
+    with st.container(horizontal=True, vertical_alignment="center"):
+        show_html(f'<h1>{escape(workspace.draft.setting("name"))}</h1><p class="subtitle">{escape(size)}</p>')
+        if workspace.job is not None:
+            if st.button("Cancel"):
+                workspace.cancel_job()
+                st.session_state.toast = "The run was cancelled."
+                st.rerun()
+        elif st.button("Run", type="primary", width=110):  # never disabled: the last edit may just have mended the case
+            if case is None:
+                st.session_state.toast, st.session_state.show_tab = "Mend the faults first.", _CASE
+            else:
+                workspace.job = Job(call, case)
+                st.rerun()
+    if "toast" in st.session_state:
+        st.toast(st.session_state.pop("toast"))
+    if workspace.job is not None:
+        _progress(workspace)
 
 
 @st.fragment(run_every=0.5)
-def _progress() -> None:
-    job = st.session_state.get("job")
-    if job is None or job.poll():
+def _progress(workspace: Workspace) -> None:
+    workspace.collect_job()
+    if (job := workspace.job) is None:
         st.rerun()
     else:
         st.progress(job.share)
-        st.text(f"{job.seconds:.0f} s: {job.text}")
+        st.text(f"{job.label}, {job.seconds:.0f} s: {job.text}")
 
 
 if __name__ == "__main__":  # a study's process imports this file under another name

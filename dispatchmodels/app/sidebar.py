@@ -1,100 +1,88 @@
-"""The choices: which case, which study, which solver."""
+"""The side panel: which case, which study, and its settings."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
 import dispatchmodels as dm
-from dispatchmodels import registry
-from dispatchmodels.app.draft import Draft, read_uploads
-from dispatchmodels.app.editor import start_from
+from dispatchmodels.app import dialogs
 from dispatchmodels.app.job import StudyCall
+from dispatchmodels.app.studies import STUDIES, Choices, Setting
+from dispatchmodels.app.uploads import ENDINGS, Opened, open_uploads, opened
 from dispatchmodels.app.widgets import notice
-from dispatchmodels.case import Case
-from dispatchmodels.errors import CaseWarning, DispatchError
-from dispatchmodels.formats import READERS, list_examples
-from dispatchmodels.report.text import unknown_columns
-from dispatchmodels.solvers import describe_solvers
+from dispatchmodels.app.workspace import Workspace
+from dispatchmodels.errors import CaseError
+from dispatchmodels.formats import list_examples
 
-_FIRST_EXAMPLE = "akbar5"
-_STUDIES = {
-    "Optimal dispatch": "solve",
-    "Classic dispatch with losses": "classic_dispatch",
-    "Power flow": "power_flow",
-    "Storage siting": "site_storage",
-}
-_CLASSIC_METHODS = {"Lambda iteration": "lambda", "Genetic algorithm": "ga"}
-_SITING_METHODS = {"Exact": "exact", "Differential evolution": "de"}
-_AS_THE_CASE = "as the case suggests"
+_UPLOAD_HELP = (
+    "A workbook; a MATPOWER, PSS/E, PyPSA or pandapower file; all the CSV files of a case together; "
+    "or a zip of a folder, such as RTS-GMLC's."
+)
 
 
-def choose_case() -> None:
-    examples, state = list_examples(), st.session_state
-    if "draft" not in state:
-        state.example = _FIRST_EXAMPLE
-        _open_example()
-    st.selectbox("Example", list(examples), index=None, key="example", on_change=_open_example)
-    if state.example:
-        st.caption(examples[state.example])
-    kinds = [*filter(None, READERS), ".csv", ".toml"]
-    text = "A workbook or a MATPOWER file, or all the CSV files of a case."
-    st.file_uploader("Or your own case", kinds, True, key="uploads", help=text, on_change=_open_uploads)
-    notice("This case could not be read", state.unread)
-    notice("About this case", state.case_warnings, "warning")
+def open_example(name: str) -> Opened:
+    return opened(partial(dm.example, name))
 
 
-def _open_example() -> None:
-    if name := st.session_state.example:
-        _open(lambda: dm.example(name))
+def choose_case(workspace: Workspace) -> None:
+    """Offer the ways to open a case. Each input is emptied once it is used, so it never stands for the open case."""
+    state, examples = st.session_state, list_examples()
+    attempt = state.setdefault("attempt", 0)
+    name = st.selectbox("Open an example", list(examples), None, key=f"example-{attempt}")
+    files = st.file_uploader("Open your own case", ENDINGS, True, key=f"files-{attempt}", help=_UPLOAD_HELP)
+    if name or files:
+        try:
+            state.unread, chosen = [], open_example(name) if name else open_uploads(files)
+            dialogs.ask_to_open(workspace, chosen)
+        except CaseError as error:
+            state.unread = error.faults
+        state.attempt += 1
+        st.rerun()
+    notice("This case could not be read", state.get("unread", []))
+    with st.container(horizontal=True):
+        if st.button("New case", width="stretch"):
+            dialogs.new_case(workspace)
+        if st.button("Set periods", width="stretch"):
+            dialogs.periods(workspace)
 
 
-def _open_uploads() -> None:
-    st.session_state.unread = []
-    if (files := st.session_state.uploads) and _open(lambda: read_uploads(files)):
-        st.session_state.example = None
-
-
-def _open(read: Callable[[], Case]) -> bool:
-    """Replace the tables with a case's. If it cannot be read, they stay as they are."""
-    state = st.session_state
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", CaseWarning)
-            case = read()
-    except DispatchError as error:
-        state.unread = getattr(error, "faults", [str(error)])
-        return False
-    start_from(Draft.of(case))
-    state.unread = []
-    state.case_warnings = [str(warning.message) for warning in caught if warning.category is CaseWarning]
-    state.case_warnings += filter(None, [unknown_columns(case)])
-    return True
-
-
-def choose_study() -> StudyCall:
+def choose_study(workspace: Workspace) -> StudyCall:
     """Show the choice of study and its settings, and return what was chosen."""
-    study = _STUDIES[st.selectbox("Study", list(_STUDIES))]
-    if study == "power_flow":
-        return StudyCall(study, {"q_limits": st.checkbox("Hold reactive limits")})
-    keywords: dict[str, Any] = {}
-    if study != "solve":
-        methods = _CLASSIC_METHODS if study == "classic_dispatch" else _SITING_METHODS
-        keywords["method"] = methods[st.selectbox("Method", list(methods))]
-        if keywords["method"] in ("ga", "de"):
-            keywords["seed"] = st.number_input("Seed", min_value=0, value=0)
-    if study != "classic_dispatch":
-        network = st.selectbox("Network", [_AS_THE_CASE, *registry.networks()])
-        keywords["network"] = None if network == _AS_THE_CASE else network
-        keywords["solver"] = st.selectbox("Solver", ["auto", *_installed_solvers()])
-    if study == "site_storage":
-        keywords["workers"] = 1
-    return StudyCall(study, keywords)
+    labels = {study.label: key for key, study in STUDIES.items()}
+    key = labels[st.selectbox("Study", list(labels), key=_remembered(workspace, "study", next(iter(labels))))]
+    study, chosen = STUDIES[key], Choices()
+    st.caption(study.about)
+    for setting in study.settings:
+        chosen |= _choose(workspace, key, setting, chosen)
+    if study.more:
+        with st.expander("More settings"):
+            for setting in study.more:
+                chosen |= _choose(workspace, key, setting, chosen)
+    workspace.choices |= {name: st.session_state[name] for name in workspace.choices if name in st.session_state}
+    return StudyCall(key, chosen)
 
 
-@st.cache_resource(show_spinner=False)
-def _installed_solvers() -> list[str]:
-    return [solver["name"] for solver in describe_solvers() if solver["available"]]
+def _remembered(workspace: Workspace, name: str, default: Any) -> str:
+    """Return the key of an input, which starts from the value that it last had, even before a reload."""
+    st.session_state.setdefault(name, workspace.choices.setdefault(name, default))
+    return name
+
+
+def _choose(workspace: Workspace, study: str, setting: Setting, chosen: Choices) -> Choices:
+    if setting.needs and not chosen.get(setting.needs):
+        return {}
+    name, label, value = f"{study}.{setting.keyword}", setting.label, None
+    if setting.options is not None:
+        options = setting.options()
+        key = _remembered(workspace, name, next(iter(options)))
+        value = options[st.selectbox(label, list(options), key=key, help=setting.help)]
+    elif isinstance(setting.default, bool):
+        value = st.checkbox(label, key=_remembered(workspace, name, setting.default), help=setting.help)
+    else:
+        key, shape = _remembered(workspace, name, setting.default), "%d" if isinstance(setting.least, int) else "%g"
+        value = st.number_input(label, setting.least, setting.greatest, None, format=shape, key=key, help=setting.help)
+        value = value / 100 if setting.percent and value is not None else value
+    return {} if value is None else {setting.keyword: value}

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from html import escape
+from pathlib import Path
 
 import streamlit as st
 
+from dispatchmodels.app.wording import on_screen
 from dispatchmodels.report.html import template
 from dispatchmodels.report.text import count
 
@@ -14,7 +16,7 @@ _MOST_LINES = 30
 
 
 def load_styles() -> None:
-    st.html(f"<style>{template('report.css').render()} .block-container {{ padding: 2.5rem 2.5rem 4rem; }}</style>")
+    st.html(f"<style>{template('report.css').render()}{Path(__file__).with_name('app.css').read_text()}</style>")
 
 
 def show_html(markup: str) -> None:
@@ -23,7 +25,7 @@ def show_html(markup: str) -> None:
 
 def notice(title: str, lines: Iterable[str], tone: str = "bad") -> None:
     """Streamlit's own boxes would read users' names as Markdown."""
-    lines = list(lines)
+    lines = list(map(on_screen, lines))
     shown = lines[:_MOST_LINES] + [f"and {count(len(lines) - _MOST_LINES, 'other')}"] * (len(lines) > _MOST_LINES)
     if shown:
         body = "".join(f'<p class="remark">{escape(line)}</p>' for line in shown)

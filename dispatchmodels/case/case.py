@@ -56,8 +56,12 @@ class Case:
 
     def __init__(self, **given: Any) -> None:
         faults = Faults()
-        self._content, self._cache = assemble(given, faults), {}
-        validate(self._content, faults)
+        try:
+            self._content, self._cache = assemble(given, faults), {}
+            validate(self._content, faults)
+        except CaseError as error:
+            error._given = given
+            raise
         warn_of_unusable(self._content)
 
     @classmethod

@@ -56,6 +56,7 @@ class Column:
     # For built-in columns only
     derived: bool = False  # a blank follows from the rest of the case
     table_column: str | None = None  # in place of `refers_to`: the column that names the table in each row
+    lists: tuple[str, ...] = ()  # the tables whose elements this text column names, separated by `;`
     series_format: int = 1  # the first version of the stored format in which the column may be a series
 
     def __post_init__(self) -> None:

@@ -10,7 +10,6 @@ import time
 import zipfile
 from pathlib import Path
 
-import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -18,7 +17,7 @@ import dispatchmodels as dm
 from tests.browser import chromium, watched_page
 
 pytestmark = pytest.mark.browser
-expect.set_options(timeout=90_000)
+expect.set_options(timeout=120_000)
 ODD_NAME = "**coal** <img src=x>"
 
 
@@ -60,110 +59,173 @@ def browser():
         yield browser
 
 
-def settled(page):
-    page.wait_for_timeout(400)  # an edit is sent after a short pause
-    expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+@pytest.fixture
+def page(address, browser):
+    with watched_page(browser) as page:
+        page.goto(address)
+        expect(cell(page, 1, "name")).to_have_value("gen1")
+        yield page
 
 
-def type_into(page, row, column, text):
-    """The table is a canvas, so reach the cell as a keyboard does: from the first name."""
-    page.get_by_role("tab", name="Case", exact=True).click()
-    settled(page)
-    table = page.get_by_test_id("stDataFrame").first
-    headers = [header.partition(" (")[0] for header in table.locator("th").all_text_contents()]
-    table.click(position={"x": 70, "y": 52})
-    page.keyboard.press("Escape")
-    table.click(position={"x": 70, "y": 88})
-    for key in [
-        "ArrowUp",
-        *["ArrowDown"] * row,
-        *["ArrowRight"] * (headers.index(column) - headers.index("name")),
-        "Enter",
-    ]:
-        page.wait_for_timeout(150)
-        page.keyboard.press(key)
-    page.locator(".gdg-input").fill(text)
-    page.wait_for_timeout(150)
-    page.keyboard.press("Enter")
-    settled(page)
+def cell(page, row, column):
+    return page.get_by_label(f"{column}, row {row}", exact=True)
 
 
-def run(page):
-    settled(page)
-    page.get_by_role("button", name="Run", exact=True).click()
+def press(page, label):
+    page.get_by_role("button", name=label, exact=True).click()
+
+
+def show(page, tab):
+    page.get_by_role("tab", name=re.compile(rf"^{tab}\s*\d*$")).click()
+    expect(page.get_by_role("tab", name=re.compile(rf"^{tab}\s*\d*$"))).to_have_attribute("aria-selected", "true")
+
+
+def paste(target, text):
+    script = """(cell, text) => {
+        const clipboardData = new DataTransfer();
+        clipboardData.setData("text/plain", text);
+        cell.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true, cancelable: true }));
+    }"""
+    expect(target).to_be_editable()
+    target.evaluate(script, text)
 
 
 def choose(page, label, option):
-    page.get_by_test_id("stSelectbox").filter(has=page.get_by_text(label, exact=True)).get_by_role("combobox").click()
+    box = page.get_by_test_id("stSelectbox").filter(has=page.get_by_text(label, exact=True)).get_by_role("combobox")
+    box.click()
+    box.fill(option)
     page.get_by_role("option", name=option, exact=True).click()
-    settled(page)
+    page.wait_for_timeout(300)
+    expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+
+
+def upload(page, path, name):
+    page.locator("input[type=file]").set_input_files(path)
+    expect(page.get_by_role("heading", name=name)).to_be_visible()
 
 
 def downloaded(page, label, folder):
-    settled(page)
     with page.expect_download() as event:
-        page.get_by_role("button", name=label).click()
+        press(page, label)
     event.value.save_as(path := folder / event.value.suggested_filename)
     return path
 
 
-def test_upload_edit_run_and_download(address, browser, tmp_path):
-    generators = pd.DataFrame({"name": [ODD_NAME, "gas"], "p_max": [60, 100], "c1": [10, 30]})
-    case = dm.Case(generators=generators, loads=pd.DataFrame({"name": ["town"], "p": [100]}), name="two units")
-    dm.write_case(case, tmp_path / "mine.xlsx")
-    with watched_page(browser) as page:
-        page.goto(address)
-        expect(page.get_by_role("heading", name="akbar5")).to_be_visible()
-        page.locator("input[type=file]").set_input_files(tmp_path / "mine.xlsx")
-        expect(page.get_by_role("heading", name="two units")).to_be_visible()
-        run(page)
-        cost = page.locator('[data-fact="Cost"] .value')
-        expect(cost).to_have_text("1,800.00 $")  # 60 × 10 + 40 × 30
+def cost(page):
+    return page.locator('[data-fact="Cost"] .value')
 
-        type_into(page, 0, "c1", "20")
-        type_into(page, 1, "p_min", "150")
-        fault = page.get_by_role("alert").filter(has_text="To be mended here")
-        expect(fault).to_contain_text("gas")
-        expect(page.get_by_role("button", name="Run", exact=True)).to_be_disabled()
 
-        type_into(page, 1, "p_min", "0")
-        choose(page, "Study", "Power flow")
-        run(page)
-        expect(page.get_by_role("alert").filter(has_text="The study failed")).to_contain_text("needs a network")
+def two_units(**settings):
+    generators = {"name": [ODD_NAME, "gas"], "p_max": [60, 100], "c1": [10, 30]}
+    return dm.Case(generators=generators, loads={"name": ["town"], "p": [100]}, **{"name": "two units"} | settings)
 
-        choose(page, "Study", "Optimal dispatch")
-        run(page)
-        expect(cost).to_have_text("2,400.00 $")  # the edit has outlived the failed run
-        expect(page.get_by_role("cell", name=ODD_NAME).first).to_be_visible()
-        page.get_by_role("tab", name="Against the last run").click()
-        expect(page.get_by_role("row", name="Cost ($)")).to_have_text(re.compile(r"1,800.00\s*2,400.00\s*600.00"))
 
-        report = downloaded(page, "Download the report", tmp_path)
-        archive = downloaded(page, "Download the results", tmp_path)
-        page.get_by_role("tab", name="Case", exact=True).click()
-        workbook = downloaded(page, "Download the case", tmp_path)
+def test_a_system_is_entered_from_nothing_and_its_report_saved(page, browser, tmp_path):
+    press(page, "New case")
+    page.get_by_role("textbox", name="Name", exact=True).fill("island")
+    page.get_by_label("Number of periods").fill("2")
+    press(page, "Create")
+    expect(page.get_by_role("heading", name="island")).to_be_visible()
+    expect(cell(page, 1, "name")).to_have_value("")
+    expect(page.get_by_role("dialog")).to_be_hidden()
+    cell(page, 1, "name").click()
+    for text in (ODD_NAME, "", "", "60", "", "10"):  # as fast as a machine types, without waiting for an answer
+        page.keyboard.type(text)
+        page.keyboard.press("Tab")
+    paste(cell(page, 2, "name"), "name\tp_max\tc1\r\ngas\t100\t30,5\r\n")
+    expect(cell(page, 2, "c1")).to_have_value("30.5")
+    page.get_by_text("All columns").click()
+    expect(cell(page, 2, "min_up")).to_be_visible()
+    expect(cell(page, 1, "c1")).to_have_value("10")
+    show(page, "Loads")
+    paste(cell(page, 1, "name"), "town\t\t100")
+    show(page, "Total load")
+    cell(page, 2, "factor").fill("0,5")
+    press(page, "Run")  # at once, while the cell still has the focus
+    expect(cost(page)).to_have_text("2,320.00 $")  # 60 × 10 + 40 × 30.5, and then 50 × 10
+    expect(page.get_by_role("cell", name=ODD_NAME).first).to_be_visible()
 
-    assert dm.read_case(workbook) == case.set("generators", ODD_NAME, c1=20)
-    with zipfile.ZipFile(archive) as files:
+    show(page, "Case")
+    show(page, "Generators")
+    cell(page, 1, "c1").fill("20")
+    case = dm.read_case(downloaded(page, "Download the case", tmp_path))
+    assert case.generators.c1.to_dict() == {ODD_NAME: 20, "gas": 30.5}
+    assert case.values("loads", "p")["town"].tolist() == [100, 50]
+
+    press(page, "Run")
+    expect(cost(page)).to_have_text("3,420.00 $")
+    page.get_by_role("tab", name="Against the last run").click()
+    expect(page.get_by_role("row", name="Cost ($)")).to_have_text(re.compile(r"2,320.00\s*3,420.00\s*1,100.00"))
+    report = downloaded(page, "Download the report", tmp_path)
+    with zipfile.ZipFile(downloaded(page, "Download the results", tmp_path)) as files:
         files.extractall(tmp_path)
-    assert dm.read_result(tmp_path / "result").objective == pytest.approx(2400)
-    with watched_page(browser, offline=True) as page:
-        page.goto(report.as_uri())
-        expect(page.locator('[data-fact="Cost"] .value')).to_have_text("2,400.00 $")
-        expect(page.locator(".figure .main-svg").first).to_be_visible()
+    assert dm.read_result(tmp_path / "result").objective == pytest.approx(3420)
+    with watched_page(browser, offline=True) as other:
+        other.goto(report.as_uri())
+        expect(cost(other)).to_have_text("3,420.00 $")
+        expect(other.locator(".figure .main-svg").first).to_be_visible()
 
 
-def test_a_run_shows_progress_and_can_be_cancelled(address, browser, tmp_path):
+def test_edits_outlive_a_reload_and_are_not_replaced_unasked(page, tmp_path):
+    cell(page, 1, "c1").fill("9")
+    show(page, "Loads")
+    page.reload()
+    expect(cell(page, 1, "c1")).to_have_value("9")
+    choose(page, "Open an example", "case9")
+    press(page, "Keep my edits")
+    expect(page.get_by_role("dialog")).to_be_hidden()
+    expect(cell(page, 1, "c1")).to_have_value("9")
+    choose(page, "Open an example", "case9")
+    press(page, "Replace them")
+    expect(page.get_by_text("9 buses, 9 branches, 3 units; 1 period")).to_be_visible()  # not the last case's day
+    for name in ("first", "second"):
+        dm.write_case(two_units(name=name), tmp_path / f"{name}.xlsx")
+        upload(page, tmp_path / f"{name}.xlsx", name)
+    page.get_by_label("Row 1", exact=True).check()
+    press(page, "Delete the ticked rows")
+    expect(cell(page, 1, "name")).to_have_value("gas")
+    press(page, "Undo")
+    expect(cell(page, 1, "name")).to_have_value(ODD_NAME)
+
+
+def test_a_faulty_file_is_mended_and_a_diagnosis_applied(page, tmp_path):
+    (tmp_path / "generators.csv").write_text("name;p_max (kW);c1\ncoal;60000;10,5\ngas;much;30\n")
+    (tmp_path / "loads.csv").write_text("name;p\ntown;\n")
+    upload(page, [tmp_path / "generators.csv", tmp_path / "loads.csv"], "uploaded")
+    faults = page.locator(".faults")
+    expect(faults).to_contain_text("2 faults")
+    faults.get_by_role("button", name="Loads, row 1").click()
+    expect(cell(page, 1, "p")).to_be_focused()
+    page.keyboard.type("100\n")
+    faults.get_by_role("button", name="'much' is not a number").click()
+    expect(cell(page, 2, "p_max (kW)")).to_be_focused()
+    page.keyboard.type("30000\n")
+    expect(cell(page, 2, "p_max")).to_have_value("30")
+    expect(faults).to_be_hidden()
+
+    choose(page, "Study", "Power flow")
+    press(page, "Run")
+    expect(page.get_by_role("alert").filter(has_text="The study failed")).to_contain_text("needs a network")
+    choose(page, "Study", "Optimal dispatch")
+    press(page, "Run")
+    press(page, "Apply these changes to the limits")
+    expect(page.get_by_text("The case has changed since this run")).to_be_visible()
+    press(page, "Run")
+    expect(cost(page)).to_have_text(re.compile(r"1,635.00|1,830.00"))  # 10 MW more of coal, or of gas
+
+
+def test_a_run_stays_in_view_on_a_phone_and_after_a_reload(page, tmp_path):
     dm.write_case(dm.example("case9").with_load_profile([1.0] * 1000), tmp_path / "long.xlsx")
-    with watched_page(browser) as page:
-        page.goto(address)
-        expect(page.get_by_role("heading", name="akbar5")).to_be_visible()
-        page.locator("input[type=file]").set_input_files(tmp_path / "long.xlsx")
-        expect(page.get_by_text("1,000 periods")).to_be_visible()
-        choose(page, "Study", "Classic dispatch with losses")
-        choose(page, "Method", "Genetic algorithm")
-        run(page)
-        expect(page.get_by_text(re.compile(r"classic dispatch, \d+/1000"))).to_be_visible()
-        page.get_by_role("button", name="Cancel").click()
-        expect(page.get_by_text("The run was cancelled.")).to_be_visible()
-        expect(page.get_by_role("button", name="Run", exact=True)).to_be_enabled()
+    upload(page, tmp_path / "long.xlsx", "case9")
+    choose(page, "Study", "Classic dispatch with losses")
+    choose(page, "Method", "Genetic algorithm")
+    press(page, "Run")
+    expect(page.get_by_role("button", name="Cancel")).to_be_visible()
+    page.set_viewport_size({"width": 390, "height": 500})
+    page.reload()
+    page.get_by_role("button", name="Add column").scroll_into_view_if_needed()
+    expect(page.get_by_text(re.compile(r"classic dispatch, \d+/1000"))).to_be_in_viewport()
+    expect(page.get_by_role("button", name="Cancel")).to_be_in_viewport()
+    press(page, "Cancel")
+    expect(page.get_by_text("The run was cancelled.")).to_be_visible()
+    expect(page.get_by_role("button", name="Run", exact=True)).to_be_enabled()

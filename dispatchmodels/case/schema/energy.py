@@ -21,7 +21,7 @@ _INFLOWS = (
 _BUDGETS = (
     text("factor", "The column of `generators` that gives the amount per unit of energy. Blank: energy itself"),
     text("fuel", "Only units with this `fuel` count. Blank: all"),
-    text("generators", "Only these units count, separated by `;`. Blank: all"),
+    text("generators", "Only these units count, separated by `;`. Blank: all", lists=("generators",)),
     lower("min", "", None, "Least amount over the horizon"),
     upper("max", "", None, "Greatest amount over the horizon"),
     number("price", "money", 0, "Cost per unit of the amount"),

@@ -155,7 +155,7 @@ _RESERVES = (
     IN_SERVICE,
 )
 _CANDIDATES = (
-    text("bus", "Where it may go, separated by `;`. Blank: any bus"),
+    text("bus", "Where it may go, separated by `;`. Blank: any bus", lists=("buses",)),
     number("energy_min", "energy", 0, "Least size", domain="nonnegative"),
     cap("energy_max", "energy", "Greatest size"),
     cap("charge_rate", "power/energy", "Charging power per unit of size"),

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from dispatchmodels import progress
+from dispatchmodels.case import Case
 from dispatchmodels.engine.bound import relaxation_is_infeasible
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint
 from dispatchmodels.engine.diagnosis import sums
@@ -71,7 +72,9 @@ def solved_or_explained(
     changes = [change for repair in repairs[::-1] for change in repair.changes]
     if all(repair.scope == "limits" for repair in repairs):
         changes += [change for finding in found for change in finding.changes]
-    raise InfeasibleError("\n".join([*lines, *search.remarks]), proven, as_frame(m.case, changes))
+    diagnosed = InfeasibleError("\n".join([*lines, *search.remarks]), proven, as_frame(m.case, changes))
+    diagnosed._repaired_case = search.repaired_case(repairs)
+    raise diagnosed
 
 
 def _has_cuts(master: ConstraintGeneration) -> bool:
@@ -150,6 +153,15 @@ class _Search:
     def outages_at_fault(self) -> list[str]:
         """Return what can be said, in a quarter of the time, of the outages that no schedule survives."""
         return outages_at_fault(self._master, self._rebuilder, self._seconds / 4) if self._enabled else []
+
+    def repaired_case(self, repairs: list[Repair]) -> Case | None:
+        """Return the case with the repair by limits made, if there is one that edits only cells of the case."""
+        repair = next((repair for repair in repairs if repair.scope == "limits" and repair is not self.failed), None)
+        if self._rebuilder is None or repair is None or not all(map(cell_of, repair.changes)):
+            return None
+        with suppress(CaseError):
+            return edited(self._rebuilder.case, repair.changes)
+        return None
 
     def proves_infeasible(self) -> bool:
         """Return whether even a convex relaxation has no solution, so that a local search cannot have missed one."""

@@ -1,0 +1,46 @@
+"""Messages in the words of the screen, where the library's own name Python keywords."""
+
+from __future__ import annotations
+
+import re
+
+from dispatchmodels.app.draft.draft import title
+from dispatchmodels.app.studies import STUDIES
+from dispatchmodels.case.schema import BUILT_IN_TABLES, SCHEMA
+
+_LABELS = {
+    setting.keyword: setting.label.partition(" (")[0]
+    for study in STUDIES.values()
+    for setting in (*study.settings, *study.more)
+}
+_PHRASES = {
+    r"case\.with_shedding\(price\)|--shed-cost(?: [A-Z]+)?": "a shed_cost under Loads",
+    r"dm\.solve\(case\.with_commitment\(.*\)\)": "the column on under Generators",
+    r"; `diagnose` sets that": "",
+    r"; with sizes='model', that searches the buses alone": "",
+    r" and sizes='search'": "",
+    r"""method=['"]de['"]""": "the method Differential evolution",
+    r"(?:, or|\. Or)? [Uu]se case\.replace\([^)]*\)": "",
+}
+_COLUMNS = {column for table in BUILT_IN_TABLES.values() for column in table.columns}
+_KEYWORD = re.compile(rf"""`?\b({"|".join(_LABELS)})=(?:['"](\w+)['"]|(True|False|[\d.]*\d))`?""")
+_BARE_KEYWORD = re.compile(
+    rf"`?(?<!['\"])\b({'|'.join(name for name in _LABELS if '_' in name and name not in _COLUMNS)})\b(?!['\"])`?"
+)
+_STUDY = re.compile(rf"`?\bdm\.({'|'.join(STUDIES)})\b(?:\([^)]*\))?`?")
+
+
+def on_screen(message: str) -> str:
+    """Return a message with keywords, functions and tables called as the screen calls them."""
+    for pattern, words in _PHRASES.items():
+        message = re.sub(pattern, words, message)
+    message = _KEYWORD.sub(_setting, message)
+    message = _BARE_KEYWORD.sub(lambda found: f"“{_LABELS[found[1]]}”", message)
+    message = _STUDY.sub(lambda found: f"the study “{STUDIES[found[1]].label}”", message)
+    tables = "|".join(table for table in SCHEMA if "_" in table)
+    return re.sub(rf"`?(?<!['\"])\b({tables})\b(?!['\"])`?", lambda found: title(found[1]), message)
+
+
+def _setting(found: re.Match[str]) -> str:
+    value = found[2] or found[3]
+    return f"“{_LABELS[found[1]]}” " + {"True": "ticked", "False": "unticked"}.get(value, f"set to {value}")

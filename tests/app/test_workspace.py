@@ -1,0 +1,166 @@
+"""The app's uploads, downloads, requests and studies, without a browser."""
+
+import io
+import multiprocessing
+import zipfile
+
+import pandas as pd
+import pytest
+
+import dispatchmodels as dm
+from dispatchmodels.app import downloads
+from dispatchmodels.app.draft.draft import Draft
+from dispatchmodels.app.grid.requests import Screen, carry_out
+from dispatchmodels.app.grid.view import view
+from dispatchmodels.app.job import Job, StudyCall
+from dispatchmodels.app.studies import STUDIES
+from dispatchmodels.app.uploads import open_uploads
+from dispatchmodels.app.wording import on_screen
+from dispatchmodels.app.workspace import Workspace
+from dispatchmodels.report.pages import page_for
+
+
+def upload(name, content):
+    file = io.BytesIO(content if isinstance(content, bytes) else content.encode())
+    file.name = name
+    return file
+
+
+def typing(number, version, text, row=0):
+    return {
+        "action": "type",
+        "number": number,
+        "version": version,
+        "key": "generators",
+        "row": row,
+        "header": "c1",
+        "text": text,
+    }
+
+
+@pytest.fixture
+def workspace():
+    return Workspace(Draft.of(dm.example("case9")))
+
+
+def test_a_request_that_is_repeated_is_done_once(workspace):
+    screen, delete = Screen(), {"action": "deleteRows", "number": 2, "version": 0, "key": "generators", "rows": [0]}
+    carry_out(workspace, screen, "page", [typing(1, 0, "7", row=1), delete])
+    carry_out(workspace, screen, "page", [delete, typing(3, 0, "8", row=1)])
+    assert workspace.draft.checked.case.generators.c1.tolist() == [7, 8]
+    for _ in range(3):
+        workspace.undo()
+    assert not workspace.has_unsaved_edits and not workspace.can_undo
+    workspace.redo()
+    assert workspace.draft.checked.case.generators.c1.tolist() == [5, 7, 1]
+
+
+def test_a_page_that_has_missed_a_change_cannot_edit_the_wrong_row(workspace):
+    other = Screen()
+    carry_out(
+        workspace,
+        Screen(),
+        "one",
+        [{"action": "deleteRows", "number": 1, "version": 0, "key": "generators", "rows": [0]}],
+    )
+    carry_out(workspace, other, "two", [typing(1, 0, "99")])
+    assert workspace.draft.checked.case.generators.c1.tolist() == [1.2, 1]
+    assert "on another page" in view(workspace, other)["refusals"][0]
+
+
+def test_every_table_can_be_shown(workspace):
+    workspace.change(Draft.of(dm.example("microgrid-siting")))
+    for tab in view(workspace, Screen())["tabs"]:
+        table = view(workspace, Screen(tab["key"], every_column=True))["table"]
+        assert table["key"] == tab["key"] and table["columns"]
+
+
+def test_an_edit_that_can_never_work_is_warned_of(workspace):
+    request = typing(1, 0, "0") | {"key": "branches", "header": "rating"}
+    carry_out(workspace, screen := Screen(), "page", [request])
+    assert "can never carry power" in view(workspace, screen)["warnings"][0]
+
+
+def test_a_case_with_faults_is_downloaded_and_opens_again_with_them(workspace):
+    workspace.change(Draft.of(dm.example("akbar5")))
+    carry_out(workspace, screen := Screen(), "page", [typing(1, 1, "much"), typing(2, 1, "8", row=1)])
+    workspace.open(*open_uploads([upload(*downloads.case_file(workspace.draft))]))
+    assert workspace.draft.checked.faults == ["Generators, row 1 (gen1), column c1: 'much' is not a number"]
+    carry_out(workspace, screen, "page", [typing(3, workspace.version, "7")])
+    assert workspace.draft.checked.case == dm.example("akbar5").set("generators", "gen2", c1=8)
+
+
+def test_a_number_that_the_file_leaves_unclear_stays_a_fault():
+    files = [upload("generators.csv", "name;p_max;c1\ng;1.234;6\n"), upload("loads.csv", "name;p\nl;3\n")]
+    assert "could be 1234" in open_uploads(files).draft.checked.faults[0]
+
+
+def test_csv_files_upload_as_a_folder_whatever_their_paths():
+    files = [upload(r"C:\mine\generators.csv", "name,p_max\ng,5\n"), upload("../loads.csv", "name,p\nl,3\n")]
+    assert open_uploads(files).draft.checked.case.loads["p"].tolist() == [3]
+
+
+def test_a_zip_of_a_folder_opens():
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("mine/case/generators.csv", "name,p_max\ng,5\n")
+        archive.writestr("mine/case/loads.csv", "name,p\nl,3\n")
+    assert open_uploads([upload("mine.zip", content.getvalue())]).draft.checked.case.loads["p"].tolist() == [3]
+
+
+@pytest.mark.parametrize("name", ["notes.xlsx", "notes.zip"])
+def test_an_upload_is_blamed_by_its_own_name(name):
+    with pytest.raises(dm.CaseError, match=f"^{name}"):
+        open_uploads([upload(name, "not a workbook")])
+    with pytest.raises(dm.CaseError, match="Upload it alone"):
+        open_uploads([upload(name, ""), upload("loads.csv", "")])
+
+
+def test_messages_use_the_words_on_the_screen():
+    said = on_screen("Use network='dc', or method='de'. Raise time_limit. Call dm.plan for storage_candidates.")
+    assert said == (
+        "Use “Network” set to dc, or the method Differential evolution. Raise “Time limit”. "
+        "Call the study “Investment planning” for Storage candidates."
+    )
+    assert on_screen("unknown bus 'time_limit'") == "unknown bus 'time_limit'"
+
+
+@pytest.mark.parametrize("key", STUDIES)
+def test_each_study_runs_with_its_first_settings_and_has_a_page(key):
+    case = dm.example("saadat5").with_load_profile([0.8, 1.0])
+    battery = {"name": ["new"], "bus": "4;5", "energy_max": 5, "annual_cost": 1}
+    case = {
+        "site_storage": case.replace(storage_candidates=battery, network="dc"),
+        "plan": case.replace(
+            investments={
+                "name": ["more"],
+                "table": "generators",
+                "element": "gen1",
+                "max": 2,
+                "whole": True,
+                "annual_cost": 9,
+            }
+        ),
+    }.get(key, case)
+    chosen = {}
+    for setting in (*STUDIES[key].settings, *STUDIES[key].more):
+        value = next(iter(setting.options().values())) if setting.options else setting.default
+        chosen |= {} if value is None else {setting.keyword: value / 100 if setting.percent else value}
+    assert page_for(STUDIES[key].run(case, **chosen), case).cards
+
+
+def test_a_job_hands_back_its_error_whole():
+    case = dm.Case(
+        generators=pd.DataFrame({"name": ["g"], "p_max": [5]}), loads=pd.DataFrame({"name": ["l"], "p": [8]})
+    )
+    job = Job(StudyCall("solve", {}), case)
+    assert job.poll(wait=120)
+    assert isinstance(job.outcome, dm.InfeasibleError)
+    assert job.outcome._repaired_case.generators.p_max.tolist() == [pytest.approx(8)]
+
+
+def test_a_cancelled_job_leaves_no_process():
+    before = set(multiprocessing.active_children())
+    job = Job(StudyCall("power_flow", {}), dm.example("case9"))
+    assert set(multiprocessing.active_children()) > before
+    job.cancel()
+    assert set(multiprocessing.active_children()) == before
