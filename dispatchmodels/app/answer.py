@@ -21,7 +21,6 @@ from dispatchmodels.report.html import FIGURE_CONFIG, template
 from dispatchmodels.report.pages.page import Section
 from dispatchmodels.report.plot.on_a_page import on_a_page
 from dispatchmodels.results import Result
-from dispatchmodels.studies.comparison import Comparison
 
 
 def show_run(workspace: Workspace) -> None:
@@ -41,7 +40,7 @@ def show_run(workspace: Workspace) -> None:
     sections = list(run.page.sections)
     with st.container(horizontal=True):
         download("Download the report", partial(downloads.report, run.page), "report.html")
-        if not isinstance(run.outcome, InfeasibleError | Comparison):
+        if not isinstance(run.outcome, InfeasibleError):
             download("Download the results", partial(downloads.result_archive, run.outcome), "result.zip")
     if isinstance(run.outcome, Result) and run.before is not None:
         sections.insert(1, Section("Against the last run", list(changes(run.before, run.outcome))))

@@ -6,11 +6,14 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import dispatchmodels as dm
 from dispatchmodels.app.draft.draft import SETTINGS_SHEET, Draft
 from dispatchmodels.case.cells import is_blank
 from dispatchmodels.case.schema import FORMAT_VERSION
 from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.safe_csv import csv_bytes
 from dispatchmodels.formats.staging import scratch_folder
 from dispatchmodels.formats.xlsx import write_sheets
 from dispatchmodels.report.html import render
@@ -50,10 +53,20 @@ def _zipped(folder: Path) -> bytes:
     return Path(shutil.make_archive(str(folder), "zip", folder.parent, folder.name)).read_bytes()
 
 
-def result_archive(result: Any) -> bytes:
-    """A zip of the folder that `dm.read_result` opens."""
+def result_archive(answer: Any) -> bytes:
+    """Return a zip of the folder that `read_result` opens, of one such folder for each stage, or of a summary."""
+    table = answer if isinstance(answer, pd.DataFrame) else getattr(answer, "runs", None)
     with scratch_folder() as scratch:
-        dm.write_result(result, folder := scratch / "result")
+        folder = scratch / "result"
+        if table is not None:
+            folder.mkdir()
+            (folder / "summary.csv").write_bytes(csv_bytes([list(table), *table.itertuples(index=False)]))
+        elif hasattr(answer, "stages"):
+            folder.mkdir()
+            for stage, result in answer.stages.items():
+                dm.write_result(result, folder / stage)
+        else:
+            dm.write_result(answer, folder)
         return _zipped(folder)
 
 

@@ -2,6 +2,7 @@
 
 import io
 import multiprocessing
+import pickle
 import zipfile
 
 import pandas as pd
@@ -125,7 +126,7 @@ def test_messages_use_the_words_on_the_screen():
 
 
 @pytest.mark.parametrize("key", STUDIES)
-def test_each_study_runs_with_its_first_settings_and_has_a_page(key):
+def test_each_study_runs_with_its_first_settings_and_has_a_page_and_a_download(key):
     case = dm.example("saadat5").with_load_profile([0.8, 1.0])
     battery = {"name": ["new"], "bus": "4;5", "energy_max": 5, "annual_cost": 1}
     case = {
@@ -145,7 +146,11 @@ def test_each_study_runs_with_its_first_settings_and_has_a_page(key):
     for setting in (*STUDIES[key].settings, *STUDIES[key].more):
         value = next(iter(setting.options().values())) if setting.options else setting.default
         chosen |= {} if value is None else {setting.keyword: value / 100 if setting.percent else value}
-    assert page_for(STUDIES[key].run(case, **chosen), case).cards
+    answer = pickle.loads(pickle.dumps(STUDIES[key].run(case, **chosen)))  # as it comes from the study's process
+    assert page_for(answer, case).cards
+    assert any(
+        name.endswith(".csv") for name in zipfile.ZipFile(io.BytesIO(downloads.result_archive(answer))).namelist()
+    )
 
 
 def test_a_job_hands_back_its_error_whole():
