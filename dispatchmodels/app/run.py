@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from dispatchmodels.app.job import Job
@@ -30,5 +30,5 @@ class Run:
         page = None
         if isinstance(job.outcome, InfeasibleError) or not isinstance(job.outcome, DispatchError):
             page = page_for(job.outcome, job.case)
-            page.remarks = [replace(remark, value=on_screen(remark.value)) for remark in page.remarks]
+            page.remarks = [remark._replace(value=on_screen(remark.value)) for remark in page.remarks]
         return cls(job.case, job.outcome, job.warnings, page, before)

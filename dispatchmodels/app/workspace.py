@@ -83,7 +83,8 @@ class Workspace:
         with self.lock:
             if self.job is None or not self.job.poll():
                 return False
-            self.run, self.job = Run.of(self.job, self.run), None
+            job, self.job = self.job, None  # first, so that a page that fails to draw does not block later runs
+            self.run = Run.of(job, self.run)
             return True
 
     def cancel_job(self) -> None:

@@ -4,6 +4,7 @@ import io
 import multiprocessing
 import pickle
 import zipfile
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -14,11 +15,11 @@ from dispatchmodels.app.draft.draft import Draft
 from dispatchmodels.app.grid.requests import Screen, carry_out
 from dispatchmodels.app.grid.view import view
 from dispatchmodels.app.job import Job, StudyCall
+from dispatchmodels.app.run import Run
 from dispatchmodels.app.studies import STUDIES
 from dispatchmodels.app.uploads import open_uploads
 from dispatchmodels.app.wording import on_screen
 from dispatchmodels.app.workspace import Workspace
-from dispatchmodels.report.pages import page_for
 
 
 def upload(name, content):
@@ -147,7 +148,7 @@ def test_each_study_runs_with_its_first_settings_and_has_a_page_and_a_download(k
         value = next(iter(setting.options().values())) if setting.options else setting.default
         chosen |= {} if value is None else {setting.keyword: value / 100 if setting.percent else value}
     answer = pickle.loads(pickle.dumps(STUDIES[key].run(case, **chosen)))  # as it comes from the study's process
-    assert page_for(answer, case).cards
+    assert Run.of(SimpleNamespace(case=case, outcome=answer, warnings=[]), None).page.cards
     assert any(
         name.endswith(".csv") for name in zipfile.ZipFile(io.BytesIO(downloads.result_archive(answer))).namelist()
     )
