@@ -12,6 +12,7 @@ TOPICS = (
     "power_flow",
     "reading",
     "files",
+    "converters",
     "batch",
     "siting",
     "operation",
