@@ -73,15 +73,18 @@ def test_a_siting_report_says_what_its_saving_is_measured_against():
 @pytest.mark.browser
 def test_on_a_phone_and_in_print(chain, tmp_path):
     dm.write_report(chain, tmp_path / "chain.html")
-    overlaps = """ticks => ticks.map(tick => tick.getBoundingClientRect())
-        .filter((box, at, boxes) => at && box.left < boxes[at - 1].right).length"""
+    overprinted = """ticks => ticks.filter(tick => ticks.some(other => {
+        const [one, two] = [tick.getBoundingClientRect(), other.getBoundingClientRect()];
+        return other !== tick && one.left <= two.left && two.left < one.right;
+    })).map(tick => tick.textContent)"""
     with chromium() as browser, watched_page(browser, offline=True) as page:
         page.set_viewport_size({"width": 360, "height": 700})
         page.goto((tmp_path / "chain.html").as_uri())
         figure = page.locator(".figure").first
         expect(figure.locator(".xtick").first).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
-        assert not any(each.locator(".xtick").evaluate_all(overlaps) for each in page.locator(".figure").all())
+        for each in page.locator(".figure").all():
+            assert each.locator(".xtick text").evaluate_all(overprinted) == []
 
         figure.scroll_into_view_if_needed()
         box, scrolled = figure.bounding_box(), page.evaluate("scrollY")

@@ -116,7 +116,7 @@ def _scale_series(draft: Draft, table: str, header: str, before: Sheet) -> Edit:
         return Edit(draft)
     columns = {}
     for name, was, now in zip(names, before.columns[header], draft.sheets[table].columns[header], strict=False):
-        if name in draft.sheets[key].columns and shown(was) != shown(now):
+        if name and name in draft.sheets[key].columns and shown(was) != shown(now):
             values, bad = cells.numbers(draft.sheets[key].columns[name])
             is_flag = getattr(schema_column(table, header), "type", "") == "flag"
             if is_flag or bad or not (cells.is_real(was) and cells.is_real(now) and was and now):

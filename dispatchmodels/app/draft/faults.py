@@ -27,5 +27,5 @@ def place_of(fault: str, draft: Draft) -> Place | None:
     names = {header: [header] for header in draft.sheets[key].columns}
     for header in names if "." not in key else ():
         names[header].append(getattr(schema_column(key, header), "name", header))
-    header = next((h for h, spellings in names.items() if any(f", column {s}: " in rest for s in spellings)), None)
-    return Place(key, int(found[2]) - 1 if found[2] else None, header)
+    named = next((h for h, spellings in names.items() if any(f", column {s}: " in rest for s in spellings)), None)
+    return Place(key, int(found[2]) - 1 if found[2] else None, named)

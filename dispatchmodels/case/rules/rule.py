@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ Rule = Iterator[tuple[np.ndarray, str, str]]  # the rows at fault, the column, a
 Rules = dict[str, Callable[[Content, str], Rule]]  # by table; each is a function of the content and the table's name
 
 
-def listed_names(cell: str, known: Container[str]) -> list[str]:
+def listed_names(cell: str, known: Container[Any]) -> list[str]:
     """Return the names in a cell that separates them by `;`. A known name that contains a `;` is one name."""
     names = [cell] if cell in known else [name.strip() for name in cell.split(";")]
     return [name for name in names if name]

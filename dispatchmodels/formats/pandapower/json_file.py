@@ -55,7 +55,7 @@ def _decoded(value: Any) -> Any:
     if (package, kind) == ("pandas", "DataFrame"):
         return _table(value)
     if (package, kind) == ("pandas", "Series"):
-        return _decoded(json.loads(held)["data"])
+        return _decoded(json.loads(value["_object"])["data"])
     if package == "numpy" and str(kind).startswith("bool"):
         return held in (True, "true")
     if package in ("numpy", "pandas", "builtins") or kind in ("function", "method"):
