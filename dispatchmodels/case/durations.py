@@ -68,6 +68,8 @@ def hours_across_clock_changes(labels: pd.Index) -> np.ndarray | None:
     step = clock[1] - clock[0]
     if step <= pd.Timedelta(hours=1) or len(set(np.diff(clock.asi8).tolist())) > 1:
         return None
+    if len(labels) == 2 and step < pd.Timedelta(days=1):  # such as 01:00 and 03:00, which are an hour apart
+        return None
     end = (clock[-1:] + step).tz_localize(labels.tz, ambiguous=np.array([True]), nonexistent="shift_forward")
     hours = np.asarray((labels[1:].append(end) - labels) / pd.Timedelta(hours=1))
     return hours if np.ptp(hours) else None

@@ -21,10 +21,11 @@ from dispatchmodels.errors import CaseError
 from dispatchmodels.words import closest, fold, some_names, some_of, suggestion
 
 AREAS = "areas"  # as a choice of column: each column is an area
+TOTAL = "total"  # as a choice of column, where there is none of that name: the sum of all
 CHOOSE = "with column= (--load-column)"
 _DEMAND_WORDS = re.compile(
     r"(total|system|actual|grid|integrated)*(loads?|demand|consumption|power|pd?|total)(value|\(gridload\))?"
-    r"|netzlast|gesamt(\(netzlast\))?|nd|nationaldemand|indo|initialdemandoutturn|ercot|rto|pjmrto"
+    r"|value|netzlast|gesamt(\(netzlast\))?|nd|nationaldemand|indo|initialdemandoutturn|ercot|rto|pjmrto"
 )
 _TOTAL_WORDS = ("total", "sum")
 _SAMPLE = 100  # distinct cells that show whether a column holds numbers
@@ -244,7 +245,8 @@ def _whole_demand(raw: RawTable, candidates: list[int]) -> int:
         return candidates[0]
     at = demand_column(raw, candidates)
     if at is None:
-        found = f"choose one of {listed(raw, candidates)} {CHOOSE}" if candidates else "no other column has numbers"
+        found = f"choose one of {listed(raw, candidates)} {CHOOSE}, or '{TOTAL}' for their sum"
+        found = found if candidates else "no other column has numbers"
         raise CaseError(
             f"{source}: the column factor is missing, and no column is named after a load or an area; {found}"
         )

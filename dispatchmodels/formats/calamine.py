@@ -9,13 +9,12 @@ from __future__ import annotations
 import io
 import re
 import struct
-import sys
 import zipfile
 from bisect import bisect
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.isolated import limit_process
 from dispatchmodels.formats.limits import MAX_READER_MEMORY, check_cells, check_unpacked
 
 _FAILED = "#ERROR!"
@@ -35,7 +34,7 @@ def read_pages(content: bytes, source: str) -> tuple[dict[str, Page], list[str]]
     """Return each worksheet by its title, and warnings about what calamine does not see."""
     from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
-    _limit_memory()
+    limit_process("RLIMIT_AS", MAX_READER_MEMORY)  # a small file may claim a huge sheet
     markup = content
     if content.startswith(b"PK"):
         content, markup = _with_shown_text(content, source)
@@ -64,15 +63,6 @@ def read_pages(content: bytes, source: str) -> tuple[dict[str, Page], list[str]]
     if re.search(rb'number-rows-spanned="(?!1")', markup):
         unseen.append("a cell that is merged over several rows counts for the first of them only")
     return pages, [f"{source}: {text}; to have it read as it is shown, save the workbook as .xlsx" for text in unseen]
-
-
-def _limit_memory() -> None:
-    """Make a small file that claims a huge sheet fail at once, where the system allows such a limit."""
-    if sys.platform != "win32":
-        import resource
-
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_AS, (MAX_READER_MEMORY, MAX_READER_MEMORY))
 
 
 def _xls_errors(content: bytes) -> dict[int, list[tuple[int, int]]]:

@@ -6,27 +6,28 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from dispatchmodels.errors import CaseError
 
-_SECONDS, _SECONDS_PER_MEGABYTE = 60, 20  # far more than any sound file takes
+_SECONDS, _SECONDS_PER_MEGABYTE = 30, 100  # of CPU time, and far more than any sound file takes
+_BUSY = 20  # how many times longer that may be by the clock
 _START = f"import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); from {__name__} import serve; serve()"
 
 
 def run_isolated(read: Callable[..., Any], content: bytes, source: str) -> Any:
     """Return `read(content, source)`. A CaseError is passed on, and any other failure becomes one."""
-    request = pickle.dumps(sys.path) + pickle.dumps((read, content, source))
-    seconds = _SECONDS + _SECONDS_PER_MEGABYTE * len(content) / 2**20
+    seconds = round(_SECONDS + _SECONDS_PER_MEGABYTE * len(content) / 2**20)
+    request = pickle.dumps(sys.path) + pickle.dumps((seconds, read, content, source))
+    command = [sys.executable, "-P", "-c", _START]
     try:
-        ended = subprocess.run(
-            [sys.executable, "-P", "-c", _START], input=request, capture_output=True, timeout=seconds
-        )
+        ended = subprocess.run(command, input=request, capture_output=True, timeout=_BUSY * seconds)
     except subprocess.TimeoutExpired:
-        raise CaseError(f"{source}: the file is damaged: reading it did not end within {seconds:.0f} s") from None
+        raise CaseError(f"{source}: reading it did not end within {_BUSY * seconds} s; is the file damaged?") from None
     if ended.returncode:
         said = ended.stderr.decode(errors="replace").strip().splitlines()
-        cause = next((line for line in reversed(said) if not line.startswith("note:")), "its reader crashed")
+        cause = next((line for line in reversed(said) if not line.startswith("note:")), "its reader crashed or hung")
         raise CaseError(f"{source}: the file is damaged and cannot be read ({cause[:120]})")
     answer = pickle.loads(ended.stdout)
     if isinstance(answer, CaseError):
@@ -34,8 +35,19 @@ def run_isolated(read: Callable[..., Any], content: bytes, source: str) -> Any:
     return answer
 
 
+def limit_process(name: str, most: int) -> None:
+    """Set one of this process's limits, such as RLIMIT_CPU, where the system has it."""
+    if sys.platform != "win32":
+        import resource
+
+        with suppress(ValueError, OSError):
+            resource.setrlimit(getattr(resource, name), (most, most))
+
+
 def serve() -> None:
-    read, *arguments = pickle.load(sys.stdin.buffer)
+    seconds, read, *arguments = pickle.load(sys.stdin.buffer)
+    limit_process("RLIMIT_CPU", seconds)
+    limit_process("RLIMIT_CORE", 0)
     try:
         answer = read(*arguments)
     except CaseError as error:

@@ -99,6 +99,8 @@ def sample(write, hours=4):
         (files.pjm, "AEPAPT", 0.25, 0),
         (files.pjm, "AEP", 0.5, 0),
         (files.pjm, "RTO", 1, 0),
+        (files.pjm, "total", 1, 0),
+        (files.nyiso, "total", 1, 1000.5),
         (files.pjm_estimated, "DOM", 1, 0),
     ],
 )
@@ -170,6 +172,18 @@ def test_gaps_are_refused_or_interpolated(apply, missing):
     with pytest.raises(dm.CaseError, match=r"(?s)row 4.*a gap.*fill_gaps=True \(--fill-gaps\)"):
         apply(text)
     assert total(apply(text, fill_gaps=True, warns="2 missing values are interpolated")) == [10, 20, 30, 40, 50]
+
+
+def test_the_skipped_hour_goes_even_if_it_has_a_forecast(apply):
+    text = entsoe_day(10, 20, "", 30).replace("14/01", "30/03")
+    assert set(apply("Time (CET),MW | 2031-03-30 01:00,1 | 2031-03-30 03:00,1").periods["hours"]) == {1}
+    case = apply(text, warns="row 4: this hour is skipped as clocks go forward")
+    assert (total(case), set(case.periods["hours"])) == ([10, 20, 30], {1})
+
+
+def test_the_flag_says_which_row_is_the_repeated_hour(apply):
+    rows = [f"11/02/2031,{row}" for row in ("01:00,1,N", "02:00,3,Y", "02:00,2,N", "03:00,4,N")]
+    assert total(apply(files.lines("OperDay,HourEnding,TOTAL,DSTFlag", rows))) == [1, 2, 3, 4]
 
 
 def test_a_true_gap_is_the_only_fault_in_a_file_that_also_changes_clocks(apply):

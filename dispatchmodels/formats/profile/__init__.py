@@ -11,8 +11,8 @@ import pandas as pd
 from dispatchmodels.case import cells
 from dispatchmodels.case.headers import match_header
 from dispatchmodels.case.profile import Profile
-from dispatchmodels.case.profile_columns import AREAS, find_column
-from dispatchmodels.case.profile_measures import checked_unit
+from dispatchmodels.case.profile_columns import AREAS, TOTAL, find_column
+from dispatchmodels.case.profile_measures import checked_unit, split_profile_header
 from dispatchmodels.case.tables import Origin, RawTable, warn
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats import as_path
@@ -22,6 +22,7 @@ from dispatchmodels.formats.profile.operators import Conventions, conventions_of
 from dispatchmodels.formats.profile.sheet import ProfileSheet
 from dispatchmodels.formats.profile.time_columns import Times, split_times
 from dispatchmodels.formats.sheets import read_one
+from dispatchmodels.words import fold
 
 
 def read_profile(
@@ -35,8 +36,9 @@ def read_profile(
         A file with a row for each period, or for each period and area. The files of ENTSO-E, ERCOT, PJM, NESO, Elexon
         and SMARD are read as they are published.
     column
-        The column that holds the demand, or the area whose rows do. "areas" says that the columns are the case's areas.
-        By default it follows from the headers, with a warning if other columns are left out.
+        The column that holds the demand, or the area whose rows do. "total" adds up all of them, and "areas"
+        says that the columns are the case's areas. By default it follows from the headers, with a warning if other
+        columns are left out.
     unit
         What the numbers are, where their header does not say: "MW", "kWh" and the like, "factor" or "%". With "shape",
         each column is divided by its peak and used as factors, whatever its unit.
@@ -65,6 +67,9 @@ def read_profile(
         profile = Profile(table.origin, table.headers, table.columns, table.read_number)
     else:
         profile, column = _timed_profile(times, table, conventions, column, fill_gaps)
+    if column == TOTAL and TOTAL not in (fold(split_profile_header(header)[0]) for header in profile.headers):
+        summed = long_tables.with_total(profile)
+        profile = replace(profile, headers=summed.headers, columns=summed.columns)
     if column is not None and (column != AREAS or AREAS in profile.headers):
         column = profile.headers[find_column(profile, column)]
     return replace(

@@ -21,10 +21,24 @@ def rows_that_exist(times: Times, table: RawTable) -> np.ndarray:
     for zone in _zones(times):
         summer_first = np.ones(len(starts), dtype=bool)
         skipped = np.flatnonzero(starts.tz_localize(zone, ambiguous=summer_first, nonexistent="NaT").isna())
-        values = [cells.numbers(column[skipped], table.read_number)[0] for column in table.columns]
-        if 0 < len(skipped) < len(rows) and np.isnan(values).all():
-            return np.delete(rows, skipped)
+        if not 0 < len(skipped) < len(rows):
+            continue
+        has_numbers = _have_numbers(table, skipped)
+        stops_there = _have_numbers(table, np.delete(rows, skipped)[:200]) & ~has_numbers
+        if has_numbers.any() and not (times.zone and stops_there.any()):
+            continue
+        if has_numbers.any():  # such as a forecast
+            warn(
+                f"{table.origin.at(skipped[0])}: this hour is skipped as clocks go forward, so its numbers are left out"
+            )
+        return np.delete(rows, skipped)
     return rows
+
+
+def _have_numbers(table: RawTable, rows: np.ndarray) -> np.ndarray:
+    """Return whether each column has any number in these rows."""
+    values = (cells.numbers(column[rows], table.read_number)[0] for column in table.columns)
+    return np.array([not np.isnan(numbers).all() for numbers in values], dtype=bool)
 
 
 def period_starts(times: Times, source: str, may_sort: bool) -> tuple[pd.Series, np.ndarray | None]:
@@ -64,15 +78,17 @@ def _readings(times: Times) -> Iterator[pd.DatetimeIndex]:
     if times.dates is not None and (times.zone or (wall.normalize() != times.dates).any()):
         # A day of 46 or 50 settlement periods looks even without a time zone, but its labels would be an hour off.
         yield from filter(_changes_clocks, _counted_from_midnight(times, times.dates))
+    if len(wall) == 2 and times.zone and not times.are_ends:  # two rows always look even
+        yield from filter(_changes_clocks, [_localised(wall, times.zone, times.is_repeat)])
     if not _uneven_steps(wall) or _usual_step(wall) >= 23 * timestamps.HOUR:
         yield wall - shift
         return
     if not times.zone:
         yield wall - shift
     for zone in _zones(times):
-        yield _localised(wall - shift, zone)
+        yield _localised(wall - shift, zone, times.is_repeat)
         if times.are_ends:  # the hour that ends as clocks change may be labelled in the old time or the new
-            yield _localised(wall, zone) - shift
+            yield _localised(wall, zone, times.is_repeat) - shift
     if times.dates is not None:
         yield from _counted_from_midnight(times, times.dates)
     yield wall - shift
@@ -86,8 +102,12 @@ def _zones(times: Times) -> tuple[str, ...]:
     return (times.zone,) if times.zone else timestamps.ZONES
 
 
-def _localised(wall: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
-    return wall.tz_localize(zone, ambiguous=~wall.duplicated(), nonexistent="NaT")
+def _localised(wall: pd.DatetimeIndex, zone: str, is_flagged: np.ndarray | None) -> pd.DatetimeIndex:
+    """Give times a zone. Of two equal times, winter time is the one that the file flags, or else the second."""
+    is_winter = wall.duplicated()
+    if is_flagged is not None and wall[is_flagged].equals(wall[is_winter]):
+        is_winter = is_flagged
+    return wall.tz_localize(zone, ambiguous=~is_winter, nonexistent="NaT")
 
 
 def _counted_from_midnight(times: Times, dates: pd.DatetimeIndex) -> Iterator[pd.DatetimeIndex]:

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import cells, timestamps
-from dispatchmodels.case.profile_columns import AREAS, CHOOSE, demand_column, holds_numbers, listed
+from dispatchmodels.case.headers import match_header
+from dispatchmodels.case.horizon import period_role
+from dispatchmodels.case.profile_columns import AREAS, CHOOSE, TOTAL, demand_column, holds_numbers, listed
 from dispatchmodels.case.profile_measures import split_profile_header
 from dispatchmodels.case.tables import RawTable, warn
 from dispatchmodels.errors import CaseError
@@ -103,7 +105,7 @@ def _names_values(column: str, header: str) -> bool:
 
 
 def _chosen_rows(table: RawTable, keys: list[int], areas: np.ndarray, column: str) -> np.ndarray | None:
-    """Return the rows of the area or zone that `column` names, or None for the word "areas"."""
+    """Return the rows of the area or zone that `column` names, or None for the words "areas" and "total"."""
     for at in keys:
         codes, names = pd.factorize(table.columns[at])
         rows = np.flatnonzero(np.array([fold(cells.as_text(name)) == fold(column) for name in names])[codes])
@@ -113,7 +115,7 @@ def _chosen_rows(table: RawTable, keys: list[int], areas: np.ndarray, column: st
             )
         if len(rows):
             return rows
-    if column == AREAS:
+    if column in (AREAS, TOTAL):
         return None
     known = pd.unique(areas).tolist()
     raise CaseError(
@@ -136,6 +138,22 @@ def _header(area: str, value_header: str, is_alone: bool = True) -> str:
     if fold(name) == "factor":
         unit = unit or "factor"
     return (area if is_alone else f"{area} {name}".strip()) + (f" ({unit})" if unit else "")
+
+
+def with_total(table: RawTable) -> RawTable:
+    """Return a table's periods and the sum of its loads, or the total that it already has under another name."""
+    timing = [
+        at for at, header in enumerate(table.headers) if period_role(header) or match_header("periods", header)[0]
+    ]
+    loads = [at for at in range(len(table.headers)) if at not in timing and holds_numbers(table, at)]
+    if (own := demand_column(table, loads)) is not None:
+        loads = [own]
+    if len({fold(split_profile_header(table.headers[at])[1]) for at in loads}) != 1:
+        raise CaseError(
+            f"{table.origin.source}: only columns in one unit can be added up; it has {listed(table, loads)}"
+        )
+    total, periods = _summed(table.only(loads), [TOTAL] * len(loads), table.headers[loads[0]]), table.only(timing)
+    return RawTable(table.origin, periods.headers + total.headers, periods.columns + total.columns, table.read_number)
 
 
 def _summed(wide: RawTable, groups: list[str], value_header: str) -> RawTable:

@@ -53,9 +53,10 @@ class Times:
     dates: pd.DatetimeIndex | None = None  # if the periods are counted from each midnight
     end_texts: np.ndarray | None = None
     day_first: bool | None = None
+    is_repeat: np.ndarray | None = None  # from a column that flags the repeated hour
 
     def take(self, rows: np.ndarray) -> Times:
-        by_row = {name: getattr(self, name) for name in ("wall", "utc", "dates", "end_texts")}
+        by_row = {name: getattr(self, name) for name in ("wall", "utc", "dates", "end_texts", "is_repeat")}
         return replace(self, **{name: values[rows] for name, values in by_row.items() if values is not None})
 
     def identities(self) -> np.ndarray:
@@ -108,9 +109,11 @@ def split_times(table: RawTable, conventions: Conventions) -> tuple[Times | None
     if main is None:
         return None, table
     zone = main.zone or (date and date.zone) or conventions.zone
-    if date and main is count:
+    flags = [cells.flags(column.texts)[0] == 1 for column in columns if column.name.endswith("flag")]
+    is_repeat = flags[0] if flags else None
+    if date and count and main is count:
         times = _counted_times(table, date, count, zone, conventions.day_first)
-        return (None, table) if times is None else (times, rest)
+        return (None, table) if times is None else (replace(times, is_repeat=is_repeat), rest)
 
     texts = _joined(date, main) if date and main.kind == "clock" else main.texts
     wall = read_stamps(texts, conventions.day_first, table)
@@ -119,7 +122,7 @@ def split_times(table: RawTable, conventions: Conventions) -> tuple[Times | None
     twins = [other for other in columns if (other.kind, other.role, other.zone) == ("stamp", main.role, "UTC")]
     utc = read_stamps(twins[0].texts, conventions.day_first) if twins and main.zone != "UTC" else None
     end_texts = None if main.role == "end" else _end_texts(texts, first("stamp", "end"))
-    return Times(wall, zone, main.role == "end", utc, None, end_texts, conventions.day_first), rest
+    return Times(wall, zone, main.role == "end", utc, None, end_texts, conventions.day_first, is_repeat), rest
 
 
 def _refuse_bad_counts(table: RawTable, columns: list[_TimeColumn]) -> None:
