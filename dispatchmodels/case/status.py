@@ -61,7 +61,8 @@ def bus_kinds(content: Content) -> np.ndarray:
         from scipy.sparse.csgraph import connected_components
 
         start, end = buses.find(branches["from_bus"]), buses.find(branches["to_bus"])
-        live = branches["in_service"] & (kinds[start] != "isolated") & (kinds[end] != "isolated")
+        used = branches["in_service"] | content.covered("branches", "in_service")
+        live = used & (kinds[start] != "isolated") & (kinds[end] != "isolated")
         graph = coo_array((np.ones(live.sum()), (start[live], end[live])), shape=(len(buses), len(buses)))
         island = connected_components(graph, directed=False)[1]
     served = set(island[kinds == "slack"].tolist())

@@ -21,7 +21,8 @@ _PQ_CURVE = ("pc1", "pc2", "qc1_min", "qc1_max", "qc2_min", "qc2_max")
 
 def _two_ends(content: Content, name: str) -> Rule:
     table = content.tables[name]
-    loop = (table["from_bus"] == table["to_bus"]) & ~blanks(table["to_bus"]) & table["in_service"]
+    used = table["in_service"] | content.covered(name, "in_service")
+    loop = (table["from_bus"] == table["to_bus"]) & ~blanks(table["to_bus"]) & used
     yield loop, "to_bus", "both ends are at the same bus"
 
 

@@ -23,6 +23,7 @@ def control_tables(m: Model, point: Point, tables: Tables) -> None:
         tables.arrays |= {"branches.tap": state.tap, "branches.phase_shift": state.phase_shift}
         tables.arrays["branches.closed"] = state.closed.astype(float)
     control = variables(m, "controls")
+    _blank_where_unused(point, tables, control, "steps", "continuous_tap", "continuous_shift", "switch_closed")
     if "movement" in vars(control) and (decided := list(control.movement.step)):
         found = {"position": lambda *key: control.position[key].expr, "moves": control.movement.change}
         for column, term in found.items():
@@ -33,6 +34,7 @@ def control_tables(m: Model, point: Point, tables: Tables) -> None:
 
 def shunt_tables(m: Model, point: Point, tables: Tables) -> None:
     shunt, names = variables(m, "shunts"), m.case.names("shunts")
+    _blank_where_unused(point, tables, shunt, "steps", "continuous_b")
     if "movement" in vars(shunt):
         tables.arrays["shunts.b"] = _evaluated(m, names, lambda *key: shunt.b[key])
         tables.arrays["shunts.q"] = _evaluated(m, names, lambda *key: shunt.q[key])
@@ -53,6 +55,12 @@ def _recompute_moves(m: Model, table: str) -> None:
     movement = vars(variables(m, table)).get("movement")
     for key, member in movement.moves._data.items() if movement else ():
         member.set_value(abs(evaluate(movement.change(*key))), skip_validation=True)
+
+
+def _blank_where_unused(point: Point, tables: Tables, published: Any, *names: str) -> None:
+    """Make `result.values` give NaN, and not 0, for the controls that a variable has no member for."""
+    found = [vars(published)[name] for name in names if name in vars(published)]
+    tables.values += [(variable, point.values(variable, default=np.nan)) for variable in found]
 
 
 def _evaluated(m: Model, names: list[str], term: Callable[[str, int], Any]) -> np.ndarray:

@@ -43,7 +43,7 @@ def controls(result: Result, *, periods: Periods = None) -> go.Figure:
         raise NotComputedError("This result has no controls to draw: it moves no tap or shunt, and opens no branch.")
     time, panels = Timeline(result.case, periods), len(kinds) + (not status.empty)
     is_cut = any(kind.values.shape[1] > _MOST_LINES for kind in kinds) or status.shape[1] > _MOST_ROWS
-    figure = time.figure("Controls", "", "only those that move most" * is_cut, time.note())
+    figure = time.figure("Positions over time", "", "only those that move most" * is_cut, time.note())
     height = (1 - _GAP * (panels - 1)) / panels
 
     def add_panel(number: int, title: str, **more: object) -> str:

@@ -97,3 +97,10 @@ def test_a_part_may_join_islands_that_exist_in_one_period():
     case = two_buses([30, 30], {"line": {}}, unit={"p_max": 100, "c1": 1})
     case = case.with_series("branches.in_service", pd.DataFrame({"line": [True, False]}))
     assert dm.solve(case, "dc", parts=[cable]).branches.p_from.line.tolist() == pytest.approx([20, 0])
+
+
+def test_the_series_takes_the_place_of_the_column():
+    case = two_buses([30, 30], {"line": {"in_service": False}}, near={"p_max": 99}, far={"bus": "b", "p_max": 50})
+    case = case.with_series("branches.in_service", pd.DataFrame({"line": [True, False]}))
+    flow = dm.power_flow(case.set("generators", "far", p_set=5))
+    assert flow.branches.p_from.line.tolist() == pytest.approx([25, 0])
