@@ -190,7 +190,7 @@ def _missing(m: Model, point: SolvedPoint, tables: dict[str, Any]) -> dict[str, 
 
 def _settings(m: Model, options: SolveOptions) -> dict[str, Any]:
     books = context(m)
-    given = {"parts": books.user_parts, "without": books.without, "contingencies": books.contingencies}
+    given: dict[str, Any] = {"parts": books.user_parts, "without": books.without, "contingencies": books.contingencies}
     given["corrective_minutes"] = books.corrective_minutes
     stated = {name: value for name, value in given.items() if value}
     stated |= {} if books.max_open is None else {"max_open": int(books.max_open)}

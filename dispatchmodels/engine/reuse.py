@@ -54,7 +54,7 @@ def _load(m: Model, case: Case, network: Any) -> str | None:
         return f"{fixed[0]} differs, and is not mutable"
     if changed:
         may_move = any(name.startswith("generators.") for name in changed)  # it may be the largest unit's bus
-        if may_move and not np.array_equal(*(islands_by_period(each.active)[1] for each in (case, books.case))):
+        if may_move and (islands_by_period(case.active)[1] != islands_by_period(books.case.active)[1]).any():
             return "it has another reference bus"
         scale = ScaleFactors(case.active)
         ratios = np.array([scale.power / books.scale.power, scale.price / books.scale.price])

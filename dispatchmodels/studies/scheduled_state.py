@@ -38,7 +38,7 @@ class ScheduledState:
 
     def arrays(self, case: Case, vm: np.ndarray) -> dict[str, np.ndarray]:
         """Return the tables of a result, at the voltages [period, bus]."""
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
         if has_varying_branches(case):
             arrays |= {"branches.tap": self.state.tap, "branches.phase_shift": self.state.phase_shift}
             arrays["branches.closed"] = self.state.closed.astype(float)
@@ -92,7 +92,7 @@ def _given(case: Case, schedule: Result | None, key: str, low: str, high: str) -
             raise CaseError(f"The schedule is not of this case: its {key} has other periods or names.")
         scheduled = frame.reindex(columns=names).to_numpy(float)
         position = np.where(np.isnan(scheduled), position, scheduled)
-    return position, [name for name, lacks in zip(names, np.isnan(position).any(axis=0), strict=True) if lacks]
+    return position, case.column(table, "name")[np.isnan(position).any(axis=0)].tolist()
 
 
 def _nearest_to_zero(case: Case) -> np.ndarray:

@@ -96,7 +96,7 @@ class Settings:
         Call it only on a closed model. The same lists are returned each time, so that they are compiled only once.
         """
         if self._listed is None:
-            m, places, decisions = self._m, [], []
+            m, places, decisions = self._m, list[tuple[str, int, int]](), list[Any]()
             for setting, decided in self.decided.items():
                 places += [(setting, t, m.BRANCHES.ord(k) - 1) for k, t in decided]
                 decisions += decided.values()

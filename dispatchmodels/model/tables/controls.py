@@ -52,8 +52,9 @@ def recompute_shunt_moves(m: Model, point: Point) -> None:
 
 
 def _recompute_moves(m: Model, table: str) -> None:
-    movement = vars(variables(m, table)).get("movement")
-    for key, member in movement.moves._data.items() if movement else ():
+    if (movement := vars(variables(m, table)).get("movement")) is None:
+        return
+    for key, member in movement.moves._data.items():
         member.set_value(abs(evaluate(movement.change(*key))), skip_validation=True)
 
 
