@@ -15,6 +15,7 @@ TOPICS = (
     "converters",
     "batch",
     "siting",
+    "planning",
     "operation",
     "nonconvex",
     "stochastic",

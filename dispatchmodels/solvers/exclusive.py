@@ -21,7 +21,7 @@ _HUGE = 100.0  # times a column's size
 
 def solve_exclusive(problem: Problem, run: Run, previous: Solution | None, solve: Solve) -> Solution:
     """Solve a problem that has exclusive pairs. `solve` solves problems that have none."""
-    problem = _with_implied_bounds(problem)
+    problem = _with_implied_bounds(problem, only_finite=True)  # a missing bound matters only to the binaries
     relaxation = replace(problem, exclusive=NO_PAIRS)
     relaxed = solve(relaxation, run, previous)
     first, second = problem.exclusive.T
@@ -44,14 +44,15 @@ def solve_exclusive(problem: Problem, run: Run, previous: Solution | None, solve
         return replace(directed, status=relaxed.status, duals=duals, bound=relaxed.bound, basis=None)
     if relaxed.status == "locally_optimal":
         return _local_choice(relaxation, problem.exclusive, relaxed, directed, run, solve)
-    return _by_binaries(problem, relaxed, directed, run, solve)
+    return _by_binaries(_with_implied_bounds(problem), relaxed, directed, run, solve)
 
 
-def _with_implied_bounds(problem: Problem) -> Problem:
+def _with_implied_bounds(problem: Problem, only_finite: bool = False) -> Problem:
     """Lower each huge bound in a pair to what a single row allows while the other column is 0."""
     size = np.nan_to_num(problem.column_size, nan=1.0)
     pairs = np.r_[problem.exclusive, problem.exclusive[:, ::-1]]
     pairs = pairs[problem.upper[pairs[:, 0]] > _HUGE * size[pairs[:, 0]]]
+    pairs = pairs[np.isfinite(problem.upper[pairs[:, 0]])] if only_finite else pairs
     if not len(pairs):
         return problem
     matrix, upper = problem.functions.matrix, problem.upper.copy()

@@ -13,6 +13,7 @@ import numpy as np
 from dispatchmodels.errors import CaseError
 from dispatchmodels.solvers.backends import set_options
 from dispatchmodels.solvers.backends.highs_diving import LEAST_INTEGERS, first_solution
+from dispatchmodels.solvers.backends.highs_linking import approach_optimum
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Monitor, Outcome, Run, WarmStart, monitoring
 
@@ -55,8 +56,15 @@ def solve(problem: Problem, run: Run, warm: WarmStart) -> Outcome:
             basis.col_status = [_BASIS[code] for code in warm.basis[0].tolist()]
             basis.row_status = [_BASIS[code] for code in warm.basis[1][1:].tolist()]
             highs.setBasis(basis)
+        elif problem.kind == "linear" and not (problem.has_integers or run.plain or _has_own_method(run)):
+            approach_optimum(highs, problem)
         highs.run()
     return _outcome(highs, problem)
+
+
+def _has_own_method(run: Run) -> bool:
+    """Return whether the user's options may say how to solve, so that HiGHS must start as it would alone."""
+    return bool(set(run.options.get("highs", ())) - {"threads"})
 
 
 def _solve_after_diving(highs: Any, problem: Problem, run: Run, monitor: Monitor) -> Outcome:
