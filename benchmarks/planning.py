@@ -1,4 +1,4 @@
-"""A year's hourly sizing beside PyPSA. Each runs in a fresh process of this environment, so both have the same HiGHS."""
+"""A year's hourly sizing beside PyPSA. Each runs in a fresh process of this environment, on the same HiGHS."""
 
 from __future__ import annotations
 

@@ -58,7 +58,8 @@ def with_pypsa(data: pd.DataFrame) -> dict[str, object]:
         network.add("Generator", name, bus="bus", p_nom_extendable=True, capital_cost=ANNUAL_COST[name], **more)
     network.add(
         "StorageUnit", "battery", bus="bus", p_nom_extendable=True, capital_cost=ANNUAL_COST["battery"],
-        max_hours=BATTERY_HOURS, efficiency_store=EFFICIENCY, efficiency_dispatch=EFFICIENCY, cyclic_state_of_charge=True,
+        max_hours=BATTERY_HOURS, efficiency_store=EFFICIENCY, efficiency_dispatch=EFFICIENCY,
+        cyclic_state_of_charge=True,
     )  # fmt: skip
     network.optimize(solver_name="highs", io_api="direct", log_to_console=False, threads=1)
     return {"cost": float(network.objective)}
