@@ -12,7 +12,8 @@ from dispatchmodels.formats.matpower.costs import check_rows, cost_matrix, read_
 from dispatchmodels.formats.matpower.mpc import Matrix, Mpc, blank_where, blank_zeros, is_matrix, warn
 
 Tables = dict[str, RawTable]
-_RAMPS_PER_HOUR = {"RAMP_AGC": 60, "RAMP_10": 6, "RAMP_30": 2}  # the last that is given counts, as in MOST
+# The last that is given counts. MOST takes twice RAMP_30 too, but falling back on the other two is our own rule.
+_RAMPS_PER_HOUR = {"RAMP_AGC": 60, "RAMP_10": 6, "RAMP_30": 2}
 
 
 def to_case(mpc: Mpc, name: str) -> Case:
