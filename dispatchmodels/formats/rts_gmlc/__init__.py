@@ -36,6 +36,9 @@ def read_actual(folder: Path, case: Case) -> Case | None:
 
 
 def _read(source: SourceData, simulation: str, days: pd.DatetimeIndex | None = None) -> Case:
+    for table in (source.bus, source.gen):
+        if not len(table):
+            raise CaseError(f"{table.origin.source}: it has no rows")
     with np.errstate(over="ignore", invalid="ignore"):  # the Case refuses what is not finite, and names its row
         tables = grid.tables(source) | units.tables(source)
         tables |= reserves.tables(source, simulation, tables)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatchmodels.case import cells
-from dispatchmodels.case.tables import Origin, RawTable
+from dispatchmodels.case.tables import Origin, RawTable, warn
 from dispatchmodels.formats.limits import check_cells
 from dispatchmodels.formats.rts_gmlc.source import SourceData, column_of
-from dispatchmodels.words import fold
+from dispatchmodels.words import fold, some_names
 
 _HOLDERS = ("generators", "storage")
 
@@ -50,7 +50,10 @@ def tables(source: SourceData, simulation: str, others: dict[str, RawTable]) -> 
         for name, at in zip(column_of(others[table], "name"), column_of(others[table], "bus"), strict=True)
     ]
     check_cells(products.origin.source, len(products), len(units))
-    categories = [set(map(fold, listed)) for listed in products.lists("Eligible Device SubCategories")]
+    stated, known = products.lists("Eligible Device SubCategories"), set(category.values())
+    if absent := {word: None for listed in stated for word in listed if fold(word) not in known}:
+        warn(f"{products.origin.source}: no unit in gen.csv has the Category {some_names(absent)}")
+    categories = [set(map(fold, listed)) for listed in stated]
     flagged = [unit for unit in units if any(not listed or unit.category in listed for listed in categories)]
     for table in _HOLDERS:
         given, may_hold = others[table], {unit.name for unit in flagged if unit.table == table}

@@ -30,6 +30,7 @@ class SourceTable:
         self._positions: dict[str, list[int]] = {}
         for position, header in enumerate(raw.headers):
             self._positions.setdefault(fold(header), []).append(position)
+        self._with_unit = {fold(str(header).rpartition("(")[0]): header for header in raw.headers}
 
     def __len__(self) -> int:
         return len(self.raw)
@@ -41,6 +42,8 @@ class SourceTable:
         positions = self._positions.get(fold(header), [])
         if len(positions) > 1:
             raise CaseError(f"{self.origin.source}: the column {cells.show(header)} appears twice")
+        if not positions and (other := self._with_unit.get(fold(header))):
+            raise CaseError(f"{self.origin.source}: no unit is converted here, so head {cells.show(other)} {header!r}")
         if not positions and required and len(self):
             raise CaseError(f"{self.origin.source}: the column {cells.show(header)} is missing")
         return self.raw.columns[positions[0]] if positions else cells.objects([""] * len(self))
@@ -85,8 +88,11 @@ class SourceTable:
 
 
 def plain_name(cell: Any) -> str:
-    """Return a name as text, without the decimals that a spreadsheet may add to a whole number."""
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", cells.as_text(cell) or "")
+    """Return a name as text. A whole number that a spreadsheet wrote as 101.0 or 1.01E+02 becomes 101."""
+    text = cells.as_text(cell) or ""
+    if re.fullmatch(r"\d{1,9}[.,]\d{1,15}(E\+\d\d)?", text) and (number := float(text.replace(",", "."))).is_integer():
+        return str(int(number))
+    return text
 
 
 def column_of(table: RawTable, name: str) -> np.ndarray:

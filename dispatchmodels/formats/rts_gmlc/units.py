@@ -6,12 +6,13 @@ from itertools import count, takewhile
 
 import numpy as np
 
-from dispatchmodels.case.tables import Origin, RawTable
+from dispatchmodels.case.tables import Origin, RawTable, warn
 from dispatchmodels.formats.rts_gmlc.source import SourceData, SourceTable
 from dispatchmodels.words import fold
 
 _BURN_NO_FUEL = ("hydro", "solar", "wind", "storage", "synccond")  # values of Fuel
 _STORE_ENERGY = ("storage", "csp")  # values of Unit Type
+_OF_THERMAL_UNITS = ("Min Up Time Hr", "Min Down Time Hr", "Ramp Rate MW/Min", "Output_pct_1", "Start Time Cold Hr")
 _TONNES_PER_POUND = 0.45359237e-3
 
 
@@ -23,6 +24,8 @@ def tables(source: SourceData) -> dict[str, RawTable]:
     names, price, vom = gen.text("GEN UID"), gen.number("Fuel Price $/MMBTU", 0), gen.number("VOM", 0)
     for header in ("Fuel Price $/MMBTU", "HR_avg_0"):
         gen.refuse(thermal & np.isnan(gen.number(header, np.nan)), header, "a unit that burns fuel needs this number")
+    if thermal.any() and (missing := [header for header in _OF_THERMAL_UNITS if header not in gen]):
+        warn(f"{gen.origin.source} has no column {', '.join(map(repr, missing))}, so no unit has that limit or cost")
 
     points, full_load_rate = [], np.where(thermal, gen.number("HR_avg_0", 0) / 1000, 0.0)
     has_curve = np.zeros(len(gen), bool)
