@@ -216,8 +216,9 @@ class Limits:
             bounds[selected["position"].to_numpy()] = selected["furthest"].to_numpy()
         held[sides["position"][sides["kind"] == "fixed"].to_numpy()] = np.nan
         lower[fixed], upper[fixed] = np.fmax(lower[fixed], held[fixed]), np.fmin(upper[fixed], held[fixed])
-        # The middle of the wider bounds would be a poor start.
-        return replace(problem, lower=lower, upper=upper, start=problem.first_point())
+        # The middle of the wider bounds would be a poor start. One for the integers would pass for a schedule.
+        start = np.where(problem.integer, problem.start, problem.first_point())
+        return replace(problem, lower=lower, upper=upper, start=start)
 
     def _without_rows(self, problem: Problem, sides: pd.DataFrame, loosened: set[str]) -> Problem:
         """Drop these sides, and the cuts that hold only as long as the `loosened` limits do."""

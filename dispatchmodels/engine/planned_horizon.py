@@ -2,18 +2,52 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+
 import pandas as pd
 
 from dispatchmodels.case import Case
 from dispatchmodels.engine.options import SolveOptions
-from dispatchmodels.engine.windows import Horizon
+from dispatchmodels.engine.windows import Horizon, RollingState, SolvedWindow, Window
+from dispatchmodels.errors import InfeasibleError
 from dispatchmodels.model.windows.storage_plan import StoragePlan
 
 
 class PlannedHorizon(Horizon):
-    """A horizon whose storage keeps to the `planned_energy`, by period and store, if that is given."""
+    """A horizon whose commitment is fixed, and whose storage keeps to a plan.
 
-    def __init__(self, case: Case, options: SolveOptions, planned_energy: pd.DataFrame | None) -> None:
+    Parameters
+    ----------
+    planned_energy
+        The energy by period and store, or None without storage.
+    surplus_price
+        The price at which units may go below `p_min`, or fall faster than `ramp_down`. Only a window that has no
+        schedule otherwise gets this choice, so all others are as quick as usual.
+    """
+
+    def __init__(
+        self, case: Case, options: SolveOptions, planned_energy: pd.DataFrame | None, surplus_price: float
+    ) -> None:
         super().__init__(case, options)
         if planned_energy is not None and self.case.active.names("storage"):
             self._hooks["storage plan"] = StoragePlan(self.case, options.without, planned_energy)
+        self._surplus_price = surplus_price
+
+    def solve_window(self, window: Window, state: RollingState, diagnose: bool = True) -> SolvedWindow:
+        with suppress(InfeasibleError):
+            return Horizon.solve_window(self._with(diagnose=False), window, state, diagnose=False)
+        soft = dict.fromkeys(self._surplus_limits(window), self._surplus_price) | dict(self.options.soft or {})
+        return Horizon.solve_window(self._with(soft=soft), window, state, diagnose)
+
+    def _with(self, **options: object) -> Horizon:
+        other = copy(self)
+        other.options = replace(self.options, **options)  # type: ignore[arg-type]
+        return other
+
+    def _surplus_limits(self, window: Window) -> list[str]:
+        ramps = pd.notna(self.case.active.array("generators", "ramp_down")[window.start : window.stop]).any()
+        left_out = set(self.options.without)
+        has = {"p_min": "generators" not in left_out, "ramp_down": ramps and "ramps" not in left_out}
+        return [name for name, is_there in has.items() if is_there and name not in left_out]

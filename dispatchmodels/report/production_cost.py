@@ -35,7 +35,7 @@ def totals(run: ProductionCost) -> pd.DataFrame:
     return pd.DataFrame({stage: _totals(result) for stage, result in run.stages.items()})
 
 
-def _totals(result: Result) -> dict[str, float]:
+def _totals(result: Result) -> dict[str, float | None]:
     energy, costs = amounts.energy_balance(result), result.costs
     penalties = costs[[name for name in costs.index if name == "shedding" or name.startswith("soft_")]].sum()
     short = result.tables.get("reserves.required", pd.DataFrame()) - result.tables.get("reserves.held", 0)
@@ -47,11 +47,18 @@ def _totals(result: Result) -> dict[str, float]:
         "penalties": penalties,
         "load": energy.load,
         "shed": energy.shed or 0.0,
+        "surplus": _surplus(result),
         "reserve_shortfall": amounts.energy(result.case, short.clip(lower=0).sum(axis=1)) if short.size else None,
         "curtailed": energy.curtailed,
         "losses": energy.losses or None,
         "mean_price": None if paid is None else paid / energy.load,
-    }  # type: ignore[dict-item]
+    }
+
+
+def _surplus(result: Result) -> float | None:
+    """Return the energy by which units went below their least output, or fell faster than their ramps allow."""
+    excess = [result.values(name).sum(axis=1) for name in ("soft_p_min", "soft_ramp_down") if name in result.variables]
+    return amounts.energy(result.case, sum(excess)) if excess else None
 
 
 def stages_table(run: ProductionCost) -> Table:
@@ -63,6 +70,7 @@ def stages_table(run: ProductionCost) -> Table:
         "penalties": f"Penalties, {money}",
         "load": f"Load, {energy}",
         "shed": f"Shed, {energy}",
+        "surplus": f"Surplus, {energy}",
         "reserve_shortfall": f"Reserve short, {energy}",
         "curtailed": f"Curtailed, {energy}",
         "losses": f"Losses, {energy}",

@@ -37,6 +37,8 @@ def solve_exclusive(problem: Problem, run: Run, previous: Solution | None, solve
     if no_worse.all() and (x >= problem.lower).all() and costs_no_more(problem, x, relaxed.x, run.tolerance):
         return replace(relaxed, x=x, objective=float(problem.functions(x)[0]))
 
+    if within_gap := _with_the_same_integers(relaxation, problem.exclusive, relaxed, run, solve):
+        return within_gap
     directed = _try_directions(relaxation, problem.exclusive, relaxed.x, run, solve)
     if directed is not None and costs_no_more(problem, directed.x, relaxed.x, run.tolerance):
         # At equal cost the relaxation's duals hold here too, and they know of no fixed direction.
@@ -71,6 +73,24 @@ def _with_implied_bounds(problem: Problem, only_finite: bool = False) -> Problem
             # The margin keeps this bound from binding, where it would take the dual of the real limit.
             upper[column] = min(upper[column], 2 * max(most, 0.0) + size[column])
     return replace(problem, upper=upper)
+
+
+def _with_the_same_integers(
+    relaxation: Problem, pairs: np.ndarray, relaxed: Solution, run: Run, solve: Solve
+) -> Solution | None:
+    """Fix the directions and the integers too. An answer within the gap that was asked for saves a search."""
+    if not relaxation.has_integers or run.mip_gap is None or relaxed.bound is None or relaxed.status != "optimal":
+        return None
+    fixed = _try_directions(relaxation.with_integers_fixed(relaxed.x), pairs, relaxed.x, run.with_grace(), solve)
+    if (
+        fixed is None
+        or fixed.status != "optimal"
+        or fixed.objective - relaxed.bound > run.mip_gap * abs(fixed.objective)
+    ):
+        return None
+    return replace(
+        fixed, solver=relaxed.solver, bound=min(relaxed.bound, fixed.objective), basis=None, notes=relaxed.notes
+    )
 
 
 def _try_directions(relaxation: Problem, pairs: np.ndarray, x: np.ndarray, run: Run, solve: Solve) -> Solution | None:

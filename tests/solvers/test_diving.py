@@ -6,7 +6,7 @@ import pytest
 
 import dispatchmodels as dm
 from dispatchmodels.solvers.backends import highs
-from tests.small import one_bus
+from tests.small import one_bus, table
 
 
 def fleet(seed):
@@ -43,3 +43,18 @@ def test_an_infeasible_commitment_is_still_proven(dives):
     with pytest.raises(dm.InfeasibleError) as caught:
         dm.solve(case, diagnose=False)
     assert caught.value.proven and dives[0] is None
+
+
+def test_soft_limits_do_not_switch_it_off(dives):
+    dm.solve(fleet(0), soft={"p_max": 1000}, mip_gap=0.01)
+    assert dives
+
+
+def test_a_battery_that_would_burn_energy_costs_no_second_search_within_the_gap(dives):
+    battery = table(store={"energy_max": 2, "p_charge_max": 2, "p_discharge_max": 2, "charge_efficiency": 0.8})
+    case = fleet(1).set("generators", "backup", c1=-1, p_max=400).replace(storage=battery)
+    result = dm.solve(case, mip_gap=0.05)
+    assert len(dives) == 1
+    assert any(attempt["purpose"] == "solve with directions fixed" for attempt in result.attempts)
+    assert result.check.ok and result.gap <= 0.05
+    assert result.bound - 1e-3 <= dm.solve(case).objective <= result.objective + 1e-3

@@ -9,6 +9,7 @@ import dispatchmodels as dm
 from dispatchmodels import cli, progress
 from tests.formats import rts_gmlc_sample
 from tests.operation import one_node, triangle
+from tests.small import table
 
 UNITS = {
     "steam": {"committable": True, "p_min": 40, "p_max": 120, "c1": 20, "fuel": "coal", "co2": 0.9},
@@ -112,13 +113,23 @@ def test_the_ac_check_finds_the_hour_that_lacks_reactive_power():
         _ = dm.production_cost(case, minutes=60).ac_failures
 
 
+@pytest.mark.parametrize(("ramp", "amount"), [(None, 10), (65, 15)])
+def test_a_surplus_does_not_end_the_run(ramp, amount):
+    case, actual = (
+        one_node({"steam": UNITS["steam"] | {"ramp_down": ramp}}, [100, 100, load, 100]) for load in (100, 30)
+    )
+    result = dm.production_cost(case, actual).real_time
+    assert result.exceeded.query("constraint == 'p_min'")[["period", "amount"]].to_numpy().tolist() == [
+        [2, pytest.approx(10)]
+    ]
+    assert result.objective == pytest.approx(20 * 330 + 1000 * amount, rel=0.01)
+
+
 def test_a_failed_stage_is_named_and_the_rest_is_kept():
-    case = windy([100, 100, 100], [0, 0, 0])
+    loads = table(town={"p": 100}, mill={"p": 5, "shed_cost": 500})
+    case = dm.Case(generators=table(g={"p_max": 150, "c1": 20}), loads=loads).resample(30)
     with pytest.raises(dm.InfeasibleError, match="'real time' failed") as raised:
-        dm.production_cost(
-            case.set("generators", "steam", ramp_down=1),
-            windy([100, 100, 100], [0] * 3).set("generators", "steam", p_min=110),
-        )
+        dm.production_cost(case, case.scale("loads", "town", p=2))
     assert raised.value.result.day_ahead.check.ok
 
 

@@ -18,6 +18,7 @@ from dispatchmodels.case.arguments import is_number, require_case, require_posit
 from dispatchmodels.case.days import HOUR, edges_of, starts_of_days
 from dispatchmodels.engine.options import SolveOptions
 from dispatchmodels.engine.planned_horizon import PlannedHorizon
+from dispatchmodels.engine.windows import Horizon
 from dispatchmodels.errors import CaseError, CaseWarning, InfeasibleError, SolverError
 from dispatchmodels.formats import as_path
 from dispatchmodels.results import Result
@@ -172,8 +173,11 @@ class _Stages:
         """Solve a stage in windows that begin at the positions `starts`, and look ahead by some hours."""
         progress.report(0, phase=STAGES[stage])
         case, options, notes = self._with_shortage_prices(case, options)
-        horizon, windows = PlannedHorizon(case, options, planned_energy), windows_from(case, starts, look_ahead)
-        checkpoint = None
+        windows, checkpoint = windows_from(case, starts, look_ahead), None
+        if stage == "day_ahead":
+            horizon = Horizon(case, options)
+        else:
+            horizon = PlannedHorizon(case, options, planned_energy, surplus_price=self._shed_cost)
         if self._checkpoint is not None:
             energy = None if planned_energy is None else planned_energy.to_numpy()
             checkpoint = Checkpoint(self._checkpoint / stage, horizon.case, options, windows, energy)
