@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from itertools import islice
 
 import pandas as pd
 
@@ -32,7 +33,7 @@ def budgets(result: Result, most: int) -> Table:
     numbers[f"Shadow price {money}"] = found["price"].where(stated["min"].notna() | stated["max"].notna())
     columns |= {title: cells(values) for title, values in numbers.items() if values.notna().any()}
     note = f"{len(found) - most:,} more not shown." * (len(found) > most)
-    return Table("Budgets", list(columns), list(zip(*columns.values(), strict=True))[:most], 2, note)
+    return Table("Budgets", list(columns), list(islice(zip(*columns.values(), strict=True), most)), 2, note)
 
 
 def connections(result: Result, most: int) -> Table:

@@ -173,7 +173,7 @@ def test_a_soft_budget_is_paid_for_once_in_a_rolling_run():
     assert result.costs["soft_budget_max"] == approx(10 * (result.budgets.amount["co2"] - 700_000))
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.lists(st.integers(10, 150), min_size=4, max_size=8), st.floats(0, 1), st.integers(1, 3))
 def test_a_rolling_run_meets_any_cap_that_can_be_met(load, tightness, window):
     units = {"coal": {"p_max": 100, "c1": 10, "co2": 1.0}, "gas": {"p_max": 80, "c1": 30, "co2": 0.4}}

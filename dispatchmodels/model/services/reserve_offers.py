@@ -1,97 +1,61 @@
-"""Which devices may hold each reserve product, and the variables for what they hold."""
+"""The amounts and prices of the table `reserve_offers`."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from math import inf
-from typing import Any, Literal
+from collections import defaultdict
+from typing import Any
 
-from pyomo.environ import value
-
-from dispatchmodels.model.algebra import is_number
-from dispatchmodels.model.kit import Model, context, is_given, parameters, variable, variables
-
-Key = tuple[str, int]
-Holder = Literal["running", "stopped", "storage"]
+from dispatchmodels.model.algebra import is_zero, times
+from dispatchmodels.model.kit import Model, constraint, context, expression, limit, parameters, variable
+from dispatchmodels.model.services.reserve_holders import ReserveVariable, held_by, may_hold
+from dispatchmodels.words import some_names
 
 
-@dataclass(frozen=True)
-class ReserveVariable:
-    """One product's reserve on running units, on stopped units, or on storage, as `held[name, t]`."""
+def reserve_offers(m: Model, declared: list[ReserveVariable]) -> None:
+    """Keep what each offer holds within its p_max, and charge its price. A device's offers of one product add up."""
+    offer = parameters(m, "reserve_offers")
+    if not offer.names:
+        return
+    holders, steps_of = defaultdict(list), defaultdict(list)  # by (product, table), and by that and the element
+    for reserve in declared:
+        holders[reserve.product, reserve.table].append(reserve)
+    for o in offer.names:
+        steps_of[offer.product[o], offer.table[o], offer.element[o]].append(o)
+    stepped = [steps for steps in steps_of.values() if len(steps) > 1]
+    step = variable(
+        m, "reserve_step", "reserve_offers", 0, where=[(o, t) for steps in stepped for o in steps for t in m.T],
+        unit="power", meaning="Reserve of one of a device's several offers", reported=False,
+    )  # fmt: skip
 
-    product: str
-    direction: str
-    minutes: float  # infinite if the reserve has the whole period to arrive
-    holder: Holder
-    held: Any
+    def on_device(o: str, t: int) -> Any:
+        return 1.0 * held_by(holders[offer.product[o], offer.table[o]], (offer.element[o], t))
 
-    @property
-    def table(self) -> str:
-        """The table of the devices that hold it."""
-        return "storage" if self.holder == "storage" else "generators"
+    @expression(m, "reserve_offers", unit="power")
+    def held(m, o, t):
+        """The reserve that is held under this offer."""
+        return step[o, t] if (o, t) in step else on_device(o, t)
 
+    @constraint(m, list(range(len(stepped))), m.T, unit="power", reported=False)
+    def reserve_steps(m, k, t):
+        """A device holds of a product what its offers hold."""
+        return sum(step[o, t] for o in stepped[k]) == on_device(stepped[k][0], t)
 
-def declare_reserve_variables(m: Model) -> list[ReserveVariable]:
-    """Add a variable for each product and kind of holder, with a member wherever that holder is able."""
-    product, gen = parameters(m, "reserves"), parameters(m, "generators")
-    status, declared = variables(m, "generators").status, []
-    for number, r in enumerate(product.names):
-        minutes = value(product.response_minutes[r]) if is_given(product.response_minutes[r]) else inf
-        units = [(g, t) for g in may_hold(m, "generators", r) for t in m.T]
-        able: dict[Holder, list[Key]] = {
-            "running": [key for key in units if status.may_be_on(*key) and not _has_no_range(gen, key)]
-        }
-        if (product.kind[r], product.direction[r]) == ("standby", "up"):
-            able["stopped"] = [
-                key for key in units if not status.must_be_on(*key) and output_after_start(m, *key, minutes) > 0
-            ]
-        if m.STORAGE and "storage" not in context(m).without:
-            able["storage"] = [(s, t) for s in may_hold(m, "storage", r) for t in m.T]
-        for holder, keys in able.items():
-            held = variable(
-                m, f"reserve_{number}_{holder}", "storage" if holder == "storage" else "generators", 0, where=keys,
-                unit="power", meaning=f"Reserve of the product {r}", reported=False,
-            )  # fmt: skip
-            declared.append(ReserveVariable(r, product.direction[r], minutes, holder, held))
-    return declared
+    usable = [(o, t) for o in offer.having("p_max", "price") for t in m.T if not is_zero(on_device(o, t))]
 
+    @limit(m, offer.names, m.T, where=lambda: usable, unit="power")
+    def offer_max(m, o, t):
+        """Reserve that is offered."""
+        return held[o, t] <= offer.p_max[o, t]
 
-def held_by(reserves: Iterable[ReserveVariable], key: Key) -> Any:
-    """Return the total of these reserves on one device in one period."""
-    return sum(reserve.held[key] for reserve in reserves if key in reserve.held)
+    for o, t in usable:
+        m.add_cost("reserves", t, per_hour=times(offer.price[o, t], held[o, t]))
+    _note_barred_offers(m, steps_of)
 
 
-def may_hold(m: Model, table: str, product: str) -> list[str]:
-    """Return the devices in a product's area whose `reserve` is true. If the product has offers, only those offered."""
-    device, offer = parameters(m, table), parameters(m, "reserve_offers")
-    allowed = [name for name in in_area(m, table, product) if value(device.reserve[name])]
-    if product not in context(m).case.column("reserve_offers", "product"):  # offers out of service count here
-        return allowed
-    offered = {offer.element[o] for o in offer.grouped_by("product")[product] if offer.table[o] == table}
-    return [name for name in allowed if name in offered]
-
-
-def in_area(m: Model, table: str, product: str) -> Any:
-    """Return the elements of a table that lie in a product's area. A product without one covers the whole system."""
-    area, elements, bus = parameters(m, "reserves").area[product], parameters(m, table), parameters(m, "buses")
-    return elements.names.where(lambda name: area is None or bus.area[elements.bus[name]] == area)
-
-
-def output_after_start(m: Model, g: str, t: int, minutes: float) -> float:
-    """Return what a unit that is off can give within some minutes. It starts, is at p_min, and then ramps."""
-    gen, status = parameters(m, "generators"), variables(m, "generators").status
-    spare = (minutes if minutes < inf else 60 * m.hours[t]) - value(gen.startup_minutes[g])
-    if not value(gen.committable[g]) or spare < 0:
-        return 0.0
-    p_min = value(gen.p_min[g, t])
-    limits = [value(gen.p_max[g, t]), status.startup_ramp[g]]
-    if minutes < inf:
-        limits.append(p_min + value(gen.ramp_up[g, t]) * spare / 60)
-    most = min(filter(is_given, limits), default=inf)
-    return most if most >= p_min else 0.0
-
-
-def _has_no_range(gen: Any, key: Key) -> bool:
-    p_min, p_max = gen.p_min[key], gen.p_max[key]
-    return is_number(p_min) and is_number(p_max) and p_min >= p_max
+def _note_barred_offers(m: Model, steps_of: dict[tuple[str, str, str], list[str]]) -> None:
+    allowed = {(r, table): set(may_hold(m, table, r)) for r, table in {key[:2] for key in steps_of}}
+    if barred := [o for (r, table, name), steps in steps_of.items() if name not in allowed[r, table] for o in steps]:
+        context(m).notes.append(
+            f"The reserve offers {some_names(barred)} hold nothing, since their device lies outside the product's "
+            "area or its `reserve` is false."
+        )

@@ -22,14 +22,14 @@ from dispatchmodels.model.kit import (
     variable,
     variables,
 )
-from dispatchmodels.model.services.offered_reserve import offered_reserve
-from dispatchmodels.model.services.reserve_offers import (
+from dispatchmodels.model.services.reserve_holders import (
     ReserveVariable,
     declare_reserve_variables,
     held_by,
     in_area,
     output_after_start,
 )
+from dispatchmodels.model.services.reserve_offers import reserve_offers
 
 
 def reserves(m: Model, case: Case) -> None:
@@ -69,7 +69,7 @@ def reserves(m: Model, case: Case) -> None:
         needed = need(r, t)
         return Constraint.Skip if is_zero(needed) else held[r, t] >= needed
 
-    offered_reserve(m, declared)
+    reserve_offers(m, declared)
     _add_to_sums(m, declared)
     _cover_largest(m, held, [reserve for reserve in declared if reserve.holder != "storage"])
     _response(m, [reserve for reserve in declared if reserve.holder == "running"])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.model.kit import Model, variables
-from dispatchmodels.model.services.reserve_offers import in_area
+from dispatchmodels.model.services.reserve_holders import in_area
 from dispatchmodels.model.tables.evaluate import expression_array
 from dispatchmodels.model.tables.point import Point, Tables
 
