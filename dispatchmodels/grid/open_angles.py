@@ -21,10 +21,10 @@ class Edge(NamedTuple):
 
 def open_angle_bounds(
     edges: Mapping[str, Edge], switched: Collection[str], counted: Collection[str] = (), max_open: int = 0
-) -> dict[str, float]:
-    """Return a bound on the angle across each `switched` branch while it is open. The bounds cut off no flows.
+) -> tuple[dict[str, float], bool]:
+    """Return a bound on the angle across each `switched` branch while it is open, and whether islands may arise.
 
-    At most `max_open` of the `counted` branches are open at once.
+    The bounds cut off no flows. At most `max_open` of the `counted` branches are open at once.
 
     If some path between a branch's ends is sure to be closed, the angles along it add up to a bound. That is so for a
     path with no switch, and for one of `max_open` paths that share no switch and have only counted ones.
@@ -38,7 +38,7 @@ def open_angle_bounds(
     doubtful = [k for k, bound in bounds.items() if bound == inf]
     bridges = {k for k in doubtful if graph.shortest_path(k, {k}) is None}
     trees = _heaviest_trees({k: edge for k, edge in edges.items() if k not in bridges}) if doubtful else {}
-    return bounds | {k: 0.0 if k in bridges else trees[edges[k].start] for k in doubtful}
+    return bounds | {k: 0.0 if k in bridges else trees[edges[k].start] for k in doubtful}, bool(doubtful)
 
 
 def _along_closed_paths(

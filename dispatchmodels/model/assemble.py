@@ -20,7 +20,7 @@ from dispatchmodels.case.investment import Investment, investments_of, refuse_in
 from dispatchmodels.case.investment.building import named_by_module
 from dispatchmodels.errors import CaseError, UnknownNameError
 from dispatchmodels.model import fast
-from dispatchmodels.model.islands import free_joined_references
+from dispatchmodels.model.islands import free_joined_references, note_angles_across_switches
 from dispatchmodels.model.kit import Model, context, parameters
 from dispatchmodels.model.kit.context import AFTER_BUILD, Author, Context, user
 from dispatchmodels.model.kit.descriptions import description, written_by
@@ -165,6 +165,7 @@ def catch_up(m: Model) -> None:
         for add_rows in context(m).rows_on_demand:
             add_rows()
         free_joined_references(m)
+        note_angles_across_switches(m)
 
 
 def hand_over(m: Model) -> None:

@@ -12,11 +12,16 @@ from dispatchmodels.grid.state import islands_by_period, topologies
 from dispatchmodels.grid.topology import islands
 from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.kit.descriptions import description
+from dispatchmodels.model.networks.settings import settings
 
 Island = tuple[int, int, int]
 _STILL_HELD = (
     "Parts use the voltage angles of several islands, and each island's reference bus keeps the angle 0. To join "
     "islands, use their angles together in one constraint or injection."
+)
+_TURNED = (
+    "Parts use voltage angles, and switching may make islands. The search assumes that the angles of such islands are "
+    "free of each other. If a part ties them, as a line of its own does, a cheaper topology may exist."
 )
 
 
@@ -50,6 +55,14 @@ def free_joined_references(m: Model) -> None:
         context(m).notes.append(f"Parts join islands, so the angle of these reference buses is free: {listed}.")
     elif len({first for first, *_ in groups}) > 1:
         context(m).notes.append(_STILL_HELD)
+
+
+def note_angles_across_switches(m: Model) -> None:
+    """Add a note if a user's part uses angles in a network that switching may split."""
+    if settings(m).may_split and _TURNED not in context(m).notes:
+        used = (variable for expression in _written_by_users(m) for variable in identify_variables(expression))
+        if any(variable.parent_component() is m.va for variable in used):
+            context(m).notes.append(_TURNED)
 
 
 def _written_by_users(m: Model) -> Iterator[Any]:

@@ -54,7 +54,8 @@ def big_m_values(m: Model, susceptance: Callable[[str], Any], shift: Callable[[s
         angles = {k: min(_angle_limit(m, k), flows[k] / abs(b[k]) + shifts[k] if b[k] else inf) for k in in_service}
         if (key := (tuple(angles.items()), tuple(switched))) not in known:
             edges = {k: Edge(branch.from_bus[k], branch.to_bus[k], angle) for k, angle in angles.items()}
-            known[key] = open_angle_bounds(edges, switched, counted, network.max_open)
+            known[key], may_split = open_angle_bounds(edges, switched, counted, network.max_open)
+            network.may_split |= may_split
         for k, angle in known[key].items():
             if inf in (angle, flows[k]):
                 raise _unbounded(k, [other for other in in_service if angles[other] == inf])

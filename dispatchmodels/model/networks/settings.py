@@ -34,13 +34,15 @@ class Settings:
         By (bus, t), the reactive power at 1 p.u. of each switched shunt there.
     counted_switches, max_open
         At most `max_open` of these branches are open in a period.
+    may_split
+        Whether the big-M values allow for islands that switching makes, by turning their angles.
     """
 
     def __init__(self, m: Model) -> None:
         self._m, self._branch = m, parameters(m, "branches")
         self.decided: dict[str, dict[Key, Any]] = {name: {} for name in SETTING_OF_KIND.values()}
         self.susceptances: dict[Key, dict[str, Any]] = defaultdict(dict)
-        self.counted_switches, self.max_open = set[str](), 0
+        self.counted_switches, self.max_open, self.may_split = set[str](), 0, False
         self._listed: tuple[list[tuple[str, int, int]], list[Any]] | None = None
         case = context(m).case.active
         self.out_of_service = set[Key]()

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -149,6 +150,15 @@ def test_a_limit_that_big_m_values_rest_on_cannot_be_loosened_afterwards():
         dm.solve(dm.build(two_lines(80), "dc"), soft={"rating": 1})
     with pytest.raises(dm.CaseError, match="Cannot leave out 'p_max'.*'weak' has no rating"):
         dm.solve(two_lines(80).set("branches", "weak", rating=None), "dc", without=["p_max"])
+
+
+def test_a_note_warns_of_a_part_that_may_tie_the_angles_of_islands():
+    def standing_angle(m, case):
+        m.standing = pyo.Constraint(expr=m.va["a", 0] - m.va["b", 0] <= 0.3)
+
+    for case, is_noted in ((two_lines(80), False), (with_switches(two_lines(80), ["strong"]), True)):
+        notes = dm.solve(case, "dc", parts=[standing_angle]).notes
+        assert any("switching may make islands" in note for note in notes) == is_noted
 
 
 def test_a_flow_that_nothing_bounds_is_refused():
