@@ -18,7 +18,11 @@ from dispatchmodels.grid.state import NetworkState
 from dispatchmodels.grid.topology import islands
 from dispatchmodels.words import suggestion
 
-_NETWORK_DATA = {"branches": ("r", "x", "g", "b", "tap", "phase_shift"), "buses": ("g_shunt", "b_shunt")}
+_NETWORK_DATA = {
+    "branches": ("r", "x", "g", "b", "tap", "phase_shift"),
+    "buses": ("g_shunt", "b_shunt"),
+    "outages": ("share",),
+}
 
 
 @dataclass(frozen=True)

@@ -268,6 +268,14 @@ def test_the_complete_model_is_ordinary_pyomo():
     assert pyo.value(dm.variables(m, "costs").total) == approx(20_972.0707)
 
 
+def test_periods_that_are_solved_apart_keep_their_answers_while_others_gain_states(monkeypatch):
+    monkeypatch.setattr("dispatchmodels.engine.periods.pieces.SMALLEST_GROUP", 1)
+    case = five_buses().without_ramps().with_load_profile([0.3, 1])
+    for keywords in (ALL, ALL | {"soft": {"emergency_rating": 5}}):
+        apart = sum(dm.solve(case.select_periods(t), "ac", **keywords).objective for t in (0, 1))
+        assert dm.solve(case, "ac", **keywords).objective == approx(apart)
+
+
 def test_it_works_in_other_studies():
     case, cost = five_buses(), 21_960.5055
     result = dm.solve(case, "ac", **ALL, multistart=2, bound=True)

@@ -18,7 +18,7 @@ from dispatchmodels.results.budgets import joined_budgets
 from dispatchmodels.results.statistics import STATISTICS, worst_of
 
 _SUMMED = ("solves", "seconds", "iterations", "derivative_seconds")
-_SORTED_BY = ("saving", "price")
+_SORTED_BY = ("saving", "price", "loading")
 
 
 class TableBuffer:
@@ -129,6 +129,8 @@ def _extras(pieces: Sequence[Result], starts: pd.Index) -> dict[str, Any]:
         by_window = [piece.extras[name] for piece in pieces if name in piece.extras]
         if name == "user_costs":
             extras[name] = _total(by_window)
+        elif name == "splitting_outages":
+            extras[name] = _distinct(outage for window in by_window for outage in window)
         elif name == "optima":
             extras[name] = pd.concat(by_window, keys=starts)
         elif name == STATISTICS:
