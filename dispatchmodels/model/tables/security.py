@@ -107,10 +107,10 @@ def _binding(m: Model, point: Point, findings: Findings) -> pd.DataFrame:
     """Return the emergency ratings that cost money."""
     limits = [item for item in m.builtin.component_objects(Constraint, descend_into=False) if _is_rating(item)]
     pairs, labels, binding = point.elements(limits[0]) if limits else [], m.case.periods.index, []
-    prices = sum(np.abs(point.prices(limit)) for limit in limits) if pairs else np.zeros((0, 0))
+    prices = np.sum([np.abs(point.prices(limit)) for limit in limits], axis=0) if pairs else np.zeros((0, 0))
     listed, rating = variables(m, "outages").factors, data_at(m, point, "branches", "emergency_rating")
     flows = None if listed is None else dc_flows(m, point)
-    for pair, t in np.argwhere(_NOISE * context(m).scale.price < np.transpose(prices)).tolist():
+    for pair, t in np.argwhere(_NOISE * context(m).scale.price < prices.T).tolist():
         branch, lost = pairs[pair]
         if (lost, t) in findings:
             beyond, after = findings[lost, t].loaded.get(branch, (-np.inf, np.nan))

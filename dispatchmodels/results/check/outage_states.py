@@ -157,7 +157,7 @@ class _Period:
             return (0, units.bus[n]) if kind[units.bus[n]] == "slack" else (1, n < units.generators, -units.size[n], n)
 
         chosen: dict[int, int] = {}
-        for bus in (*units.bus[sorted(np.flatnonzero(running), key=rank)], *range(len(kind))):
+        for bus in (*units.bus[sorted(np.flatnonzero(running).tolist(), key=rank)], *range(len(kind))):
             chosen.setdefault(self.island[bus], bus)
         return np.isin(np.arange(len(kind)), list(chosen.values()))
 
