@@ -3,12 +3,14 @@ hooks: [scripts/manual.py]
 theme:
   name: readthedocs
   highlightjs: false
+extra_css: [manual.css]
+use_directory_urls: false  # so that the links work from a folder, without a server
 validation:
   omitted_files: warn
   anchors: warn
 nav:
   - Home: index.md
-  - Begin: [tutorial.md, command-line.md, app.md]
+  - Begin: [tutorial.md, concepts.md, command-line.md, app.md]
   - Bring data: [case-format.md, files.md, load-profiles.md, time-steps.md, matpower.md, rts-gmlc.md, psse.md, converters.md]
   - Read answers: [results.md, prices.md, infeasibility.md, bounds.md, reports.md]
   - Model: [modelling.md, cookbook.md, plugins.md, equations.md, nonconvex.md, integers-on-ac.md, solvers.md]

@@ -1,9 +1,15 @@
-"""MkDocs hooks. They bring the pages at the top of the repository into the manual, so that each is written once."""
+"""MkDocs hooks. They bring the pages at the top of the repository into the manual, and typeset its equations.
+
+Equations are written as GitHub shows them, in a `math` block or as $`...`$. They become MathML, which browsers draw
+without scripts or downloaded fonts, so the built manual works offline.
+"""
 
 import re
 from pathlib import Path
 from typing import Any
 
+from latex2mathml.converter import convert
+from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -13,6 +19,7 @@ PAGES = {
     "CONTRIBUTING.md": "contributing.md",
     "LICENSE": "LICENSE",
 }
+_EQUATION = re.compile(r"^```math\n(?P<block>.*?)^```$|\$`(?P<inline>[^`]+)`\$", re.MULTILINE | re.DOTALL)
 
 
 def on_files(files: Any, config: Any) -> Any:
@@ -25,5 +32,16 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
     markdown = re.sub(r"\]\((?:docs|\.\.)/", "](", markdown)
     for source, name in PAGES.items():
         markdown = markdown.replace(f"]({source}", f"]({name}")
+    markdown = _EQUATION.sub(_typeset, markdown)
     # Plain Markdown has no titles on code blocks.
     return re.sub(r'^```(\w*) title="([^"]+)"$', r"`\2`:\n\n```\1", markdown, flags=re.MULTILINE)
+
+
+def _typeset(found: re.Match[str]) -> str:
+    """Return an equation as MathML. The build fails if the converter leaves any LaTeX in it."""
+    latex = found["block"] or found["inline"]
+    mathml = convert(latex, display="block" if found["block"] else "inline")
+    if "\\" in mathml or "<mi>&</mi>" in mathml:
+        raise PluginError(f"This equation cannot be typeset (for several lines, use the environment array): {latex}")
+    mathml = re.sub(r"[_*\[\]|]", lambda mark: f"&#{ord(mark[0])};", mathml)  # Markdown must not read these
+    return f'<div class="equation">{mathml}</div>' if found["block"] else mathml
