@@ -32,8 +32,8 @@ def run() -> Iterator[Row]:
     hour = dm.read_case(pglib("case118_ieee__api"))
     switches = pd.DataFrame({"name": hour.branches.index, "branch": hour.branches.index, "kind": "switch"})
     closed = dm.solve(hour, "dc").objective
-    for most in (1, 2, 3):
+    for most in (1, 2):
         solve = partial(dm.solve, hour.replace(controls=switches), "dc", max_open=most, time_limit=_SECONDS)
         seconds, result = timed(solve)
-        measured = f"{seconds:.1f} s, {result.status}, saves {1 - result.objective / closed:.2%}"
+        measured = f"{seconds:.1f} s, {result.status}, gap {result.gap:.2%}, saves {1 - result.objective / closed:.2%}"
         yield Row(f"case118_ieee__api, {len(switches)} switches, max_open={most}", measured)
