@@ -194,9 +194,9 @@ def crossed_limits(content: Content, before: Content) -> dict[str, np.ndarray]:
     """Return, by series, the elements whose lower limit is above their upper one somewhere, and was not `before`."""
 
     def crossed(of: Content, table: str, lower: str, upper: str) -> np.ndarray:
-        return (of.over_time(table, lower) > of.over_time(table, upper)).any(axis=0)
+        return np.asarray((of.over_time(table, lower) > of.over_time(table, upper)).any(axis=0))
 
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for table in dict.fromkeys(key.partition(".")[0] for key in content.series):
         for pair in SCHEMA[table].ordered:
             keys = [key for name in pair if (key := f"{table}.{name}") in content.series]

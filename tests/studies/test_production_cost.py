@@ -90,6 +90,17 @@ def test_storage_keeps_its_energy_for_the_planned_hour_unless_load_would_be_shed
     assert surprise.loads.shed.town.sum() == pytest.approx(0, abs=1e-6)
 
 
+def test_real_time_never_goes_back_to_refill_a_battery():
+    battery = {"store": {"energy_max": 40, "p_charge_max": 20, "p_discharge_max": 20}}
+    case, actual = (
+        one_node({"g": {"p_max": 100, "c1": 10}}, [50, 50] + [load] * 3, storage=battery) for load in (50, 130)
+    )
+    result = dm.production_cost(case, actual).real_time
+    assert result.windows.kept.tolist() == [1, 1, 1, 2]
+    assert result.storage.energy.store.iloc[-1] == pytest.approx(0, abs=1e-6)
+    assert dm.production_cost(case, minutes=60).real_time.storage.energy.store.iloc[-1] == pytest.approx(20, abs=1e-4)
+
+
 def test_storage_that_gets_less_inflow_than_planned_still_saves_it():
     case = lake([80, 80, 80, 130], inflow=5).set("storage", "lake", soc_initial=0)
     result = dm.production_cost(case, case.set("inflows", "river", p=2)).real_time

@@ -79,7 +79,7 @@ def read_series(
     given: dict[str, Any] = {"step_hours": seconds / 3600, "periods": pd.DataFrame({"hours": seconds / 3600}, labels)}
     if _INFLOW in series:
         given["inflows"] = pd.DataFrame({"name": list(series[_INFLOW]), "storage": list(series[_INFLOW]), "p": 0.0})
-    frames = {key: RawTable.of(Origin(f"the series {key}", labels, "period"), of) for key, of in series.items() if of}  # type: ignore[arg-type]
+    frames = {key: RawTable.of(Origin(f"the series {key}", labels, "period"), of) for key, of in series.items() if of}
     return given | {"series": frames}
 
 

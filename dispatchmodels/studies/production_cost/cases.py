@@ -128,6 +128,15 @@ def with_plan(case: Case, day_ahead: Result) -> Case:
     return case.with_series("generators.on", on)
 
 
+def without_storage_targets(case: Case) -> Case:
+    """Return the case in which only the plan says where a store ends. A cyclic one keeps its rule, for its level.
+
+    A target that could not give way would make a run go back, and real time cannot change what has happened.
+    """
+    names = case.column("storage", "name")[case.column("storage", "terminal") != "cyclic"].tolist()
+    return case.set("storage", names, terminal="free", energy_final=None) if names else case
+
+
 def planned_energy(case: Case, plan: Result) -> pd.DataFrame | None:
     """Return the plan's stored energy at the end of each of the case's periods, or NaN where no period of it ends."""
     if "storage.energy" not in plan.tables:

@@ -177,6 +177,7 @@ class _Stages:
         if stage == "day_ahead":
             horizon = Horizon(case, options)
         else:
+            case = cases.without_storage_targets(case) if len(windows) > 1 else case  # one window follows no plan
             horizon = PlannedHorizon(case, options, planned_energy, surplus_price=self._shed_cost)
         if self._checkpoint is not None:
             energy = None if planned_energy is None else planned_energy.to_numpy()
