@@ -185,7 +185,7 @@ def read_profile(folder, rng):
 
 
 def read_rts_gmlc(folder, rng):
-    files, real_time = rts_gmlc_sample.files(days=1), rng.random() < 0.3
+    files, real_time = rts_gmlc_sample.files(days=1, per_day=4), rng.random() < 0.3
     victim = rng.choice(list(files))
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -74,30 +74,35 @@ def _by_period(days, per_day, columns):
     return "\n".join(lines) + "\n"
 
 
-def files(days=2):
+def files(days=2, per_day=24):
     """The text of each file, by its path from RTS_Data. The days are 28 and 29 February 2024."""
 
     def daytime(hour):
         return round(max(0, -math.cos(hour * math.pi / 12)), 2)
 
-    by_day = [f"2024,2,{28 + day}," + ",".join(str(3 + day + hour % 2) for hour in range(24)) for day in range(days)]
+    by_day = [
+        f"2024,2,{28 + day}," + ",".join(str(3 + day + hour % 2) for hour in range(per_day)) for day in range(days)
+    ]
     series = {
-        "WIND/DAY_AHEAD_wind.csv": _by_period(days, 24, {"12_WIND_1": lambda hour: 10.5 + hour}),
-        "WIND/REAL_TIME_wind.csv": _by_period(days, 48, {"12_WIND_1": lambda hour: 8 + hour}),
-        "Hydro/DAY_AHEAD_hydro.csv": _by_period(days, 24, {"21_HYDRO_1": lambda hour: 5 + 10 * daytime(hour)}),
-        "CSP/DAY_AHEAD_inflow.csv": _by_period(days, 24, {"21_CSP_1": lambda hour: 15 * daytime(hour)}),
+        "WIND/DAY_AHEAD_wind.csv": _by_period(days, per_day, {"12_WIND_1": lambda hour: 10.5 + hour}),
+        "WIND/REAL_TIME_wind.csv": _by_period(days, 2 * per_day, {"12_WIND_1": lambda hour: 8 + hour}),
+        "Hydro/DAY_AHEAD_hydro.csv": _by_period(days, per_day, {"21_HYDRO_1": lambda hour: 5 + 10 * daytime(hour)}),
+        "CSP/DAY_AHEAD_inflow.csv": _by_period(days, per_day, {"21_CSP_1": lambda hour: 15 * daytime(hour)}),
         "Load/DAY_AHEAD_Load.csv": _by_period(
-            days, 24, {"1": lambda hour: 120 + 80 * daytime(hour), "2": lambda hour: 50 + 60 * daytime(hour)}
+            days, per_day, {"1": lambda hour: 120 + 80 * daytime(hour), "2": lambda hour: 50 + 60 * daytime(hour)}
         ),
-        "Reserves/DAY_AHEAD_Flex_Down.csv": "\n".join(["Year,Month,Day," + ",".join(map(str, range(1, 25))), *by_day]),
+        "Reserves/DAY_AHEAD_Flex_Down.csv": "\n".join(
+            ["Year,Month,Day," + ",".join(map(str, range(1, per_day + 1))), *by_day]
+        ),
     }
-    tables = {f"SourceData/{name}": text for name, text in TABLES.items()}
+    seconds = f"{86400 // per_day},{43200 // per_day}"
+    tables = {f"SourceData/{name}": text.replace("3600,1800", seconds) for name, text in TABLES.items()}
     return tables | {f"timeseries_data_files/{name}": text for name, text in series.items()}
 
 
-def write(folder, *edits, days=2):
+def write(folder, *edits, days=2, per_day=24):
     """Write the folder RTS_Data in `folder`. Each edit is (part of a file's name, old text, new text)."""
-    for name, text in files(days).items():
+    for name, text in files(days, per_day).items():
         for _, old, new in (edit for edit in edits if edit[0] in name):
             assert old in text
             text = text.replace(old, new)

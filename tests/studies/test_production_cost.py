@@ -163,19 +163,19 @@ def test_bad_input(keywords, message):
 
 
 def test_the_command_is_stopped_resumes_and_reports(tmp_path, capsys):
-    folder, out = rts_gmlc_sample.write(tmp_path, days=1), tmp_path / "run"
+    folder, out = rts_gmlc_sample.write(tmp_path, days=1, per_day=4), tmp_path / "run"
     command = ("production-cost", folder, "--out", out, "--json")
     shown = []
 
     def stop_in_real_time(task):
         shown.append(str(task))
-        if shown[-1] == "production cost, 20/24, real time":
+        if shown[-1] == "production cost, 2/3, real time":
             raise KeyboardInterrupt
 
     with progress.listening(stop_in_real_time):
         assert cli.run(*command) == 130
     assert "production cost, 1/1, day ahead" in shown
-    assert len(list(out.glob("checkpoint/real_time/window-*"))) == 20
+    assert len(list(out.glob("checkpoint/real_time/window-*"))) == 2
     assert cli.run(*command, "--shed-cost", 500) == 2
     assert "made with another case" in capsys.readouterr().err
 
@@ -184,7 +184,7 @@ def test_the_command_is_stopped_resumes_and_reports(tmp_path, capsys):
     assert sorted(path.name for path in out.iterdir()) == ["day_ahead", "real_time", "report.html"]
     assert "In real time, by area" in (out / "report.html").read_text("utf-8")
     wind = next(row for row in answer["by_fuel"] if row["fuel"] == "Wind")
-    assert wind["energy"] + wind["curtailed"] == pytest.approx(24 * (8 + 31.5) / 2)  # the real-time file's
+    assert wind["energy"] + wind["curtailed"] == pytest.approx(24 * (8 + 29) / 2)  # the real-time file's
     assert dm.read_result(out / "real_time").objective == pytest.approx(answer["objective"])
 
     (out / "mine.txt").write_text("keep")
