@@ -26,9 +26,10 @@ def chromium():
 
 
 @contextmanager
-def watched_page(browser, *, offline=False):
+def watched_page(browser, *, offline=False, phone=False):
     """A page that must log no error, open no dialog and ask nothing of another host."""
-    context = browser.new_context(offline=offline, viewport={"width": 1400, "height": 900})
+    viewport = {"width": 360, "height": 700} if phone else {"width": 1400, "height": 900}
+    context = browser.new_context(offline=offline, viewport=viewport, has_touch=phone, is_mobile=phone)
     context.set_default_timeout(90_000)
     page, trouble = context.new_page(), []
 

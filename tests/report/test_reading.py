@@ -77,8 +77,7 @@ def test_on_a_phone_and_in_print(chain, tmp_path):
         const [one, two] = [tick.getBoundingClientRect(), other.getBoundingClientRect()];
         return other !== tick && one.left <= two.left && two.left < one.right;
     })).map(tick => tick.textContent)"""
-    with chromium() as browser, watched_page(browser, offline=True) as page:
-        page.set_viewport_size({"width": 360, "height": 700})
+    with chromium() as browser, watched_page(browser, offline=True, phone=True) as page:
         page.goto((tmp_path / "chain.html").as_uri())
         figure = page.locator(".figure").first
         expect(figure.locator(".xtick").first).to_be_visible()
@@ -88,9 +87,14 @@ def test_on_a_phone_and_in_print(chain, tmp_path):
 
         figure.scroll_into_view_if_needed()
         box, scrolled = figure.bounding_box(), page.evaluate("scrollY")
-        swipe = {"x": 200, "y": box["y"] + 150, "yDistance": -100, "xDistance": -20, "gestureSourceType": "touch"}
         before = figure.evaluate("figure => [...figure.layout.xaxis.range]")
-        page.context.new_cdp_session(page).send("Input.synthesizeScrollGesture", swipe)
+        finger = page.context.new_cdp_session(page)
+        for step, kind in enumerate(["touchStart", *["touchMove"] * 6, "touchEnd"]):
+            points = [{"x": 200 - 3 * step, "y": box["y"] + 200 - 20 * step}] * (kind != "touchEnd")
+            finger.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        for _ in range(100):
+            if page.evaluate("scrollY") == scrolled:
+                page.wait_for_timeout(100)
         assert page.evaluate("scrollY") > scrolled
         assert figure.evaluate("figure => figure.layout.xaxis.range") == before
 
