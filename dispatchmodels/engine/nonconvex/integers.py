@@ -27,8 +27,9 @@ from dispatchmodels.solvers.solve import solve
 _LARGE = 600  # integers of a commitment; beyond this its nonlinear relaxation takes longer than the whole search
 _ROUNDS = 40
 _PATIENCE, _LARGE_PATIENCE = 10, 2  # proposals in a row that may bring no gain
-_LARGE_GAP = 5e-4  # the linear model of a large commitment is no more accurate than this
-_FAR_DEARER = 0.02
+_LARGE_GAP = 1e-3  # the linear model of a large commitment is no more accurate than this
+_FIRST_GAP = 0.01  # before there is a schedule, a proposal is likely to fail
+_FAR_DEARER, _TIMES_THE_ROUNDING = 0.02, 3.0  # of the best cost, and of its excess over the relaxation's
 _SMALL_COLUMNS, _SMALL_INTEGERS, _FEW_INTEGERS = 1000, 150, 8
 _NODES = 60  # for branch and bound to confirm the answer of a small problem
 _LAST_RESORT = 200_000  # columns times nodes, for branch and bound when nothing else has found a schedule
@@ -46,8 +47,10 @@ class IntegerSearch:
         self._linear, self._count = choices.linear, int((choices.lower < choices.upper).sum())
         self._linearises = self._linear.switches_injections
         self._is_large = self._linearises and self._count > _LARGE
+        self._is_small = len(choices.problem.lower) <= _SMALL_COLUMNS and self._count <= _SMALL_INTEGERS
         if self._is_large and hints:
             self._linear.decoupling = hints.decoupling()
+        self._settings: set[bytes] = set()  # those that were tried
         self._relaxed: Trial | None = None
         self._latest: Trial | None = None
         self._estimate = -np.inf  # the linear model's cost of its last proposal
@@ -82,25 +85,22 @@ class IntegerSearch:
             return choices.failure is None
         self._begin()
         is_finished = self._matches_the_relaxation() or self._alternate()
-        if self._is_large:
-            self._try(self._hints and self._hints.all_units_on())
-            if choices.best is not None:
-                self._try_held_constant(choices.best)
+        self._try_obvious_settings()
         choices.settle_promising()
         if choices.best is None:
             return branch_and_bound(choices, max(min(_LAST_RESORT // width, 10 * _NODES), 1))
         # With many steps the tree is too wide to finish, and the cuts alone are reliable.
-        is_small = width <= _SMALL_COLUMNS and self._count <= _SMALL_INTEGERS
         is_in_doubt = self._linearises or self._count <= _FEW_INTEGERS or not is_finished
-        if is_small and is_in_doubt and not self._matches_the_relaxation():
+        if self._is_small and is_in_doubt and not self._matches_the_relaxation():
             return branch_and_bound(choices, _NODES) or is_finished
         return is_finished
 
     def _begin(self) -> None:
-        """Round the relaxation, and try the obvious settings."""
+        """Find the first choices: the rounded relaxation, or for a large commitment that on DC."""
         choices, hints = self._choices, self._hints
-        self._try(choices.problem.start)
         if self._is_large and hints:
+            if np.isfinite(self._of_integers(choices.problem.start))[choices.lower < choices.upper].all():
+                self._try(choices.problem.start)
             self._try(hints.commitment_on_dc(self._share_of_time()))
             if self._latest is None:
                 self._try(hints.all_units_on())
@@ -112,29 +112,34 @@ class IntegerSearch:
         if self._relaxed is not None:
             self._linear.add(self._relaxed)
             self._try(self._relaxed.x)
-            self._try_held_constant(self._relaxed)
-        if hints and not self._is_large:
-            self._try(hints.all_units_on())
-            self._try(hints.commitment_on_dc(self._share_of_time()))
+        if self._is_small or (choices.best is None and self._run.time_limit):
+            self._try_obvious_settings()
 
-    def _try_held_constant(self, trial: Trial) -> None:
-        self._try(self._hints and self._hints.held_constant(trial.x))
+    def _try_obvious_settings(self) -> None:
+        choices, hints = self._choices, self._hints
+        self._try(choices.problem.start)
+        if hints:
+            self._try(hints.commitment_on_dc(self._share_of_time()))
+            self._try(hints.all_units_on())
+            if guide := choices.best or self._relaxed:
+                self._try(hints.held_constant(guide.x))
 
     def _try(self, setting: np.ndarray | None) -> None:
         """Solve the choice that is nearest to a setting, among those that meet the linear rows."""
-        choices, problem = self._choices, self._choices.problem
+        choices = self._choices
         if setting is None:
             return
-        target = np.r_[setting, np.full(len(problem.lower), np.nan)][: len(problem.lower)][problem.integer]
+        target = self._of_integers(setting)
         is_given = np.isfinite(target)
         if not is_given[choices.lower < choices.upper].any():
             return
-        if is_given.all() and (target == np.round(target)).all() and target in choices:
+        if target.tobytes() in self._settings:
             return
-        if self._is_large and choices.best is not None and self._is_far_dearer(target):
+        self._settings.add(target.tobytes())
+        if not self._is_small and self._is_far_dearer(target):
             return
         guide = choices.best or self._relaxed
-        target = np.where(is_given, target, np.nan if guide is None else guide.integers)
+        target = np.where(is_given, target, self._of_integers(choices.problem.start if guide is None else guide.x))
         weight = np.where(is_given, 1.0, _SLIGHT * np.isfinite(target))
         linear = self._linear.linear_rows()
         try:
@@ -147,19 +152,32 @@ class IntegerSearch:
             return
         self._latest = choices.solve(choice) or self._latest
 
+    def _of_integers(self, setting: np.ndarray) -> np.ndarray:
+        """Return a setting's value for each integer, or NaN."""
+        integer = self._choices.problem.integer
+        return np.r_[setting, np.full(len(integer), np.nan)][: len(integer)][integer]
+
     def _is_far_dearer(self, target: np.ndarray) -> bool:
-        """Return whether even the relaxed linear model puts a setting well above the best schedule."""
-        best = self._choices.best
-        assert best is not None
-        held = within(self._linear.problem(None), np.nan_to_num(target, nan=-np.inf), np.nan_to_num(target, nan=np.inf))
+        """Return whether the cuts put a setting so far above the best schedule that their errors cannot explain it."""
+        best, relaxed = self._choices.best, self._relaxed
+        if best is None:
+            return False
+        margin = _FAR_DEARER * abs(best.cost)
+        if relaxed is not None and relaxed.is_feasible:
+            margin = min(margin, _TIMES_THE_ROUNDING * abs(best.cost - relaxed.cost))
+        lower, upper = (np.nan_to_num(np.round(target), nan=side) for side in (-np.inf, np.inf))
+        held = within(self._linear.problem(None), lower, upper).relaxed()
         with suppress(InfeasibleError, SolverError):
-            estimate = solve(held.relaxed(), self._run.auxiliary("estimate a setting")).objective
-            return estimate > best.cost + _FAR_DEARER * abs(best.cost)
+            return solve(held, self._run.auxiliary("estimate a setting")).objective > best.cost + margin
         return False
 
     def _matches_the_relaxation(self) -> bool:
         relaxed = self._relaxed
         return relaxed is not None and relaxed.is_feasible and not self._choices.could_gain(relaxed.cost)
+
+    def _matches_the_estimate(self) -> bool:
+        """Return whether a large commitment has come within the gap of what the linear model proposed."""
+        return self._is_large and not self._choices.could_gain(self._estimate)
 
     def _alternate(self) -> bool:
         """Try the linear model's proposals. Return whether it ran out of those that promise a gain."""
@@ -180,7 +198,7 @@ class IntegerSearch:
                     return best is not None and proposal is None
                 is_confined = False
                 continue
-            if self._matches_the_relaxation() or (self._is_large and not choices.could_gain(self._estimate)):
+            if self._matches_the_relaxation() or self._matches_the_estimate():
                 return True
             fruitless = 0 if best is None or choices.best is not best else fruitless + 1
             if fruitless >= (_LARGE_PATIENCE if self._is_large else _PATIENCE):
@@ -200,19 +218,29 @@ class IntegerSearch:
                 if found is None or not choices.could_gain(found.objective):
                     return None
                 self._linear.add_tangents(found.x)
-                self._estimate = found.objective
+                is_close = choices.best is not None or choices.gap >= _FIRST_GAP  # as close as was asked for
+                self._estimate = found.objective if is_close else -np.inf
                 return np.round(found.x[problem.integer])
         return None
 
-    def _best_in(self, problem: Problem, least_gap: float = 0.0) -> Solution:
+    def _best_in(self, problem: Problem) -> Solution:
         start, best = np.full(len(problem.lower), np.nan), self._choices.best
         if best is not None:
             start[problem.integer] = best.integers
-        gap = max(min(self._choices.gap / 2, 0.01), least_gap)
+        gap = min(self._choices.gap / 2, _FIRST_GAP)
+        if self._is_large:
+            gap = _FIRST_GAP if best is None else max(gap, _LARGE_GAP)
         return best_integers(replace(problem, start=start), self._run.auxiliary("propose integers"), gap)
 
     def _best_nearby(self, problem: Problem, centre: Trial) -> Solution | None:
         """Search only among the integers on which the linear relaxation and the centre differ."""
+        statuses = self._hints and self._hints.all_units_on()
+        if self._choices.best is None and len(self._choices) > 1 and statuses is not None:
+            # A proposal has failed too. Stopping no unit leads to a schedule sooner, and that can be improved later.
+            running = np.where(np.isfinite(self._of_integers(statuses)), centre.integers, -np.inf)
+            with suppress(InfeasibleError):
+                found = self._best_in(within(problem, running, np.full(len(running), np.inf)))
+                return replace(found, objective=-np.inf)  # it says nothing about the least cost
         earlier = self._last_relaxed_proposal
         relaxed = solve(problem.relaxed(), self._run.auxiliary("propose integers"), earlier)
         self._last_relaxed_proposal = replace(relaxed, duals=None)  # it is only a start
@@ -220,8 +248,8 @@ class IntegerSearch:
             return None
         self._linear.add_tangents(relaxed.x)
         with suppress(InfeasibleError):
-            return self._best_in(near_the_relaxation(problem, relaxed.x, centre.integers), _LARGE_GAP)
-        return self._best_in(problem, 0.01)
+            return self._best_in(near_the_relaxation(problem, relaxed.x, centre.integers))
+        return self._best_in(problem)
 
     def _share_of_time(self) -> Run:
         run = self._run

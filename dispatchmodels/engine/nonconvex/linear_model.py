@@ -7,6 +7,7 @@ convex, so the model's optimum is an estimate of the least cost, and no bound on
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from dispatchmodels.solvers.problem import NO_PAIRS, Problem
 
 _FIRST_TANGENTS = 6  # of each term of the cost, spread over its range
 _REACH = 1e3  # times a column's size: a linear model may be unbounded where the problem is not
+_FEW_FAULTS = 2
 _PRICED = 1e-4  # of the typical price: an equation with a smaller dual is not relaxed
 
 
@@ -66,6 +68,7 @@ class LinearModel:
         """Drop what was learnt from solved points."""
         self._cuts: list[Cuts] = []
         self._known: list[_Known] = []
+        self._faults: Counter[int] = Counter()  # by block, the rows that the points have broken
         problem, blocks = self._problem, self._blocks
         has_range = problem.upper - problem.lower < _REACH * problem.column_size
         low, high = (np.where(has_range, side, problem.first_point()) for side in (problem.lower, problem.upper))
@@ -78,6 +81,7 @@ class LinearModel:
             self._grow(trial.problem)
         blocks, duals = self._blocks, trial.point.solution.duals
         broken = np.unique(blocks.of_row[trial.broken])
+        self._faults.update(blocks.of_row[trial.broken].tolist())
         self._known.append(_Known(trial.x, blocks.costs(trial.x), broken))
         if duals is not None:
             self._cuts.append(blocks.cuts(trial.x, duals, with_cost))
@@ -127,11 +131,13 @@ class LinearModel:
                 upper[is_equation] = np.where(prices > _PRICED, np.inf, upper[is_equation])
         if self.decoupling is None:
             return with_rows(problem, tangents.matrix, lower, upper, size)
-        is_held = np.isin(np.arange(len(x)), self.decoupling.magnitudes)
-        active, held = (
-            np.flatnonzero(~np.isin(rows, self.decoupling.reactive_balances)),
-            tangents.matrix @ (x * is_held),
+        # A cut mends one fault of its block. A block with several needs its voltages and reactive balances.
+        is_coupled = np.isin(
+            self._blocks.of_row, [block for block, count in self._faults.items() if count > _FEW_FAULTS]
         )
+        is_held = np.isin(np.arange(len(x)), self.decoupling.magnitudes) & ~self._problem.columns_in(is_coupled)
+        active = np.flatnonzero(is_coupled[rows] | ~np.isin(rows, self.decoupling.reactive_balances))
+        held = tangents.matrix @ (x * is_held)
         matrix = Matrix(tangents.matrix * ~is_held)[active]
         matrix.eliminate_zeros()
         return with_rows(problem, matrix, (lower - held)[active], (upper - held)[active], size[active])

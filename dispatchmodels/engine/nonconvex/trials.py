@@ -72,6 +72,8 @@ class Trials:
             problem = problem if with_cost else problem.without_objective()
             problem = replace(problem, row_size=row_size, column_size=column_size)
             problem = _with_room(problem, integer) if (lower < upper).any() else problem
+            if self._last is not None and len(self._last[1].x) >= len(problem.lower):
+                problem = replace(problem, start=self._last[1].x[: len(problem.lower)])  # the slacks start to fit it
             if penalty is not None:
                 is_nonlinear = problem.functions.nonlinear_rows()
                 problem = elastic(problem, np.where(is_nonlinear, penalty * row_size[0] / row_size, np.nan))
@@ -137,7 +139,8 @@ class Trials:
                 row_lower=np.where(rows, -np.inf, problem.row_lower),
                 row_upper=np.where(rows, np.inf, problem.row_upper),
             )
-            solution = solve_unrefined(rest, replace(run, close_start=True), replace(last, duals=None, basis=None))
+            start = replace(last, x=rest.first_point(), duals=None, basis=None)
+            solution = solve_unrefined(rest, replace(run, close_start=True), start)
             if columns.any():
                 duals = None if solution.duals is None else np.where(rows, last.duals, solution.duals)
                 solution = replace(solution, duals=duals, solver=last.solver)
