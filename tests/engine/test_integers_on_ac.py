@@ -177,3 +177,20 @@ def test_a_product_of_integers_is_a_constraint_like_any_other():
         m.add_cost("own", amount=30 * m.n[0] + 41 * m.n[1])
 
     assert dm.solve(dm.example("case9"), "ac", parts=[part]).values("n").tolist() == [4, 2]
+
+
+def test_a_large_commitment_starts_a_unit_at_each_place_that_needs_one(monkeypatch):
+    monkeypatch.setattr(integers, "_LARGE", 0)
+    monkeypatch.setattr(integers, "_SMALL_COLUMNS", 0)
+    lines = [(i, j, 0.02, 0.09, 0) for i, j in ((1, 2), (2, 3), (1, 4), (4, 5))]
+    units = {
+        "name": ["coal", "east", "west"],
+        "bus": [1, 3, 5],
+        "committable": True,
+        "p_min": 5,
+        "p_max": [300, 40, 40],
+    }
+    units |= {"q_min": -50, "q_max": [200, 60, 60], "c0": 100, "c1": [15, 60, 60]}
+    result = dm.solve(enumeration.case_of(lines, [(3, 70, 45), (5, 70, 45)], units, [0.4, 1]), "ac")
+    assert result.generators.on.to_numpy().tolist() == [[1, 0, 0], [1, 1, 1]]
+    assert "separate the faults" in [attempt["purpose"] for attempt in result.attempts]

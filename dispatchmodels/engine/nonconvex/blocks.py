@@ -61,7 +61,8 @@ class Blocks:
         self._constraints = Evaluator(constraints)
 
         pattern = self._constraints.jacobian_pattern
-        of_term, of_row = self._label(term_columns(cost), pattern.matrix(np.ones(len(pattern.rows))))
+        self._pattern = pattern.matrix(np.ones(len(pattern.rows)))
+        of_term, of_row = self._label(term_columns(cost), self._pattern)
         self.of_row = np.full(len(nonlinear), -1)
         self.of_row[self.rows] = of_row
         self.priced, group = np.unique(of_term, return_inverse=True)
@@ -99,6 +100,21 @@ class Blocks:
         tangents, alone = _tangents(self._costs, x), np.flatnonzero(self.alone)
         cuts = Cuts(self.priced[alone], np.ones(len(alone), bool), tangents.matrix[alone], tangents.offset[alone])
         return self._cleaned(cuts, x)
+
+    def single_faults(self, broken: np.ndarray) -> list[np.ndarray]:
+        """Return sets of broken rows, each with all faults of each block but one. There are none if no block has two.
+
+        A fault is a group of broken rows that share curved columns, as the balances of neighbouring buses do.
+        """
+        rows = np.flatnonzero(broken)
+        if not len(rows):
+            return []
+        members = self._pattern[np.searchsorted(self.rows, rows)][:, np.flatnonzero(self.curved)]
+        fault = connected_components(members @ members.T, directed=False)[1]
+        block, number = self.of_row[rows], np.zeros(len(rows), int)
+        for each in np.unique(block):
+            number[block == each] = np.unique(fault[block == each], return_inverse=True)[1]
+        return [rows[number != k] for k in range(number.max() + 1)] if number.any() else []
 
     def _cleaned(self, cuts: Cuts, x: np.ndarray) -> Cuts:
         """Hold the inner columns and those with no real slope at x, and leave out the cuts that say nothing."""

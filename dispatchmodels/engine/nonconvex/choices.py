@@ -15,6 +15,7 @@ from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.solvers.run import Run
 
 _LEAST_GAP = 1e-7  # the accuracy of a nonlinear solver
+_MOST_FAULTS = 6
 _SAME_COST = 1e-5
 _ABOVE_THE_DUALS = 3.0
 
@@ -69,6 +70,13 @@ class Choices:
                 self._keep(key, trial)
         return self._solved[key]
 
+    def separate_faults(self, trial: Trial) -> None:
+        """Give each place where a trial fails a cut of its own. In one cut, a surplus could hide a lack elsewhere."""
+        for excused in self.linear.single_faults(trial)[:_MOST_FAULTS]:
+            choice = trial.integers
+            if found := self._attempt("separate the faults", choice, choice, self._penalty, excused=excused):
+                self.linear.add(found)
+
     def settle(self, choice: np.ndarray) -> bool:
         """Find out whether a choice that broke a row at the penalty has a schedule. False if that was known."""
         key = _key(choice)
@@ -117,12 +125,13 @@ class Choices:
         return with_later_limits(best.point, self._transform)
 
     def _attempt(
-        self, purpose: str, lower: np.ndarray, upper: np.ndarray, penalty: float | None, with_cost: bool = True
-    ) -> Trial | None:
+        self, purpose: str, lower: np.ndarray, upper: np.ndarray, penalty: float | None, with_cost: bool = True,
+        excused: np.ndarray | None = None,
+    ) -> Trial | None:  # fmt: skip
         # A first schedule may be finished in the time of grace.
         run = self._run.with_grace() if self.best is None and self._run.seconds_left > 0 else self._run
         try:
-            return self._trials.solve(replace(run, purpose=purpose), lower, upper, penalty, with_cost)
+            return self._trials.solve(replace(run, purpose=purpose), lower, upper, penalty, with_cost, excused)
         except InfeasibleError:
             return None
         except SolverError as error:

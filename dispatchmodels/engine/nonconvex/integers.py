@@ -131,9 +131,7 @@ class IntegerSearch:
             return
         target = self._of_integers(setting)
         is_given = np.isfinite(target)
-        if not is_given[choices.lower < choices.upper].any():
-            return
-        if target.tobytes() in self._settings:
+        if not is_given[choices.lower < choices.upper].any() or target.tobytes() in self._settings:
             return
         self._settings.add(target.tobytes())
         if not self._is_small and self._is_far_dearer(target):
@@ -150,7 +148,13 @@ class IntegerSearch:
         except SolverError as error:
             self._note_failure(error)
             return
-        self._latest = choices.solve(choice) or self._latest
+        self._solve(choice)
+
+    def _solve(self, choice: np.ndarray) -> None:
+        is_new, trial = choice not in self._choices, self._choices.solve(choice)
+        self._latest = trial or self._latest
+        if trial and is_new and self._is_large and self._choices.best is None:
+            self._choices.separate_faults(trial)
 
     def _of_integers(self, setting: np.ndarray) -> np.ndarray:
         """Return a setting's value for each integer, or NaN."""
@@ -185,6 +189,8 @@ class IntegerSearch:
         # Cuts say little about points far from their own, so stepped controls first move one step at a time.
         is_confined = bool((choices.upper - choices.lower > 2).any())
         for _ in range(_ROUNDS):
+            if choices.best is None and self._run.seconds_left < (self._run.time_limit or 0) / 2:
+                self._try_obvious_settings()  # any schedule is better than none
             best = choices.best
             try:
                 proposal = self._proposal(is_confined)
@@ -192,7 +198,7 @@ class IntegerSearch:
                 self._note_failure(error)
                 return False
             if proposal is not None and proposal not in choices:
-                self._latest = choices.solve(proposal) or self._latest
+                self._solve(proposal)
             elif proposal is None or not choices.settle(proposal):
                 if not is_confined:
                     return best is not None and proposal is None
@@ -235,8 +241,8 @@ class IntegerSearch:
     def _best_nearby(self, problem: Problem, centre: Trial) -> Solution | None:
         """Search only among the integers on which the linear relaxation and the centre differ."""
         statuses = self._hints and self._hints.all_units_on()
-        if self._choices.best is None and len(self._choices) > 1 and statuses is not None:
-            # A proposal has failed too. Stopping no unit leads to a schedule sooner, and that can be improved later.
+        if self._choices.best is None and len(self._choices) > 2 and statuses is not None:
+            # Two proposals have failed. Stopping no unit leads to a schedule sooner, and that can be improved later.
             running = np.where(np.isfinite(self._of_integers(statuses)), centre.integers, -np.inf)
             with suppress(InfeasibleError):
                 found = self._best_in(within(problem, running, np.full(len(running), np.inf)))

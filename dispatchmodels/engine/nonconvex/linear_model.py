@@ -7,7 +7,7 @@ convex, so the model's optimum is an estimate of the least cost, and no bound on
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from dispatchmodels.solvers.problem import NO_PAIRS, Problem
 
 _FIRST_TANGENTS = 6  # of each term of the cost, spread over its range
 _REACH = 1e3  # times a column's size: a linear model may be unbounded where the problem is not
-_FEW_FAULTS = 2
+_FEW_FAILURES = 3
 _PRICED = 1e-4  # of the typical price: an equation with a smaller dual is not relaxed
 
 
@@ -68,7 +68,7 @@ class LinearModel:
         """Drop what was learnt from solved points."""
         self._cuts: list[Cuts] = []
         self._known: list[_Known] = []
-        self._faults: Counter[int] = Counter()  # by block, the rows that the points have broken
+        self._failures: dict[int, set[bytes]] = defaultdict(set)  # by block, the choices that broke it
         problem, blocks = self._problem, self._blocks
         has_range = problem.upper - problem.lower < _REACH * problem.column_size
         low, high = (np.where(has_range, side, problem.first_point()) for side in (problem.lower, problem.upper))
@@ -81,10 +81,15 @@ class LinearModel:
             self._grow(trial.problem)
         blocks, duals = self._blocks, trial.point.solution.duals
         broken = np.unique(blocks.of_row[trial.broken])
-        self._faults.update(blocks.of_row[trial.broken].tolist())
+        for block in broken.tolist():
+            self._failures[block].add(trial.integers.tobytes())
         self._known.append(_Known(trial.x, blocks.costs(trial.x), broken))
         if duals is not None:
             self._cuts.append(blocks.cuts(trial.x, duals, with_cost))
+
+    def single_faults(self, trial: Trial) -> list[np.ndarray]:
+        """Return sets of the rows that a trial breaks, each of which lacks one of the places where a block fails."""
+        return self._blocks.single_faults(trial.broken)
 
     def add_tangents(self, x: np.ndarray) -> None:
         """Make the terms of the cost that stand alone exact at x."""
@@ -131,10 +136,9 @@ class LinearModel:
                 upper[is_equation] = np.where(prices > _PRICED, np.inf, upper[is_equation])
         if self.decoupling is None:
             return with_rows(problem, tangents.matrix, lower, upper, size)
-        # A cut mends one fault of its block. A block with several needs its voltages and reactive balances.
-        is_coupled = np.isin(
-            self._blocks.of_row, [block for block, count in self._faults.items() if count > _FEW_FAULTS]
-        )
+        # A block that keeps failing in spite of its cuts needs its voltages and reactive balances.
+        failing = [block for block, choices in self._failures.items() if len(choices) > _FEW_FAILURES]
+        is_coupled = np.isin(self._blocks.of_row, failing)
         is_held = np.isin(np.arange(len(x)), self.decoupling.magnitudes) & ~self._problem.columns_in(is_coupled)
         active = np.flatnonzero(is_coupled[rows] | ~np.isin(rows, self.decoupling.reactive_balances))
         held = tangents.matrix @ (x * is_held)

@@ -13,6 +13,7 @@ import numpy as np
 
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint, Transform
 from dispatchmodels.engine.nonconvex.blocks import term_columns
+from dispatchmodels.solvers.compile.functions import Functions
 from dispatchmodels.solvers.elastic import elastic
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Run
@@ -22,6 +23,7 @@ from dispatchmodels.solvers.subproblems import linked_sets
 from dispatchmodels.solvers.tightening import Tightening
 
 PENALTY = 90.0  # times the typical price; any higher, and the solver would scale the ordinary costs down
+_EXCUSED = 2.0
 _ROOM = 1e-5
 _BROKEN = 20  # times the tolerance
 
@@ -63,9 +65,13 @@ class Trials:
         return self._transform(self._master.problem())
 
     def solve(
-        self, run: Run, lower: np.ndarray, upper: np.ndarray, penalty: float | None = PENALTY, with_cost: bool = True
-    ) -> Trial:
-        """Solve with the integers relaxed between these bounds. With no `penalty`, every row must be met."""
+        self, run: Run, lower: np.ndarray, upper: np.ndarray, penalty: float | None = PENALTY, with_cost: bool = True,
+        excused: np.ndarray | None = None,
+    ) -> Trial:  # fmt: skip
+        """Solve with the integers relaxed between these bounds. With no `penalty`, every row must be met.
+
+        The rows `excused` give way at an ordinary price.
+        """
 
         def solve_tightened(problem: Problem, integer: np.ndarray) -> Solution:
             row_size, column_size = typical_sizes(problem)
@@ -75,8 +81,9 @@ class Trials:
             if self._last is not None and len(self._last[1].x) >= len(problem.lower):
                 problem = replace(problem, start=self._last[1].x[: len(problem.lower)])  # the slacks start to fit it
             if penalty is not None:
-                is_nonlinear = problem.functions.nonlinear_rows()
-                problem = elastic(problem, np.where(is_nonlinear, penalty * row_size[0] / row_size, np.nan))
+                prices = np.where(problem.functions.nonlinear_rows(), penalty, np.nan)
+                prices[[] if excused is None else excused] = _EXCUSED
+                problem = elastic(problem, prices * row_size[0] / row_size)
             return self._solve_changes(problem, run)
 
         point, cost = self._solve(run, lower, upper, solve_tightened)
@@ -128,7 +135,7 @@ class Trials:
 
     def _solve_changes(self, problem: Problem, run: Run) -> Solution:
         """Solve the independent parts in which the problem differs from the last one, such as some of the periods."""
-        if self._last is None or not _has_same_costs(problem, self._last[0]):
+        if self._last is None or not _has_same_layout(problem, self._last[0]):
             solution = solve_unrefined(problem, run, None)
         else:
             (rows, columns), last = _unchanged(problem, self._last[0]), self._last[1]
@@ -174,6 +181,7 @@ def with_later_limits(point: SolvedPoint, transform: Transform) -> SolvedPoint:
 def _unchanged(problem: Problem, last: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Return masks of the rows and of the free columns of the independent parts that two problems have in common."""
     columns = (problem.lower != last.lower) | (problem.upper != last.upper)
+    columns |= (problem.functions.matrix[[0]] != last.functions.matrix[[0]]).toarray()[0]  # other penalties
     rows = problem.rows_with(columns) | (problem.row_lower != last.row_lower) | (problem.row_upper != last.row_upper)
     is_limited, was_limited = (np.isfinite(each.row_lower) | np.isfinite(each.row_upper) for each in (problem, last))
     rows &= is_limited | was_limited
@@ -186,10 +194,13 @@ def _unchanged(problem: Problem, last: Problem) -> tuple[np.ndarray, np.ndarray]
     return ~np.isin(of_row, changed) & is_limited, ~np.isin(of_column, changed)
 
 
-def _has_same_costs(problem: Problem, other: Problem) -> bool:
-    """Return whether two problems of one model have the same rows and columns, and the same penalties."""
-    first, second = problem.functions.matrix, other.functions.matrix
-    return first.shape == second.shape and np.array_equal(first.data, second.data)
+def _has_same_layout(problem: Problem, other: Problem) -> bool:
+    """Return whether two problems of one model have the same rows and columns, and both or neither have the cost."""
+
+    def layout(functions: Functions) -> tuple[int, ...]:
+        return *functions.matrix.shape, functions.matrix.nnz, *(terms.weights.nnz for terms in functions.terms)
+
+    return layout(problem.functions) == layout(other.functions)
 
 
 def _continuous(problem: Problem, lower: np.ndarray, upper: np.ndarray) -> Problem:
