@@ -19,6 +19,15 @@ from dispatchmodels.words import facts_as_html, some_of
 PERFECT_INFORMATION, MEAN_PLAN = "cost_with_perfect_information", "cost_with_mean_plan"
 
 
+class _ByName(dict[str, Result]):
+    """Names are text, but a scenario that was given under a number can be read by that number too."""
+
+    def __missing__(self, name: Any) -> Result:
+        if str(name) not in self:
+            raise KeyError(name)
+        return self[str(name)]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StochasticResult:
     """One first stage, and the dispatch that follows it in each scenario.
@@ -57,6 +66,9 @@ class StochasticResult:
     comparisons: dict[str, pd.Series] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "results", _ByName(self.results))
 
     @property
     def costs(self) -> pd.Series:

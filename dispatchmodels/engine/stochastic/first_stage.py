@@ -97,8 +97,8 @@ class FirstStage:
                 elements, periods = Layouts(m).of(component, [member.index()]).places(np.zeros(1, int))
                 if periods[0] is None and description(component).by_user and (name := _result_name(m, component)):
                     owned.setdefault(name, {})[elements[0]] = None
-        for name, elements in owned.items():
-            self._share(name, None if None in elements else [str(element) for element in elements])
+        for name, members in owned.items():
+            self._share(name, None if None in members else [str(element) for element in members])
 
     def _known_elements(self, name: str, elements: Sequence[str], found: Mapping[int, Any]) -> list[str]:
         """Return the elements, with the modules of an investment in place of their element."""
@@ -126,6 +126,11 @@ class FirstStage:
                 fixed = [self._names[k] for k, member in decision.members.items() if member.lb == member.ub]
                 if 0 < len(fixed) < len(decision.members):
                     fixing.setdefault(str(decision.element), []).extend(fixed)
+        if self.asked and not self.decisions:
+            self.notes.append(
+                f"Nothing is shared, since these cases leave no choice of {', '.join(self.asked)}. So each scenario is "
+                "dispatched as if it were known in advance. first_stage names what must be decided before that."
+            )
         if lacking:
             self.notes.append(
                 f"The scenarios that lack an element do not share its decisions: {some_names(lacking)} are missing in "

@@ -43,7 +43,7 @@ def values_by_place(result: Result, name: str) -> pd.DataFrame | None:
     table = result.tables.get({"pg": "generators.p", "qg": "generators.q", "on": "generators.on"}.get(name, name))
     if table is None and name not in result.variables:
         return None
-    data = result.variables[name].data if table is None else table
+    data: Any = result.variables[name].data if table is None else table
     data = result.extras.get("sizes", data) if name == SIZES else data
     by_period = table is not None or result.variables[name].by_period
     periods: list[Any] = list(data.index) if by_period else [None]

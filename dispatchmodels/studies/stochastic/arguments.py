@@ -61,6 +61,8 @@ def checked_risk(weight: Any, level: Any) -> tuple[float, float]:
 
 def selection_of(first_stage: Any) -> dict[str, list[str] | None]:
     """Return the shared elements of each variable that is named, or None for all of them."""
+    if first_stage is None:  # sharing nothing would be the more surprising reading, and it flatters the cost
+        return {"on": None}
     selection: dict[str, list[str] | None] = {}
     for entry in [first_stage] if isinstance(first_stage, Mapping) else listed(first_stage):
         for name, elements in entry.items() if isinstance(entry, Mapping) else [(entry, None)]:
@@ -69,10 +71,11 @@ def selection_of(first_stage: Any) -> dict[str, list[str] | None]:
                     f'first_stage holds names of variables, as in ["on"] or {{"pg": ["coal"]}}, not {name!r:.60}.'
                 )
             is_all = elements is None or elements is True or (isinstance(elements, str) and elements in ("*", "all"))
-            if not is_all and not (elements := [_text(element) for element in listed(elements)]):
+            texts = [] if is_all else [_text(element) for element in listed(elements)]
+            if not (is_all or texts):
                 raise CaseError(f"first_stage: the list of elements of {name} is empty. None stands for all of them.")
             earlier = selection.get(name, [])
-            selection[name] = None if is_all or earlier is None else list(dict.fromkeys([*earlier, *elements]))
+            selection[name] = None if is_all or earlier is None else list(dict.fromkeys([*earlier, *texts]))
     return selection
 
 

@@ -16,11 +16,11 @@ from dispatchmodels.case.investment import Investment, investments_of
 from dispatchmodels.errors import CaseError
 from dispatchmodels.studies.batch.cases import batch_cases
 from dispatchmodels.studies.batch.description import GENERATORS, describe
-from dispatchmodels.studies.batch.keys import CASE_EDITS, TABLES
+from dispatchmodels.studies.batch.keys import KEYS, SOLVE
 from dispatchmodels.words import some_names
 
 MOST_SCENARIOS = 10_000  # all their models are held in memory at once
-_EDITS = ("case", *CASE_EDITS, *TABLES, *GENERATORS)
+_EDITS = {*KEYS, *GENERATORS} - {*SOLVE, "deadline", "tables"}  # the settings of a batch that make its cases
 # The scenarios may differ in their rules, such as reserves and budgets, but not in what there is.
 _EQUIPMENT = ("buses", "branches", "generators", "loads", "storage", "links", "shunts", "connections", "investments")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 from dispatchmodels import progress
 from dispatchmodels.engine.planning import PlanOptions
@@ -67,7 +67,7 @@ def stochastic(
     """
     selection, (weight, level) = selection_of(first_stage), checked_risk(risk_weight, risk_level)
     given = read_scenarios(scenarios, keywords)
-    options = PlanOptions.of(given.keywords)
+    options = cast(PlanOptions, PlanOptions.of(given.keywords))
     options.refuse("stochastic", "objective", "bound", "multistart", "seed")
     require_alike(given.cases)
     chances = checked_probabilities(given.probabilities if probabilities is None else probabilities, list(given.cases))

@@ -113,3 +113,13 @@ def test_the_figures_show_the_studys_numbers(study):
     assert list(dm.plot.scenarios(study).data[0].x) == approx(study.costs.tolist())
     with pytest.raises(dm.NotComputedError, match="Did you mean 'coal'"):
         dm.plot.spread(study, names=["cole"])
+
+
+def test_the_command_leaves_the_diagnosis_of_an_infeasible_scenario(tmp_path, capsys):
+    dm.write_case(commitment_cases(shed_cost=None)["calm"], tmp_path / "day")
+    (file := tmp_path / "b.toml").write_text('case = "day"\ngrid = { scale."loads.*.p" = [1, 2] }')
+    code, answer = run(capsys, "stochastic", file, "--out", tmp_path / "out")
+    assert code == 3 and "'p=2' has no schedule" in answer["error"]
+    assert set(pd.read_csv(tmp_path / "out" / "diagnosis.csv")["scenario"]) == {"p=2"}
+    file.write_text("shed_cost = 300\n" + file.read_text())
+    assert run(capsys, "stochastic", file, "--out", tmp_path / "out")[0] == 0

@@ -294,3 +294,8 @@ MID = CASES["mid"]
 def test_bad_input_gets_a_clear_error(arguments, message):
     with pytest.raises(dm.CaseError, match=message):
         dm.stochastic(**({"scenarios": CASES} | arguments))
+
+
+def test_a_note_says_when_there_is_nothing_to_share_and_numbers_serve_as_names():
+    study = dm.stochastic(dict(enumerate(demands(10, 30).values())))
+    assert study.notes[0].startswith("Nothing is shared") and study.results[1].objective == approx(3000)
