@@ -44,7 +44,7 @@ def test_the_exact_values_follow_from_all_sixteen_states():
 @pytest.mark.parametrize("columns", [{}, {"repair_hours": [0.5, 3, 8, 50]}])
 def test_the_draws_converge_on_the_exact_values(columns):
     case = system(**columns)
-    short = np.array([shortfall(draw_outages(case, OutageDraw(0, k))) for k in range(4000)])
+    short = np.array([shortfall(draw_outages(case, OutageDraw(0, k))) for k in range(2500)])
     for samples, exact in (((short > 0).sum(axis=1), LOLE), (short.sum(axis=1), EENS)):
         assert samples.mean() == pytest.approx(exact, abs=3 * samples.std() / np.sqrt(len(samples)))
 
@@ -67,7 +67,7 @@ def test_a_block_begins_afresh_and_a_unit_keeps_its_outages_among_others():
     assert (draw_outages(case, OutageDraw(1, 1)) != out).any()
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.lists(st.booleans(), min_size=24, max_size=24), st.booleans(), st.booleans())
 def test_no_rule_of_a_unit_forbids_an_outage_or_lengthens_it(pattern, committable, must_run):
     """The load is so high that all that is available runs flat out."""

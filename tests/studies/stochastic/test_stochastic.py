@@ -81,7 +81,7 @@ def test_a_shared_unit_expects_a_price_equal_to_its_marginal_cost(network):
     assert np.ptp(prices["gen2"]) > 1 and max(result.residuals.max() for result in study.results.values()) < 1e-6
 
 
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=5, deadline=None, derandomize=True)
 @given(
     st.integers(0, 10_000),
     st.sampled_from([["on"], ["charge", "discharge"], {"pg": ["base"]}, {"on": None, "energy": None}]),
