@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import inf
 from typing import Any
 
 import numpy as np
 
 from dispatchmodels.case import Case
-from dispatchmodels.case.investment import with_sizes
+from dispatchmodels.case.investment import sizes_beyond_need, with_sizes
 from dispatchmodels.engine.constraint_generation import SolvedPoint
+from dispatchmodels.errors import CaseError
 from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.kit.model import set_case
+from dispatchmodels.model.tables.connections import EndlessTradeError
+from dispatchmodels.words import some_names
 
 _NOISE = 1e-7  # of a size's typical value
 
@@ -44,8 +48,21 @@ def system_as_built(point: SolvedPoint) -> Iterator[None]:
         _set_case(m, with_sizes(original, investments, sizes))
     try:
         yield
+    except EndlessTradeError:
+        needed = sizes_beyond_need(original)
+        if growing := [name for name, size in sizes.items() if investments[name].most == inf and size > needed[name]]:
+            raise unbounded_by(growing) from None
+        raise
     finally:
         _set_case(m, original)
+
+
+def unbounded_by(investments: list[str]) -> CaseError:
+    """Return the error for investments that have no `max`, and earn more than they cost at any size."""
+    return CaseError(
+        f"The plan is unbounded: the more of {some_names(investments)} is built, the less a year costs, without end. "
+        "Give a max in investments, or limit what it earns, as with a connection's export_max."
+    )
 
 
 def _set_case(m: Model, case: Case) -> None:

@@ -45,7 +45,7 @@ def with_modules(case: Case, investments: Mapping[str, Investment]) -> Case:
         if investment.form == "scaled":
             _scale_element(content, case, investment, count)
         elif count == 0:
-            _multiply(content, table, element, "in_service", 0)
+            _take_out_of_service(content, table, element)
         elif investment.modules:
             _copy_element(content, case, investment)
         else:
@@ -100,6 +100,13 @@ def _multiply(content: Content, table: str, element: str, column: str, factor: f
         if series is not None and element in series.names:
             values = multiplied(series.values, series.names.index(element))
             content.series[f"{table}.{column}"] = Series(series.names, values, series.origin)
+
+
+def _take_out_of_service(content: Content, table: str, element: str) -> None:
+    rows, key = content.tables[table], f"{table}.in_service"
+    content.tables[table] = rows.changed(in_service=rows["in_service"] & (rows["name"] != element))
+    if (series := content.series.pop(key, None)) and (others := [name for name in series.names if name != element]):
+        content.series[key] = Series(tuple(others), series.values[:, np.isin(series.names, others)], series.origin)
 
 
 def _join_circuits(content: Content, branch: str, count: float) -> None:

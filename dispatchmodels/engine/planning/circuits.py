@@ -65,8 +65,12 @@ class CircuitSearch:
         low = least
         while low != most and (k := self._most_used(self._relaxed(low, most), low, most)) is not None:
             low = _with(low, k, low[k] + 1)
-        if self._cost(low) == math.inf:
-            self._cost(most)
+        # The real network needs more than the relaxation: one more in each corridor that is in use, in all, or all.
+        in_use = tuple(min(n + (n > first), last) for n, first, last in zip(low, least, most, strict=True))
+        everywhere = tuple(min(n + 1, last) for n, last in zip(low, most, strict=True))
+        for design in (low, in_use, everywhere, most):
+            if self._cost(design) < math.inf:
+                break
         dearest_first = sorted(range(len(least)), key=lambda k: -self._corridors[k].annual_cost)
         for k in dearest_first if self._best else ():
             while self._best and (counts := self._best[0])[k] > least[k]:

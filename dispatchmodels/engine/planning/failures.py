@@ -15,10 +15,10 @@ from dispatchmodels.case.investment.records import MOST_MODULES
 from dispatchmodels.engine.diagnosis.changes import rounded_up
 from dispatchmodels.engine.planning.modules import search_sizes
 from dispatchmodels.engine.planning.options import PlanOptions
-from dispatchmodels.errors import CaseError, DispatchError, InfeasibleError, SolverError
+from dispatchmodels.engine.sizes import unbounded_by
+from dispatchmodels.errors import DispatchError, InfeasibleError, SolverError
 from dispatchmodels.model.kit import variables
 from dispatchmodels.results.check.verdict import violation_frame
-from dispatchmodels.words import some_names
 
 _FAR = 100.0  # times a size that is beyond any need
 _SECONDS = 60.0
@@ -40,12 +40,7 @@ def with_unlimited_named(error: SolverError, case: Case, options: PlanOptions) -
     except (InfeasibleError, SolverError):
         return error
     growing = [name for name in unlimited if far_sizes[name] > 2 * near_sizes[name] + 1]
-    if not growing:
-        return error
-    return CaseError(
-        f"The plan is unbounded: the more of {some_names(growing)} is built, the less a year costs, without end. "
-        "Give a max in investments, or limit what it earns, as with a connection's export_max."
-    )
+    return unbounded_by(growing) if growing else error
 
 
 def with_advice_on_sizes(error: InfeasibleError, case: Case, options: PlanOptions) -> InfeasibleError:

@@ -13,9 +13,9 @@ from pyomo.environ import NonNegativeIntegers
 
 from dispatchmodels.case import Case
 from dispatchmodels.case.investment import Investment
-from dispatchmodels.case.investment.records import SCALED_COLUMNS, rows_about
+from dispatchmodels.case.investment.records import SCALED_COLUMNS, module_capacity, rows_about
 from dispatchmodels.errors import CaseError
-from dispatchmodels.model.algebra import is_zero
+from dispatchmodels.model.algebra import is_number, is_zero
 from dispatchmodels.model.kit import Model, constraint, context, is_given, parameters, variable, variables
 from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.model.services import new_units
@@ -46,6 +46,7 @@ def declare_investments(m: Model, case: Case) -> None:
             _scale(m, investment.table, investment.element, size[i])
     for i, name in optional:
         _build_only_if(m, by_name[i], name, built[i, name])
+    _raise_big_m(m)
 
 
 def investments(m: Model, case: Case) -> None:
@@ -78,6 +79,17 @@ def investment_limits(m: Model, case: Case) -> None:
     new_units.run_only_if_built(m, {g: built[i, g] for i, g in built if by_name[i].form == "committed"})
     for table, sizes in variables(m, "investments").sized_ratings.items():
         sized_apparent_power(m, table, sizes)
+
+
+def _raise_big_m(m: Model) -> None:
+    """Keep `big_m` above all that the devices can give, now that they may be built up to their `max`."""
+    books = context(m)
+    sized = [
+        each for each in books.investments.values() if each.has_open_size and each.table in ("generators", "storage")
+    ]
+    powers = [each.most * module_capacity(m.case, each) for each in sized]
+    if is_number(books.big_m):
+        books.big_m += 2 * sum(filter(is_given, powers))
 
 
 def _build_only_if(m: Model, investment: Investment, name: str, built: Any) -> None:

@@ -11,6 +11,10 @@ from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.tables.point import Point, Tables
 
 
+class EndlessTradeError(CaseError):
+    """Only the stand-in for a blank or huge limit holds a connection back."""
+
+
 def connection_tables(m: Model, point: Point, tables: Tables) -> None:
     if not m.case.names("connections"):
         return
@@ -38,7 +42,7 @@ def _refuse_endless_trade(m: Model, p: np.ndarray) -> None:
     for column, power in (("import_max", p), ("export_max", -p)):
         is_endless = ~(m.case.array("connections", column) <= most) & (power > 0.99 * most)
         for t, position in np.argwhere(is_endless)[:1].tolist():
-            raise CaseError(
+            raise EndlessTradeError(
                 f"The connection {m.case.names('connections')[position]!r} would trade without limit in period "
                 f"{m.period[t]}, as when one source sells for less than another buys. "
                 f"Give it an {column} below {most:,.0f}."

@@ -73,6 +73,13 @@ def test_the_investment_that_grows_without_end_is_named(whole):
         dm.plan(case)
 
 
+def test_a_connection_without_limits_takes_what_may_be_built_and_names_what_has_no_max():
+    case = island().replace(connections=rows({"name": "grid", "import_price": 0.3, "export_price": 0.1}))
+    assert dm.plan(case.set("investments", "pv", max=1e5)).sizes["pv"] == 1e5
+    with pytest.raises(dm.CaseError, match="unbounded: the more of 'pv' is built"):
+        dm.plan(case.set("investments", "*", max=None))
+
+
 def test_the_advice_on_sizes_gives_a_plan():
     case = island().set("investments", "*", max=10).set("investments", "battery", max=0)
     with pytest.raises(dm.InfeasibleError, match="raise the max of diesel from 10 to") as caught:

@@ -104,6 +104,13 @@ def test_networks_that_cannot_switch_are_searched_design_by_design(keywords):
     assert plan.status == ("locally_optimal" if "network" in keywords else "optimal")
 
 
+def test_a_corridor_that_is_closed_when_it_is_needed_is_not_built():
+    plan = dm.plan(triangle().with_series("branches.in_service", pd.DataFrame({"new ac": [1, 0]})))
+    without = dm.plan(triangle().set("branches", "new ac", in_service=False))
+    assert (plan.sizes["new ac"], plan.annual_cost) == (0, pytest.approx(without.annual_cost))
+    assert plan.result.case.active.names("branches") == without.result.case.active.names("branches")
+
+
 def test_a_network_without_branches_builds_none_and_says_so():
     plan = dm.plan(triangle(), "copperplate")
     assert plan.sizes.tolist() == [0, 0, 0]
