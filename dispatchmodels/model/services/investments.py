@@ -84,10 +84,8 @@ def investment_limits(m: Model, case: Case) -> None:
 def _raise_big_m(m: Model) -> None:
     """Keep `big_m` above all that the devices can give, now that they may be built up to their `max`."""
     books = context(m)
-    sized = [
-        each for each in books.investments.values() if each.has_open_size and each.table in ("generators", "storage")
-    ]
-    powers = [each.most * module_capacity(m.case, each) for each in sized]
+    sized = [each for each in books.investments.values() if each.table in ("generators", "storage")]
+    powers = [each.most * module_capacity(m.case, each) for each in sized if each.has_open_size]
     if is_number(books.big_m):
         books.big_m += 2 * sum(filter(is_given, powers))
 
