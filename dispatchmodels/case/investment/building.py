@@ -137,8 +137,8 @@ def _copy_element(content: Content, case: Case, investment: Investment) -> None:
     for (other, column), tables in _LISTS.items():
         cells = content.tables[other][column].copy()
         for row, cell in enumerate(cells if table in tables else ()):
-            if cell is not None and element in (names := listed_names(cell, [element])):
-                cells[row] = ";".join(named_by_module(names, {element: investment}))
+            if cell is not None and element in (listed := listed_names(cell, [element])):
+                cells[row] = ";".join(named_by_module(listed, {element: investment}))
         content.tables[other] = content.tables[other].changed(**{column: cells})
 
 

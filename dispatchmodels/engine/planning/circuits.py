@@ -52,8 +52,8 @@ class CircuitSearch:
                 bound, _, low, high = waiting[0]
                 children = self._explore(low, high, bound)
                 heapq.heappop(waiting)
-                for own_bound, *child in children:
-                    heapq.heappush(waiting, (own_bound, next(order), *child))
+                for own_bound, fewest, greatest in children:
+                    heapq.heappush(waiting, (own_bound, next(order), fewest, greatest))
                 progress.report(node=(nodes := nodes + 1))
         except TimeLimitError as error:
             self._failure = error
