@@ -169,7 +169,7 @@ def test_the_command_is_stopped_resumes_and_reports(tmp_path, capsys):
 
     def stop_in_real_time(task):
         shown.append(str(task))
-        if shown[-1] == "production cost, 2/3, real time":
+        if shown[-1] == "production cost, 2/4, real time":
             raise KeyboardInterrupt
 
     with progress.listening(stop_in_real_time):
