@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 from dispatchmodels.grid.outage_flows import ACOutageFlows, OutageFlows, State
 
 BROKEN = 1e-7  # of a value's typical size
-_STEPS = 8
-_WATCHED = 0.02  # of its typical size: a value this near to a limit gets a row in the linear program
+_STEPS = 12
+_WATCHED = 1e-3  # of its typical size: a value this near to a limit gets a row in the linear program
 _INSIDE = 2e-4  # of its typical size: an AC step aims this far inside a limit, since the linear model is not exact
 
 

@@ -259,7 +259,9 @@ class ACOutageFlows(OutageFlows):
         of_buses = sparse.vstack([jacobian, sparse.eye_array(buses, 2 * buses, k=buses)], format="csr")[others]
         gradient = np.r_[self._flow_gradients(state, branches), of_buses.toarray()]
         adjoint = np.zeros(gradient.shape)
-        adjoint[:, known] = splu(sparse.csc_array(jacobian[known][:, known])).solve(gradient[:, known].T, "T").T
+        transposed = jacobian[known][:, known].T
+        factors = splu(transposed, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+        adjoint[:, known] = factors.solve(gradient[:, known].T).T
         return np.c_[adjoint[:, :buses], (gradient - adjoint @ jacobian)[:, buses:]]
 
     def _flow_gradients(self, state: State, branches: np.ndarray) -> np.ndarray:
