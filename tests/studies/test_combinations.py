@@ -78,9 +78,7 @@ def test_each_pair_gives_a_checked_result_or_a_clear_refusal(number, tmp_path):
         case, more = FEATURES[feature](case)
         keywords |= more
     network, study = [*NETWORKS, "soc"][number % 5], list(STUDIES)[number % 3]
-    refused = ("security" in pair and network not in ("dc", "ac")) or (
-        "commitment" in pair and network in ("ac", "soc")
-    )
+    refused = "security" in pair and network not in ("dc", "ac")
     if refused or ("soft" in pair and network in ("copperplate", "bloss")):
         with pytest.raises(dm.CaseError, match="DC|dc|Cannot make 'rating' soft"):
             STUDIES[study](case, network=network, **keywords)
