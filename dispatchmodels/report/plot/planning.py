@@ -44,14 +44,14 @@ def investments(plan: Any) -> go.Figure:
         rows = pd.concat([rows, pd.DataFrame(labels).rename(index=lambda name: f"{name} (part)")])
     shown = rows.sort_values("investment", ascending=False, kind="stable").head(_MOST)
     axis, note = f"Investment ({result.case.currency}/year)", style.selection_note(len(shown), len(rows), "dearest")
-    figure = style.by_name("What was built", axis, shown.index, note)
+    figure = style.by_name("Investment and capacity", axis, shown.index, note)
     shown = shown.assign(row=style.names(shown.index))
     for (kind, name), colour in zip(_KINDS.items(), style.COLOURS, strict=False):
         if len(bars := shown[shown["table"] == kind]):
             text = {"text": bars["label"], "textposition": "outside", "cliponaxis": False, "xhoverformat": ",.0f"}
             figure.add_bar(x=bars["investment"], y=bars["row"], name=name, orientation="h", marker_color=colour, **text)
-    legend = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}
-    return figure.update_layout(barmode="overlay", margin_r=170, legend=legend).update_xaxes(rangemode="tozero")
+    ends = min(shown["investment"].min(), 0.0), 1.3 * max(shown["investment"].max(), 0.0) or 1.0  # room for labels
+    return figure.update_layout(barmode="overlay").update_xaxes(range=ends)
 
 
 def _label(row: pd.Series) -> str:
