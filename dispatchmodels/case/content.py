@@ -62,7 +62,7 @@ class Content:
     tables: dict[str, Table]
     labels: pd.Index
     series: dict[str, Series] = field(default_factory=dict)
-    lacks_units: bool = False  # whether units out of service were taken out, which lists of names may still name
+    lacks_elements: bool = False  # whether elements out of service were taken out, which lists of names may still name
 
     def __post_init__(self) -> None:
         self.tables = _Tables(self.tables)
@@ -74,7 +74,7 @@ class Content:
         vars(self).update(state, tables=_Tables({key: rows for key, rows in state["tables"].items() if key in SCHEMA}))
 
     def copy(self) -> Content:
-        return Content(dict(self.settings), dict(self.tables), self.labels, dict(self.series), self.lacks_units)
+        return Content(dict(self.settings), dict(self.tables), self.labels, dict(self.series), self.lacks_elements)
 
     def over_time(self, table: str, column: str) -> np.ndarray:
         """Return a column as floats [period, element], taken from its series where it has one."""

@@ -34,7 +34,7 @@ def in_service(content: Content) -> Content | None:
             active.series[key] = Series(tuple(series.names[i] for i in kept), series.values[:, kept], series.origin)
             if not kept:
                 del active.series[key]
-    active.lacks_units |= "generators" in gone
+    active.lacks_elements |= bool(gone.keys() & {"generators", "branches", "links"})
     return active if gone else None
 
 

@@ -1,9 +1,13 @@
 """The tables and series that format 2 added: their references, and how they are stored."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
 import dispatchmodels as dm
+from dispatchmodels.case.schema import BUILT_IN_TABLES
+from tests.every_table import every_table
 
 
 def town(**tables):
@@ -65,3 +69,17 @@ def test_a_folder_that_states_no_format_may_hold_a_file_with_a_similar_name(tmp_
     (tmp_path / "case" / "budget.csv").write_text("my,own\n1,2\n")
     with pytest.warns(dm.CaseWarning, match="is not read; did you mean budgets"):
         assert dm.read_case(tmp_path / "case") == town()
+
+
+@pytest.mark.parametrize("sample", ["case-2-tables", "case-2-tables.xlsx"])
+def test_the_frozen_sample_of_every_table_opens_whole(sample):
+    case = dm.read_case(Path(__file__).parents[1] / "frozen" / sample)
+    assert case == every_table()
+    assert [
+        table for table, schema in BUILT_IN_TABLES.items() if schema.format_version == 2 and not case.names(table)
+    ] == []
+
+
+def test_the_part_in_service_can_be_edited_although_lists_name_the_rest():
+    case = every_table().set("branches", "ns", in_service=False).set("generators", "coal", in_service=False)
+    assert case.active.scale("loads", "*", p=2).values("loads", "p").town.max() == 300

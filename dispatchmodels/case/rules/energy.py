@@ -38,7 +38,9 @@ def _budgets(content: Content, name: str) -> Rule:
     cause = "`objective` takes a budget's name, and this one already has a meaning there; choose another"
     yield np.isin(table["name"], _OTHER_OBJECTIVES), "name", cause
     for row in np.flatnonzero(table["in_service"]).tolist():
-        faults = chain(_faults_of_factor(content, row), () if content.lacks_units else _faults_of_match(content, row))
+        faults = chain(
+            _faults_of_factor(content, row), () if content.lacks_elements else _faults_of_match(content, row)
+        )
         for column, cause in islice(faults, 1):
             yield np.arange(len(table)) == row, column, cause
 
@@ -49,7 +51,7 @@ def _faults_of_factor(content: Content, row: int) -> Iterator[tuple[str, str]]:
     if factor is None:
         return
     if factor not in units.columns and f"generators.{factor}" not in content.series:
-        if not content.lacks_units:  # or its series may have gone with them
+        if not content.lacks_elements:  # or its series may have gone with them
             yield "factor", f"generators has no column {show(factor)}{suggestion(factor, units.columns)}"
     elif factor in units.columns and (cells := units[factor]).dtype == object and len(cells):
         unit = next((unit for unit, _ in numbers(cells)[1]), int(np.argmin(blanks(cells))))

@@ -41,7 +41,7 @@ def _outages(content: Content, name: str) -> Rule:
 def _faults(content: Content, cell: str, share: float) -> list[tuple[str, str]]:
     elements, faults = failing_elements(content, cell), []
     for element, meanings in elements.items():
-        if not meanings:
+        if not meanings and not content.lacks_elements:
             known = [other for table in FAILING_TABLES for other in content.tables[table].position]
             hint = suggestion(element, known) or " (separate several with ;)"
             faults.append(("elements", f"{element!r} is no branch, link or generator{hint}"))
@@ -50,7 +50,7 @@ def _faults(content: Content, cell: str, share: float) -> list[tuple[str, str]]:
             faults.append(("elements", f"several tables have the name {element!r}; write {choices}"))
     if not elements:
         faults.append(("elements", "it names no element"))
-    if share < 1 and not faults and all(meanings[0][0] != "branches" for meanings in elements.values()):
+    if share < 1 and not faults and all(meanings and meanings[0][0] != "branches" for meanings in elements.values()):
         faults.append(("share", "a share applies to branches, and this outage has none; units and links fail whole"))
     return faults
 
