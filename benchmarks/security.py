@@ -12,6 +12,7 @@ import dispatchmodels as dm
 from benchmarks.harness import Row, pglib, timed
 
 _SAME_COST = 1e-6
+_SECONDS = 600
 _STUDIES = {"preventive": None, "corrective": 10}  # the minutes for correction
 
 
@@ -33,7 +34,11 @@ def run() -> Iterator[Row]:
         text = f"{seconds:.1f} s; every state {complete:.0f} s: {complete / seconds:.0f} times faster"
         yield Row(f"N-1 on AC, case118_ieee, {study}", text, "10 times", complete >= 10 * seconds)
     case = secured("case500_goc")
-    for study, minutes in _STUDIES.items():
-        seconds, result = timed(partial(dm.solve, case, "ac", contingencies="all", corrective_minutes=minutes))
-        outages = len(case.active.names("branches")) - len(result.splitting_outages)
-        yield Row(f"N-1 on AC, case500_goc, {study}", f"{seconds:.0f} s for {outages} outages")
+    for study, minutes in reversed(_STUDIES.items()):
+        limits = {"corrective_minutes": minutes, "time_limit": _SECONDS, "diagnose": False}
+        try:
+            seconds, result = timed(partial(dm.solve, case, "ac", contingencies="all", **limits))
+            text = f"{seconds:.0f} s for {len(case.active.names('branches')) - len(result.splitting_outages)} outages"
+        except (dm.InfeasibleError, dm.SolverError) as error:
+            text = f"no schedule: {error}"
+        yield Row(f"N-1 on AC, case500_goc, {study}", text)
