@@ -99,8 +99,9 @@ def periods(workspace: Workspace) -> None:
             unit = st.selectbox(
                 "Its numbers are", ["MW", "MWh", "factor", "%", "shape"], None, placeholder="As it says"
             )
+            fill_gaps = st.checkbox("Fill gaps", help="Interpolate the values that the file lacks.")
             if st.form_submit_button("Apply the load file", disabled=case is None) and file and case:
-                _change(workspace, with_load_file(case, file, column=column, unit=unit))
+                _change(workspace, with_load_file(case, file, column=column, unit=unit, fill_gaps=fill_gaps))
         with steps, st.form("steps", border=False):
             minutes = st.number_input("Resample to steps of this many minutes", 1.0, value=None, format="%g")
             days = st.number_input("Keep this many representative days", 1, value=None)

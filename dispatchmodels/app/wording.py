@@ -14,13 +14,18 @@ _LABELS = {
     for setting in (*study.settings, *study.more)
 }
 _PHRASES = {
+    r" \(--(?:load-|fill-|costs)[^)]*\)| or `dispatchmodels \w+`|; the plan's result\.case is the system as built": "",
+    r"\bcolumn=": "“Its column or area” ",
+    r"\bunit=": "“Its numbers are” ",
+    r"\bfill_gaps=True": "“Fill gaps” ticked",
+    r" as costs=": ", by pasting it under Generators",
+    r"""case\.set\("investments", "\*", in_service=False\)""": "set in_service to false under Investments",
+    r"""without=\["shedding"\]""": "A blank shed_cost under Loads",
     r"case\.with_shedding\(price\)|--shed-cost(?: [A-Z]+)?": "a shed_cost under Loads",
-    r"dm\.solve\(case\.with_commitment\(.*\)\)": "the column on under Generators",
     r"; `diagnose` sets that": "",
     r"; with sizes='model', that searches the buses alone": "",
     r" and sizes='search'": "",
     r"""method=['"]de['"]""": "the method Differential evolution",
-    r"(?:, or|\. Or)? [Uu]se case\.replace\([^)]*\)": "",
 }
 _COLUMNS = {column for table in BUILT_IN_TABLES.values() for column in table.columns}
 _KEYWORD = re.compile(rf"""`?\b({"|".join(_LABELS)})=(?:['"](\w+)['"]|(True|False|[\d.]*\d))`?""")
@@ -38,6 +43,7 @@ def on_screen(message: str) -> str:
     message = _BARE_KEYWORD.sub(lambda found: f"“{_LABELS[found[1]]}”", message)
     message = _STUDY.sub(lambda found: f"the study “{STUDIES[found[1]].label}”", message)
     tables = "|".join(table for table in SCHEMA if "_" in table)
+    message = re.sub(r"” +(?=[ :;,.]|$)", "”", message)
     return re.sub(rf"`?(?<!['\"])\b({tables})\b(?!['\"])`?", lambda found: title(found[1]), message)
 
 

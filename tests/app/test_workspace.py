@@ -3,6 +3,7 @@
 import io
 import multiprocessing
 import pickle
+import re
 import zipfile
 from types import SimpleNamespace
 
@@ -17,9 +18,10 @@ from dispatchmodels.app.grid.view import view
 from dispatchmodels.app.job import Job, StudyCall
 from dispatchmodels.app.run import Run
 from dispatchmodels.app.studies import STUDIES
-from dispatchmodels.app.uploads import open_uploads
+from dispatchmodels.app.uploads import open_uploads, with_load_file
 from dispatchmodels.app.wording import on_screen
 from dispatchmodels.app.workspace import Workspace
+from tests.every_table import every_table
 
 
 def upload(name, content):
@@ -124,6 +126,17 @@ def test_messages_use_the_words_on_the_screen():
         "Call the study “Investment planning” for Storage candidates."
     )
     assert on_screen("unknown bus 'time_limit'") == "unknown bus 'time_limit'"
+
+
+def test_the_librarys_own_advice_names_no_keyword_or_flag():
+    case = dm.example("case9")
+    with pytest.raises(dm.CaseError) as several_columns:
+        with_load_file(case, upload("load.csv", "hour,east (MW),west (MW)\n1,5,6\n2,5,7\n"))
+    with pytest.raises(dm.CaseError) as open_sizes:
+        dm.solve(every_table().set("investments", "*", in_service=True))
+    for error, words in ((several_columns, "Its column or area"), (open_sizes, "Investment planning")):
+        said = on_screen(str(error.value))
+        assert words in said and not re.search(r"\w=|--|dm\.|case\.", said)
 
 
 @pytest.mark.parametrize("key", STUDIES)
