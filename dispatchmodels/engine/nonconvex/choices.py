@@ -75,7 +75,7 @@ class Choices:
         for excused in self.linear.single_faults(trial)[:_MOST_FAULTS]:
             choice = trial.integers
             if found := self._attempt("separate the faults", choice, choice, self._penalty, excused=excused):
-                self.linear.add(found)
+                self.linear.add_cuts_of_rows(found)
 
     def settle(self, choice: np.ndarray) -> bool:
         """Find out whether a choice that broke a row at the penalty has a schedule. False if that was known."""

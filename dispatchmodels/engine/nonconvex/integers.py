@@ -30,6 +30,7 @@ _PATIENCE, _LARGE_PATIENCE = 10, 2  # proposals in a row that may bring no gain
 _LARGE_GAP = 1e-3  # the linear model of a large commitment is no more accurate than this
 _FIRST_GAP = 0.01  # before there is a schedule, a proposal is likely to fail
 _FAR_DEARER, _TIMES_THE_ROUNDING = 0.02, 3.0  # of the best cost, and of its excess over the relaxation's
+_FAR_APART = 150  # integers in which a failed choice differs from the linear relaxation; it is then no guide
 _SMALL_COLUMNS, _SMALL_INTEGERS, _FEW_INTEGERS = 1000, 150, 8
 _NODES = 60  # for branch and bound to confirm the answer of a small problem
 _LAST_RESORT = 200_000  # columns times nodes, for branch and bound when nothing else has found a schedule
@@ -253,8 +254,12 @@ class IntegerSearch:
         if not self._choices.could_gain(relaxed.objective):
             return None
         self._linear.add_tangents(relaxed.x)
-        with suppress(InfeasibleError):
-            return self._best_in(near_the_relaxation(problem, relaxed.x, centre.integers))
+        choices = [centre.integers]
+        if self._choices.best is None and np.sum(np.abs(relaxed.x[problem.integer] - choices[0]) > 0.5) > _FAR_APART:
+            choices.insert(0, np.round(relaxed.x[problem.integer]))  # this frees only the fractions
+        for choice in choices:
+            with suppress(InfeasibleError):
+                return self._best_in(near_the_relaxation(problem, relaxed.x, choice))
         return self._best_in(problem)
 
     def _share_of_time(self) -> Run:

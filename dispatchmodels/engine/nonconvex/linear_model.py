@@ -21,6 +21,7 @@ from dispatchmodels.solvers.problem import NO_PAIRS, Problem
 
 _FIRST_TANGENTS = 6  # of each term of the cost, spread over its range
 _REACH = 1e3  # times a column's size: a linear model may be unbounded where the problem is not
+_SAME_CUT = 1e-7  # of the typical cost
 _FEW_FAILURES = 3
 _PRICED = 1e-4  # of the typical price: an equation with a smaller dual is not relaxed
 
@@ -90,6 +91,14 @@ class LinearModel:
     def single_faults(self, trial: Trial) -> list[np.ndarray]:
         """Return sets of the rows that a trial breaks, each of which lacks one of the places where a block fails."""
         return self._blocks.single_faults(trial.broken)
+
+    def add_cuts_of_rows(self, trial: Trial) -> None:
+        """Add a point's cuts, but not the tangents of the terms that stand alone."""
+        self.add(trial)
+        if trial.point.has_duals:
+            cuts = self._cuts.pop()
+            kept = np.flatnonzero(np.isin(cuts.block, self._blocks.of_row))
+            self._cuts.append(Cuts(*(part[kept] for part in cuts)))
 
     def add_tangents(self, x: np.ndarray) -> None:
         """Make the terms of the cost that stand alone exact at x."""
@@ -166,7 +175,11 @@ class LinearModel:
             constant = np.where(np.isin(block, known.broken), constant, np.fmin(constant, value))
         largest = abs(matrix * problem.column_size).max(axis=1).toarray().ravel()
         size = np.maximum(np.minimum(largest, self.cost_size), 1e-2 * largest)
-        return with_rows(problem, matrix, constant, np.full(len(block), np.inf), size)
+        # A unit at the same output, or a period with the same integers, gives the same cut again.
+        fingerprint = matrix @ (problem.column_size * np.random.default_rng(0).random(matrix.shape[1]))
+        keys = np.c_[block, np.round(np.c_[fingerprint, constant] / (_SAME_CUT * self.cost_size))]
+        kept = np.sort(np.unique(keys, axis=0, return_index=True)[1])
+        return with_rows(problem, matrix[kept], constant[kept], np.full(len(kept), np.inf), size[kept])
 
     def _widened(self, x: np.ndarray) -> np.ndarray:
         """Return a point with values for the columns that lazy limits have brought since, and for no others."""

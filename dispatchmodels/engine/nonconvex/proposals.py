@@ -21,7 +21,7 @@ from dispatchmodels.solvers.verify import attempt
 _SHARE = 0.5  # of the time that is left
 _WHOLE = 1e-6
 _SHORT_ROW = 4  # integers that share a row this short are neighbours, as a unit's status in successive periods is
-_LARGE = {"mip_max_nodes": 50, "mip_allow_restart": False}
+_LARGE = {"mip_max_nodes": 30, "mip_allow_restart": False, "mip_pscost_minreliable": 0}  # no strong branching
 # In a small problem, the searches for a first solution take longer than branching does.
 _HEURISTICS = ("rins", "rens", "feasibility_jump", "root_reduced_cost")
 _SMALL = {"mip_max_nodes": 2000, "mip_allow_restart": False} | {
