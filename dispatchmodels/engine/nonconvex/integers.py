@@ -241,9 +241,9 @@ class IntegerSearch:
 
     def _best_nearby(self, problem: Problem, centre: Trial) -> Solution | None:
         """Search only among the integers on which the linear relaxation and the centre differ."""
-        statuses = self._hints and self._hints.all_units_on()
-        if self._choices.best is None and len(self._choices) > 2 and statuses is not None:
-            # Two proposals have failed. Stopping no unit leads to a schedule sooner, and that can be improved later.
+        statuses = self._hints.all_units_on() if self._hints else None
+        if self._choices.best is None and len(self._choices) > 1 and statuses is not None:
+            # A proposal has failed too. Stopping no unit leads to a schedule sooner, and that can be improved later.
             running = np.where(np.isfinite(self._of_integers(statuses)), centre.integers, -np.inf)
             with suppress(InfeasibleError):
                 found = self._best_in(within(problem, running, np.full(len(running), np.inf)))

@@ -149,6 +149,7 @@ class Trials:
             start = replace(last, x=rest.first_point(), duals=None, basis=None)
             solution = solve_unrefined(rest, replace(run, close_start=True), start)
             if columns.any():
+                assert last.duals is not None
                 duals = None if solution.duals is None else np.where(rows, last.duals, solution.duals)
                 solution = replace(solution, duals=duals, solver=last.solver)
         if solution.duals is not None and solution.status != "feasible":
