@@ -251,7 +251,8 @@ class IntegerSearch:
         earlier = self._last_relaxed_proposal
         relaxed = solve(problem.relaxed(), self._run.auxiliary("propose integers"), earlier)
         self._last_relaxed_proposal = replace(relaxed, duals=None)  # it is only a start
-        if not self._choices.could_gain(relaxed.objective):
+        # The relaxation promises more than any proposal keeps, so it must promise twice the gap.
+        if not self._choices.could_gain(relaxed.objective + self._choices.gap * abs(relaxed.objective)):
             return None
         self._linear.add_tangents(relaxed.x)
         choices = [centre.integers]
