@@ -16,5 +16,5 @@ nav:
   - Model: [modelling.md, cookbook.md, plugins.md, equations.md, integers-on-ac.md, solvers.md]
   - Operate: [commitment.md, reserves.md, security.md, controls.md, devices.md, budgets.md, rolling.md, production-cost.md, periods.md]
   - Plan: [planning.md, siting.md, stochastic.md, batch.md]
-  - Teach: [classic.md, reproduce.md]
+  - Teach: [classic.md]
   - Look up: [reference.md, performance.md, alternatives.md, contributing.md]
