@@ -14,7 +14,7 @@ nav:
   - Bring data: [case-format.md, files.md, load-profiles.md, time-steps.md, matpower.md, rts-gmlc.md, psse.md, converters.md]
   - Read answers: [results.md, prices.md, infeasibility.md, bounds.md, reports.md]
   - Model: [modelling.md, cookbook.md, plugins.md, equations.md, integers-on-ac.md, solvers.md]
-  - Operate: [commitment.md, reserves.md, security.md, controls.md, devices.md, budgets.md, rolling.md, production-cost.md, periods.md]
+  - Operate: [commitment.md, reserves.md, security.md, controls.md, devices.md, budgets.md, rolling.md, production-cost.md]
   - Plan: [planning.md, siting.md, stochastic.md, batch.md]
   - Teach: [classic.md]
   - Look up: [reference.md, performance.md, alternatives.md, contributing.md]
