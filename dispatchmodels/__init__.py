@@ -5,6 +5,7 @@ from typing import Any
 
 __version__ = "0.1.0"
 
+# `__init__.pyi` repeats these names for editors.
 _EXPORTS = {
     "errors": (
         "CaseError",

@@ -3,17 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from dispatchmodels.results import Result
+    from dispatchmodels.studies.production_cost.outcome import ProductionCost
 
 _FAULTS_SHOWN = 50
 
 
 class DispatchError(Exception):
-    """The base of all errors of this package."""
+    """The base class of every error that this package raises on purpose."""
 
 
 class CaseError(DispatchError):
-    """Bad input: a case, a file or an option. `faults` holds one sentence per fault."""
+    """A case, a file or an option is not valid.
+
+    Parameters
+    ----------
+    faults
+        A sentence for each fault that was found. They are kept as a list, in the attribute `faults`.
+    """
 
     _given: Any = None  # the keywords that a Case refused, which the app opens so that they can be mended
 
@@ -34,7 +46,7 @@ class CaseError(DispatchError):
 
 
 class PartError(CaseError):
-    """A mistake in a user's part. The message names the part."""
+    """A user's part or plug-in has a mistake. The message names the part."""
 
 
 class UnknownNameError(CaseError):
@@ -48,13 +60,29 @@ class NotComputedError(DispatchError, AttributeError):
 class InfeasibleError(DispatchError):
     """No schedule meets every limit.
 
-    `proven` is False when only a local search says so. `diagnosis` is a frame of `constraint`, `element`, `period`,
-    `amount` and `unit`. `result` holds the windows that a rolling run had solved.
+    Parameters
+    ----------
+    message
+        The explanation in words.
+    proven
+        Whether it is proven that no schedule exists. It is False when only a local search has failed to find one.
+    diagnosis
+        The limits that would have to be loosened, with the columns `constraint`, `element`, `period`, `amount` and
+        `unit`.
+    result
+        What a rolling or production-cost run had solved before it failed. Like `proven` and `diagnosis`, it is kept as
+        an attribute.
     """
 
     _repaired_case: Any = None  # the case, or its window, with the diagnosis's changes to the limits; the app offers it
 
-    def __init__(self, message: str, proven: bool = False, diagnosis: Any = None, result: Any = None) -> None:
+    def __init__(
+        self,
+        message: str,
+        proven: bool = False,
+        diagnosis: pd.DataFrame | None = None,
+        result: Result | ProductionCost | None = None,
+    ) -> None:
         super().__init__(message)
         self.proven = proven
         self.diagnosis = diagnosis
@@ -62,16 +90,33 @@ class InfeasibleError(DispatchError):
 
 
 class SolverError(DispatchError):
-    """A solver is missing, unsuitable or out of time, or its answer failed the check (`result` then holds it)."""
+    """A solver is missing, unsuitable or out of time, or it has failed, or its answer has failed the check.
 
-    def __init__(self, message: str, result: Any = None) -> None:
+    Parameters
+    ----------
+    message
+        The explanation in words.
+    result
+        The answer that failed the check, or the periods that were solved before the failure. It is kept as an
+        attribute.
+    """
+
+    def __init__(self, message: str, result: Result | ProductionCost | None = None) -> None:
         super().__init__(message)
         self.result = result
 
 
 class TimeLimitError(SolverError):
-    """The time limit came before a whole schedule that passes the check. `result` holds any solved periods."""
+    """The time limit came before there was a whole schedule that passes the check.
+
+    Parameters
+    ----------
+    message
+        The explanation in words.
+    result
+        The periods that were solved in time, if any were. It is kept as an attribute.
+    """
 
 
 class CaseWarning(UserWarning):
-    """Input that was accepted, but that its author should know about."""
+    """The input was accepted, but it has something that its author should know about."""

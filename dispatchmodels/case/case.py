@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,14 @@ from dispatchmodels.case.validate import validate
 from dispatchmodels.errors import CaseError
 from dispatchmodels.words import facts_as_html, suggestion
 
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Sequence
+    from datetime import date
+
+    from numpy.typing import ArrayLike
+
+    from dispatchmodels.results import Result
+
 T = TypeVar("T")
 
 
@@ -45,16 +53,44 @@ def _setting(name: str) -> Any:
 class Case:
     """A power system over a horizon of one or more periods.
 
-    Keywords are the tables (DataFrames, with `name` as a column or the index; `generators` and `loads` are required),
-    `series` (a dict from "table.column" to a DataFrame of periods by elements), and the settings `name`, `power_unit`,
-    `base_power`, `currency`, `step_hours` and `network`. Every fault is reported at once, in a CaseError.
+    A Case is validated once and never changes. Each edit returns a new Case, and each table that it hands out is a
+    copy.
+
+    Parameters
+    ----------
+    **given
+        The tables, the series and the settings, by name. Each table is a DataFrame with `name` as a column or as its
+        index, and only `generators` and `loads` are required. `series` is a dict from "table.column" to a DataFrame
+        with a row for each period and a column for each element. The settings are `name`, `power_unit`, `base_power`,
+        `currency`, `step_hours` and `network`.
+
+    Attributes
+    ----------
+    generators, loads, buses, branches, storage, periods : pandas.DataFrame
+        A copy of that table. Every other table is an attribute too, and so is each setting.
+
+    Raises
+    ------
+    CaseError
+        If the data are not valid. It lists every fault at once.
+
+    Warns
+    -----
+    CaseWarning
+        If the data are valid, but an element can never be used.
+
+    Examples
+    --------
+    >>> units = pd.DataFrame({"name": ["coal", "gas"], "p_max": [100, 60], "c1": [18, 45]})
+    >>> dm.Case(name="site", generators=units, loads=pd.DataFrame({"name": ["town"], "p": [120]}))
+    <Case 'site' in MW: buses=1, generators=2, loads=1, periods=1>
     """
 
     __slots__ = ("__weakref__", "_cache", "_content")
     _content: Content
     _cache: dict[Any, Any]
 
-    def __init__(self, **given: Any) -> None:
+    def __init__(self, **given: pd.DataFrame | Mapping[str, pd.DataFrame] | str | float | None) -> None:
         faults = Faults()
         try:
             self._content, self._cache = assemble(given, faults), {}
@@ -116,7 +152,23 @@ class Case:
         return sorted({*super().__dir__(), *SCHEMA})
 
     def table(self, table: str) -> pd.DataFrame:
-        """A copy of a table, by its name."""
+        """Return a copy of one table.
+
+        Parameters
+        ----------
+        table
+            The table's name, such as "generators".
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table's static values, with the defaults filled in.
+
+        Raises
+        ------
+        CaseError
+            If there is no such table.
+        """
         return self._cached(("table", table), lambda: self._frame(table)).copy()
 
     @property
@@ -132,7 +184,25 @@ class Case:
         return frames
 
     def values(self, table: str, column: str) -> pd.DataFrame:
-        """A column as periods by names: its series where there is one, else the static value."""
+        """Return the values of one numeric column in every period.
+
+        Parameters
+        ----------
+        table
+            The table's name, such as "loads".
+        column
+            The column's name, such as "p".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each period and a column for each element. An element that has no series keeps its static value.
+
+        Raises
+        ------
+        CaseError
+            If there is no such table or column, or if the column holds text.
+        """
         return pd.DataFrame(self.array(table, column).copy(), self._content.labels.copy(), self._index(table))
 
     def names(self, table: str) -> list[str]:
@@ -182,10 +252,29 @@ class Case:
             self._cache["active"] = None if content is None else Case._of(content)
         return self._cache["active"] or self
 
-    def replace(self, **given: Any) -> Case:
-        """A case with these tables, settings, or all of its `series`, replaced.
+    def replace(self, **given: pd.DataFrame | Mapping[str, pd.DataFrame] | str | float | None) -> Case:
+        """Return a case in which whole tables, settings or all the series are replaced.
 
-        None removes a table, with its series and the rows of other tables that belong to its elements.
+        Parameters
+        ----------
+        **given
+            The same keywords as those of `Case`. None removes a table, together with its series and the rows of other
+            tables that belong to its elements. A new `power_unit` converts no numbers.
+
+        Returns
+        -------
+        Case
+            The edited case.
+
+        Raises
+        ------
+        CaseError
+            If the new case is not valid, or if a series would override a value that was changed.
+
+        Examples
+        --------
+        >>> case = dm.example("case9")
+        >>> labelled = case.replace(generators=case.generators.assign(fuel=["coal", "gas", "gas"]))
         """
         faults, removed = Faults(), [table for table in NAMED_TABLES if table in given and given[table] is None]
         content = assemble(given, faults, base=removal.without_series_of(self._content, removed))
@@ -201,28 +290,147 @@ class Case:
         validate(content, faults)
         return self._edited(content)
 
-    def set(self, table: str, names: Any, /, **values: Any) -> Case:
-        """A case with static values changed for one name, a list of names, or "*". None is a blank."""
+    def set(self, table: str, names: str | int | Iterable[str | int], /, **values: ArrayLike | None) -> Case:
+        """Return a case in which some static values of a table are changed.
+
+        Parameters
+        ----------
+        table
+            The table's name, such as "generators".
+        names
+            One element's name, a list of names, or "*" for all the elements.
+        **values
+            The new value of each column: one for all these elements, or a list with one for each. None makes a cell
+            blank.
+
+        Returns
+        -------
+        Case
+            The edited case.
+
+        Raises
+        ------
+        CaseError
+            If there is no such element or column, if a value is not valid, or if a series would override it.
+
+        Examples
+        --------
+        >>> smaller = dm.example("case9").set("generators", "gen1", p_max=80)
+        >>> print(smaller.generators.loc["gen1", "p_max"])
+        80.0
+        """
         return self._edited(edits.set_values(self._content, table, names, values))
 
-    def scale(self, table: str, names: Any, /, **factors: float) -> Case:
-        """A case with columns multiplied, static values and series alike, for one name, a list of names, or "*"."""
+    def scale(self, table: str, names: str | int | Iterable[str | int], /, **factors: float) -> Case:
+        """Return a case in which some columns of a table are multiplied, both their static values and their series.
+
+        Parameters
+        ----------
+        table
+            The table's name, such as "loads".
+        names
+            One element's name, a list of names, or "*" for all the elements.
+        **factors
+            The factor for each column.
+
+        Returns
+        -------
+        Case
+            The edited case.
+
+        Raises
+        ------
+        CaseError
+            If there is no such element or column, or if the new values are not valid.
+
+        Examples
+        --------
+        >>> grown = dm.example("case9").scale("loads", "*", p=1.05, q=1.05)
+        """
         return self._edited(edits.scale_values(self._content, table, names, factors))
 
     def with_series(self, key: str, frame: pd.DataFrame) -> Case:
-        """A case in which "table.column" follows this frame for the frame's elements; the others keep their values."""
+        """Return a case in which one column varies in time.
+
+        Parameters
+        ----------
+        key
+            The table and the column, such as "generators.p_max".
+        frame
+            A row for each period and a column for each element. The elements that it leaves out keep their values.
+
+        Returns
+        -------
+        Case
+            The edited case.
+
+        Raises
+        ------
+        CaseError
+            If the column cannot vary in time, if an element is unknown, or if the periods are not those of the case.
+
+        Examples
+        --------
+        >>> day = dm.example("case9").with_series("generators.p_max", pd.DataFrame({"gen3": [0, 150, 270]}))
+        """
         return self._edited(edits.with_series(self._content, key, frame))
 
-    def with_load_profile(self, factors: Any, *, reactive: bool = True) -> Case:
-        """A case whose loads are multiplied by one factor per period, or by a DataFrame with a column per load.
+    def with_load_profile(
+        self,
+        factors: Sequence[float] | np.ndarray | pd.Series | pd.DataFrame | profile.Profile,
+        *,
+        reactive: bool = True,
+    ) -> Case:
+        """Return a case whose loads follow a profile over time.
 
-        A header with a power unit, such as "demand (MW)", marks power in place of factors. `read_profile` reads
-        a file for this. A one-period case takes its periods from the index; a longer one must have as many rows.
+        A case of one period takes its periods from the profile. A longer case needs a profile with a row for each of
+        its periods.
+
+        Parameters
+        ----------
+        factors
+            One factor for each period, by which every load is multiplied; or a DataFrame with a column for each load;
+            or what `read_profile` returns. A column whose header has a unit of power, such as "demand (MW)", holds
+            power in place of factors.
+        reactive
+            Whether reactive demand is multiplied too.
+
+        Returns
+        -------
+        Case
+            The edited case.
+
+        Raises
+        ------
+        CaseError
+            If the profile has gaps, or does not match the case's loads or periods.
+
+        Examples
+        --------
+        >>> day = dm.example("case9").with_load_profile([0.8, 1.0, 0.9])
+        >>> len(day.periods)
+        3
         """
         return Case._of(profile.load_profile(self._content, factors, reactive))
 
     def with_ramp_fraction(self, fraction: float) -> Case:
-        """A case in which each unit may move by this share of its static `p_max` per hour."""
+        """Return a case in which every unit's ramp limits are a share of its capacity.
+
+        Parameters
+        ----------
+        fraction
+            The share of its static `p_max` by which a unit's output may rise or fall in an hour.
+
+        Returns
+        -------
+        Case
+            The case with new values of `ramp_up` and `ramp_down`.
+
+        Raises
+        ------
+        CaseError
+            If the fraction is negative, or if a series would override the new limits.
+        """
         if not is_real(fraction) or fraction < 0:
             raise CaseError(f"the ramp fraction must be a number that is not negative, not {fraction!r}")
         p_min, p_max = self.column("generators", "p_min"), self.column("generators", "p_max")
@@ -231,33 +439,75 @@ class Case:
         return self.set("generators", self.names("generators"), ramp_up=rate, ramp_down=rate)
 
     def without_ramps(self) -> Case:
-        """A case with no `ramp_up` or `ramp_down`."""
+        """Return a case without ramp limits.
+
+        Returns
+        -------
+        Case
+            The case with `ramp_up` and `ramp_down` blank, and without their series.
+        """
         content = edits.without_series(self._content, "generators.ramp_up", "generators.ramp_down")
         return Case._of(content).set("generators", self.names("generators"), ramp_up=None, ramp_down=None)
 
     def with_shedding(self, cost: float) -> Case:
-        """A case in which every load may be shed at this price per unit of energy."""
+        """Return a case in which every load may be shed at one price.
+
+        Parameters
+        ----------
+        cost
+            The price per unit of energy that is not served. It becomes the `shed_cost` of every load.
+
+        Returns
+        -------
+        Case
+            The edited case.
+
+        Raises
+        ------
+        CaseError
+            If the price is negative, or if a series would override it.
+        """
         if not is_real(cost) or cost < 0:
             raise CaseError(f"the cost of shedding must be a number that is not negative, not {cost!r}")
         return self.set("loads", self.names("loads"), shed_cost=cost)
 
-    def with_commitment(self, result: Any) -> Case:
-        """A case whose committable units are on and off as in a Result, or in a DataFrame of periods by units.
+    def with_commitment(self, result: Result | pd.DataFrame) -> Case:
+        """Return a case whose committable units are fixed on or off, as in an earlier commitment.
 
-        The case may have shorter steps than the commitment, or with timestamps only some of its periods.
+        Parameters
+        ----------
+        result
+            A Result, or a DataFrame of 1 (on) and 0 (off) with a row for each period and a column for each unit. The
+            case may have shorter steps than this commitment. With timestamps, it may also have only some of its
+            periods.
+
+        Returns
+        -------
+        Case
+            The case with the series "generators.on".
+
+        Raises
+        ------
+        CaseError
+            If the commitment does not match the case's units or periods.
         """
         on = commitment.status_in_periods(self._content, result)
         fixed = self.column("generators", "name")[~self.column("generators", "committable")]
         always_on = [name for name in fixed if name in on.columns and (on[name] == 1).all()]
         return self.with_series("generators.on", on.drop(columns=always_on))
 
-    def with_controls(self, result: Any) -> Case:
+    def with_controls(self, result: Result) -> Case:
         """Return a case whose taps, phase shifts, switches and shunts are held where a result has put them.
 
         Parameters
         ----------
         result
             A Result of this case, on any network. The controls that it did not decide stay free.
+
+        Returns
+        -------
+        Case
+            The edited case.
 
         Raises
         ------
@@ -266,14 +516,29 @@ class Case:
         """
         return held_controls.with_controls(self, result)
 
-    def select_periods(self, which: Any) -> Case:
-        """Return a case with only these periods: a position, a slice or a list of positions.
+    def select_periods(self, which: int | slice | Sequence[int] | np.ndarray) -> Case:
+        """Return a case with only some of the periods.
 
-        A new block starts after each gap, so storage, ramps and commitment do not run on across it.
+        A new block starts after each gap, so storage, ramps and commitment do not link the periods on its two sides.
+
+        Parameters
+        ----------
+        which
+            A position, a slice or a list of positions, counted from 0.
+
+        Returns
+        -------
+        Case
+            The shorter case.
+
+        Raises
+        ------
+        CaseError
+            If no period is selected, or if a position is out of range, repeated or out of order.
         """
         return Case._of(edits.select_periods(self._content, which))
 
-    def select_days(self, first_day: Any = 0, days: int | None = None) -> Case:
+    def select_days(self, first_day: str | int | date = 0, days: int | None = None) -> Case:
         """Return a case with only these days.
 
         Parameters
@@ -282,6 +547,11 @@ class Case:
             A date such as "2020-07-05", or a position, counted from 0.
         days
             How many days. By default, all that follow.
+
+        Returns
+        -------
+        Case
+            The shorter case.
 
         Raises
         ------
@@ -299,6 +569,11 @@ class Case:
             The length of a step. A block that it does not divide ends with a shorter one.
         smooth
             Whether loads and available power slope within each old period, in place of keeping its value.
+
+        Returns
+        -------
+        Case
+            The case on the new steps.
 
         Warns
         -----
@@ -323,6 +598,11 @@ class Case:
         count
             The number of days. One of them is the day of the load's peak.
 
+        Returns
+        -------
+        Case
+            The case with a block for each chosen day.
+
         Warns
         -----
         CaseWarning
@@ -339,6 +619,11 @@ class Case:
 
     def series_error(self, full: Case) -> pd.DataFrame:
         """Return how far this case's series are from those of the `full` case that it stands for.
+
+        Parameters
+        ----------
+        full
+            The case from which this one was made by `resample` or `representative_days`.
 
         Returns
         -------

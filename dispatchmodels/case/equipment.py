@@ -2,21 +2,56 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dispatchmodels.case.schema import POWER_UNITS
 from dispatchmodels.errors import CaseError
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
 
 def pv_output(
-    irradiance: Any, temperature: Any, *, rated_power: Any, temperature_coefficient: Any = 0.004, noct: Any = 45.0
-) -> Any:
-    """Return the power of a PV plant, in the unit of `rated_power` (its output at 1000 W/m² and a cell at 25 °C).
+    irradiance: ArrayLike,
+    temperature: ArrayLike,
+    *,
+    rated_power: ArrayLike,
+    temperature_coefficient: ArrayLike = 0.004,
+    noct: ArrayLike = 45.0,
+) -> float | np.ndarray | pd.Series:
+    """Return the output of a PV plant, from the irradiance and the air temperature.
 
-    `irradiance` is in W/m² and `temperature` is the air's, in °C: numbers, arrays or Series. The cell is (`noct` −
-    20)/800 °C warmer per W/m², and output falls by the share `temperature_coefficient` per °C of it.
+    Parameters
+    ----------
+    irradiance
+        The irradiance in W/m², as a number, an array or a Series.
+    temperature
+        The temperature of the air, in °C.
+    rated_power
+        The output at 1000 W/m², with the cells at 25 °C.
+    temperature_coefficient
+        The share by which the output falls for each °C that the cells are warmer than 25 °C.
+    noct
+        The nominal operating cell temperature, in °C. The cells are (`noct` − 20) / 800 °C warmer than the air for each
+        W/m².
+
+    Returns
+    -------
+    float, numpy.ndarray or pandas.Series
+        The output, in the unit of `rated_power`. It is a Series if the weather was given as one.
+
+    Raises
+    ------
+    CaseError
+        If a value is blank or out of range, or if the irradiance and the temperature cover different periods.
+
+    Examples
+    --------
+    >>> print(dm.pv_output(800, 30, rated_power=100).round(1))
+    70.4
     """
     irradiance, temperature = _numbers("irradiance", irradiance), _numbers("temperature", temperature, -100, 100)
     loss = _numbers("temperature_coefficient (a loss: 0.004 for −0.4 %/°C)", temperature_coefficient, 0, 0.05)
@@ -32,8 +67,33 @@ def pv_output(
     return output
 
 
-def battery_energy(amp_hours: Any, voltage: Any, *, power_unit: str) -> Any:
-    """Return the energy of so many Ah at a voltage in V: kWh if `power_unit` is "kW", and MWh if it is "MW"."""
+def battery_energy(amp_hours: ArrayLike, voltage: ArrayLike, *, power_unit: str) -> float | np.ndarray | pd.Series:
+    """Return the energy of a battery whose size is given in ampere-hours.
+
+    Parameters
+    ----------
+    amp_hours
+        The size in Ah.
+    voltage
+        The battery's voltage in V.
+    power_unit
+        "kW" for an answer in kWh, or "MW" for one in MWh.
+
+    Returns
+    -------
+    float, numpy.ndarray or pandas.Series
+        The energy.
+
+    Raises
+    ------
+    CaseError
+        If a value is negative, or if the unit is unknown.
+
+    Examples
+    --------
+    >>> print(dm.battery_energy(2500, 72, power_unit="kW"))
+    180.0
+    """
     if power_unit not in POWER_UNITS:
         raise CaseError(f"power_unit is 'kW' or 'MW', not {power_unit!r}.")
     return _numbers("amp_hours", amp_hours, 0) * _numbers("voltage", voltage, 0) / POWER_UNITS[power_unit]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dispatchmodels import deadline, progress
 from dispatchmodels.case import Case
@@ -49,6 +49,11 @@ from dispatchmodels.results import Result
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.solvers.subproblems import Elsewhere
 
+if TYPE_CHECKING:
+    from typing import Unpack
+
+    from dispatchmodels.engine.keywords import PrepareKeywords
+
 
 def solve_once(
     case: Case | Model, options: SolveOptions, starts: RunStarts | None = None, periods: Elsewhere | None = None
@@ -68,14 +73,14 @@ def prepare(
     parts: Iterable[UserPart] = (),
     *,
     mutable: Iterable[str] = (),
-    **keywords: Any,
+    **keywords: Unpack[PrepareKeywords],
 ) -> Prepared:
     """Return a model to solve again and again, which is compiled only once.
 
     Parameters
     ----------
     case, network, solver, parts, **keywords
-        As for `solve`.
+        As for `solve`, without `workers` and `scheduler`.
     mutable
         The columns, such as "loads.p", in which the cases for `Prepared.solve` will differ.
 
@@ -88,13 +93,23 @@ def prepare(
     ------
     CaseError
         If the case, an option or a part is at fault.
+
+    Examples
+    --------
+    >>> case = dm.example("case9")
+    >>> prepared = dm.prepare(case, network="dc", mutable=["loads.p"])
+    >>> [round(prepared.solve(case.scale("loads", "*", p=factor)).objective) for factor in (0.9, 1.0)]
+    [4493, 5216]
     """
     options = SolveOptions.of({"network": network, "solver": solver, "parts": parts, **keywords})
     return Prepared(case, options, listed(mutable))
 
 
 class Prepared:
-    """A compiled model. Between solves, change the mutable Params and bounds of `model`, or fix and free variables."""
+    """A model that `prepare` has compiled, to be solved many times.
+
+    Between solves you may change the mutable Params and the bounds of `model`, and fix or free its variables.
+    """
 
     def __init__(
         self, case: Case | Model, options: SolveOptions, mutable: Iterable[str] = (), carried: Carried | None = None

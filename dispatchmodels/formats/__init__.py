@@ -12,6 +12,8 @@ from dispatchmodels.formats.examples import example_folder, list_examples
 from dispatchmodels.formats.rts_gmlc_folder import rts_gmlc_folder
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from dispatchmodels.case import Case
     from dispatchmodels.registry import Reference
 
@@ -53,7 +55,9 @@ _ADVICE = {
 __all__ = ["example", "list_examples", "read_case", "write_case", *_FUNCTIONS]
 
 
-def read_case(path: str | PathLike[str], *, real_time: bool = False, costs: Any = None) -> Case:
+def read_case(
+    path: str | PathLike[str], *, real_time: bool = False, costs: str | PathLike[str] | pd.DataFrame | None = None
+) -> Case:
     """Read a case from a folder or a file.
 
     Parameters
@@ -69,6 +73,7 @@ def read_case(path: str | PathLike[str], *, real_time: bool = False, costs: Any 
     Returns
     -------
     Case
+        The validated case.
 
     Raises
     ------
@@ -105,7 +110,27 @@ def _read(path: str | PathLike[str], real_time: bool) -> Case:
 
 
 def write_case(case: Case, path: str | PathLike[str]) -> None:
-    """Write a folder of CSV files, or by the path's ending a workbook (.xlsx) or a MATPOWER file (.m)."""
+    """Write a case as a folder of CSV files, a workbook or a MATPOWER file.
+
+    Parameters
+    ----------
+    case
+        The case to write.
+    path
+        A name that ends in ".xlsx" for a workbook or in ".m" for a MATPOWER file, or else the name of a folder.
+
+    Raises
+    ------
+    CaseError
+        If the path names a format that cannot be written, or if the writing fails.
+
+    Examples
+    --------
+    >>> case = dm.example("case9")
+    >>> dm.write_case(case, "nine-buses")
+    >>> dm.read_case("nine-buses") == case
+    True
+    """
     from dispatchmodels.case import Case  # listing the examples needs no pandas
 
     if not isinstance(case, Case):
@@ -118,7 +143,23 @@ def write_case(case: Case, path: str | PathLike[str]) -> None:
 
 
 def example(name: str) -> Case:
-    """Return one of the cases that come with the package; `dispatchmodels examples` lists them."""
+    """Return one of the cases that come with the package.
+
+    Parameters
+    ----------
+    name
+        The example's name, such as "case30" or "microgrid". The command `dispatchmodels examples` lists them.
+
+    Returns
+    -------
+    Case
+        The example.
+
+    Raises
+    ------
+    CaseError
+        If there is no such example.
+    """
     return read_case(example_folder(name))
 
 

@@ -18,8 +18,26 @@ _PANDAPOWER_ONLY = ("branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym
 _PANDAPOWER_DEVICES = ("svc", "tcsc", "ssc", "vsc")
 
 
-def from_ppc(ppc: Mapping[str, Any], *, name: str = "case") -> Case:
-    """Convert a PYPOWER case or result to a Case, with the same names and meaning as a MATPOWER file."""
+def from_ppc(ppc: Mapping[str, object], *, name: str = "case") -> Case:
+    """Convert a PYPOWER case to a Case, with the same names and meaning as a MATPOWER file has.
+
+    Parameters
+    ----------
+    ppc
+        A PYPOWER case or result: a dict with `baseMVA`, `bus`, `gen` and `branch`.
+    name
+        The name of the new case.
+
+    Returns
+    -------
+    Case
+        The converted case.
+
+    Raises
+    ------
+    CaseError
+        If the data are not valid, or if they are pandapower's, which `from_pandapower` converts.
+    """
     if not isinstance(ppc, Mapping):
         hint = "; call it first, as in case9()" if callable(ppc) else ""
         raise CaseError(f"from_ppc takes a dict with baseMVA, bus, gen and branch, not {type(ppc).__name__}{hint}")

@@ -30,7 +30,7 @@ from dispatchmodels.model.kit.scaling import ScaleFactors
 from dispatchmodels.model.networks import network_for
 from dispatchmodels.model.user_parts import as_user, part_label, user_parts
 
-UserPart = Callable[[Any, Case], None]
+UserPart = Callable[[Model, Case], None]
 ON_A_MODEL_FROM_BUILD = (
     "Solve that model with a Pyomo solver. For dm.solve, make the outer model with dm.build, and build the other "
     "dispatches on its blocks."

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING
 
 from dispatchmodels.case import Case
 from dispatchmodels.model.assemble import ModelOptions, UserPart, assemble, close, hand_over
 from dispatchmodels.model.exclusive import add_exclusive_binaries, warn_if_losses_may_pay
 from dispatchmodels.model.kit import Model
 from dispatchmodels.model.networks import Network
+
+if TYPE_CHECKING:
+    import pyomo.environ as pyo
 
 
 def build(
@@ -23,7 +26,7 @@ def build(
     corrective_minutes: float | None = None,
     mutable: Iterable[str] = (),
     exclusive: bool = False,
-    block: Any = None,
+    block: pyo.Block | None = None,
 ) -> Model:
     """Return the complete model of a case: an ordinary Pyomo model, for any Pyomo tool and for `solve`.
 
@@ -66,6 +69,13 @@ def build(
     -----
     CaseWarning
         If another solver could gain by charging and discharging at once, and `exclusive` is false.
+
+    Examples
+    --------
+    >>> m = dm.build(dm.example("case9"), network="dc")
+    >>> m.cap = pyo.Constraint(expr=m.pg["gen1", 0] + m.pg["gen2", 0] <= 200)
+    >>> dm.solve(m).status
+    'optimal'
     """
     options = ModelOptions(network, parts, without, contingencies, mutable, corrective_minutes, max_open, sizing=True)
     m = assemble(case, options, block=block)
@@ -85,7 +95,7 @@ def build_network(
     *,
     without: Iterable[str] = (),
     mutable: Iterable[str] = (),
-    block: Any = None,
+    block: pyo.Block | None = None,
 ) -> Model:
     """Return the equations of a case's network alone, with none of its generators, loads or other devices.
 

@@ -20,7 +20,22 @@ _LONGEST_NAME = 200  # LP readers allow 255, and Pyomo adds a prefix
 
 
 def write_model(model: Model, path: str | Path) -> None:
-    """Write a model from `build` as the suffix says: .lp, .mps, or .nl with its names in .row and .col beside it."""
+    """Write a model to a file that other solvers read.
+
+    Parameters
+    ----------
+    model
+        A model from `build`.
+    path
+        A name that ends in ".lp", ".mps" or ".nl". Beside an NL file, the names of the rows and columns are written to
+        files that end in ".row" and ".col".
+
+    Raises
+    ------
+    CaseError
+        If the name has another ending, or if the format cannot hold the model. LP and MPS files hold at most quadratic
+        terms.
+    """
     require_complete(model, "write_model")
     path = Path(path).expanduser()
     kind = path.suffix.lower()[1:]

@@ -17,10 +17,24 @@ _COLUMNS = ["kind", "name", "part", "size", "unit", "meaning", "limits", "compon
 
 
 def list_model(model: Model) -> pd.DataFrame:
-    """Return a row for each variable and active constraint of a model from `build`.
+    """List the variables and the active constraints of a model.
 
-    `name` is what `Result.values` and `Result.duals` call it, `limits` are the names of a variable's bounds, and
-    `component` is its path on the model. `size` counts the members that are neither fixed nor switched off.
+    Parameters
+    ----------
+    model
+        A model from `build`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each variable and constraint. `name` is what `Result.values` and `Result.duals` call it, `limits` has
+        the names of a variable's bounds, and `component` is its path on the model. `size` counts the members that are
+        neither fixed nor switched off.
+
+    Raises
+    ------
+    CaseError
+        If `model` is not a complete model from `build`.
     """
     require_complete(model, "list_model")
     components = (item for ctype in (pyo.Var, pyo.Constraint) for item in model.component_objects(ctype, active=True))

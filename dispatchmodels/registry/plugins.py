@@ -50,7 +50,8 @@ def register(record: R) -> R:
 
     Returns
     -------
-    What was given, so that `@dm.register` can decorate a network's class.
+    Device, Solver, NetworkEntry or type
+        What was given, so that `@dm.register` can decorate a network's class.
 
     Raises
     ------

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cache
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -23,14 +23,41 @@ from dispatchmodels.report.pages.page import Page
 from dispatchmodels.report.plot.on_a_page import on_a_page
 from dispatchmodels.report.text import printable
 
+if TYPE_CHECKING:
+    from dispatchmodels.errors import InfeasibleError
+    from dispatchmodels.results import Result
+    from dispatchmodels.results.annual import Plan
+    from dispatchmodels.results.stochastic import StochasticResult
+    from dispatchmodels.studies.batch.reading import Batch
+    from dispatchmodels.studies.comparison import Comparison
+    from dispatchmodels.studies.production_cost.outcome import ProductionCost
+    from dispatchmodels.studies.siting.outcome import Siting
+
 # Plotly's own default adds a button that uploads the figure.
 FIGURE_CONFIG = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": ["lasso2d", "select2d"]}
 
 
-def write_report(subject: Any, path: str | PathLike[str], *, case: Case | None = None) -> None:
-    """Write the report of a Result, a siting study, a batch (`dm.read_batch`) or an InfeasibleError.
+def write_report(
+    subject: Result | Siting | Plan | StochasticResult | ProductionCost | Batch | Comparison | InfeasibleError,
+    path: str | PathLike[str],
+    *,
+    case: Case | None = None,
+) -> None:
+    """Write a report with figures and tables, as one HTML file that needs no network.
 
-    `case` adds the case's name and load to the report of an error.
+    Parameters
+    ----------
+    subject
+        What a study returned, a batch from `read_batch`, or an `InfeasibleError`.
+    path
+        The name of the file, which ends in ".html".
+    case
+        For the report of an error, the case whose name, load and capacity to add.
+
+    Raises
+    ------
+    CaseError
+        If no report can be made of the subject, or if the file has another ending or cannot be written.
     """
     place = as_path(path)
     if place.suffix.casefold() not in (".html", ".htm"):

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from dispatchmodels.results.result import Result
+
+if TYPE_CHECKING:
+    from dispatchmodels.results.check.verdict import Check
 
 
 def extra(name: str, meaning: str) -> Any:
@@ -62,13 +65,38 @@ class AnnualCost:
 
 
 class Plan(AnnualCost):
-    """The sizes to build. `result` is the checked dispatch of the system as built, and holds all the rest too."""
+    """The answer of `plan`: what to build, and what the system then costs in a year.
+
+    Attributes
+    ----------
+    sizes
+        The number of modules of each investment.
+    built
+        A row for each investment, with its `size`, its `capacity` and its yearly `investment`.
+    annual_cost : float
+        The sum of `investment` and `operation`, or the value of a user's fitness.
+    investment, operation : float
+        The yearly cost of owning what is built, and the cost of a year's dispatch.
+    bound, gap : float or None
+        A lower bound on the annual cost of any plan, and this plan's distance from it as a share. Both are None if no
+        bound is known.
+    status
+        "optimal" if the bound proves it, and otherwise as for a Result.
+    result : Result
+        The checked dispatch. Its `case` is the system as built.
+    check
+        The verdict of the check of the dispatch, the sizes and the costs.
+    history
+        A row for each generation, if the method was differential evolution.
+    notes : list of str
+        The notes of the study and of its dispatch.
+    """
 
     status: str = extra("plan_status", "`optimal` if the bound proves it; else as a Result's status.")
     sizes: pd.Series = extra("sizes", "The number of modules of each investment.")
     built: pd.DataFrame = extra("built", "Each investment's `size`, its `capacity` and its yearly `investment`.")
     history: pd.DataFrame | None = extra("history", "A row for each generation of differential evolution.")
-    check: Any = extra("check", "The check of the dispatch, the sizes and the costs.")
+    check: Check | None = extra("check", "The check of the dispatch, the sizes and the costs.")
 
     def _title(self) -> str:
         return "Plan"

@@ -37,7 +37,20 @@ _UNIT_OF = {column: unit for unit, columns in _UNITS.items() for column in colum
 
 
 def export_result(result: Result, path: str | PathLike[str]) -> None:
-    """Write a result as one workbook (.xlsx) with a sheet for each table, or as one long table (.parquet)."""
+    """Write a result as one file, for a spreadsheet or another program. To read it back, use `write_result` instead.
+
+    Parameters
+    ----------
+    result
+        The result to write.
+    path
+        A name that ends in ".xlsx" for a workbook with a sheet for each table, or in ".parquet" for one long table.
+
+    Raises
+    ------
+    CaseError
+        If the name has another ending, or if the file cannot be written.
+    """
     if not isinstance(result, Result):
         raise CaseError(f"export_result takes a Result and then a path, not {type(result).__name__}.")
     place = as_path(path)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
@@ -41,10 +41,52 @@ class Quantity:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """A schedule with its costs, prices and check.
+    """A schedule with its costs, its prices and its check, as plain pandas tables. The constructor is private.
 
-    The table stored as "generators.p" is read as `result.generators.p`; "losses" and each of a study's `extras`
-    are attributes too. Asking for what the study did not compute raises NotComputedError, with the reason.
+    Each table has a row for each period and a column for each element in service. A study's own tables, such as the
+    `windows` of a rolling run, are attributes too. Asking for something that the study did not compute raises
+    `NotComputedError`, with the reason.
+
+    Attributes
+    ----------
+    case
+        The case that was solved.
+    status
+        "optimal", "locally_optimal", "feasible", "relaxed" or "heuristic".
+    costs
+        The cost of each part of the model, such as generation and shedding.
+    bound
+        A proven lower bound on the objective, or None.
+    check
+        The verdict of the independent check.
+    generators, loads, storage, links, connections, reserves, reserve_offers, buses, branches, controls, shunts
+        The tables of each kind of element, such as `generators.p` and `buses.price`.
+    losses
+        The system's losses in each period.
+    binding
+        The limits that bind, with their duals.
+    budgets
+        The `amount` and the shadow `price` of each budget.
+    network, solver
+        The names of the network model and of the solver that gave the answer.
+    settings
+        The options with which the study can be repeated.
+    ignored
+        The physics that the case describes and the network model left out.
+    notes
+        What else the study has to say about its answer.
+    attempts
+        A record of each call of a solver.
+    timings
+        The seconds that each phase took.
+
+    Examples
+    --------
+    >>> result = dm.solve(dm.example("case9"), network="dc")
+    >>> result.status, result.check.ok
+    ('optimal', True)
+    >>> list(result.generators.p.columns)
+    ['gen1', 'gen2', 'gen3']
     """
 
     case: Case
@@ -66,16 +108,32 @@ class Result:
     extras: dict[str, Any] = field(default_factory=dict)
     check: Check | None = None
 
+    if TYPE_CHECKING:  # `__getattr__` provides these; editors need to be told
+        generators: ClassVar[Group]
+        loads: ClassVar[Group]
+        storage: ClassVar[Group]
+        links: ClassVar[Group]
+        connections: ClassVar[Group]
+        reserves: ClassVar[Group]
+        reserve_offers: ClassVar[Group]
+        buses: ClassVar[Group]
+        branches: ClassVar[Group]
+        controls: ClassVar[Group]
+        shunts: ClassVar[Group]
+        losses: ClassVar[pd.Series]
+        binding: ClassVar[pd.DataFrame]
+        budgets: ClassVar[pd.DataFrame]
+
     @property
     def objective(self) -> float:
-        """The total cost, which is the sum of `costs`; or else the quantity that `objective=` named."""
+        """The total cost, which is the sum of `costs`. If the study minimised something else, it is that quantity."""
         if "objective_value" in self.extras:
             return float(self.extras["objective_value"])
         return float(self.costs.sum(skipna=False))
 
     @property
     def gap(self) -> float | None:
-        """(objective − bound) / |objective|, or None without a bound."""
+        """The distance from the bound to the objective, as a share of the objective. It is None without a bound."""
         if self.bound is None:
             return None
         distance = self.objective - self.bound
@@ -83,14 +141,47 @@ class Result:
             return 0.0 if distance <= 0 else float("inf")
         return distance / abs(self.objective)
 
-    def values(self, name: str) -> Any:
-        """The values of any variable of the model, a user's too."""
+    def values(self, name: str) -> pd.DataFrame | pd.Series | float:
+        """Return the values of any variable of the model, including those that a user's part added.
+
+        Parameters
+        ----------
+        name
+            The variable's name, such as "pg". `list_model` lists the names.
+
+        Returns
+        -------
+        pandas.DataFrame, pandas.Series or float
+            A copy of the values. If the variable is indexed by period, the rows are the periods.
+
+        Raises
+        ------
+        NotComputedError
+            If the result has no such variable. The message lists those that it has.
+        """
         return _copy(self._quantity(self.variables, name, "values").data)
 
-    def duals(self, name: str, per_hour: bool = False) -> Any:
-        """The duals of any constraint: for an inequality, the total cost saved per unit that it is loosened.
+    def duals(self, name: str, per_hour: bool = False) -> pd.DataFrame | pd.Series | float:
+        """Return the duals of any constraint of the model, including those that a user's part added.
 
-        `per_hour` divides by each period's hours × weight, as prices are.
+        The dual of an inequality is the total cost that is saved for each unit by which it is loosened.
+
+        Parameters
+        ----------
+        name
+            The name of the constraint or limit, such as "rating". `list_model` lists the names.
+        per_hour
+            Whether to divide by each period's hours × weight, as is done for prices.
+
+        Returns
+        -------
+        pandas.DataFrame, pandas.Series or float
+            A copy of the duals. If the constraint is indexed by period, the rows are the periods.
+
+        Raises
+        ------
+        NotComputedError
+            If the result has no duals of that name, or if `per_hour` is asked of a constraint that has no period.
         """
         quantity = self._quantity(self.multipliers, name, "duals")
         if not per_hour:

@@ -34,8 +34,9 @@ def check_solver(name: str) -> pd.DataFrame:
 
     Returns
     -------
-    A row for each test. Its `status` is "passed", "failed", or "skipped" if the solver does not take that class of
-    problem. Its `detail` says what went wrong.
+    pandas.DataFrame
+        A row for each test. Its `status` is "passed", "failed", or "skipped" if the solver does not take that class of
+        problem. Its `detail` says what went wrong.
 
     Raises
     ------

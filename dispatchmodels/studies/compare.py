@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -23,20 +23,44 @@ from dispatchmodels.studies.comparison import Comparison, compare_cases
 from dispatchmodels.studies.dispatch import solve
 from dispatchmodels.studies.power_flow import power_flow
 
+if TYPE_CHECKING:
+    from os import PathLike
+    from typing import Unpack
+
+    from dispatchmodels.studies.keywords import CompareKeywords
+
 _CLASSIC = ("lambda", "ga")
 _FAILURES = ((InfeasibleError, "infeasible"), (TimeLimitError, "time_limit"), (CaseError, "refused"))
 _COLUMNS = {"status": str, "cost": float, "losses": float, "violations": "Int64", "seconds": float, "solver": object}
 _COLUMNS |= {"flow_cost": float, "flow_violations": "Int64", "note": str}
 
 
+@overload
 def compare(
-    case: Case | Sequence[Any] | Mapping[str, Any],
+    case: Case,
     methods: Sequence[str] | None = None,
     *,
     solvers: Sequence[str] | None = None,
     seed: int = 0,
-    **keywords: Any,
-) -> Any:
+    **keywords: Unpack[CompareKeywords],
+) -> pd.DataFrame: ...
+@overload
+def compare(
+    case: Sequence[Case | str | PathLike[str]] | Mapping[str, Case | str | PathLike[str]],
+    methods: Sequence[str] | None = None,
+    *,
+    solvers: Sequence[str] | None = None,
+    seed: int = 0,
+    **keywords: Unpack[CompareKeywords],
+) -> Comparison: ...
+def compare(
+    case: Case | Sequence[Case | str | PathLike[str]] | Mapping[str, Case | str | PathLike[str]],
+    methods: Sequence[str] | None = None,
+    *,
+    solvers: Sequence[str] | None = None,
+    seed: int = 0,
+    **keywords: Unpack[CompareKeywords],
+) -> pd.DataFrame | Comparison:
     """Compare methods or solvers. One that fails has a row that says why.
 
     Parameters
@@ -64,12 +88,19 @@ def compare(
     ------
     CaseError
         If a case, a name or a keyword is at fault.
+
+    Examples
+    --------
+    >>> dm.compare(dm.example("case9"), ["copperplate", "dc"])["status"].tolist()
+    ['optimal', 'optimal']
     """
     if isinstance(case, list | tuple | Mapping):
-        return _on_a_set(case, methods, solvers, keywords | ({"seed": seed} if keywords.get("multistart") else {}))
+        return _on_a_set(
+            case, methods, solvers, dict(keywords) | ({"seed": seed} if keywords.get("multistart") else {})
+        )
     if batch_only := [name for name in ("out", "workers", "scheduler", "deadline", "retry") if name in keywords]:
         raise CaseError(f"{batch_only[0]} belongs to a comparison on a set of cases. Give a list, even of one case.")
-    return _on_one_case(case, methods, solvers, seed, keywords)
+    return _on_one_case(case, methods, solvers, seed, dict(keywords))
 
 
 def _on_a_set(cases: Any, methods: Any, solvers: Any, keywords: dict[str, Any]) -> Comparison:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,22 @@ from numpy.polynomial.polynomial import polyval
 from dispatchmodels.case.arguments import is_number, require_positive
 from dispatchmodels.errors import CaseError, CaseWarning
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
 
 @dataclass(frozen=True, eq=False)
 class CostFit:
-    """Cost per hour = c0 + c1·P + c2·P² + c3·P³ at the net output P, with the fuel price and maintenance included.
+    """A fitted cost curve. The cost per hour at the net output P is c0 + c1·P + c2·P² + c3·P³.
 
-    `residuals` are the given values less the fitted ones, in the given values' unit.
+    Attributes
+    ----------
+    c0, c1, c2, c3
+        The coefficients, which include the fuel price and maintenance.
+    residuals
+        The given values less the fitted ones, in the unit of the given values.
+    heat_price
+        The cost of a unit of heat with maintenance, or None if it is not known.
     """
 
     c0: float
@@ -31,30 +41,99 @@ class CostFit:
 
     @property
     def rms(self) -> float:
-        """The root of the residuals' mean square."""
+        """The root mean square of the residuals."""
         return float(np.sqrt(np.mean(self.residuals**2)))
 
     @property
     def coefficients(self) -> dict[str, float]:
-        """As keywords: `case.set("generators", "gen1", **fit.coefficients)`."""
+        """The coefficients as columns of a case, for `case.set("generators", "gen1", **fit.coefficients)`."""
         return {"c0": self.c0, "c1": self.c1, "c2": self.c2, "c3": self.c3, "fuel_price": 1.0}
 
-    def cost(self, p: Any) -> Any:
-        return polyval(p, (self.c0, self.c1, self.c2, self.c3))
+    def cost(self, p: ArrayLike) -> np.ndarray | float:
+        """Evaluate the cost curve.
 
-    def incremental_cost(self, p: Any) -> Any:
-        return polyval(p, (self.c1, 2 * self.c2, 3 * self.c3))
+        Parameters
+        ----------
+        p
+            One net output, or several.
 
-    def heat_rate(self, p: Any) -> Any:
-        """Heat per unit of net energy."""
+        Returns
+        -------
+        numpy.ndarray or float
+            The cost per hour.
+        """
+        return polyval(cast(np.ndarray, p), (self.c0, self.c1, self.c2, self.c3))
+
+    def incremental_cost(self, p: ArrayLike) -> np.ndarray | float:
+        """Evaluate the slope of the cost curve.
+
+        Parameters
+        ----------
+        p
+            One net output, or several.
+
+        Returns
+        -------
+        numpy.ndarray or float
+            The cost of one more unit of energy.
+        """
+        return polyval(cast(np.ndarray, p), (self.c1, 2 * self.c2, 3 * self.c3))
+
+    def heat_rate(self, p: ArrayLike) -> np.ndarray | float:
+        """Evaluate the heat rate.
+
+        Parameters
+        ----------
+        p
+            One net output, or several.
+
+        Returns
+        -------
+        numpy.ndarray or float
+            The heat input per unit of net energy.
+
+        Raises
+        ------
+        CaseError
+            If the curve was fitted to costs without a `fuel_price`.
+        """
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.cost(p) / self._price() / np.asarray(p, float)
 
-    def incremental_heat_rate(self, p: Any) -> Any:
+    def incremental_heat_rate(self, p: ArrayLike) -> np.ndarray | float:
+        """Evaluate the incremental heat rate.
+
+        Parameters
+        ----------
+        p
+            One net output, or several.
+
+        Returns
+        -------
+        numpy.ndarray or float
+            The heat input for one more unit of net energy.
+
+        Raises
+        ------
+        CaseError
+            If the curve was fitted to costs without a `fuel_price`.
+        """
         return self.incremental_cost(p) / self._price()
 
-    def table(self, p: Any) -> pd.DataFrame:
-        """The curves at these outputs."""
+    def table(self, p: ArrayLike) -> pd.DataFrame:
+        """Tabulate the curves.
+
+        Parameters
+        ----------
+        p
+            One net output, or several.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each output, with the `cost` and the `incremental_cost`. If the price of heat is known, it also
+            has the `heat_rate` and the `incremental_heat_rate`.
+        """
         p = np.atleast_1d(np.asarray(p, float))
         curves = [self.cost, self.incremental_cost]
         if self.heat_price is not None:
@@ -68,21 +147,63 @@ class CostFit:
 
 
 def fit_cost(
-    p: Any,
-    cost: Any = None,
+    p: ArrayLike,
+    cost: ArrayLike | None = None,
     *,
-    heat: Any = None,
-    incremental_heat: Any = None,
+    heat: ArrayLike | None = None,
+    incremental_heat: ArrayLike | None = None,
     no_load_heat: float | None = None,
     fuel_price: float | None = None,
     maintenance: float = 0.0,
     own_use: float = 0.0,
     degree: int = 2,
 ) -> CostFit:
-    """Fit a polynomial to the hourly fuel `cost`, the hourly `heat` input, or the `incremental_heat` at outputs `p`.
+    """Fit a unit's cost curve to test points by least squares.
 
-    Heat is priced at `fuel_price` (1 if left out). Incremental heat says nothing of c0: `no_load_heat` sets that.
-    `maintenance` is a cost as a share of the fuel's. `own_use` is the share of `p` that the plant itself consumes.
+    Give exactly one of `cost`, `heat` and `incremental_heat`. No units are converted.
+
+    Parameters
+    ----------
+    p
+        The output at each test point.
+    cost
+        The cost of fuel per hour at each point.
+    heat
+        The heat input per hour at each point.
+    incremental_heat
+        The incremental heat rate at each point.
+    no_load_heat
+        The heat input per hour at no output. It goes with `incremental_heat`, which does not determine the constant
+        term.
+    fuel_price
+        The price of a unit of heat. If it is left out, heat is priced at 1.
+    maintenance
+        The cost of maintenance, as a share of the cost of fuel.
+    own_use
+        The share of `p` that the plant itself consumes. The fitted curve is in terms of the net output.
+    degree
+        The degree of the polynomial: 1, 2 or 3.
+
+    Returns
+    -------
+    CostFit
+        The curve's coefficients and the residuals.
+
+    Raises
+    ------
+    CaseError
+        If a value is blank or not valid, or if there are too few different outputs for the degree.
+
+    Warns
+    -----
+    CaseWarning
+        If the fitted incremental cost falls as the output rises.
+
+    Examples
+    --------
+    >>> fit = dm.fit_cost([100, 200, 300, 400], heat=[1244, 2007, 2798, 3617], fuel_price=1.1)
+    >>> round(fit.c0, 1), round(fit.c1, 3), round(fit.c2, 5)
+    (559.9, 7.931, 0.00154)
     """
     given = {"cost": cost, "heat": heat, "incremental_heat": incremental_heat}
     given = {name: values for name, values in given.items() if values is not None}

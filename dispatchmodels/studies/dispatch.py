@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dispatchmodels.case import Case
 from dispatchmodels.engine.multistart import Start
@@ -17,6 +17,9 @@ from dispatchmodels.errors import CaseError, DispatchError, SolverError
 from dispatchmodels.model import Model, Network, UserPart
 from dispatchmodels.results import Result
 from dispatchmodels.solvers.run import Run
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def solve(
@@ -30,7 +33,7 @@ def solve(
     mip_gap: float | None = None,
     verbose: bool = False,
     start: Result | None = None,
-    options: Mapping[str, Mapping[str, Any]] | None = None,
+    options: Mapping[str, Mapping[str, object]] | None = None,
     bound: bool | str = False,
     contingencies: str | Iterable[str] | None = None,
     corrective_minutes: float | None = None,
@@ -44,7 +47,7 @@ def solve(
     seed: int = 0,
     max_open: int | None = None,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: str | Client | None = None,
 ) -> Result:
     """Return the best schedule of a case, checked by independent code.
 
@@ -58,14 +61,19 @@ def solve(
         "auto", a built-in or registered solver, or "pyomo:NAME".
     parts
         Functions of `(m, case)` that add to the model.
-    time_limit, tolerance, mip_gap
-        When to stop: after these seconds, at this tolerance, or at this relative gap.
+    time_limit
+        The seconds that the whole study may take, including the time to build the model.
+    tolerance
+        The solver's tolerance, on the scaled problem. The default is 1e-8, and one above 1e-6 is lowered to that.
+    mip_gap
+        The relative gap at which a search over integers may stop. The default is 1e-7 for up to 200 integers, and
+        1e-4 for more.
     verbose
         Whether to show the solver's log.
     start
         An earlier Result to start from.
     options
-        Each solver's own options, under its name.
+        Each solver's own options under its name, such as `{"ipopt": {"max_iter": 500}}`.
     bound
         Whether to prove a lower bound too. On AC it may name the relaxation: "soc" (the default) or "qc".
     contingencies
@@ -73,17 +81,17 @@ def solve(
     corrective_minutes
         The time that units have to move after an outage. By default the schedule must survive it as it stands.
     without
-        The built-in parts or limits to leave out.
+        The built-in parts or limits to leave out, such as "ramps" or "rating".
     soft
-        The limits that may be broken, each with its price.
+        The limits that may be broken, each with its price, such as `{"rating": 500}`.
     price_reference
-        The bus whose price is the energy part of all prices, or "load".
+        The bus whose price is the energy part of all prices, or "load" for the load-weighted mean.
     diagnose
         Whether to explain an infeasible case, or the seconds to spend on that.
     plain
         Whether to turn off lazy limits, scaling and fallbacks, so that every solver gets the same problem.
     objective
-        What to minimise: "cost", "losses", or the name of a part's scalar Expression.
+        What to minimise: "cost", "losses", or the name of a budget or of a part's scalar Expression.
     multistart, seed
         The number of starting points for a non-convex problem, and the seed of all but the first.
     max_open
@@ -106,6 +114,12 @@ def solve(
     SolverError
         If a solver is missing, unsuitable or out of time, or fails. At a time limit, its `result` holds any independent
         periods that were solved. So does that of a KeyboardInterrupt.
+
+    Examples
+    --------
+    >>> result = dm.solve(dm.example("case9"), network="dc")
+    >>> round(result.objective, 2)
+    5216.03
     """
     chosen = SolveOptions(
         network, solver, parts, time_limit, tolerance, mip_gap, verbose, start, options,

@@ -38,12 +38,45 @@ def power_flow(
     max_iterations: int = 30,
     time_limit: float | None = None,
 ) -> Result:
-    """Solve the AC power flow of each period by Newton's method. The result's check lists the limits that it breaks.
+    """Solve the AC power flow of each period by Newton's method.
 
-    Units run at `p_set` and hold `v_set`, or follow `schedule`, an earlier result for this case. Each island's
-    grid connection, or else one of its units, takes up the difference.
-    With `q_limits`, a unit at a reactive limit gives up its voltage (PV to PQ).
-    `tolerance` is the largest mismatch, in per unit. `time_limit` is looked at between periods.
+    Units produce their `p_set` and hold their `v_set`. In each island, the connection to an outside grid or else one of
+    the units makes up the difference.
+
+    Parameters
+    ----------
+    case
+        The system, which needs a network.
+    schedule
+        An earlier Result of this case, whose outputs, voltages, storage, links and shedding replace the set points.
+    q_limits
+        Whether a bus whose units reach a reactive limit stops holding its voltage, and so changes from PV to PQ.
+    tolerance
+        The largest mismatch of power, in per unit. The default is 1e-8, or less if every load is below 1 p.u.
+    max_iterations
+        The greatest number of Newton steps from one starting point.
+    time_limit
+        The seconds that the study may take. It is tested between periods.
+
+    Returns
+    -------
+    Result
+        The voltages and flows, with the status "heuristic". Its `check` lists the limits that they break.
+
+    Raises
+    ------
+    CaseError
+        If the case has no network, or if an option is not valid.
+    InfeasibleError
+        If an island has load and no running unit.
+    SolverError
+        If a period does not converge, or if the time runs out.
+
+    Examples
+    --------
+    >>> flow = dm.power_flow(dm.example("saadat5"))
+    >>> print(flow.losses.round(2).tolist())
+    [3.05]
     """
     require_case(case)
     refuse_investments(case)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,11 @@ from dispatchmodels.errors import CaseError
 from dispatchmodels.results import Result
 from dispatchmodels.words import suggestion
 
+if TYPE_CHECKING:
+    from typing import Unpack
+
+    from dispatchmodels.engine.keywords import StudyKeywords
+
 _TIE_BREAK = 1e-5  # the least weight: among one cost's optima, it picks the one that is best for the other
 _NO_RANGE = 1e-7  # of a cost
 
@@ -32,13 +37,46 @@ def trade_off(
     *,
     weights: int | Iterable[float] = 11,
     results: bool = False,
-    **keywords: Any,
+    **keywords: Unpack[StudyKeywords],
 ) -> pd.DataFrame:
-    """For each weight w, the dispatch with the least w·first/(its range) + (1 − w)·second/(its range).
+    """Trace the curve along which one cost can be traded against another.
 
-    `first` and `second` are names in `Result.costs`, or lists of them. A cost that neither names, such as shedding,
-    counts on both sides. `weights` is a list, or how many to space from 0 to 1. The frame has a row for each, with
-    its costs; with `results`, also its checked Result. `keywords` are those of `solve`.
+    For each weight w, the dispatch minimises w · first / (its range) + (1 − w) · second / (its range). A cost that
+    neither side names, such as shedding, counts on both sides.
+
+    Parameters
+    ----------
+    case
+        The system and its periods.
+    first, second
+        The two sides. Each is a name in `Result.costs`, or a list of names whose costs are added up.
+    weights
+        A list of weights from 0 to 1, or the number of weights to space evenly over that range.
+    results
+        Whether to add a column `result`, with the checked Result of each weight.
+    **keywords
+        Those of `solve`, without `bound`, `soft`, `objective`, `workers` and `scheduler`. `time_limit` applies to each
+        solve.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each weight, with the `weight`, the two sides, any other cost that is not zero, and the `status`.
+
+    Raises
+    ------
+    CaseError
+        If the model has no cost of such a name, or if a weight or an option is not valid.
+    InfeasibleError, SolverError
+        As for `solve`.
+
+    Examples
+    --------
+    >>> def emissions(m, case):
+    ...     m.add_cost("co2", 0, per_hour=0.9 * m.pg["gen1", 0] + 0.4 * m.pg["gen2", 0])
+    >>> curve = dm.trade_off(dm.example("case9"), "generation", "co2", weights=3, network="dc", parts=[emissions])
+    >>> list(curve.columns)
+    ['weight', 'generation', 'co2', 'status']
     """
     require_case(case)
     shares, sides = _weights(weights), (listed(first), listed(second))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,12 +15,32 @@ from dispatchmodels.formats.pandapower.grid import Grid
 from dispatchmodels.formats.pandapower.net import Net
 from dispatchmodels.formats.pandapower.tap_changers import tap_changers
 
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
-def from_pandapower(net: Any) -> Case:
+
+def from_pandapower(net: pandapowerNet) -> Case:
     """Convert a pandapower network to a Case.
 
-    All that a Case cannot represent is refused by name, in one CaseError. Unknown tables and columns, and data that
-    `runopp` reads differently, give a CaseWarning.
+    Parameters
+    ----------
+    net
+        The pandapower network.
+
+    Returns
+    -------
+    Case
+        The converted case.
+
+    Raises
+    ------
+    CaseError
+        If the network has anything that a Case cannot represent. All of it is named at once.
+
+    Warns
+    -----
+    CaseWarning
+        If the network has unknown tables or columns, or data that pandapower's `runopp` reads differently.
     """
     if not isinstance(net, dict) or not {"bus", "ext_grid", "line", "sn_mva"} <= net.keys():
         raise CaseError(f"from_pandapower takes a pandapower network, not {type(net).__name__}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,14 @@ from dispatchmodels.formats.pypsa.horizon import Horizon
 from dispatchmodels.formats.pypsa.investments import Converted, investments
 from dispatchmodels.words import some_names
 
+if TYPE_CHECKING:
+    import pypsa
+
 _CONVERTED = ("Generator", "Load", "StorageUnit", "Store", "Link", "Line", "Transformer", "ShuntImpedance")
 _DESCRIPTIVE = ("Bus", "Carrier", "LineType", "TransformerType", "SubNetwork", "SheetType")
 
 
-def from_pypsa(network: Any) -> Case:
+def from_pypsa(network: pypsa.Network) -> Case:
     """Convert a PyPSA network to a Case.
 
     Extendable capacities become `investments`, which `plan` sizes, and CO2 caps become `budgets`.

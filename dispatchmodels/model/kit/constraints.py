@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product
 from math import isfinite
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import NPV_SumExpression, SumExpression
@@ -20,6 +20,9 @@ from dispatchmodels.model.kit.context import context, dispatch_of
 from dispatchmodels.model.kit.descriptions import add_component
 from dispatchmodels.model.kit.parameters import TOP_LEVEL_SETS, Parameters, element_set
 from dispatchmodels.model.kit.state import NoPreviousValueError
+
+if TYPE_CHECKING:
+    from collections.abc import Hashable
 
 Rule = Callable[..., Any]
 Keys = Callable[[], Iterable[Any]]
@@ -67,9 +70,14 @@ class Family:
 
 
 def constraint(
-    m: Any, *sets: Any, where: Keys | None = None, unit: str = "", name: str | None = None, reported: bool = True,
+    m: pyo.Block,
+    *sets: Iterable[Hashable],
+    where: Keys | None = None,
+    unit: str = "",
+    name: str | None = None,
+    reported: bool = True,
     follows_from: tuple[str, ...] = (),
-) -> Callable[[Rule], Any]:  # fmt: skip
+) -> Callable[[Rule], pyo.Constraint]:
     """Decorate a rule, to add it as an equation that the diagnosis never loosens, such as a balance.
 
     The rule takes the model and one index from each set, as in Pyomo. Its name is the constraint's, and its docstring
@@ -107,9 +115,14 @@ def constraint(
 
 
 def limit(
-    m: Any, *sets: Any, where: Keys | None = None, unit: str = "", name: str | None = None, symmetric: bool = False,
+    m: pyo.Block,
+    *sets: Iterable[Hashable],
+    where: Keys | None = None,
+    unit: str = "",
+    name: str | None = None,
+    symmetric: bool = False,
     squared: bool = False,
-) -> Callable[[Rule], Any]:  # fmt: skip
+) -> Callable[[Rule], pyo.Constraint]:
     """Decorate a rule, to add it as a limit that `soft` and the diagnosis may loosen.
 
     It works as `constraint` does. In addition, a blank is no limit: a row whose limit is NaN or infinite is skipped.
@@ -132,12 +145,22 @@ def limit(
     ------
     PartError
         If the name is taken.
+
+    Examples
+    --------
+    >>> def shared_transformer(m, case):
+    ...     @dm.limit(m, m.T, unit="power")
+    ...     def transformer(m, t):
+    ...         return m.pg["gen1", t] + m.pg["gen2", t] <= 200
+    >>> result = dm.solve(dm.example("case9"), network="dc", parts=[shared_transformer])
+    >>> print(result.duals("transformer").iloc[0] > 0)
+    True
     """
     described = {"unit": unit, "name": name, "symmetric": symmetric, "squared": squared, "relaxable": True}
     return lambda rule: _add(m, sets, rule, where, True, described)
 
 
-def exclusive(m: Any, first: Any, second: Any) -> None:
+def exclusive(m: pyo.Block, first: pyo.Var, second: pyo.Var) -> None:
     """Forbid two variables to be positive at once, as charging and discharging are.
 
     `solve` adds binaries for this only where it needs them. A model from `build` has them with `exclusive=True`.

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dispatchmodels.case import Case
 from dispatchmodels.errors import PartError
 from dispatchmodels.model.kit.scaling import ScaleFactors
+
+if TYPE_CHECKING:
+    import pyomo.environ as pyo
 
 
 @dataclass(frozen=True)
@@ -128,7 +131,7 @@ def dispatch_of(block: Any) -> Any:
     raise PartError(f"A model from dm.build, or the `m` of a part, is needed here, not {type(block).__name__}.")
 
 
-def context(m: Any) -> Context:
+def context(m: pyo.Block) -> Context:
     """Return the settings that a model was built with.
 
     Parameters

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import SumExpression
@@ -14,6 +14,9 @@ from dispatchmodels.model.kit.context import context
 from dispatchmodels.model.kit.parameters import NotFoundError
 from dispatchmodels.model.kit.terms import checked_period, checked_term
 from dispatchmodels.words import did_you_mean
+
+if TYPE_CHECKING:
+    from pyomo.core.expr.numvalue import NumericValue
 
 BUILT_IN_COSTS = ("generation", "shedding", "storage", "startup", "shutdown")  # every result lists these
 
@@ -154,10 +157,10 @@ def add_cost(
     self: Any,
     name: str,
     t: int | None = None,
-    per_hour: Any = None,
+    per_hour: NumericValue | float | None = None,
     *,
-    amount: Any = None,
-    per_year: Any = None,
+    amount: NumericValue | float | None = None,
+    per_year: NumericValue | float | None = None,
     generator: str | None = None,
 ) -> None:
     """Add to one of the costs that the study minimises.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,6 +12,9 @@ from pyomo.core.expr.numeric_expr import SumExpression
 from dispatchmodels.errors import PartError
 from dispatchmodels.model.kit.context import context
 from dispatchmodels.model.kit.terms import checked_period, checked_term, has_variables
+
+if TYPE_CHECKING:
+    from pyomo.core.expr.numvalue import NumericValue
 
 Key = tuple[str, int]
 
@@ -78,7 +81,7 @@ class Injections:
         return power
 
 
-def inject(self: Any, bus: str, t: int, p: Any, q: Any = 0) -> None:
+def inject(self: Any, bus: str, t: int, p: NumericValue | float, q: NumericValue | float = 0) -> None:
     """Add power into a bus in one period.
 
     Parameters

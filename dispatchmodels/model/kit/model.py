@@ -30,7 +30,11 @@ class Model(pyo.ConcreteModel):
     add_cost = costs.add_cost
 
     def describe(
-        self, component: Any, unit: str | None = None, relaxable: bool | None = None, meaning: str | None = None
+        self,
+        component: ComponentBase,
+        unit: str | None = None,
+        relaxable: bool | None = None,
+        meaning: str | None = None,
     ) -> None:
         """Say what a variable or a constraint is. This is optional, and serves scaling, reports and the diagnosis.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from math import isfinite
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
@@ -15,6 +15,11 @@ from dispatchmodels.errors import PartError
 from dispatchmodels.model.kit.columns import Column, Elements, element_names
 from dispatchmodels.model.kit.context import context, dispatch_of
 from dispatchmodels.words import suggestion
+
+if TYPE_CHECKING:
+    from collections.abc import Hashable
+
+    from pyomo.core.expr.relational_expr import RelationalExpression
 
 # The tables whose set is at the model's top level.
 TOP_LEVEL_SETS = {name: name.upper() for name in ("buses", "branches", "generators", "loads", "storage")}
@@ -36,14 +41,36 @@ class Parameters:
         return Elements(self._table, element_names(context(self._m).case.active, self._table))
 
     def having(self, *columns: str) -> Elements:
-        """Return the elements for which one of these columns is neither blank nor at its default in some period."""
+        """Return the elements for which one of these columns is neither blank nor at its default in some period.
+
+        Parameters
+        ----------
+        *columns
+            The names of the columns.
+
+        Returns
+        -------
+        Elements
+            The elements' names, which `constraint` and `limit` take as a set.
+        """
         known, found = SCHEMA[self._table].columns, set[Any]()
         for column in columns:
             found |= self[column].stated(known[column].default if column in known else None)
         return self.names.where(found.__contains__)
 
-    def grouped_by(self, column: str) -> defaultdict[Any, list[Any]]:
-        """Return the elements that have each value of a column, such as the units at each bus; others give []."""
+    def grouped_by(self, column: str) -> defaultdict[Hashable, list[str]]:
+        """Return the elements that have each value of a column, such as the units at each bus.
+
+        Parameters
+        ----------
+        column
+            The name of the column.
+
+        Returns
+        -------
+        collections.defaultdict
+            The list of elements for each value. A value that no element has gives an empty list.
+        """
         groups, values = defaultdict(list), self[column]
         for name in self.names:
             groups[values[name]].append(name)
@@ -82,7 +109,7 @@ class Parameters:
         return Column(case, table, column)
 
 
-def parameters(m: Any, table: str) -> Parameters:
+def parameters(m: pyo.Block, table: str) -> Parameters:
     """Return the data of one of the case's tables, to use in equations.
 
     Parameters
@@ -94,7 +121,9 @@ def parameters(m: Any, table: str) -> Parameters:
 
     Returns
     -------
+
     Parameters
+    ----------
         Each column, the user's own too, is an attribute that is read as `[name, t]`, or as `[name]` where it has no
         series. A value is a plain number or text, and a blank number is NaN. A column that was declared `mutable` is a
         Pyomo Param. `names`, `having(column)` and `grouped_by(column)` select elements.
@@ -106,8 +135,10 @@ def parameters(m: Any, table: str) -> Parameters:
 
     Examples
     --------
+    >>> m = dm.build(dm.example("case9"), network="dc")
     >>> gen = dm.parameters(m, "generators")
     >>> gen.p_max["gen1", 0], gen.bus["gen1"]
+    (250.0, '1')
     """
     known = context(m).parameters
     if table not in known:
@@ -116,18 +147,23 @@ def parameters(m: Any, table: str) -> Parameters:
     return known[table]
 
 
-def is_given(value: Any) -> bool:
+def is_given(value: object) -> bool:
     """Return whether a value from `parameters` is given: it is neither blank nor infinite.
 
     Parameters
     ----------
     value
         A number, a text, or a member of a mutable column.
+
+    Returns
+    -------
+    bool
+        False for a blank or an infinite value, and otherwise True.
     """
     return isfinite(value) if isinstance(value, float) else value is not None
 
 
-def holds(m: Any, condition: Any) -> bool:
+def holds(m: pyo.Block, condition: bool | RelationalExpression) -> bool:
     """Return whether a comparison of data is true, to decide which equations to write.
 
     Python's `if` refuses a comparison of mutable Params. This function evaluates it, and a prepared model is built anew
@@ -139,6 +175,11 @@ def holds(m: Any, condition: Any) -> bool:
         The model that a part receives.
     condition
         A comparison of values from `parameters`, such as `load.p[d, t] > 0`.
+
+    Returns
+    -------
+    bool
+        Whether the comparison is true for the present data.
     """
     if not hasattr(condition, "is_expression_type"):
         return bool(condition)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import isnan
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -16,6 +16,11 @@ from dispatchmodels.model.kit.columns import Column
 from dispatchmodels.model.kit.context import context, dispatch_of
 from dispatchmodels.model.kit.descriptions import description
 from dispatchmodels.model.kit.mutable import MutableColumn
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from pyomo.core.expr.numvalue import NumericValue
 
 
 class NoPreviousValueError(PartError):
@@ -87,7 +92,11 @@ class Previous:
         return initial(*key) if callable(initial) else initial
 
 
-def state(m: Any, variable: Any, initial: Any = None) -> Previous:
+def state(
+    m: pyo.Block,
+    variable: pyo.Var | pyo.Expression,
+    initial: float | NumericValue | Column | Mapping[str, float] | Callable[..., object] | None = None,
+) -> Previous:
     """Declare that a variable links each period to the next, and return its value before each period.
 
     Each block of periods starts from `initial`. In a rolling run, each window starts from where the last one ended.
@@ -115,8 +124,13 @@ def state(m: Any, variable: Any, initial: Any = None) -> Previous:
 
     Examples
     --------
-    >>> previous = dm.state(m, m.level, initial=100)
-    >>> m.water = pyo.Constraint(m.T, rule=lambda m, t: m.level[t] == previous[t] - m.release[t])
+    >>> def reservoir(m, case):
+    ...     m.level = pyo.Var(m.T, bounds=(0, 200))
+    ...     previous = dm.state(m, m.level, initial=100)
+    ...     m.water = pyo.Constraint(m.T, rule=lambda m, t: m.level[t] == previous[t] - m.pg["gen3", t])
+    >>> day = dm.example("case9").with_load_profile([0.8, 1.0])
+    >>> dm.solve(day, network="dc", parts=[reservoir]).status
+    'optimal'
     """
     m = dispatch_of(m)
     is_component = getattr(variable, "ctype", None) in (pyo.Var, pyo.Expression)

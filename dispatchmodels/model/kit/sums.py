@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dispatchmodels.errors import PartError
 from dispatchmodels.model.kit.context import context, dispatch_of
 from dispatchmodels.model.kit.parameters import parameters, require_table
 from dispatchmodels.words import did_you_mean
+
+if TYPE_CHECKING:
+    import pyomo.environ as pyo
 
 Key = tuple[str, int]
 
@@ -73,7 +76,7 @@ class Sums:
                 raise PartError(f"Part {found.added_by[0]} adds to {found.label}, a sum that no equation uses.{hint}")
 
 
-def sums(m: Any, table: str) -> Sums:
+def sums(m: pyo.Block, table: str) -> Sums:
     """Return the named sums of a table, in which parts meet.
 
     One part calls `sums(m, table).NAME.add(name, t, term)`. A later one reads the total as `NAME[name, t]`.
@@ -97,7 +100,11 @@ def sums(m: Any, table: str) -> Sums:
 
     Examples
     --------
-    >>> dm.sums(m, "generators").reserve_up.add("gen1", t, m.regulation[t])
+    >>> def headroom(m, case):
+    ...     for t in m.T:
+    ...         dm.sums(m, "generators").reserve_up.add("gen1", t, 20)
+    >>> dm.solve(dm.example("case9"), network="dc", parts=[headroom]).status
+    'optimal'
     """
     known = context(m).sums
     if table not in known:

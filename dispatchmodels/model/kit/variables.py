@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from functools import partial
 from math import isfinite
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
@@ -19,7 +19,16 @@ from dispatchmodels.model.kit.on_demand import OnDemandExpression, OnDemandVar
 from dispatchmodels.model.kit.parameters import NotFoundError, element_set, parameters, require_table
 from dispatchmodels.words import did_you_mean
 
+if TYPE_CHECKING:
+    from collections.abc import Hashable, Sequence
+
+    from pyomo.core.expr.numvalue import NumericValue
+
+    from dispatchmodels.model.kit.columns import Column
+
 Key = tuple[str, int]
+if TYPE_CHECKING:
+    Values = float | NumericValue | Column | Callable[..., float | NumericValue | None] | None
 COSTS = "costs"  # not a table of the case, but one of every result
 # A network of the user's publishes these by giving the model a component of the usual name.
 _USUAL_NAMES = {("buses", "vm"): "vm", ("buses", "va"): "va", ("branches", "p_from"): "flow"}
@@ -58,7 +67,7 @@ class Variables:
         return f"<variables of {self._table}: {', '.join(dir(self)) or 'none'}>"
 
 
-def variables(m: Any, table: str) -> Variables:
+def variables(m: pyo.Block, table: str) -> Variables:
     """Return the variables and expressions behind the tables of a result.
 
     Parameters
@@ -81,8 +90,9 @@ def variables(m: Any, table: str) -> Variables:
 
     Examples
     --------
-    >>> dm.variables(m, "branches").q_from["branch1", 0]
-    >>> dm.variables(m, "costs").total
+    >>> m = dm.build(dm.example("case9"), network="dc")
+    >>> flow = dm.variables(m, "branches").p_from
+    >>> m.corridor = pyo.Constraint(expr=flow["branch1", 0] + flow["branch4", 0] <= 150)
     """
     known = context(m).variables
     if table == COSTS:
@@ -94,11 +104,24 @@ def variables(m: Any, table: str) -> Variables:
 
 
 def variable(
-    m: Any, name: str, table: str | list[Any], lower: Any = None, upper: Any = None, *, binary: bool = False,
-    integer: bool = False, where: Iterable[Key] | None = None, elsewhere: float | None = None, on_demand: bool = False,
-    start: Any = None, column: str | None = None, unit: str = "", meaning: str = "",
-    limits: tuple[str | None, str | None] = (None, None), reported: bool = True,
-) -> Any:  # fmt: skip
+    m: pyo.Block,
+    name: str,
+    table: str | Sequence[Hashable],
+    lower: Values = None,
+    upper: Values = None,
+    *,
+    binary: bool = False,
+    integer: bool = False,
+    where: Iterable[Key] | None = None,
+    elsewhere: float | None = None,
+    on_demand: bool = False,
+    start: Values = None,
+    column: str | None = None,
+    unit: str = "",
+    meaning: str = "",
+    limits: tuple[str | None, str | None] = (None, None),
+    reported: bool = True,
+) -> pyo.Var:
     """Add a variable for each element of a table and each period.
 
     Parameters
@@ -176,8 +199,8 @@ def variable(
 
 
 def expression(
-    m: Any, table: str, *, name: str | None = None, unit: str = ""
-) -> Callable[[Callable[..., Any]], Any]:  # fmt: skip
+    m: pyo.Block, table: str, *, name: str | None = None, unit: str = ""
+) -> Callable[[Callable[..., object]], pyo.Expression]:  # fmt: skip
     """Decorate a rule of `(m, name, t)`, to publish it as an expression in `variables(m, table)`.
 
     Parameters

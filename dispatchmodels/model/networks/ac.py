@@ -34,7 +34,10 @@ def reactive_flow(vm_i: Any, vm_j: Any, va_i: Any, va_j: Any, b_ii: Any, g_ij: A
 
 @dataclass(frozen=True)
 class AC(Network):
-    """Full AC power flow, with taps, shifts and shunts, and limits on voltage, apparent power and angles."""
+    """The full AC power flow, in polar voltages. Its name is "ac".
+
+    It includes taps, phase shifts and shunts, and the limits on voltages, apparent power and angles.
+    """
 
     name = "ac"
     reactive = True

@@ -36,7 +36,10 @@ def reactive_flow(e_i: Any, f_i: Any, e_j: Any, f_j: Any, b_ii: Any, g_ij: Any, 
 
 @dataclass(frozen=True)
 class ACR(Network):
-    """Full AC power flow in rectangular voltages. It has the schedules, the limits and the results of `AC`."""
+    """The full AC power flow, in rectangular voltages. Its name is "acr".
+
+    It allows the same schedules as `AC`, and has the same limits and result tables.
+    """
 
     name = "acr"
     reactive = True

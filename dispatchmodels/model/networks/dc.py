@@ -20,7 +20,7 @@ from dispatchmodels.model.networks.switching import switched_branches, switched_
 
 @dataclass(frozen=True)
 class DC(Network):
-    """The DC power flow.
+    """The DC power flow, which is linear and leaves out losses, voltages and reactive power. Its name is "dc".
 
     Parameters
     ----------

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dispatchmodels import registry
 from dispatchmodels.case import Case
@@ -12,6 +12,9 @@ from dispatchmodels.grid.dc import DCGrid
 from dispatchmodels.model.kit import Model, variables
 from dispatchmodels.model.kit.context import Author
 from dispatchmodels.model.kit.descriptions import written_by
+
+if TYPE_CHECKING:
+    from pyomo.core.expr.numvalue import NumericValue
 
 Step = Callable[[Any, Model, Case], None]
 
@@ -64,7 +67,7 @@ class Network:
         """
         raise NotImplementedError(f"{type(self).__name__} must define equations(self, m, case)")
 
-    def injection(self, m: Model, bus: str, t: int, reactive: bool = False) -> Any:
+    def injection(self, m: Model, bus: str, t: int, reactive: bool = False) -> NumericValue | float:
         """Return the power that all devices put into a bus, with loads negative.
 
         Parameters
@@ -73,6 +76,11 @@ class Network:
             The model, the name of a bus in service, and a period in `m.T`.
         reactive
             Whether to return reactive power in place of active power.
+
+        Returns
+        -------
+        NumericValue or float
+            A Pyomo expression, for the network's balance.
         """
         return variables(m, "buses")["q_injection" if reactive else "p_injection"][bus, t]
 

@@ -16,7 +16,7 @@ from dispatchmodels.model.networks.network import Network
 
 @dataclass(frozen=True)
 class Copperplate(Network):
-    """All devices on one node, with no losses."""
+    """One node that joins all the devices, with no losses and no branch limits. Its name is "copperplate"."""
 
     name = "copperplate"
 
@@ -29,7 +29,10 @@ class Copperplate(Network):
 
 @dataclass(frozen=True)
 class BLoss(Network):
-    """One node, with losses P'BP + B0·P + B00. Without coefficients, they come from a power flow at peak load."""
+    """One node with the losses of Kron's formula, P'BP + B0·P + B00. Its name is "bloss".
+
+    If the case has no `loss_coefficients`, they are derived from a power flow in the period of peak load.
+    """
 
     name = "bloss"
 

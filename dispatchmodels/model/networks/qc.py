@@ -25,7 +25,11 @@ _SIDES = (-1, 1)
 
 @dataclass(frozen=True)
 class QC(SOC):
-    """A lower bound on the cost of the AC network, at least as tight as `SOC`. Its schedule is not AC-feasible."""
+    """The quadratic convex relaxation of the AC power flow. Its name is "qc".
+
+    Its cost is a lower bound on the cost on `AC`, at least as tight as that of `SOC`. In general the real network
+    cannot carry its schedule.
+    """
 
     name = "qc"
 

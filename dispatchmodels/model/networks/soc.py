@@ -23,7 +23,10 @@ from dispatchmodels.model.networks.soc_variables import Band, declare_soc_variab
 
 @dataclass(frozen=True)
 class SOC(Network):
-    """A lower bound on the cost of the AC network. Its schedule is in general not feasible on AC."""
+    """The second-order cone relaxation of the AC power flow. Its name is "soc".
+
+    Its cost is a lower bound on the cost on `AC`. In general the real network cannot carry its schedule.
+    """
 
     name = "soc"
     reactive = True

@@ -14,7 +14,17 @@ from dispatchmodels.model.kit import Model
 
 @dataclass(frozen=True)
 class Window:
-    """The periods from `start` up to `stop`, of which the first `kept` stand and the others only look ahead."""
+    """The periods of one window of a rolling run.
+
+    Attributes
+    ----------
+    start, stop
+        The position of its first period in the whole horizon, and the position after its last.
+    kept
+        The number of its first periods whose schedule is kept. The others only look ahead.
+    opens_block, closes_block
+        Whether it begins at the start of a block, and whether it reaches the block's end.
+    """
 
     start: int
     stop: int
@@ -43,17 +53,54 @@ class RollingState:
     totals: Mapping[tuple[str, str], float] = field(default_factory=dict)
 
     def get(self, name: str, elements: Sequence[str]) -> np.ndarray:
-        """Return the values for these elements of a table, with NaN where there is none."""
+        """Return one quantity's values for some elements of a table.
+
+        Parameters
+        ----------
+        name
+            The name of the quantity.
+        elements
+            The elements' names.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each element, which is NaN where the state has none.
+        """
         known = self.values.get(name, {})
         return np.array([known.get((element,), np.nan) for element in elements], float)
 
     def with_values(self, name: str, elements: Sequence[str], values: Iterable[float]) -> RollingState:
-        """Return the state with values added or replaced for these elements of a table."""
+        """Return a state in which one quantity's values are added or replaced.
+
+        Parameters
+        ----------
+        name, elements
+            As for `get`.
+        values
+            A value for each element.
+
+        Returns
+        -------
+        RollingState
+            The new state.
+        """
         changed = {(element,): float(value) for element, value in zip(elements, values, strict=True)}
         return replace(self, values={**self.values, name: {**self.values.get(name, {}), **changed}})
 
     def with_totals(self, totals: Mapping[tuple[str, str], float]) -> RollingState:
-        """Return the state with these totals added or replaced."""
+        """Return a state in which some totals are added or replaced.
+
+        Parameters
+        ----------
+        totals
+            The new totals, by (name, element).
+
+        Returns
+        -------
+        RollingState
+            The new state.
+        """
         return replace(self, totals={**self.totals, **totals})
 
 
@@ -75,35 +122,117 @@ class WindowHook:
         self.case, self.waived = case, set(waived)
 
     def window_case(self, case: Case, window: Window, state: RollingState) -> Case:
-        """Return the case of a window's periods, edited for what comes before and after them."""
+        """Return the case of a window, edited for what comes before and after it.
+
+        Parameters
+        ----------
+        case
+            The case of the window's periods.
+        window
+            The window's place in the horizon.
+        state
+            The values in the period before the window.
+
+        Returns
+        -------
+        Case
+            The case to solve.
+        """
         return case
 
     def restrict(self, m: Model, window: Window, state: RollingState) -> None:
-        """Add to a window's model the limits that its case cannot express."""
+        """Add to a window's model the limits that its case cannot express.
+
+        Parameters
+        ----------
+        m
+            The window's model.
+        window, state
+            As for `window_case`.
+        """
 
     def state_after(self, m: Model, t: int, state: RollingState) -> RollingState:
-        """Return the state after period t of a solved model, with any values that `state` does not carry."""
+        """Return the state after a period, with any values that `dm.state` does not carry.
+
+        Parameters
+        ----------
+        m
+            The window's model, which has been solved.
+        t
+            The period, as in `m.T`.
+        state
+            The state to add those values to.
+
+        Returns
+        -------
+        RollingState
+            The state from which a later window may start.
+        """
         return state
 
     def ideal_state(self, window: Window, state: RollingState, infeasible: bool) -> RollingState:
-        """Return the state that earlier windows would have left, had they prepared for what is planned in this one.
+        """Return the state that earlier windows would have left if they had prepared for this one.
 
-        It is asked of a window that is `infeasible`, or else sheds load. If the window does better from the ideal
-        state, it is solved again together with earlier windows.
+        It is called for a window that is infeasible or sheds load. If the window does better from the ideal state, it
+        is solved again together with earlier windows.
+
+        Parameters
+        ----------
+        window, state
+            As for `window_case`.
+        infeasible
+            True if the window has no schedule, and False if it only sheds load.
+
+        Returns
+        -------
+        RollingState
+            The ideal state.
         """
         return state
 
     def eased_state(self, window: Window, state: RollingState, infeasible: bool) -> RollingState:
-        """Return a state in which the hook asks less of this window, and more of later ones; or else the same state.
+        """Return a state in which the hook asks less of this window, and more of later ones.
 
-        It is asked of a window that is `infeasible`, or else sheds load, again and again while that helps.
+        It is called for a window that is infeasible or sheds load, and called again for as long as that helps.
+
+        Parameters
+        ----------
+        window, state, infeasible
+            As for `ideal_state`.
+
+        Returns
+        -------
+        RollingState
+            The eased state, or the same state if nothing can be eased.
         """
         return state
 
     def assumption(self, window: Window) -> str | None:
-        """Return a sentence on anything that the hook asks of this window and the whole horizon does not."""
+        """Describe anything that the hook asks of this window, and that the whole horizon does not ask.
+
+        Parameters
+        ----------
+        window
+            The window's place in the horizon.
+
+        Returns
+        -------
+        str or None
+            A sentence for the user, or None if there is nothing of the kind.
+        """
         return None
 
     def unfinished_case(self, case: Case) -> Case:
-        """Return the case of a run that stopped in the middle of a block, without the rules for a block's end."""
+        """Return the case of a run that stopped in the middle of a block, without the rules for a block's end.
+
+        Parameters
+        ----------
+        case
+            The case of the periods that were solved.
+
+        Returns
+        -------
+        Case
+            The case against which those periods are checked.
+        """
         return case

@@ -12,7 +12,7 @@ from dispatchmodels.results.budgets import amounts_by_period
 
 
 def budgets(result: Result, *, periods: Periods = None) -> go.Figure:
-    """Each budget's amount up to the end of each period, as a share of its max, else of its min, else of its total.
+    """Draw how much of each budget has been used by the end of each period.
 
     Parameters
     ----------
@@ -24,6 +24,7 @@ def budgets(result: Result, *, periods: Periods = None) -> go.Figure:
     Returns
     -------
     plotly.graph_objects.Figure
+        The amount is a share of the budget's `max`; without one, of its `min`; and without either, of its total.
 
     Raises
     ------

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,9 @@ from dispatchmodels.report.plot.groups import layers_of
 from dispatchmodels.report.plot.timeline import position
 from dispatchmodels.report.text import significant
 from dispatchmodels.results import Result
+
+if TYPE_CHECKING:
+    from collections.abc import Hashable
 
 _POINTS = 200
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")  # for units that share a colour
@@ -93,14 +96,54 @@ class _Curves:
         return figure.update_layout(showlegend=True, legend_tracegroupgap=0)
 
 
-def input_output(source: Case | Result, *, units: Units = None, period: Any = None) -> go.Figure:
-    """Cost per hour against output."""
+def input_output(source: Case | Result, *, units: Units = None, period: Hashable | None = None) -> go.Figure:
+    """Draw each unit's cost per hour against its output.
+
+    Parameters
+    ----------
+    source
+        A Case, or a Result, whose operating points are then marked.
+    units
+        The names of the units to draw.
+    period
+        The label of the period whose costs are drawn. By default it is the period of peak load.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        It has a curve for each unit.
+
+    Raises
+    ------
+    CaseError
+        If there is no such unit or period.
+    """
     curves = _Curves(source, units, period)
     return curves.draw("Input-output curves", f"Cost ({amounts.unit(curves.case, 'money/h')})", curves.cost)
 
 
-def heat_rate(source: Case | Result, *, units: Units = None, period: Any = None) -> go.Figure:
-    """Input per unit of energy against output: heat if every unit has a `fuel_price`, else cost."""
+def heat_rate(source: Case | Result, *, units: Units = None, period: Hashable | None = None) -> go.Figure:
+    """Draw each unit's input per unit of energy against its output.
+
+    Parameters
+    ----------
+    source
+        A Case, or a Result, whose operating points are then marked.
+    units
+        The names of the units to draw.
+    period
+        The label of the period whose costs are drawn. By default it is the period of peak load.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        The input is heat if every unit has a `fuel_price`, and otherwise it is cost.
+
+    Raises
+    ------
+    CaseError
+        If there is no such unit or period.
+    """
     curves = _Curves(source, units, period)
     fuel_price = curves.data["fuel_price"][curves.units]
     in_heat = bool(((fuel_price != 1) & (fuel_price > 0)).all())
@@ -115,8 +158,28 @@ def heat_rate(source: Case | Result, *, units: Units = None, period: Any = None)
     return style.with_padded_axis(curves.draw("Heat rate, as average cost", axis, rate))
 
 
-def incremental_cost(source: Case | Result, *, units: Units = None, period: Any = None) -> go.Figure:
-    """The slope of each cost curve. For a Result, lambda too: the system's, or the load-weighted price."""
+def incremental_cost(source: Case | Result, *, units: Units = None, period: Hashable | None = None) -> go.Figure:
+    """Draw the slope of each unit's cost curve against its output.
+
+    Parameters
+    ----------
+    source
+        A Case, or a Result, whose operating points are then marked.
+    units
+        The names of the units to draw.
+    period
+        The label of the period whose costs are drawn. By default it is the period of peak load.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        For a Result it also shows lambda, which is the system's own or else the load-weighted price.
+
+    Raises
+    ------
+    CaseError
+        If there is no such unit or period.
+    """
     curves = _Curves(source, units, period)
     axis = f"Incremental cost ({amounts.unit(curves.case, 'money/energy')})"
     figure, result = curves.draw("Incremental costs", axis, curves.slope), curves.result

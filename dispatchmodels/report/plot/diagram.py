@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from dispatchmodels.report.plot.placement import bus_positions
 from dispatchmodels.report.plot.timeline import position
 from dispatchmodels.results import Result
 
+if TYPE_CHECKING:
+    from collections.abc import Hashable
+
 _LABELLED_BUSES = 60
 _SMALL = 400  # buses; a larger network is drawn with finer marks
 _MOST_HOVERED = 3000
@@ -28,10 +31,25 @@ _CLASSES = (  # the loading from which a branch is drawn so
 )
 
 
-def network(result: Result, *, period: Any = None) -> go.Figure:
-    """Buses coloured by price (or voltage) and branches by loading, in one period.
+def network(result: Result, *, period: Hashable | None = None) -> go.Figure:
+    """Draw the network in one period, with buses coloured by price and branches by loading.
 
-    By default that is the one in which prices differ most, or else the peak of load.
+    Parameters
+    ----------
+    result
+        The result of a study.
+    period
+        The label of the period. By default it is the one in which prices differ most, or else that of peak load.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        If all prices are equal, the buses are coloured by voltage.
+
+    Raises
+    ------
+    NotComputedError
+        If the case has only one bus.
     """
     flows, case = style.table(result, "branches.p_from"), result.case.active
     if len(case.names("buses")) < 2:

@@ -19,7 +19,25 @@ _AT_LIMIT = 99.5  # % of a rating
 
 
 def prices(result: Result, *, periods: Periods = None) -> go.Figure:
-    """Prices over time: the load-weighted mean, within the range over all buses. For a classic study, lambda."""
+    """Draw the prices over time.
+
+    Parameters
+    ----------
+    result
+        The result of a study.
+    periods
+        The positions of the periods to draw, as a slice or a list. By default all are drawn.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        The load-weighted mean price, within the range over all buses. For a classic study it shows lambda.
+
+    Raises
+    ------
+    NotComputedError
+        If the result has no prices.
+    """
     if isinstance(result, Result) and "system_lambda" in result.extras:
         time = Timeline(result.case, periods)
         figure = time.figure("System lambda", _price_axis(result), time.note())
@@ -35,14 +53,46 @@ def prices(result: Result, *, periods: Periods = None) -> go.Figure:
 
 
 def bus_prices(result: Result) -> go.Figure:
-    """Each bus's mean price, and its range over the periods."""
+    """Draw each bus's mean price, and its range over the periods.
+
+    Parameters
+    ----------
+    result
+        The result of a study.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        With many buses, they are sorted by price.
+
+    Raises
+    ------
+    NotComputedError
+        If the result has no prices.
+    """
     by_bus = style.table(result, "buses.price").dropna(axis=1, how="all")
     mean = amounts.energy(result.case, by_bus) / counted_hours(result.case).sum()
     return style.with_padded_axis(_by_bus("Prices by bus", _price_axis(result), by_bus, mean)[0])
 
 
 def voltages(result: Result) -> go.Figure:
-    """Each bus's voltage, and its range over the periods, within its band."""
+    """Draw each bus's voltage and its range over the periods, within the band that is allowed.
+
+    Parameters
+    ----------
+    result
+        The result of a study.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        With many buses, they are sorted by voltage.
+
+    Raises
+    ------
+    NotComputedError
+        If the network model has no voltage magnitudes.
+    """
     by_bus, case = style.table(result, "buses.vm"), result.case.active
     figure, shown, x = _by_bus("Voltages", "Voltage (p.u.)", by_bus, by_bus.mean())
     for limit, values in (
@@ -86,7 +136,25 @@ def _by_bus(title: str, axis: str, values: pd.DataFrame, mean: pd.Series) -> tup
 
 
 def loading(result: Result, *, periods: Periods = None) -> go.Figure:
-    """The flow on the most loaded branches, as a share of their ratings."""
+    """Draw the flows on the most loaded branches, as shares of their ratings.
+
+    Parameters
+    ----------
+    result
+        The result of a study.
+    periods
+        The positions of the periods to draw, as a slice or a list. By default all are drawn.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        It shows the branches that come nearest to their ratings.
+
+    Raises
+    ------
+    NotComputedError
+        If the result has no flows on rated branches.
+    """
     shares = 100 * style.table(result, "branches.loading").dropna(axis=1, how="all")
     time = Timeline(result.case, periods)
     peaks = time(shares, "max")

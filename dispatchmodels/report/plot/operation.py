@@ -25,7 +25,31 @@ Layer = tuple[str, pd.Series, str, str]  # name, power, colour and hatching
 
 
 def dispatch(result: Result, *, periods: Periods = None) -> go.Figure:
-    """Output stacked against the load, with storage, shedding and curtailment. One period is a bar per unit."""
+    """Draw the units' output stacked against the load, with storage, shedding and curtailment.
+
+    Parameters
+    ----------
+    result
+        The result of a study.
+    periods
+        The positions of the periods to draw, as a slice or a list. By default all are drawn.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        For a single period it has a bar for each unit.
+
+    Raises
+    ------
+    CaseError
+        If `result` is not a Result, or if `periods` is not valid.
+
+    Examples
+    --------
+    >>> day = dm.example("case9").with_load_profile([0.8, 1.0, 0.9])
+    >>> figure = dm.plot.dispatch(dm.solve(day, network="dc"))
+    >>> figure.show()  # doctest: +SKIP
+    """
     is_only_connected = isinstance(result, Result) and not result.case.active.names("generators")
     style.table(result, "connections.p" if is_only_connected else "generators.p")
     time = Timeline(result.case, periods)
@@ -101,7 +125,25 @@ def _one_period(result: Result, time: Timeline) -> go.Figure:
 
 
 def state_of_charge(result: Result, *, periods: Periods = None) -> go.Figure:
-    """Each battery's stored energy at the end of each period, as a share of its size."""
+    """Draw each battery's stored energy at the end of each period.
+
+    Parameters
+    ----------
+    result
+        The result of a study.
+    periods
+        The positions of the periods to draw, as a slice or a list. By default all are drawn.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        The energy is shown as a share of the battery's size.
+
+    Raises
+    ------
+    NotComputedError
+        If the result has no battery whose size is above 0.
+    """
     stored = style.table(result, "storage.energy")
     sizes = result.case.active.storage["energy_max"]
     sizes = sizes[sizes > 1e-6 * sizes.max()]
@@ -123,7 +165,25 @@ def state_of_charge(result: Result, *, periods: Periods = None) -> go.Figure:
 
 
 def ramps(result: Result, *, periods: Periods = None) -> go.Figure:
-    """Each unit's change of output as a share of its ramp limit: positive up, negative down."""
+    """Draw each unit's change of output, as a share of its ramp limit.
+
+    Parameters
+    ----------
+    result
+        The result of a study.
+    periods
+        The positions of the periods to draw, as a slice or a list. By default all are drawn.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        A rise is positive, and a fall is negative.
+
+    Raises
+    ------
+    NotComputedError
+        If no unit has both a ramp limit and an earlier output to ramp from.
+    """
     output, case = style.table(result, "generators.p"), result.case.active
     before = output.shift()
     block = case.periods["block"]
@@ -148,7 +208,25 @@ def ramps(result: Result, *, periods: Periods = None) -> go.Figure:
 
 
 def commitment(result: Result, *, periods: Periods = None) -> go.Figure:
-    """When each committable unit is on. Those that start and stop most often come first."""
+    """Draw when each committable unit is on.
+
+    Parameters
+    ----------
+    result
+        The result of a study.
+    periods
+        The positions of the periods to draw, as a slice or a list. By default all are drawn.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        The units that start and stop most often come first.
+
+    Raises
+    ------
+    NotComputedError
+        If no unit is committable.
+    """
     on = style.table(result, "generators.on").astype(float)
     units = result.case.active.generators
     on = on.loc[:, on.columns.isin(units.index[units["committable"]]) | (on < 0.5).any()]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -12,11 +12,14 @@ from dispatchmodels.report.plot import style
 from dispatchmodels.report.text import count, decimals_for, number
 from dispatchmodels.results import Result
 
+if TYPE_CHECKING:
+    from dispatchmodels.results.annual import Plan
+
 _MOST = 40
 _KINDS = {"generators": "Generators", "storage": "Storage", "links": "Links", "branches": "Branches", "parts": "Parts"}
 
 
-def investments(plan: Any) -> go.Figure:
+def investments(plan: Plan | Result) -> go.Figure:
     """Draw what a plan built: a bar for each investment's yearly cost, labelled with its capacity.
 
     Parameters

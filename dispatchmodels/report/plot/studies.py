@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -21,6 +21,14 @@ from dispatchmodels.results import Result
 from dispatchmodels.results.result import objective_label
 from dispatchmodels.results.stochastic import StochasticResult
 
+if TYPE_CHECKING:
+    from collections.abc import Hashable
+
+    from dispatchmodels.results.annual import Plan
+    from dispatchmodels.studies.batch.reading import Batch
+    from dispatchmodels.studies.comparison import Comparison
+    from dispatchmodels.studies.siting.outcome import Siting
+
 _NAMED_SCENARIOS = 40
 _DASHES = ("solid", "dash", "dot", "dashdot")  # lines that coincide stay visible
 _SUMMARY_COLUMNS = {
@@ -32,10 +40,25 @@ _SUMMARY_COLUMNS = {
 }
 
 
-def convergence(study: Any, *, period: Any = None) -> go.Figure:
-    """The cost by generation of differential evolution or the GA, or by pass of the classic outer loop.
+def convergence(study: Siting | Plan | Result, *, period: Hashable | None = None) -> go.Figure:
+    """Draw how the cost fell during a search.
 
-    A classic study is shown for one period: by default, the peak of load.
+    Parameters
+    ----------
+    study
+        The answer of differential evolution, or the Result of `classic_dispatch`.
+    period
+        For a classic study, the label of the period to draw. By default it is the period of peak load.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        The cost in each generation, or in each pass of the classic outer loop.
+
+    Raises
+    ------
+    NotComputedError
+        If the study has no such history.
     """
     result = getattr(study, "result", study)
     if not isinstance(result, Result) or "history" not in result.extras:
@@ -75,7 +98,25 @@ def _progress(figure: go.Figure, x: pd.Series, best: pd.Series, median: pd.Serie
 
 
 def trade_off(points: pd.DataFrame, *, x: str | None = None, y: str | None = None) -> go.Figure:
-    """One cost against another, from the frame of `dm.trade_off` or any other. By default, its first two costs."""
+    """Draw one cost against another.
+
+    Parameters
+    ----------
+    points
+        The table that `dm.trade_off` returns, or any other with two columns of numbers.
+    x, y
+        The columns for the two axes. By default they are the first two costs.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        It has a point for each row.
+
+    Raises
+    ------
+    CaseError
+        If there is no such column, or if the table has fewer than two columns of numbers.
+    """
     if not isinstance(points, pd.DataFrame):
         raise CaseError(f"A trade-off is drawn from a DataFrame, not from a {type(points).__name__}.")
     free = [name for name in points.select_dtypes("number") if name not in ("weight", x, y)]
@@ -89,10 +130,25 @@ def trade_off(points: pd.DataFrame, *, x: str | None = None, y: str | None = Non
     return figure.add_scatter(x=points[x], y=points[y], text=weights, **marks)
 
 
-def performance_profile(comparison: Any, *, measure: str = "seconds") -> go.Figure:
-    """The share of cases that each method solved within a multiple of the fastest time, after Dolan and Moré.
+def performance_profile(comparison: Comparison, *, measure: str = "seconds") -> go.Figure:
+    """Draw the performance profile of Dolan and Moré.
 
-    `comparison` is what `dm.compare` gives for a set of cases, and `measure` is "seconds" or "solver_seconds".
+    Parameters
+    ----------
+    comparison
+        What `compare` returns for a set of cases.
+    measure
+        "seconds" for the whole solve, or "solver_seconds" for the solver's calls alone.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        For each method, the share of the cases that it solved within each multiple of the fastest time.
+
+    Raises
+    ------
+    CaseError
+        If `comparison` is something else, or if the measure is unknown.
     """
     if not isinstance(getattr(comparison, "runs", None), pd.DataFrame):
         raise CaseError("A performance profile is drawn from what dm.compare gives for a list of cases.")
@@ -108,8 +164,30 @@ def performance_profile(comparison: Any, *, measure: str = "seconds") -> go.Figu
     return figure.update_yaxes(range=[-2, 102], hoverformat=".0f").update_layout(showlegend=True)
 
 
-def scenarios(runs: Any, *, value: str = "objective") -> go.Figure:
-    """One column of a batch's summary, by scenario. It also takes a stochastic study or Results by name."""
+def scenarios(
+    runs: Batch | pd.DataFrame | StochasticResult | Mapping[str, Result], *, value: str = "objective"
+) -> go.Figure:
+    """Draw one value for each scenario, such as its cost.
+
+    Parameters
+    ----------
+    runs
+        A batch from `read_batch` or its summary, a stochastic study, or a dict of Results by name.
+    value
+        The column of the summary to draw.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        With many scenarios it is a histogram.
+
+    Raises
+    ------
+    CaseError
+        If there is no such column.
+    NotComputedError
+        If no scenario has a value in it.
+    """
     summary, units = _summary(runs)
     values = pd.to_numeric(summary[_column(summary, value)], errors="coerce")
     if not values.notna().any():

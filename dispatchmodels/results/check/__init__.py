@@ -26,7 +26,35 @@ _FLOW = "generators.p_flow"
 
 
 def check(case: Case, result: Result) -> Check:
-    """Recompute flows, balance, limits, ramps, storage and cost from `case` and the schedule in `result`."""
+    """Check a schedule against a case, with code that shares no equations with the models.
+
+    It recomputes the flows, the power balance, the limits, the ramps, the stored energy and the cost. It shows that the
+    schedule is feasible and that its cost is right, but not that it is the cheapest.
+
+    Parameters
+    ----------
+    case
+        The case that was solved, or another one with the same periods.
+    result
+        The schedule.
+
+    Returns
+    -------
+    Check
+        The verdict, with a row for each violation.
+
+    Raises
+    ------
+    CaseError
+        If the result's periods are not those of the case.
+
+    Examples
+    --------
+    >>> case = dm.example("case9")
+    >>> result = dm.solve(case, network="dc")
+    >>> dm.check(case.set("generators", "gen2", p_max=100), result).summary()
+    '1 violation (p_max 1)'
+    """
     if not (isinstance(case, Case) and isinstance(result, Result)):
         raise CaseError(f"check takes a Case and a Result, not {type(case).__name__} and {type(result).__name__}.")
     verdict = _audit(case, result).verdict()

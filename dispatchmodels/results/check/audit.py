@@ -85,7 +85,23 @@ class Audit:
         return key in self.result.tables
 
     def table(self, key: str, elements: str | Sequence[str] | None = None, default: float | None = None) -> np.ndarray:
-        """The result's table `key`. Gaps are reported; so is a missing table, unless there is a `default`."""
+        """Return one table of the result. A gap in it is reported as a violation.
+
+        Parameters
+        ----------
+        key
+            The table's name, such as "generators.p".
+        elements
+            The name of a table of the case, or a list of names. By default they are the elements of the table with
+            which `key` begins.
+        default
+            The value to use if the result has no such table. Without one, a missing table is reported as a violation.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values, as [period, element].
+        """
         if key in self._read:
             return self._read[key]
         names = self._names(key.partition(".")[0] if elements is None else elements)
@@ -104,7 +120,18 @@ class Audit:
         return values
 
     def column(self, table: str, column: str) -> np.ndarray:
-        """Return a numeric column of the case, with its series where it has one. A blank is NaN."""
+        """Return a numeric column of the case, with its series where it has one.
+
+        Parameters
+        ----------
+        table, column
+            The names of the table and of the column.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values, as [period, element]. A blank is NaN.
+        """
         return self.case.array(table, column)
 
     def aligned(self, key: str, names: Sequence[str]) -> np.ndarray:
@@ -133,18 +160,51 @@ class Audit:
         return self.case.array("generators", "on") != 0
 
     def previous(self, values: np.ndarray, initial: np.ndarray | float) -> np.ndarray:
-        """Each period's predecessor in its block; `initial` in a block's first period."""
+        """Return the values of the period before each period.
+
+        Parameters
+        ----------
+        values
+            An array [period, element].
+        initial
+            The values before the first period of each block.
+
+        Returns
+        -------
+        numpy.ndarray
+            An array of the same shape as `values`.
+        """
         return np.where(self.starts_block[:, None], initial, np.roll(values, 1, axis=0))
 
     # Contributing to the balance and the cost
 
     def inject(self, table: str, p: np.ndarray | float, q: np.ndarray | float = 0.0, column: str = "bus") -> None:
-        """Add each element's power into the bus that `column` names."""
+        """Add each element's power to the balance of its bus.
+
+        Parameters
+        ----------
+        table
+            The table whose elements inject the power.
+        p, q
+            Active and reactive power, as [period, element]. Consumption is negative.
+        column
+            The column of the table that names the bus.
+        """
         buses = self.case.positions(table, column)
         np.add.at(self.injection.T, buses, np.broadcast_to(p + 1j * q, (len(self.periods), len(buses))).T)
 
     def add_cost(self, name: str, per_hour: np.ndarray | None = None, amount: np.ndarray | None = None) -> None:
-        """Add to the cost `name`: `per_hour` counts hours × weight times, `amount` weight times."""
+        """Add to one of the recomputed costs, which are compared with `result.costs`.
+
+        Parameters
+        ----------
+        name
+            The name of the cost.
+        per_hour
+            Costs per hour, as [period, element]. Each is multiplied by its period's hours and weight.
+        amount
+            Costs that are multiplied by their period's weight alone.
+        """
         if self.waived:
             self.unchecked_costs.add(name)
         for values, times in ((per_hour, self.hours * self.weight), (amount, self.weight)):
@@ -154,23 +214,88 @@ class Audit:
 
     # Reporting
 
-    def at_most(self, name: str, elements: str | Sequence[str], values: Any, limit: Any, kind: str = "power") -> None:
-        """Report where `values` exceed `limit`. A limit of NaN is no limit."""
+    def at_most(
+        self,
+        name: str,
+        elements: str | Sequence[str],
+        values: np.ndarray | float,
+        limit: np.ndarray | float,
+        kind: str = "power",
+    ) -> None:
+        """Report a violation wherever the values exceed a limit.
+
+        Parameters
+        ----------
+        name
+            The name of the limit in the table of violations.
+        elements
+            The name of a table of the case, or a list of names.
+        values
+            An array [period, element].
+        limit
+            The greatest values allowed. NaN is no limit.
+        kind
+            The kind of quantity, which gives the violation its unit and its tolerance.
+        """
         unit, tolerance = self._kinds[kind]
         excess = values - limit
         self.report(name, elements, excess > tolerance + _ROUNDING * np.abs(limit), excess, unit)
 
-    def at_least(self, name: str, elements: str | Sequence[str], values: Any, limit: Any, kind: str = "power") -> None:
-        """Report where `values` are below `limit`. A limit of NaN is no limit."""
+    def at_least(
+        self,
+        name: str,
+        elements: str | Sequence[str],
+        values: np.ndarray | float,
+        limit: np.ndarray | float,
+        kind: str = "power",
+    ) -> None:
+        """Report a violation wherever the values are below a limit.
+
+        Parameters
+        ----------
+        name, elements, values, kind
+            As for `at_most`.
+        limit
+            The least values allowed. NaN is no limit.
+        """
         self.at_most(name, elements, -values, -limit, kind)
 
-    def within(self, table: str, values: np.ndarray, low: str, high: str, kind: str = "power", scale: Any = 1) -> None:
-        """Hold `values` between two columns of `table`, each times `scale`."""
+    def within(
+        self, table: str, values: np.ndarray, low: str, high: str, kind: str = "power", scale: np.ndarray | float = 1
+    ) -> None:
+        """Report a violation wherever the values lie outside the range that two columns of a table give.
+
+        Parameters
+        ----------
+        table
+            The name of a table of the case.
+        values, kind
+            As for `at_most`.
+        low, high
+            The columns that hold the least and the greatest values. A violation is named after its column.
+        scale
+            A factor on both columns, such as a battery's size if they are shares of it.
+        """
         self.at_least(low, table, values, self.case.array(table, low) * scale, kind)
         self.at_most(high, table, values, self.case.array(table, high) * scale, kind)
 
-    def equal(self, name: str, elements: str | Sequence[str], values: Any, target: Any, kind: str = "power") -> None:
-        """Report where `values` differ from `target`."""
+    def equal(
+        self,
+        name: str,
+        elements: str | Sequence[str],
+        values: np.ndarray | float,
+        target: np.ndarray | float,
+        kind: str = "power",
+    ) -> None:
+        """Report a violation wherever the values differ from their target.
+
+        Parameters
+        ----------
+        name, elements, values, kind
+            As for `at_most`.
+        target
+            The values that they should have.
+        """
         unit, tolerance = self._kinds[kind]
         error = np.abs(values - target)
         # A gap in the schedule was reported where it was read; any other NaN must not pass for agreement.
@@ -195,7 +320,13 @@ class Audit:
             self._rows.append((name, element, None, amount, unit))
 
     def skip(self, what: str) -> None:
-        """List something under the check's `not_checked`."""
+        """Record that something was not checked.
+
+        Parameters
+        ----------
+        what
+            A few words for the verdict's list `not_checked`.
+        """
         self._not_checked.append(what)
 
     def verdict(self) -> Check:

@@ -29,7 +29,15 @@ _NO_VIOLATIONS = _frame([])
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Check:
-    """`violations` has a row per broken limit, element and period; `not_checked` says what was left out."""
+    """The verdict of the independent check. It counts as true if the schedule passed.
+
+    Attributes
+    ----------
+    violations
+        A row for each limit that is broken, with the columns `constraint`, `element`, `period`, `amount` and `unit`.
+    not_checked
+        What the check could not cover, such as limits that were left out or made soft.
+    """
 
     violations: pd.DataFrame = field(default_factory=violation_frame)
     not_checked: list[str] = field(default_factory=list)
@@ -49,7 +57,13 @@ class Check:
         return Check(joined, list(dict.fromkeys([*self.not_checked, *not_checked])))
 
     def summary(self) -> str:
-        """One line: "passed", or how many violations of which limits."""
+        """Return the verdict in one line.
+
+        Returns
+        -------
+        str
+            "passed", or the number of violations of each limit. What was not checked follows.
+        """
         counts = self.violations["constraint"].value_counts()
         text = "passed"
         if not self.ok:

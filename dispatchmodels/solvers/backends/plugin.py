@@ -6,7 +6,7 @@ import math
 import traceback
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, get_args, get_type_hints
+from typing import TYPE_CHECKING, Any, get_args, get_type_hints
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,9 @@ from dispatchmodels.solvers import problem as compiled
 from dispatchmodels.solvers.compile.derivatives import Evaluator
 from dispatchmodels.solvers.compile.quadratic import Quadratic
 from dispatchmodels.solvers.run import Outcome, Run, WarmStart
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 _STATUSES = get_args(get_type_hints(Outcome)["status"])
 _PREFER_SMALL_DUALS = 1e-9
@@ -65,36 +68,108 @@ class Problem:
         self.options = dict(run.options.get(name, {}))
 
     def objective(self, x: np.ndarray) -> float:
-        """Return f(x)."""
+        """Evaluate the objective.
+
+        Parameters
+        ----------
+        x
+            A value for each variable.
+
+        Returns
+        -------
+        float
+            f(x).
+        """
         return float(self._evaluator.values(self._point(x))[0])
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
-        """Return the gradient of f."""
+        """Evaluate the first derivatives of the objective.
+
+        Parameters
+        ----------
+        x
+            A value for each variable.
+
+        Returns
+        -------
+        numpy.ndarray
+            The gradient of f at x.
+        """
         return self._first_derivatives(x)[[0]].toarray()[0]
 
     def constraints(self, x: np.ndarray) -> np.ndarray:
-        """Return g(x)."""
+        """Evaluate the constraints.
+
+        Parameters
+        ----------
+        x
+            A value for each variable.
+
+        Returns
+        -------
+        numpy.ndarray
+            g(x), with a value for each constraint.
+        """
         return self._evaluator.values(self._point(x))[1:] - self._offset
 
     def jacobian(self, x: np.ndarray) -> sparse.csr_array:
-        """Return the first derivatives of g, with a row for each constraint."""
+        """Evaluate the first derivatives of the constraints.
+
+        Parameters
+        ----------
+        x
+            A value for each variable.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            The Jacobian of g at x, with a row for each constraint.
+        """
         return self._first_derivatives(x)[1:]
 
-    def hessian(self, x: np.ndarray, multipliers: Any = None, objective_factor: float = 1.0) -> sparse.csr_array:
-        """Return the whole symmetric Hessian of `objective_factor` · f + `multipliers` · g. By default it is f's."""
+    def hessian(
+        self, x: np.ndarray, multipliers: np.ndarray | None = None, objective_factor: float = 1.0
+    ) -> sparse.csr_array:
+        """Evaluate the second derivatives of `objective_factor` · f + `multipliers` · g.
+
+        Parameters
+        ----------
+        x
+            A value for each variable.
+        multipliers
+            A factor for each constraint. By default all are 0, which gives the Hessian of f alone.
+        objective_factor
+            The factor on the objective.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            The symmetric Hessian, with both of its triangles.
+        """
         weights = np.r_[objective_factor, np.zeros(len(self._offset)) if multipliers is None else multipliers]
         return _symmetric(self._evaluator.hessian_pattern.matrix(self._evaluator.hessian(self._point(x), weights)))
 
     def matrices(self) -> tuple[sparse.csr_array, np.ndarray, sparse.csr_array]:
-        """Return P, c and A of a linear or quadratic problem, in which f(x) = ½x'Px + c'x + f(0) and g(x) = Ax."""
+        """Return the matrices of a linear or quadratic problem.
+
+        Returns
+        -------
+        tuple
+            P, c and A, such that f(x) = ½x'Px + c'x + f(0) and g(x) = Ax.
+
+        Raises
+        ------
+        ValueError
+            If the problem is conic or nonlinear.
+        """
         return _symmetric(self._form.lower_hessian), self._form.cost.copy(), sparse.csr_array(self._form.matrix[1:])
 
     def outcome(
         self,
         status: str,
-        x: Any = None,
+        x: ArrayLike | None = None,
         *,
-        duals: Any = None,
+        duals: ArrayLike | None = None,
         bound: float | None = None,
         iterations: int = 0,
         message: str = "",
@@ -114,6 +189,11 @@ class Problem:
             With integers, a proven lower bound on f. Without one within `mip_gap`, an optimum is only "feasible".
         iterations, message
             For `result.attempts`.
+
+        Returns
+        -------
+        Outcome
+            What the solver's function must return.
 
         Raises
         ------

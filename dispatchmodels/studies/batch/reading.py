@@ -26,13 +26,37 @@ from dispatchmodels.studies.batch.summary import UNSOLVED, label_columns, summar
 
 
 def read_batch(folder: str | PathLike[str]) -> Batch:
-    """Open what `run_batch` has saved so far. It may still be running."""
+    """Open the folder of a batch, even while the batch is still running.
+
+    Parameters
+    ----------
+    folder
+        The folder that was given to `run_batch` as `out`.
+
+    Returns
+    -------
+    Batch
+        The summary of the finished scenarios. Their tables are read only when they are asked for.
+
+    Raises
+    ------
+    CaseError
+        If the folder holds no batch, or one from a later release.
+    """
     place = as_path(folder)
     return Batch(place.parent if place.name == MANIFEST and place.is_file() else place)
 
 
 class Batch:
-    """`summary` has a row for each finished scenario, and `missing` names the others."""
+    """The saved results of a batch, as `read_batch` opens them.
+
+    Attributes
+    ----------
+    summary : pandas.DataFrame
+        A row for each scenario that has finished.
+    missing : list of str
+        The names of the scenarios that have not.
+    """
 
     def __init__(self, folder: Path) -> None:
         entries = read_manifest(folder)
@@ -58,7 +82,25 @@ class Batch:
         return adequacy(self.summary)
 
     def result(self, scenario: str) -> Result:
-        """One scenario's whole Result."""
+        """Read the whole Result of one scenario.
+
+        Parameters
+        ----------
+        scenario
+            The scenario's name.
+
+        Returns
+        -------
+        Result
+            The result, with its case.
+
+        Raises
+        ------
+        CaseError
+            If the batch has no such scenario.
+        NotComputedError
+            If the scenario has not been run, or has no schedule.
+        """
         entry, row = self._entry(scenario), self._rows.get(scenario)
         if row is None or row["status"] in UNSOLVED:
             why = "it has not been run" if row is None else f"{row['status']}: {row.get('reason', '')}"
@@ -68,10 +110,29 @@ class Batch:
     def table(
         self, key: str, *, scenarios: Iterable[str] | None = None, names: Iterable[str] | None = None
     ) -> pd.DataFrame:
-        """One table of all the scenarios that have it, as a tidy frame of `scenario`, `period`, `name` and `value`.
+        """Read one table from all the scenarios that have it.
 
-        `key` is such as "generators.p", "losses", "costs", "values.NAME" or "duals.NAME". "binding" and "diagnosis"
-        keep their own columns. `scenarios` and `names` (of elements) choose a part, so that the rest is never held.
+        Parameters
+        ----------
+        key
+            The table's name, such as "generators.p", "losses", "costs", "values.NAME" or "duals.NAME".
+        scenarios
+            The names of the scenarios to read. By default all are read.
+        names
+            The names of the elements to keep. By default all are kept.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A long table with the columns `scenario`, `period`, `name` and `value`. The tables "binding" and "diagnosis"
+            keep their own columns.
+
+        Raises
+        ------
+        CaseError
+            If the batch has no such scenario.
+        NotComputedError
+            If none of these scenarios has the table, or one of the elements.
         """
         chosen = [self._entry(name) for name in (self._entries if scenarios is None else _listed(scenarios))]
         wanted = None if names is None else _listed(names)

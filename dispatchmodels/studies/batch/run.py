@@ -7,7 +7,7 @@ import time
 import warnings
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -25,6 +25,13 @@ from dispatchmodels.studies.batch.summary import UNSOLVED, summarise
 from dispatchmodels.workers import Outcome
 from dispatchmodels.workers.executor import check_workers
 
+if TYPE_CHECKING:
+    from typing import Unpack
+
+    from distributed import Client
+
+    from dispatchmodels.studies.keywords import BatchKeywords, Scenarios
+
 TRACEBACK = "traceback.txt"
 _WORTH_RETRYING = ("timeout", "failed")
 _LONGEST_REASON = 2000
@@ -32,27 +39,54 @@ _SUMMARY_SECONDS, _SUMMARY_SHARE = 5.0, 0.01  # how often summary.csv is refresh
 
 
 def run_batch(
-    scenarios: Any,
+    scenarios: Scenarios,
     out: str | PathLike[str],
     *,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: str | Client | None = None,
     retry: bool = True,
-    **settings: Any,
+    **settings: Unpack[BatchKeywords],
 ) -> pd.DataFrame:
-    """Solve many scenarios, save each in a folder of `out`, and return the summary: a row per scenario.
+    """Solve many scenarios side by side, and save each result in a folder of its own.
 
-    `scenarios` is a batch file, a list of scenarios (dicts with the file's keys, or Cases), a dict of them by name,
-    or a DataFrame with a row for each. `settings` are those of the top of a batch file, such as `case`, `deadline`
-    and the keywords of `solve`. They run on `workers` local processes (one per core by default), or on the Dask
-    cluster of `scheduler`, which is an address or a client.
+    A scenario that is infeasible, overruns its deadline or fails does not stop the others: its row of the summary gives
+    the reason. A scenario that `out` already holds is not run again unless it has changed, so the same call resumes an
+    interrupted batch.
 
-    A scenario that is infeasible, overruns or fails is a row with its reason, not an exception. What `out` already
-    holds is not run again unless it has changed, or it timed out or failed and `retry` is true. The frame's
-    `attrs["ran"]` counts the scenarios that this call ran.
+    Parameters
+    ----------
+    scenarios
+        The path of a batch file, a list of scenarios, a dict of scenarios by name, or a DataFrame with a row for each.
+        A scenario is a Case, or a dict with the keys of a batch file.
+    out
+        The folder for the results.
+    workers
+        The number of local processes. By default there is one for each core.
+    scheduler
+        The address or the client of a Dask cluster on which to run.
+    retry
+        Whether to run again the scenarios that failed or timed out in an earlier run.
+    **settings
+        The settings that all scenarios share, as at the top of a batch file. They include `case`, `deadline` and the
+        keywords of `solve`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The summary, with a row for each scenario. Its `attrs["ran"]` counts the scenarios that this call ran.
+
+    Raises
+    ------
+    CaseError
+        If a scenario or a setting is not valid, or if the folder is in use or cannot be written.
+
+    Examples
+    --------
+    >>> scenarios = [{"name": "base"}, {"name": "growth", "scale": {"loads.*.p": 1.1}}]
+    >>> summary = dm.run_batch(scenarios, "runs", case="example:case9", network="dc")  # doctest: +SKIP
     """
     place = as_path(out)
-    return run_described(describe(scenarios, settings), place, workers, scheduler, retry)
+    return run_described(describe(scenarios, dict(settings)), place, workers, scheduler, retry)
 
 
 def run_described(

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, fields, replace
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,11 @@ from dispatchmodels.studies.classic.refusals import refuse_shedding, refuse_unsu
 from dispatchmodels.studies.classic.tables import PeriodSolution, classic_result
 from dispatchmodels.words import some_names
 
+if TYPE_CHECKING:
+    from typing import Unpack
+
+    from dispatchmodels.studies.keywords import GeneticKeywords
+
 _SLACK_TOLERANCE = 1e-3  # of the base power (the textbook's 0.1 MW), or of the load if that is less
 _MAX_GENETIC_PASSES = 8
 
@@ -46,17 +51,60 @@ def classic_dispatch(
     q_limits: bool = False,
     time_limit: float | None = None,
     seed: int = 0,
-    **genetic: Any,
+    **genetic: Unpack[GeneticKeywords],
 ) -> Result:
-    """Dispatch each period by lambda iteration, or by the lambda-coded genetic algorithm (`method="ga"`).
+    """Dispatch each period by a textbook method: lambda iteration, or a genetic algorithm that searches for lambda.
 
-    Losses follow the case's `loss_coefficients`, else Kron's formula from a power flow; `network="copperplate"` leaves
-    them out. The `outer_loop` derives the formula again from each dispatch, until the slack unit agrees within
-    `tolerance` (in the power unit); it is the default for lambda iteration on derived losses. The GA derives
-    the formula again only while its losses are far from the power flow's, and never with `outer_loop=False`. It takes
-    `seed`, `bits`, `population`, `generations`, `crossover`, `mutation`, `elitism` and `penalty`.
+    Losses follow the case's `loss_coefficients`. Without those, Kron's formula is derived from a power flow. These
+    methods take no account of ramps or line limits, and the result's check lists those that the schedule breaks.
 
-    Ramps and line limits do not steer these methods. The result's check lists those that the schedule breaks.
+    Parameters
+    ----------
+    case
+        The system and its periods.
+    method
+        "lambda" for lambda iteration, or "ga" for the genetic algorithm.
+    network
+        "copperplate" to leave out the losses, or "bloss" to include them. By default it follows from the case.
+    outer_loop
+        Whether to derive the loss formula again from each dispatch, until the slack unit's output agrees with the power
+        flow. Lambda iteration does so by default, unless the case gives the coefficients. The genetic algorithm does so
+        only while its losses are far from those of the power flow, and never if this is False.
+    tolerance
+        How closely the slack unit's output must agree, in the case's unit of power. The default is 0.1% of
+        `base_power`, or of the load if that is less.
+    max_passes
+        The greatest number of passes of the outer loop.
+    q_limits
+        As for `power_flow`.
+    time_limit
+        The seconds that the study may take.
+    seed
+        The seed of the genetic algorithm.
+    **genetic
+        The other settings of the genetic algorithm: `bits`, `population`, `generations`, `crossover`, `mutation`,
+        `elitism` and `penalty`.
+
+    Returns
+    -------
+    Result
+        The schedule, with the status "heuristic". It also has `system_lambda`, `generators.penalty_factor` and the
+        `history` of the passes.
+
+    Raises
+    ------
+    CaseError
+        If an option is not valid, or if the case has something that these methods cannot handle, such as storage,
+        commitment or costs that are not convex.
+    InfeasibleError
+        If the units cannot meet the load.
+    SolverError
+        If a power flow or the outer loop does not converge, or if the time runs out.
+
+    Examples
+    --------
+    >>> round(dm.classic_dispatch(dm.example("saadat5")).objective)
+    1597
     """
     require_case(case)
     refuse_investments(case)

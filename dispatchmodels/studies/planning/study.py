@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dispatchmodels import progress
 from dispatchmodels.case import Case
@@ -19,6 +19,11 @@ from dispatchmodels.studies.planning.evolution import SizeEvaluator, evolve
 from dispatchmodels.studies.siting.evaluation import loaded_fitness
 from dispatchmodels.studies.siting.evolution import Settings
 from dispatchmodels.workers.executor import check_workers
+
+if TYPE_CHECKING:
+    from typing import Unpack
+
+    from dispatchmodels.studies.keywords import PlanKeywords
 
 # The sizes trade against each other, so they need a higher crossover and fewer members than sites do.
 _EVOLUTION: dict[str, Any] = {
@@ -39,7 +44,7 @@ def plan(
     *,
     method: str = "model",
     bound: bool | str = True,
-    **keywords: Any,
+    **keywords: Unpack[PlanKeywords],
 ) -> Plan:
     """Return the sizes of a case's investments that cost least in a year, with the dispatch of the system as built.
 

@@ -39,7 +39,23 @@ class ProductionCost:
         return {name: result for name, result in results.items() if result is not None}
 
     def summary(self, by: str = "fuel") -> pd.DataFrame:
-        """Return each stage's `Result.summary` side by side, under the columns (stage, quantity)."""
+        """Return the totals of groups of units, with the stages side by side.
+
+        Parameters
+        ----------
+        by
+            As for `Result.summary`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each group, and a column for each pair of a stage and a quantity.
+
+        Raises
+        ------
+        CaseError
+            As for `Result.summary`.
+        """
         return pd.concat({name: result.summary(by) for name, result in self.stages.items()}, axis=1, sort=False)
 
     @property

@@ -7,7 +7,7 @@ import warnings
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,11 @@ from dispatchmodels.studies.rolling.checkpoint import Checkpoint, remove_checkpo
 from dispatchmodels.studies.rolling.study import rolling_options, solve_in_windows
 from dispatchmodels.studies.rolling.windows import windows_from
 
+if TYPE_CHECKING:
+    from typing import Unpack
+
+    from dispatchmodels.engine.keywords import StudyKeywords
+
 STAGES = {"day_ahead": "day ahead", "real_time": "real time", "ac": "AC check"}
 _REAL_TIME_LOOK_AHEAD = 0.25  # hours: enough to prepare for the starts and stops of the next hour
 _AC_WINDOW, _AC_LOOK_AHEAD = 6, 1.0  # hours
@@ -44,7 +49,7 @@ def production_cost(
     minutes: float | None = None,
     ac: bool = False,
     checkpoint: str | PathLike[str] | None = None,
-    **keywords: Any,
+    **keywords: Unpack[StudyKeywords],
 ) -> ProductionCost:
     """Commit the units day by day on a forecast, and dispatch them hour by hour on what actually happened.
 
@@ -80,8 +85,9 @@ def production_cost(
 
     Examples
     --------
-    >>> run = dm.production_cost(week, actual, mip_gap=0.01)
-    >>> run.summary(by="fuel")
+    >>> forecast, actual = dm.read_case("RTS_Data"), dm.read_case("RTS_Data", real_time=True)  # doctest: +SKIP
+    >>> run = dm.production_cost(forecast.select_days(0, 7), actual, mip_gap=0.01)  # doctest: +SKIP
+    >>> run.summary(by="fuel")  # doctest: +SKIP
     """
     for given in (case, *([] if actual is None else [actual])):
         require_case(given)

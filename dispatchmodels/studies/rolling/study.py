@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -24,6 +24,11 @@ from dispatchmodels.studies.rolling.join import joined, with_horizon_costs
 from dispatchmodels.studies.rolling.run import RollingRun
 from dispatchmodels.studies.rolling.windows import plan_windows
 
+if TYPE_CHECKING:
+    from typing import Unpack
+
+    from dispatchmodels.engine.keywords import StudyKeywords
+
 _BLIND = "The horizon was solved in windows, each blind to the periods after it, so a cheaper schedule may exist."
 
 
@@ -33,7 +38,7 @@ def rolling(
     overlap: int | None = None,
     *,
     checkpoint: str | PathLike[str] | None = None,
-    **keywords: Any,
+    **keywords: Unpack[StudyKeywords],
 ) -> Result:
     """Solve a long horizon in windows, each of which starts from where the last one ended.
 
@@ -49,7 +54,7 @@ def rolling(
     checkpoint
         A folder in which each window is kept as soon as it is solved. The same call resumes from it.
     **keywords
-        Those of `solve`, except `bound`. They hold for each window.
+        Those of `solve`, without `bound`, `objective`, `workers` and `scheduler`. They hold for each window.
 
     Returns
     -------
@@ -66,7 +71,9 @@ def rolling(
 
     Examples
     --------
-    >>> result = dm.rolling(case, window=24, overlap=6, network="dc")
+    >>> day = dm.example("case9").with_load_profile([0.7, 0.8, 1.0, 0.9]).with_ramp_fraction(0.2)
+    >>> len(dm.rolling(day, window=3, overlap=1, network="dc").windows)
+    2
     """
     require_case(case)
     require_count(1, window=window)

@@ -6,7 +6,7 @@ import math
 import warnings
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,13 @@ from dispatchmodels.studies.siting.ledger import Ledger
 from dispatchmodels.studies.siting.outcome import Siting
 from dispatchmodels.workers.executor import check_workers
 
+if TYPE_CHECKING:
+    from typing import Unpack
+
+    from distributed import Client
+
+    from dispatchmodels.engine.keywords import SitingKeywords
+
 _LARGE_RELAXATION = 10_000  # batteries × periods
 _BOUND_SHARE = 0.3  # of a time limit
 
@@ -40,7 +47,7 @@ def site_storage(
     *,
     seed: int = 0,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: str | Client | None = None,
     fitness: Fitness | str | None = None,
     population: int = 50,
     generations: int = 1000,
@@ -51,17 +58,67 @@ def site_storage(
     polish: bool = True,
     bound: bool | None = None,
     checkpoint: str | Path | None = None,
-    **keywords: Any,
+    **keywords: Unpack[SitingKeywords],
 ) -> Siting:
-    """The bus and size of each of the case's `storage_candidates`, for the least cost in a year.
+    """Choose a bus and a size for each of a case's `storage_candidates`, for the least cost in a year.
 
-    `method` is "de" (differential evolution; any model) or "exact" (branch and bound; convex models). `keywords` are
-    those of `solve`, with `time_limit` and `mip_gap` for the whole search. The other settings are those of "de":
+    The parameters from `seed` to `checkpoint` are the settings of differential evolution.
 
-    `fitness(result)` replaces the annual cost. `sizes="model"` leaves the sizes to the dispatch model throughout, and
-    `polish` does so at the end. The search stops after `patience` generations without progress; None runs them all.
-    `bound` is whether to prove a lower bound; by default, unless its model is large.
-    `checkpoint` is a file from which the same call resumes. The answer depends on `seed`, and not on `workers`.
+    Parameters
+    ----------
+    case
+        The system, with its table `storage_candidates`.
+    method
+        "de" for differential evolution, which works on any model, or "exact" for branch and bound, which needs a convex
+        one.
+    seed
+        The seed of the search. The same seed gives the same answer on any number of workers.
+    workers, scheduler
+        The number of processes, or the Dask cluster, that evaluate each generation. By default this process does.
+    fitness
+        A function that takes a design's Result and returns the number to minimise in place of the annual cost, or its
+        name as "FILE.py:FUNCTION".
+    population
+        The number of designs in each generation.
+    generations
+        The greatest number of generations.
+    mutation
+        The mutation factor, or the range from which each generation draws it.
+    crossover
+        The chance that a gene comes from the donor.
+    patience
+        The number of generations without progress after which the search stops. None runs every generation.
+    sizes
+        "search" makes the sizes part of the search. "model" searches the buses alone, and lets the dispatch model
+        choose the sizes.
+    polish
+        Whether the dispatch model chooses the sizes at the end, for the buses of each design in the last generation.
+    bound
+        Whether to solve a relaxation for a lower bound. By default it is solved unless it is large.
+    checkpoint
+        A file that records each evaluation. The same call resumes from it.
+    **keywords
+        Those of `solve`, without `plain`, `objective` and `multistart`. `time_limit` and `mip_gap` apply to the whole
+        search.
+
+    Returns
+    -------
+    Siting
+        The `placement`, its `annual_cost` and `saving`, and the checked dispatch as `result`.
+
+    Raises
+    ------
+    CaseError
+        If the case or an option is not valid, or if the checkpoint was made with other inputs.
+    InfeasibleError
+        If no design that was tried has a feasible dispatch.
+    SolverError
+        If a solver is missing, unsuitable or out of time, or fails.
+
+    Examples
+    --------
+    >>> siting = dm.site_storage(dm.example("microgrid-siting"), method="exact")  # doctest: +SKIP
+    >>> print(siting.placement)  # doctest: +SKIP
     """
     require_case(case)
     check_workers(workers)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, cast
+from typing import TYPE_CHECKING, cast
 
 from dispatchmodels import progress
 from dispatchmodels.engine.planning import PlanOptions
@@ -13,16 +13,22 @@ from dispatchmodels.studies.stochastic.information import with_value_of_informat
 from dispatchmodels.studies.stochastic.problem import TwoStageProblem
 from dispatchmodels.studies.stochastic.scenarios import read_scenarios, require_alike
 
+if TYPE_CHECKING:
+    from typing import Unpack
+
+    from dispatchmodels.case import Case
+    from dispatchmodels.studies.keywords import Scenarios, StochasticKeywords
+
 
 def stochastic(
-    scenarios: Any,
+    scenarios: Case | Scenarios,
     probabilities: Mapping[str, float] | Iterable[float] | None = None,
-    first_stage: Any = ("on",),
+    first_stage: str | Iterable[str] | Mapping[str, Iterable[str] | None] = ("on",),
     risk_weight: float = 0.0,
     risk_level: float = 0.95,
     *,
     value_of_information: bool = False,
-    **keywords: Any,
+    **keywords: Unpack[StochasticKeywords],
 ) -> StochasticResult:
     """Return the best decisions to make before it is known which scenario comes about, and the dispatch in each.
 
