@@ -3,6 +3,25 @@ hooks: [scripts/manual.py]
 theme:
   name: readthedocs
   highlightjs: false
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            extensions: [scripts/docstrings.py]
+            heading_level: 3
+            members: false  # docs/api.md lists the public ones
+            separate_signature: true
+            show_root_full_path: false
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
+            signature_crossrefs: true
+            line_length: 100
 extra_css: [manual.css]
 use_directory_urls: false  # so that the links work from a folder, without a server
 validation:
@@ -17,4 +36,4 @@ nav:
   - Operate: [commitment.md, reserves.md, security.md, controls.md, devices.md, budgets.md, rolling.md, production-cost.md]
   - Plan: [planning.md, siting.md, stochastic.md, batch.md]
   - Teach: [classic.md]
-  - Look up: [reference.md, performance.md, alternatives.md, contributing.md]
+  - Look up: [reference.md, api.md, performance.md, alternatives.md, contributing.md]
