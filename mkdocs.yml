@@ -11,6 +11,7 @@ plugins:
           paths: [.]
           options:
             docstring_style: numpy
+            docstring_options: {warn_missing_types: false}  # the types are in the signatures
             docstring_section_style: list
             extensions: [scripts/docstrings.py]
             heading_level: 3

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from dispatchmodels.results import Result
+    from dispatchmodels.results.stochastic import StochasticResult
     from dispatchmodels.studies.production_cost.outcome import ProductionCost
 
 _FAULTS_SHOWN = 50
@@ -46,7 +47,13 @@ class CaseError(DispatchError):
 
 
 class PartError(CaseError):
-    """A user's part or plug-in has a mistake. The message names the part."""
+    """A user's part or plug-in has a mistake.
+
+    Parameters
+    ----------
+    faults
+        A sentence for each mistake, which names the part.
+    """
 
 
 class UnknownNameError(CaseError):
@@ -101,7 +108,7 @@ class SolverError(DispatchError):
         attribute.
     """
 
-    def __init__(self, message: str, result: Result | ProductionCost | None = None) -> None:
+    def __init__(self, message: str, result: Result | ProductionCost | StochasticResult | None = None) -> None:
         super().__init__(message)
         self.result = result
 

@@ -98,8 +98,9 @@ def test_examples_run(name, tmp_path, monkeypatch):
 def test_the_stub_for_editors_has_the_names_of_the_package():
     stub = ast.parse(Path(dm.__file__).with_suffix(".pyi").read_text("utf-8"))
     imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
-    homes = {alias.asname: node.module.removeprefix("dispatchmodels.") for node in imports for alias in node.names}
-    assert homes == dm._HOMES | {"plot": "report"}
+    homes = {alias.asname: node.module for node in imports for alias in node.names}
+    # Each comes from the module that defines it, since a package may have a submodule of the same name.
+    assert homes == {name: getattr(dm, name).__module__ for name in dm._HOMES} | {"plot": "dispatchmodels.report"}
 
 
 OF_SOLVE = {field.name for field in fields(SolveOptions)}

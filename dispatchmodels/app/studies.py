@@ -98,12 +98,12 @@ def _rolling(case: Case, **keywords: Any) -> Any:
 
 
 def _site_storage(case: Case, method: Mapping[str, Any], seed: int = 0, **keywords: Any) -> Any:
-    random = {"seed": seed} if method["method"] == "de" else {}
+    random: dict[str, Any] = {"seed": seed} if method["method"] == "de" else {}
     return dm.site_storage(case, **method, **random, workers=1, **keywords).result
 
 
 def _classic(case: Case, method: str, seed: int = 0) -> Any:
-    return dm.classic_dispatch(case, method=method, **({"seed": seed} if method == "ga" else {}))
+    return dm.classic_dispatch(case, method=method, seed=seed if method == "ga" else 0)
 
 
 def _compare(case: Case, what: str, **keywords: Any) -> Any:

@@ -371,7 +371,7 @@ class Case:
 
         Examples
         --------
-        >>> day = dm.example("case9").with_series("generators.p_max", pd.DataFrame({"gen3": [0, 150, 270]}))
+        >>> day = dm.example("case9").with_series("generators.p_max", pd.DataFrame({"gen3": [50, 150, 270]}))
         """
         return self._edited(edits.with_series(self._content, key, frame))
 

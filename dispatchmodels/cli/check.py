@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -11,6 +11,9 @@ from dispatchmodels.cli.options import CaseEdits, option
 from dispatchmodels.cli.stochastic import stochastic_answer
 from dispatchmodels.errors import CaseError
 from dispatchmodels.report.screen import Screen
+
+if TYPE_CHECKING:
+    from dispatchmodels.results.stochastic import StochasticResult
 
 _ROWS = 20
 
@@ -32,7 +35,7 @@ def check(
     if is_stochastic(against or Path(source)):
         if against is not None or case is not None or edits != CaseEdits():
             raise CaseError("A stochastic result is checked against its own cases. Name a folder in its scenarios.")
-        return stochastic_answer(dm.read_result(source).checked_again())
+        return stochastic_answer(cast("StochasticResult", dm.read_result(source)).checked_again())
     if against is not None and case is not None:
         raise CaseError("Give the case once: before the result, or with --case.")
     if against is not None:

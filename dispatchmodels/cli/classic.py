@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -44,7 +44,7 @@ def classic(
     given |= {"mutation": mutation, "elitism": elitism, "penalty": penalty, "outer_loop": False if one_pass else None}
     case = edits.load(source)
     with writing_to(out, case):
-        settings = {name: value for name, value in given.items() if value is not None}
+        settings: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
         result = dm.classic_dispatch(case, method, q_limits=q_limits, seed=seed, **settings)
     data = {name: result.extras[name] for name in _REPORTED if name in result.extras}
     return result_answer(result, out, partial(_show, result), penalty_factors=result.generators.penalty_factor, **data)

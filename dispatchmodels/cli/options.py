@@ -77,7 +77,8 @@ class CaseEdits:
         elif self.load_column is not None or self.load_unit is not None or self.fill_gaps:
             raise CaseError("--load-column, --load-unit and --fill-gaps say how to read a --load-profile. Give one.")
         if self.first_day is not None or self.days is not None:
-            case = case.select_days(_typed(self.first_day or "0"), self.days)
+            first_day: Any = _typed(self.first_day or "0")  # select_days refuses what is no day
+            case = case.select_days(first_day, self.days)
         if self.representative_days is not None:
             case = case.representative_days(self.representative_days)
         if self.minutes is not None:

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -33,7 +33,7 @@ def powerflow(
         raise dm.CaseError("--kron derives losses from the case's own set points, without --q-limits or --schedule.")
     case = edits.load(source)
     with writing_to(out, case):
-        earlier = None if schedule is None else dm.read_result(schedule)
+        earlier = None if schedule is None else cast("Result", dm.read_result(schedule))
         result = dm.power_flow(
             case, schedule=earlier, q_limits=q_limits, tolerance=tolerance, max_iterations=max_iterations
         )

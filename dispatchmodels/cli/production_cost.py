@@ -3,7 +3,7 @@ from __future__ import annotations
 import shutil
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -44,14 +44,15 @@ def production_cost(
     if out is not None:
         _require_free(out)
     case = replace(edits, minutes=None).load(source)
-    keywords = flags.keywords() | {"look_ahead": look_ahead, "minutes": edits.minutes, "ac": ac}
+    keywords: dict[str, Any] = flags.keywords() | {"look_ahead": look_ahead, "minutes": edits.minutes, "ac": ac}
     try:
         run = dm.production_cost(
             case, _actual(source, actual, case, edits), checkpoint=out and out / _CHECKPOINT, **keywords
         )
     except (InfeasibleError, SolverError) as error:
         if error.result is not None:
-            error.add_note("Give --out to save them." if out is None else _save_partial(error.result, out))
+            solved = cast("ProductionCost", error.result)
+            error.add_note("Give --out to save them." if out is None else _save_partial(solved, out))
         raise
     if out is not None:
         _save(run, out)

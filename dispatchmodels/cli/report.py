@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
@@ -25,7 +25,7 @@ def report(
     subject = dm.read_batch(folder) if (folder / "batch.json").is_file() else dm.read_result(folder)
     if by is not None and not isinstance(subject, dm.Result):
         raise CaseError(f"--by needs the folder of one result, and {folder} holds several. Name one of those in it.")
-    show_totals, of_totals = totals(subject, by)
+    show_totals, of_totals = totals(cast("dm.Result", subject), by)
     path = folder if out is None else out
     path = path / REPORT if path.is_dir() or not path.suffix else path
     dm.write_report(subject, path)

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -44,8 +44,8 @@ def solve(
     case = edits.load(source)
     require_column(case, by)
     with writing_to(out, case):
-        keywords = flags.keywords() | {"bound": relaxation or bound, "plain": plain, "objective": objective}
-        keywords |= {"multistart": multistart, "seed": seed} | elsewhere
+        keywords: dict[str, Any] = flags.keywords() | {"bound": relaxation or bound, "plain": plain}
+        keywords |= {"objective": objective, "multistart": multistart, "seed": seed} | elsewhere
         if window is None:
             with _keeping_solved_periods(out, TimeLimitError):
                 result = dm.solve(case, **keywords)

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from dispatchmodels.errors import PartError, SolverError
-from dispatchmodels.model.kit import context
-from dispatchmodels.model.kit.context import dispatch_blocks
+from dispatchmodels.model.kit.context import context, dispatch_blocks
 from dispatchmodels.model.kit.descriptions import description
 from dispatchmodels.solvers.choice import UnsuitableError
 from dispatchmodels.solvers.compile.compiled import Compiled

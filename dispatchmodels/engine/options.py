@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Self
 
 from dispatchmodels import registry
 from dispatchmodels.case.arguments import is_count, is_number, listed
@@ -47,7 +47,7 @@ class SolveOptions:
     corrective_minutes: float | None = None
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any]) -> SolveOptions:
+    def of(cls, keywords: Mapping[str, Any]) -> Self:
         """From keywords that a study passes on, with a CaseError for one that `solve` does not take."""
         known = [item.name for item in fields(cls)]
         for name in keywords:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
@@ -57,7 +57,8 @@ def _totals(result: Result) -> dict[str, float | None]:
 
 def _surplus(result: Result) -> float | None:
     """Return the energy by which units went below their least output, or fell faster than their ramps allow."""
-    excess = [result.values(name).sum(axis=1) for name in ("soft_p_min", "soft_ramp_down") if name in result.variables]
+    names = [name for name in ("soft_p_min", "soft_ramp_down") if name in result.variables]
+    excess = [cast("pd.DataFrame", result.values(name)).sum(axis=1) for name in names]
     return amounts.energy(result.case, sum(excess)) if excess else None
 
 

@@ -17,8 +17,6 @@ from dispatchmodels.model.kit.context import context, dispatch_of
 from dispatchmodels.words import suggestion
 
 if TYPE_CHECKING:
-    from collections.abc import Hashable
-
     from pyomo.core.expr.relational_expr import RelationalExpression
 
 # The tables whose set is at the model's top level.
@@ -58,7 +56,7 @@ class Parameters:
             found |= self[column].stated(known[column].default if column in known else None)
         return self.names.where(found.__contains__)
 
-    def grouped_by(self, column: str) -> defaultdict[Hashable, list[str]]:
+    def grouped_by(self, column: str) -> defaultdict[str, list[str]]:
         """Return the elements that have each value of a column, such as the units at each bus.
 
         Parameters

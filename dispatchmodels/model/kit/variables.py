@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from functools import partial
 from math import isfinite
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pyomo.environ as pyo
 
@@ -20,15 +20,12 @@ from dispatchmodels.model.kit.parameters import NotFoundError, element_set, para
 from dispatchmodels.words import did_you_mean
 
 if TYPE_CHECKING:
-    from collections.abc import Hashable, Sequence
-
     from pyomo.core.expr.numvalue import NumericValue
 
     from dispatchmodels.model.kit.columns import Column
 
 Key = tuple[str, int]
-if TYPE_CHECKING:
-    Values = float | NumericValue | Column | Callable[..., float | NumericValue | None] | None
+Values: TypeAlias = "float | NumericValue | Column | Callable[..., object] | None"
 COSTS = "costs"  # not a table of the case, but one of every result
 # A network of the user's publishes these by giving the model a component of the usual name.
 _USUAL_NAMES = {("buses", "vm"): "vm", ("buses", "va"): "va", ("branches", "p_from"): "flow"}
@@ -106,7 +103,7 @@ def variables(m: pyo.Block, table: str) -> Variables:
 def variable(
     m: pyo.Block,
     name: str,
-    table: str | Sequence[Hashable],
+    table: str | list,
     lower: Values = None,
     upper: Values = None,
     *,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -242,7 +242,7 @@ class _PeriodSolver:
         )
 
 
-def _genetic_settings(method: str, given: dict[str, Any]) -> GeneticSettings | None:
+def _genetic_settings(method: str, given: Mapping[str, Any]) -> GeneticSettings | None:
     if method not in ("lambda", "ga"):
         raise CaseError(f'method must be "lambda" or "ga", not {method!r}.')
     known = [field.name for field in fields(GeneticSettings)]

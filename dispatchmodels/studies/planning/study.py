@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from dispatchmodels import progress
 from dispatchmodels.case import Case
@@ -81,7 +81,7 @@ def plan(
     if method not in ("model", "de"):
         raise CaseError(f"method is 'model' or 'de', not {method!r}.")
     own = [name for name in keywords if name in _EVOLUTION and (name != "seed" or method == "de")]
-    search = {name: keywords.pop(name) for name in own}
+    search = {name: cast(dict[str, Any], keywords).pop(name) for name in own}
     if search and method != "de":
         raise CaseError(f'Only differential evolution takes {", ".join(search)}. Add method="de".')
     options = PlanOptions.of({"network": network, "solver": solver, "parts": parts, "bound": bound, **keywords})

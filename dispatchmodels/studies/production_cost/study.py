@@ -7,7 +7,7 @@ import warnings
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -191,7 +191,7 @@ class _Stages:
         try:
             result = solve_in_windows(horizon, windows, {"stage": stage, "look_ahead": look_ahead}, checkpoint)
         except (InfeasibleError, SolverError) as error:
-            solved = self.results | ({stage: error.result} if error.result else {})
+            solved = self.results | ({stage: cast(Result, error.result)} if error.result else {})
             error.result = ProductionCost(**solved) if solved else None
             error.args = (f"The stage {STAGES[stage]!r} failed. {error}",)
             raise

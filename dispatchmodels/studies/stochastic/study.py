@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from dispatchmodels import progress
 from dispatchmodels.engine.planning import PlanOptions
@@ -73,7 +73,7 @@ def stochastic(
     """
     selection, (weight, level) = selection_of(first_stage), checked_risk(risk_weight, risk_level)
     given = read_scenarios(scenarios, keywords)
-    options = cast(PlanOptions, PlanOptions.of(given.keywords))
+    options = PlanOptions.of(given.keywords)
     options.refuse("stochastic", "objective", "bound", "multistart", "seed")
     require_alike(given.cases)
     chances = checked_probabilities(given.probabilities if probabilities is None else probabilities, list(given.cases))
