@@ -25,10 +25,11 @@ def elastic(problem: Problem, prices: np.ndarray) -> Problem:
 def with_slacks(
     problem: Problem, rows: np.ndarray, signs: np.ndarray, slacks: np.ndarray, prices: np.ndarray, squared: np.ndarray
 ) -> Problem:
-    """The upper (sign +1) or lower (−1) bound of each of `rows` gives way by a slack, which rows may share.
+    """Return the problem with a slack that loosens the upper (sign +1) or lower (−1) bound of each of `rows`.
 
-    `slacks` count from 0, and become columns after the problem's own. A `squared` row is N²/(2·L) + L/2 ≤ L, and
-    becomes N² ≤ (L + slack)², so that its slack too is in the units of N.
+    `slacks` gives each row the number of its slack, from 0, so rows may share one. They become columns after the
+    problem's own. A `squared` row is N²/(2·L) + L/2 ≤ L. It becomes N² ≤ (L + slack)², so that its slack too is in the
+    units of N.
     """
     first, count = len(problem.lower), int(slacks.max(initial=-1)) + 1
     limits = np.where(signs > 0, problem.row_upper[rows], problem.row_lower[rows])

@@ -106,7 +106,10 @@ class _Master:
         self._points = np.vstack([self._points, np.where(is_known, np.nan, points)])
 
     def problem(self, start: np.ndarray) -> Problem:
-        """Each tangent at a is the row: column − 2·weight·a·form(x) ≥ −weight·a². That at 0 is the column's bound."""
+        """Return the linear problem in which each square is a new column that lies above the square's tangents.
+
+        The tangent at a is the row column − 2·weight·a·form(x) ≥ −weight·a². The one at 0 is the column's lower bound.
+        """
         tangent, square = np.nonzero(~np.isnan(self._points[1:]))
         at, weight, count = self._points[1:][tangent, square], self._weights[square], len(self._weights)
         rows, columns = self._linear.functions.matrix.shape

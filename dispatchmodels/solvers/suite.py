@@ -105,7 +105,10 @@ def _stops_in_time(backend: Backend, problem: Problem) -> str:
 
 
 def linear() -> Any:
-    """x = (4, 5, 1, 2): the demand row pays 30, the cap saves 20, the floor costs 10, and the band saves 10."""
+    """Return a linear program whose optimum is x = (4, 5, 1, 2).
+
+    Raising a row's bounds by 1 changes the cost by 30 for `demand`, −20 for `cap`, 10 for `floor` and −10 for `band`.
+    """
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(4), bounds=(0, 100))
     m.cost = pyo.Objective(expr=10 * m.x[0] + 30 * m.x[1] + 40 * m.x[2] + 20 * m.x[3] + 7)
@@ -125,7 +128,7 @@ def bounds_only() -> Any:
 
 
 def quadratic() -> Any:
-    """The last square is zero at (75, 25), where both marginal costs are 15."""
+    """Return a quadratic program whose optimum is (75, 25). There the last square is 0, and marginal costs are 15."""
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(2), bounds=(0, 200))
     m.cost = pyo.Objective(expr=0.1 * m.x[0] ** 2 + 0.3 * m.x[1] ** 2 + 0.1 * (m.x[0] - 3 * m.x[1]) ** 2)
@@ -134,7 +137,7 @@ def quadratic() -> Any:
 
 
 def circle() -> Any:
-    """On a circle of radius √b the least cost is −5√b, whose slope at b = 25 is −0.5."""
+    """Return a conic problem: on the disc x² + y² ≤ b the least cost is −5√b, so the dual at b = 25 is −0.5."""
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(2), bounds=(-10, 10))
     m.cost = pyo.Objective(expr=-3 * m.x[0] - 4 * m.x[1])
@@ -153,7 +156,7 @@ def hock_schittkowski_71() -> Any:
 
 
 def start_up() -> Any:
-    """The linear problem, in which x[1] must be switched on, for 8. Its relaxation would pay only 2 for that."""
+    """Return the linear program with a cost of 8 for switching x[1] on. Its relaxation would pay only 2 for that."""
     m = linear()
     m.on = pyo.Var(domain=pyo.Binary)
     m.needs = pyo.Constraint(expr=m.x[1] <= 20 * m.on)
@@ -176,7 +179,7 @@ def unbounded() -> Any:
 
 
 def market_split() -> Any:
-    """A market-split problem (Cornuéjols and Dawande, 1999), which branch and bound cannot finish in hours."""
+    """Return a market-split problem (Cornuéjols and Dawande, 1999), which takes branch and bound many hours."""
     a = np.random.default_rng(0).integers(0, 100, (6, 50))
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(50), domain=pyo.Binary)

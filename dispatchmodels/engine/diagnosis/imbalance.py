@@ -48,7 +48,7 @@ class Imbalance:
         self.gaps = pd.concat(gaps, ignore_index=True)
 
     def added_to(self, problem: Problem, weight: float) -> Problem:
-        """With the gaps as columns after the problem's own, each costing its weight per typical power and period."""
+        """Return the problem with a new column for each gap. A typical power for a typical period costs its weight."""
         m, gaps, count = self._master.m, self.gaps, len(self.gaps)
         size, hours = context(m).scale.power, m.case.column("periods", "hours")
         prices = weight * gaps["weight"].to_numpy() * (hours / np.median(hours))[gaps["period"].to_numpy()] / size
@@ -117,7 +117,7 @@ class Imbalance:
         return entries
 
     def _in_flows(self) -> list[tuple[Any, Any, Any]]:
-        """In the shift-factor form, a gap moves every flow and angle of its period directly."""
+        """Return the gaps' entries in the rows of shift factors, where a gap moves its period's flows and angles."""
         if (form := context(self._master.m).shift_factors) is None:
             return []
         entries, by_period = [], self.gaps.groupby("period").indices

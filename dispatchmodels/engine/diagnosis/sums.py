@@ -29,7 +29,7 @@ class Finding:
 
 
 def seems_short(m: Model) -> bool:
-    """A guess from the case alone, quick enough to make before every solve."""
+    """Return whether an island's load ever exceeds its units' capacity. This is quick enough to run before a solve."""
     island, case = _islands(m, m.case), m.case
     spare = np.zeros((island.max() + 1, len(m.T)))
     np.add.at(spare, island[case.positions("generators")], case.array("generators", "p_max").T)
@@ -38,7 +38,10 @@ def seems_short(m: Model) -> bool:
 
 
 def findings(m: Model, soft: Collection[str]) -> list[Finding]:
-    """From the model's own bounds, so every device counts, a user's too."""
+    """Return the shortages, surpluses and unsupplied islands that sums of the model's bounds reveal.
+
+    The bounds are the model's and not the case's, so every device counts, including a user's.
+    """
     network, case = context(m).network.record, m.case
     if m.builtin.component("balance") is None:  # nothing is known of a user's network
         return []
@@ -89,7 +92,7 @@ def _is_copperplate(m: Model) -> bool:
 
 
 def _reach(m: Model, island: np.ndarray) -> np.ndarray:
-    """[period, island]: the load, and the least and the most that all devices together can give."""
+    """Return the load, and the least and the most that all devices can give together, each as [period, island]."""
     injections, reach = context(m).p, np.zeros((3, len(m.T), island.max() + 1))
     has_shunts = context(m).network.record.lossless and not _is_copperplate(m)
     np.subtract.at(reach[0].T, island, (injections.fixed - m.case.column("buses", "g_shunt") * has_shunts).T)
@@ -124,7 +127,7 @@ def _out_of_reach(
 
 
 def _cut_off(m: Model, topology: Snapshot, island: np.ndarray) -> Iterator[Finding]:
-    """Shunts and line charging draw power at any voltage, and only a device that is no load could give it."""
+    """Yield the islands that have shunts or line charging, which always draw power, but no device to supply it."""
     case, injections = topology.case, context(m).p
     when = f" in {period_ranges(case, topology.periods)}" if len(topology.periods) < len(m.T) else ""
     shunted = case.column("buses", "g_shunt") != 0
@@ -144,7 +147,10 @@ def _cut_off(m: Model, topology: Snapshot, island: np.ndarray) -> Iterator[Findi
 
 
 def _too_steep(m: Model, load: np.ndarray) -> Iterator[Finding]:
-    """Only a hint: it reads the case's ramps, which the model's may no longer be."""
+    """Yield a hint if the load changes faster than the units can ramp.
+
+    It is no proof, because it reads the case's ramp limits, and the model's may have been changed since.
+    """
     case, unit = m.case, m.case.power_unit
     only_units = sum(map(len, context(m).p.terms.values())) == len(m.pg)
     if not only_units or "ramps" not in context(m).parts or variables(m, "generators").status.switched:

@@ -40,7 +40,7 @@ class ModelError(CaseError):
 
 
 def supported_components(model: Any) -> list[Any]:
-    """The active components of the model's active blocks. Raises ModelError for one that is not supported."""
+    """Return the active components of the model's active blocks, or raise a ModelError if one is not supported."""
     components = []
     for block in model.block_data_objects(active=True):
         for name, value in vars(block).items():
@@ -53,7 +53,7 @@ def supported_components(model: Any) -> list[Any]:
 
 
 def members(component: Any) -> Iterator[Any]:
-    """The members that a component holds now. It is faster than `values()`, which searches the index set."""
+    """Return the members that a component holds now, without searching its index set as `values()` does."""
     data = component._data
     return iter(data.values() if isinstance(data, dict) else component.values())
 
