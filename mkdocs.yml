@@ -37,4 +37,5 @@ nav:
   - Operate: [commitment.md, reserves.md, security.md, controls.md, devices.md, budgets.md, rolling.md, production-cost.md]
   - Plan: [planning.md, siting.md, stochastic.md, batch.md]
   - Teach: [classic.md]
+  - Worked studies: [study-ac-day.md, study-siting.md, study-solvers.md, study-uncertainty.md, study-market.md]
   - Look up: [reference.md, api.md, performance.md, alternatives.md, contributing.md]

@@ -1,39 +1,29 @@
-"""Run the examples of every page, in an empty folder.
-
-Python blocks share one namespace. A `console` block's `$ dispatchmodels` lines must succeed. A block with a title is
-written to the file of that name.
-"""
+"""Run the examples of every page in an empty folder, and check its links and what a worked study says."""
 
 import re
-import shlex
-from pathlib import Path
 
 import pytest
 
-from dispatchmodels import cli
+from tests import worked_studies
+from tests.pages import FENCE, ROOT, run, runnable
 
-ROOT = Path(__file__).parents[1]
-FENCE = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
-
-
-def runnable(page):
-    return [block for block in FENCE.findall(page.read_text("utf-8")) if block[0] in ("python", "console") or block[1]]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
-    for language, title, text in runnable(page):
-        if title:
-            Path(title).parent.mkdir(parents=True, exist_ok=True)
-            Path(title).write_text(text, "utf-8")
-        elif language == "python":
-            exec(compile(text, page.name, "exec"), namespace)
-        else:
-            for line in re.findall(r"^\$ dispatchmodels (.*)", text.replace("\\\n", " "), re.MULTILINE):
-                assert cli.run(*shlex.split(line, comments=True)) == 0, line
+    names = run(page)
+    if page.name.startswith("study-"):
+        worked_studies.check(page, names)
+
+
+def test_a_stale_or_unchecked_number_in_a_study_is_noticed():
+    text = worked_studies.Text("At 35 MW it costs 1,204.5 $, or 7% more.\n\n```python\nreserve = 35\n```\n")
+    with pytest.raises(AssertionError):
+        text.says("costs {} $", 1204.6)
+    text.says("costs {} $", 1204.54)
+    assert text.numbers_left() == ["7"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -67,6 +67,8 @@ def ac_day(text, page):
     text.says("no price exceeds {} $", page.unlimited.buses.price.max().max())
     text.says("for {} $ more", thermal.objective - page.unlimited.objective)
     text.says("rating sheds {} MWh", shed_energy(page.fixed))
+    text.says("In hour {} the price drops", thermal.buses.price.mean(axis=1).idxmin())
+    assert thermal.buses.price.loc[21].abs().max() < 0.5 and (thermal.duals("ramp_down").loc[21] > 0).all()
     assert page.heat.iloc[-1] > 0.6
 
 
@@ -114,10 +116,13 @@ def uncertainty(text, page):
     text.says("makes {} dispatches", (page.batch.summary["status"] == "optimal").sum())
     text.shows(page.table)
     short = planned[planned > 0.01].sort_values().index
-    assert larger[short[:2]].max() < 0.01 and larger[short[2:]].tolist() == approx(planned[short[2:]].tolist(), abs=0.1)
+    assert larger[short[0]] < 0.01 and larger[short[1:]].tolist() == approx(planned[short[1:]].tolist(), abs=0.1)
     assert (line[short] < planned[short] - 1).all()
     assert (page.worst.storage.energy.max() < 0.99 * page.worst.case.storage["energy_max"]).all()
     assert page.worst.branches.loading["branch3"].min() == approx(1, abs=1e-4)
+    relieved = page.batch.result(f"line_draw{larger.idxmax():04}")
+    assert relieved.generators.p["mt1"].sum() > page.worst.generators.p["mt1"].sum() + 100
+    assert relieved.case.branches.loc["branch3", "from_bus"] == relieved.case.generators.loc["mt1", "bus"]
     text.says("on {} of the {} days", len(short), len(planned))
     cuts = (100 * (1 - option.sum() / planned.sum()) for option in (line, larger))
     text.says("by {}%, and larger batteries cut it by {}%", *cuts)
