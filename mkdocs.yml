@@ -30,12 +30,11 @@ validation:
   anchors: warn
 nav:
   - Home: index.md
-  - Begin: [tutorial.md, concepts.md, command-line.md, app.md]
-  - Bring data: [case-format.md, files.md, load-profiles.md, time-steps.md, matpower.md, rts-gmlc.md, psse.md, converters.md]
-  - Read answers: [results.md, prices.md, infeasibility.md, bounds.md, reports.md]
-  - Model: [modelling.md, cookbook.md, plugins.md, equations.md, integers-on-ac.md, solvers.md]
-  - Operate: [commitment.md, reserves.md, security.md, controls.md, devices.md, budgets.md, rolling.md, production-cost.md]
-  - Plan: [planning.md, siting.md, stochastic.md, batch.md]
-  - Teach: [classic.md]
+  - Tutorial: [tutorial.md]
+  - Concepts: [concepts.md, equations.md, results.md, prices.md, bounds.md, integers-on-ac.md, infeasibility.md]
+  - How to bring data: [app.md, files.md, load-profiles.md, time-steps.md, matpower.md, psse.md, rts-gmlc.md, converters.md]
+  - How to operate: [commitment.md, reserves.md, security.md, controls.md, devices.md, budgets.md, rolling.md, production-cost.md, classic.md]
+  - How to plan and report: [planning.md, siting.md, stochastic.md, batch.md, reports.md]
+  - How to extend: [modelling.md, cookbook.md, plugins.md, solvers.md]
   - Worked studies: [study-ac-day.md, study-siting.md, study-solvers.md, study-uncertainty.md, study-market.md]
-  - Look up: [reference.md, api.md, performance.md, alternatives.md, contributing.md]
+  - Reference: [reference.md, api.md, case-format.md, command-line.md, performance.md, alternatives.md, contributing.md]

@@ -49,8 +49,8 @@ def build(
     mutable
         Columns, such as "loads.p", that `parameters` gives as mutable Pyomo Params.
     exclusive
-        Whether to add the binaries that keep a battery from charging and discharging at once. `solve` does not need
-        them.
+        Whether to add the binaries that keep a battery from charging and discharging at once, and a link or a grid
+        connection from working both ways at once. `solve` does not need them.
     block
         A Pyomo Block to build on, in place of a new model. Inside another model it has no active objective, and its
         cost is `variables(block, "costs").total`.

@@ -17,7 +17,7 @@ import dispatchmodels as dm
 from tests.browser import chromium, watched_page
 
 pytestmark = pytest.mark.browser
-expect.set_options(timeout=120_000)
+expect.set_options(timeout=90_000)
 ODD_NAME = "**coal** <img src=x>"
 
 

@@ -40,5 +40,5 @@ def page_for(subject: Any, case: Case | None = None, command: str = "") -> Page:
     if isinstance(getattr(subject, "result", None), Result):
         return result_page(subject.result, command)
     raise CaseError(
-        f"A report is made of a Result, a siting study, a batch or an InfeasibleError, not a {type(subject).__name__}."
+        f"A report is made of what a study returns, or of an InfeasibleError, not a {type(subject).__name__}."
     )
