@@ -123,7 +123,7 @@ def test_scenarios_name_their_failures_or_become_a_histogram():
         (dm.plot.voltages, dm.NotComputedError, "buses.vm"),
         (dm.plot.state_of_charge, dm.NotComputedError, "no storage"),
         (dm.plot.commitment, dm.NotComputedError, "commit"),
-        (dm.plot.convergence, dm.NotComputedError, "siting and classic"),
+        (dm.plot.convergence, dm.NotComputedError, "evolution and the classic"),
         (lambda result: dm.plot.dispatch(result.case), dm.CaseError, "from a Result"),
         (lambda result: dm.plot.dispatch(result, periods=[7]), dm.CaseError, "from 0 to 2"),
         (lambda result: dm.plot.network(result, period=0), dm.CaseError, "from 1 to 3"),

@@ -105,9 +105,8 @@ def _worst_by_factors(m: Model, point: Point) -> list[tuple[Any, ...]]:
 
 def _binding(m: Model, point: Point, findings: Findings) -> pd.DataFrame:
     """Return the emergency ratings that cost money."""
-    limits = [item for item in m.builtin.component_objects(Constraint, descend_into=False) if _is_rating(item)]
-    pairs, labels, binding = point.elements(limits[0]) if limits else [], m.case.periods.index, []
-    prices = np.sum([np.abs(point.prices(limit)) for limit in limits], axis=0) if pairs else np.zeros((0, 0))
+    pairs, prices = _rating_prices(m, point)
+    labels, binding = m.case.periods.index, []
     listed, rating = variables(m, "outages").factors, data_at(m, point, "branches", "emergency_rating")
     flows = None if listed is None else dc_flows(m, point)
     for pair, t in np.argwhere(_NOISE * context(m).scale.price < prices.T).tolist():
@@ -123,6 +122,19 @@ def _binding(m: Model, point: Point, findings: Findings) -> pd.DataFrame:
     frame = pd.DataFrame(binding, columns=["outage", "branch", "period", "flow", "price"])
     frame = frame.astype({"flow": float, "price": float}).sort_values("price", ascending=False, kind="stable")
     return frame.reset_index(drop=True)
+
+
+def _rating_prices(m: Model, point: Point) -> tuple[list[Any], np.ndarray]:
+    """Return the pairs of a branch and an outage, and the price of each one's emergency rating as [period, pair].
+
+    A rating may be split over several constraints, as a sized one is, and they need not have the same pairs.
+    """
+    prices: dict[Any, np.ndarray] = {}
+    for limit in filter(_is_rating, m.builtin.component_objects(Constraint, descend_into=False)):
+        if pairs := point.elements(limit):
+            for pair, by_period in zip(pairs, np.abs(point.prices(limit)).T, strict=True):
+                prices[pair] = prices.get(pair, 0.0) + by_period
+    return list(prices), np.array(list(prices.values())).reshape(len(prices), len(m.T)).T
 
 
 def _is_rating(constraint: Any) -> bool:
