@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import dispatchmodels as dm
 from benchmarks.harness import Row, pglib, timed
@@ -24,11 +25,16 @@ def secured(name: str) -> dm.Case:
     return case.set("branches", "*", emergency_rating=3 * case.branches.rating)
 
 
+def _with_every_state(case: dm.Case, **outages: Any) -> dm.Result:
+    return dm.solve(dm.build(case, "ac", **outages))
+
+
 def run() -> Iterator[Row]:
     dm.solve(secured("case5_pjm"), "ac", contingencies="all", corrective_minutes=10)  # so that imports are not timed
     for study, minutes in _STUDIES.items():
-        solve = partial(dm.solve, secured("case118_ieee"), "ac", contingencies="all", corrective_minutes=minutes)
-        (seconds, result), (complete, expected) = timed(solve), timed(partial(solve, plain=True))
+        case, outages = secured("case118_ieee"), {"contingencies": "all", "corrective_minutes": minutes}
+        seconds, result = timed(partial(dm.solve, case, "ac", **outages))
+        complete, expected = timed(partial(_with_every_state, case, **outages))
         if abs(result.objective / expected.objective - 1) > _SAME_COST:
             raise RuntimeError(f"Screening gives the cost {result.objective}, and every state {expected.objective}")
         text = f"{seconds:.1f} s; every state {complete:.0f} s: {complete / seconds:.0f} times faster"
