@@ -26,7 +26,11 @@ _DOUBLINGS, _BISECTIONS = 10, 60
 
 @dataclass(frozen=True)
 class Days:
-    """Each day's first period, its number of periods, its hours, and those hours times its weight."""
+    """The days of a horizon, as arrays with one value for each day.
+
+    `first` is the position of the day's first period, and `count` is its number of periods. `hours` is its length,
+    and `counted_hours` is that length times its weight.
+    """
 
     first: np.ndarray
     count: np.ndarray

@@ -180,7 +180,11 @@ def _merged_flags(column: Column, pieces: np.ndarray, overlaps: Overlaps) -> np.
 
 
 def _at_period_ends(content: Content, key: str, overlaps: Overlaps) -> np.ndarray:
-    """A limit on stored energy holds at a period's end. Between two old ends, the looser of their limits holds."""
+    """Return a series of `soc_min` or `soc_max` on the new steps.
+
+    These limits hold at a period's end. A new step that ends inside an old period takes the looser of the limits at
+    that period's start and end.
+    """
     series, storage = content.series[key], content.tables["storage"]
     before = np.roll(series.values, 1, axis=0)
     before[starts_block(content.tables["periods"]["block"])] = storage["soc_initial"][storage.find(series.names)]

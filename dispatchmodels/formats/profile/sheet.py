@@ -16,7 +16,7 @@ from dispatchmodels.formats.sheet_types import SeriesSheet, SheetType, above_num
 
 
 class ProfileSheet(SeriesSheet):
-    """A load profile, whose loads are not known yet."""
+    """The layout of a load file, which is read without a case, so its headers cannot be matched to loads."""
 
     expected = "a column named factor"
 

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dispatchmodels.case.periods import HOURS_PER_YEAR
 from dispatchmodels.case.tables import warn
 from dispatchmodels.formats.converters import Block
 from dispatchmodels.formats.pypsa.component import Component
-
-HOURS_IN_A_YEAR = 8760.0
 
 
 class Converted(NamedTuple):
@@ -28,7 +27,7 @@ def investments(converted: Sequence[Converted], horizon_hours: float) -> list[Bl
 
     PyPSA charges a capital cost once for its snapshots, which stand for `horizon_hours`, so it is scaled to a year.
     """
-    per_year = HOURS_IN_A_YEAR / horizon_hours
+    per_year = HOURS_PER_YEAR / horizon_hours
     kinds = [kind for kind in converted if kind.component.extendable.any()]
     blocks = [_investments(kind, per_year) for kind in kinds]
     uses = Counter(name for block in blocks for name in block["name"])

@@ -27,7 +27,10 @@ def connection_tables(m: Model, point: Point, tables: Tables) -> None:
 
 
 def recompute_peaks(m: Model, point: Point | None = None, periods: int | None = None) -> None:
-    """Set each peak to the highest import of the first periods, or of all. The solution must be loaded."""
+    """Set each connection's variable `peak`, on which its demand charge is paid, to its highest import.
+
+    The imports are read from the model's variables. If `periods` is given, only that many first periods count.
+    """
     if not (names := m.case.names("connections")):
         return
     grid, before = variables(m, "connections"), m.case.column("connections", "peak_initial").tolist()

@@ -33,7 +33,7 @@ def data_at(m: Model, point: Point, table: str, column: str) -> np.ndarray:
 
 
 class UnitsAfterOutage:
-    """The generators of a solution, followed by its grid connections. `in_period` gives their ranges."""
+    """The sources that can respond to an outage: a solution's generators, and after them its grid connections."""
 
     def __init__(self, m: Model, point: Point) -> None:
         self._m, self._point, self._states = m, point, variables(m, "outages").states

@@ -44,7 +44,10 @@ def with_annual_costs(case: Case, result: Result) -> Result:
 
 
 def conclude(case: Case, planned: Planned, gap: float | None, notes: list[str], **more: Any) -> Plan:
-    """Return the checked plan. `more` are further extras of its result, or extras to replace."""
+    """Turn a solved sizing problem into a Plan, with its yearly costs, status and notes, and check it.
+
+    The keywords in `more` are stored in the result's `extras`, in place of any entries with the same names.
+    """
     result = with_annual_costs(case, planned.result)
     extras = result.extras | more
     bound, is_proven = judged(extras["annual_cost"], planned.bound, gap)
