@@ -18,7 +18,7 @@ from dispatchmodels.model.kit import variables as published
 from dispatchmodels.model.kit.context import dispatch_of
 from dispatchmodels.model.kit.descriptions import Description, description
 from dispatchmodels.model.tables.networks import balance_of
-from dispatchmodels.solvers.elastic import beyond, bounds_as_rows, with_slacks
+from dispatchmodels.solvers.elastic import bounds_as_rows, needed_slack, with_slacks
 from dispatchmodels.solvers.problem import Problem
 
 _NO_LIMITS = ("shed_max",)  # more load than there is cannot be shed
@@ -99,7 +99,7 @@ class Limits:
         """How far x is past each side."""
         x = x[: len(self._problem.lower)]
         signs, limits, squared = (self.sides[field].to_numpy() for field in ("sign", "limit", "squared"))
-        return beyond(signs * (self.at(self._problem.functions(x), x) - limits), limits, squared)
+        return needed_slack(signs * (self.at(self._problem.functions(x), x) - limits), limits, squared)
 
     def layout(self, component: Any) -> Layout:
         compiled = self._master.compiled

@@ -47,7 +47,7 @@ from dispatchmodels.model.networks import Network, network_named
 from dispatchmodels.model.objective import COST, minimise
 from dispatchmodels.results import Result
 from dispatchmodels.solvers.run import Run
-from dispatchmodels.solvers.subproblems import Elsewhere
+from dispatchmodels.solvers.subproblems import SubproblemPool
 
 if TYPE_CHECKING:
     from typing import Unpack
@@ -56,7 +56,7 @@ if TYPE_CHECKING:
 
 
 def solve_once(
-    case: Case | Model, options: SolveOptions, starts: RunStarts | None = None, periods: Elsewhere | None = None
+    case: Case | Model, options: SolveOptions, starts: RunStarts | None = None, periods: SubproblemPool | None = None
 ) -> Result:
     """Build and solve a model. Other processes may run the further `starts` of a multistart, or solve its `periods`."""
     run = options.run()
@@ -118,7 +118,7 @@ class Prepared:
         self._compiled: ConstraintGeneration | None = None
         self._snapshot: Snapshot | None = None
         self._run_starts: RunStarts | None = None
-        self._run_periods: Elsewhere | None = None
+        self._run_periods: SubproblemPool | None = None
         self._stands_alone = False
         self._is_edited = is_dispatch(case)  # a model that the user holds may have been changed in any way
         with self._phase("build"):

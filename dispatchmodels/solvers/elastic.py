@@ -33,7 +33,7 @@ def with_slacks(
     """
     first, count = len(problem.lower), int(slacks.max(initial=-1)) + 1
     limits = np.where(signs > 0, problem.row_upper[rows], problem.row_lower[rows])
-    excess = beyond(signs * (problem.functions(problem.first_point())[rows] - limits), limits, squared)
+    excess = needed_slack(signs * (problem.functions(problem.first_point())[rows] - limits), limits, squared)
     price, size, start = np.zeros((3, count))
     price[slacks], size[slacks] = prices, problem.row_size[rows]
     np.fmax.at(start, slacks, excess)
@@ -51,7 +51,7 @@ def with_slacks(
     return _subtract_squares(relaxed, rows[squared], first + slacks[squared]) if squared.any() else relaxed
 
 
-def beyond(excess: np.ndarray, limits: np.ndarray, squared: np.ndarray) -> np.ndarray:
+def needed_slack(excess: np.ndarray, limits: np.ndarray, squared: np.ndarray) -> np.ndarray:
     """Return the slack that rows need, given how far their values are past their limits."""
     excess = excess.clip(min=0)
     limit = limits[squared]

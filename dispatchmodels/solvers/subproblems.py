@@ -46,7 +46,7 @@ class Subproblem:
             return Answer(error, run.attempts)
 
 
-class Elsewhere(Protocol):
+class SubproblemPool(Protocol):
     """Processes that solve subproblems side by side."""
 
     def slots(self) -> int:

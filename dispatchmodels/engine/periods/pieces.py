@@ -27,7 +27,7 @@ from dispatchmodels.solvers.presolve import BASIC
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.solvers.solve import solve
-from dispatchmodels.solvers.subproblems import Elsewhere, Subproblem, combined, linked_sets, part_of, subproblem
+from dispatchmodels.solvers.subproblems import Subproblem, SubproblemPool, combined, linked_sets, part_of, subproblem
 
 _MOST_PIECES = 256  # cutting out each one takes a pass over the whole problem
 
@@ -101,7 +101,7 @@ class Round:
 class Pieces:
     """Solves the rounds of one model, here or `elsewhere`. `last` is the latest round, if it was solved in pieces."""
 
-    def __init__(self, master: ConstraintGeneration, elsewhere: Elsewhere | None, counts: bool) -> None:
+    def __init__(self, master: ConstraintGeneration, elsewhere: SubproblemPool | None, counts: bool) -> None:
         self._master, self._elsewhere, self._counts = master, elsewhere, counts
         self.last: Round | None = None
         self._why_whole = ""
@@ -139,7 +139,11 @@ class Pieces:
 
     @staticmethod
     def _solved_elsewhere(
-        elsewhere: Elsewhere, tasks: Iterator[tuple[Problem, Solution | None]], count: int, run: Run, searches: bool
+        elsewhere: SubproblemPool,
+        tasks: Iterator[tuple[Problem, Solution | None]],
+        count: int,
+        run: Run,
+        searches: bool,
     ) -> Iterator[tuple[int, Solution]]:
         # A search uses all the time that it is given, so each gets only its share.
         turns = math.ceil(max(count, 1) / elsewhere.slots()) if searches else 1

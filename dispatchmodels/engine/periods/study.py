@@ -12,11 +12,11 @@ from dispatchmodels.engine.periods.pieces import Pieces
 from dispatchmodels.engine.soft import Soft
 from dispatchmodels.errors import TimeLimitError
 from dispatchmodels.solvers.run import Run
-from dispatchmodels.solvers.subproblems import Elsewhere
+from dispatchmodels.solvers.subproblems import SubproblemPool
 
 
 def solve_by_periods(
-    master: ConstraintGeneration, run: Run, options: SolveOptions, elsewhere: Elsewhere | None, stands_alone: bool
+    master: ConstraintGeneration, run: Run, options: SolveOptions, elsewhere: SubproblemPool | None, stands_alone: bool
 ) -> SolvedPoint:
     """Solve a model as `solve_model` does, in pieces where that is possible.
 
