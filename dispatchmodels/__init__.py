@@ -17,7 +17,7 @@ _EXPORTS = {
         "SolverError",
         "TimeLimitError",
     ),
-    "registry": ("register", "Device", "Column", "NetworkEntry", "Solver"),
+    "registry": ("register", "Device", "Column", "Solver"),
     "solvers.backends.plugin": ("Problem",),
     "solvers.suite": ("check_solver",),
     "case": ("Case",),

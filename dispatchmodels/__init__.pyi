@@ -47,7 +47,6 @@ from dispatchmodels.model.windows.hook import WindowHook as WindowHook
 from dispatchmodels.registry.columns import Column as Column
 from dispatchmodels.registry.plugins import register as register
 from dispatchmodels.registry.records import Device as Device
-from dispatchmodels.registry.records import NetworkEntry as NetworkEntry
 from dispatchmodels.registry.records import Solver as Solver
 from dispatchmodels.report import plot as plot
 from dispatchmodels.report.html import write_report as write_report

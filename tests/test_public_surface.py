@@ -28,7 +28,6 @@ METHODS = {
 FIELDS = {
     "Column": "name meaning type unit default required limit varies domain choices refers_to",
     "Device": "name columns ordered equations results check supplies consumes label colour",
-    "NetworkEntry": "name network check reactive",
 }
 
 

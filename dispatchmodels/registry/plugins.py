@@ -46,11 +46,11 @@ def register(record: R) -> R:
     Parameters
     ----------
     record
-        A `Device`, a `Solver`, a subclass of `Network`, or a `NetworkEntry`.
+        A `Device`, a `Solver`, or a subclass of `Network`.
 
     Returns
     -------
-    Device, Solver, NetworkEntry or type
+    Device, Solver or type
         What was given, so that `@dm.register` can decorate a network's class.
 
     Raises

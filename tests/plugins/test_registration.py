@@ -44,7 +44,7 @@ def package(folder, name, source, **entry_points):
         (device(columns=[dm.Column("fuel", "", choices=("gas",))]), 'needs type="text"'),
         (device(ordered=[("p_min", "p_max")]), "pairs of its numeric columns"),
         (type("Nameless", (dm.Network,), {}), "a name of its own"),
-        (dm.NetworkEntry(name="dc", network="package:Network"), "built-in network"),
+        (type("Another", (dm.Network,), {"name": "dc"}), "built-in network"),
     ],
 )
 def test_a_wrong_record_is_refused(record, words):
