@@ -19,13 +19,14 @@ from dispatchmodels.case import (
     series_error,
     summary,
 )
+from dispatchmodels.case.assembly import assemble
 from dispatchmodels.case.cells import is_real
-from dispatchmodels.case.content import Content, assemble
+from dispatchmodels.case.content import Content
 from dispatchmodels.case.days import periods_of_days
 from dispatchmodels.case.headers import likely_typo_of
 from dispatchmodels.case.schema import NAMED_TABLES, SCHEMA
 from dispatchmodels.case.status import bus_kinds, in_service
-from dispatchmodels.case.tables import Faults, blanks
+from dispatchmodels.case.tables import Faults, blanks, same_values
 from dispatchmodels.case.unusable import warn_of_unusable
 from dispatchmodels.case.validate import validate
 from dispatchmodels.errors import CaseError
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
     from numpy.typing import ArrayLike
 
+    from dispatchmodels.case.series import Series
     from dispatchmodels.results import Result
 
 T = TypeVar("T")
@@ -277,8 +279,9 @@ class Case:
         >>> labelled = case.replace(generators=case.generators.assign(fuel=["coal", "gas", "gas"]))
         """
         faults, removed = Faults(), [table for table in NAMED_TABLES if table in given and given[table] is None]
-        content = assemble(given, faults, base=removal.without_series_of(self._content, removed))
-        removal.drop_dependent_rows(content, removed, given)
+        base = removal.without_series_of(self._content, removed)
+        content = assemble(given, faults, base)
+        removal.drop_dependent_rows(content, removed, given, faults)
         for table, column in (("buses", "kind"), ("branches", "emergency_rating")):
             old, new = self._content.tables[table], content.tables[table]
             if table in given and len(old) and len(new):  # an inferred value handed back unchanged is still inferred
@@ -286,7 +289,7 @@ class Case:
                 same = (rows >= 0) & blanks(old[column])[rows] & (new[column] == self.column(table, column)[rows])
                 content.tables[table] = new.changed(**{column: np.where(same, old[column][rows], new[column])})
         if "series" not in given:
-            edits.refuse_overridden(removal.without_series_of(self._content, removed), content, faults)
+            edits.refuse_overridden(base, content, faults)
         validate(content, faults)
         return self._edited(content)
 
@@ -677,8 +680,9 @@ class Case:
             mine.settings == theirs.settings
             and mine.labels.tolist() == theirs.labels.tolist()
             and all(self._columns(table).keys() == other._columns(table).keys() for table in SCHEMA)
-            and all(_same(self.column(t, c), other.column(t, c)) for t in SCHEMA for c in self._columns(t))
+            and all(same_values(self.column(t, c), other.column(t, c)) for t in SCHEMA for c in self._columns(t))
             and _same_series(mine.series, theirs.series)
+            and mine.known_values("reserve_offers", "product") == theirs.known_values("reserve_offers", "product")
         )
 
     def __hash__(self) -> int:
@@ -706,11 +710,8 @@ def _emergency(stated: np.ndarray, rating: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(stated), rating, np.where(np.isinf(stated), np.nan, stated))
 
 
-def _same(first: np.ndarray, second: np.ndarray) -> bool:
-    return first.shape == second.shape and bool(((first == second) | (blanks(first) & blanks(second))).all())
-
-
-def _same_series(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+def _same_series(first: Mapping[str, Series], second: Mapping[str, Series]) -> bool:
     return first.keys() == second.keys() and all(
-        series.names == second[key].names and _same(series.values, second[key].values) for key, series in first.items()
+        series.names == second[key].names and same_values(series.values, second[key].values)
+        for key, series in first.items()
     )

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
 from dispatchmodels.case.case import Case
-from dispatchmodels.case.tables import blanks
+from dispatchmodels.case.reserve_offers import products_with_offers
+from dispatchmodels.case.tables import same_values
 
 
 def column_names(case: Case, table: str) -> list[str]:
@@ -41,11 +41,15 @@ def differences(first: Case, second: Case) -> set[str]:
     for table in dict.fromkeys([*one.tables, *other.tables]):
         mine, theirs = first._columns(table), second._columns(table)
         if mine is not theirs:
-            found |= {f"{table}.{name}" for name in {*mine, *theirs} if not _same(mine.get(name), theirs.get(name))}
+            found |= {
+                f"{table}.{name}" for name in {*mine, *theirs} if not same_values(mine.get(name), theirs.get(name))
+            }
     for key in {*one.series, *other.series}:
         a, b = one.series.get(key), other.series.get(key)
-        if a is None or b is None or a.names != b.names or not _same(a.values, b.values):
+        if a is None or b is None or a.names != b.names or not same_values(a.values, b.values):
             found.add(key)
+    if products_with_offers(first) != products_with_offers(second):
+        found.add("reserve_offers.product")
     return found
 
 
@@ -56,11 +60,3 @@ def with_values(case: Case, table: str, column: str, values: pd.DataFrame) -> Ca
     if not varies.all():
         case = case.set(table, values.columns[~varies].tolist(), **{column: values.iloc[0][~varies].to_numpy()})
     return case.with_series(f"{table}.{column}", values.loc[:, varies]) if varies.any() else case
-
-
-def _same(first: np.ndarray | None, second: np.ndarray | None) -> bool:
-    if first is second:
-        return True
-    if first is None or second is None or first.shape != second.shape:
-        return False
-    return bool(((first == second) | (blanks(first) & blanks(second))).all())

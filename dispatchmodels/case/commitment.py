@@ -22,7 +22,7 @@ def status_in_periods(content: Content, given: Any) -> pd.DataFrame:
     """
     if isinstance(given, pd.DataFrame):
         on, hours = given, None
-    elif hasattr(given, "case"):
+    elif isinstance(getattr(given, "tables", None), dict):
         on, hours = given.generators.on.astype(float).round(), given.case.column("periods", "hours")
     else:
         raise CaseError(f"a commitment is a Result, or a DataFrame of periods by units, not {type(given).__name__}")

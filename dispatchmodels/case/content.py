@@ -1,52 +1,18 @@
-"""The data that a Case holds, and how it is built from the given tables, series and settings."""
+"""The data that a Case holds: its settings, tables, period labels and series."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dispatchmodels import registry
-from dispatchmodels.case import cells, durations, horizon
-from dispatchmodels.case.currencies import may_be_same
-from dispatchmodels.case.headers import match_header, match_headers
-from dispatchmodels.case.horizon import Timeline
-from dispatchmodels.case.schema import (
-    BUILT_IN_TABLES,
-    FORMAT_VERSION,
-    POWER_UNITS,
-    SCHEMA,
-    SETTINGS,
-    Column,
-    missing_tables,
-)
-from dispatchmodels.case.series import Series, build_series, names_element, series_key
-from dispatchmodels.case.tables import (
-    Faults,
-    Origin,
-    RawTable,
-    Table,
-    blanks,
-    build_table,
-    empty_table,
-    raw_table,
-    stated_currencies,
-    warn,
-)
-from dispatchmodels.case.units import split_header
-from dispatchmodels.case.unread_columns import warn_of_duration_columns, warn_of_unit_columns
+from dispatchmodels.case.schema import SCHEMA
+from dispatchmodels.case.series import Series
+from dispatchmodels.case.tables import Table, empty_table
 from dispatchmodels.errors import CaseError
 from dispatchmodels.registry.plugins import missing_device
-from dispatchmodels.words import fold, suggestion, unknown_format
-
-MAX_PERIOD_ELEMENTS = 500_000_000
-SINGLE_BUS = "bus"
 
 
 class _Tables(dict[str, Table]):
@@ -58,11 +24,24 @@ class _Tables(dict[str, Table]):
 
 @dataclass
 class Content:
+    """The data of a Case. An edit changes a copy, which shares the read-only tables and series that it leaves alone.
+
+    Attributes
+    ----------
+    labels
+        The label of each period: a number, a timestamp or a text.
+    series
+        The columns that vary in time, by "table.column".
+    inactive
+        The rows that `Case.active` has taken out, each with the name of its table. An outage or a budget may still
+        name these elements, and a reserve product whose offers are all here stays closed to other devices.
+    """
+
     settings: dict[str, Any]
     tables: dict[str, Table]
     labels: pd.Index
     series: dict[str, Series] = field(default_factory=dict)
-    lacks_elements: bool = False  # whether elements out of service were taken out, which lists of names may still name
+    inactive: tuple[tuple[str, Table], ...] = ()
 
     def __post_init__(self) -> None:
         self.tables = _Tables(self.tables)
@@ -74,7 +53,7 @@ class Content:
         vars(self).update(state, tables=_Tables({key: rows for key, rows in state["tables"].items() if key in SCHEMA}))
 
     def copy(self) -> Content:
-        return Content(dict(self.settings), dict(self.tables), self.labels, dict(self.series), self.lacks_elements)
+        return Content(dict(self.settings), dict(self.tables), self.labels, dict(self.series), self.inactive)
 
     def over_time(self, table: str, column: str) -> np.ndarray:
         """Return a column as floats [period, element], taken from its series where it has one."""
@@ -94,309 +73,21 @@ class Content:
             mask[self.tables[table].find(series.names)] = True
         return mask
 
-
-def checked_settings(given: Mapping[str, Any], source: str = "") -> dict[str, Any]:
-    """Return the given settings in their stored form."""
-    settings, faults = {}, []
-    for key, value in given.items():
-        if key == "format":
-            if not cells.is_real(value) or value not in range(1, FORMAT_VERSION + 1):
-                faults.append(unknown_format(value, FORMAT_VERSION, "case"))
-        elif key not in SETTINGS:
-            faults.append(f"{key!r} is not a table or a setting{suggestion(key, [*SETTINGS, *SCHEMA, 'series'])}")
-        elif value is None:
-            settings[key] = SETTINGS[key]
-        elif key in ("base_power", "step_hours"):
-            if cells.is_real(value) and value > 0:
-                settings[key] = float(value)
+    def keep_rows(self, table: str, keep: np.ndarray) -> None:
+        """Keep only the rows of a table that a mask selects, and only their elements in the table's series."""
+        rows = self.tables[table]
+        self.tables[table] = rows.take(keep)
+        for key, series in [item for item in self.series.items() if item[0].partition(".")[0] == table]:
+            kept = np.flatnonzero(keep[rows.find(series.names)])
+            if len(kept):
+                self.series[key] = Series(tuple(series.names[i] for i in kept), series.values[:, kept], series.origin)
             else:
-                faults.append(f"{key} must be a positive number, not {value!r}")
-        elif key in ("power_unit", "network"):
-            choices = {fold(choice): choice for choice in (POWER_UNITS if key == "power_unit" else registry.networks())}
-            if isinstance(value, str) and fold(value) in choices:
-                settings[key] = choices[fold(value)]
-            else:
-                faults.append(f"{key} must be one of {', '.join(choices.values())}, not {value!r}")
-        else:
-            settings[key] = cells.as_text(value) or SETTINGS[key]
-    if faults:
-        raise CaseError(f"{source}: {fault}" if source else fault for fault in faults)
-    return settings
+                del self.series[key]
 
+    def inactive_rows(self, table: str) -> list[Table]:
+        """Return the rows that `Case.active` has taken out of a table, as one Table for each time that it did so."""
+        return [rows for name, rows in self.inactive if name == table]
 
-def assemble(given: Mapping[str, Any], faults: Faults, base: Content | None = None) -> Content:
-    """Convert the given tables, series and settings, and lay them over `base`.
-
-    Faults that prevent further checks are raised. The others are added to `faults`.
-    """
-    stated = checked_settings({key: value for key, value in given.items() if key not in SCHEMA and key != "series"})
-    if base is None:
-        if absent := missing_tables([name for name, table in given.items() if table is not None]):
-            raise CaseError(f"the {name} table is missing" for name in absent)
-        tables = {name: empty_table(name) for name in BUILT_IN_TABLES}
-        content = Content(SETTINGS | stated, tables, pd.Index([0], name="period"))
-    else:
-        content = base.copy()
-        content.settings |= stated
-    raws, present = {}, {}
-    for name in (name for name in SCHEMA if name in given and name != "periods"):
-        if given[name] is None:
-            content.tables[name] = empty_table(name)
-        else:
-            raws[name] = raw_table(given[name], name, "name" if SCHEMA[name].named else None)
-    currency = _only_currency(raws, given.get("series"))
-    if currency and base is None and given.get("currency") is None and not may_be_same(currency, SETTINGS["currency"]):
-        content.settings["currency"] = currency
-    for name, raw in raws.items():
-        content.tables[name], present[name] = build_table(name, raw, content.settings, faults)
-        warn_of_unit_columns(raw, content.settings)
-    unnamed = [name for name in raws if SCHEMA[name].named and len(raws[name]) and "name" not in present[name]]
-    for name in unnamed:
-        faults.missing(name, raws[name], "name")
-    if unnamed:
-        faults.raise_any()
-    _set_horizon(content, given, faults, base)
-    _place_on_single_bus(content, faults)
-    for name, raw in raws.items():
-        _require_columns(content, name, raw, present[name], faults)
-    return content
-
-
-def _only_currency(tables: Mapping[str, RawTable], series: Any) -> str | None:
-    """Return the currency that headers and cells state, if any. Two different ones are refused."""
-    columns: list[tuple[str, Column | None, np.ndarray, str | None]] = []
-    for name, raw in tables.items():
-        for header, values, (column, unit) in zip(
-            raw.headers, raw.columns, match_headers(name, raw.headers), strict=True
-        ):
-            columns.append((f"{raw.origin.source}, column {header}", column, values, unit))
-    for key, frame in series.items() if isinstance(series, Mapping) else ():
-        with suppress(ValueError, TypeError):  # a wrong series is reported when it is read
-            _, _, column, unit = series_key(key)
-            if column and "money" in column.unit:
-                raw = horizon.raw_series(frame, f"series {key}")
-                for header, values in zip(raw.headers, raw.columns, strict=True):
-                    where = f"{raw.origin.source}, column {header}"
-                    columns.append((where, column, values, split_header(str(header))[1] or unit))
-    places: dict[str, str] = {}
-    for where, column, values, unit in columns:
-        for currency in stated_currencies(column, values, unit) if column else ():
-            places.setdefault(currency, where)
-    for first, second in combinations(places, 2):
-        if not may_be_same(first, second):
-            raise CaseError(
-                f"{places[first]} is in {first}, but {places[second]} is in {second}. Money is never converted: "
-                "give all costs in one currency"
-            )
-    return next(iter(places), None)
-
-
-def _require_columns(content: Content, name: str, raw: RawTable, present: set[str], faults: Faults) -> None:
-    table = content.tables[name]
-    required = [column.name for column in SCHEMA[name].fields if column.required]
-    needed = [column for column in required if (blanks(table[column]) & ~content.covered(name, column)).any()]
-    # A missing or misspelt capacity or demand must not pass for "unlimited" or "none".
-    for owner, column in (("generators", "p_max"), ("loads", "p")):
-        if name == owner and not content.covered(name, column).all():
-            needed.append(column)
-    for column in needed:
-        if column not in present:
-            faults.missing(name, raw, column)
-    if name == "loads":
-        reactive_only = np.isnan(table["p"]) & (table["q"] != 0) & ~content.covered(name, "p")
-        for row in np.flatnonzero(reactive_only)[:1] if "p" in present and not faults.messages else ():
-            warn(f"{table.at(row, 'p')}: the cell is blank, so this load has only its reactive demand")
-        content.tables[name] = table.changed(p=np.where(reactive_only, 0.0, table["p"]))
-
-
-def _place_on_single_bus(content: Content, faults: Faults) -> None:
-    tables = content.tables
-    devices = [name for name in tables if getattr(SCHEMA[name].columns.get("bus"), "refers_to", None) == "buses"]
-    invented = not len(tables["buses"])
-    if invented:
-        for name in ("branches", "links"):
-            if len(tables[name]):
-                faults.add(f"{tables[name].origin.source}: {name} need a buses table, and there is none")
-                faults.raise_any()
-        named = {bus for name in devices for bus in tables[name]["bus"].tolist()} - {None}
-        raw = RawTable.of(Origin("buses"), {"name": [named.pop() if len(named) == 1 else SINGLE_BUS]})
-        tables["buses"], _ = build_table("buses", raw, content.settings, faults)
-    if len(tables["buses"]) == 1:
-        for name in devices:
-            bus = tables[name]["bus"]
-            tables[name] = tables[name].changed(bus=np.where(blanks(bus) | invented, tables["buses"]["name"], bus))
-
-
-def _set_horizon(content: Content, given: Mapping[str, Any], faults: Faults, base: Content | None) -> None:
-    """Set the periods from the periods table, else from the case being edited, else from the series."""
-    timelines_by_key, raws = _split_series(content, given.get("series"), faults)
-    leader = next(
-        (line for line in timelines_by_key.values() if not horizon.is_default(line.labels)),
-        next(iter(timelines_by_key.values()), None),
-    )
-    keeps, source = base is not None and "periods" not in given, "the case"
-    if base is not None and keeps:
-        periods = base.tables["periods"]
-        hours = periods["hours"]
-        hours = np.where(hours == base.settings["step_hours"], content.settings["step_hours"], hours)
-        content.tables["periods"] = periods.changed(hours=hours)
-        uniform = all((values == values[0]).all() for values in periods.columns.values())
-        if leader is not None and uniform and len(leader.labels) and not leader.labels.equals(base.labels):
-            keeps = len(leader.labels) == len(base.labels) and horizon.is_default(leader.labels)
-    if not keeps:
-        if given.get("periods") is not None:
-            timeline, raw = _split_periods(given["periods"], faults)
-            if horizon.is_default(timeline.labels) and leader and len(leader.labels) == len(timeline.labels):
-                timeline = Timeline(leader.labels, timeline.origin, leader.unit, leader.has_unknown_length)
-        else:
-            kept = content.labels if content.series and "series" not in given else pd.Index([0])
-            timeline = leader or Timeline(kept, Origin("periods"))
-            raw = RawTable.of(timeline.origin, {"hours": np.full(len(timeline.labels), np.nan)})
-        source = timeline.origin.source
-        set_periods(content, timeline, raw, faults, step_is_stated=given.get("step_hours") is not None)
-    if "series" in given:
-        content.series = {}
-        for key, raw in raws.items():
-            horizon.check_alignment(content.labels, source, timelines_by_key[key], faults)
-            table, column, _, _ = series_key(key)
-            if f"{table}.{column}" in content.series:
-                faults.add(f"{raw.origin.source}: the series {table}.{column} is given twice")
-            content.series[f"{table}.{column}"] = build_series(
-                key, raw, content.tables[table], content.settings, faults
-            )
-    _fit_series(content, faults, already_reported="series" in given)
-    check_size(content, len(content.labels), source)
-
-
-def _fit_series(content: Content, faults: Faults, already_reported: bool) -> None:
-    """Report and drop the series that no longer fit the periods or the tables. Sort the rest in table order."""
-    for key, series in list(content.series.items()):
-        table = content.tables[key.partition(".")[0]]
-        rows = table.find(series.names)
-        fits = len(series.values) == len(content.labels)
-        if not fits and not already_reported:
-            faults.add(f"the series {key} has {len(series.values)} periods, but periods has {len(content.labels)}")
-        for position in np.flatnonzero(rows < 0):
-            faults.add(f"the series {key} has {series.names[position]!r}, which is not in {table.origin.source}")
-        if not fits or (rows < 0).any() or not series.names:
-            del content.series[key]
-            if series.names:
-                faults.reported.add((*key.split(".", 1), None))  # type: ignore[arg-type]
-        elif (np.diff(rows) < 0).any():
-            order = rows.argsort()
-            content.series[key] = Series(tuple(table["name"][rows[order]]), series.values[:, order], series.origin)
-
-
-def _split_series(content: Content, given: Any, faults: Faults) -> tuple[dict[str, Timeline], dict[str, RawTable]]:
-    """Return each series' periods, and its other columns."""
-    if given is not None and not isinstance(given, Mapping):
-        raise CaseError('series must be a dict such as {"loads.p": frame}')
-    timelines, raws = {}, {}
-    for key, frame in (given or {}).items():
-        source = frame.origin.source if isinstance(frame, RawTable) else f"series {key}"
-        try:
-            table = content.tables[series_key(key)[0]]
-            raw = horizon.raw_series(frame, source)
-        except (ValueError, TypeError) as error:
-            faults.add(f"{source}: {error}")
-            continue
-        timelines[key], raws[key] = horizon.split_labels(raw, partial(names_element, table), faults)
-    return timelines, raws
-
-
-def _split_periods(given: Any, faults: Faults) -> tuple[Timeline, RawTable]:
-    try:
-        raw = horizon.raw_series(given, "periods")
-    except (ValueError, TypeError) as error:
-        raise CaseError(f"periods: expected a DataFrame, not {type(given).__name__} ({error})") from None
-    labelled = "period" in map(fold, raw.headers)  # the other columns are then all kept
-
-    def is_value(header: Any) -> bool:
-        return fold(header) != "period" if labelled else match_header("periods", header)[0] is not None
-
-    timeline, rest = horizon.split_labels(raw, is_value, faults)
-    if "period" in map(fold, rest.headers):
-        faults.add(f"{raw.origin.source}: the column period appears twice")
-    if not rest.headers:
-        rest = RawTable.of(raw.origin, {"hours": np.full(len(raw), np.nan)})
-    return timeline, rest
-
-
-def check_size(content: Content, periods: int, source: str) -> None:
-    elements = sum(len(table) for name, table in content.tables.items() if SCHEMA[name].named)
-    if periods * elements > MAX_PERIOD_ELEMENTS:
-        raise CaseError(
-            f"{source}: {periods:,} periods × {elements:,} elements is past the limit of "
-            f"{MAX_PERIOD_ELEMENTS:,}; split the horizon"
-        )
-
-
-def set_periods(content: Content, timeline: Timeline, raw: RawTable, faults: Faults, step_is_stated: bool) -> None:
-    """Make these the periods. Blank durations come from the labels' spacing, or else from `step_hours`."""
-    labels, source, settings = timeline.labels, raw.origin.source, content.settings
-    if not len(labels):
-        raise CaseError([*faults.messages, f"{source}: there are no periods"])
-    check_size(content, len(labels), source)
-    periods, _ = build_table("periods", raw, settings, faults)
-    hours = periods["hours"]
-    is_one_block = (periods["block"] == periods["block"][0]).all()  # else each period may be a sample of its month
-    months = durations.month_hours(labels) if is_one_block else None
-    if np.isnan(hours).all() and not step_is_stated:
-        warn_of_duration_columns(source, raw.headers)
-    if not np.isnan(hours).all():
-        _warn_of_joined_gaps(content, labels, periods, source)
-    elif months is not None and not step_is_stated:
-        hours = months
-    else:
-        step = horizon.spacing(timeline, faults, periods["block"])
-        numbered_in_file = labels.dtype.kind in "if" and len(labels) > 1 and timeline.origin.rows is not None
-        apart = float(labels[1] - labels[0]) if numbered_in_file else 1.0
-        if step is not None and not step_is_stated:
-            settings["step_hours"] = step
-            if (uneven := durations.hours_across_clock_changes(labels)) is not None:
-                hours = uneven
-        elif step is not None and not np.isclose(step, settings["step_hours"]):
-            faults.add(
-                f"{source}: the periods are {step:g} h apart, but step_hours is "
-                f"{settings['step_hours']:g}; change it, or give hours in a periods table"
-            )
-        elif step is None and settings["step_hours"] == 1 and not (step_is_stated or faults.messages):
-            if len(labels) > 1 and (timeline.has_unknown_length or durations.look_like_times(labels)):
-                warn(
-                    f"{source}: the length of periods such as {cells.show(labels[1])} is not known, so each is taken "
-                    "to last 1 h; write timestamps as 2030-01-31 13:15, or give each period's hours"
-                )
-            elif apart != 1:
-                warn(
-                    f"{source}: the periods are numbered {apart:g} apart, but each is taken to last 1 h; "
-                    "if they are times, head their column 'hour' or 'minute'"
-                )
-    content.labels = labels.rename("period")
-    content.tables["periods"] = periods.changed(hours=np.where(np.isnan(hours), settings["step_hours"], hours))
-
-
-def _warn_of_joined_gaps(content: Content, labels: pd.Index, periods: Table, source: str) -> None:
-    """Warn if storage, ramps or commitment would run on from one period to a much later one in the same block."""
-    if not isinstance(labels, pd.DatetimeIndex) or not links_periods(content):
-        return
-    hours, block = np.nan_to_num(periods["hours"], nan=content.settings["step_hours"]), periods["block"]
-    apart = np.diff(labels.as_unit("s").asi8) / 3600
-    # A label may mark its period's start or end, and a change of clocks adds an hour.
-    gaps = (apart > np.maximum(hours[:-1], hours[1:]) + 1) & (block[1:] == block[:-1])
-    for position in np.flatnonzero(gaps)[:1]:
-        warn(
-            f"{source}: storage, ramps and commitment run on from {labels[position]} to {labels[position + 1]} as if "
-            "no time lay between them; to keep them apart, give them different values of block"
-        )
-
-
-def links_periods(content: Content) -> bool:
-    """Return whether the case has storage, ramp limits or commitment, which link one period to the next."""
-    units = content.tables["generators"]
-    has_ramps = any(
-        np.isfinite(units[ramp]).any() or f"generators.{ramp}" in content.series for ramp in ("ramp_up", "ramp_down")
-    )
-    has_storage = len(content.tables["storage"]) or len(content.tables["storage_candidates"])
-    has_plugins = any(len(content.tables[table]) for table in registry.plugin_devices())  # they may have a state
-    pays_to_move = any(content.tables[table]["move_cost"].any() for table in ("controls", "shunts"))
-    return bool(has_storage or pays_to_move or has_plugins or has_ramps or units["committable"].any())
+    def known_values(self, table: str, column: str) -> set[Any]:
+        """Return the values of a column, including those in the rows that `Case.active` has taken out."""
+        return {value for rows in (self.tables[table], *self.inactive_rows(table)) for value in rows[column].tolist()}

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import cells, durations, horizon
-from dispatchmodels.case.content import Content, links_periods, set_periods
+from dispatchmodels.case.content import Content
 from dispatchmodels.case.headers import match_header
+from dispatchmodels.case.period_setup import links_periods, set_periods
 from dispatchmodels.case.periods import starts_block
 from dispatchmodels.case.schema import NAMED_TABLES, SCHEMA
 from dispatchmodels.case.series import Series, build_series, names_element, series_key
@@ -190,6 +191,8 @@ def select_periods(content: Content, which: Any) -> Content:
         positions = np.atleast_1d(np.arange(len(content.labels))[list(which) if isinstance(which, range) else which])
     except (IndexError, TypeError) as error:
         raise CaseError(f"periods are selected by position, 0 to {len(content.labels) - 1}: {error}") from None
+    if positions.ndim != 1:
+        raise CaseError(f"periods are selected by a position, a slice or a list of positions, not {which!r:.60}")
     if not len(positions) or (np.diff(positions) <= 0).any():
         raise CaseError("select at least one period, each once and in order")
     series = {key: Series(s.names, s.values[positions], Origin(key)) for key, s in content.series.items()}

@@ -31,7 +31,8 @@ def with_controls(case: Case, result: Any) -> Case:
     series = case.series
     for key, frame in held.items():
         if not frame.empty:
-            series[key] = series.get(key, frame).assign(**frame)
+            others = series.get(key, frame).drop(columns=frame.columns, errors="ignore")
+            series[key] = pd.concat([others, frame], axis=1)
     return case.replace(series=series).set("controls", switches, in_service=False)
 
 

@@ -5,7 +5,7 @@ The days are grouped by Ward's method, and each group is represented by its most
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 
 from dispatchmodels.case.content import Content
 from dispatchmodels.case.days import day_starts
-from dispatchmodels.case.resampling import column_of, crossed_limits
+from dispatchmodels.case.resampling import SETTING_RANGES, column_of, crossed_limits
 from dispatchmodels.case.schema import SCHEMA
 from dispatchmodels.case.series import Series
 from dispatchmodels.case.tables import Faults, Origin
@@ -73,9 +73,9 @@ def representative_days(content: Content, count: int) -> Content:
     rows = np.concatenate([np.arange(days.first[day], days.first[day] + days.count[day]) for day in chosen])
     names = _block_names(content.labels, days, chosen)
     table = periods.take(rows).changed(weight=weights[block], block=names[block])
-    new = Content(dict(content.settings), content.tables | {"periods": table}, content.labels[rows])
+    series = {key: Series(each.names, each.values[rows], Origin(key)) for key, each in content.series.items()}
+    new = replace(content, tables=content.tables | {"periods": table}, labels=content.labels[rows], series=series)
 
-    new.series = {key: Series(each.names, each.values[rows], Origin(key)) for key, each in content.series.items()}
     _keep_energy(new, content, np.repeat(group, days.count), block, is_shared=np.bincount(group)[block] > 1)
     validate(new, Faults())
     return new
@@ -171,7 +171,8 @@ def _is_amount(key: str, values: np.ndarray) -> np.ndarray:
     column = column_of(key)
     is_flag = column.type == "flag" or (not column.unit and np.isin(values, (0, 1)).all())
     is_plain_limit = column.unit not in ("power", "reactive") and (column.limit or column.unit in ("share", "p.u."))
-    return np.isfinite(values).all(axis=0) & (not is_flag and not is_plain_limit)
+    is_setting = key in SETTING_RANGES.get(key.partition(".")[0], ())
+    return np.isfinite(values).all(axis=0) & (not (is_flag or is_plain_limit or is_setting))
 
 
 def _with_same_energy(

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import cells
-from dispatchmodels.case.content import Content, check_size
+from dispatchmodels.case.content import Content
 from dispatchmodels.case.days import DAY, HOUR, clock_times, edges_of
 from dispatchmodels.case.interpolation import smooth_steps
+from dispatchmodels.case.period_setup import check_size
 from dispatchmodels.case.periods import starts_block
 from dispatchmodels.case.schema import SCHEMA, Column
 from dispatchmodels.case.series import Series
@@ -21,6 +23,11 @@ from dispatchmodels.errors import CaseError
 
 _POWERS = ("power", "reactive")
 _AT_PERIOD_END = ("storage.soc_min", "storage.soc_max")
+# These columns are limits too, although the schema does not mark them so, since they may not be infinite.
+_FINITE_LIMITS: dict[str, Literal["lower", "upper"]] = {"buses.v_min": "lower", "apparent_limits.s_max": "upper"}
+# The least and the greatest setting, by table. Settings are whole steps from the least, so a mean could be off them.
+SETTING_RANGES = {"controls": ("controls.min", "controls.max"), "shunts": ("shunts.b_min", "shunts.b_max")}
+_NEVER_SMOOTHED = ("reserves", "reserve_offers", "connections")
 
 
 @dataclass(frozen=True)
@@ -86,7 +93,8 @@ def resample(content: Content, minutes: float, smooth: bool) -> tuple[Content, b
     columns["hours"] = np.diff(overlaps.new_edges) / HOUR
     columns["hours"][np.abs(np.diff(overlaps.new_edges) - minutes * HOUR / 60) < 1] = minutes / 60
     tables = content.tables | {"periods": Table(columns, Origin("periods"))}
-    new = Content(content.settings | {"step_hours": minutes / 60}, tables, _labels(content.labels, overlaps))
+    settings, labels = content.settings | {"step_hours": minutes / 60}, _labels(content.labels, overlaps)
+    new = replace(content, settings=settings, tables=tables, labels=labels, series={})
     for key, series in content.series.items():
         new.series[key] = Series(series.names, _values(content, key, overlaps, smooth), Origin(key))
     if smooth:
@@ -131,13 +139,16 @@ def _labels(labels: pd.Index, overlaps: Overlaps) -> pd.Index:
 def column_of(key: str) -> Column:
     """Return the schema's column of a series "table.column", or a plain one for a column of the user's own."""
     table, _, name = key.partition(".")
-    return SCHEMA[table].columns.get(name) or Column(name)
+    column = SCHEMA[table].columns.get(name) or Column(name)
+    return replace(column, limit=_FINITE_LIMITS[key]) if key in _FINITE_LIMITS else column
 
 
 def _values(content: Content, key: str, overlaps: Overlaps, smooth: bool) -> np.ndarray:
     column, values = column_of(key), content.series[key].values
     if key in _AT_PERIOD_END:
         return _at_period_ends(content, key, overlaps)
+    if key in SETTING_RANGES.get(key.partition(".")[0], ()):
+        return _setting_range(content, key, overlaps)
     if smooth and (sloping := _may_slope(content, key)).any():
         periods = content.tables["periods"]
         pieces = smooth_steps(values, periods["hours"], overlaps.old, overlaps.middle, starts_block(periods["block"]))
@@ -153,17 +164,29 @@ def _values(content: Content, key: str, overlaps: Overlaps, smooth: bool) -> np.
         return mean
     tightest = (np.fmin if column.limit == "upper" else np.fmax).reduceat(pieces, overlaps.first)
     # The mean of a limit on power keeps the energy that it allows. Any other limit must hold throughout.
-    return (
-        np.where(np.isfinite(mean), mean, tightest)
-        if column.unit in (*_POWERS, "power/h", "money/energy")
-        else tightest
-    )
+    if column.unit in (*_POWERS, "power/h", "money/energy"):
+        return np.where(np.isfinite(mean), mean, tightest)
+    return tightest
+
+
+def _setting_range(content: Content, key: str, overlaps: Overlaps) -> np.ndarray:
+    """Return a series of the least or the greatest setting of taps, phase shifts or shunts on the new steps.
+
+    A new step gets the range that its old periods have in common. If they have none, as when each is held at another
+    position, it gets the range of the first of them.
+    """
+    table = key.partition(".")[0]
+    rows, keys = content.tables[table].find(content.series[key].names), SETTING_RANGES[table]
+    low, high = (content.over_time(*each.split("."))[:, rows][overlaps.old] for each in keys)
+    common_low, common_high = overlaps.greatest(low), overlaps.least(high)
+    common, pieces = (common_low, low) if key == keys[0] else (common_high, high)
+    return np.where(common_low <= common_high, common, pieces[overlaps.first])
 
 
 def _may_slope(content: Content, key: str) -> np.ndarray:
     """Return which elements of a series may be smoothed: powers, but for reserves and units that start and stop."""
     table, names = key.partition(".")[0], content.series[key].names
-    if column_of(key).unit not in _POWERS or table.startswith("reserve"):
+    if column_of(key).unit not in _POWERS or table in _NEVER_SMOOTHED:
         return np.zeros(len(names), bool)
     if table != "generators":
         return np.ones(len(names), bool)

@@ -6,7 +6,6 @@ import numpy as np
 
 from dispatchmodels.case.content import Content
 from dispatchmodels.case.schema import SCHEMA
-from dispatchmodels.case.series import Series
 from dispatchmodels.case.tables import blanks
 
 
@@ -27,14 +26,8 @@ def in_service(content: Content) -> Content | None:
                 keep &= np.array([target not in gone.get(owner, ()) for owner, target in targets], dtype=bool)
         if not keep.all():
             gone[name] = set(table["name"][~keep]) if schema.named else set()
-            active.tables[name] = table.take(keep)
-    for key, series in content.series.items():
-        if dropped := gone.get(key.partition(".")[0]):
-            kept = [position for position, element in enumerate(series.names) if element not in dropped]
-            active.series[key] = Series(tuple(series.names[i] for i in kept), series.values[:, kept], series.origin)
-            if not kept:
-                del active.series[key]
-    active.lacks_elements |= bool(gone.keys() & {"generators", "branches", "links"})
+            active.keep_rows(name, keep)
+            active.inactive += ((name, table.take(~keep)),)
     return active if gone else None
 
 

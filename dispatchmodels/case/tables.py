@@ -139,7 +139,7 @@ class Table:
     def take(self, rows: np.ndarray) -> Table:
         return Table({name: values[rows] for name, values in self.columns.items()}, Origin(self.origin.source))
 
-    def changed(self, **columns: np.ndarray) -> Table:
+    def changed(self, /, **columns: np.ndarray) -> Table:
         return Table(self.columns | columns, self.origin)
 
     def at(self, position: int | np.integer, column: str | None = None) -> str:
@@ -247,6 +247,15 @@ def stated_currencies(column: Column, given: np.ndarray, unit: str | None) -> li
 
 def blanks(values: np.ndarray) -> np.ndarray:
     return np.asarray(pd.isna(values))
+
+
+def same_values(first: np.ndarray | None, second: np.ndarray | None) -> bool:
+    """Return whether two columns or series have the same values and the same blanks. None stands for a missing one."""
+    if first is second:
+        return True
+    if first is None or second is None or first.shape != second.shape:
+        return False
+    return bool(((first == second) | (blanks(first) & blanks(second))).all())
 
 
 def filled(column: Column, values: np.ndarray) -> np.ndarray:

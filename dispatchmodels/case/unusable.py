@@ -45,8 +45,9 @@ def _findings(content: Content) -> list[Finding]:
     found = []
     for name, rule in rules.items():
         table = content.tables[name]
+        is_used = table["in_service"] | content.covered(name, "in_service")
         for row, consequence, cause in rule(content) if len(table) else ():
-            if table["in_service"][row]:
+            if is_used[row]:
                 found.append(Finding(name, consequence, table["name"][row], cause))
     return sorted(found, key=lambda finding: finding[:2])
 
@@ -83,9 +84,8 @@ def _generators(content: Content) -> Rule:
             yield row, f"{verb} its output", f"its {column} is 0 (a blank means no limit)"
         for row, prohibited in zones.items():
             within = [(low, high) for low, high in prohibited if lowest[row] <= low and high <= p_max[row]]
-            for low, high in [(low, high) for low, high in within if 0 < step[row] < (high - low) * (1 - _ROUNDING)][
-                :1
-            ]:
+            too_wide = [(low, high) for low, high in within if 0 < step[row] < (high - low) * (1 - _ROUNDING)]
+            for low, high in too_wide[:1]:
                 cause = f"its {column} allows {step[row]:g} in a period, and the zone spans {show(low)} to {show(high)}"
                 yield row, f"cross a zone {direction}", cause
 

@@ -102,7 +102,7 @@ def _outside(column: Column, values: np.ndarray) -> Iterator[tuple[np.ndarray, s
 
 def _order(content: Content, name: str, lower: str, upper: str, faults: Faults) -> None:
     table = content.tables[name]
-    used = table.columns.get("in_service", np.ones(len(table), dtype=bool))
+    used = table.columns.get("in_service", np.ones(len(table), dtype=bool)) | content.covered(name, "in_service")
     varying = content.covered(name, lower) | content.covered(name, upper)
     for row in np.flatnonzero((table[lower] > table[upper]) & used & ~varying):
         cause = f"{lower} {show(table[lower][row])} is above {upper} {show(table[upper][row])}"

@@ -10,7 +10,6 @@ from urllib.parse import unquote
 import numpy as np
 
 from dispatchmodels.case import Case, cells
-from dispatchmodels.case.content import checked_settings
 from dispatchmodels.case.headers import match_header
 from dispatchmodels.case.schema import (
     FORMAT_VERSION,
@@ -21,6 +20,7 @@ from dispatchmodels.case.schema import (
     TABLE_BY_HEADER,
     missing_tables,
 )
+from dispatchmodels.case.settings import checked_settings
 from dispatchmodels.case.tables import RawTable, warn
 from dispatchmodels.case.units import split_header
 from dispatchmodels.errors import CaseError

@@ -17,7 +17,7 @@ from dispatchmodels import deadline, registry
 from dispatchmodels.case import Case
 from dispatchmodels.case.arguments import is_count, is_number, listed
 from dispatchmodels.case.investment import Investment, investments_of, refuse_investments, with_modules
-from dispatchmodels.case.investment.building import named_by_module
+from dispatchmodels.case.investment.building import contingencies_by_module
 from dispatchmodels.errors import CaseError, UnknownNameError
 from dispatchmodels.model import fast
 from dispatchmodels.model.islands import free_joined_references, note_angles_across_switches
@@ -73,7 +73,7 @@ def assemble(
         books = context(m)
         books.investments = investments
         if investments and isinstance(books.contingencies, list):
-            books.contingencies = named_by_module(books.contingencies, investments)
+            books.contingencies = contingencies_by_module(case, books.contingencies, investments)
         books.carried = carried or {}
         books.records = list(registry.parts().values() if records is None else records)
         books.parts = [part.name for part in books.records if part.name not in books.without and _is_used(m, part)]

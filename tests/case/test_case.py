@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import dispatchmodels as dm
-from dispatchmodels.case import content
+from dispatchmodels.case import period_setup
 from dispatchmodels.case.costs import cost_points, loss_matrices
 
 UNITS = {"name": ["a", "b"], "bus": [1, 2], "p_min": [10, 0], "p_max": [80, 50], "c1": [10, 20]}
@@ -282,7 +282,7 @@ def test_series_leave_other_elements_static_and_can_be_added_and_cut():
 
 
 def test_too_many_periods_times_elements(monkeypatch):
-    monkeypatch.setattr(content, "MAX_PERIOD_ELEMENTS", 100)
+    monkeypatch.setattr(period_setup, "MAX_PERIOD_ELEMENTS", 100)
     with pytest.raises(dm.CaseError, match="20 periods × 7 elements is past the limit"):
         make().with_load_profile([1] * 20)
 

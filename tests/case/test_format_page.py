@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from dispatchmodels.case.content import MAX_PERIOD_ELEMENTS
+from dispatchmodels.case.period_setup import MAX_PERIOD_ELEMENTS
 from dispatchmodels.case.schema import BUILT_IN_TABLES, SETTINGS, Column, unit_label
 from dispatchmodels.formats import limits
 

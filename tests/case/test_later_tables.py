@@ -1,11 +1,15 @@
 """The tables and series that format 2 added: their references, and how they are stored."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import dispatchmodels as dm
+from dispatchmodels.case.investment import as_built, investments_of
+from dispatchmodels.case.investment.building import contingencies_by_module
 from dispatchmodels.case.schema import BUILT_IN_TABLES
 from tests.every_table import every_table
 
@@ -83,3 +87,98 @@ def test_the_frozen_sample_of_every_table_opens_whole(sample):
 def test_the_part_in_service_can_be_edited_although_lists_name_the_rest():
     case = every_table().set("branches", "ns", in_service=False).set("generators", "coal", in_service=False)
     assert case.active.scale("loads", "*", p=2).values("loads", "p").town.max() == 300
+
+
+@pytest.mark.filterwarnings("ignore:the error of")
+def test_the_part_in_service_is_solved_like_the_whole_case():
+    case = every_table().set("branches", "ns2", rating=200).set("branches", "ns", in_service=False)
+    case = case.replace(controls=None, shunts=None).set("generators", "coal", in_service=False).resample(180)
+    for part in (case.active, case.active.resample(90).resample(180), case.active.representative_days(1)):
+        assert dm.solve(part, "dc", contingencies=["tower", "half"]).objective == pytest.approx(
+            dm.solve(case, "dc", contingencies=["tower", "half"]).objective
+        )
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (("outages", "half", {"elements": "nowhere"}), "'nowhere' is no branch"),
+        (("budgets", "carbon", {"generators": "coal;nobody"}), "no unit has the name 'nobody'"),
+        (("budgets", "carbon", {"fuel": "peat"}), "no unit has the fuel 'peat'"),
+    ],
+)
+def test_names_are_still_checked_in_the_part_in_service(edit, message):
+    part = every_table().set("generators", "coal", in_service=False).active
+    with pytest.raises(dm.CaseError, match=message):
+        part.set(*edit[:2], **edit[2])
+
+
+def test_the_part_in_service_may_name_an_isolated_bus_and_its_area():
+    case = town().replace(
+        buses={"name": ["a", "b", "far"], "kind": [None, None, "isolated"], "area": ["x", "x", "y"]},
+        reserves={"name": ["spin"], "area": "y"},
+        storage_candidates={"name": ["new"], "bus": "b;far", "annual_cost": 1},
+    )
+    assert case.active.replace(name="part").storage_candidates.bus.tolist() == ["b;far"]
+
+
+def offered_by_the_battery():
+    offer = {"name": ["offer"], "product": "spin", "table": "storage", "element": "cell"}
+    return town(reserves={"name": ["spin"], "requirement": 1}, reserve_offers=offer)
+
+
+@pytest.mark.parametrize("edit", [("reserve_offers", "offer"), ("storage", "cell")])
+def test_a_product_without_offers_in_service_stays_closed(edit):
+    part = offered_by_the_battery().set(*edit, in_service=False).active
+    opened = part.replace(reserve_offers=None)
+    assert part != opened
+    prepared = dm.prepare(opened, network="dc")
+    unoffered = replace(prepared.solve(), case=part)
+    assert not dm.check(part, unoffered).ok
+    for solve in (partial(dm.solve, network="dc"), prepared.solve):
+        with pytest.raises(dm.InfeasibleError, match="the reserve spin falls 1 MW short"):
+            solve(part)
+
+
+def test_removing_a_table_does_not_open_a_product():
+    case = offered_by_the_battery()
+    with pytest.raises(dm.CaseError, match="'spin' would be left without offers"):
+        case.replace(storage=None)
+    assert case.replace(storage=None, reserve_offers=None).names("reserves") == ["spin"]
+    assert case.replace(reserves=None).reserve_offers.empty
+
+
+def test_removing_a_table_keeps_the_rows_that_name_none_of_its_elements():
+    case = town(loss_coefficients={"term": ["B0", "B00"], "i": ["g", None], "value": [0.01, 2]})
+    assert case.replace(generators=None).loss_coefficients.value.tolist() == [2]
+
+
+def test_a_branch_that_only_its_series_puts_in_service_is_validated():
+    case = town().set("branches", "ab", in_service=False, angle_min=10, angle_max=5)
+    with pytest.raises(dm.CaseError, match="angle_min 10 is above"):
+        case.with_series("branches.in_service", pd.DataFrame({"ab": [True, False]}))
+
+
+def with_a_shared_name(table, **investment):
+    """The name 7 is both a unit's and a branch's."""
+    return town().replace(
+        branches={"name": ["7", "ab2"], "from_bus": "a", "to_bus": "b", "x": 0.1, "rating": 100},
+        generators={"name": ["g", "7"], "bus": "a", "p_max": 100, "c2": 0.1},
+        outages={"name": ["trip"], "elements": "generators.7;ab2"},
+        investments={"name": ["more"], "table": table, "element": "7", "annual_cost": 1, "whole": True} | investment,
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "elements"), [("generators", ["7#1;7#2;ab2"]), ("branches", ["generators.7;ab2", "branches.7"])]
+)
+def test_outages_follow_an_element_that_is_built_twice(table, elements):
+    built = as_built(with_a_shared_name(table, max=3), {"more": 2})
+    assert built.replace(name="validated again").outages.elements.tolist() == elements
+
+
+def test_only_the_element_that_is_built_in_modules_is_renamed_among_contingencies():
+    case = with_a_shared_name("generators", max=2)
+    assert contingencies_by_module(case, ["7", "trip"], investments_of(case)) == ["7", "7#1", "7#2", "trip"]
+    case = case.replace(outages={"name": ["7"], "elements": "generators.7;ab2"})
+    assert contingencies_by_module(case, ["7"], investments_of(case)) == ["7"]

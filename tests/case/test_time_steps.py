@@ -206,3 +206,52 @@ def test_a_batch_chooses_days_and_steps(tmp_path):
     scenarios = [{"name": "a", "first_day": "2030-01-02", "minutes": 30}, {"name": "b", "representative_days": 1}]
     batch = dm.run_batch({"case": case, "scenario": scenarios}, tmp_path / "runs", workers=1)
     assert batch.objective.tolist() == pytest.approx([20 * 200 * 24, 20 * 300 * 24])
+
+
+def with_equipment(load, **series):
+    return town(
+        load,
+        buses=table(bus={}),
+        shunts=table(bank={"b_max": 20, "b_step": 5}),
+        apparent_limits=table(inverter={"table": "generators", "element": "pv", "s_max": 50}),
+        connections=table(grid={}),
+        series={key.replace("__", "."): columns for key, columns in series.items()},
+    )
+
+
+def test_longer_steps_keep_hard_limits_and_the_positions_of_a_shunt():
+    case = with_equipment(
+        [1.0] * 4,
+        buses__v_min={"bus": [0.9, 0.95, 0.9, 0.9]},
+        apparent_limits__s_max={"inverter": [50, 30, 50, 50]},
+        shunts__b_min={"bank": [0, 5, 20, 5]},
+        shunts__b_max={"bank": [20, 15, 20, 5]},
+    )
+    found = [frame.iloc[:, 0].tolist() for frame in case.resample(120).series.values()]
+    assert found == [[1, 1], [0.95, 0.9], [30, 50], [5, 20], [15, 20]]
+
+
+def test_the_limits_of_shunts_and_connections_are_not_smoothed():
+    steps = [20, 10, 0]
+    case = with_equipment([1.0] * 3, shunts__b_max={"bank": steps}, connections__import_max={"grid": steps})
+    assert case.resample(30, smooth=True) == case.resample(30)
+
+
+def test_representative_days_scale_no_rating_and_no_range_of_a_shunt():
+    def daily(*values):
+        return np.repeat(values, 24)
+
+    case = with_equipment(
+        daily(9.0, 1, 1, 1),
+        apparent_limits__s_max={"inverter": daily(50, 40, 40, 10)},
+        shunts__b_max={"bank": daily(20, 15, 15, 5)},
+    )
+    few = case.representative_days(2)
+    assert few.series["apparent_limits.s_max"].inverter.unique().tolist() == [50, 40]
+    assert few.series["shunts.b_max"].bank.unique().tolist() == [20, 15]
+
+
+@pytest.mark.parametrize("which", [None, True, [[0, 1]]])
+def test_bad_selections_of_periods(which):
+    with pytest.raises(dm.CaseError, match="periods are selected by a position"):
+        town([1.0, 2]).select_periods(which)

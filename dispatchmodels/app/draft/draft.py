@@ -14,10 +14,10 @@ import numpy as np
 from dispatchmodels import registry
 from dispatchmodels.app.draft.sheet import Sheet, read_typed
 from dispatchmodels.case import Case, cells, horizon
-from dispatchmodels.case.content import checked_settings
 from dispatchmodels.case.headers import match_header
 from dispatchmodels.case.schema import POWER_UNITS, REQUIRED_TABLES, SCHEMA, SETTINGS, Column
 from dispatchmodels.case.series import series_key
+from dispatchmodels.case.settings import checked_settings
 from dispatchmodels.case.tables import Origin, RawTable, default_values, empty_table, frame_cells, raw_table
 from dispatchmodels.case.units import cell_unit
 from dispatchmodels.errors import CaseError, CaseWarning

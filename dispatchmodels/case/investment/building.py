@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
 from dispatchmodels.case.case import Case
 from dispatchmodels.case.content import Content
 from dispatchmodels.case.investment.records import SCALED_COLUMNS, Investment, investments_of, rows_about
+from dispatchmodels.case.rules.outages import FAILING_TABLES, failing_elements
 from dispatchmodels.case.rules.rule import listed_names
 from dispatchmodels.case.schema import SCHEMA
 from dispatchmodels.case.series import Series
@@ -17,8 +17,6 @@ from dispatchmodels.case.tables import Table
 from dispatchmodels.errors import CaseError
 
 _SET_POINTS = {"generators": ("p_set", "q_set"), "links": ("p_set",)}  # only a power flow reads these
-# The cells that list elements, by the tables whose elements they may name.
-_LISTS = {("budgets", "generators"): ("generators",), ("outages", "elements"): ("generators", "links", "branches")}
 
 
 def as_built(case: Case, sizes: Mapping[str, float]) -> Case:
@@ -67,10 +65,17 @@ def with_sizes(case: Case, investments: Mapping[str, Investment], sizes: Mapping
     return Case._of(content)
 
 
-def named_by_module(names: Iterable[Any], investments: Mapping[str, Investment]) -> list[Any]:
-    """Return a list of units or links, with the modules of each in its place."""
-    modules = {each.element: each.modules for each in investments.values() if each.modules}
-    return [module for name in names for module in modules.get(name, [name])]
+def contingencies_by_module(case: Case, names: Iterable[str], investments: Mapping[str, Investment]) -> list[str]:
+    """Return a list of contingencies in which each element that is built in modules is replaced by its modules."""
+    modules = {(each.table, each.element): each.modules for each in investments.values() if each.modules}
+    tables, renamed = case._content.tables, []
+    for name in names:
+        owners = [table for table in FAILING_TABLES if name in tables[table].position]
+        if name in tables["outages"].position or not any((table, name) in modules for table in owners):
+            renamed.append(name)
+        else:
+            renamed += [module for table in owners for module in modules.get((table, name), [name])]
+    return renamed
 
 
 def _scale_element(content: Content, case: Case, investment: Investment, size: float) -> None:
@@ -117,7 +122,8 @@ def _join_circuits(content: Content, branch: str, count: float) -> None:
         _multiply(content, "branches", branch, column, count)
     outages = content.tables["outages"]
     if branch not in outages.position:
-        row = {"name": branch, "elements": branch, "share": 1 / count, "in_service": True}
+        elements = _name_in_outage(content, "branches", branch)
+        row = {"name": branch, "elements": elements, "share": 1 / count, "in_service": True}
         blank = {name: None if values.dtype == object else np.nan for name, values in outages.columns.items()}
         columns = {name: np.r_[outages[name], [value]] for name, value in (blank | row).items()}
         content.tables["outages"] = Table(columns, outages.origin)
@@ -134,12 +140,32 @@ def _copy_element(content: Content, case: Case, investment: Investment) -> None:
         names = content.tables[other][column].copy()
         names[np.repeat(about, np.where(about, count, 1))] = modules[:count] * about.sum()
         content.tables[other] = content.tables[other].changed(**{column: names})
-    for (other, column), tables in _LISTS.items():
-        cells = content.tables[other][column].copy()
-        for row, cell in enumerate(cells if table in tables else ()):
-            if cell is not None and element in (listed := listed_names(cell, [element])):
-                cells[row] = ";".join(named_by_module(listed, {element: investment}))
-        content.tables[other] = content.tables[other].changed(**{column: cells})
+    _list_modules(content, case._content, investment)
+
+
+def _list_modules(content: Content, before: Content, investment: Investment) -> None:
+    """Name the modules in place of their element in the outages and the budgets that list it."""
+    table, element, modules = investment.table, investment.element, investment.modules
+    outages, budgets = content.tables["outages"], content.tables["budgets"]
+    failing, counted = outages["elements"].copy(), budgets["generators"].copy()
+    for row, cell in enumerate(failing):
+        listed = failing_elements(before, cell)
+        if [(table, element)] in listed.values():
+            own = [_name_in_outage(content, table, module) for module in modules]
+            failing[row] = ";".join(
+                new for name, found in listed.items() for new in (own if found == [(table, element)] else [name])
+            )
+    for row, cell in enumerate(counted if table == "generators" else ()):
+        if cell is not None and element in (units := listed_names(cell, [element])):
+            counted[row] = ";".join(new for name in units for new in (modules if name == element else [name]))
+    content.tables["outages"] = outages.changed(elements=failing)
+    content.tables["budgets"] = budgets.changed(generators=counted)
+
+
+def _name_in_outage(content: Content, table: str, element: str) -> str:
+    """Return an element's name as an outage lists it: with its table in front, if another table has that name too."""
+    is_shared = any(element in content.tables[other].position for other in FAILING_TABLES if other != table)
+    return f"{table}.{element}" if is_shared else element
 
 
 def _repeat_rows(content: Content, table: str, which: np.ndarray, count: int) -> None:

@@ -17,15 +17,17 @@ def failing_elements(content: Content, cell: str) -> dict[str, list[tuple[str, s
 
     A name that several tables have is written with its table, as in `generators.1`.
     """
-    tables = content.tables
+
+    def look_up(table: str, name: str) -> list[tuple[str, str]]:
+        for rows in (content.tables[table], *content.inactive_rows(table)):
+            if (row := rows.find([name])[0]) >= 0:
+                return [(table, rows["name"][row])]
+        return []
 
     def meanings(name: str) -> list[tuple[str, str]]:
         prefix, _, rest = name.partition(".")
-        for places in ([(table, name) for table in FAILING_TABLES], [(prefix, rest)] * (prefix in FAILING_TABLES)):
-            rows = [(table, tables[table].find([element])[0]) for table, element in places]
-            if found := [(table, tables[table]["name"][row]) for table, row in rows if row >= 0]:
-                return found
-        return []
+        found = [element for table in FAILING_TABLES for element in look_up(table, name)]
+        return found or (look_up(prefix, rest) if prefix in FAILING_TABLES else [])
 
     is_one_name = ";" in cell and meanings(cell)
     return {name: meanings(name) for name in listed_names(cell, [cell] if is_one_name else [])}
@@ -41,7 +43,7 @@ def _outages(content: Content, name: str) -> Rule:
 def _faults(content: Content, cell: str, share: float) -> list[tuple[str, str]]:
     elements, faults = failing_elements(content, cell), []
     for element, meanings in elements.items():
-        if not meanings and not content.lacks_elements:
+        if not meanings:
             known = [other for table in FAILING_TABLES for other in content.tables[table].position]
             hint = suggestion(element, known) or " (separate several with ;)"
             faults.append(("elements", f"{element!r} is no branch, link or generator{hint}"))
@@ -50,7 +52,7 @@ def _faults(content: Content, cell: str, share: float) -> list[tuple[str, str]]:
             faults.append(("elements", f"several tables have the name {element!r}; write {choices}"))
     if not elements:
         faults.append(("elements", "it names no element"))
-    if share < 1 and not faults and all(meanings and meanings[0][0] != "branches" for meanings in elements.values()):
+    if share < 1 and not faults and all(meanings[0][0] != "branches" for meanings in elements.values()):
         faults.append(("share", "a share applies to branches, and this outage has none; units and links fail whole"))
     return faults
 

@@ -56,20 +56,20 @@ def _candidates(content: Content, name: str) -> Rule:
     yield from _storage(content, name)
     table, buses = content.tables[name], content.tables["buses"]
     yield from yearly_cost_is_given(content, name)
-    sites = table["bus"].copy()
+    sites, known = table["bus"].copy(), content.known_values("buses", "name")
     for row in np.flatnonzero(~blanks(sites)):
-        listed = listed_names(sites[row], buses.position)
-        found = buses.find(listed)
-        if unknown := [repr(bus) for bus, at in zip(listed, found, strict=True) if at < 0]:
+        listed = listed_names(sites[row], known)
+        listed = [bus if at < 0 else buses["name"][at] for bus, at in zip(listed, buses.find(listed), strict=True)]
+        if unknown := [repr(bus) for bus in listed if bus not in known]:
             cause = f"unknown bus {', '.join(unknown)}: it is not in {buses.origin.source} (separate several with ;)"
             yield np.arange(len(table)) == row, "bus", cause
         else:
-            sites[row] = ";".join(buses["name"][found]) or None
+            sites[row] = ";".join(listed) or None
     content.tables[name] = table.changed(bus=sites)
 
 
 def _reserves(content: Content, name: str) -> Rule:
-    areas = {None, *content.tables["buses"]["area"].tolist()}
+    areas = {None, *content.known_values("buses", "area")}
     yield np.array([area not in areas for area in content.tables[name]["area"]]), "area", "no bus is in this area"
 
 

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from pyomo.environ import value
 
+from dispatchmodels.case.reserve_offers import products_with_offers
 from dispatchmodels.model.algebra import is_number
 from dispatchmodels.model.kit import Model, context, is_given, parameters, variable, variables
 
@@ -66,7 +67,7 @@ def may_hold(m: Model, table: str, product: str) -> list[str]:
     """Return the devices in a product's area whose `reserve` is true. If the product has offers, only those offered."""
     device, offer = parameters(m, table), parameters(m, "reserve_offers")
     allowed = [name for name in in_area(m, table, product) if value(device.reserve[name])]
-    if product not in context(m).case.column("reserve_offers", "product"):  # offers out of service count here
+    if product not in products_with_offers(context(m).case):
         return allowed
     offered = {offer.element[o] for o in offer.grouped_by("product")[product] if offer.table[o] == table}
     return [name for name in allowed if name in offered]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case.columns import series_names
+from dispatchmodels.case.reserve_offers import products_with_offers
 from dispatchmodels.results.check.audit import TOLERANCE, Audit
 from dispatchmodels.results.check.commitment import time_in_state, was_on
 from dispatchmodels.results.check.storage import inflow_and_spill
@@ -23,7 +24,7 @@ def check_reserves(audit: Audit) -> None:
         allowed = audit.case.column(table, "reserve") & _in_area(audit, table)
         audit.at_least("reserve", table, reserve.min(axis=0), 0.0)
         audit.at_most("reserve", table, (reserve * ~allowed).sum(axis=0), 0.0)
-    if audit.whole_case.names("reserve_offers"):
+    if products_with_offers(audit.case):
         _check_offers(audit, {"generators": units, "storage": storage})
 
     held = (units.sum(axis=2) + storage.sum(axis=2)).T
@@ -58,7 +59,7 @@ def _check_offers(audit: Audit, by_table: dict[str, np.ndarray]) -> None:
     audit.at_least("reserve", "reserve_offers", held, 0.0)
     audit.at_most("offer_max", "reserve_offers", held, case.array("reserve_offers", "p_max"))
     audit.add_cost("reserves", per_hour=held * case.array("reserve_offers", "price"))
-    has_offers = np.isin(case.names("reserves"), audit.whole_case.column("reserve_offers", "product"))
+    has_offers = np.isin(case.names("reserves"), list(products_with_offers(case)))
     for table, reserve in by_table.items():
         mine, offered = case.column("reserve_offers", "table") == table, np.zeros(reserve.shape)
         devices = pd.Index(case.names(table)).get_indexer(case.column("reserve_offers", "element")[mine])
