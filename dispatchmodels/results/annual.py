@@ -1,4 +1,4 @@
-"""The answers of the studies that minimise a year's cost: planning, and what it has in common with siting."""
+"""The Plan that `dm.plan` returns, and the base class that it shares with the answer of siting."""
 
 from __future__ import annotations
 
@@ -14,19 +14,19 @@ if TYPE_CHECKING:
 
 
 def extra(name: str, meaning: str) -> Any:
-    """Return a property that reads one of the extras of a study's result."""
+    """Return a property that reads the entry `name` from the `extras` of a study's Result, or None if it is absent."""
     return property(lambda study: getattr(study.result, name, None), doc=meaning)
 
 
 class AnnualCost:
-    """What the answers of siting and planning have in common: a design's dispatch, and what it costs in a year."""
+    """The base of the answers of siting and planning: a design's dispatch, and what the design costs in a year."""
 
     def __init__(self, result: Result) -> None:
         self.result = result
 
     status: str
     annual_cost: float = extra("annual_cost", "`investment` + `operation`, or the value of a user's fitness.")
-    bound: float | None = extra("annual_bound", "No design costs less in a year. None where that is not known.")
+    bound: float | None = extra("annual_bound", "A lower bound on any design's annual cost, or None.")
     investment: float = extra("investment", "The yearly cost of owning what is built, with the parts' `per_year`.")
     operation: float = extra("operation", "The cost of a year's dispatch.")
 
@@ -92,7 +92,7 @@ class Plan(AnnualCost):
         The notes of the study and of its dispatch.
     """
 
-    status: str = extra("plan_status", "`optimal` if the bound proves it; else as a Result's status.")
+    status: str = extra("plan_status", "`optimal` if the bound proves the plan, and otherwise as for a Result.")
     sizes: pd.Series = extra("sizes", "The number of modules of each investment.")
     built: pd.DataFrame = extra("built", "Each investment's `size`, its `capacity` and its yearly `investment`.")
     history: pd.DataFrame | None = extra("history", "A row for each generation of differential evolution.")

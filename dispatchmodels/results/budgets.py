@@ -1,4 +1,4 @@
-"""The budgets of a schedule that was solved in windows."""
+"""The amounts and prices of the budgets of a schedule that was solved in windows."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ def amounts_by_period(result: Result) -> pd.DataFrame:
 
 
 def joined_budgets(pieces: Sequence[Result], whole: Result) -> pd.DataFrame:
-    """Return each budget's amount over the whole schedule, and the mean in time of the prices in its pieces."""
+    """Return each budget's amount over the whole schedule, and its price averaged over the pieces by their hours."""
     hours = [counted_hours(piece.case).sum() for piece in pieces]
     price = np.average([piece.extras["budgets"]["price"] for piece in pieces], axis=0, weights=hours)
     return pieces[0].extras["budgets"].assign(amount=amounts_by_period(whole).sum(), price=price)

@@ -1,4 +1,4 @@
-"""A Result for other programs: one workbook, or one long table in Parquet. `write_result` is what reads back."""
+"""Export a Result for other programs, as one workbook or as one long table in Parquet. Neither can be read back."""
 
 from __future__ import annotations
 
@@ -61,6 +61,7 @@ def export_result(result: Result, path: str | PathLike[str]) -> None:
 
 
 def _summary(result: Result) -> dict[str, Any]:
+    """Return the result's single values, such as its status and objective, by name."""
     case, check = result.case, result.check
     return {
         "format": FORMAT_VERSION,
@@ -81,7 +82,7 @@ def _summary(result: Result) -> dict[str, Any]:
 
 
 def _tables(result: Result) -> dict[str, tuple[pd.DataFrame | pd.Series, str]]:
-    """Every table with its unit, under the name by which a Result offers it."""
+    """Return every table with its unit, under the name by which the Result offers it."""
     found = {
         "costs": result.costs.rename_axis("part"),
         "periods": result.case.periods,
@@ -120,6 +121,7 @@ def _write_workbook(result: Result, path: Path) -> None:
 
 
 def _title(key: str, taken: Iterable[str]) -> str:
+    """Return a sheet title for a table that Excel accepts and that is not yet taken."""
     stem = re.sub(r"[\\/:*?\[\]'\x00-\x1f]", "_", key) or "table"
     used = {"history", *map(str.casefold, taken)}  # Excel keeps the title History for itself
     titles = (stem[: MAX_TITLE - 4] + f" {copy}" if copy > 1 else stem[:MAX_TITLE] for copy in range(1, 1000))
@@ -127,6 +129,7 @@ def _title(key: str, taken: Iterable[str]) -> str:
 
 
 def _counts_rows(index: pd.Index) -> bool:
+    """Return whether an index merely numbers its rows, and so need not be written."""
     return index.name is None and index.equals(pd.RangeIndex(len(index)))
 
 
@@ -148,7 +151,10 @@ def _write_parquet(result: Result, path: Path) -> None:
 
 
 def _long_table(key: str, table: pd.DataFrame | pd.Series, unit: str, labels: pd.Index) -> pd.DataFrame:
-    """A row for each number, with its period's position or -1. Lists such as `binding` have no such form."""
+    """Return a table with one row for each number. Its `period` is the period's position, or -1 if it has none.
+
+    A list of records, such as `binding`, has no such form and gives no rows.
+    """
     frame = table.to_frame("") if isinstance(table, pd.Series) else table
     by_period = frame.index.name == "period" and bool(frame.index.isin(labels).all())
     numeric = frame.select_dtypes(["number", "bool"])
@@ -167,6 +173,7 @@ def _long_table(key: str, table: pd.DataFrame | pd.Series, unit: str, labels: pd
 
 
 def _name(label: Any) -> str:
+    """Return a label as text, with the parts of a tuple joined by commas."""
     return ",".join(filter(None, map(_name, label))) if isinstance(label, tuple) else str(label)
 
 

@@ -213,12 +213,14 @@ class Result:
         return summary(self, by)
 
     def _quantity(self, known: Mapping[str, Quantity], name: str, kind: str) -> Quantity:
+        """Return the values or the duals of this name, or raise a NotComputedError that says why there are none."""
         if name in known:
             return known[name]
         reason = self.missing.get(f"{kind}.{name}") or self.missing.get(kind)
         raise NotComputedError(f"This result has no {kind} of {name!r}{_reason_clause(reason, name, known)}")
 
     def _table(self, key: str) -> Any:
+        """Return a table such as "generators.p", or raise a NotComputedError that says why there is none."""
         if key in self.tables:
             return self.tables[key]
         group = key.partition(".")[0]
@@ -259,6 +261,7 @@ class Result:
         return sorted({*super().__dir__(), *self._groups(), *self.extras, *figures, *tables})
 
     def _facts(self) -> dict[str, str]:
+        """Return the labelled lines that a printed Result shows."""
         currency = self.case.currency
         facts = {"status": self.status, "objective": f"{self.objective:,.2f} {currency}"}
         if "objective_name" in self.extras:
@@ -297,7 +300,7 @@ def objective_label(result: Result) -> str | None:
 
 
 class Group:
-    """The tables of one kind of element: `result.generators.p` is a frame of periods × generators."""
+    """The tables of one kind of element. For example, `result.generators.p` is a frame of periods × generators."""
 
     def __init__(self, result: Result, name: str) -> None:
         self._result = result
@@ -311,7 +314,7 @@ class Group:
     def __setattr__(self, column: str, table: Any) -> None:
         if column.startswith("_"):
             super().__setattr__(column, table)
-        else:  # this object is made anew each time, so the table would be lost with it
+        else:  # a Group is made anew at each access, so the table is stored in the Result
             self._result.tables[f"{self._name}.{column}"] = table
 
     def __dir__(self) -> list[str]:
@@ -327,6 +330,7 @@ def _copy(data: Any) -> Any:
 
 
 def _reason_clause(reason: str | None, asked: str, known: Iterable[str]) -> str:
+    """Return the end of a message about a missing table: the reason if it is known, or else the tables that exist."""
     if reason:
         return f": {reason.rstrip('.')}."
     names = sorted(known)

@@ -1,4 +1,4 @@
-"""The figures by which solvers are compared. They are read from what a Result stores, so older ones have some too."""
+"""The figures by which solvers are compared, such as residuals and iterations, read from what a Result stores."""
 
 from __future__ import annotations
 

@@ -20,7 +20,7 @@ PERFECT_INFORMATION, MEAN_PLAN = "cost_with_perfect_information", "cost_with_mea
 
 
 class _ByName(dict[str, Result]):
-    """Names are text, but a scenario that was given under a number can be read by that number too."""
+    """The scenarios' results by name. A scenario that was given under a number can also be read by that number."""
 
     def __missing__(self, name: Any) -> Result:
         if str(name) not in self:
@@ -165,12 +165,14 @@ class StochasticResult:
         return replace(self, results=results)
 
     def _objective_of(self, costs: pd.Series) -> float:
+        """Return the study's objective, a mix of the mean and the CVaR, for these costs of the scenarios."""
         if np.isinf(costs).any():
             return np.inf
-        in_the_tail = cvar(costs.to_numpy(), self.probabilities.to_numpy(), self.risk_level)
-        return (1 - self.risk_weight) * float(self.probabilities @ costs) + self.risk_weight * in_the_tail
+        tail = cvar(costs.to_numpy(), self.probabilities.to_numpy(), self.risk_level)
+        return (1 - self.risk_weight) * float(self.probabilities @ costs) + self.risk_weight * tail
 
     def _compared(self, column: str, asked: str) -> pd.Series:
+        """Return one of the `comparisons`, or raise a NotComputedError that names the figure that was `asked` for."""
         if column not in self.comparisons:
             raise NotComputedError(
                 f"This study has no {asked}. It needs value_of_information=True; if that was given, the notes say why."
@@ -202,8 +204,8 @@ class StochasticResult:
 def cvar(costs: np.ndarray, probabilities: np.ndarray, level: float) -> float:
     """Return the mean cost of the worst 1 − `level` of probability."""
     dearest_first = np.argsort(-costs, kind="stable")
-    in_the_tail = np.diff(np.minimum(np.cumsum(probabilities[dearest_first]), 1 - level), prepend=0.0)
-    return float(in_the_tail @ costs[dearest_first] / in_the_tail.sum())
+    tail = np.diff(np.minimum(np.cumsum(probabilities[dearest_first]), 1 - level), prepend=0.0)
+    return float(tail @ costs[dearest_first] / tail.sum())
 
 
 def cost_of(result: Result) -> float:

@@ -52,22 +52,26 @@ def unit_groups(case: Case, by: str) -> pd.Series:
 
 
 def curtailed_power(result: Result) -> pd.DataFrame:
-    """Return the power [period, unit] left unused by PV and wind: the cheapest units, if their `p_max` is a series."""
+    """Return the power [period, unit] that PV and wind leave unused.
+
+    A unit counts as such if its `p_max` is a series, and its cost is linear and either not positive or below that of
+    every unit with a fixed `p_max`.
+    """
     case, output = result.case.active, result.tables["generators.p"]
     units = case.generators
-    follows = units.index.isin(series_names(case, "generators", "p_max"))
+    has_profile = units.index.isin(series_names(case, "generators", "p_max"))
     price = units["fuel_price"] * units["c1"]
     generates = ~is_dispatchable_load(case)
     on_curve = units.index.isin(case.cost_points.query("cost != 0")["generator"])
-    cheapest_firm = price[generates & ~follows & ~on_curve].min()
+    cheapest_firm = price[generates & ~has_profile & ~on_curve].min()
     cheap = (price <= 0) | (price < cheapest_firm)
-    may_be_curtailed = generates & follows & cheap.to_numpy() & ~on_curve & (units["c2"] == 0).to_numpy()
+    may_be_curtailed = generates & has_profile & cheap.to_numpy() & ~on_curve & (units["c2"] == 0).to_numpy()
     available = case.values("generators", "p_max") * (case.array("generators", "on") != 0)
     return ((available - output) * may_be_curtailed).clip(lower=0).fillna(0.0)
 
 
 def co2_factors(case: Case) -> np.ndarray | float:
-    """Return the tonnes [period, unit] that are emitted per unit of energy. A blank is none."""
+    """Return the tonnes of CO2 [period, unit] that are emitted per unit of energy. A blank counts as 0."""
     if "co2" not in column_names(case, "generators"):
         return 0.0
     try:

@@ -13,11 +13,11 @@ from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Outcome, Run, WarmStart
 from dispatchmodels.solvers.verify import attempt
 
-_BARRIER = ("uno", "ipopt")  # they get a second try with cautious settings, from the cold start
+_BARRIER = ("uno", "ipopt")  # these solvers get a second try, with cautious settings and no warm start
 
 
 class UnboundedError(SolverError):
-    """The cost can fall without end."""
+    """The problem is unbounded: its cost can fall without end."""
 
 
 class LooseToleranceError(SolverError):
@@ -41,7 +41,7 @@ def solve_with_fallbacks(problem: Problem, run: Run, warm: WarmStart) -> Solutio
             raise LooseToleranceError("A solve at the loose tolerance did not come near an answer.")
         run = replace(run, cautious=True)
         if outcome.status == "time_limit" or (outcome.status == "stopped" and backend.name in run.options):
-            break  # a limit that the user set
+            break  # the user set this limit, so no other attempt is made
         if len(failures) == 1 and backend.name in _BARRIER and outcome.status != "infeasible":
             plan.insert(0, (backend, WarmStart()))
         elif verdict is None:
@@ -58,7 +58,7 @@ def solve_with_fallbacks(problem: Problem, run: Run, warm: WarmStart) -> Solutio
 
 
 def without_fallbacks(backend: Backend, problem: Problem, run: Run, outcome: Outcome) -> Solution:
-    """Return the answer of one verified attempt. A failure still gets a second opinion on feasibility."""
+    """Turn one verified attempt into a Solution. If it failed, test the problem's feasibility and raise."""
     if outcome.status == "optimal":
         return _solution(backend, problem, outcome, [])
     at_a_limit = outcome.status == "time_limit" or (outcome.status == "stopped" and outcome.x is not None)
@@ -71,7 +71,8 @@ def without_fallbacks(backend: Backend, problem: Problem, run: Run, outcome: Out
 def _best_point_or_error(
     problem: Problem, run: Run, verdict: Feasibility | None, failures: list[tuple[Backend, Outcome]]
 ) -> Solution:
-    tried = _listed(failures)
+    """Return the last feasible point at which a solver stopped, or raise the error that explains the failures."""
+    tried = _failures_in_words(failures)
     if verdict and verdict.status == "feasible" and _is_unbounded(problem, run, failures):
         raise UnboundedError(f"The problem is unbounded: its cost falls without end, so a limit is missing. {tried}.")
     for backend, outcome in reversed(failures):
@@ -95,7 +96,7 @@ def _best_point_or_error(
 def _is_unbounded(problem: Problem, run: Run, failures: list[tuple[Backend, Outcome]]) -> bool:
     """Test whether a feasible problem is unbounded. A nonlinear solver may only report an iteration limit."""
     claimants = [backend.name for backend, outcome in failures if outcome.status == "unbounded"]
-    if any(name in BACKENDS for name in claimants):  # the claim of any other solver needs a second opinion
+    if any(name in BACKENDS for name in claimants):  # only a built-in solver is believed without a second test
         return True
     other = candidates(problem, "auto")[0]
     if (problem.kind == "nonlinear" and not claimants) or any(other is backend for backend, _ in failures):
@@ -106,10 +107,15 @@ def _is_unbounded(problem: Problem, run: Run, failures: list[tuple[Backend, Outc
 def _solution(
     backend: Backend, problem: Problem, outcome: Outcome, failures: list[tuple[Backend, Outcome]]
 ) -> Solution:
+    """Make a Solution from a verified outcome, with notes on the attempts that failed before it."""
     assert outcome.x is not None
     proven = backend.is_global or problem.kind != "nonlinear"
     status: Any = "feasible" if outcome.status != "optimal" else "optimal" if proven else "locally_optimal"
-    notes = [f"{backend.name} answered after other attempts had failed. {_listed(failures)}."] if failures else []
+    notes = (
+        [f"{backend.name} answered after other attempts had failed. {_failures_in_words(failures)}."]
+        if failures
+        else []
+    )
     notes += outcome.notes
     if status == "feasible":
         notes.append(f"{backend.name} stopped at a limit ({outcome.message}), so a cheaper schedule may exist.")
@@ -118,6 +124,7 @@ def _solution(
     return Solution(status, backend.name, outcome.x, objective, duals, outcome.bound, outcome.basis, tuple(notes))
 
 
-def _listed(failures: list[tuple[Backend, Outcome]]) -> str:
-    told = (f"{backend.name}: {outcome.message or outcome.status}" for backend, outcome in failures)
-    return "; ".join(dict.fromkeys(told))
+def _failures_in_words(failures: list[tuple[Backend, Outcome]]) -> str:
+    """Return the failed attempts as text, with each solver's name and message."""
+    texts = (f"{backend.name}: {outcome.message or outcome.status}" for backend, outcome in failures)
+    return "; ".join(dict.fromkeys(texts))

@@ -17,10 +17,10 @@ from dispatchmodels.solvers.compile.functions import Matrix, row_of_entries
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Run, Solve
 
-_HUGE = 1e3  # a coefficient or a bound of the scaled problem
-_UNWORKABLE = 1e5  # with such a coefficient, solvers cut off the optimum
-_BROKEN = 2e-6  # by how much rounding must worsen a row
-_NODES = 400
+_HUGE = 1e3  # a larger coefficient or bound of the scaled problem counts as huge
+_UNWORKABLE = 1e5  # with a larger coefficient, solvers may cut off the optimum
+_BROKEN = 2e-6  # rounding the integers breaks a row if it adds this much to the row's violation
+_NODES = 400  # the most nodes of our own branching
 
 
 def with_smaller_big_m(problem: Problem, run: Run, solve: Solve) -> tuple[Problem, tuple[str, ...]]:
@@ -41,7 +41,7 @@ def with_smaller_big_m(problem: Problem, run: Run, solve: Solve) -> tuple[Proble
         binaries, others = (entries[is_binary[matrix.indices[entries]] == wanted] for wanted in (True, False))
         sign = 1.0 if np.isfinite(problem.row_upper[i]) else -1.0
         others_reach = float(np.abs(data[others]) @ reach[matrix.indices[others]])
-        smaller = _shrunk(sign * np.r_[data[binaries], offset[i] - limits[sign][i]], others_reach)
+        smaller = _reduced_coefficients(sign * np.r_[data[binaries], offset[i] - limits[sign][i]], others_reach)
         data[binaries], offset[i], limits[sign][i] = sign * smaller[:-1], sign * smaller[-1], 0.0
     matrix = Matrix((data, matrix.indices, matrix.indptr), shape=matrix.shape)
     functions = replace(problem.functions, matrix=matrix, offset=offset)
@@ -50,8 +50,8 @@ def with_smaller_big_m(problem: Problem, run: Run, solve: Solve) -> tuple[Proble
     return problem, (note,) if is_assumed else ()
 
 
-def _shrunk(terms: np.ndarray, reach: float) -> np.ndarray:
-    """Shrink the row y + terms @ (*z, 1) ≤ 0, where the z are binary and |y| ≤ reach.
+def _reduced_coefficients(terms: np.ndarray, reach: float) -> np.ndarray:
+    """Return smaller `terms` for the row y + terms @ (*z, 1) ≤ 0, where the z are binary and |y| ≤ reach.
 
     Write the terms as M·n + rest, with whole n. If M outweighs y and the rest, the row holds when n @ (*z, 1) is
     negative, fails when that is positive, and is otherwise decided by y and the rest. Any such M gives the same row.
@@ -63,12 +63,15 @@ def _shrunk(terms: np.ndarray, reach: float) -> np.ndarray:
     rest = terms - big_m * multiples
     if not big_m > reach + np.abs(rest).sum():
         return terms
-    rest = _shrunk(rest, reach)
+    rest = _reduced_coefficients(rest, reach)
     return min(reach + np.abs(rest).sum() + 1, big_m) * multiples + rest
 
 
 def _upper_bounds(problem: Problem, rows: np.ndarray, run: Run, solve: Solve) -> tuple[np.ndarray, bool]:
-    """Return smaller upper bounds for the wide columns of these rows, and whether they are assumed and not proven."""
+    """Return the upper bounds, with the huge ones of the columns in the big-M `rows` lowered where possible.
+
+    The second value is true if the new bounds are assumed, and false if they are proven or unchanged.
+    """
     is_wide = problem.columns_in(rows) & (problem.upper > _HUGE) & (problem.lower > -_HUGE)
     if not is_wide.any():
         return problem.upper, False
@@ -117,7 +120,7 @@ def solve_with_exact_integers(problem: Problem, run: Run, solve: Callable[[Probl
                 raise
             open_nodes.append((node, bound))
             break
-        column = _leaking_integer(node, solution.x)
+        column = _integer_to_branch_on(node, solution.x)
         if column is None and not count:
             return solution
         if solution.bound is not None or solution.status == "optimal":
@@ -138,7 +141,7 @@ def solve_with_exact_integers(problem: Problem, run: Run, solve: Callable[[Probl
     return replace(best, status="feasible", notes=(*best.notes, advice)) if open_nodes else best
 
 
-def _leaking_integer(problem: Problem, x: np.ndarray) -> int | None:
+def _integer_to_branch_on(problem: Problem, x: np.ndarray) -> int | None:
     """Return the integer column whose rounding does most to break a row, or None if rounding breaks none."""
     rounded = np.where(problem.integer, np.round(x), x)
     broken = problem.row_violations(rounded) > problem.row_violations(x) + _BROKEN

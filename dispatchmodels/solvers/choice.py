@@ -15,7 +15,7 @@ _AUTO = {
     "concave": ("scip", "uno", "ipopt"),  # linear limits, and a quadratic cost that is not convex
     "integer": ("highs", "scip"),
 }
-_SQP_COLUMNS = 2500  # its dense linear algebra is hopeless beyond
+_SQP_COLUMNS = 2500  # with more variables, the dense linear algebra of sqp is too slow
 _WORDS = {"linear": "linear", "quadratic": "quadratic", "conic": "conic", "nonlinear": "nonlinear or not convex"}
 
 
@@ -28,9 +28,10 @@ class UnsuitableError(SolverError):
 
 
 def candidates(problem: Problem, solver: str) -> list[Backend]:
+    """Return the solvers to try in order: the named one alone, or for "auto" the installed ones that suit."""
     if solver != "auto":
         backend = backend_named(solver)
-        backend.function()
+        backend.function()  # raises if the solver is not installed
         if not takes(backend, problem):
             raise _refusal(backend, problem)
         return [backend]
@@ -45,20 +46,21 @@ def candidates(problem: Problem, solver: str) -> list[Backend]:
 
 def takes(backend: Backend, problem: Problem) -> bool:
     """Return whether the solver takes this class of problem."""
-    if backend.only_quadratic and _has_other_terms(problem):
+    if backend.only_quadratic and _is_more_than_quadratic(problem):
         return False
     return problem.kind in (backend.integer_kinds if problem.has_integers else backend.kinds)
 
 
-def _has_other_terms(problem: Problem) -> bool:
+def _is_more_than_quadratic(problem: Problem) -> bool:
     return any(degree(terms.shape) > 2 for terms in problem.functions.terms)
 
 
 def _refusal(backend: Backend, problem: Problem) -> UnsuitableError:
+    """Return the error that says why a solver cannot take the problem, and which solvers can."""
     others = ", ".join(other.name for other in BACKENDS.values() if takes(other, problem))
     if problem.has_integers and not backend.integer_kinds:
         cause, what = "integer", "has integer variables, which it would ignore"
-    elif backend.only_quadratic and _has_other_terms(problem):
+    elif backend.only_quadratic and _is_more_than_quadratic(problem):
         cause, what = "nonlinear", "has terms that are neither linear nor quadratic"
     else:
         cause, what = "nonlinear", f"is {_WORDS[problem.kind]}" + " and has integer variables" * problem.has_integers

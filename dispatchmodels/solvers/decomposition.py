@@ -24,7 +24,11 @@ WEAKEST_FIRST = ("feasible", "locally_optimal", "optimal")
 
 
 def solve_decomposed(problem: Problem, run: Run, warm: WarmStart, previous: Solution | None, old_rows: int) -> Solution:
-    """Solve each subproblem. `previous`, if given, met the first `old_rows` rows, and `warm` holds its values."""
+    """Solve a scaled problem in batches of independent subproblems.
+
+    If `previous` is given, it solves the first `old_rows` rows and `warm` holds its values. Only the subproblems in
+    which it breaks a later row are then solved again.
+    """
     columns, rows = len(problem.lower), len(problem.row_lower)
     broken = np.ones(rows, bool)
     if previous is not None:
@@ -63,7 +67,7 @@ def solve_decomposed(problem: Problem, run: Run, warm: WarmStart, previous: Solu
 
 
 def _batches(functions: Functions, broken: np.ndarray, everything: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield the rows (0 first) and columns of each batch of subproblems that must be solved."""
+    """Yield the rows (0 first) and columns of each batch of subproblems: all, or only those with a `broken` row."""
     if not everything and not broken.any():
         return
     row_piece, column_piece, count = label_components(functions)
@@ -80,12 +84,16 @@ def _batches(functions: Functions, broken: np.ndarray, everything: bool) -> Iter
 
 
 def _groups(labels: np.ndarray, last: int) -> list[np.ndarray]:
+    """Return the positions that have each label from 0 to `last`."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.searchsorted(labels[order], np.arange(last + 1)))[1:]
 
 
 def label_components(functions: Functions) -> tuple[np.ndarray, np.ndarray, int]:
-    """Label the connected components of the rows and columns. The objective is a sum, so it connects nothing."""
+    """Return the connected component of each row and of each column, and the number of components.
+
+    The objective is a sum, so it connects nothing.
+    """
     rows, columns = functions.matrix.shape
     edges, nodes = [(row_of_entries(functions.matrix), rows + functions.matrix.indices)], rows + columns
     for terms in functions.terms:

@@ -1,4 +1,4 @@
-"""Let rows and bounds be broken at a price."""
+"""Add slack variables to a problem, so that its rows and bounds may be broken at a price."""
 
 from __future__ import annotations
 
@@ -52,7 +52,10 @@ def with_slacks(
 
 
 def needed_slack(excess: np.ndarray, limits: np.ndarray, squared: np.ndarray) -> np.ndarray:
-    """Return the slack that rows need, given how far their values are past their limits."""
+    """Return the slack that each row needs, given the `excess` of its value over its limit.
+
+    A `squared` row is N²/(2·L) + L/2 ≤ L, and its slack is in the units of N.
+    """
     excess = excess.clip(min=0)
     limit = limits[squared]
     excess[squared] = np.sqrt(limit**2 + 2 * limit * excess[squared]) - limit
@@ -71,7 +74,7 @@ def bounds_as_rows(problem: Problem, columns: np.ndarray, signs: np.ndarray, lim
 
 
 def _subtract_squares(problem: Problem, rows: np.ndarray, columns: np.ndarray) -> Problem:
-    """Take ((L + slack)² − L²)/(2·L) from each row."""
+    """Subtract ((L + slack)² − L²)/(2·L) from each of `rows`. L is its upper limit, and `columns` has its slack."""
     functions, limits, each = problem.functions, problem.row_upper[rows], np.arange(len(rows))
     weights = Matrix((-0.5 / limits, (rows, each)), shape=(len(functions.offset), len(rows)))
     slots = Matrix((np.ones(len(rows)), (each, columns)), shape=(len(rows), len(problem.lower)))

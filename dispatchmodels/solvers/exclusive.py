@@ -1,7 +1,8 @@
-"""Pairs of columns of which only one may be positive, such as charging and discharging.
+"""Solve a problem with pairs of columns of which only one may be positive, such as charging and discharging.
 
-The rule is first left out, since it rarely binds. If it is broken, the cheapest remedy that costs nothing is taken:
-netting each pair, then fixing each pair's direction. Only then does each pair get a binary.
+The rule is first left out, since it rarely binds. If the answer breaks it, two remedies are tried, and kept if they add
+no cost: subtracting the smaller value of each pair from both, and then fixing each pair's direction. Only if both fail
+does each pair get a binary variable.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from dispatchmodels.solvers.penalties import costs_no_more
 from dispatchmodels.solvers.problem import NO_PAIRS, Problem, Solution
 from dispatchmodels.solvers.run import Run, Solve
 
-_HUGE = 100.0  # times a column's size
+_HUGE = 100.0  # a bound is huge if it is this many times its column's size
 
 
 def solve_exclusive(problem: Problem, run: Run, previous: Solution | None, solve: Solve) -> Solution:
@@ -50,7 +51,7 @@ def solve_exclusive(problem: Problem, run: Run, previous: Solution | None, solve
 
 
 def _with_implied_bounds(problem: Problem, only_finite: bool = False) -> Problem:
-    """Lower each huge bound in a pair to what a single row allows while the other column is 0."""
+    """Lower each huge upper bound in an exclusive pair to what the linear rows allow while its partner is 0."""
     size = np.nan_to_num(problem.column_size, nan=1.0)
     pairs = np.r_[problem.exclusive, problem.exclusive[:, ::-1]]
     pairs = pairs[problem.upper[pairs[:, 0]] > _HUGE * size[pairs[:, 0]]]
@@ -78,7 +79,7 @@ def _with_implied_bounds(problem: Problem, only_finite: bool = False) -> Problem
 def _with_the_same_integers(
     relaxation: Problem, pairs: np.ndarray, relaxed: Solution, run: Run, solve: Solve
 ) -> Solution | None:
-    """Fix the directions and the integers too. An answer within the gap that was asked for saves a search."""
+    """Fix the integers and directions of `relaxed`, and solve. Return None unless that is within the user's gap."""
     if not relaxation.has_integers or run.mip_gap is None or relaxed.bound is None or relaxed.status != "optimal":
         return None
     fixed = _try_directions(relaxation.with_integers_fixed(relaxed.x), pairs, relaxed.x, run.with_grace(), solve)
@@ -94,6 +95,7 @@ def _with_the_same_integers(
 
 
 def _try_directions(relaxation: Problem, pairs: np.ndarray, x: np.ndarray, run: Run, solve: Solve) -> Solution | None:
+    """Solve with each pair's direction fixed as it is in x. Return None if that is infeasible."""
     try:
         return solve(_directed(relaxation, pairs, x), replace(run, purpose="solve with directions fixed"), None)
     except InfeasibleError:
@@ -115,8 +117,8 @@ def _local_choice(
         size = np.nan_to_num(relaxation.row_size[0] / relaxation.column_size[pairs.ravel()], nan=1.0)
         shape = relaxation.functions.matrix.shape
         penalty = sparse.coo_array((100 * size, (np.zeros(pairs.size, int), pairs.ravel())), shape=shape)
-        frugal = solve(relaxation.extended(penalty), run.auxiliary("choose directions"), None)
-        directed = _try_directions(relaxation, pairs, frugal.x, run, solve)
+        penalised = solve(relaxation.extended(penalty), run.auxiliary("choose directions"), None)
+        directed = _try_directions(relaxation, pairs, penalised.x, run, solve)
     if directed is None:
         raise InfeasibleError(
             "A local search found no schedule in which storage, links and connections work one way at a time."
@@ -129,6 +131,7 @@ def _local_choice(
 
 
 def _by_binaries(problem: Problem, relaxed: Solution, directed: Solution | None, run: Run, solve: Solve) -> Solution:
+    """Choose the directions with binary variables, and solve again with them fixed to find the duals."""
     columns, relaxation = len(problem.lower), replace(problem, exclusive=NO_PAIRS)
     try:
         chosen = solve(_with_binaries(problem), run.auxiliary("choose directions"), None)

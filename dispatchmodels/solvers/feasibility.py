@@ -1,4 +1,4 @@
-"""The second opinion after a solver fails or claims infeasibility: can the limits be met at all, whatever the cost?"""
+"""Test whether a problem's limits can be met at any cost, after a solver has failed or claimed infeasibility."""
 
 from __future__ import annotations
 
@@ -14,17 +14,19 @@ from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Run, WarmStart
 from dispatchmodels.solvers.verify import attempt
 
-_LINEAR_MARGIN, _NONLINEAR_MARGIN = 5, 200  # times the tolerance: a smaller least violation shows nothing
+_LINEAR_MARGIN, _NONLINEAR_MARGIN = 5, 200  # a violation of up to this many tolerances counts as feasible
 
 
 @dataclass(frozen=True, eq=False)
 class Feasibility:
+    """The verdict of a feasibility test, with a feasible point if one was found."""
+
     status: Literal["feasible", "infeasible", "locally_infeasible", "unknown"]
     x: np.ndarray | None = None
 
 
 def feasibility(problem: Problem, run: Run, failed: Backend) -> Feasibility:
-    """Test whether the limits can be met, by another method than that with which the backend `failed`."""
+    """Test whether the limits can be met. `failed` is the solver that found no answer, and is avoided if possible."""
     run, problem = replace(run.auxiliary("test feasibility"), cautious=True), problem.without_objective()
     nonlinear, relaxed = problem.functions.nonlinear_rows(), problem.relaxed()
     if nonlinear.any() and (~nonlinear).sum() > 1:
@@ -42,7 +44,7 @@ def feasibility(problem: Problem, run: Run, failed: Backend) -> Feasibility:
 
 
 def _by_branch_and_bound(problem: Problem, run: Run, failed: Backend) -> Feasibility:
-    """Ask another solver if one takes the problem, or else the same one without its presolve."""
+    """Search for a feasible point with another solver than `failed`, or else with that one without its presolve."""
     backends = candidates(problem, "auto") if problem.has_integers else [failed]
     backend = next((backend for backend in backends if backend is not failed), backends[0])
     outcome = attempt(backend, problem, run, WarmStart())
@@ -52,8 +54,9 @@ def _by_branch_and_bound(problem: Problem, run: Run, failed: Backend) -> Feasibi
 
 
 def _least_violation(problem: Problem, run: Run) -> Feasibility:
+    """Minimise the total violation of the rows, and judge from the least violation whether they can be met."""
     prices = np.ones(len(problem.row_lower))
-    if problem.kind == "conic" and problem.conic:  # it must stay convex, to prove anything
+    if problem.kind == "conic" and problem.conic:  # some cones get no slack, since only a convex problem gives a proof
         prices[problem.conic.rows[problem.conic.pointed]] = np.nan
     relaxed = elastic(problem, prices)
     for backend in candidates(relaxed, "auto")[:2]:

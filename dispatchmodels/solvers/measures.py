@@ -8,7 +8,7 @@ from dispatchmodels.solvers.compile.functions import Functions, Matrix
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.scaling import FAR, completed_sizes
 
-_ZERO = 1e-7  # of a column's size
+_ZERO = 1e-7  # a value below this share of its column's size counts as zero
 
 
 def size_of(problem: Problem) -> dict[str, int]:
@@ -51,7 +51,7 @@ def residuals(problem: Problem, solution: Solution) -> dict[str, float]:
     if solution.duals is None:
         return {"primal": primal, "dual": np.nan, "complementarity": np.nan}
 
-    reduced_costs = np.where(_is_held(problem, x, column_size), 0.0, problem.reduced_costs(x, solution.duals))
+    reduced_costs = np.where(_is_discrete(problem, x, column_size), 0.0, problem.reduced_costs(x, solution.duals))
     multipliers = np.r_[solution.duals[1:], reduced_costs] * size / row_size[0]
     multipliers[~np.isfinite(multipliers)] = 0.0  # an infinite slope, as that of sqrt at 0, has no multiplier
     distance = np.abs(np.where(multipliers > 0, above_lower, below_upper))
@@ -63,7 +63,7 @@ def residuals(problem: Problem, solution: Solution) -> dict[str, float]:
     }
 
 
-def _is_held(problem: Problem, x: np.ndarray, column_size: np.ndarray) -> np.ndarray:
+def _is_discrete(problem: Problem, x: np.ndarray, column_size: np.ndarray) -> np.ndarray:
     """Return a mask of the discrete decisions: the integers, and the idle columns of exclusive pairs."""
     held, paired = problem.integer.copy(), problem.exclusive.ravel()
     held[paired] |= x[paired] <= _ZERO * column_size[paired]

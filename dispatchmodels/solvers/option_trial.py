@@ -26,7 +26,7 @@ _SECONDS = 120
 def check_options(backend: Backend, options: Mapping[str, Any]) -> None:
     """Raise CaseError if the backend would crash with these options."""
     risky = {name: value for name, value in options.items() if not _is_harmless(name, value)}
-    if backend.options_can_crash and risky and _crashes(backend.name, json.dumps(_plain(options), sort_keys=True)):
+    if backend.options_can_crash and risky and _crashes(backend.name, json.dumps(_as_json(options), sort_keys=True)):
         listed = ", ".join(f"{name} = {value!r}" for name, value in risky.items())
         raise CaseError(
             f"The solver {backend.name} crashed in a trial with the options {listed}. "
@@ -35,10 +35,11 @@ def check_options(backend: Backend, options: Mapping[str, Any]) -> None:
 
 
 def _is_harmless(name: Any, value: Any) -> bool:
+    """Return whether an option is a limit or a tolerance with a positive value, which needs no trial."""
     return bool(_LIMIT_OR_TOLERANCE.fullmatch(str(name))) and isinstance(value, Real) and 0 < float(value) < math.inf
 
 
-def _plain(options: Mapping[str, Any]) -> dict[str, Any]:
+def _as_json(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options in types that JSON has."""
 
     def plain(value: Any) -> Any:
@@ -53,6 +54,7 @@ def _plain(options: Mapping[str, Any]) -> dict[str, Any]:
 
 @lru_cache(maxsize=256)
 def _crashes(solver: str, options: str) -> bool:
+    """Return whether the solver crashes a child process that runs it with these options, given as JSON."""
     command = [sys.executable, "-P", "-m", __name__, solver]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
     try:

@@ -21,11 +21,11 @@ from dispatchmodels.solvers.compile.squares import squares
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Run, Solve
 
-_FIRST_TANGENTS = 6  # spread over the range of each square's argument
-_WIDEST_RANGE = 1e3  # a wider range comes from a stand-in for no limit
+_FIRST_TANGENTS = 6  # these are spread evenly over the range of each square's argument
+_WIDEST_RANGE = 1e3  # a wider range comes from a huge limit, and gets no first tangents
 _SAME_POINT = 1e-6
 _SQUARE_SIZE = 0.01  # a square is a small part of the cost, so its rows need a finer tolerance than others
-_TOLERATED_GAP = 1e-5
+_TOLERATED_GAP = 1e-5  # this gap is enough once the master repeats a choice of integers
 _ROUNDS = 200
 
 
@@ -76,7 +76,10 @@ def solve_by_outer_approximation(problem: Problem, run: Run, solve: Solve) -> So
 
 
 class _Master:
-    """The cost is an affine part plus Σ weight · form(x)². The master has one more column for each square."""
+    """The linear master problem for a cost that is an affine part plus Σ weight · form(x)².
+
+    Each square is replaced by a new column that lies above the square's tangents.
+    """
 
     def __init__(self, problem: Problem) -> None:
         assert problem.quadratic is not None
@@ -99,9 +102,11 @@ class _Master:
             self._add(np.where(most - least < _WIDEST_RANGE, points, np.nan))
 
     def add_tangents(self, x: np.ndarray) -> None:
+        """Add the tangent of each square at the point x."""
         self._add(self._forms(x))
 
     def _add(self, points: np.ndarray) -> None:
+        """Add each square's tangent at this value of its argument, unless the value is NaN or has one already."""
         is_known = (np.abs(self._points - points) < _SAME_POINT).any(axis=0)
         self._points = np.vstack([self._points, np.where(is_known, np.nan, points)])
 

@@ -1,4 +1,4 @@
-"""`plain=True`: one solver gets the whole problem once, in the model's own units."""
+"""Solve with `plain=True`, where one solver gets the whole problem once, in the model's own units."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from dispatchmodels.solvers.verify import attempt
 
 
 def solve_plain(problem: Problem, presolve: Presolve, run: Run) -> Solution:
-    """Return a solution of the presolved problem. It is verified on the scaled problem, as any other is."""
+    """Give a solver the presolved problem without scaling. Its answer is scaled, and then verified as usual."""
     scaled, unscaled = presolve.problem, presolve.unscaled(problem)
     backend = candidates(scaled, run.solver)[0]
 
@@ -24,13 +24,13 @@ def solve_plain(problem: Problem, presolve: Presolve, run: Run) -> Solution:
 
     # Our faster settings of the barrier solvers suit only a scaled problem.
     settings = replace(run, cautious=not backend.is_global)
-    outcome = attempt(_Wrapped(**vars(backend), solve=solve), scaled, settings, WarmStart())
+    outcome = attempt(_WrappedBackend(**vars(backend), solve=solve), scaled, settings, WarmStart())
     return without_fallbacks(backend, scaled, run, outcome)
 
 
 @dataclass(frozen=True)
-class _Wrapped(Backend):
-    """A solver that is called through another function."""
+class _WrappedBackend(Backend):
+    """A backend whose `solve` function is replaced by another."""
 
     solve: Callable[[Problem, Run, WarmStart], Outcome] = field(kw_only=True)
 
@@ -39,6 +39,7 @@ class _Wrapped(Backend):
 
 
 def _scaled(outcome: Outcome, unscaled: Problem) -> Outcome:
+    """Convert an outcome from the model's own units to those of the scaled problem."""
     rows, columns = unscaled.row_size, unscaled.column_size
     return replace(
         outcome,

@@ -1,4 +1,4 @@
-"""Move a point that misses its limits by a hair onto them, so that a solver's answer need not be discarded."""
+"""Move a point that misses its limits very slightly onto them, so that a solver's answer need not be discarded."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from dispatchmodels.solvers.compile.functions import Functions, Matrix
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Run, WarmStart
 
-LARGEST_MOVE = 1e-4  # of a scaled variable: beyond it, the answer would be ours and not the solver's
+LARGEST_MOVE = 1e-4  # of each scaled variable; after a larger move, the answer would no longer be the solver's
 _NEWTON_STEPS = 3
 
 
@@ -37,7 +37,10 @@ def polished(problem: Problem, x: np.ndarray, run: Run) -> np.ndarray | None:
 
 
 def _smallest_step(problem: Problem, x: np.ndarray, run: Run) -> np.ndarray | None:
-    """Solve a linear program for the rise and the fall of each variable, in units of the largest move."""
+    """Return the smallest step from x that meets the linearised constraints, or None if there is none.
+
+    A linear program finds the rise and the fall of each variable, in units of `LARGEST_MOVE`.
+    """
     slopes, values = jacobian(problem.functions, x)[1:], problem.functions(x)
     if not np.isfinite(slopes.data).all():
         return None

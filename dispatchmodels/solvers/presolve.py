@@ -18,7 +18,11 @@ _ROUNDING = 1e-9
 
 
 class Presolve:
-    """`problem` is the reduced and scaled problem. `rows` and `columns` are the original positions that it keeps."""
+    """The reduced and scaled form of a problem, and the conversions between it and the original.
+
+    `problem` is the reduced problem. `rows` and `columns` are the original positions that it keeps, and `x` holds the
+    values of the columns that it drops. The constructor raises InfeasibleError if the limits plainly conflict.
+    """
 
     def __init__(self, original: Problem, tolerance: float) -> None:
         lower = np.where(original.integer, np.ceil(original.lower - _ROUNDING), original.lower)
@@ -58,13 +62,13 @@ class Presolve:
         self._lower, self._upper = problem.lower, problem.upper
 
     def unscaled(self, original: Problem) -> Problem:
-        """Return the reduced problem in the original units. Its sizes are the factors that scale it."""
+        """Return the reduced problem in the original units, with the scale factors as its row and column sizes."""
         reduced = original.restricted(self.rows, self.columns, self.x)
         return replace(
             reduced, lower=self._lower, upper=self._upper, row_size=self._row_size, column_size=self._column_size
         )
 
-    def without_far_limits(self, original: Problem) -> Problem | None:
+    def without_huge_limits(self, original: Problem) -> Problem | None:
         """Return the original problem without its huge limits, or None if it has none."""
         scaled, limits = self.problem, {}
         for name, sign in (("lower", -1), ("upper", 1), ("row_lower", -1), ("row_upper", 1)):

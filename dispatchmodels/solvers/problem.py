@@ -1,4 +1,4 @@
-"""An optimisation problem as arrays, and what comes back from solving one."""
+"""An optimisation problem as arrays, and its verified solution."""
 
 from __future__ import annotations
 
@@ -22,8 +22,10 @@ NO_PAIRS = np.zeros((0, 2), int)
 class Problem:
     """Minimise row 0 of `functions`, with the other rows and x within their bounds.
 
-    `start` is NaN where there is no guess. `row_size` and `column_size` are typical magnitudes, NaN if unknown.
-    Of each `exclusive` pair of non-negative columns, at most one may be positive.
+    A row is a constraint, and a column is a variable. `start` is the starting point, with NaN where there is no guess.
+    `row_size` and `column_size` are the typical magnitudes by which the problem is scaled, or NaN if unknown;
+    `row_size[0]` is called the cost size. Of each `exclusive` pair of non-negative columns, at most one may be
+    positive.
     """
 
     functions: Functions
@@ -39,10 +41,12 @@ class Problem:
 
     @cached_property
     def quadratic(self) -> Quadratic | None:
+        """The matrices of the problem if it is a linear or quadratic program, and otherwise None."""
         return quadratic(self.functions)
 
     @cached_property
     def conic(self) -> Conic | None:
+        """The cones of the problem if it is a second-order cone program, and otherwise None."""
         return conic(self)
 
     @cached_property
@@ -54,6 +58,7 @@ class Problem:
 
     @cached_property
     def has_integers(self) -> bool:
+        """Whether any integer variable is still free to change."""
         return bool((self.integer & (self.lower < self.upper)).any())
 
     def first_point(self) -> np.ndarray:
@@ -72,6 +77,7 @@ class Problem:
         return replace(self, integer=np.zeros_like(self.integer), exclusive=NO_PAIRS)
 
     def with_integers_fixed(self, x: np.ndarray) -> Problem:
+        """Return the continuous problem in which each integer is fixed at its rounded value in x."""
         whole = np.round(x)
         lower, upper = np.where(self.integer, whole, self.lower), np.where(self.integer, whole, self.upper)
         return replace(self, lower=lower, upper=upper, integer=np.zeros_like(self.integer), start=x)
@@ -91,14 +97,14 @@ class Problem:
         return replace(self, row_size=np.r_[size, self.row_size[1:]])
 
     def columns_in(self, rows: np.ndarray) -> np.ndarray:
-        """Return a mask of the columns that appear in the rows of this mask."""
+        """Return a mask of the columns that appear in any of the rows that the mask `rows` marks."""
         found = abs(self.functions.matrix).T @ rows
         for terms in self.functions.terms:
             found += abs(terms.slots).T @ np.repeat(abs(terms.weights).T @ rows, terms.width)
         return found > 0
 
     def rows_with(self, columns: np.ndarray) -> np.ndarray:
-        """Return a mask of the rows in which a column of this mask appears."""
+        """Return a mask of the rows that hold any of the columns that the mask `columns` marks."""
         found = abs(self.functions.matrix) @ columns
         for terms in self.functions.terms:
             found += abs(terms.weights) @ (abs(terms.slots) @ columns).reshape(terms.count, -1).sum(axis=1)
@@ -114,7 +120,11 @@ class Problem:
         return Problem(functions.columns(columns, x), **by_row, **by_column)
 
     def extended(self, entries: sparse.sparray, **added: np.ndarray) -> Problem:
-        """Append rows and columns. `added` continues each array, and `entries` are added to the larger matrix."""
+        """Return the problem with more rows and columns.
+
+        Each keyword in `added` names a field, such as `lower`, and gives its values for the new rows or columns.
+        `entries` are linear coefficients, which are added to the enlarged matrix.
+        """
         arrays: dict[str, Any] = {name: np.r_[getattr(self, name), more] for name, more in added.items()}
         functions = self.functions.extended(len(added.get("row_lower", ())), len(added.get("lower", ())), entries)
         return replace(self, functions=functions, **arrays)
@@ -131,6 +141,7 @@ class Problem:
         return Evaluator(self.functions).gradient(x, np.r_[1.0, -duals[1:]])
 
     def rows_without_numbers(self) -> np.ndarray:
+        """Return the positions of the rows that have a NaN limit, or a coefficient that is NaN or infinite."""
         functions = self.functions
         broken = ~np.isfinite(functions.offset) | np.isnan(self.row_lower) | np.isnan(self.row_upper)
         for matrix in (functions.matrix, *(terms.weights for terms in functions.terms)):
@@ -146,9 +157,10 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A verified answer. `duals` are the rise in cost per unit that a row's active bound is raised; entry 0 is unused.
+    """A verified answer to a Problem.
 
-    `basis` is the simplex status of the columns and of the rows, where a solver gave one.
+    `duals` are the rise in cost per unit that a row's active bound is raised; entry 0 is unused. `basis` is the simplex
+    status of the columns and of the rows, if the solver gave one.
     """
 
     status: Literal["optimal", "locally_optimal", "feasible"]

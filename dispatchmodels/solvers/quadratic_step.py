@@ -18,8 +18,8 @@ from dispatchmodels.solvers.presolve import Presolve
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Run
 
-_FIRST_DAMPING = 1.0  # the first step has no duals, so the damping is all the curvature that the rows give
-_DAMPING, _TOLERANCE = 0.3, 0.01  # at a violation of 1 or more; both shrink with the violation
+_FIRST_DAMPING = 1.0  # the first step has no duals, so the constraints add no curvature but this damping
+_DAMPING, _TOLERANCE = 0.3, 0.01  # these hold at a violation of 1 or more, and shrink with the violation
 _LEAST_CURVATURE = 1e-4  # keeps a step finite in the directions that nothing else limits
 _NEGLIGIBLE = 1e-12
 _ITERATIONS = 30
@@ -27,7 +27,7 @@ _ITERATIONS = 30
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """Where a step ends, and the largest scaled violation of a row there. `solved` is false if PIQP gave up."""
+    """The point at which a step ends, and the largest scaled violation there. `solved` is false if PIQP gave up."""
 
     estimate: Solution
     violation: float
@@ -35,10 +35,10 @@ class Step:
 
 
 def quadratic_step(problem: Problem, stages: np.ndarray, run: Run, previous: Step | None) -> Step | None:
-    """Step on from the previous step, or from the problem's start. Return None if a function has no value there.
+    """Take a step from the end of the previous one, or from the problem's start.
 
-    The problem may have gained rows since the previous step. `stages` gives each column's place in a sequence of
-    loosely linked subproblems, such as periods, or -1 if it has none.
+    Return None if a function has no value there. The problem may have gained rows since the previous step. `stages`
+    gives each column's place in a sequence of loosely linked subproblems, such as periods, or -1 if it has none.
     """
     from dispatchmodels.solvers.backends import piqp  # a solver is loaded only when it is needed
 
@@ -135,6 +135,6 @@ def _ordering_hint(problem: Problem, stages: np.ndarray) -> Matrix:
     columns = np.unique(matrix[stages_spanned(matrix, stages) == 2].indices)
     columns = columns[stages[columns] >= 0]
     if 2 * len(columns) > (problem.row_lower == problem.row_upper).sum():
-        columns = columns[:0]  # the links outnumber what they link, so they are better eliminated first
+        columns = columns[:0]  # with so many linking columns, it is better to eliminate them first
     members = Matrix((np.ones(len(columns)), (stages[columns], columns)), shape=(stages.max() + 1, len(stages)))
     return _NEGLIGIBLE * sparse.tril(members.T @ members, format="csr")

@@ -18,7 +18,7 @@ from dispatchmodels.solvers.problem import Problem, Solution
 
 TOLERANCE = 1e-8  # on the scaled problem
 LOOSE_TOLERANCE = 0.02
-_FEW_INTEGERS = 200  # up to here, closing the gap costs next to nothing
+_FEW_INTEGERS = 200  # with no more integers than this, a tight gap takes almost no extra time
 _SUMMED = ("solves", "seconds", "iterations", "derivative_seconds")
 _GRACE_SECONDS, _GRACE_SHARE = 2.0, 0.1
 
@@ -34,9 +34,9 @@ class Run:
     verbose: bool = False
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     purpose: str = "solve"
-    loose_tolerance: bool = False  # a nonlinear solver may stop early: the point only shows which limits are near
-    close_start: bool = False  # the warm start is close to the optimum, so a barrier may begin low
-    cautious: bool = False  # after a failure: a solver's own cautious defaults, in place of our faster ones
+    loose_tolerance: bool = False  # a nonlinear solver may stop early, as the point only predicts the binding limits
+    close_start: bool = False  # the warm start is near the optimum, so the barrier parameter may start low
+    cautious: bool = False  # after a failure, a solver gets its own default settings and not our faster ones
     local_only: bool = False  # `auto` takes a local solver for a non-convex problem, since only those give duals
     plain: bool = False  # the solver gets the whole problem once, unscaled, with no fallback
     began: float = field(default_factory=time.monotonic)
@@ -48,13 +48,16 @@ class Run:
 
     @property
     def accuracy(self) -> float:
+        """The tolerance that an optimum must meet, which is wider in a loose solve."""
         return max(self.tolerance, LOOSE_TOLERANCE) if self.loose_tolerance else self.tolerance
 
     @property
     def barrier_iterations(self) -> int:
+        """The iteration limit of an interior-point solver."""
         return 30 if self.loose_tolerance else 600 if self.cautious else 250
 
     def gap_for(self, integer: np.ndarray) -> float:
+        """Return the relative MIP gap: the user's, or else the default for this mask of integer columns."""
         if self.mip_gap is not None:
             return self.mip_gap
         return 1e-7 if integer.sum() <= _FEW_INTEGERS else 1e-4
@@ -70,7 +73,7 @@ class Run:
         return replace(self, time_limit=self.time_limit * (1 + _GRACE_SHARE) + _GRACE_SECONDS)
 
     def record(self, solver: str, outcome: Outcome, seconds: float, derivative_seconds: float = 0.0) -> None:
-        """Log an attempt. Successive attempts that ended alike, such as the periods of a day, share one entry."""
+        """Log one call of a solver. Successive calls that ended alike, as for the periods of a day, share one entry."""
         entry = {"solver": solver, "purpose": self.purpose, "status": outcome.status, "message": outcome.message}
         amounts = {"solves": 1, "seconds": seconds, "iterations": int(outcome.iterations)}
         self.record_attempts([entry | amounts | {"derivative_seconds": derivative_seconds}])
@@ -85,15 +88,15 @@ class Run:
                 self.attempts[-1][key] += attempt[key]
 
 
-# Solves a problem, given an earlier solution to start from or None.
+# A function that solves a problem. Its last argument is an earlier solution to start from, or None.
 Solve = Callable[[Problem, Run, Solution | None], Solution]
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A backend's answer, not yet verified. Arrays are laid out as in a Solution.
+    """A backend's answer before it is verified. Its arrays are laid out as in a Solution.
 
-    `stopped` means an iteration or node limit; `x` is then the last or best point, if there is one.
+    The status `stopped` means that an iteration or node limit was reached. `x` is then the last or best point, if any.
     """
 
     status: Literal["optimal", "infeasible", "unbounded", "time_limit", "stopped", "failed"]
@@ -108,13 +111,14 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    """The point, duals and basis from solving nearly the same problem."""
+    """The point, duals and basis from which a solver starts. They come from solving nearly the same problem."""
 
     x: np.ndarray | None = None
     duals: np.ndarray | None = None
     basis: tuple[np.ndarray, np.ndarray] | None = None
 
     def point(self, problem: Problem) -> np.ndarray:
+        """Return the starting point within the problem's bounds, or the problem's own if there is none."""
         return problem.first_point() if self.x is None else np.clip(self.x, problem.lower, problem.upper)
 
     def restricted(self, rows: np.ndarray, columns: np.ndarray) -> WarmStart:
@@ -133,6 +137,7 @@ class Monitor:
         self.interrupted = self.within_loose_tolerance = False
 
     def should_stop(self, iteration: int, error: float = math.inf) -> bool:
+        """Report progress, and return true after Ctrl-C, at the time limit, or once a loose solve is near enough."""
         if time.monotonic() - self._shown > 0.2:
             self._shown = time.monotonic()
             progress.report(iteration=iteration)
@@ -142,16 +147,16 @@ class Monitor:
 
 @contextmanager
 def monitoring(run: Run) -> Iterator[Monitor]:
-    """Hold Ctrl-C back until the solver has returned: raised inside a callback, it would be swallowed."""
+    """Yield a Monitor, and delay Ctrl-C until the solver returns, since a callback would swallow the exception."""
     monitor = Monitor(run)
-    ours = threading.current_thread() is threading.main_thread()
-    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if ours:
+    handles_ctrl_c = threading.current_thread() is threading.main_thread()
+    handles_ctrl_c = handles_ctrl_c and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if handles_ctrl_c:
         signal.signal(signal.SIGINT, lambda *_: setattr(monitor, "interrupted", True))
     try:
         yield monitor
     finally:
-        if ours:
+        if handles_ctrl_c:
             signal.signal(signal.SIGINT, signal.default_int_handler)
     if monitor.interrupted:
         raise KeyboardInterrupt

@@ -1,4 +1,4 @@
-"""Typical magnitudes for the rows and columns that declared none, so that solvers see numbers near 1."""
+"""Infer typical magnitudes ("sizes") for rows and columns that declare none, so that solvers see numbers near 1."""
 
 from __future__ import annotations
 
@@ -8,17 +8,20 @@ from dispatchmodels.solvers.compile.derivatives import Evaluator, jacobian
 from dispatchmodels.solvers.compile.functions import row_of_entries
 from dispatchmodels.solvers.problem import Problem
 
-_PASSES = 3  # how far a size spreads from the declared rows and columns
-_STEEPEST = 100.0  # where Ipopt and Uno begin to scale the objective down
-_INFLATED = 100.0  # a declared size of money that is this many times the typical one comes from a penalty
-TOKEN_RATIO = 1e4  # ordinary prices may be this far above token ones, such as the 0.01 that is given to wind
-FAR = 3e3  # a scaled limit beyond this is taken for a stand-in for no limit
+_PASSES = 3  # each pass infers the sizes of the neighbours of the rows and columns whose sizes are known
+_STEEPEST = 100.0  # Ipopt and Uno scale down an objective that has a steeper slope
+_INFLATED = 100.0  # a declared cost size this many times the typical one is put down to a penalty price
+TOKEN_RATIO = 1e4  # ordinary prices may be this many times the token ones that break ties, such as 0.01 for wind
+FAR = 3e3  # a scaled limit beyond this is taken to mean "no limit"
 _ROUNDING = 1e-14
-_EXTREMES = 1e-8, 1e12
+_SIZE_RANGE = 1e-8, 1e12  # an inferred size is kept within this range
 
 
 def sizes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """Return the row and column sizes to judge a problem by. Those of money are the ordinary ones, not a penalty's."""
+    """Return the typical magnitudes of the rows and the columns.
+
+    Those of costs follow ordinary prices, not penalties.
+    """
     rows, columns = completed_sizes(problem)
     _fit_cost_variables(problem, rows, columns)
     slopes = _cost_slopes(problem, columns)
@@ -38,7 +41,7 @@ def sizes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _cost_slopes(problem: Problem, columns: np.ndarray) -> np.ndarray:
-    """Return what a step of its own size costs for each continuous column that can move, and 0 for the others."""
+    """Return the cost of moving each free continuous column by its own size, and 0 for the other columns."""
     functions = problem.functions
     if any(terms.weights.indptr[1] for terms in functions.terms):
         # A square has no slope at its minimum, so a second point is tried.
@@ -55,7 +58,7 @@ def _cost_slopes(problem: Problem, columns: np.ndarray) -> np.ndarray:
 
 
 def _switched_columns(problem: Problem, is_priced: np.ndarray) -> np.ndarray:
-    """Return the columns that are the only priced one in a row with an integer, as p is in p ≤ p_max · on."""
+    """Return each column that is the only one with a cost in a row with an integer, as p is in p ≤ p_max · on."""
     matrix = problem.functions.matrix
     row, column = row_of_entries(matrix), matrix.indices
     integers, priced = (np.bincount(row, mask[column], matrix.shape[0]) for mask in (problem.integer, is_priced))
@@ -69,7 +72,11 @@ def _median_of_distinct(slopes: np.ndarray) -> float:
 
 
 def _fit_cost_variables(problem: Problem, rows: np.ndarray, columns: np.ndarray) -> None:
-    """Shrink each unbounded column of the cost that dwarfs all other terms of its rows, and those rows with it."""
+    """Correct, in place, the sizes of variables that stand for a cost, such as that of a piecewise-linear curve.
+
+    Such a variable has a price and no upper bound. If its size makes it far larger than every other term of its rows,
+    the size is reduced to match them, and so are the sizes of those rows.
+    """
     matrix = problem.functions.matrix
     is_cost = np.zeros(len(columns), bool)
     is_cost[matrix.indices[: matrix.indptr[1]]] = True
@@ -97,23 +104,27 @@ def completed_sizes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     matrix = jacobian(problem.functions, problem.first_point())
     usable = np.isfinite(matrix.data) & (matrix.data != 0)
     row, column, slope = row_of_entries(matrix)[usable], matrix.indices[usable], np.abs(matrix.data[usable])
-    reach = np.maximum(np.abs(problem.lower), np.abs(problem.upper))
+    largest_bound = np.maximum(np.abs(problem.lower), np.abs(problem.upper))
 
     def fill_rows(entries: np.ndarray) -> None:
         largest = np.full(len(rows), np.nan)
         np.fmax.at(largest, row[entries], slope[entries] * columns[column[entries]])
-        np.copyto(rows, np.clip(largest, *_EXTREMES), where=np.isnan(rows))
+        np.copyto(rows, np.clip(largest, *_SIZE_RANGE), where=np.isnan(rows))
 
     # The objective says nothing about a variable's size, and a big M nothing about its row's.
-    telling = (row > 0) & ~problem.integer[column]
+    informative = (row > 0) & ~problem.integer[column]
     for _ in range(_PASSES):
         fitting = np.full(len(columns), np.nan)
-        np.fmin.at(fitting, column[telling], rows[row[telling]] / slope[telling])
-        np.copyto(columns, np.clip(np.minimum(fitting, reach), *_EXTREMES), where=np.isnan(columns))
-        fill_rows(telling)
-    # A bound far above 1 is often a stand-in for none.
-    np.copyto(columns, np.where(np.isfinite(reach), np.clip(reach, _EXTREMES[0], 100.0), 1.0), where=np.isnan(columns))
-    fill_rows(telling)
+        np.fmin.at(fitting, column[informative], rows[row[informative]] / slope[informative])
+        np.copyto(columns, np.clip(np.minimum(fitting, largest_bound), *_SIZE_RANGE), where=np.isnan(columns))
+        fill_rows(informative)
+    # A column that still has no size takes that of its bound, but at most 100: a huge bound often means "no limit".
+    np.copyto(
+        columns,
+        np.where(np.isfinite(largest_bound), np.clip(largest_bound, _SIZE_RANGE[0], 100.0), 1.0),
+        where=np.isnan(columns),
+    )
+    fill_rows(informative)
     fill_rows(row > 0)
     if np.isnan(rows[0]) and (row == 0).any():
         rows[0] = np.median((slope * columns[column])[row == 0])

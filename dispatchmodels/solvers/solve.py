@@ -1,4 +1,4 @@
-"""Solve a Problem. Failures are exceptions: InfeasibleError, or a SolverError."""
+"""Solve a Problem from start to end. A failure raises InfeasibleError or a SolverError."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from dispatchmodels.solvers.presolve import Presolve
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Run, WarmStart
 
-_SAME_COST = 1e-6
+_SAME_COST = 1e-6  # two costs that differ by less than this share count as equal
 
 
 def solve(problem: Problem, run: Run, previous: Solution | None = None) -> Solution:
@@ -37,7 +37,10 @@ def solve(problem: Problem, run: Run, previous: Solution | None = None) -> Solut
 
 
 def solve_unrefined(problem: Problem, run: Run, previous: Solution | None = None) -> Solution:
-    """Solve a continuous problem locally, at its own cost size. Penalties get no extra steps, so they cost accuracy."""
+    """Find a local optimum of a continuous problem in one pass, without the extra steps for penalty prices.
+
+    This is faster than `solve`, but a high penalty makes the answer less accurate.
+    """
     run = replace(run, local_only=True)
     if len(problem.exclusive):
         return solve_exclusive(problem, run, previous, solve_unrefined)
@@ -45,6 +48,7 @@ def solve_unrefined(problem: Problem, run: Run, previous: Solution | None = None
 
 
 def _solve_presolved(problem: Problem, run: Run, previous: Solution | None) -> Solution:
+    """Presolve and scale a problem, solve it by the method that suits its class, and undo the presolve."""
     presolve = Presolve(problem, run.tolerance)
     reduced = presolve.problem
     if not len(reduced.lower):
@@ -60,8 +64,8 @@ def _solve_presolved(problem: Problem, run: Run, previous: Solution | None) -> S
         run = replace(run, solver=next(each.name for each in candidates(reduced, "auto") if not each.is_global))
     # A bound and a gap are the whole problem's, so branch and bound is never split.
     is_global = candidates(reduced, run.solver)[0].is_global
-    if not (is_global and reduced.kind == "nonlinear") and (relaxed := presolve.without_far_limits(problem)):
-        if within := _solve_if_within(problem, relaxed, run, previous):
+    if not (is_global and reduced.kind == "nonlinear") and (relaxed := presolve.without_huge_limits(problem)):
+        if within := _solve_without_huge_limits(problem, relaxed, run, previous):
             return within
         previous = None
     if is_global or run.solver.startswith(PYOMO_PREFIX):
@@ -75,8 +79,13 @@ def _solve_presolved(problem: Problem, run: Run, previous: Solution | None) -> S
     return replace(solution, loose_tolerance=run.loose_tolerance)
 
 
-def _solve_if_within(problem: Problem, relaxed: Problem, run: Run, previous: Solution | None) -> Solution | None:
-    """Solve without the huge limits, which derail interior-point methods. Return None if they turn out to matter."""
+def _solve_without_huge_limits(
+    problem: Problem, relaxed: Problem, run: Run, previous: Solution | None
+) -> Solution | None:
+    """Solve `relaxed`, which is `problem` without the huge limits that upset interior-point methods.
+
+    Return None if that fails, or if the answer breaks one of those limits.
+    """
     try:
         solution = _solve_presolved(relaxed, run, previous)
     except SolverError as error:
@@ -92,10 +101,12 @@ def _in_bounds(problem: Problem, x: np.ndarray) -> bool:
 
 
 def _solve_mixed_integer(problem: Problem, run: Run) -> Solution:
+    """Solve a scaled problem with integers: by outer approximation if its cost is quadratic, else directly."""
+
     def solve_node(node: Problem) -> Solution:
         if node is problem:
             return solve_with_fallbacks(node, run, WarmStart())
-        presolve = Presolve(node, run.tolerance)  # a fixed integer must leave its rows, or it could leak again
+        presolve = Presolve(node, run.tolerance)  # removes the fixed integers, so that they are exactly whole
         if not presolve.problem.has_integers:
             return _solve_presolved(node, run, None)
         return presolve.postsolve(solve_with_fallbacks(presolve.problem, run, WarmStart()))
@@ -113,11 +124,11 @@ def _solve_mixed_integer(problem: Problem, run: Run) -> Solution:
 
 
 def _with_duals(problem: Problem, run: Run, solution: Solution) -> Solution:
-    """Branch and bound gives no duals, so solve again from its answer, with any integers fixed."""
+    """Add duals to a solution that has none, by solving again from its point with any integers fixed."""
     fixed = problem.with_integers_fixed(solution.x)
     again = replace(run.with_grace().auxiliary("find prices"), local_only=True)
     try:
-        # Branch and bound has a looser tolerance, which rows that only hold fixed columns may have used.
+        # Branch and bound has a looser tolerance, so rows that hold only fixed columns may be slightly broken.
         presolve = Presolve(fixed, 100 * run.tolerance)
         if not len(presolve.columns):
             return replace(solution, x=presolve.x, duals=np.zeros(len(problem.row_lower)))
@@ -146,7 +157,7 @@ def _with_duals(problem: Problem, run: Run, solution: Solution) -> Solution:
 
 
 def _cheaper_point(claimed: Solution, cheaper: Solution) -> Solution:
-    """Return another local optimum with a note. If the problem is convex, the claim was false, so raise."""
+    """Return the cheaper of two local optima, with a note. If the dearer was claimed as global, raise SolverError."""
     found = (
         f"The solver {claimed.solver} claimed an optimum at {claimed.objective:.8g}, but from there "
         f"{cheaper.solver} found a cheaper point, at {cheaper.objective:.8g}."

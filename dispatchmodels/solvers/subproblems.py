@@ -21,7 +21,7 @@ from dispatchmodels.solvers.solve import solve
 
 
 class Answer(NamedTuple):
-    """How a subproblem ended in another process, and the solvers' attempts there."""
+    """The solution or the error of a subproblem that another process solved, and the log of its solver calls."""
 
     outcome: Solution | DispatchError
     attempts: list[dict[str, Any]]
@@ -57,10 +57,10 @@ class SubproblemPool(Protocol):
 
 
 def linked_sets(problem: Problem, set_of_column: np.ndarray, sets: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return labels for the rows, the columns, and some given sets of columns. What is linked has the same label.
+    """Return labels for the rows, the columns and some given sets of columns, which are equal where they are linked.
 
-    `set_of_column` is −1 for a column in no set. A fixed column links nothing and gets the label −1, unless it is
-    one of an exclusive pair.
+    `set_of_column` is the set of each column, such as its period, or −1 for none. `sets` is their number. A fixed
+    column links nothing and gets the label −1, unless it is one of an exclusive pair.
     """
     free = np.union1d(np.flatnonzero(problem.lower != problem.upper), problem.exclusive)
     of_row, of_free, count = label_components(problem.functions.columns(free, problem.first_point()))
@@ -74,7 +74,10 @@ def linked_sets(problem: Problem, set_of_column: np.ndarray, sets: int) -> tuple
 
 
 def subproblem(problem: Problem, rows: np.ndarray, columns: np.ndarray, x: np.ndarray) -> Problem:
-    """Return the problem of these rows and columns. Its cost has no constant, so that a relative gap is its own."""
+    """Return the problem of these rows and columns, with the other columns held at x.
+
+    The constant is left out of its cost, so that a relative gap refers to the subproblem's own cost.
+    """
     restricted = problem.restricted(rows, columns, x)
     pairs = problem.exclusive[np.isin(problem.exclusive, columns).all(axis=1)]
     functions = replace(restricted.functions, offset=np.r_[0.0, restricted.functions.offset[1:]])
@@ -82,14 +85,19 @@ def subproblem(problem: Problem, rows: np.ndarray, columns: np.ndarray, x: np.nd
 
 
 def part_of(solution: Solution, rows: np.ndarray, columns: np.ndarray) -> Solution:
-    """Return a subproblem's share of a solution, which may lack the last rows."""
+    """Return the part of a solution that belongs to these rows and columns.
+
+    Rows added since it was found are omitted.
+    """
     basis = solution.basis and (solution.basis[0][columns], solution.basis[1][rows[rows < len(solution.basis[1])]])
     duals = None if solution.duals is None else solution.duals[rows[rows < len(solution.duals)]]
     return replace(solution, x=solution.x[columns], duals=duals, basis=basis)
 
 
-def combined(problem: Problem, parts: Sequence[Solution], x: np.ndarray, duals: np.ndarray, basis: Any) -> Solution:
-    """Return the solution of a whole problem, from its subproblems' solutions and the arrays that they have filled."""
+def combined(
+    problem: Problem, parts: Sequence[Solution], x: np.ndarray, duals: np.ndarray, basis: tuple[np.ndarray, np.ndarray]
+) -> Solution:
+    """Return the solution of a whole problem from its subproblems' solutions. Their arrays are given already joined."""
     objective = float(problem.functions(x)[0])
     gaps = [part.objective - part.bound for part in parts if part.bound is not None]
     is_bounded = gaps and all(part.bound is not None or part.status == "optimal" for part in parts)

@@ -54,6 +54,7 @@ def check_solver(name: str) -> pd.DataFrame:
 
 
 def _verdict(backend: Backend, model: Callable[[], Any], fault: Callable[[Backend, Problem], str]) -> tuple[str, str]:
+    """Run one test, and return its status and detail. `fault` returns what the solver got wrong, or an empty text."""
     problem = Compiled(model()).problem()
     if not takes(backend, problem):
         return "skipped", f"It does not take {'integer ' * problem.has_integers}{problem.kind} problems."
@@ -95,11 +96,13 @@ def _claim(backend: Backend, problem: Problem, run: Run) -> str:
 
 
 def _finds_no_optimum(backend: Backend, problem: Problem) -> str:
+    """Return a complaint if the solver claims an optimum of a problem that has none, and else an empty text."""
     claim = _claim(backend, problem, Run(backend.name, time_limit=_SECONDS))
     return "It claimed an optimum, and there is none." if claim == "optimal" else ""
 
 
 def _stops_in_time(backend: Backend, problem: Problem) -> str:
+    """Return a complaint unless the solver stops at a time limit of one second, and else an empty text."""
     claim = _claim(backend, problem, Run(backend.name, time_limit=1.0))
     return "" if claim == "time_limit" else f"With a time limit of 1 s, its status was {claim}, and not time_limit."
 

@@ -1,4 +1,4 @@
-"""Turn the linear rows that fixed integers have settled into bounds, and give those rows their duals afterwards.
+"""Turn linear rows into bounds on their columns once the integers are fixed, and recover the rows' duals afterwards.
 
 With a unit off, rows such as q ≤ q_max · on and q ≥ q_min · on leave no room between them. An interior-point method
 needs that room, and it is several times faster without the rows and columns of the units that are off.
@@ -16,11 +16,11 @@ from dispatchmodels.solvers.compile.functions import row_of_entries
 from dispatchmodels.solvers.problem import Problem
 
 _PASSES = 10
-_EQUAL, _BROKEN = 1e-10, 1e-7  # of a row's or a column's size
+_EQUAL, _BROKEN = 1e-10, 1e-7  # as shares of a row's or a column's size: limits that meet, and limits that cross
 
 
 class _Bounds(NamedTuple):
-    """Bounds that rows gave to columns. `side` is +1 for an upper bound and −1 for a lower one."""
+    """Bounds on columns, each with the row that implies it. `side` is +1 for an upper bound and −1 for a lower one."""
 
     row: np.ndarray
     column: np.ndarray
@@ -30,9 +30,9 @@ class _Bounds(NamedTuple):
 
 
 class Tightening:
-    """`problem` has the same rows, columns and solutions as the original, but fewer rows that have limits.
+    """Bound tightening of a problem. `problem` has the same rows, columns and solutions, but fewer rows have limits.
 
-    Raises InfeasibleError if a linear row cannot be met within the bounds.
+    The constructor raises InfeasibleError if a linear row cannot be met within the bounds.
     """
 
     def __init__(self, original: Problem) -> None:
@@ -49,7 +49,7 @@ class Tightening:
         for bounds in reversed(self._passes):
             needed = np.where(bounds.side * reduced[bounds.column] < 0, reduced[bounds.column] / bounds.slope, 0.0)
             added, smallest_first = np.zeros(len(duals)), np.argsort(np.abs(needed))
-            added[bounds.row[smallest_first]] = needed[smallest_first]  # the last one stays
+            added[bounds.row[smallest_first]] = needed[smallest_first]  # a row keeps the largest that it needs
             duals += added
             reduced -= added @ self._original.functions.matrix
         return duals
@@ -81,7 +81,9 @@ class Tightening:
             found.append([part[acts] for part in (row, column, slope, sign * np.sign(slope), value)])
         bounds = _tightest(_Bounds(*map(np.concatenate, zip(*found, strict=True))), problem)
         self._passes.append(bounds)
-        self.problem = _with(problem, bounds, self._is_linear & (always_met | held_down | held_up | (count <= 1)))
+        self.problem = _with_bounds(
+            problem, bounds, self._is_linear & (always_met | held_down | held_up | (count <= 1))
+        )
         return bool(len(bounds.row))
 
 
@@ -94,7 +96,7 @@ def _tightest(bounds: _Bounds, problem: Problem) -> _Bounds:
     return _Bounds(*(part[tighter[first]] for part in bounds))
 
 
-def _with(problem: Problem, bounds: _Bounds, dropped: np.ndarray) -> Problem:
+def _with_bounds(problem: Problem, bounds: _Bounds, dropped: np.ndarray) -> Problem:
     """Return the problem with these bounds, and with no limits on the rows of the mask `dropped`."""
     lower, upper, size = problem.lower.copy(), problem.upper.copy(), np.nan_to_num(problem.column_size, nan=1.0)
     for side, values in ((-1, lower), (1, upper)):

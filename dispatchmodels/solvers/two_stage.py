@@ -30,12 +30,12 @@ class Risk:
 
     @property
     def rows(self) -> int:
-        """The number of rows before those of the scenarios: the objective, and one for each excess."""
+        """The number of rows before those of the scenarios: the objective, and any CVaR row for each scenario."""
         return 1 + len(self.probabilities) * bool(self.weight)
 
     @property
     def columns(self) -> int:
-        """The number of columns before those of the scenarios: the threshold, and each excess."""
+        """The number of columns before those of the scenarios: the CVaR's threshold and excesses, if it counts."""
         return (1 + len(self.probabilities)) * bool(self.weight)
 
     def weights(self, duals: np.ndarray | None) -> np.ndarray:
@@ -46,13 +46,17 @@ class Risk:
 
 @dataclass(frozen=True, eq=False)
 class Place:
-    """Where a scenario's constraints (its rows but for row 0) and its columns lie in the extensive form."""
+    """The positions of one scenario's constraints and columns in the extensive form."""
 
     rows: np.ndarray
     columns: np.ndarray
 
     def part_of(self, whole: Solution, problem: Problem, weight: float | None) -> Solution:
-        """Return the scenario's share of a solution. Its duals are those of its own cost, if that has a `weight`."""
+        """Return the scenario's part of the extensive form's solution.
+
+        The duals are divided by `weight`, the weight of the scenario's cost in the objective. If that is None, there
+        are no duals.
+        """
         x = whole.x[self.columns]
         duals = None if whole.duals is None or weight is None else np.r_[0.0, whole.duals[self.rows] / weight] + 0.0
         basis = whole.basis and (whole.basis[0][self.columns], whole.basis[1][np.r_[0, self.rows]])
@@ -64,13 +68,13 @@ def extensive_form(problems: Sequence[Problem], places: Sequence[Place], risk: R
     rows, columns = (np.concatenate([getattr(place, axis) for place in places]) for axis in ("rows", "columns"))
     height, width = risk.rows + len(rows), max(risk.columns, int(columns.max(initial=-1)) + 1)
 
-    def by_row(name: str, others: float) -> np.ndarray:
-        values = np.full(height, others)
+    def by_row(name: str, default: float) -> np.ndarray:
+        values = np.full(height, default)
         values[rows] = np.concatenate([getattr(problem, name)[1:] for problem in problems])
         return values
 
-    def by_column(name: str, combine: np.ufunc, others: float) -> np.ndarray:
-        values = np.full(width, others)
+    def by_column(name: str, combine: np.ufunc, default: float) -> np.ndarray:
+        values = np.full(width, default)
         combine.at(values, columns, np.concatenate([getattr(problem, name) for problem in problems]))
         return values
 

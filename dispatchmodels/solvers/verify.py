@@ -1,4 +1,4 @@
-"""Run one backend, and test what it claims."""
+"""Run one backend, and verify its answer against the limits and the optimality conditions."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from dispatchmodels.solvers.polish import LARGEST_MOVE, polished
 from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Outcome, Run, WarmStart
 
-# Solvers scale again inside, so what they meet there may be missed by this factor here.
+# An answer may miss our tolerance by these factors, since solvers meet it on a problem that they have scaled again.
 _FEASIBLE, _WITH_INTEGERS, _STATIONARY = 100, 1000, 5000
 
 
@@ -32,7 +32,7 @@ def attempt(backend: Backend, problem: Problem, run: Run, warm: WarmStart) -> Ou
 
 
 def _polished(backend: Backend, problem: Problem, run: Run, outcome: Outcome) -> Outcome:
-    """Return the outcome with its point moved onto the limits, if it misses them by a hair."""
+    """Return the outcome with its point moved onto the limits, if it misses them very slightly."""
     if outcome.x is None or outcome.status not in ("optimal", "stopped", "time_limit") or run.loose_tolerance:
         return outcome
     if not _FEASIBLE * run.tolerance < infeasibility(problem, outcome.x) < np.inf:
@@ -48,6 +48,7 @@ def _polished(backend: Backend, problem: Problem, run: Run, outcome: Outcome) ->
 
 
 def _verified(problem: Problem, run: Run, outcome: Outcome) -> Outcome:
+    """Return the outcome, without its point if that breaks a limit, and as failed if its optimum is false."""
     if outcome.x is None:
         claims_optimum = outcome.status == "optimal"
         return replace(outcome, status="failed", message="it returned no point") if claims_optimum else outcome
@@ -66,6 +67,7 @@ def _verified(problem: Problem, run: Run, outcome: Outcome) -> Outcome:
 
 
 def _run(backend: Backend, problem: Problem, run: Run, warm: WarmStart) -> Outcome:
+    """Call a backend. If it fails on the user's own options, raise a CaseError that names them."""
     solve, options = backend.function(), run.options.get(backend.name)
     if not options:
         return solve(problem, run, warm)

@@ -66,7 +66,7 @@ def check(case: Case, result: Result) -> Check:
 
 
 def priced(result: Result) -> Result:
-    """The result with its check and the cost of its schedule, for a study that has no cost model of its own."""
+    """Return the result with its check and with the costs that the check computes, for a study that computes none."""
     audit = _audit(result.case, result, with_costs=False)
     costs = {name: cost for name, cost in audit.costs.items() if cost or name == "generation"}
     return replace(result, costs=pd.Series(costs, dtype=float, name="cost"), check=audit.verdict())
@@ -101,7 +101,10 @@ def _audit(case: Case, result: Result, with_costs: bool = True) -> Audit:
 
 
 def _power_flow_violations(case: Case, result: Result) -> pd.DataFrame:
-    """What a one-node schedule breaks on the network. Its power flow differs from it only at the slack unit."""
+    """Return the network limits that are broken in the power flow of a one-node schedule.
+
+    That power flow differs from the schedule only at the slack unit, which takes up the losses.
+    """
     tables = {key: table for key, table in result.tables.items() if key != "losses"}
     tables["generators.p"] = tables[_FLOW]
     waived = [*result.waived, "p_min", "p_max", "ramps", "commitment"]  # these were checked on the schedule itself

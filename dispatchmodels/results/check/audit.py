@@ -1,4 +1,4 @@
-"""The working state of one check: the schedule as arrays, the running balance and costs, and what was found."""
+"""The state of one check: the schedule as arrays, the injections and costs so far, and the violations found."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from dispatchmodels.case import Case
     from dispatchmodels.results.result import Result
 
-TOLERANCE = 1e-5  # of a typical load, of 1 p.u. of voltage, of a radian
-_ROUNDING = 1e-7  # of a limit's own size, for limits far larger than any load
+TOLERANCE = 1e-5  # as a share of a typical load, of 1 p.u. of voltage, or of a radian
+_ROUNDING = 1e-7  # this share of a limit is allowed as well, which matters for limits far above any load
 
 
 class Audit:
@@ -82,6 +82,7 @@ class Audit:
         return self.part in self.result.waived
 
     def has(self, key: str) -> bool:
+        """Return whether the result has a table, such as "generators.q"."""
         return key in self.result.tables
 
     def table(self, key: str, elements: str | Sequence[str] | None = None, default: float | None = None) -> np.ndarray:
@@ -135,7 +136,7 @@ class Audit:
         return self.case.array(table, column)
 
     def aligned(self, key: str, names: Sequence[str]) -> np.ndarray:
-        """The result's table `key` in the order of the case's periods and of `names`; NaN where it has no value."""
+        """Return the result's table `key` in the order of the case's periods and of `names`, with NaN in its gaps."""
         frame = self.result.tables[key]
         if not all(axis.is_unique for axis in frame.axes):
             raise CaseError(f"The result's {key} has the same period or name twice.")
@@ -154,7 +155,7 @@ class Audit:
 
     @cached_property
     def on(self) -> np.ndarray:
-        """Which generators run: as the result says, else as the case fixes it, else all."""
+        """A mask [period, unit] of the running generators. Without a table `on`, all run that the case allows to."""
         if self.has("generators.on"):
             return self.table("generators.on") > 0.5
         return self.case.array("generators", "on") != 0
@@ -333,6 +334,7 @@ class Audit:
         return Check(violation_frame(self._rows), self._not_checked)
 
     def _record(self, name: str, elements: str | Sequence[str], broken: np.ndarray, amount: Any, unit: str) -> None:
+        """Add a violation wherever `broken` is true, whether or not its limit is waived."""
         if not np.any(broken):
             return
         names, labels = self._names(elements), self.periods.tolist()
@@ -347,7 +349,10 @@ class Audit:
 
 
 def _typical_power(case: Case) -> float:
-    """The size of the load that a typical unit of demand belongs to. It owes nothing to the unit or the base."""
+    """Return the power on which the tolerance is based: the mean of the loads' peaks, weighted by their size.
+
+    It does not depend on the case's unit of power or on its base.
+    """
     peaks = np.hypot(case.array("loads", "p"), case.array("loads", "q")).max(axis=0)
     sizes = np.abs(case.array("generators", "p_max"))
     largest_unit = sizes[np.isfinite(sizes)].max(initial=0.0)
@@ -359,4 +364,5 @@ def _typical_power(case: Case) -> float:
 
 
 def _span(periods: pd.Index) -> str:
+    """Describe a range of periods for a message."""
     return f"{len(periods)} period(s), {periods[0]} to {periods[-1]}" if len(periods) else "no periods"

@@ -1,4 +1,4 @@
-"""The networks with branches: flows recomputed from voltages, the balance at each bus, and the branches' limits."""
+"""Check the networks that have branches: the flows that the voltages imply, each bus's balance, and the limits."""
 
 from __future__ import annotations
 
@@ -11,12 +11,13 @@ from dispatchmodels.results.check.controls import branch_setting, closed_branche
 
 
 def check_ac(audit: Audit) -> None:
+    """Recompute the AC flows from the bus voltages, and check the balances and the limits on voltages and branches."""
     case = audit.case
     data = partial(case.array, "branches")
     vm, va = audit.table("buses.vm"), audit.table("buses.va")
     audit.within("buses", vm, "v_min", "v_max", "voltage")
 
-    # An ideal transformer at the from end, then a pi section.
+    # A branch is an ideal transformer at its from end, followed by a pi section.
     v_from, v_to = at_ends(audit, vm * np.exp(1j * np.radians(va)))
     v_inner = v_from / (branch_setting(audit, "tap") * np.exp(1j * np.radians(branch_setting(audit, "shift"))))
     current = (v_inner - v_to) / (data("r") + 1j * data("x"))
@@ -42,6 +43,7 @@ def check_qc(audit: Audit) -> None:
 
 
 def check_dc(audit: Audit) -> None:
+    """Recompute the DC flows from the bus angles, and check the balances and the limits on branches."""
     # A lone bus has no angle to report.
     va = audit.table("buses.va", default=None if audit.case.names("branches") else 0.0)
     flow = dc_flows(audit, va)
@@ -50,7 +52,7 @@ def check_dc(audit: Audit) -> None:
 
 
 def dc_flows(audit: Audit, va: np.ndarray) -> np.ndarray:
-    """The power into each branch's from end, for bus angles in degrees, under the result's convention."""
+    """Return the power into each branch's from end, for bus angles in degrees. It follows the setting `susceptance`."""
     data = partial(audit.case.array, "branches")
     difference, base = np.subtract(*at_ends(audit, va)), closed_branches(audit) * audit.case.base_power
     if audit.result.settings.get("susceptance") == "admittance":
@@ -59,11 +61,13 @@ def dc_flows(audit: Audit, va: np.ndarray) -> np.ndarray:
 
 
 def at_ends(audit: Audit, by_bus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values of an array [period, bus] at each branch's from bus and at its to bus."""
     positions = partial(audit.case.positions, "branches")
     return by_bus[:, positions("from_bus")], by_bus[:, positions("to_bus")]
 
 
 def _check_balance(audit: Audit, vm: np.ndarray, s_from: np.ndarray, s_to: np.ndarray) -> None:
+    """Check that active and reactive power balance at each bus, with its fixed shunt."""
     shunts = (audit.case.array("buses", "g_shunt") - 1j * audit.case.array("buses", "b_shunt")) * vm**2
     surplus = _surplus(audit, s_from, s_to) - shunts
     audit.equal("balance", "buses", surplus.real, 0.0)
@@ -71,7 +75,7 @@ def _check_balance(audit: Audit, vm: np.ndarray, s_from: np.ndarray, s_to: np.nd
 
 
 def _surplus(audit: Audit, s_from: np.ndarray, s_to: np.ndarray) -> np.ndarray:
-    """What the devices put into each bus, less what its branches take."""
+    """Return the complex power that the devices put into each bus, less the power that its branches take."""
     surplus = audit.injection.copy()
     for end, power in (("from_bus", s_from), ("to_bus", s_to)):
         np.subtract.at(surplus.T, audit.case.positions("branches", end), power.astype(complex).T)
@@ -79,6 +83,7 @@ def _surplus(audit: Audit, s_from: np.ndarray, s_to: np.ndarray) -> np.ndarray:
 
 
 def _check_branches(audit: Audit, va: np.ndarray, s_from: np.ndarray, s_to: np.ndarray, kind: str) -> None:
+    """Check each branch's rating and angle limits, and that the reported flows and losses are these."""
     data = partial(audit.case.array, "branches")
     carried, rating = np.maximum(np.abs(s_from), np.abs(s_to)), data("rating")
     audit.at_most("rating", "branches", carried, rating, kind)

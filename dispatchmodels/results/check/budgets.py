@@ -1,4 +1,4 @@
-"""Budgets: the amount of each over the horizon, its limits and its cost."""
+"""Check each budget's amount over the horizon against its limits, and recompute its cost."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import numpy as np
 from dispatchmodels.case.budgets import budget_factors
 from dispatchmodels.results.check.audit import Audit
 
-_TOLERANCE = 1e-6  # of the amount, with each term counted as positive
+_TOLERANCE = 1e-6  # as a share of the amount, with each term counted as positive
 
 
 def check_budgets(audit: Audit) -> None:

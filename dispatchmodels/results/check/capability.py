@@ -1,4 +1,4 @@
-"""What ties a generator's reactive output: a fixed power factor, a capability curve, and a cost."""
+"""Check each generator's reactive output against its power factor and capability curve, and recompute its cost."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ def check_capability(audit: Audit) -> None:
     audit.at_most("q_per_p", "generators", np.abs(q - data("q_per_p") * p), 0.0, "reactive")
 
     along = np.where(audit.on, (p - data("pc1")) / (data("pc2") - data("pc1")), np.nan)
-    for side, hold in (("min", audit.at_least), ("max", audit.at_most)):
+    for side, check_limit in (("min", audit.at_least), ("max", audit.at_most)):
         limit = (1 - along) * data(f"qc1_{side}") + along * data(f"qc2_{side}")
-        hold(f"qc_{side}", "generators", q, limit, "reactive")
+        check_limit(f"qc_{side}", "generators", q, limit, "reactive")
 
     cost = data("q_c0") + q * (data("q_c1") + q * data("q_c2"))
     curves = cost_points(audit.case, "q_cost_points")

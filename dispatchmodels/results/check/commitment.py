@@ -1,4 +1,4 @@
-"""Commitment: walk through the periods with each unit's time in its state, and judge every start and stop."""
+"""Check a commitment: must-run units, minimum up and down times, and the ramps and costs of starts and stops."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from dispatchmodels.results.check.audit import TOLERANCE, Audit
 
 
 def check_commitment(audit: Audit) -> None:
-    if not switches(audit).any():
+    if not _can_start_and_stop(audit).any():
         return
     data, on, p = partial(audit.case.array, "generators"), audit.on, audit.table("generators.p")
     if audit.has("generators.on"):
@@ -24,7 +24,7 @@ def check_commitment(audit: Audit) -> None:
     starts, stops, age = on & ~before, before & ~on, time_in_state(audit)
     audit.at_least("min_up", "generators", np.where(stops, age, np.inf), data("min_up"), "hours")
     audit.at_least("min_down", "generators", np.where(starts, age, np.inf), data("min_down"), "hours")
-    if "p_max" not in audit.result.waived:  # the same rows hold all three
+    if "p_max" not in audit.result.waived:  # the model enforces these two ramps in its rows for p_max
         audit.at_most("startup_ramp", "generators", np.where(starts, p, np.nan), data("startup_ramp"))
         last = audit.previous(p, data("p_initial"))
         audit.at_most("shutdown_ramp", "generators", np.where(stops, last, np.nan), data("shutdown_ramp"))
@@ -39,7 +39,7 @@ def check_commitment(audit: Audit) -> None:
 
 
 def _excused(audit: Audit, must_run: np.ndarray) -> np.ndarray:
-    """Return where a unit that must run is kept off by its minimum times, around an outage."""
+    """Return a mask of where a must-run unit may be off, because its minimum times keep it off around an outage."""
     data, excused = partial(audit.case.array, "generators"), np.zeros(must_run.shape, bool)
     unavailable = np.where(np.isnan(data("on")), data("p_min") > data("p_max"), data("on") == 0)
     hours, initial_hours, p_initial = audit.hours.ravel(), data("initial_hours")[0], data("p_initial")[0]
@@ -55,21 +55,21 @@ def _excused(audit: Audit, must_run: np.ndarray) -> np.ndarray:
     return excused
 
 
-def switches(audit: Audit) -> np.ndarray:
-    """The units that start and stop. The others have always been on."""
+def _can_start_and_stop(audit: Audit) -> np.ndarray:
+    """Return a mask of the units that can start and stop. The other units are always on."""
     return audit.case.column("generators", "committable") | (audit.case.array("generators", "on") == 0).any(axis=0)
 
 
 def was_on(audit: Audit) -> np.ndarray:
-    """Which units ran in the period before. A unit whose past is not stated was as it is now."""
+    """Return a mask of the units that ran in the period before. With no initial state, a unit was as it is now."""
     hours, p = (audit.case.column("generators", column) for column in ("initial_hours", "p_initial"))
     initially = np.where(np.isnan(p), audit.on, p != 0)
     initially = np.where(hours > 0, True, np.where(hours < 0, False, initially))
-    return audit.previous(audit.on, initially | ~switches(audit))
+    return audit.previous(audit.on, initially | ~_can_start_and_stop(audit))
 
 
 def time_in_state(audit: Audit) -> np.ndarray:
-    """For how long each unit had been on, or off, when the period began and before any change."""
+    """Return the hours for which each unit had been on, or off, at the end of the period before."""
     stated = np.abs(audit.case.column("generators", "initial_hours"))
     initial, changes = np.where(stated > 0, stated, np.inf), audit.on != was_on(audit)
     age = np.empty(changes.shape)

@@ -1,4 +1,4 @@
-"""Grid connections: limits, the bill for the net power, and the demand charge."""
+"""Check the limits of the grid connections, and recompute their bills and demand charges."""
 
 from __future__ import annotations
 
@@ -25,4 +25,4 @@ def check_connections(audit: Audit) -> None:
     # A schedule that imported and exported at once would report another bill than that of its net power.
     audit.add_cost("connections", per_hour=p * np.where(p > 0, data("import_price"), data("export_price")))
     charge = data("demand_charge")[0] * np.maximum(p.max(axis=0), data("peak_initial")[0])
-    audit.add_cost("demand_charge", amount=charge / audit.weight.sum())  # once in all, whatever the weights
+    audit.add_cost("demand_charge", amount=charge / audit.weight.sum())  # so that it counts once in all

@@ -1,4 +1,4 @@
-"""Taps, phase shifts, switches and shunts: their ranges and steps, and the cost of their moves. Apparent power."""
+"""Check taps, phase shifts, switches and shunts (their ranges, steps and move costs), and limits on apparent power."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ import numpy as np
 from dispatchmodels.case.columns import has_varying_branches
 from dispatchmodels.results.check.audit import TOLERANCE, Audit
 
+# For each kind of control: the column of the result's branches, the column of the case's, and the kind of quantity.
 _SETTINGS = {
     "tap": ("tap", "tap", "voltage"),
     "shift": ("phase_shift", "phase_shift", "angle"),
     "switch": ("closed", "in_service", "count"),
-}  # by the kind of a control: the result's table, the case's column, and the kind of quantity
+}
 
 
 def branch_setting(audit: Audit, kind: str) -> np.ndarray:
@@ -27,6 +28,7 @@ def closed_branches(audit: Audit) -> np.ndarray:
 
 
 def check_controls(audit: Audit) -> None:
+    """Check that each decided control keeps to its range and steps, and that no other branch's setting has moved."""
     case = audit.case
     if not has_varying_branches(case):
         return
@@ -55,6 +57,7 @@ def check_controls(audit: Audit) -> None:
 
 
 def check_shunts(audit: Audit) -> None:
+    """Check each switched shunt's range, steps and moves, and add its reactive power to its bus."""
     names, step = audit.case.names("shunts"), audit.case.column("shunts", "b_step")
     if not names or "shunt" not in audit.network.controls:
         return
@@ -71,6 +74,7 @@ def check_shunts(audit: Audit) -> None:
 
 
 def check_apparent_limits(audit: Audit) -> None:
+    """Check that each listed generator or store keeps its apparent power within `s_max`."""
     case = audit.case
     owners, elements = case.column("apparent_limits", "table"), case.column("apparent_limits", "element")
     if not len(owners):
@@ -84,11 +88,13 @@ def check_apparent_limits(audit: Audit) -> None:
 
 
 def _decided_kinds(audit: Audit) -> list[str]:
+    """Return the kinds of control that the result's network can decide."""
     has_shifts = audit.result.settings.get("susceptance") != "admittance"
     return [kind for kind in audit.network.controls if has_shifts or kind != "shift"]
 
 
 def _check_switches(audit: Audit, closed: np.ndarray, in_service: np.ndarray, has_switch: np.ndarray) -> None:
+    """Check that each switch is open or closed, that none closes a branch that is out, and that few enough are open."""
     audit.equal("closed", "branches", closed, np.where(has_switch, (closed > 0.5) * in_service, closed), "count")
     if (most := audit.result.settings.get("max_open")) is not None:
         opened = (in_service - closed)[:, has_switch].sum(axis=1, keepdims=True)
@@ -107,14 +113,15 @@ def _check_range(
 
 
 def _check_moves(audit: Audit, table: str, rows: np.ndarray, position: np.ndarray, step: np.ndarray) -> None:
-    before = np.where(audit.starts_block[:, None], position, np.roll(position, 1, axis=0))
-    moves = np.abs(position - before) / np.nan_to_num(step[rows], nan=1.0)
+    """Recompute how far the controls or shunts in the mask `rows` move between periods, and add the cost of that."""
+    moves = np.abs(position - audit.previous(position, position)) / np.nan_to_num(step[rows], nan=1.0)
     if (move_cost := audit.case.column(table, "move_cost")[rows]).any():
         audit.add_cost("moves", amount=moves * move_cost)
     _agrees(audit, f"{table}.moves", audit.case.column(table, "name")[rows].tolist(), moves)
 
 
 def _agrees(audit: Audit, key: str, names: list[str], recomputed: np.ndarray) -> None:
+    """Compare a table of positions or moves, if the result has it, with its recomputed values."""
     if audit.has(key):
         error = np.abs(audit.table(key, names) - recomputed)
         audit.report(key, names, error > TOLERANCE * (1 + np.abs(recomputed)), error, "")

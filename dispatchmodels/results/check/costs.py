@@ -1,4 +1,4 @@
-"""Reported costs against those that the devices' checks recomputed, and the sums that prices must obey."""
+"""Compare the reported costs with those that the devices' checks recomputed, and check the bound and the prices."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dispatchmodels.results.check.audit import Audit
 from dispatchmodels.results.check.plugins import scheduled_devices
 
 BUILT_IN_COSTS = ("generation", "shedding", "storage", "startup", "shutdown", "links")
-_TOLERANCE = 1e-6  # of all costs together, each term counted as positive
+_TOLERANCE = 1e-6  # as a share of all costs together, with each term counted as positive
 _BOUND_TOLERANCE = 1e-4  # a bound comes from another problem, solved to tolerances of its own
 _PRICE_PARTS = ("buses.price_energy", "buses.price_congestion", "buses.price_loss")
 
@@ -38,6 +38,7 @@ def check_costs(audit: Audit) -> None:
 
 
 def _check_price_parts(audit: Audit) -> None:
+    """Check that each bus's price is the sum of its energy, congestion and loss parts."""
     if not all(audit.has(key) for key in ("buses.price", *_PRICE_PARTS)):
         return
     price, *parts = (audit.aligned(key, audit.case.names("buses")) for key in ("buses.price", *_PRICE_PARTS))

@@ -1,4 +1,4 @@
-"""The first stage of a stochastic study: every scenario's result must have the same decisions in it."""
+"""Check that all scenarios of a stochastic study have the same first-stage decisions."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from dispatchmodels.results.check.verdict import Check
 from dispatchmodels.results.result import Result
 
 SIZES = "investment_size"  # the variable behind `result.sizes`
-_TOLERANCE = 1e-5  # of a variable's largest value, or of 1
+_TOLERANCE = 1e-5  # as a share of a variable's largest value, or of 1 if that is more
 
 
 def check_first_stage(results: Mapping[str, Result], first_stage: Mapping[str, Sequence[str] | None]) -> Check:
-    """Return a violation for each element and period in which the scenarios differ, by the width of their range."""
+    """Report each element and period in which the scenarios differ. The amount is the largest difference."""
     rows, not_checked = list[tuple[Any, ...]](), []
     for name, elements in first_stage.items():
         found = [values for result in results.values() if (values := values_by_place(result, name)) is not None]
@@ -39,7 +39,10 @@ def check_first_stage(results: Mapping[str, Result], first_stage: Mapping[str, S
 
 
 def values_by_place(result: Result, name: str) -> pd.DataFrame | None:
-    """Return a variable as rows of `element`, `period` and `value`. If the result has it as a table, that counts."""
+    """Return a variable as rows of `element`, `period` and `value`, or None if the result does not have it.
+
+    If the variable is also one of the result's tables, as `pg` is `generators.p`, that table is read.
+    """
     table = result.tables.get({"pg": "generators.p", "qg": "generators.q", "on": "generators.on"}.get(name, name))
     if table is None and name not in result.variables:
         return None

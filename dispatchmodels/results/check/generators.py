@@ -1,4 +1,4 @@
-"""Generators: limits, cost, ramps and prohibited zones."""
+"""Check the generators' limits, ramps and prohibited zones, and recompute their cost."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def check_generators(audit: Audit) -> None:
 
 
 def _check_fixed_status(audit: Audit) -> None:
-    """A unit must not escape its minimum and its fixed cost by claiming to be off."""
+    """Check that a unit whose status is not a decision has that status, and does not claim to be off to save cost."""
     if audit.has("generators.on"):
         on, fixed = audit.table("generators.on"), audit.case.array("generators", "on")
         otherwise = np.where(audit.case.column("generators", "committable").astype(bool), on, 1.0)
@@ -30,12 +30,13 @@ def _check_fixed_status(audit: Audit) -> None:
 
 
 def _within_when_on(audit: Audit, values: np.ndarray, low: str, high: str, kind: str) -> None:
-    """A unit that is off gives nothing, even one with no limit."""
+    """Check that a running unit's output lies between the columns `low` and `high`, and that any other's is 0."""
     audit.at_least(low, "generators", values, np.where(audit.on, audit.case.array("generators", low), 0.0), kind)
     audit.at_most(high, "generators", values, np.where(audit.on, audit.case.array("generators", high), 0.0), kind)
 
 
 def _hourly_cost(audit: Audit, p: np.ndarray) -> np.ndarray:
+    """Return each unit's cost per hour while it runs, from its polynomial, its valve points and its cost points."""
     fuel, c0, c1, c2, c3, e, f, p_min = (
         np.nan_to_num(audit.case.array("generators", column))
         for column in ("fuel_price", "c0", "c1", "c2", "c3", "valve_e", "valve_f", "p_min")
@@ -49,7 +50,7 @@ def _hourly_cost(audit: Audit, p: np.ndarray) -> np.ndarray:
 
 
 def on_curve(x: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
-    """A piecewise-linear curve at `x`; its end segments extend beyond its points."""
+    """Return the value of a piecewise-linear curve at `x`. Its end segments extend beyond its points."""
     if len(xs) == 1:
         return np.full_like(x, ys[0])
     k = np.clip(np.searchsorted(xs, x) - 1, 0, len(xs) - 2)

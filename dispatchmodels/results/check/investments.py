@@ -1,12 +1,13 @@
-"""A plan: its sizes against their limits and against the system as built, and its sums of money."""
+"""Check a plan's sizes against their limits and against the system as built, and recompute its yearly costs."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from dispatchmodels.case.periods import HOURS_PER_YEAR
 from dispatchmodels.results.check.audit import Audit
 
-_TOLERANCE = 1e-6  # of a size or a cost
+_TOLERANCE = 1e-6  # as a share of a size or a cost
 _RATED_BY = {"storage": ("energy_max",), "branches": ("rating",)}
 
 
@@ -35,7 +36,7 @@ def check_investments(audit: Audit) -> None:
             agree("capacity", name, _capacity(audit, row["table"], row["elements"]), size * row["module"], row["unit"])
     by_parts = extras["user_investment"].sum() if "user_investment" in extras else 0.0
     agree("cost", "investment", extras["investment"], float(sizes @ built["annual_cost"]) + by_parts, currency)
-    operation = audit.result.objective * 8760 / float((audit.hours * audit.weight).sum())
+    operation = audit.result.objective * HOURS_PER_YEAR / float((audit.hours * audit.weight).sum())
     agree("cost", "operation", extras["operation"], operation, currency)
     if "fitness" not in audit.result.settings:
         agree("cost", "annual_cost", extras["annual_cost"], extras["investment"] + operation, currency)
@@ -50,7 +51,7 @@ def check_investments(audit: Audit) -> None:
 
 
 def _capacity(audit: Audit, table: str, elements: str) -> float:
-    """Return the greatest power, or the energy, of what the case has in service under these names."""
+    """Return the total capacity of the named elements in service: energy for storage, and otherwise power."""
     names = audit.case.names(table)
     listed = [elements] if elements in names else elements.split(";")
     limits = np.abs([audit.case.array(table, column) for column in _RATED_BY.get(table, ("p_min", "p_max"))])

@@ -1,4 +1,4 @@
-"""HVDC links: limits, losses and cost."""
+"""Check the limits and the losses of the HVDC links, and recompute their cost."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Loads and their shedding."""
+"""Check that only sheddable load is shed, and recompute the cost of shedding."""
 
 from __future__ import annotations
 

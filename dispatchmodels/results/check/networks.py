@@ -1,4 +1,4 @@
-"""Pick the check of the result's network, once every device has put in its power."""
+"""Run the check of the result's network, after every device has added its injections."""
 
 from __future__ import annotations
 

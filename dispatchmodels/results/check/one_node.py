@@ -1,4 +1,4 @@
-"""The networks without branches: one balance for the whole system."""
+"""Check the networks without branches, which have one balance for the whole system."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ def check_bloss(audit: Audit) -> None:
 
 
 def _coefficients(audit: Audit) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
-    """The case's own; else those that the study derived, which are in the result's case, or by period in its extras."""
+    """Return the loss coefficients B, B0 and B00: those of the case, or else those that the study derived.
+
+    Derived coefficients are in the result's own case, or in its `extras` if they differ between periods.
+    """
     if not audit.case.loss_coefficients.empty:
         return loss_matrices(audit.case)
     source, extras, units = audit.result.case.active, audit.result.extras, audit.case.names("generators")

@@ -1,4 +1,4 @@
-"""The check's own power flows, on DC and AC, for a network in which some branches have lost a share of themselves."""
+"""The check's own DC and AC power flows, for a network in which some branches are out, wholly or in part."""
 
 from __future__ import annotations
 
@@ -13,11 +13,14 @@ from dispatchmodels.results.check.audit import Audit
 from dispatchmodels.results.check.controls import branch_setting, closed_branches
 
 _ITERATIONS = 30
-_MISMATCH = 1e-3  # of the check's tolerance
+_MISMATCH = 1e-3  # a power flow has converged when its mismatch is below this share of the check's tolerance
 
 
 class PeriodNetwork:
-    """The branches and shunts of one period. `left` is always the share of each branch that is in service."""
+    """The branches and shunts of one period.
+
+    In each method, `remaining` is the share of each branch that is in service.
+    """
 
     def __init__(self, audit: Audit, t: int) -> None:
         case = audit.case
@@ -35,48 +38,50 @@ class PeriodNetwork:
         self._susceptance = case.base_power * (x / (r**2 + x**2) if by_admittance else 1 / (x * tap))
         self._shift = np.radians(shift) * (not by_admittance)
 
-    def islands(self, left: np.ndarray) -> np.ndarray:
+    def islands(self, remaining: np.ndarray) -> np.ndarray:
         """Return the island of each bus."""
-        ends = self.start[left > 0], self.end[left > 0]
+        ends = self.start[remaining > 0], self.end[remaining > 0]
         return connected_components(sparse.coo_array((np.ones(len(ends[0])), ends), (self.buses,) * 2), False)[1]
 
-    def dc_flows(self, left: np.ndarray, va: np.ndarray) -> np.ndarray:
+    def dc_flows(self, remaining: np.ndarray, va: np.ndarray) -> np.ndarray:
         """Return the power into each branch at its from end, for angles in radians."""
-        return left * self._susceptance * (va[self.start] - va[self.end] - self._shift)
+        return remaining * self._susceptance * (va[self.start] - va[self.end] - self._shift)
 
-    def dc_power(self, left: np.ndarray, va: np.ndarray) -> np.ndarray:
+    def dc_power(self, remaining: np.ndarray, va: np.ndarray) -> np.ndarray:
         """Return the power that each bus gives to its branches."""
-        flow = self.dc_flows(left, va)
+        flow = self.dc_flows(remaining, va)
         return np.bincount(self.start, flow, self.buses) - np.bincount(self.end, flow, self.buses)
 
-    def dc_angles(self, left: np.ndarray, va: np.ndarray, power: np.ndarray, is_slack: np.ndarray) -> np.ndarray | None:
+    def dc_angles(
+        self, remaining: np.ndarray, va: np.ndarray, power: np.ndarray, is_slack: np.ndarray
+    ) -> np.ndarray | None:
         """Return the angles at which each bus but the slack gives this power to its branches, or None if none do."""
-        b, i, j = left * self._susceptance, self.start, self.end
+        b, i, j = remaining * self._susceptance, self.start, self.end
         matrix = _reduced(np.r_[b, b, -b, -b], np.r_[i, j, i, j], np.r_[i, j, j, i], ~is_slack)
-        va = va.copy()
+        va, mismatch = va.copy(), power - self.dc_power(remaining, va)
         try:
-            va[~is_slack] += splu(matrix).solve((power - self.dc_power(left, va))[~is_slack]) if matrix.size else 0.0
+            va[~is_slack] += splu(matrix).solve(mismatch[~is_slack]) if matrix.size else 0.0
         except RuntimeError:
             return None
         return va
 
-    def ac_flows(self, left: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the complex power into each end of each branch: an ideal transformer, and then a pi section."""
+    def ac_flows(self, remaining: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the complex power into the from end and into the to end of each branch, for complex bus voltages."""
         inner, far = v[self.start] / self._ratio, v[self.end]
         current = self._series * (inner - far)
-        return left * inner * np.conj(current + self._charging * inner), left * far * np.conj(
-            self._charging * far - current
-        )
+        s_from = inner * np.conj(current + self._charging * inner)
+        s_to = far * np.conj(self._charging * far - current)
+        return remaining * s_from, remaining * s_to
 
-    def ac_power(self, left: np.ndarray, v: np.ndarray) -> np.ndarray:
+    def ac_power(self, remaining: np.ndarray, v: np.ndarray) -> np.ndarray:
         """Return the complex power that each bus gives to its branches and its shunts."""
         power = np.conj(self._shunt) * np.abs(v) ** 2
-        for buses, flow in zip((self.start, self.end), self.ac_flows(left, v), strict=True):
+        for buses, flow in zip((self.start, self.end), self.ac_flows(remaining, v), strict=True):
             power += np.bincount(buses, flow.real, self.buses) + 1j * np.bincount(buses, flow.imag, self.buses)
         return power
 
     def ac_voltages(
-        self, left: np.ndarray, v: np.ndarray, power: np.ndarray, is_slack: np.ndarray, is_held: np.ndarray
+        self, remaining: np.ndarray, v: np.ndarray, power: np.ndarray, is_slack: np.ndarray, is_held: np.ndarray
     ) -> np.ndarray | None:
         """Return the voltages at which the buses give this power, or None if Newton's method finds none from `v`.
 
@@ -88,13 +93,14 @@ class PeriodNetwork:
         columns = np.tile(np.concatenate([far, far + self.buses]), 2)
         tolerance = max(self._tolerance, 1e-13 * np.abs(self._series).max(initial=0.0))
         for _ in range(_ITERATIONS):
-            given = self.ac_power(left, v)
+            given = self.ac_power(remaining, v)
             mismatch = np.concatenate([(power - given).real, (power - given).imag])[free]
             if not np.abs(mismatch).max(initial=0.0) > tolerance:
                 return v if np.isfinite(mismatch).all() else None
-            # The unknowns are the angles and the logarithms of the magnitudes. Only this part of a flow has both ends.
+            # The unknowns are the angles and the logarithms of the magnitudes.
+            # `mutual` is the part of each flow that depends on the voltages at both ends.
             across = v[i] / self._ratio * np.conj(v[j])
-            mutual = -np.tile(left * np.conj(self._series), 2) * np.concatenate([across, np.conj(across)])
+            mutual = -np.tile(remaining * np.conj(self._series), 2) * np.concatenate([across, np.conj(across)])
             total = partial(np.bincount, near[: len(mutual)], minlength=self.buses)
             at_bus = total(mutual.real) + 1j * total(mutual.imag)
             by_angle, by_size = 1j * np.concatenate([-mutual, at_bus]), np.concatenate([mutual, 2 * given - at_bus])
@@ -109,6 +115,6 @@ class PeriodNetwork:
 
 
 def _reduced(entries: np.ndarray, rows: np.ndarray, columns: np.ndarray, free: np.ndarray) -> sparse.csc_array:
-    """Return the square matrix of the rows and columns that are free."""
+    """Assemble a square sparse matrix from its entries, with only the rows and columns that the mask `free` marks."""
     place, kept = np.cumsum(free) - 1, free[rows] & free[columns]
     return sparse.csc_array((entries[kept], (place[rows[kept]], place[columns[kept]])), (free.sum(),) * 2)

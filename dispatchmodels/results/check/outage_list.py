@@ -10,8 +10,8 @@ from dispatchmodels.case.rules.outages import failing_elements
 from dispatchmodels.results.check.audit import Audit
 
 
-class Lost(NamedTuple):
-    """The positions of the elements that one outage takes, and the share of each branch that it takes."""
+class Outage(NamedTuple):
+    """One outage: the positions of the elements that fail, and the share of each branch that is lost."""
 
     name: str
     branches: list[int]
@@ -30,22 +30,22 @@ def units_covered_by_reserve(audit: Audit) -> np.ndarray:
     return np.array([name in named for name in case.names("generators")], bool)
 
 
-def outages_to_check(audit: Audit) -> list[Lost]:
-    """Return the outages that need a power flow."""
+def outages_to_check(audit: Audit) -> list[Outage]:
+    """Return the listed outages that need a power flow, which are all but those of units that reserve covers."""
     case, listed = audit.case, audit.result.settings["contingencies"]
     branches, links, units = (
         {name: place for place, name in enumerate(case.names(table))} for table in ("branches", "links", "generators")
     )
     covered = units_covered_by_reserve(audit)
-    known = {name: Lost(name, [], [], [g]) for name, g in units.items() if not covered[g]}
-    known |= {name: Lost(name, [], [k], []) for name, k in links.items()}
-    known |= {name: Lost(name, [k], [], []) for name, k in branches.items()}
+    known = {name: Outage(name, [], [], [g]) for name, g in units.items() if not covered[g]}
+    known |= {name: Outage(name, [], [k], []) for name, k in links.items()}
+    known |= {name: Outage(name, [k], [], []) for name, k in branches.items()}
     for name, cell, share in zip(*(case.column("outages", key) for key in ("name", "elements", "share")), strict=True):
         lost = {found[0] for found in failing_elements(audit.whole_case._content, cell).values()}
         places = (
             [place for element, place in elements.items() if (table, element) in lost]
             for table, elements in (("branches", branches), ("links", links), ("generators", units))
         )
-        known[name] = Lost(name, next(places), next(places), next(places), share)
+        known[name] = Outage(name, next(places), next(places), next(places), share)
     names = dict.fromkeys([*branches, *case.names("outages")] if listed == "all" else listed)
     return [known[name] for name in names if name in known]

@@ -13,32 +13,38 @@ _PART_OF_LIMIT = {
 }
 
 
-def kept(audit: Audit, name: str, limit: np.ndarray) -> np.ndarray:
-    """Return a limit, or blanks if it is waived after outages, or if the study left it out altogether."""
-    without = set(audit.result.settings.get("without", ())) - {"ramp_up", "ramp_down"}  # those are between periods
+def limit_after_outage(audit: Audit, name: str, limit: np.ndarray) -> np.ndarray:
+    """Return a limit as it applies after an outage: NaN if it is waived there, or was left out of the study."""
+    without = set(audit.result.settings.get("without", ())) - {
+        "ramp_up",
+        "ramp_down",
+    }  # these limit ramps between periods
     is_dropped = {name, _PART_OF_LIMIT.get(name)} & without or f"outage_{name}" in audit.result.waived
     return limit * np.nan if is_dropped else limit
 
 
-class Units:
-    """Arrays over the generators, followed by the connections, which count as units that are larger than any other.
+class PeriodUnits:
+    """One period's generators and then its connections, as arrays. A connection counts as larger than any generator.
 
-    `lowest` and `highest` have each limit on the active output, under the name that a violation gets.
+    `lowest` and `highest` hold each limit on the active output after an outage, under the name of its violation.
     """
 
     def __init__(self, audit: Audit, t: int) -> None:
         case, self._audit, self._t = audit.case, audit, t
-        self._grids = grids = len(case.names("connections")) if audit.has("connections.p") else 0
+        self._connections = connections = len(case.names("connections")) if audit.has("connections.p") else 0
         self.generators = len(case.names("generators"))
-        self.names = np.r_[case.column("generators", "name"), case.column("connections", "name")[:grids]]
-        self.bus = np.r_[case.positions("generators"), case.positions("connections")[:grids]]
-        self.on, self.p = np.r_[audit.on[t], np.ones(grids, bool)], self._scheduled("p")
+        self.names = np.r_[case.column("generators", "name"), case.column("connections", "name")[:connections]]
+        self.bus = np.r_[case.positions("generators"), case.positions("connections")[:connections]]
+        self.on, self.p = np.r_[audit.on[t], np.ones(connections, bool)], self._scheduled("p")
         self.size = np.fmin(self._of_generators("p_max"), np.inf)
 
         self.s_max = np.full(len(self.p), np.inf)
         owners, elements = case.column("apparent_limits", "table"), case.column("apparent_limits", "element")
         for owner, g, s_max in zip(
-            owners, elements, kept(audit, "s_max", audit.column("apparent_limits", "s_max")[t]), strict=True
+            owners,
+            elements,
+            limit_after_outage(audit, "s_max", audit.column("apparent_limits", "s_max")[t]),
+            strict=True,
         ):
             if owner == "generators":
                 place = case.names("generators").index(g)
@@ -58,14 +64,15 @@ class Units:
             "s_max": self.s_max,
         }
         self.lowest, self.highest = (
-            {f"outage_{name}": kept(audit, name, limit) for name, limit in side.items()} for side in (lowest, highest)
+            {f"outage_{name}": limit_after_outage(audit, name, limit) for name, limit in side.items()}
+            for side in (lowest, highest)
         )
         self.low, self.high = np.fmax.reduce([*self.lowest.values()]), np.fmin.reduce([*self.highest.values()])
         if audit.reactive:
             self._read_reactive_data()
 
     def fixed_q(self, p: np.ndarray) -> np.ndarray:
-        """Return the reactive output at `p` of the units that do not regulate, and 0 for those that do."""
+        """Return the reactive output at `p` of the units that do not regulate voltage, and 0 for those that do."""
         return np.where(self.regulates, 0.0, self.q + self._q_per_p * (p - self.p))
 
     def most_q(self, sign: int, p: np.ndarray) -> np.ndarray:
@@ -84,21 +91,24 @@ class Units:
         self._q_limits = {
             sign: (
                 np.fmin(
-                    kept(audit, f"q_{side}", unit(f"q_{side}")), kept(audit, f"connection_q_{side}", grid(f"q_{side}"))
+                    limit_after_outage(audit, f"q_{side}", unit(f"q_{side}")),
+                    limit_after_outage(audit, f"connection_q_{side}", grid(f"q_{side}")),
                 ),
-                kept(audit, f"qc_{side}", unit(f"qc1_{side}")),
+                limit_after_outage(audit, f"qc_{side}", unit(f"qc1_{side}")),
                 unit(f"qc2_{side}"),
             )
             for sign, side in ((-1, "min"), (1, "max"))
         }
 
     def _scheduled(self, column: str) -> np.ndarray:
-        of_grids = self._audit.table(f"connections.{column}", default=0.0)[self._t, : self._grids]
-        return np.r_[self._audit.table(f"generators.{column}")[self._t], of_grids]
+        of_connections = self._audit.table(f"connections.{column}", default=0.0)[self._t, : self._connections]
+        return np.r_[self._audit.table(f"generators.{column}")[self._t], of_connections]
 
     def _of_generators(self, column: str) -> np.ndarray:
-        return np.r_[self._audit.column("generators", column)[self._t], np.full(self._grids, np.nan)]
+        """Return a column of the generators, followed by NaN for each connection."""
+        return np.r_[self._audit.column("generators", column)[self._t], np.full(self._connections, np.nan)]
 
     def _of_connections(self, column: str) -> np.ndarray:
-        values = self._audit.column("connections", column)[self._t] if self._grids else []
+        """Return NaN for each generator, followed by a column of the connections."""
+        values = self._audit.column("connections", column)[self._t] if self._connections else []
         return np.r_[np.full(self.generators, np.nan), values]

@@ -1,4 +1,4 @@
-"""Running the checks that plug-ins bring."""
+"""Run the checks that plug-in devices and networks bring with them."""
 
 from __future__ import annotations
 

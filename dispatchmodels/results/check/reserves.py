@@ -1,4 +1,4 @@
-"""Reserves: enough is held, by devices that could deliver it in time."""
+"""Check that enough reserve is held, and that the devices that hold it could deliver it in time."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ def check_reserves(audit: Audit) -> None:
 
 
 def reserve_held(audit: Audit, table: str) -> np.ndarray:
-    """[product, period, element], from the table whose columns are (product, name)."""
+    """Return the reserve that the generators or the stores hold, as [product, period, element]."""
     key, products, names = f"reserves.{table}", audit.case.names("reserves"), audit.case.names(table)
     pairs = [(product, name) for product in products for name in names]
     values = audit.table(key, pairs)  # type: ignore[arg-type]
@@ -68,7 +68,7 @@ def _check_offers(audit: Audit, by_table: dict[str, np.ndarray]) -> None:
 
 
 def _in_area(audit: Audit, table: str) -> np.ndarray:
-    """[product, 1, element]: whether the element lies in the product's area."""
+    """Return a mask [product, 1, element] of the elements of a table that lie in each product's area."""
     element_area = audit.case.column("buses", "area")[audit.case.positions(table)]
     areas = audit.case.column("reserves", "area")
     return np.array(
@@ -77,13 +77,15 @@ def _in_area(audit: Audit, table: str) -> np.ndarray:
 
 
 def _is_enforced(audit: Audit, *limits: str) -> bool:
+    """Return whether the study kept all of these parts and limits, and waived none."""
     return not set(limits) & set(audit.result.waived)
 
 
 def _check_spinning(audit: Audit, reserve: np.ndarray, minutes: np.ndarray, direction: str) -> None:
+    """Check that running units have the room and the ramp for their upward or their downward reserve."""
     data, p, on = partial(audit.case.array, "generators"), audit.table("generators.p"), audit.on
     total, before = reserve.sum(axis=0), was_on(audit)
-    holds = np.where(total > 0, 1.0, np.nan)  # the schedule itself is checked elsewhere
+    holds = np.where(total > 0, 1.0, np.nan)  # a unit without reserve is left to the check of its output
     if direction == "down" and _is_enforced(audit, "generators", "p_min"):
         audit.at_least("footroom", "generators", (p - total) * holds, data("p_min"))
     if direction == "up" and _is_enforced(audit, "generators", "p_max"):
@@ -109,6 +111,7 @@ def _check_spinning(audit: Audit, reserve: np.ndarray, minutes: np.ndarray, dire
 
 
 def _check_standby(audit: Audit, reserve: np.ndarray, minutes: np.ndarray) -> None:
+    """Check that units that are off could start and reach their reserve within each product's response time."""
     data = partial(audit.case.array, "generators")
     hours_off = np.where(was_on(audit), 0.0, time_in_state(audit)) if len(minutes) else 0.0
     min_down_served = (hours_off >= data("min_down") - TOLERANCE) | (not _is_enforced(audit, "commitment", "min_down"))
@@ -128,6 +131,7 @@ def _check_standby(audit: Audit, reserve: np.ndarray, minutes: np.ndarray) -> No
 
 
 def _check_storage(audit: Audit, up: np.ndarray, down: np.ndarray) -> None:
+    """Check that stores have the power and the energy to deliver their reserve for a whole period."""
     data = partial(audit.case.array, "storage")
     charge, discharge = audit.table("storage.charge"), audit.table("storage.discharge")
     eta_in, eta_out, size = data("charge_efficiency"), data("discharge_efficiency"), data("energy_max")

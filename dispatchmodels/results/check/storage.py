@@ -1,4 +1,4 @@
-"""Storage: power limits, stored energy from period to period, and the rule for each block's end."""
+"""Check storage: its power limits, its stored energy from period to period, and its level at the end of each block."""
 
 from __future__ import annotations
 
@@ -52,6 +52,7 @@ def inflow_and_spill(audit: Audit) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _check_energy(audit: Audit, gain: np.ndarray) -> None:
+    """Check the stored energy against its limits and its final level, and against the net power `gain` that enters."""
     data = partial(audit.case.array, "storage")
     energy, size = audit.table("storage.energy"), data("energy_max")
     audit.within("storage", energy, "soc_min", "soc_max", "energy", scale=size)

@@ -1,4 +1,4 @@
-"""What the check found."""
+"""The verdict of the independent check, with its table of violations."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ _ROWS_SHOWN = 10
 
 
 def violation_frame(rows: pd.DataFrame | Iterable[Mapping[str, Any] | Sequence[Any]] = ()) -> pd.DataFrame:
-    """Rows (tuples or dicts) as a frame of violations. Periods stay objects: a whole-horizon row has None."""
+    """Return rows (tuples or dicts) as a frame of violations. The period is None in a row for the whole horizon."""
     if isinstance(rows, pd.DataFrame):
         rows = rows[COLUMNS].itertuples(index=False)
     records = [[row.get(name) for name in COLUMNS] if isinstance(row, Mapping) else list(row) for row in rows]
@@ -51,7 +51,7 @@ class Check:
         return self.ok
 
     def merged(self, *, violations: Any = (), not_checked: Iterable[str] = ()) -> Check:
-        """This check plus further findings: a frame, or rows of constraint, element, period, amount and unit."""
+        """Return this verdict with more violations, as a frame or as rows, and with more that was not checked."""
         frames = [frame for frame in (self.violations, violation_frame(violations)) if len(frame)]
         joined = pd.concat(frames, ignore_index=True) if frames else self.violations
         return Check(joined, list(dict.fromkeys([*self.not_checked, *not_checked])))

@@ -1,4 +1,4 @@
-"""A Result as a folder: result.json, one CSV file for each table, and the case. Reading one never runs code."""
+"""Save and read a Result as a folder of result.json, a CSV file for each table, and the case. Reading runs no code."""
 
 from dispatchmodels.results.files.reading import read_result, read_table
 from dispatchmodels.results.files.writing import require_free, result_files, write_result

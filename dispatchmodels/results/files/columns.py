@@ -1,4 +1,4 @@
-"""One column, or one level of an index, as CSV cells and a type that restores them exactly.
+"""Write one column, or one level of an index, as CSV cells and a type that restores them exactly.
 
 A missing value is a blank cell.
 """
@@ -52,6 +52,7 @@ def is_plain_text(cell: Any) -> bool:
 
 
 def write_column(values: pd.Index | pd.Series) -> tuple[list[Any], ColumnType]:
+    """Return a column's CSV cells, and the type with which `read_column` restores them."""
     dtype, items = values.dtype, values.tolist()
     kind: ColumnType = {"dtype": str(dtype)}
     if isinstance(dtype, np.dtype) and dtype.kind in "iu":
@@ -90,6 +91,7 @@ def read_column(texts: np.ndarray, kind: ColumnType) -> pd.Series:
 
 
 def as_dtype(items: np.ndarray, kind: ColumnType) -> pd.Series:
+    """Return an array of Python objects as a Series of the dtype that was saved."""
     column, dtype = pd.Series(items, dtype=object), kind["dtype"]
     if dtype == "category":
         return column.astype(pd.CategoricalDtype(decode(kind["categories"]), kind["ordered"]))
@@ -97,13 +99,15 @@ def as_dtype(items: np.ndarray, kind: ColumnType) -> pd.Series:
         return column.infer_objects()
     if dtype.startswith("datetime64") and "," in dtype:
         column = pd.to_datetime(column, utc=True)
-    # A blank that someone left among integers, or a time zone that this machine lacks, costs only the dtype.
+    # The values are kept without their dtype if integers were edited to hold a blank, or the time zone is unknown.
     with suppress(TypeError, ValueError, KeyError, ImportError):
         return column.astype(dtype)
     return column.infer_objects()
 
 
 class BadCellError(Exception):
+    """A cell cannot be read as its column's type. `position` is its row, counted from 0."""
+
     def __init__(self, position: int, cause: str) -> None:
         self.position, self.cause = position, cause
 

@@ -1,4 +1,4 @@
-"""result.json: what kind of file it is, which version, and which of a Result's fields it holds."""
+"""Read result.json, the manifest of a saved Result, which gives its format's version and lists its fields and files."""
 
 from __future__ import annotations
 
@@ -16,15 +16,16 @@ MANIFEST = "result.json"
 KIND = "dispatchmodels result"
 PLAIN_FIELDS = {"status": str, "network": str, "solver": str, "bound": float | int | None, "missing": dict}
 PLAIN_FIELDS |= {"settings": dict, "ignored": list, "notes": list, "attempts": list, "timings": dict, "waived": list}
-QUANTITIES = {"variables": "values", "multipliers": "duals"}  # the field, and its folder
+QUANTITIES = {"variables": "values", "multipliers": "duals"}  # each of these fields of a Result, and its subfolder
 
 
 def is_result(path: Path) -> bool:
-    """Whether a path names a result's folder, or its result.json."""
+    """Return whether a path names a result's folder, or its result.json."""
     return path.name == MANIFEST or (path / MANIFEST).is_file()
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
+    """Return the content of a folder's result.json. Raise CaseError if it is absent, damaged or of a later format."""
     path = folder / MANIFEST
     if not path.is_file():
         raise CaseError(

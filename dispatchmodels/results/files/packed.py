@@ -1,4 +1,4 @@
-"""Tables of floats, one after another in a NumPy file. That is many times faster to write than a CSV file for each.
+"""Pack tables of floats one after another into a NumPy file, which is far faster to write than a CSV file for each.
 
 A table's layout has its `file`, the position `at` which its rows begin, and the numbers of its `axes` in the manifest.
 """
@@ -27,7 +27,7 @@ class PackedTables:
 
     def __init__(self) -> None:
         self.axes: list[Layout] = []
-        self._axis_numbers: dict[int, tuple[int, pd.Index]] = {}  # by id; holding the axis keeps that its own
+        self._axis_numbers: dict[int, tuple[int, pd.Index]] = {}  # by id; the axis is held so its id is not reused
         self._axis_texts: dict[str, int] = {}
         self._places: dict[bytes, Layout] = {}
         self._contents: list[bytearray] = []
@@ -45,6 +45,7 @@ class PackedTables:
         return layout | {"series": encode(table.name)} if table.ndim == 1 else layout
 
     def files(self) -> dict[str, bytes]:
+        """Return the content of each NumPy file, by its name."""
         files = {}
         for number, content in enumerate(self._contents, 1):
             fields = np.lib.format.header_data_from_array_1_0(np.frombuffer(content, _FLOAT))
@@ -53,6 +54,7 @@ class PackedTables:
         return files
 
     def _number(self, axis: pd.Index) -> int:
+        """Return the position of an axis in `axes`, and add it there if it is new."""
         if id(axis) not in self._axis_numbers:
             layout = axis_layout(axis)
             number = self._axis_texts.setdefault(repr(layout), len(self.axes))

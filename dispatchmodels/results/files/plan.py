@@ -1,4 +1,4 @@
-"""A saved plan: the folder of its Result, and plan.json, which marks it as a plan and gives its version."""
+"""Save and read a plan, as the folder of its Result with plan.json, which marks it as a plan and gives its version."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Reading a saved Result, or one of its tables."""
+"""Read a saved Result, or one of its tables."""
 
 from __future__ import annotations
 
@@ -57,9 +57,9 @@ def read_unedited_result(folder: Path, case: Case) -> Result:
 
 
 def read_table(folder: Path, key: str) -> Any:
-    """One table, without the case: "generators.p", "costs", "violations", an extra, "values.NAME" or "duals.NAME".
+    """Read one table of a saved result without reading its case. Return None if the result has no such table.
 
-    It is None if the result has no such table.
+    `key` is a name such as "generators.p", "costs" or "violations", that of an extra, "values.NAME" or "duals.NAME".
     """
     manifest = read_manifest(folder)
     with _damage_as_case_error(folder):
@@ -71,6 +71,7 @@ def read_table(folder: Path, key: str) -> Any:
 
 
 def _table_reader(folder: Path, manifest: dict[str, Any]) -> Callable[[dict[str, Any]], Any]:
+    """Return a function that reads a table from its layout in the manifest, whether it is packed or a CSV file."""
     axis = cache(lambda number: axis_from(manifest["axes"][number]))  # most tables share their axes
 
     def table(layout: dict[str, Any]) -> Any:
@@ -81,6 +82,7 @@ def _table_reader(folder: Path, manifest: dict[str, Any]) -> Callable[[dict[str,
 
 
 def _result(folder: Path, manifest: dict[str, Any], case: Case | None = None) -> Result:
+    """Build the Result that a manifest describes. Its case is read from the folder unless it is given."""
     table = _table_reader(folder, manifest)
 
     def load(field: str) -> Any:
@@ -98,6 +100,7 @@ def _result(folder: Path, manifest: dict[str, Any], case: Case | None = None) ->
 
 
 def _edited(folder: Path, saved: dict[str, int]) -> list[str]:
+    """Return the names of the files that were changed, removed or added to the case since the result was saved."""
     added = {f"case/{path.name}" for path in (folder / "case").glob("*.csv")} - saved.keys()
     paths = {name: _path_inside(folder, name) for name in saved if name.endswith((".csv", ".toml", ".npy"))}
     changed = {name for name, path in paths.items() if not path.is_file() or checksum(read_bytes(path)) != saved[name]}
@@ -113,6 +116,7 @@ def _path_inside(folder: Path, name: str) -> Path:
 
 @contextmanager
 def _damage_as_case_error(folder: Path) -> Iterator[None]:
+    """Turn the errors that a malformed manifest causes into a CaseError that names the file."""
     try:
         yield
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, RecursionError) as error:

@@ -1,6 +1,6 @@
-"""A stochastic result as a folder: stochastic.json, summary.csv, and each scenario's own Result in `scenarios`.
+"""Save and read a stochastic result: stochastic.json, summary.csv, and each scenario's own Result in `scenarios`.
 
-No cost is read back from the first two. The costs follow from the scenarios' results and their probabilities.
+The study's costs are not read back from the first two files. They follow from the scenarios' results and probabilities.
 """
 
 from __future__ import annotations
@@ -40,7 +40,7 @@ def is_stochastic(path: Path) -> bool:
 
 
 def require_free(folder: Path) -> None:
-    """Raise now what `write_stochastic` would raise for this folder after a long study."""
+    """Raise CaseError if `write_stochastic` could not use this folder, so that a long study is not run in vain."""
     check_replaceable(folder, marker=MANIFEST, owned=_owned(folder))
 
 
@@ -90,7 +90,7 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
             raise CaseError(f"{file}: not a stochastic result of dispatchmodels.")
         if manifest["format"] != FORMAT_VERSION:
             raise CaseError(f"{file}: {unknown_format(manifest['format'], FORMAT_VERSION, 'stochastic result')}.")
-        if wrong := [name for name, is_sound in _sound_fields(manifest).items() if not is_sound]:
+        if wrong := [name for name, is_valid in _valid_fields(manifest).items() if not is_valid]:
             raise ValueError(f"its {wrong[0]} cannot be right")
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
@@ -98,14 +98,15 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def _sound_fields(manifest: dict[str, Any]) -> dict[str, bool]:
+def _valid_fields(manifest: dict[str, Any]) -> dict[str, bool]:
+    """Return, for each field of stochastic.json, whether its value is valid."""
     entries = manifest["scenarios"]
-    names, chances = [entry["name"] for entry in entries], [entry["probability"] for entry in entries]
+    names, probabilities = [entry["name"] for entry in entries], [entry["probability"] for entry in entries]
     compared = [entry[key] for key in (PERFECT_INFORMATION, MEAN_PLAN) if key in entries[0] for entry in entries]
     return {
         "list of scenarios": _are_texts(names) and len(set(names)) == len(names),
         "folders": all(_FOLDER.fullmatch(entry["folder"]) for entry in entries),
-        "probabilities": min(chances) >= 0 and abs(sum(chances) - 1) <= _ROUNDING,
+        "probabilities": min(probabilities) >= 0 and abs(sum(probabilities) - 1) <= _ROUNDING,
         "costs": all(isinstance(cost, float | int) for cost in (*compared, manifest["bound"] or 0)),
         "risk_weight": 0 <= manifest["risk_weight"] <= 1,
         "risk_level": 0 <= manifest["risk_level"] < 1,

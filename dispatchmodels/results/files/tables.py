@@ -1,4 +1,4 @@
-"""A frame or a series as one CSV file, and a layout (JSON) that brings back its labels and types exactly."""
+"""Write a frame or a series as one CSV file, and a layout (JSON) that restores its labels and types exactly."""
 
 from __future__ import annotations
 
@@ -35,12 +35,13 @@ _NUMBERS: ColumnType = {"dtype": "float64", "cells": "number"}
 
 
 class TableFiles:
-    """Writes the tables of one result. Most share their axes, so each axis is spelt once."""
+    """Writes the tables of one result as CSV. Most share their axes, so each axis is converted to text only once."""
 
     def __init__(self) -> None:
         self._cache: dict[tuple[Any, int], tuple[pd.Index, Any]] = {}
 
     def file(self, table: pd.DataFrame | pd.Series) -> tuple[bytes, Layout]:
+        """Return the content of a table's CSV file, and its layout for the manifest."""
         index_cells, index_layout = self._cached(_index_cells, table.index)
         layout: Layout = {"index": index_layout}
         if isinstance(table, pd.Series):
@@ -53,7 +54,10 @@ class TableFiles:
             lines = _lines(zip(*index_cells, strict=True))
         elif holds_floats(table):
             values = table.to_numpy()
-            keys, rows = self._cached(_keys, table.index), _number_rows(values if table.ndim == 2 else values[:, None])
+            keys, rows = (
+                self._cached(_line_starts, table.index),
+                _number_rows(values if table.ndim == 2 else values[:, None]),
+            )
             lines = [key + row for key, row in zip(keys, rows, strict=True)]
         else:
             columns = [
@@ -67,7 +71,7 @@ class TableFiles:
 
     def _cached(self, convert: Callable[[pd.Index], T], axis: pd.Index) -> T:
         if (convert, id(axis)) not in self._cache:
-            self._cache[convert, id(axis)] = axis, convert(axis)  # the axis is kept, so that its id stays its own
+            self._cache[convert, id(axis)] = axis, convert(axis)  # the axis is held, so its id is not reused
         return cast(T, self._cache[convert, id(axis)][1])
 
 
@@ -76,8 +80,8 @@ def _index_cells(index: pd.Index) -> tuple[tuple[list[Any], ...], Layout]:
     return cells, _describe(index, list(types))
 
 
-def _keys(index: pd.Index) -> list[str]:
-    """The start of each line, up to its first number."""
+def _line_starts(index: pd.Index) -> list[str]:
+    """Return the start of each CSV line: the index's cells, up to the comma before the first number."""
     return _lines([*key, None] for key in zip(*_index_cells(index)[0], strict=True))
 
 
@@ -112,6 +116,7 @@ def axis_from(layout: Layout) -> pd.Index:
 
 
 def _read_cells(path: Path, width: int) -> tuple[list[str], np.ndarray]:
+    """Return the header and the cells of a CSV file, each of whose rows must have `width` cells."""
     try:
         rows = list(filter(None, csv.reader(io.StringIO(decode_text(read_bytes(path), path), newline="")))) or [[]]
     except csv.Error as error:
@@ -123,7 +128,7 @@ def _read_cells(path: Path, width: int) -> tuple[list[str], np.ndarray]:
 
 
 def _number_rows(values: np.ndarray) -> list[str]:
-    """Each row's numbers with all their digits, and NaN blank. orjson spells them many times faster than repr."""
+    """Return each row's numbers as CSV text with all their digits, and NaN blank. orjson is far faster than repr."""
     if not values.size or np.isinf(values).any():  # JSON has no infinity
         return [",".join(map(repr, row)).replace("nan", "") for row in values.tolist()]
     text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY).decode()
@@ -137,6 +142,7 @@ def _lines(rows: Iterable[Iterable[Any]]) -> list[str]:
 
 
 def read_table_file(path: Path, layout: Layout) -> pd.DataFrame | pd.Series:
+    """Read a table from its CSV file, with the labels and types that its layout gives."""
     levels = layout["index"]["levels"]
     headers, cells = _read_cells(path, len(levels) + (1 if "series" in layout else layout["columns"]["count"]))
 
@@ -149,7 +155,7 @@ def read_table_file(path: Path, layout: Layout) -> pd.DataFrame | pd.Series:
     index = _index([column(place, kind) for place, kind in enumerate(levels)], layout["index"])
     frame, data = None, cells[:, len(levels) :]
     if "types" not in layout:
-        with suppress(ValueError):  # the slow way then names the cell
+        with suppress(ValueError):  # reading column by column, below, then names the bad cell
             frame = pd.DataFrame(np.where(data == "", "nan", data).astype(float))
     if frame is None:
         types = layout.get("types") or [_NUMBERS] * data.shape[1]
@@ -174,6 +180,7 @@ def _levels(index: pd.Index) -> list[pd.Index]:
 
 
 def _describe(index: pd.Index, types: list[ColumnType]) -> Layout:
+    """Return the layout of an index without its labels: its names, the types of its levels, and its frequency."""
     layout = {"names": encode(list(index.names)), "levels": types}
     if isinstance(index, pd.MultiIndex):
         layout["multi"] = True
@@ -183,13 +190,17 @@ def _describe(index: pd.Index, types: list[ColumnType]) -> Layout:
 
 
 def _describe_columns(columns: pd.Index) -> Layout:
-    """Labels that are plain text are the file's header. Any others are kept here, since a header only shows them."""
+    """Return the layout of a table's columns.
+
+    Plain text labels are left to the CSV header, and any others are in it.
+    """
     if not isinstance(columns, pd.MultiIndex | pd.CategoricalIndex) and all(map(is_plain_text, columns.tolist())):
         return _describe(columns, [{"dtype": str(columns.dtype)}]) | {"count": len(columns)}
     return axis_layout(columns) | {"count": len(columns)}
 
 
 def _columns(headers: list[str], layout: Layout) -> pd.Index:
+    """Restore an axis from the labels in its layout, or else from the CSV header."""
     labels = decode(layout["labels"]) if "labels" in layout else [headers]
     arrays = (np.fromiter(level, object, len(level)) for level in labels)
     return _index([as_dtype(items, kind) for items, kind in zip(arrays, layout["levels"], strict=True)], layout)
@@ -203,6 +214,6 @@ def _index(levels: list[pd.Series], layout: Layout) -> pd.Index:
     (index,) = indexes
     index.name = names[0]
     if "freq" in layout:
-        with suppress(ValueError):  # rows were edited away
+        with suppress(ValueError):  # the frequency no longer holds if rows were deleted
             index.freq = layout["freq"]
     return index

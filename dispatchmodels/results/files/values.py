@@ -1,4 +1,7 @@
-"""Python values to JSON and back. What JSON lacks is written as {"$": kind, "value": ...}, from a closed list."""
+"""Convert Python values to JSON and back. A type that JSON lacks is written as {"$": kind, "value": ...}.
+
+Only the kinds in `_DECODERS` are read, so reading never runs code.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +35,10 @@ _DECODERS: dict[str, Callable[[Any], Any]] = {
 
 
 def encode(value: Any, name: str = "", table: Callable[[Any, str], Any] | None = None) -> Any:
-    """`value` in JSON's own types. `table(frame or series, name)` stores a table elsewhere and says where."""
+    """Return `value` in JSON's own types.
+
+    `table` is called with each frame or series and its name. It stores the table in a file, and returns its layout.
+    """
     if isinstance(value, np.generic) and value.dtype.kind not in "mM":
         value = value.item()
     if value is None or isinstance(value, str | int):
@@ -73,7 +79,7 @@ def _encode_scalar(value: Any) -> Any:
 
 
 def decode(stored: Any, table: Callable[[Any], Any] | None = None) -> Any:
-    """The inverse of `encode`. `table` loads what the other's `table` stored."""
+    """Restore a value that `encode` converted. `table` is called with a table's layout, and reads that table."""
     if isinstance(stored, list):
         return [decode(item, table) for item in stored]
     if not isinstance(stored, dict):

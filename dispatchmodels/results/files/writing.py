@@ -1,4 +1,4 @@
-"""Saving a Result."""
+"""Save a Result as a folder."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def write_result(result: Result, folder: str | PathLike[str]) -> None:
 
 
 def write_result_with(result: Result, place: Path, also: Callable[[Path], object] | None) -> None:
-    """`also` is called with the new folder while it is empty, to put files of the caller's own in it."""
+    """Save a result, with further files that `also` writes. It is called with the new folder while that is empty."""
     with whole_folder(place, marker=MANIFEST, owned=_owned(place)) as draft:
         if also:
             also(draft)
@@ -58,9 +58,9 @@ def write_result_with(result: Result, place: Path, also: Callable[[Path], object
 def result_files(
     result: Result, others: Mapping[str, bytes] | None = None, packed: bool = False, with_case: bool = True
 ) -> dict[str, bytes]:
-    """The content of a result's folder, by relative path. `others` are further files that belong with it.
+    """Return the content of each file of a result's folder, by its relative path.
 
-    If it is `packed`, most tables of numbers share one binary file.
+    `others` are further files that belong with the result. With `packed`, most tables of numbers share one binary file.
     """
     of_case = {f"case/{name}": content for name, content in case_files(result.case).items()} if with_case else {}
     output = _ResultFiles({**(others or {}), **of_case}, PackedTables() if packed else None)
@@ -74,7 +74,7 @@ def result_files(
 
 
 def require_free(folder: str | PathLike[str]) -> None:
-    """Raise now what `write_result` would raise for this folder after a long study."""
+    """Raise CaseError if `write_result` could not use this folder, so that a long study is not run in vain."""
     place = as_path(folder)
     check_replaceable(place, marker=MANIFEST, owned=_owned(place))
 
@@ -88,6 +88,7 @@ class _ResultFiles:
         self._tables = TableFiles()
 
     def put(self, value: Any, name: str, subfolder: str = "") -> Any:
+        """Return a value as the manifest holds it, and add a file for each table within it."""
         return encode(value, name, lambda table, table_name: self._write(table, table_name, subfolder))
 
     def _write(self, table: pd.DataFrame | pd.Series, name: str, subfolder: str) -> Layout:
@@ -123,7 +124,9 @@ def _put_fields(output: _ResultFiles, holder: Check | Quantity, name: str, subfo
 
 
 def _owned(folder: Path) -> Callable[[Path], bool]:
-    """Whether a file belongs to the result that is in `folder` now. The user's own files beside it do not."""
+    """Return a test of whether a file belongs to the result that is in `folder` now, and not to the user."""
+
+    names: set[str] = set()
 
     def owned(path: Path) -> bool:
         if not names:
@@ -133,7 +136,6 @@ def _owned(folder: Path) -> Callable[[Path], bool]:
                 return False
         return path.as_posix() in names or (path == Path(_REPORT) and is_own_report(folder / path))
 
-    names: set[str] = set()
     return owned
 
 

@@ -30,6 +30,8 @@ _IPOPT = f'conda {"install" if _IN_CONDA else "create -n dispatch"} -c conda-for
 
 @dataclass(frozen=True)
 class Backend:
+    """A solver's record: where its function is, how it is installed, and which classes of problem it takes."""
+
     name: str
     entry: str  # "module:function" in this package
     package: str
@@ -55,6 +57,7 @@ class Backend:
         return self.install or f"pip install {self.package}"
 
     def function(self) -> Callable[..., Any]:
+        """Import and return the solver's `solve` function, or raise a SolverError that says how to install it."""
         module, _, name = self.entry.partition(":")
         try:
             return getattr(import_module(f"{__name__}.{module}"), name)
@@ -125,6 +128,7 @@ def _installed(package: str) -> bool:
 
 
 def backend_named(name: str) -> Backend:
+    """Return the record of a built-in solver, a plug-in or "pyomo:NAME". An unknown name raises CaseError."""
     if isinstance(name, str) and name.startswith(PYOMO_PREFIX) and name != PYOMO_PREFIX:
         from dispatchmodels.solvers.backends.pyomo_solvers import profile_of  # Pyomo is slow to import
 
@@ -144,6 +148,7 @@ def all_backends() -> dict[str, Backend]:
 
 
 def describe_solvers() -> list[dict[str, Any]]:
+    """Return a row for each solver, with its name, availability, version, problems, licence and install command."""
     return [
         {
             "name": backend.name,

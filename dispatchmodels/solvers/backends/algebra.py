@@ -1,4 +1,4 @@
-"""Write a Problem's rows again in another library's algebra, for solvers that want expressions."""
+"""Rewrite a Problem's rows as expressions of another library, for solvers that take expressions."""
 
 from __future__ import annotations
 
@@ -31,6 +31,7 @@ def row_terms(
 
 
 def _products(matrix: Matrix, items: Sequence[Any]) -> Iterator[list[Any]]:
+    """Yield, for each row of a matrix, the list of its coefficients times the `items` of their columns."""
     pointers, columns, data = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
     for row in range(matrix.shape[0]):
         yield [data[k] * items[columns[k]] for k in range(pointers[row], pointers[row + 1])]

@@ -9,7 +9,7 @@ from dispatchmodels.solvers.problem import Problem
 
 
 class Callbacks:
-    """Splits row 0, the objective, from the constraints. The method names are those that cyipopt looks for."""
+    """The objective, the constraints and their derivatives, under the method names that cyipopt looks for."""
 
     def __init__(self, problem: Problem) -> None:
         self._evaluator = Evaluator(problem.functions)

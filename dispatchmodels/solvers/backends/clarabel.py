@@ -24,7 +24,8 @@ _STATUSES: dict[str, Any] = {
     "MaxTime": "time_limit",
     "CallbackTerminated": "time_limit",
 }
-_APEX, _EASED = 1e-12, 300
+_APEX = 1e-12  # keeps a dual finite at the apex of a cone
+_EASED = 300  # a second try on cones has this many times the tolerance
 
 
 def solve(problem: Problem, run: Run, warm: WarmStart) -> Outcome:

@@ -33,13 +33,13 @@ _STATUSES: dict[Any, Any] = {
 _BASIS = [highspy.HighsBasisStatus(code) for code in range(5)]
 _ROW_WISE, _MINIMISE, _TRIANGULAR = 2, 1, 1
 _MOST_THREADS = 256
-_LIKE_DIVING = {"mip_heuristic_run_rens", "mip_heuristic_run_root_reduced_cost"}  # they would repeat its search
-_QP_ITERATIONS_PER_COLUMN = 50  # its active-set method can cycle for ever
+_LIKE_DIVING = {"mip_heuristic_run_rens", "mip_heuristic_run_root_reduced_cost"}  # these would repeat our dives
+_QP_ITERATIONS_PER_COLUMN = 50  # HiGHS's active-set method can cycle for ever
 
 
 def solve(problem: Problem, run: Run, warm: WarmStart) -> Outcome:
     options = _options(problem, run)
-    if isinstance(options.get("threads"), Real) and options["threads"] > _MOST_THREADS:  # it would abort the process
+    if isinstance(options.get("threads"), Real) and options["threads"] > _MOST_THREADS:  # HiGHS would abort
         raise CaseError(f"The solver highs takes at most {_MOST_THREADS} threads, not {options['threads']}.")
     if "threads" in options:  # HiGHS keeps one pool of threads for the process, and refuses to run with another count
         highspy.Highs.resetGlobalScheduler(True)
@@ -63,19 +63,19 @@ def solve(problem: Problem, run: Run, warm: WarmStart) -> Outcome:
 
 
 def _has_own_method(run: Run) -> bool:
-    """Return whether the user's options may say how to solve, so that HiGHS must start as it would alone."""
+    """Return whether the user gave options that may choose HiGHS's method, so that we must not set its start."""
     return bool(set(run.options.get("highs", ())) - {"threads"})
 
 
 def _solve_after_diving(highs: Any, problem: Problem, run: Run, monitor: Monitor) -> Outcome:
-    """Find a good solution first, and run branch and cut only until its bound proves that one or a better one."""
+    """Find a good solution by diving, and run branch and cut only until the best solution is within the gap."""
     kept_back = 0.0 if run.seconds_left == np.inf else run.seconds_left / 2  # in case diving finds nothing
 
     def new_highs() -> Any:
         overrides = {"output_flag": False, "time_limit": max(run.seconds_left - kept_back, 1e-3)}
-        quiet = _loaded(problem, _options(problem, run) | overrides, monitor)
-        quiet.cbSimplexInterrupt.subscribe(lambda event: monitor.should_stop(0) and event.interrupt())
-        return quiet
+        diver = _loaded(problem, _options(problem, run) | overrides, monitor)
+        diver.cbSimplexInterrupt.subscribe(lambda event: monitor.should_stop(0) and event.interrupt())
+        return diver
 
     gap = highs.getOptionValue("mip_rel_gap")[1]
     first = first_solution(problem, new_highs, gap)
@@ -131,6 +131,7 @@ def _options(problem: Problem, run: Run) -> dict[str, Any]:
 
 
 def _load(highs: Any, problem: Problem) -> Any:
+    """Pass the problem to HiGHS, and return HiGHS's status."""
     form = problem.quadratic
     assert form is not None
     rows, offset, hessian = form.matrix[1:], form.offset[1:], form.lower_hessian.tocsc()
@@ -143,6 +144,7 @@ def _load(highs: Any, problem: Problem) -> Any:
 
 
 def _outcome(highs: Any, problem: Problem) -> Outcome:
+    """Read the status, the point, and the bound or the duals and basis from a HiGHS that has run."""
     code, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     status, message = _STATUSES.get(code, "failed"), highs.modelStatusToString(code)
     message = "Time limit reached" if status == "time_limit" else message  # our callback stops it as a user would

@@ -1,4 +1,4 @@
-"""A good first solution of a large MILP, from diving in its linear relaxation.
+"""Find a good first solution of a large MILP by diving: rounding its linear relaxation step by step.
 
 HiGHS spends most of a commitment's time on looking for a schedule that its bound could already prove. Two dives, one
 rounding down and one rounding up, show which integers are in doubt. A MILP in those alone is small, and nearly optimal.
@@ -16,12 +16,12 @@ from scipy.sparse.csgraph import connected_components
 
 from dispatchmodels.solvers.problem import Problem
 
-LEAST_INTEGERS = 2000  # a smaller problem is solved quickly without this
+LEAST_INTEGERS = 2000  # a problem with fewer integers is solved quickly without diving
 _WHOLE = 1e-6
-_STEPS = 25  # of each dive
-_ASTRAY = 0.01  # a dive ends when its cost has risen by this share
+_STEPS = 25  # the most rounding steps in one dive
+_LARGEST_RISE = 0.01  # a dive ends when its cost has risen by this share
 _SHORT_ROW = 4  # integers that share a row this short are neighbours, as a unit's status in successive periods is
-_SHARE_OF_GAP, _NODES = 0.3, 50  # for the small MILP
+_SHARE_OF_GAP, _NODES = 0.3, 50  # the small MILP stops at this share of the gap, or after this many nodes
 
 NewHighs = Callable[[], Any]  # returns a HiGHS that holds the problem and the options
 
@@ -76,7 +76,7 @@ def first_solution(problem: Problem, new_highs: NewHighs, gap: float) -> FirstSo
     group = connected_components(links.T @ links, directed=False)[1]
     in_doubt = _is_fractional(root)
     for rounded in (np.floor, np.ceil):
-        in_doubt |= _dive(relaxation, integers, group, root, rounded, bound + _ASTRAY * abs(bound))
+        in_doubt |= _dive(relaxation, integers, group, root, rounded, bound + _LARGEST_RISE * abs(bound))
         relaxation.changeColsBounds(len(integers), integers, problem.lower[integers], problem.upper[integers])
         relaxation.setBasis(basis)
     short = links[np.diff(links.indptr) <= _SHORT_ROW]
@@ -117,6 +117,7 @@ def _dive(
 
 
 def _optimum(relaxation: Any, integers: np.ndarray) -> np.ndarray | None:
+    """Solve the relaxation, and return the values of the integer columns, or None if it has no optimum."""
     relaxation.run()
     if relaxation.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None

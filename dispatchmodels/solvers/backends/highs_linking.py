@@ -2,7 +2,7 @@
 
 While those columns are basic, every simplex step touches the whole problem. While they are fixed, a step is local and
 costs a small fraction of that. So Benders' cuts first bring them near their optimum, and only then are they set free.
-This only chooses where the simplex method starts: the answer and its proof come from the whole problem, as ever.
+This only chooses where the simplex method starts: the answer and its proof come from the whole problem.
 """
 
 from __future__ import annotations
@@ -14,12 +14,12 @@ import numpy as np
 
 from dispatchmodels.solvers.problem import Problem
 
-_LEAST_ROWS = 1500  # in which a column appears, to be a linking one
+_LEAST_ROWS = 1500  # a column that appears in this many rows is a linking one
 _MOST_COLUMNS = 12
 _ROUNDS_PER_COLUMN = 15
-_GAP = 2e-4  # of the cost, per unit of reach
-_FIRST_REACH, _LEAST_REACH = 0.5, 0.03  # of each column's value
-_FIRST_GUESSES = (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0)  # times a column's typical size
+_GAP = 2e-4  # the search ends when the cuts promise to save less than this share of the cost, times the radius
+_FIRST_RADIUS, _LEAST_RADIUS = 0.5, 0.03  # of the trust region, as shares of each column's value
+_FIRST_GUESSES = (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0)  # values of the scaled columns, tried until one is feasible
 _Status = highspy.HighsModelStatus
 
 
@@ -31,7 +31,7 @@ def _linking_columns(problem: Problem) -> np.ndarray:
 
 
 def approach_optimum(highs: Any, problem: Problem) -> None:
-    """Leave a HiGHS that holds the problem at a basis near the optimum, or with none if no feasible one was found."""
+    """Bring HiGHS, which holds the problem, to a basis near the optimum. If none is feasible, it gets no basis."""
     if not len(columns := _linking_columns(problem)):
         return
     lower, upper, shows_log = problem.lower[columns], problem.upper[columns], highs.getOptionValue("output_flag")[1]
@@ -48,22 +48,25 @@ def approach_optimum(highs: Any, problem: Problem) -> None:
 
 
 def _descend(cuts: _Cuts, best: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Return the best point that the cuts lead to. Each step stays in a box around it, which shrinks after a miss."""
-    least, reach = cuts.last_cost, _FIRST_REACH
+    """Return the best values of the linking columns that Benders' cuts find from the feasible start `best`.
+
+    Each step stays in a trust region around the best point, which shrinks after a step that saves nothing.
+    """
+    least, radius = cuts.last_cost, _FIRST_RADIUS
     for _ in range(_ROUNDS_PER_COLUMN * len(best)):
-        step = reach * np.maximum(best, 0.05 * best.max())
+        step = radius * np.maximum(best, 0.05 * best.max())
         x, estimate = cuts.lowest(np.maximum(lower, best - step), np.minimum(upper, best + step))
-        if x is None or cuts.has_failed or least - estimate <= _GAP * abs(least) * reach:
+        if x is None or cuts.has_failed or least - estimate <= _GAP * abs(least) * radius:
             break
         if (cost := cuts.add(x)) < least:
             best, least = x, cost
         else:
-            reach = max(0.7 * reach, _LEAST_REACH)
+            radius = max(0.7 * radius, _LEAST_RADIUS)
     return best
 
 
 class _Cuts:
-    """What is known of the cost as a function of the linking columns: a small linear program in those and the cost."""
+    """Benders' master problem, whose cuts bound the cost as a function of the linking columns."""
 
     def __init__(self, highs: Any, problem: Problem, columns: np.ndarray) -> None:
         self._highs, self._problem, self._columns = highs, problem, columns
@@ -99,7 +102,7 @@ class _Cuts:
         return np.clip(x, lower, upper), cost
 
     def _cut_off(self, x: np.ndarray) -> None:
-        """Add the row that the dual ray gives: a combination of the rows that no values of the other columns meet."""
+        """Add a feasibility cut that excludes x, from the dual ray of the infeasible problem."""
         _, has_ray, ray = self._highs.getDualRay()
         problem, matrix, offset = self._problem, self._problem.functions.matrix[1:], self._problem.functions.offset[1:]
         ray = np.where(np.abs(ray) > 1e-9, ray, 0.0) if has_ray else np.zeros(len(offset))

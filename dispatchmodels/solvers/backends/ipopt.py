@@ -29,6 +29,8 @@ _STATUSES: dict[int, Any] = {
 
 
 class _MonitoredCallbacks(Callbacks):
+    """The callbacks, with the one by which Ipopt asks at each iteration whether to go on."""
+
     monitor: Monitor
     iterations = 0
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-# Moving a voltage back inside its bound moves the flow of a short line 1e5 times as far.
+# Bounds are hardly relaxed, since moving a voltage back inside its bound changes a short line's flow 1e5 times as much.
 BOUND_RELAXATION = 1e-12
 
 

@@ -53,7 +53,10 @@ def solve_form(form: Quadratic, problem: Problem, run: Run, options: dict[str, A
 
 
 def _fit_iterations(solver: Any, run: Run) -> bool:
-    """PIQP has no time limit, so time a first step and allow as many as fit. True if that lowered the limit."""
+    """Lower PIQP's iteration limit to what fits into the time left, and return whether it was lowered.
+
+    PIQP has no time limit of its own, so its first iteration is timed.
+    """
     if math.isinf(run.seconds_left):
         return False
     allowed, solver.settings.max_iter = solver.settings.max_iter, 1

@@ -1,4 +1,4 @@
-"""A solver from outside: the public form of the problem that it receives, and the reading of its answer."""
+"""Run a plug-in solver: the public form of the problem that it receives, and the tests of its answer."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _STATUSES = get_args(get_type_hints(Outcome)["status"])
-_PREFER_SMALL_DUALS = 1e-9
+_PREFER_SMALL_DUALS = 1e-9  # a small price on every dual, so that the smallest are chosen among equally good ones
 _SAME_COST = 1e-6  # on the scaled problem
 
 
@@ -55,7 +55,7 @@ class Problem:
     """
 
     def __init__(self, name: str, problem: compiled.Problem, run: Run, warm: WarmStart) -> None:
-        self._problem, self._last_call = problem, run.with_grace()
+        self._problem, self._run_with_grace = problem, run.with_grace()
         self._evaluator = Evaluator(problem.functions)
         self._offset = (problem.quadratic or problem.functions).offset[1:]  # moved to the bounds, so that g(x) = Ax
         self.kind: str = problem.kind
@@ -218,7 +218,8 @@ class Problem:
         return sparse.csr_array(self._evaluator.jacobian_pattern.matrix(self._evaluator.jacobian(self._point(x))))
 
     def _point(self, x: Any) -> np.ndarray:
-        if self._last_call.seconds_left <= 0:
+        """Return x as a checked array. Every evaluation passes here, so this also enforces the time limit."""
+        if self._run_with_grace.seconds_left <= 0:
             raise _OutOfTime
         return _vector("x", x, len(self._problem.lower))
 
@@ -247,7 +248,7 @@ def solve(solver: Solver, problem: compiled.Problem, run: Run, warm: WarmStart) 
 
 
 def _place(error: Exception) -> str:
-    """Return where the solver's function stood when an error arose, as a phrase."""
+    """Return the line and file of the plug-in's function at which an error arose, as a phrase for a message."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     return f" at line {frames[0].lineno} of {frames[0].filename}" if frames else ""
 
@@ -266,7 +267,7 @@ def _with_tested_bound(problem: compiled.Problem, run: Run, outcome: Outcome) ->
 
 
 def _best_duals(problem: compiled.Problem, x: np.ndarray) -> np.ndarray | None:
-    """Return the duals that make a point stationary with the least error in complementarity, by a linear program."""
+    """Return the duals that make x stationary with the least error in complementarity, or None if there are none."""
     from scipy.optimize import linprog  # slow to import
 
     x, evaluator = np.clip(x, problem.lower, problem.upper), Evaluator(problem.functions)
@@ -291,4 +292,5 @@ def _vector(name: str, given: Any, length: int) -> np.ndarray:
 
 
 def _symmetric(lower: Any) -> sparse.csr_array:
+    """Return the whole symmetric matrix that has this lower triangle."""
     return sparse.csr_array(lower + sparse.tril(lower, -1).T)

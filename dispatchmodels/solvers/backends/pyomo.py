@@ -1,4 +1,4 @@
-"""`pyomo:NAME`: any solver that Pyomo's SolverFactory knows."""
+"""Run `pyomo:NAME`, which is any solver that Pyomo's SolverFactory knows."""
 
 from __future__ import annotations
 
@@ -114,17 +114,19 @@ def _solver(name: str) -> Any:
 
 
 def _our_options(profile: Profile, problem: Problem, run: Run) -> dict[str, Any]:
+    """Translate the time limit, the gap and the tolerance into the solver's own options."""
     options = dict(profile.options)
     if profile.time_limit and math.isfinite(seconds := max(run.seconds_left, 1e-3)):
         options[profile.time_limit] = math.ceil(seconds) if profile.whole_seconds else seconds
-    if profile.gap and _branches(profile, problem):
+    if profile.gap and _uses_branching(profile, problem):
         options[profile.gap] = run.gap_for(problem.integer)
     if profile.tolerances:
         options |= profile.tolerances(run.tolerance)
     return options
 
 
-def _branches(profile: Profile, problem: Problem) -> bool:
+def _uses_branching(profile: Profile, problem: Problem) -> bool:
+    """Return whether the solver will use branch and bound on this problem, so that a gap and a bound apply."""
     return problem.has_integers or (profile.is_global and problem.kind == "nonlinear")
 
 
@@ -133,7 +135,7 @@ def _not_passed_on(profile: Profile, problem: Problem, run: Run) -> Iterator[str
     advice = "Give the solver's own option, if it has one, in `options`."
     if not profile.time_limit and run.time_limit is not None:
         yield f"{run.solver} was not told the time_limit, and may not stop in time with its best answer. {advice}"
-    if not profile.gap and _branches(profile, problem):
+    if not profile.gap and _uses_branching(profile, problem):
         yield f"{run.solver} was not told the mip_gap, and used its own default. {advice}"
     if not profile.tolerances and run.tolerance != TOLERANCE:
         yield f"{run.solver} was not told the tolerance, and used its own default. {advice}"
@@ -158,6 +160,7 @@ def _refuse_bad_options(solver: str, options: dict[str, Any], profile: Profile, 
 
 
 def _model(problem: Problem, warm: WarmStart, with_duals: bool) -> Any:
+    """Write the scaled problem as a new Pyomo model, with the variables `x` and the constraints `row`."""
     model, start = pyo.ConcreteModel(), warm.point(problem).tolist()
     model.x = pyo.Var(
         range(len(start)),
@@ -180,6 +183,7 @@ def _model(problem: Problem, warm: WarmStart, with_duals: bool) -> Any:
 
 
 def _outcome(answer: Answer, log: str, model: Any, problem: Problem, profile: Profile, run: Run) -> Outcome:
+    """Make an Outcome from Pyomo's answer, the solver's log, and the values that were loaded into the model."""
     status, message = ENDINGS.get(answer.ending, ("failed", answer.ending))
     message = _one_line(answer.message or message)
     for pattern, meaning in profile.endings.items():
@@ -198,7 +202,7 @@ def _outcome(answer: Answer, log: str, model: Any, problem: Problem, profile: Pr
     if hasattr(model, "dual"):
         duals = np.array([0.0, *(model.dual.get(row) for row in model.row.values())], float)
         duals = duals if np.isfinite(duals).all() else None
-    if _branches(profile, problem) and (profile.is_global or problem.kind != "nonlinear"):
+    if _uses_branching(profile, problem) and (profile.is_global or problem.kind != "nonlinear"):
         bound = _finite(answer.bound)
         bound = _last_number(profile.bound, log) if bound is None else bound
     if bound is not None:
@@ -212,11 +216,13 @@ def _finite(value: Any) -> float | None:
 
 
 def _last_number(pattern: str, log: str) -> float | None:
+    """Return the number in the last match of a pattern in the log, or None."""
     found = re.findall(pattern, log) if pattern else []
     return float(found[-1]) if found else None
 
 
 def _end_of(log: str) -> str:
+    """Return the last lines of a solver's log, as a phrase for a message."""
     lines = [line for line in log.splitlines() if line.strip()][-_LAST_LINES:]
     return f" (its log ends: {' / '.join(lines)})" if lines else ""
 

@@ -21,7 +21,7 @@ from dispatchmodels.solvers.backends.ipopt_options import ipopt_tolerances
 from dispatchmodels.solvers.backends.pyomo_solvers import Profile
 from dispatchmodels.solvers.run import Run
 
-_OVERRUN_SHARE, _OVERRUN_SECONDS = 0.1, 5
+_OVERRUN_SHARE, _OVERRUN_SECONDS = 0.1, 5  # a program is ended once it is this far past the time limit
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ def interface_of(name: str, solver: Any) -> Interface:
 
 
 def _first_generation(solver: Any, model: Any, options: dict[str, Any], profile: Profile, run: Run) -> Answer:
+    """Run a solver through Pyomo's original interface, `pyomo.opt`."""
     keywords: dict[str, Any] = {"tee": True, "load_solutions": False, "options": options}
     if math.isfinite(run.seconds_left):
         # Pyomo ends a program that runs past `timelimit`, and its best point is then lost.
@@ -62,7 +63,7 @@ def _first_generation(solver: Any, model: Any, options: dict[str, Any], profile:
 
 
 def _second_generation(solver: Any, model: Any, options: dict[str, Any], profile: Profile, run: Run) -> Answer:
-    """Bypass the wrapper that imitates the first generation, which loses the point if there are no duals."""
+    """Run a solver of `pyomo.contrib.solver` directly: its legacy wrapper loses the point if there are no duals."""
     keywords = {"tee": True, "load_solutions": False, "raise_exception_on_nonoptimal_result": False}
     if not profile.time_limit and math.isfinite(run.seconds_left):
         solver.config.time_limit = run.seconds_left
@@ -102,12 +103,13 @@ def _multistart(solver: Any, model: Any, options: dict[str, Any], profile: Profi
 
 
 def _for_ipopt(keyword: str, options: dict[str, Any], run: Run) -> dict[str, Any]:
-    """Return the keyword that passes our tolerance to the solver that another one calls, if that is Ipopt."""
+    """Return the keyword that passes our tolerance to the inner solver of MindtPy or multistart, if that is Ipopt."""
     is_ipopt = options.get(keyword, "ipopt") == "ipopt"
     return {f"{keyword}_args": {"options": ipopt_tolerances(run.tolerance)}} if is_ipopt else {}
 
 
 def _loaded(model: Any, results: Any) -> Answer:
+    """Load the point in Pyomo's results into the model, if there is one, and return the Answer."""
     has_point = len(results.solution) > 0 and len(results.solution(0).variable) > 0
     if has_point:
         results.solver.status = pyo.SolverStatus.ok  # or Pyomo refuses to load; the point is verified anyway

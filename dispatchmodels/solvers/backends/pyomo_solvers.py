@@ -1,4 +1,4 @@
-"""What each solver that Pyomo runs can take, and its own names for the time limit, the gap and the tolerance."""
+"""The classes of problem that each Pyomo solver takes, and its names for the time limit, the gap and the tolerance."""
 
 from __future__ import annotations
 
@@ -65,7 +65,7 @@ class Profile:
     bad_option: str = ""
 
 
-def _each(*names: str, least: float = 1e-9, factor: float = 1.0) -> Tolerances:
+def _tolerance_options(*names: str, least: float = 1e-9, factor: float = 1.0) -> Tolerances:
     """Return a function that sets each of these options to the tolerance, but not below what the solver allows."""
     return lambda tolerance: dict.fromkeys(names, max(factor * tolerance, least))
 
@@ -85,7 +85,7 @@ _GUROBI = Profile(
     is_global=True,
     time_limit="TimeLimit",
     gap="MIPGap",
-    tolerances=_each("FeasibilityTol", "OptimalityTol", "BarConvTol", "BarQCPConvTol"),
+    tolerances=_tolerance_options("FeasibilityTol", "OptimalityTol", "BarConvTol", "BarQCPConvTol"),
     dual_kinds=_QUADRATIC,  # on cones they are off by 1e-4, whatever the tolerance
     iterations=r"(?:[Ss]olved (?:model )?in |nodes \()(\d+) (?:simplex )?iterations",
     bad_option=r"(No parameters matching|Unknown parameter) .*",
@@ -101,14 +101,16 @@ _MINDTPY = Profile(
 
 # Each entry is keyed by the first word of Pyomo's names for the solver, or by a whole name where that one differs.
 _PROFILES = {
-    "baron": Profile(is_global=True, time_limit="MaxTime", gap="EpsR", tolerances=_each("AbsConFeasTol", factor=10)),
+    "baron": Profile(
+        is_global=True, time_limit="MaxTime", gap="EpsR", tolerances=_tolerance_options("AbsConFeasTol", factor=10)
+    ),
     "bonmin": _BONMIN,
     "cbc": Profile(
         kinds=_LINEAR,
         integer_kinds=_LINEAR,
         time_limit="seconds",
         gap="ratioGap",
-        tolerances=_each("primalTolerance", "dualTolerance"),
+        tolerances=_tolerance_options("primalTolerance", "dualTolerance"),
         options={"timeMode": "elapsed", "increment": 1e-9},  # by default it ignores an improvement below 1e-5
         endings={r"Stopped on time": "time_limit", r"Stopped on (node|solution|iteration)": "stopped"},
         iterations=r"(?:Total iterations:\s+|objective \S+ - )(\d+)",
@@ -120,7 +122,9 @@ _PROFILES = {
         only_quadratic=True,
         time_limit="timelimit",
         gap="mip_tolerances_mipgap",
-        tolerances=_each("simplex_tolerances_feasibility", "simplex_tolerances_optimality", "barrier_convergetol"),
+        tolerances=_tolerance_options(
+            "simplex_tolerances_feasibility", "simplex_tolerances_optimality", "barrier_convergetol"
+        ),
         bad_option=r"'\w*ParameterGroup' object has no attribute .*",
     ),
     "cuopt": Profile(kinds=_LINEAR, integer_kinds=_LINEAR, time_limit="time_limit", gap="mip_relative_gap"),
@@ -144,14 +148,14 @@ _PROFILES = {
         integer_kinds=_LINEAR,
         time_limit="time_limit",
         gap="mip_rel_gap",
-        tolerances=_each("primal_feasibility_tolerance", "dual_feasibility_tolerance", least=1e-10),
+        tolerances=_tolerance_options("primal_feasibility_tolerance", "dual_feasibility_tolerance", least=1e-10),
         options={"mip_abs_gap": 1e-9, "qp_regularization_value": 1e-9},
         endings={r"(?i)status\s*:?\s*(solution|iteration) limit": "stopped"},
         iterations=r"(?:iterations:|LP iterations) +(\d+)",
         bad_option=r"(?m)^ERROR: +(getOptionIndex|checkOptionValue|setLocalOptionValue).*",
     ),
     "ipopt": _IPOPT,
-    "knitro": Profile(time_limit="maxtime", gap="mip_opt_gap_rel", tolerances=_each("feastol", "opttol")),
+    "knitro": Profile(time_limit="maxtime", gap="mip_opt_gap_rel", tolerances=_tolerance_options("feastol", "opttol")),
     "loqo": _LOCAL_NLP,
     "maingo": Profile(is_global=True, dual_kinds=(), time_limit="maxTime", gap="epsilonR"),
     "mindtpy": _MINDTPY,
@@ -160,7 +164,7 @@ _PROFILES = {
         only_quadratic=True,
         time_limit="dparam.optimizer_max_time",
         gap="dparam.mio_tol_rel_gap",
-        tolerances=_each("dparam.intpnt_tol_pfeas", "dparam.intpnt_co_tol_pfeas"),
+        tolerances=_tolerance_options("dparam.intpnt_tol_pfeas", "dparam.intpnt_co_tol_pfeas"),
     ),
     "multistart": replace(_LOCAL_NLP, dual_kinds=(), bad_option=_UNKNOWN_KEYWORD),
     "sas": Profile(
@@ -168,14 +172,14 @@ _PROFILES = {
         integer_kinds=_LINEAR,
         time_limit="maxtime",
         gap="relobjgap",
-        tolerances=_each("feastol", "opttol"),
+        tolerances=_tolerance_options("feastol", "opttol"),
     ),
     "scip": Profile(
         is_global=True,
         dual_kinds=(),
         time_limit="limits/time",
         gap="limits/gap",
-        tolerances=_each("numerics/feastol", factor=10),
+        tolerances=_tolerance_options("numerics/feastol", factor=10),
         endings={r"\[gap limit reached\]": "optimal"},
         bad_option=r"Not a valid parameter name|unknown parameter <.*>",
     ),
@@ -185,14 +189,14 @@ _PROFILES = {
         only_quadratic=True,
         time_limit="timelimit",
         gap="miprelstop",
-        tolerances=_each("feastol", "optimalitytol"),
+        tolerances=_tolerance_options("feastol", "optimalitytol"),
     ),
 }
 _PROFILES["appsi_highs"] = replace(_PROFILES["highs"], kinds=_LINEAR)
 _PROFILES["gurobi_direct_v2"] = replace(_GUROBI, kinds=_LINEAR, integer_kinds=_LINEAR)
 _PROFILES["xpress_direct_v2"] = _PROFILES["xpress_persistent_v2"] = replace(_PROFILES["xpress"], only_quadratic=False)
 _PROFILES["knitroampl"] = _PROFILES["knitro"]
-# These are programs that read AMPL's .nl files by nature. The AMPL drivers of the others name their options otherwise.
+# These profiles also hold for a program that reads .nl files. The AMPL drivers of other solvers have other options.
 _AMPL_PROGRAMS = ("bonmin", "conopt", "couenne", "ipopt", "knitro", "knitroampl", "loqo", "minos", "snopt", "uno")
 
 _NOT_FOR_DISPATCH = {

@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 
 @contextmanager
 def silenced(wanted: bool = True) -> Iterator[None]:
+    """Discard all that the process writes to standard output and standard error, if `wanted`."""
     if not wanted:
         yield
         return
@@ -31,6 +32,7 @@ def silenced(wanted: bool = True) -> Iterator[None]:
 
 
 def _flush() -> None:
+    """Flush the output buffers of Python and of the C library."""
     with suppress(OSError, ValueError, AttributeError):
         sys.stdout.flush()
     with suppress(OSError):

@@ -63,6 +63,7 @@ def solve(problem: Problem, run: Run, warm: WarmStart) -> Outcome:
 
 
 def _load(model: Any, problem: Problem) -> list[Any]:
+    """Write the problem into a SCIP model, and return the model's variables."""
     columns = zip(problem.lower.tolist(), problem.upper.tolist(), problem.integer.tolist(), strict=True)
     x = [model.addVar(lb=_finite(low), ub=_finite(high), vtype="I" if whole else "C") for low, high, whole in columns]
     rows = row_terms(problem.functions, x, scip.quicksum, _call)
@@ -90,6 +91,7 @@ def _finite(bound: float) -> float | None:
 
 
 def _call(name: str, argument: Any) -> Any:
+    """Apply a named function, such as "sin", to a number or to a SCIP expression."""
     if isinstance(argument, float):
         return float(FUNCTIONS[name][0](argument))
     if name not in _FUNCTIONS:

@@ -25,9 +25,9 @@ _POINTS: dict[str, Any] = {
     "UNBOUNDED_OBJECTIVE": "unbounded",
     "DIVERGING_ITERATE": "unbounded",
 }
-# The problem is well scaled, so the barrier can start lower and fall sooner than Uno's defaults dare.
+# The problem is well scaled, so the barrier parameter can start lower and fall sooner than it does by default.
 _FAST_BARRIER = {"barrier_initial_parameter": 0.01, "barrier_default_multiplier": 0.3, "barrier_k_epsilon": 100.0}
-# From a start that is close to the optimum, it begins lower still, and falls a little at almost every iteration.
+# From a start near the optimum, the barrier parameter begins lower still, and falls a little in most iterations.
 _CLOSE_START = {
     "barrier_initial_parameter": 2e-4,
     "barrier_push_variable_to_interior_k1": 3e-3,
@@ -97,9 +97,11 @@ def _solve(problem: Problem, run: Run, warm: WarmStart, name: str, preset: str, 
 
 
 def _model(problem: Problem) -> Any:
+    """Return the problem as Uno's model, with callbacks for its functions and derivatives."""
     callbacks = Callbacks(problem)
 
     def into(function: Any) -> Any:
+        """Adapt a function to Uno, which passes an array for the result to be written into."""
         return lambda x, out: np.copyto(out, function(x))
 
     def hessian(x: np.ndarray, objective_factor: float, duals: np.ndarray, out: np.ndarray) -> None:

@@ -15,7 +15,7 @@ from dispatchmodels.solvers.compile.walker import CONSTANT, Group, Walker
 
 
 class Assembly:
-    """Assembles the arrays, and caches them until rows are added or a parameter's value changes."""
+    """Builds Functions from a Walker's lists, and caches them until rows are added or a parameter changes."""
 
     def __init__(self, walker: Walker) -> None:
         self._walker = walker
@@ -28,14 +28,14 @@ class Assembly:
         self._coefficient_factors = np.zeros(0, int)
 
     def copy(self) -> Assembly:
-        """Return an assembly that keeps what this one has cached, whatever this one does next."""
+        """Return a copy whose cache is not affected by later changes to this assembly."""
         other = copy(self)
         other._arrays = dict(self._arrays)
         return other
 
     def functions(self, rows: list[int]) -> Functions:
         """Return the given rows of the walker, with their Dot nodes multiplied out."""
-        self._take_factors(self._walker.factors.values())
+        self._update_factors(self._walker.factors.values())
         all_rows = self.all_rows()
         if len(rows) == self._walker.rows and not self._walker.dots:
             return all_rows
@@ -64,8 +64,11 @@ class Assembly:
             self._cached_shape, self._combined = shape, None
         return self._all_rows
 
-    def _take_factors(self, factors: np.ndarray) -> None:
-        """Drop what is cached for other values. A linear model whose constants alone differ keeps its matrices."""
+    def _update_factors(self, factors: np.ndarray) -> None:
+        """Store the factors' current values, and drop the cached rows if the values have changed.
+
+        If the model is linear and only its constant terms have changed, the cached matrix is kept.
+        """
         earlier, self._factors = self._factors, factors
         if np.array_equal(factors, earlier):
             return
@@ -81,6 +84,7 @@ class Assembly:
         return np.bincount(row, number * self._factors[factor], self._walker.rows).astype(float)
 
     def _terms(self, shape: Shape, group: Group, matrix: Matrix, offset: np.ndarray) -> Terms | None:
+        """Return the nonlinear terms of one shape at the current factors, or None if all their weights are 0."""
         row, number, factor = self.array(group.entries).reshape(-1, 3).T
         count, columns = len(row), matrix.shape[1]
         values = number * self._factors[factor.astype(int)]

@@ -121,6 +121,7 @@ class Compiled:
         return self._with_rows(problem.lower, problem.upper, problem.integer, problem.start)
 
     def _with_rows(self, lower: np.ndarray, upper: np.ndarray, integer: np.ndarray, start: np.ndarray) -> Problem:
+        """Return the Problem that has these columns, and the rows at the parameters' current values."""
         bounds = self._assembly.array(self._row_bounds).copy()
         bounds[self._mutable_places] = values = self._mutable_bounds.values()
         for unset in np.flatnonzero(np.isnan(values)):
@@ -206,6 +207,7 @@ class Compiled:
         self._add_row(self.objective, size, None, [(self.objective.expr, float(self.sense), 0)], None, False)
 
     def _add_row(self, data: Any, size: float, lower: Any, parts: list[Any], upper: Any, equality: bool) -> None:
+        """Compile one constraint or the objective. `parts` is its body, in the form that `Walker.new_row` takes."""
         try:
             self._walker_rows.append(self.walker.new_row(*parts))
         except UnsupportedError as error:
@@ -239,6 +241,7 @@ class Compiled:
         return np.array(bounds, float).reshape(-1, 2).T
 
     def _integer(self) -> np.ndarray:
+        """Return a mask of the integer variables. Each distinct domain is examined only once."""
         variables = self.walker.variables
         domains = [id(variable.domain) for variable in variables]
         one_per_domain = dict(zip(domains, variables, strict=True))
@@ -247,7 +250,7 @@ class Compiled:
 
     @staticmethod
     def _check_domain(variable: Any) -> bool:
-        """Whether the variable is an integer. Raises ModelError if its domain is not supported."""
+        """Return whether the variable is an integer. Raise ModelError if its domain is not supported."""
         is_integer = is_integer_domain(variable.domain)
         if is_integer is None:
             raise ModelError(variable, "its domain is neither an interval nor a range of whole numbers")
@@ -262,9 +265,7 @@ class Compiled:
 
 
 def _sides(constraint: Any) -> tuple[Any, list[Any], Any, bool]:
-    """Return a constraint's lower bound, its body as parts for the walker, its upper bound, and whether it is an
-    equality.
-    """
+    """Return a constraint's lower bound, its body as parts, its upper bound, and whether it is an equality."""
     relation = constraint.expr
     if relation.__class__ not in (EqualityExpression, InequalityExpression):
         try:

@@ -65,7 +65,11 @@ def unrecognised_rows(problem: Problem) -> np.ndarray:
 
 
 class _QuadraticRows:
-    """Classifies the quadratic rows, each written as linear(x) + Σ weight · form(x)² ≤ 0."""
+    """Finds which quadratic rows are cones, with each written as linear(x) + Σ weight · form(x)² ≤ 0.
+
+    `unrecognised` marks the rows that are not. With `stop_at_two_sided`, less effort is spent once a quadratic row with
+    two limits has shown that the problem is not conic.
+    """
 
     def __init__(self, problem: Problem, stop_at_two_sided: bool) -> None:
         self._problem = problem
@@ -80,6 +84,7 @@ class _QuadraticRows:
             self._classify(self._squares.merged(np.flatnonzero(undecided)))
 
     def _classify(self, found: Squares) -> None:
+        """Mark as cones the one-sided rows that have no negative square, or just one whose form has a fixed sign."""
         count, orient = len(self._signs), sparse.diags_array(self._signs, format="csr")
         self._squares, self._weights = found, orient @ found.weights
         self._linear = replace(found.affine, offset=found.affine.offset - self._limits).combined(orient)
@@ -96,12 +101,14 @@ class _QuadraticRows:
         self.unrecognised = self._is_quadratic & (self._two_sided | ~((negatives == 0) | self._has_negative_square))
 
     def cones(self, objective: Quadratic) -> Conic:
+        """Return the conic form of the problem, all of whose quadratic rows must be cones."""
         weights, linear, (count, width) = self._weights, self._linear, self._linear.matrix.shape
         negative, each = weights.data < 0, np.arange(weights.nnz)
         roots = np.sqrt(np.abs(weights.data)) * np.where(negative, self._form_sign[weights.indices], 1)
         forms = self._squares.forms.combined(Matrix((roots, (each, weights.indices)), (weights.nnz, weights.shape[1])))
 
-        # What is left of a row is a constant c, whose root joins u or a; or an affine l = ((1 + l)/2)² − ((1 − l)/2)².
+        # Besides its squares, a row has a constant or an affine part. The root of a constant joins u or a in |u| ≤ a.
+        # An affine part l is written as a difference of squares: l = ((1 + l)/2)² − ((1 − l)/2)².
         constant_in_u = self._has_negative_square & (linear.offset > 0)
         constant_is_a = self._is_quadratic & ~self._has_negative_square & self._no_linear_part & (linear.offset < 0)
         parabolic = np.flatnonzero(self._is_quadratic & ~self._has_negative_square & ~constant_is_a)

@@ -1,4 +1,4 @@
-"""Evaluate many expressions of mutable parameters, as every solve of a compiled model must."""
+"""Evaluate many expressions of mutable parameters quickly, which is needed before each solve of a compiled model."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Constants:
         self.expressions: list[Any] = []
         self._coefficients: list[float] = []
         self._parameters: list[Any] = []
-        self._others: list[int] = []  # the positions of those that Pyomo evaluates
+        self._others: list[int] = []  # the positions of the expressions that Pyomo must evaluate
         for expression in expressions:
             self.append(expression)
 

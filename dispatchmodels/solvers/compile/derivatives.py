@@ -45,7 +45,8 @@ class Evaluator:
         self._registers: list[list[Any]] = []
         self._values = self._jacobian = np.zeros(0)
         self._has_jacobian = False
-        # One flat buffer per order, viewed by each group of terms as [result, term]. A last 1 serves the linear part.
+        # Each order of derivative has one flat buffer, of which each group of terms has a view [result, term].
+        # The buffer ends with a 1, which the coefficients of the linear part multiply.
         self._buffers, self._views, self._starts = [], [], []
         for order in range(3):
             ends = np.cumsum([0, *(len(terms.tape.outputs[order]) * terms.count for terms in functions.terms)])
@@ -86,6 +87,7 @@ class Evaluator:
 
     @timed
     def jacobian(self, x: np.ndarray) -> np.ndarray:
+        """Return the entries of the Jacobian at x, in the order of `jacobian_pattern`."""
         self._evaluate(x, 1)
         if not self._has_jacobian:
             self._jacobian, self._has_jacobian = self.jacobian_pattern.gather @ self._buffers[1], True
@@ -116,7 +118,7 @@ class Evaluator:
             self._registers = [terms.load(self._x) for terms in groups]
         while self._order < order:
             self._order += 1
-            with np.errstate(all="ignore"):  # a solver is told of a bad point by its NaN
+            with np.errstate(all="ignore"):  # NaN tells a solver that a function has no value at x
                 for terms, registers, view in zip(groups, self._registers, self._views[self._order], strict=True):
                     terms.tape.run(registers, self._order, view)
             if self._order == 0:
@@ -126,6 +128,7 @@ class Evaluator:
 
 
 def jacobian(functions: Functions, x: np.ndarray) -> Matrix:
+    """Return the Jacobian of the functions at x, as a sparse matrix."""
     if not functions.terms:
         return functions.matrix
     evaluator = Evaluator(without_linear_part(functions))
@@ -137,7 +140,8 @@ def without_linear_part(functions: Functions) -> Functions:
 
 
 def _hessian_entries(terms: Terms, start: int) -> Entries:
-    deadline.check()  # only a solver's set-up comes here, never the test of an answer
+    """Return the entries that these terms add to the Hessian's lower triangle. Their buffer begins at `start`."""
+    deadline.check()  # safe here: verifying an answer, which must finish, needs no Hessian
     first, second = (np.repeat(slots, terms.count) for slots in np.array(terms.tape.pairs).T)
     base = np.tile(np.arange(terms.count) * terms.width, len(terms.tape.pairs))
     row, column, which, weight = _outer_products(terms.slots, base + first, terms.slots, base + second)

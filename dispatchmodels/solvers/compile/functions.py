@@ -17,9 +17,9 @@ Matrix: TypeAlias = sparse.csr_array
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Nonlinear terms that have the same shape.
+    """Nonlinear terms that have the same shape, so that NumPy evaluates them together.
 
-    Argument s of term k is entry k·width + s of `slots` @ x + `shift`.
+    Each has `width` arguments, called slots. Argument s of term k is entry k·width + s of `slots` @ x + `shift`.
     """
 
     shape: Shape
@@ -41,6 +41,7 @@ class Terms:
         return tape_of(self.shape, self.width, len(self.constants))
 
     def load(self, x: np.ndarray) -> list[np.ndarray]:
+        """Return the tape's registers, filled with the terms' arguments at x."""
         arguments = (self.slots @ x + self.shift).reshape(self.count, -1)
         return self.tape.load(np.ascontiguousarray(arguments.T), self.constants)
 
@@ -61,7 +62,7 @@ class Terms:
 
 @dataclass(frozen=True, eq=False)
 class Functions:
-    """f(x) = `matrix` @ x + `offset` + the weighted sum of the terms."""
+    """The vector function f(x) = `matrix` @ x + `offset` + the weighted sum of the nonlinear `terms`."""
 
     matrix: Matrix
     offset: np.ndarray

@@ -13,7 +13,7 @@ from dispatchmodels.solvers.compile.derivatives import Evaluator, without_linear
 from dispatchmodels.solvers.compile.functions import Functions, Matrix, Terms, row_of_entries
 from dispatchmodels.solvers.compile.shapes import degree
 
-_ROUNDING = 1e-10  # of the largest entry: a matrix this close to semidefinite counts as such
+_ROUNDING = 1e-10  # a matrix counts as semidefinite if it misses by less than this share of its largest entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,7 @@ class Quadratic:
 
     @cached_property
     def cost(self) -> np.ndarray:
+        """The linear coefficients of the objective, as a dense vector."""
         end = self.matrix.indptr[1]
         return np.bincount(self.matrix.indices[:end], self.matrix.data[:end], self.matrix.shape[1]).astype(float)
 
@@ -53,14 +54,14 @@ def quadratic(functions: Functions) -> Quadratic | None:
 
 
 def _makes_a_constraint_nonlinear(terms: Terms) -> bool:
-    """Whether these terms make a constraint nonlinear. A product with a fixed factor does not."""
+    """Return whether these terms make any constraint nonlinear. A product with a fixed factor does not."""
     in_constraints = terms.weights.indices[terms.weights.indptr[1] :]
     varies = (np.diff(terms.slots.indptr) > 0).reshape(terms.count, -1)[in_constraints]
     return any((varies[:, i] & varies[:, j]).any() for i, j in terms.tape.pairs)
 
 
 def is_semidefinite(lower: Matrix) -> bool:
-    """Whether the symmetric matrix with this lower triangle is positive semidefinite."""
+    """Return whether the symmetric matrix with this lower triangle is positive semidefinite."""
     if not lower.nnz:
         return True
     size, diagonal, rows = lower.shape[0], lower.diagonal(), row_of_entries(lower)

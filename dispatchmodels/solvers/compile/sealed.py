@@ -1,4 +1,4 @@
-"""The variables of a model in which only mutable parameters will change, read once for all its solves."""
+"""Read a model's variables once for all its solves, when only mutable parameters will change between them."""
 
 from __future__ import annotations
 

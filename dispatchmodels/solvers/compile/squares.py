@@ -12,12 +12,12 @@ from dispatchmodels.solvers.compile.functions import Functions, Matrix, Terms
 from dispatchmodels.solvers.compile.shapes import degree
 
 ROUNDING = 1e-10  # a number below this share of the largest one beside it counts as zero
-_DENSE_COLUMNS = 2000  # a longer row is not merged: its eigenvalues would take longer than its solution
+_DENSE_COLUMNS = 2000  # a row with more columns is not diagonalised as a whole, since that would take too long
 
 
 @dataclass(frozen=True, eq=False)
 class Squares:
-    """The rows `affine`(x) + `weights` @ `forms`(x)². Both `affine` and `forms` are linear."""
+    """Quadratic rows, written as `affine`(x) + `weights` @ `forms`(x)². Both `affine` and `forms` are linear."""
 
     affine: Functions
     weights: Matrix  # [row, form]

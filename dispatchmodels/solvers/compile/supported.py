@@ -59,7 +59,7 @@ def members(component: Any) -> Iterator[Any]:
 
 
 def is_integer_domain(domain: Any) -> bool | None:
-    """True for consecutive whole numbers, False for an interval of real numbers, and None for any other domain."""
+    """Return True for a domain of consecutive whole numbers, False for a real interval, and None for any other."""
     try:
         lowest, highest, step = domain.get_interval()
     except (AttributeError, TypeError, ValueError):  # a set that holds something other than numbers
@@ -71,6 +71,7 @@ def is_integer_domain(domain: Any) -> bool | None:
 
 
 def _check_component(component: Any) -> None:
+    """Raise ModelError, with advice, if an active component is of a type that cannot be compiled."""
     kind = component.ctype
     if kind is pyo.Suffix and component.local_name in _SOS_SUFFIXES and component.export_enabled() and len(component):
         raise ModelError(component, "special ordered sets are not read from a Suffix; use an SOSConstraint")

@@ -97,6 +97,7 @@ class Node:
         return self.as_node(other) ** self
 
     def derivative(self, slot: int) -> Node:
+        """Return the node of this expression's derivative with respect to one argument."""
         if slot not in self.slots:
             return self.as_node(0)
         # Children first, with a stack: a long sum is a chain too deep for recursion.
@@ -111,6 +112,7 @@ class Node:
         return self._derivatives[slot]
 
     def _chain_rule(self, slot: int) -> Node:
+        """Return this node's derivative, given that those of its children are known."""
         if self.kind == "x":
             return self.as_node(1)
         a, b = self.children[0], self.children[-1]

@@ -27,7 +27,7 @@ _NOT_SMOOTH = (tree.UnaryFunctionExpression, tree.MinExpression, tree.MaxExpress
 
 
 class UnsupportedError(Exception):
-    """An expression that no solver here can take."""
+    """An expression cannot be compiled, for example because it is not smooth."""
 
 
 @dataclass
@@ -44,7 +44,7 @@ class Group:
 
 
 class Walker:
-    """The lists of entries and terms of all rows so far.
+    """Walks expressions, and holds the linear entries and nonlinear terms of all rows that it has walked.
 
     Besides the constraints, rows hold the affine arguments of nonlinear terms and the vectors of Dot nodes.
     """
@@ -77,6 +77,7 @@ class Walker:
         return self._fill_row(self.rows - 1, list(parts))
 
     def _fill_row(self, row: int, pending: list[tuple[Any, float, int]]) -> int:
+        """Walk the `pending` parts, each an (expression, number, factor), into a row, and return its index."""
         entries, column = self.entries, self.column
         while pending:
             node, number, factor = pending.pop()
@@ -143,7 +144,7 @@ class Walker:
         return None
 
     def _content(self, named: Any) -> Any:
-        """Return the expression that a named expression holds, and remember it."""
+        """Return the expression that a named expression holds, and record it so that a later change is noticed."""
         content = named.expr
         if content is None:
             raise UnsupportedError(f"the expression {named.name} has no value")
@@ -160,7 +161,7 @@ class Walker:
         return None
 
     def is_constant(self, expression: Any) -> bool:
-        """Whether an expression has no free variable. If so, its fixed variables are assumed to stay fixed."""
+        """Return whether an expression has no free variable. If so, record its variables as assumed to stay fixed."""
         pending, fixed = [expression], []
         while pending:
             node = pending.pop()
@@ -196,6 +197,7 @@ class Walker:
         return True
 
     def _add_formula(self, node: Formula, row: int, number: float, factor: int) -> None:
+        """Record a Formula node as a nonlinear term. Its shape is worked out only once for each function."""
         group = self._formulas.get(node.function)
         if group is None:
             shape = _formula_shape(node.function, len(node.variables), len(node.constants))
@@ -205,6 +207,7 @@ class Walker:
         group.constants += node.constants
 
     def _add_nonlinear(self, node: Any, row: int, number: float, factor: int) -> None:
+        """Record any other nonlinear expression as a term, whose variables and affine parts become its slots."""
         slots: list[int] = []
         constants: list[Any] = []
 
