@@ -1,9 +1,10 @@
-"""MkDocs hooks. They bring the pages at the top of the repository into the manual, and typeset its equations.
+"""MkDocs hooks. They add the top-level pages to the manual, typeset its equations, and make its search work offline.
 
 Equations are written as GitHub shows them, in a `math` block or as $`...`$. They become MathML, which browsers draw
 without scripts or downloaded fonts, so the built manual works offline.
 """
 
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ PAGES = {
     "LICENSE": "LICENSE",
 }
 _EQUATION = re.compile(r"^```math\n(?P<block>.*?)^```$|\$`(?P<inline>[^`]+)`\$", re.MULTILINE | re.DOTALL)
+_WORKER_ADDRESS = 'joinUrl(base_url, "search/worker.js")'
 
 
 def on_files(files: Any, config: Any) -> Any:
@@ -35,6 +37,19 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
     markdown = _EQUATION.sub(_typeset, markdown)
     # Plain Markdown has no titles on code blocks.
     return re.sub(r'^```(\w*) title="([^"]+)"$', r"`\2`:\n\n```\1", markdown, flags=re.MULTILINE)
+
+
+def on_post_build(config: Any) -> None:
+    """Put the search's worker and index inside its script, since a page opened from a folder may not fetch files."""
+    folder = Path(config.site_dir) / "search"
+    script, lunr, worker, index = (
+        (folder / name).read_text("utf-8") for name in ("main.js", "lunr.js", "worker.js", "search_index.json")
+    )
+    if f"new Worker({_WORKER_ADDRESS})" not in script or "function onScriptsLoaded" not in worker:
+        raise PluginError("MkDocs has changed its search scripts, so on_post_build must follow.")
+    source = f"{lunr}\n{worker}\ninit = function () {{ data = {index}; onScriptsLoaded(); }};"
+    embedded = f"new Worker(URL.createObjectURL(new Blob([{json.dumps(source)}])))"
+    (folder / "main.js").write_text(script.replace(f"new Worker({_WORKER_ADDRESS})", embedded), "utf-8")
 
 
 def _typeset(found: re.Match[str]) -> str:
