@@ -6,32 +6,33 @@ from math import inf
 from typing import Any
 
 from pyomo.core.expr.numeric_expr import MonomialTermExpression, NPV_MaxExpression, NPV_MinExpression
+from pyomo.core.expr.visitor import identify_mutable_parameters
 
 _NUMBERS = (float, int, bool)
 
 
 def is_number(value: Any) -> bool:
-    """Return whether a value is a plain number, and so neither a parameter nor a decision."""
+    """Return whether a value is a plain number, and so neither a mutable parameter nor a variable."""
     return value.__class__ in _NUMBERS
 
 
 def is_zero(value: Any) -> bool:
-    """Return whether a value is the plain number 0. A mutable parameter is not, whatever its value is now."""
+    """Return whether a value is the plain number 0. A mutable parameter never is, whatever its present value."""
     return value.__class__ in _NUMBERS and not value
 
 
 def smaller(first: Any, second: Any) -> Any:
-    """Return the smaller of two data values. It follows a mutable parameter when that changes."""
+    """Return the smaller of two data values. With a mutable parameter, return an expression that follows it."""
     return min(first, second) if is_number(first) and is_number(second) else NPV_MinExpression((first, second))
 
 
 def larger(first: Any, second: Any) -> Any:
-    """Return the larger of two data values. It follows a mutable parameter when that changes."""
+    """Return the larger of two data values. With a mutable parameter, return an expression that follows it."""
     return max(first, second) if is_number(first) and is_number(second) else NPV_MaxExpression((first, second))
 
 
 def holds_decision(value: Any) -> bool:
-    """Return whether a data value depends on a variable, as a limit does whose element is being sized."""
+    """Return whether a data value depends on a variable, as the limits of an element that is being sized do."""
     return (
         value.__class__ not in _NUMBERS
         and hasattr(value, "is_potentially_variable")
@@ -40,29 +41,34 @@ def holds_decision(value: Any) -> bool:
 
 
 def least(value: Any) -> Any:
-    """Return a data value; or, if it holds a decision, the least that it can be, which may be infinite."""
-    return _range(value)[0] if holds_decision(value) else value
+    """Return the lower bound of a data value that depends on a variable. Return any other value unchanged."""
+    return extremes(value)[0] if holds_decision(value) else value
 
 
 def greatest(value: Any) -> Any:
-    """Return a data value; or, if it holds a decision, the greatest that it can be, which may be infinite."""
-    return _range(value)[1] if holds_decision(value) else value
+    """Return the upper bound of a data value that depends on a variable. Return any other value unchanged."""
+    return extremes(value)[1] if holds_decision(value) else value
 
 
-def _range(expression: Any) -> tuple[float, float]:
-    factor, inner = expression.args if expression.__class__ is MonomialTermExpression else (1.0, expression)
+def extremes(term: Any) -> tuple[float, float]:
+    """Return the least and the greatest value that a number or an expression can take within its variables' bounds."""
+    if is_number(term):
+        return term, term
+    factor, inner = term.args if term.__class__ is MonomialTermExpression else (1.0, term)
     if is_number(factor) and factor and inner.is_variable_type() and not inner.fixed:
         low, high = inner.bounds
     else:
         from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr  # slow to import and to run, and rarely needed
 
-        factor, (low, high) = 1.0, compute_bounds_on_expr(expression)
+        for parameter in identify_mutable_parameters(term):
+            parameter()  # reading it makes a prepared model be built anew when it changes
+        factor, (low, high) = 1.0, compute_bounds_on_expr(term)
     ends = factor * (-inf if low is None else low), factor * (inf if high is None else high)
     return ends if factor > 0 else ends[::-1]
 
 
 def times(factor: Any, x: Any) -> Any:
-    """Return factor·x, or the plain number 0 if the factor is. Pyomo would keep the term 0·x."""
+    """Return factor·x, or the plain number 0 if the factor is 0. Pyomo would keep the term 0·x."""
     return 0.0 if is_zero(factor) else factor * x
 
 

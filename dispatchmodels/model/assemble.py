@@ -1,4 +1,4 @@
-"""The steps of building a model: the network declares its variables, the parts add theirs, and the network closes."""
+"""The steps of building a model: the network's variables, then the parts, and last the network's equations."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ class ModelOptions:
     corrective_minutes: float | None = None
     max_open: int | None = None
     soft: Collection[str] = ()
-    sizing: bool | str = False  # whether it may decide the sizes of investments; "corridors" relaxes their circuits
+    sizing: bool | str = False  # whether the model may size investments; "corridors" relaxes new circuits
 
     def __post_init__(self) -> None:
         if self.max_open is not None and not is_count(self.max_open, 0):
@@ -62,32 +62,32 @@ def assemble(
     case: Case, options: ModelOptions, *, lazy: bool = False, block: Any = None,
     records: Sequence[registry.Part] | None = None, carried: Carried | None = None,
 ) -> Model:  # fmt: skip
-    """Return a model with all but the network's balance and the limits that wait for users' parts.
+    """Return a model that lacks only what `close` adds: the network's equations and the parts' `limits`.
 
-    Only the engine can solve a `lazy` one. `records` replace the registered devices and services, and `carried` holds
-    the values of the states before the first period.
+    A `lazy` model leaves out the rows that `model.fast` handles, so only the engine can solve it. `records` replace the
+    registered devices and services, and `carried` holds the values of the states before the first period.
     """
     with no_collection():
         investments = _investments(case, options) if records != () else None
         m = begin(with_modules(case, investments or {}), options, lazy, block)
-        books = context(m)
-        books.investments = investments
-        if investments and isinstance(books.contingencies, list):
-            books.contingencies = contingencies_by_module(case, books.contingencies, investments)
-        books.carried = carried or {}
-        books.records = list(registry.parts().values() if records is None else records)
-        books.parts = [part.name for part in books.records if part.name not in books.without and _is_used(m, part)]
-        _run_network(m, books.network.variables)
-        for part in books.records:
+        ctx = context(m)
+        ctx.investments = investments
+        if investments and isinstance(ctx.contingencies, list):
+            ctx.contingencies = contingencies_by_module(case, ctx.contingencies, investments)
+        ctx.carried = carried or {}
+        ctx.records = list(registry.parts().values() if records is None else records)
+        ctx.parts = [part.name for part in ctx.records if part.name not in ctx.without and _is_used(m, part)]
+        _run_network(m, ctx.network.variables)
+        for part in ctx.records:
             _run(m, part, part.declare if _is_used(m, part) else None)
-        for part in books.records:
-            _run(m, part, part.equations if part.name in books.parts else None)
+        for part in ctx.records:
+            _run(m, part, part.equations if part.name in ctx.parts else None)
         add_user_parts(m, user_parts(options.parts))
     return m
 
 
 def begin(case: Case, options: ModelOptions, lazy: bool, block: Any = None) -> Model:
-    """Return a model that has only the shared layer."""
+    """Return a model that has only the shared sets and parameters, on a new Model or on the given block."""
     if isinstance(case, BlockData):
         raise CaseError(f"A Case is needed, not a Pyomo model of your own. {ON_A_MODEL_FROM_BUILD}")
     if not isinstance(case, Case):
@@ -100,20 +100,20 @@ def begin(case: Case, options: ModelOptions, lazy: bool, block: Any = None) -> M
     case = network.prepared(case)
     if given is not None and not (isinstance(given, str) and given == "all"):
         given = list(dict.fromkeys(map(str, listed(given))))
-    books = Context(case, network, list(dict.fromkeys(listed(options.without))), given, ScaleFactors(case.active))
-    books.max_open, books.soft = options.max_open, options.soft
+    ctx = Context(case, network, list(dict.fromkeys(listed(options.without))), given, ScaleFactors(case.active))
+    ctx.max_open, ctx.soft = options.max_open, options.soft
     check_corrective_minutes(options.corrective_minutes, given)
-    books.corrective_minutes, books.build_state = options.corrective_minutes, partial(_build_state, network, lazy)
-    books.deferred_rules = fast.DEFERRED_RULES if lazy else ()
+    ctx.corrective_minutes, ctx.build_state = options.corrective_minutes, partial(_build_state, network, lazy)
+    ctx.deferred_rules = fast.DEFERRED_RULES if lazy else ()
     m = Model(case.name) if block is None else block
-    add_shared_layer(m, books, listed(options.mutable))
+    add_shared_layer(m, ctx, listed(options.mutable))
     if m.parent_block() is not None:
         m.builtin.objective.deactivate()
     return m
 
 
 def check_corrective_minutes(minutes: Any, contingencies: Any) -> None:
-    """Raise a CaseError unless `corrective_minutes` is left out, or is a time after some outages."""
+    """Raise a CaseError unless `corrective_minutes` is None, or is a positive time that comes with contingencies."""
     if minutes is not None and not (is_number(minutes) and 0 < minutes < math.inf):
         raise CaseError(f"corrective_minutes must be a positive number of minutes, not {minutes!r}.")
     if minutes is not None and contingencies is None:
@@ -121,17 +121,18 @@ def check_corrective_minutes(minutes: Any, contingencies: Any) -> None:
 
 
 def _build_state(network: Any, lazy: bool, case: Case, block: Any, connect: Callable[[Any], None]) -> None:
-    """Build a network on a block, as `build_network` does. `connect` adds what is injected into it."""
+    """Build the network after an outage on a block. `connect(block)` adds the devices' injections to it."""
     state = begin(case, ModelOptions(network), lazy, block)
     _run_network(state, network.variables)
     if not network.reactive:
-        state.va.fill()  # with all its angles in use, DC has a balance at each bus, whose duals add to the prices
+        state.va.fill()  # with every angle in use, DC keeps a balance at each bus, whose duals the prices need
     with written_by(state, Author("security", by_user=True)):
         connect(state)
     close(state)
 
 
 def add_user_parts(m: Model, parts: Iterable[UserPart]) -> None:
+    """Run each of the user's parts on the model, and record which part added each component."""
     for part in parts:
         context(m).user_parts.append(part_label(part))
         with as_user(m, user(part_label(part))):
@@ -139,28 +140,28 @@ def add_user_parts(m: Model, parts: Iterable[UserPart]) -> None:
 
 
 def close(m: Model) -> None:
-    """Add the network's balance and limits, and the limits that hold the named sums."""
-    books = context(m)
+    """Finish a model: add the network's balance and limits, then the parts' limits that read the named sums."""
+    ctx = context(m)
     with no_collection(), written_by(m, Author("network")):
-        _run_network(m, books.network.equations)
-        for part in books.records:
-            _run(m, part, part.limits if part.name in books.parts else None)
-        for table in books.sums.values():
+        _run_network(m, ctx.network.equations)
+        for part in ctx.records:
+            _run(m, part, part.limits if part.name in ctx.parts else None)
+        for table in ctx.sums.values():
             table.refuse_unused()
         fast.attach(m)
-        books.costs.sum_up()
-        if books.is_complete:
+        ctx.costs.sum_up()
+        if ctx.is_complete:
             for component in list(m.component_objects((pyo.Var, pyo.Expression))):
                 if isinstance(component, OnDemand):
                     component.fill()
         free_joined_references(m)
-        leave_out_limits(m, [part.name for part in books.records])
+        leave_out_limits(m, [part.name for part in ctx.records])
         _end_record_of_mutable_columns(m)
-    books.closed, books.records = True, []
+    ctx.closed, ctx.records = True, []
 
 
 def catch_up(m: Model) -> None:
-    """Add what a closed model needs for the changes that were made to it since. Call it before compiling."""
+    """Add the rows and notes that changes to a closed model have made necessary. Call it before compiling."""
     with written_by(m, Author("network")):
         for add_rows in context(m).rows_on_demand:
             add_rows()
@@ -169,7 +170,7 @@ def catch_up(m: Model) -> None:
 
 
 def hand_over(m: Model) -> None:
-    """Attribute to the user all that is added to the model from here on."""
+    """Mark a model as built, so that every component that is added later counts as the user's."""
     context(m).author, context(m).open_to_user = AFTER_BUILD, True
 
 
@@ -223,12 +224,13 @@ def _investments(case: Case, options: ModelOptions) -> dict[str, Investment] | N
 
 
 def _is_used(m: Model, part: registry.Part) -> bool:
-    """Return false for a plug-in's device that the case has none of. It then leaves no trace on the model."""
+    """Return False for a plug-in device that the case has no element of, and True for every other part."""
     device = registry.plugin_devices().get(part.name)
     return device is None or bool(m.case.names(device.table))
 
 
 def _run(m: Model, part: registry.Part, reference: registry.Reference | None) -> None:
+    """Run one step of a device or a service, if it has that step. A lazy model may use a quicker twin of the step."""
     if reference is None:
         return
     deadline.check()
@@ -242,6 +244,7 @@ def _run(m: Model, part: registry.Part, reference: registry.Reference | None) ->
 
 
 def _run_network(m: Model, step: Callable[[Model, Case], None]) -> None:
+    """Run a network's `variables` or `equations`. A method that the user wrote is treated as a user's part."""
     if (step.__module__ or "").startswith(f"{__package__}."):
         step(m, m.case)
     else:
@@ -250,9 +253,10 @@ def _run_network(m: Model, step: Callable[[Model, Case], None]) -> None:
 
 
 def _end_record_of_mutable_columns(m: Model) -> None:
+    """Make the Param of every mutable column, and stop recording how the equations use their values."""
     mutable = context(m).mutable
     if mutable is not None:
-        for name in mutable.names:  # a lazy limit may be the first to read one
+        for name in mutable.names:  # otherwise a lazy limit could add the Param after the model is compiled
             table, _, column = name.partition(".")
             parameters(m, table)[column]
         mutable.stop_watching()

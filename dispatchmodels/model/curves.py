@@ -8,22 +8,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import pairwise
+from math import inf
 from typing import Any
-
-from pyomo.environ import value
 
 from dispatchmodels.case.costs import cost_points, curve_owner, on_curve
 from dispatchmodels.errors import CaseError
+from dispatchmodels.model.algebra import extremes
 from dispatchmodels.model.kit import Model, constraint, variable
 
 Curve = tuple[list[float], list[float]]  # the outputs, and the cost per hour at each
 Line = tuple[float, float]  # slope and intercept
-_ROUNDING = 1e-5  # of a curve's largest cost: a dent this shallow comes from printing its numbers
-_OVERHANG = 0.01  # of a curve's width: its ends lie beyond the output's limits, so that those keep their duals
+_ROUNDING = 1e-5  # of a curve's largest cost: a curve that is this nearly convex was only rounded in its file
+_OVERHANG = 0.01  # of a curve's width: its ends lie beyond the output's limits, so that the limits get the duals
 
 
 def curves_of(m: Model, points: str) -> dict[str, Curve]:
-    """Return the curves in a table of points, by the element that each belongs to."""
+    """Return the curves of a table of points, such as "cost_points", by the element that each belongs to."""
     return {name: (x.tolist(), y.tolist()) for name, (x, y) in cost_points(m.case, points).items()}
 
 
@@ -63,7 +63,7 @@ def add_curve_costs(
 def _choose_segments(
     m: Model, points: str, curves: dict[str, Curve], output: Any, height: Any, on: Callable[[str, int], Any]
 ) -> None:
-    """Write the output and the cost as the same mixture of the chosen segment's two ends."""
+    """Model curves that are not convex: binaries choose a segment, and output and cost interpolate its two ends."""
     corners = {(name, t): _corners(points, name, curves[name], output[name, t]) for name in curves for t in m.T}
     segments = [(name, t, k) for (name, t), points in corners.items() for k in range(len(points) - 1)]
     described: dict[str, Any] = {"meaning": "The choice of a segment of a curve that is not convex", "reported": False}
@@ -72,6 +72,7 @@ def _choose_segments(
     share = variable(m, f"{points}_share", ends, 0, 1, unit="share", **described)
 
     def mixture(name: str, t: int, coordinate: int) -> Any:
+        """Return the output (coordinate 0) or the cost (coordinate 1) that the shares of the corners give."""
         points = corners[name, t]
         return sum(
             points[k + end][coordinate] * share[name, t, k, end] for k in range(len(points) - 1) for end in (0, 1)
@@ -99,24 +100,23 @@ def _choose_segments(
 
 
 def _add_rows(m: Model, points: str, rule: Callable[..., Any], keys: list[Any], unit: str) -> None:
-    rule.__name__ = f"{points}_{rule.__name__}"  # each table of points has its own rows
+    """Add a rule as a constraint whose name begins with that of the table of points, so that the names differ."""
+    rule.__name__ = f"{points}_{rule.__name__}"
     constraint(m, keys, unit=unit, reported=False)(rule)
 
 
 def _corners(points: str, name: str, curve: Curve, output: Any) -> list[tuple[float, float]]:
     """Return the points of a curve, with its outer segments extended past the limits of the output."""
-    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr  # slow to import, and rarely needed
-
-    (x, y), (low, high) = curve, compute_bounds_on_expr(output)
-    if low is None or high is None:
+    (x, y), (low, high) = curve, extremes(output)
+    if high - low == inf:
         raise CaseError(f"The {points} of {name!r} are not convex, so it needs finite limits.")
     overhang = _OVERHANG * (x[-1] - x[0])
-    at = [min(value(low), x[0]) - overhang, *x[1:-1], max(value(high), x[-1]) + overhang]
+    at = [min(low, x[0]) - overhang, *x[1:-1], max(high, x[-1]) + overhang]
     return list(zip(at, on_curve(x, y, at).tolist(), strict=True))
 
 
 def _convex_lines(x: list[float], y: list[float]) -> list[Line]:
-    """Return the lines of a curve's lower convex hull, or none if the curve is not convex."""
+    """Return the lines of a curve's lower convex hull, or an empty list if the curve is not convex."""
 
     def slope(a: int, b: int) -> float:
         return (y[b] - y[a]) / (x[b] - x[a])

@@ -1,4 +1,4 @@
-"""The rule against charging and discharging at once, in a model for another tool."""
+"""Binaries against charging and discharging at once, and a warning for a model from `build` that lacks them."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def add_exclusive_binaries(m: Model) -> None:
 
 
 def warn_if_losses_may_pay(m: Model) -> None:
-    """Warn if a solver that does not know the rule could gain by wasting energy in a battery or a link."""
+    """Warn if, without the binaries, a solver could gain by using a battery, link or connection both ways at once."""
     connections = len(m.case.names("connections")) * len(m.T) * ("connections" in context(m).parts)
     if (
         connections
@@ -58,9 +58,12 @@ def warn_if_losses_may_pay(m: Model) -> None:
 
 
 def _reason_to_waste_energy(m: Model, pairs: int) -> str | None:
-    """Return what could make the value of energy negative somewhere, or None if nothing can."""
-    books, case = context(m), m.case
-    batteries = len(m.STORAGE) * len(m.T) * ("storage" in books.parts)
+    """Return a reason why wasting energy could lower the cost, or None if there is none.
+
+    `pairs` is the number of exclusive pairs of variables, not counting those of grid connections.
+    """
+    ctx, case = context(m), m.case
+    batteries = len(m.STORAGE) * len(m.T) * ("storage" in ctx.parts)
     round_trip = case.array("storage", "charge_efficiency") * case.array("storage", "discharge_efficiency")
     if batteries and (case.array("storage", "discharge_cost") < 0).any():
         return "a discharge_cost is negative"
@@ -74,7 +77,7 @@ def _reason_to_waste_energy(m: Model, pairs: int) -> str | None:
     negative = any((unit("fuel_price") * unit(name) < 0).any() for name in ("c1", "c2", "c3"))
     start, size = case.array("storage", "soc_initial"), case.array("storage", "energy_max")
     may_keep = np.fmin(case.array("storage", "energy_final"), case.array("storage", "soc_max") * size)
-    has_branches = not books.network.record.one_node and len(m.BRANCHES) + len(case.names("links")) > 0
+    has_branches = not ctx.network.record.one_node and len(m.BRANCHES) + len(case.names("links")) > 0
     reasons = {
         "a marginal cost can be negative": falls or negative or unit("valve_e").any(),
         "the least output can exceed the load": (
@@ -89,7 +92,7 @@ def _reason_to_waste_energy(m: Model, pairs: int) -> str | None:
         or (case.array("connections", "import_price") < 0).any()
         or (case.array("connections", "export_price") < 0).any(),
         "the network's limits can make a price negative": has_branches,
-        "users' parts or mutable data can make a price negative": bool(books.user_parts or books.mutable)
-        or any(name in books.parts for name in registry.plugin_devices()),
+        "users' parts or mutable data can make a price negative": bool(ctx.user_parts or ctx.mutable)
+        or any(name in ctx.parts for name in registry.plugin_devices()),
     }
     return next((reason for reason, applies in reasons.items() if applies), None)

@@ -54,6 +54,7 @@ def write_model(model: Model, path: str | Path) -> None:
 
 
 def _write_nl(model: Model, path: Path) -> None:
+    """Write an NL file, and beside it the files with the names of its rows and columns."""
     with ExitStack() as stack:
         drafts = [
             stack.enter_context(whole_file(target))
@@ -64,7 +65,7 @@ def _write_nl(model: Model, path: Path) -> None:
 
 
 class _Names:
-    """Labels such as pg(gen1,0). Names that the formats' few characters would make alike are numbered."""
+    """Gives Pyomo's writers labels such as pg(gen1,0). Labels that would be equal get a number, as in x#2."""
 
     def __init__(self) -> None:
         self._given: dict[int, str] = {}
@@ -82,5 +83,6 @@ class _Names:
 
 
 def _plain(text: Any) -> str:
+    """Return text with its accents dropped, and with "_" for each character that LP and MPS files do not allow."""
     letters = "".join(part for part in unicodedata.normalize("NFKD", str(text)) if not unicodedata.combining(part))
     return re.sub(r"[^A-Za-z0-9_]", "_", letters)

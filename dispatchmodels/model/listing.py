@@ -1,4 +1,4 @@
-"""What a model is made of."""
+"""List the variables and constraints of a model."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ def list_model(model: Model) -> pd.DataFrame:
 
 
 def require_complete(model: Any, caller: str) -> None:
-    """Raise a CaseError unless this is a model from `build`."""
+    """Raise a CaseError unless `model` is a complete model from `build`. The message names the `caller`."""
     if not is_dispatch(model):
         raise CaseError(f"{caller} takes a model from dm.build(case), and this {type(model).__name__} is not one.")
     if not context(model).is_complete:
@@ -51,6 +51,7 @@ def require_complete(model: Any, caller: str) -> None:
 
 
 def _row(model: Model, component: Any) -> dict[str, Any]:
+    """Return the row of the listing for one variable or constraint."""
     described, case = description(component), model.case
     if component.ctype is pyo.Constraint:
         kind, size = "constraint", sum(member.active for member in component.values())

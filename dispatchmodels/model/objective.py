@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.errors import CaseError, UnknownNameError
-from dispatchmodels.model.kit import Model, context, variables
+from dispatchmodels.model.kit import Model, context, parameters, variables
 from dispatchmodels.model.kit.descriptions import Description, describe, description
 from dispatchmodels.words import did_you_mean
 
@@ -16,7 +16,7 @@ COST, LOSSES = "cost", "losses"
 
 
 def minimise(m: Model, name: str) -> None:
-    """Replace the objective of a closed model. A part's own quantity goes before the built-in one of the same name."""
+    """Make a closed model minimise the named quantity: a part's Expression, else a budget, else the losses."""
     quantities, budgets = _named_quantities(m), m.case.names("budgets") if "budgets" in context(m).parts else []
     if name in quantities:
         quantity, described = quantities[name], description(quantities[name])
@@ -26,11 +26,9 @@ def minimise(m: Model, name: str) -> None:
             )
         set_objective(m, quantity, described)
     elif name in budgets:
-        amount, is_energy = (
-            variables(m, "budgets").amount,
-            m.case.column("budgets", "factor")[budgets.index(name)] is None,
-        )
-        set_objective(m, sum(amount[name, t] for t in m.T), Description(name, "budgets", unit="energy" * is_energy))
+        amount = sum(variables(m, "budgets").amount[name, t] for t in m.T)
+        unit = "energy" if parameters(m, "budgets").factor[name] is None else ""
+        set_objective(m, amount, Description(name, "budgets", unit=unit))
     elif name == LOSSES:
         set_objective(m, energy_lost(m), Description(LOSSES, "network", unit="energy"))
     else:
@@ -42,7 +40,7 @@ def minimise(m: Model, name: str) -> None:
 
 
 def set_objective(m: Model, quantity: Any, described: Description) -> None:
-    """Minimise this quantity, in place of every objective that the model has."""
+    """Make a model minimise `quantity`, and switch off every objective that it had."""
     for objective in m.component_objects(pyo.Objective, active=True):
         objective.deactivate()
     m.builtin.del_component("minimised")
@@ -51,7 +49,7 @@ def set_objective(m: Model, quantity: Any, described: Description) -> None:
 
 
 def named_objective(m: Model) -> Any:
-    """Return the Objective that `minimise` added, or None if the model minimises something else."""
+    """Return the Objective that `set_objective` added, or None if there is none or it is switched off."""
     objective = m.builtin.component("minimised")
     return objective if objective is not None and objective.active else None
 
@@ -62,7 +60,7 @@ def minimises_losses(m: Model) -> bool:
 
 
 def is_losses(objective: Any) -> bool:
-    """Return whether an Objective from `minimise` is the network's own losses, and no part's or budget's quantity."""
+    """Return whether an Objective from `minimise` is the network's losses, and not a user's quantity of that name."""
     return description(objective).name == LOSSES and not description(objective).by_user
 
 
@@ -75,5 +73,6 @@ def energy_lost(m: Model) -> Any:
 
 
 def _named_quantities(m: Model) -> dict[str, Any]:
+    """Return the Expressions and Vars that users' parts have added, by name."""
     components = m.component_objects((pyo.Expression, pyo.Var))
     return {description(component).name: component for component in components if description(component).by_user}

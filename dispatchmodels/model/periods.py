@@ -12,7 +12,7 @@ def blocks(m: Any) -> list[range]:
 
 
 def is_set_of_periods(m: Any, subset: Any) -> bool:
-    """Return whether a Pyomo set is `m.T`, or is made from it or declared within it."""
+    """Return whether a Pyomo set holds periods: it is `m.T` or `m.STEPS`, or is derived from one of them."""
     if subset is m.T or subset is m.STEPS:
         return True
     origins = [*subset.subsets(expand_all_set_operators=True), subset.domain]

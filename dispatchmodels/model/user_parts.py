@@ -1,4 +1,4 @@
-"""Users' parts: load one from a file, run one, and say what went wrong in it."""
+"""Users' parts: load one from a file, and turn an exception in one into a message that helps to mend it."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def load_part(reference: str, folder: str | Path = ".") -> Callable[..., None]:
         raise PartError(f"Part {reference} cannot be loaded{_place(error)}: {type(error).__name__}: {error}") from error
     finally:
         sys.path.remove(str(path.parent))
-        del sys.modules[module.__name__]  # so that the function travels to workers by value
+        del sys.modules[module.__name__]  # so that the function is pickled whole for workers, and not by its name
         for key in set(sys.modules) - imported:  # the modules beside it are read anew next time, too
             if getattr(sys.modules[key], "__dict__", {}).get("__file__") == str(path.with_name(f"{key}.py")):
                 del sys.modules[key]
@@ -57,7 +57,7 @@ def load_part(reference: str, folder: str | Path = ".") -> Callable[..., None]:
 
 
 def user_parts(parts: Any) -> list[Callable[..., None]]:
-    """Return the functions that one part, or a list of them, stands for."""
+    """Return the argument `parts` as a list of functions, loading those that are named as "FILE.py:FUNCTION"."""
     loaded = [load_part(part) if isinstance(part, str) else part for part in listed(parts)]
     if wrong := [part for part in loaded if not callable(part)]:
         raise CaseError(f"A part is a function of (m, case), not {wrong[0]!r}.")
@@ -65,14 +65,14 @@ def user_parts(parts: Any) -> list[Callable[..., None]]:
 
 
 def part_label(part: Any) -> str:
-    """Return what messages and results call a user's part."""
+    """Return the name by which messages and results refer to a user's part."""
     part = getattr(part, "func", part)  # a functools.partial
     return str(getattr(part, "label", None) or getattr(part, "__name__", type(part).__name__))
 
 
 @contextmanager
 def as_user(m: Model, author: Author) -> Iterator[None]:
-    """Attribute what is added meanwhile to a user's part, and turn any exception into a PartError that names it."""
+    """Attribute the components added in this context to a user's part, and turn an exception into a PartError."""
     log = logging.getLogger("pyomo.core")
     log.addFilter(_below_error)  # Pyomo logs each exception in a rule before it raises it
     try:
@@ -91,7 +91,7 @@ def _below_error(record: logging.LogRecord) -> bool:
 
 
 def _place(error: BaseException) -> str:
-    """Return the last line of the user's own code in the traceback."""
+    """Return " at line N of FILE" for the last line of the user's own code in a traceback, or "" if it has none."""
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
         path = Path(frame.filename)
         if not path.is_relative_to(_PACKAGE) and "site-packages" not in path.parts and path.name != "contextlib.py":
@@ -100,6 +100,7 @@ def _place(error: BaseException) -> str:
 
 
 def _cause(m: Model, error: Exception) -> str:
+    """Return an exception as a sentence for the user, with a hint for the commonest mistakes in a part."""
     text = " ".join(str(error.args[0] if isinstance(error, KeyError) and error.args else error).split())
     if isinstance(error, CaseError):
         return text

@@ -28,6 +28,7 @@ def connections(m: Model, case: Case) -> None:
     most = no_limit(m)
 
     def power_limit(column: str, c: str, t: int) -> Any:
+        """Return a connection's import_max or export_max, made finite and moderate."""
         return smaller(grid[column][c, t], most) if is_given(grid[column][c, t]) else most
 
     imports, exports = (
@@ -58,13 +59,13 @@ def connections(m: Model, case: Case) -> None:
 
 
 def no_limit(m: Model) -> Any:
-    """Return the power that stands in for a blank or huge limit. The binaries of `exclusive` need a moderate one."""
+    """Return the power that replaces a connection's blank or huge limit, since `exclusive` needs a moderate one."""
     load = abs(context(m).case.active.array("loads", "p")).sum(axis=1).max()
     return smaller(100 * context(m).big_m, 1e4 * float(load + context(m).scale.power))
 
 
 def _demand_charge(m: Model, imports: Any) -> None:
-    """Charge once for the highest import of the horizon, whatever its blocks and weights."""
+    """Charge each connection once for its highest import of the horizon, whatever the blocks and weights."""
     grid = parameters(m, "connections")
     charged = grid.having("demand_charge")
     peak = variable(m, "peak_import", list(charged), grid.peak_initial, unit="power", meaning="Highest import")

@@ -16,7 +16,7 @@ from dispatchmodels.model.curves import Curve, curves_of
 from dispatchmodels.model.kit import Model, constraint, limit, parameters, variable, variables
 
 Key = tuple[str, int]
-_STRAIGHT = 1e-9  # of a slope: a fall this small is rounding
+_ROUNDING = 1e-9  # of a slope: a smaller fall from one segment to the next is only rounding
 
 
 class Segment(NamedTuple):
@@ -39,13 +39,13 @@ def add_segment_costs(m: Model) -> None:
     """Charge each unit's cost at p_min while it is on, and each segment's slope on the output that lies on it."""
     gen, unit, curves = parameters(m, "generators"), variables(m, "generators"), curves_of(m, "cost_points")
     status, output = unit.status, unit.output
-    laid_out = {
+    segments_of = {
         (g, t): _segments_between(curve, value(gen.p_min[g, t]), value(gen.p_max[g, t]))
         for g, curve in curves.items()
         for t in m.T
         if status.may_be_on(g, t)
     }
-    several = {key: segments_of for key, segments_of in laid_out.items() if len(segments_of) > 1}
+    several = {key: found for key, found in segments_of.items() if len(found) > 1}
     count = max(map(len, several.values()), default=0)
     unit.segments = filled = {key: list[tuple[Segment, Any]]() for key in several}
     for k in range(count):
@@ -56,21 +56,24 @@ def add_segment_costs(m: Model) -> None:
             filled[key].append((kth[key], member))
 
     def above_p_min(g: str, t: int) -> Any:
-        return output[g, t] - laid_out[g, t][0].low * status.on(g, t)
+        return output[g, t] - segments_of[g, t][0].low * status.on(g, t)
 
     @constraint(m, m.GENERATORS, m.T, where=several.keys, unit="power", reported=False)
     def segments(m, g, t):
         """The output above p_min lies on the segments."""
         return above_p_min(g, t) == sum(member for _, member in filled[g, t])
 
-    for (g, t), (first, *_) in laid_out.items():
+    for (g, t), (first, *_) in segments_of.items():
         amounts = filled[g, t] if (g, t) in several else [(first, above_p_min(g, t))]
         cost = first.cost * status.on(g, t) + sum(segment.slope * amount for segment, amount in amounts)
         m.add_cost("generation", t, per_hour=cost, generator=g)
 
 
 def _add_segment(m: Model, k: int, segments: dict[Key, Segment], is_last: bool) -> Any:
-    """Add the output on the k-th segment of each unit. The outer segments end where the output's limits do."""
+    """Add and return the variable for the output on the k-th segment of each unit's curve.
+
+    The lower bound of the first segment is reported as p_min, and the upper bound of the last as p_max.
+    """
     status = variables(m, "generators").status
     limits = "p_min" if k == 0 else None, "p_max" if is_last else None
     filled = variable(
@@ -94,11 +97,12 @@ def _add_segment(m: Model, k: int, segments: dict[Key, Segment], is_last: bool) 
 
 
 def _slopes(curve: Curve) -> list[float]:
+    """Return the slope of each segment of a curve. A curve of one point has the slope 0."""
     return [(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairwise(zip(*curve, strict=True))] or [0.0]
 
 
 def _is_convex(curve: Curve) -> bool:
-    return all(second - first >= -_STRAIGHT * abs(second) for first, second in pairwise(_slopes(curve)))
+    return all(second - first >= -_ROUNDING * abs(second) for first, second in pairwise(_slopes(curve)))
 
 
 def _segments_between(curve: Curve, p_min: float, p_max: float) -> list[Segment]:

@@ -26,7 +26,7 @@ def generators(m: Model, case: Case) -> None:
 
 
 def declare_outputs(m: Model) -> None:
-    """Add each unit's status and output. If the part is left out, the output has no limits."""
+    """Add each unit's status and output. If `without` names "generators", the output has no limits."""
     unit = variables(m, "generators")
     unit.status = status = UnitStatus(m)
     pg = _declare_output(m, status, "p", "power", "Active output")
@@ -86,7 +86,7 @@ class SplitOutput:
 
 
 def _declare_output(m: Model, status: UnitStatus, kind: str, unit: str, meaning: str) -> Any:
-    """Add `pg` or `qg`, whose bounds include 0 wherever the unit may be off."""
+    """Add `pg` or `qg`, for the `kind` "p" or "q". Its bounds are widened to include 0 where the unit may be off."""
     gen, limits = parameters(m, "generators"), (f"{kind}_min", f"{kind}_max")
 
     def bound(limit: Any, widened: Callable[[Any, Any], Any]) -> Any:

@@ -8,11 +8,11 @@ from dispatchmodels.model.kit import Model, context, parameters, sums, variable
 
 def inflows(m: Model, case: Case) -> None:
     """Add each store's inflow, and the part of it that is spilled, to the sums that its energy balance reads."""
-    river = parameters(m, "inflows")
-    if not river.names or {"storage", "inflows"} & set(context(m).without):
+    source = parameters(m, "inflows")
+    if not source.names or {"storage", "inflows"} & set(context(m).without):
         return
     inflow = {
-        (s, t): sum(river.p[r, t] for r in rivers) for s, rivers in river.grouped_by("storage").items() for t in m.T
+        (s, t): sum(source.p[r, t] for r in rows) for s, rows in source.grouped_by("storage").items() for t in m.T
     }
     spill = variable(m, "spill", "storage", 0, inflow, where=inflow, unit="power", meaning="Inflow that is not stored")
     store = sums(m, "storage")

@@ -51,6 +51,7 @@ def links(m: Model, case: Case) -> None:
 
 
 def _reactive_output(m: Model, end: str) -> Callable[[str, int], Any]:
+    """Add the links' reactive output at the "from" or the "to" end, and return it as a function of (link, t)."""
     if not context(m).network.reactive:
         return lambda k, t: 0.0
     link, limits = parameters(m, "links"), (f"q_{end}_min", f"q_{end}_max")
@@ -62,7 +63,11 @@ def _reactive_output(m: Model, end: str) -> Callable[[str, int], Any]:
 
 
 def _magnitude(m: Model, p: Any) -> Callable[[str, int], Any]:
-    """Return |p| by link and period. Only one direction is in use, or the link could burn power that nobody wants."""
+    """Return |p| as a function of (link, t), for the loss that is in proportion to the flow.
+
+    Where a lossy link can flow both ways, its flow is split into a forward and a backward part. Only one of them may be
+    positive, or the link could waste surplus power.
+    """
     link, without = parameters(m, "links"), context(m).without
 
     def may_go_backward(k: str, t: int) -> bool:

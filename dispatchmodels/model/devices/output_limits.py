@@ -1,4 +1,4 @@
-"""The limits on a unit's output that are more than bounds: they move with its status, or leave room for its reserve.
+"""The limits on a unit's output that depend on its status, or that leave room for its reserve.
 
 The rows for starts and stops are those of Gentile, Morales-España and Ramos, as surveyed by Knueven, Ostrowski and
 Watson ("On mixed-integer programming formulations for the unit commitment problem").
@@ -40,7 +40,10 @@ def output_limits(m: Model, case: Case) -> None:
     may_run_once = [key for key in decided_start if key in decided_stop and not status.stays_on_after_start(*key)]
 
     def ceiling(g: str, t: int, caps: list[tuple[float, Any]]) -> Any:
-        """Return p_max · on, lowered by the caps. If both can apply at once, the second lowers what the first left."""
+        """Return p_max · on, lowered by the caps of a start and a stop, each given as (cap, binary).
+
+        If both caps can apply in the same period, the second lowers only what the first has left.
+        """
         level = gen.p_max[g, t]
         most = level * status.on(g, t)
         for cap, binary in caps:
@@ -50,6 +53,7 @@ def output_limits(m: Model, case: Case) -> None:
         return most
 
     def add_limit(keys: Any, name: str | None = None) -> Any:
+        """Return the decorator of a limit on power, with a row for each of these (unit, period)."""
         return limit(m, m.GENERATORS, m.T, where=lambda: keys, unit="power", name=name)
 
     @add_limit(holding_down)
@@ -91,21 +95,21 @@ def reactive_limits(m: Model) -> None:
     """Keep the reactive output of each committable unit within its limits while it is on, and at 0 while it is off."""
     gen, status = parameters(m, "generators"), variables(m, "generators").status
 
-    def has(column: str, key: Key) -> bool:
+    def has_limit(column: str, key: Key) -> bool:
         return is_given(gen[column][key]) and column not in context(m).without
 
-    @limit(m, m.GENERATORS, m.T, where=lambda: [key for key in status.free if has("q_min", key)], unit="reactive")
+    @limit(m, m.GENERATORS, m.T, where=lambda: [key for key in status.free if has_limit("q_min", key)], unit="reactive")
     def q_min(m, g, t):
         """Least reactive output."""
         return m.qg[g, t] >= gen.q_min[g, t] * m.on[g, t]
 
-    @limit(m, m.GENERATORS, m.T, where=lambda: [key for key in status.free if has("q_max", key)], unit="reactive")
+    @limit(m, m.GENERATORS, m.T, where=lambda: [key for key in status.free if has_limit("q_max", key)], unit="reactive")
     def q_max(m, g, t):
         """Greatest reactive output."""
         return m.qg[g, t] <= gen.q_max[g, t] * m.on[g, t]
 
     sides = {-1: "q_min", 1: "q_max"}
-    unlimited = [(*key, sign) for key in status.free for sign, column in sides.items() if not has(column, key)]
+    unlimited = [(*key, sign) for key in status.free for sign, column in sides.items() if not has_limit(column, key)]
 
     @constraint(m, unlimited, unit="reactive", reported=False)
     def no_q_while_off(m, g, t, sign):

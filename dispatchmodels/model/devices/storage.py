@@ -31,7 +31,7 @@ def declare_storage(m: Model, case: Case) -> None:
         return
 
     inflow, _ = inflow_and_spill(m)
-    margin = 1e-3 * context(m).scale.power  # keeps that limit above 0 for a battery of size 0
+    margin = 1e-3 * context(m).scale.power  # keeps the stand-in for a blank limit above 0 if the size is 0
 
     def power_limit(column: Any, s: str, t: int) -> Any:
         # Forbidding to charge and discharge at once needs finite limits, so a blank becomes one that never binds.
@@ -103,7 +103,7 @@ def add_energy_balance(m: Model, holder: Any, batteries: Any, size: Any) -> None
 
 
 def inflow_and_spill(m: Model) -> tuple[Any, Any]:
-    """Return the power that flows into each store from outside, and the part of it that is spilled, by `[s, t]`."""
+    """Return the natural inflow to each store, and the part of it that is spilled, each read as `[s, t]`."""
     if not parameters(m, "inflows").names:  # the names of these sums are then free for users' parts
         return defaultdict(float), defaultdict(float)
     return sums(m, "storage").inflow, sums(m, "storage").spill

@@ -20,13 +20,15 @@ def storage_reserve(m: Model, case: Case) -> None:
         return
     p, eta_in, eta_out = variables(m, "storage").p, store.charge_efficiency, store.discharge_efficiency
     inflow, spill = inflow_and_spill(m)
-    moving_floor, moving_ceiling = (series_names(case, "storage", column) for column in ("soc_min", "soc_max"))
+    varying_min, varying_max = (series_names(case, "storage", column) for column in ("soc_min", "soc_max"))
 
     def at_start(s: str, t: int) -> Any:
+        """Return the energy at the start of a period, after its standing loss."""
         charged = eta_in[s] * m.charge[s, t] - m.discharge[s, t] / eta_out[s]
         return m.energy[s, t] - m.hours[t] * (charged + inflow[s, t] - spill[s, t])
 
-    def ceiling_may_fall(s: str, t: int) -> bool:
+    def soc_max_may_fall(s: str, t: int) -> bool:
+        """Return whether a store may begin a period with more energy than that period's soc_max allows."""
         if t not in m.STEPS:
             return store.terminal[s] == "cyclic" or holds(m, store.soc_max[s, t] < store.soc_initial[s])
         return holds(m, store.soc_max[s, t] < store.soc_max[s, t - 1])
@@ -47,7 +49,7 @@ def storage_reserve(m: Model, case: Case) -> None:
         left = at_start(s, t) + m.hours[t] * (inflow[s, t] - (p[s, t] + reserve_up[s, t]) / eta_out[s])
         return left >= times(store.soc_min[s, t], store.energy_max[s])
 
-    refilling = [(s, t) for s, t in holding_up if s in moving_floor]
+    refilling = [(s, t) for s, t in holding_up if s in varying_min]
 
     @limit(m, m.STORAGE, m.T, where=lambda: refilling, unit="energy", name="soc_min")
     def storage_reserve_energy_while_charging(m, s, t):
@@ -58,7 +60,7 @@ def storage_reserve(m: Model, case: Case) -> None:
     @limit(m, m.STORAGE, m.T, where=lambda: holding_down, unit="energy", name="soc_max")
     def storage_reserve_room(m, s, t):
         """Stored energy, if downward reserve is delivered throughout the period and all inflow is spilled."""
-        if s in moving_ceiling and ceiling_may_fall(s, t):  # the reserve may then only slow a discharge
+        if s in varying_max and soc_max_may_fall(s, t):  # the reserve may then only slow a discharge
             stored = m.energy[s, t] + m.hours[t] * (spill[s, t] - inflow[s, t] + reserve_down[s, t] / eta_out[s])
         else:
             stored = at_start(s, t) + m.hours[t] * (reserve_down[s, t] - p[s, t]) * eta_in[s]

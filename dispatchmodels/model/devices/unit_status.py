@@ -20,7 +20,9 @@ Key = tuple[str, int]
 
 
 class UnitStatus:
-    """Adds the variables `on`, `start` and `stop`. Other parts find it as `variables(m, "generators").status`.
+    """The status of every unit. It adds the variables `on`, `start` and `stop`.
+
+    Other parts find it as `variables(m, "generators").status`.
 
     Attributes
     ----------
@@ -54,7 +56,7 @@ class UnitStatus:
         # Dicts serve as sets that keep their order, so that a model's rows come out the same in every run.
         self.free, self.off, self.starts, self.stops, self.transitions = (dict[Key, None]() for _ in range(5))
         for g in self.switched:
-            self.was_on[g], self.hours_before[g] = _initial_status(m, g)
+            self.was_on[g], self.hours_before[g] = initial_status(m, g)
             for block in blocks(m):
                 self._find_status(m, g, block)
                 self._find_changes(g, block)
@@ -76,6 +78,7 @@ class UnitStatus:
         return (g, t) not in self.off
 
     def on(self, g: str, t: int) -> Any:
+        """Return a unit's status in a period: its binary variable, or the number 1 or 0 where the status is known."""
         return self._on[g, t] if (g, t) in self.free else 0.0 if (g, t) in self.off else 1.0
 
     def on_before(self, g: str, t: int) -> Any:
@@ -83,21 +86,23 @@ class UnitStatus:
         return self.on(g, t - 1) if t - 1 in self.block[t] else self.was_on[g]
 
     def start(self, g: str, t: int) -> Any:
+        """Return 1 if a unit starts in a period and 0 if not, or its binary variable where that is a decision."""
         return self._change(self._start, self.starts, g, t)
 
     def stop(self, g: str, t: int) -> Any:
+        """Return 1 if t is a unit's first period off and 0 if not, or its binary variable where that is a decision."""
         return self._change(self._stop, self.stops, g, t)
 
     def stop_next(self, g: str, t: int) -> Any:
-        """Return what is 1 in the last period before a stop."""
+        """Return `stop` of the period after t, which is 0 at the end of a block."""
         return self.stop(g, t + 1) if t + 1 in self.block[t] else 0.0
 
     def recent_starts(self, g: str, t: int) -> list[Any]:
-        """Return the starts, one before the block too, whose minimum up time has not passed when period t begins."""
+        """Return the possible starts up to period t whose minimum up time would still keep the unit on in t."""
         return self._recent(g, t, self.start, self.min_up[g], 1.0)
 
     def recent_stops(self, g: str, t: int) -> list[Any]:
-        """Return the stops, one before the block too, whose minimum down time has not passed when period t begins."""
+        """Return the possible stops up to period t whose minimum down time would still keep the unit off in t."""
         return self._recent(g, t, self.stop, self.min_down[g], 0.0)
 
     def stays_on_after_start(self, g: str, t: int) -> bool:
@@ -112,7 +117,7 @@ class UnitStatus:
         return [(cap, binary) for cap, binary in caps if cap < inf and not is_number(binary)]
 
     def exclusive_caps(self, g: str, t: int) -> list[tuple[float, Any]]:
-        """Return those of the `decided_caps` of which at most one applies at a time."""
+        """Return the `decided_caps`, without the cap before a stop if both caps could apply in the same period."""
         caps = self.decided_caps(g, t)
         return caps if len(caps) < 2 or self.stays_on_after_start(g, t) else caps[:1]
 
@@ -127,13 +132,18 @@ class UnitStatus:
         return all(is_given(gen.p_min[g, t]) and is_given(gen.p_max[g, t]) for t in m.T)
 
     def _limit_by_unit(self, m: Model, column: str, no_limit: float) -> dict[str, float]:
+        """Return a column's value for each switched unit, with `no_limit` where it is blank or left out."""
         if not self.switched or {column, "commitment"} & set(context(m).without):
             return dict.fromkeys(self.switched, no_limit)
         given = {g: value(parameters(m, "generators")[column][g]) for g in self.switched}
         return {g: no_limit if isnan(number) else number for g, number in given.items()}
 
     def _find_status(self, m: Model, g: str, block: range) -> None:
-        """The column `on` comes first. Then a committable unit is off while its limits cross, and on if it must run."""
+        """Record in which periods of a block a unit is `off`, and in which its status is `free`.
+
+        The column `on` decides first. Otherwise a committable unit is off while its p_min is above its p_max, and on
+        while it must run.
+        """
         gen = parameters(m, "generators")
         committable = bool(value(gen.committable[g]))
         is_decided = committable and "commitment" not in context(m).without
@@ -154,7 +164,7 @@ class UnitStatus:
             context(m).notes.append(f"Unit {g!r} must run, but its minimum times keep it off around an outage.")
 
     def _excused(self, g: str, block: range, must_run: dict[int, bool]) -> set[int]:
-        """Return the periods around an outage in which its minimum times keep a must-run unit off."""
+        """Return the periods around an outage in which a must-run unit is kept off by its minimum times."""
         if not any(must_run.values()):
             return set()
         positions = excused_periods(
@@ -165,6 +175,7 @@ class UnitStatus:
         return {block[position] for position in positions}
 
     def _find_changes(self, g: str, block: range) -> None:
+        """Record in which periods of a block a unit can start or stop, and in which that is a decision."""
         for t in block:
             if t > block.start:
                 had_to_be_on, could_be_on = self.must_be_on(g, t - 1), self.may_be_on(g, t - 1)
@@ -180,17 +191,23 @@ class UnitStatus:
                 self.transitions[g, t] = None
 
     def _declare_change(self, m: Model, name: str, possible: dict[Key, None], meaning: str) -> Any:
+        """Add the binary `start` or `stop`. It is 0 where the change is impossible, and 1 where it is certain."""
         return variable(
             m, name, "generators", lambda *key: float(key not in self.transitions), 1.0, binary=True,
             where=possible, elsewhere=0.0, meaning=meaning,
         )  # fmt: skip
 
     def _change(self, binaries: Any, possible: dict[Key, None], g: str, t: int) -> Any:
+        """Return a start or a stop as the number 0 or 1 where it is known, and otherwise as its binary variable."""
         if (g, t) not in possible:
             return 0.0
         return binaries[g, t] if (g, t) in self.transitions else 1.0
 
     def _recent(self, g: str, t: int, change: Any, least_hours: float, status: float) -> list[Any]:
+        """Return the starts or stops that come less than `least_hours` before period t begins, or in t itself.
+
+        The list has a 1 for a change before the block, if the unit has had this `status` for too short a time.
+        """
         first, since = self.block[t].start, self.begin[t] - least_hours + INSTANT
         changes = [change(g, s) for s in range(max(first, bisect_right(self.begin, since)), t + 1)]
         if self.was_on[g] == status and self.begin[first] - self.hours_before[g] > since:
@@ -204,8 +221,8 @@ def _scheduled(m: Model, g: str, t: int) -> float | None:
     return value(fixed) if is_given(fixed) else None
 
 
-def _initial_status(m: Model, g: str) -> tuple[float | None, float]:
-    """Return whether a unit was on before each block, and for how many hours it had been on or off."""
+def initial_status(m: Model, g: str) -> tuple[float | None, float]:
+    """Return a unit's status before each block (1, 0, or None if unknown), and the hours that it had lasted."""
     gen = parameters(m, "generators")
     produced = float(not holds(m, gen.p_initial[g] == 0)) if is_given(gen.p_initial[g]) else None
     hours = value(gen.initial_hours[g])
@@ -217,5 +234,6 @@ def _initial_status(m: Model, g: str) -> tuple[float | None, float]:
 
 
 def _require_output_limits(m: Model) -> None:
+    """Raise a CaseError if `without` leaves out the output limits, on which a commitment relies."""
     if {"generators", "p_min", "p_max"} & set(context(m).without):
         raise CaseError("Commitment needs the limits p_min and p_max. Change them in the case, or leave it out too.")

@@ -1,4 +1,4 @@
-"""The rows of the AC network, with one compact node for each flow in place of a tree of Pyomo expressions."""
+"""The rows of the polar AC network, with one compact node for each flow in place of a tree of Pyomo expressions."""
 
 from __future__ import annotations
 
@@ -14,16 +14,18 @@ from dispatchmodels.grid.admittance import branch_admittances
 from dispatchmodels.model.fast.lazy import Handlers, is_constant, write_out
 from dispatchmodels.model.kit import Model, context, is_given, parameters, variables
 from dispatchmodels.model.kit.constraints import Family
-from dispatchmodels.model.networks import ac
+from dispatchmodels.model.networks import ac, branches
 from dispatchmodels.model.networks.branches import LEAST_RATING, smooth_apparent_power
 from dispatchmodels.model.networks.settings import settings
+from dispatchmodels.model.tables.flows import is_polar
 from dispatchmodels.nodes import Formula
 
 _IMPEDANCE = ("r", "x", "g", "b", "tap", "phase_shift")
 
 
 def _compact_balance(reactive: bool, m: Model, family: Family) -> None:
-    if not (is_constant(m, "branches", *_IMPEDANCE) and is_constant(m, "buses", "g_shunt", "b_shunt")):
+    """Write the active or the reactive balance of every bus. In polar voltages, each flow is one Formula node."""
+    if not (is_polar(m) and is_constant(m, "branches", *_IMPEDANCE) and is_constant(m, "buses", "g_shunt", "b_shunt")):
         write_out(m, family)
         return
     case, injections = m.case, context(m).q if reactive else context(m).p
@@ -61,8 +63,11 @@ def _compact_balance(reactive: bool, m: Model, family: Family) -> None:
 
 
 def with_compact_rating(m: Model, family: Family, end: int) -> Family:
-    """Return the limits on the apparent power at one end, with one node for each row if the data allow that."""
-    if not is_constant(m, "branches", "rating", *_IMPEDANCE):
+    """Return a family of ratings whose rows are one Formula node each, if the voltages are polar and the data fixed.
+
+    `end` is 0 for the branches' from ends, and 1 for their to ends.
+    """
+    if not (is_polar(m) and is_constant(m, "branches", "rating", *_IMPEDANCE)):
         return family
     (near, far, diagonal, mutual), buses = _ends(m), m.case.names("buses")
     position = {k: end * len(m.BRANCHES) + branch for branch, k in enumerate(m.BRANCHES)}
@@ -83,6 +88,7 @@ def with_compact_rating(m: Model, family: Family, end: int) -> Family:
 
 
 def _apparent_flow(*arguments: Any) -> Any:
+    """Return the smooth form of the apparent power into a branch end, from its voltages, admittances and rating."""
     v_i, v_j, angle_i, angle_j, g_ii, b_ii, g_ij, b_ij, rating = arguments
     p = ac.active_flow(v_i, v_j, angle_i, angle_j, g_ii, g_ij, b_ij)
     q = ac.reactive_flow(v_i, v_j, angle_i, angle_j, b_ii, g_ij, b_ij)
@@ -98,6 +104,6 @@ def _ends(m: Model) -> tuple[np.ndarray, ...]:
 
 
 HANDLERS: Handlers = {
-    (ac.__name__, "balance"): partial(_compact_balance, False),
-    (ac.__name__, "balance_q"): partial(_compact_balance, True),
+    (branches.__name__, "balance"): partial(_compact_balance, False),
+    (branches.__name__, "balance_q"): partial(_compact_balance, True),
 }

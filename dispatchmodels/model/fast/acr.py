@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dispatchmodels.model.fast.lazy import Handlers
-from dispatchmodels.model.kit import Model, context
+from dispatchmodels.model.fast.lazy import Handlers, write_on_demand
+from dispatchmodels.model.kit import Model
 from dispatchmodels.model.kit.constraints import Family
 from dispatchmodels.model.networks import acr
 from dispatchmodels.model.networks.branches import references_by_period
 
 
 def _only_where_used(m: Model, family: Family) -> None:
+    """Write the rows of the reference buses now, and those of any other angle once a part uses it."""
     family.add((i, t) for t, references in enumerate(references_by_period(m)) for i in sorted(references))
-    context(m).rows_on_demand.append(lambda: family.add([key for key in m.va if key not in family.constraint]))
+    write_on_demand(m, family, lambda: m.va)
 
 
 HANDLERS: Handlers = {(acr.__name__, name): _only_where_used for name in ("along_angle", "towards_angle")}

@@ -14,23 +14,24 @@ from dispatchmodels.model.tables.point import Point
 
 Key = tuple[Any, ...]
 Handlers = dict[tuple[str, str], Callable[[Model, Family], None]]  # by the module and the name of a rule
-BROKEN = 1e-7  # as a share of the limit
+BROKEN = 1e-7  # a limit is broken if it is exceeded by this share
 _NEIGHBOURS = 12  # periods
 
 
 @dataclass(frozen=True)
 class LazyLimit:
-    """A family of limits. `near(point, margin)` lists the members within that share of their limit, or beyond it.
+    """A family of limits whose rows are added only when they are needed.
 
-    Once any limit is broken, those within `margin` are added too, to save a round. A `cheap` family is added whole
-    where a round is dear: in a model with integers.
+    `near(point, margin)` lists the keys whose limit is broken, or is within the share `margin` of being broken. Once
+    any limit is broken, the rows within `margin` are added too, to save a round. A `cheap` family has small rows, and
+    is added whole to a model with integers, where each round is slow.
     """
 
     family: Family
     near: Callable[[Point, float], Iterable[Key]]
     margin: float = 0.0
     cheap: bool = False
-    adds_variables = False  # only the states after an outage do
+    adds_variables = False  # True only for `LazyStates`, which adds a network for each outage
 
     @property
     def constraint(self) -> Any:
@@ -38,25 +39,30 @@ class LazyLimit:
 
     @property
     def links_periods(self) -> bool:
-        """Whether a member holds two periods. Only ramp limits do, and only they are cheap."""
+        """Whether a row has variables of two periods. Only ramp limits do, and they are the only cheap ones."""
         return self.cheap
 
     def every(self) -> Iterable[Key]:
+        """Return the keys of all the rows that a complete model would try."""
         return self.family.keys()
 
     def missing(self, keys: Iterable[Key]) -> list[Key]:
-        """Return the keys that have no row yet. A family that was switched off misses none."""
+        """Return those of the keys that have no row yet, or none if the constraint is switched off."""
         return [key for key in keys if key not in self.constraint._data] if self.constraint.active else []
 
     def add(self, keys: Iterable[Key]) -> list[Any]:
-        """Make and return the rows that are missing among these."""
+        """Make and return the rows of those keys that have none yet."""
         return self.family.add(dict.fromkeys(self.missing(keys)))
 
 
 def make_lazy(
     m: Model, family: Family, table: str, excess: Callable[[Point], np.ndarray], margin: float, cheap: bool = False
 ) -> None:
-    """Make a family lazy. `excess` gives how far each [period, element] is beyond its limit, as a share of it."""
+    """Make a family of limits by element and period lazy, unless a part has replaced some of the table's data.
+
+    `excess(point)` gives how far each [period, element] is beyond its limit, as a share of that limit. `margin` and
+    `cheap` are as in `LazyLimit`.
+    """
     if has_substitutes(m, table):
         write_out(m, family)
         return
@@ -67,7 +73,7 @@ def make_lazy(
             beyond = excess(point)
         wanted = beyond > BROKEN - within
         if cheap and within and point.is_vertex:
-            # The simplex method shifts a broken limit to the next period, round after round; and rows cost it little.
+            # The simplex method would move the violation on by one period each round, so add the nearby rows too.
             wanted |= ~np.isnan(beyond) & _spread(beyond > BROKEN)
         elements, periods = np.nonzero(wanted.T)
         return [(names[element], t) for element, t in zip(elements.tolist(), periods.tolist(), strict=True)]
@@ -80,8 +86,13 @@ def write_out(m: Model, family: Family) -> None:
     family.add(family.keys())
 
 
+def write_on_demand(m: Model, family: Family, keys_in_use: Callable[[], Iterable[Key]]) -> None:
+    """Write only the rows of the keys that are in use. They are listed anew each time that the model is compiled."""
+    context(m).rows_on_demand.append(lambda: family.add([key for key in keys_in_use() if key not in family.constraint]))
+
+
 def has_substitutes(m: Model, table: str) -> bool:
-    """Return whether a part has replaced some of a table's data, so that the case no longer tells its values."""
+    """Return whether a part has replaced some of a table's data, so that the case no longer has the true values."""
     columns = context(m).parameters[table]._columns.values() if table in context(m).parameters else ()
     return any(getattr(column, "is_substituted", False) for column in columns)
 
@@ -93,6 +104,6 @@ def is_constant(m: Model, table: str, *columns: str) -> bool:
 
 
 def _spread(mask: np.ndarray) -> np.ndarray:
-    """Return what is true within _NEIGHBOURS periods of a true value."""
+    """Return a mask [period, element] that is true within _NEIGHBOURS periods of each true value of `mask`."""
     counts = np.cumsum(np.pad(mask, ((_NEIGHBOURS + 1, _NEIGHBOURS), (0, 0))), axis=0)
     return counts[2 * _NEIGHBOURS + 1 :] > counts[: len(mask)]

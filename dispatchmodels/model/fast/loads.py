@@ -11,9 +11,10 @@ from dispatchmodels.model.kit import Model, context
 
 
 def declare_loads(m: Model, case: Case) -> None:
-    books = context(m)
+    """Do what `devices.loads.declare_loads` does, with the demand injected as one array if it is constant."""
+    ctx = context(m)
     if is_constant(m, "loads", "p", "q"):
-        for injections, column in ((books.p, "p"), (books.q, "q"))[: 1 + books.network.reactive]:
+        for injections, column in ((ctx.p, "p"), (ctx.q, "q"))[: 1 + ctx.network.reactive]:
             power = np.zeros((len(m.BUSES), len(m.T)))
             np.subtract.at(power, case.positions("loads"), case.array("loads", column).T)
             injections.add_constants(power)

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from functools import partial
 
-from dispatchmodels.model.fast.lazy import Handlers
-from dispatchmodels.model.kit import Model, context, variables
+from dispatchmodels.model.fast.lazy import Handlers, write_on_demand
+from dispatchmodels.model.kit import Model, variables
 from dispatchmodels.model.kit.constraints import Family
 from dispatchmodels.model.services import controls, shunts
 from dispatchmodels.model.services.positions import UP_AND_DOWN
 
 
 def _only_where_used(table: str, m: Model, family: Family) -> None:
-    def add_rows() -> None:
-        keys = [(*key, direction) for key in variables(m, table).moves for direction in UP_AND_DOWN]
-        family.add([key for key in keys if key not in family.constraint])
-
-    context(m).rows_on_demand.append(add_rows)
+    """Write the rows only for the members of a table's variable `moves` that have been made."""
+    moves = variables(m, table).moves
+    write_on_demand(m, family, lambda: [(*key, direction) for key in moves for direction in UP_AND_DOWN])
 
 
 HANDLERS: Handlers = {

@@ -26,10 +26,10 @@ _WITHOUT_FLOW = 3  # states a round, in each period, for the outages after which
 
 
 class LazyStates:
-    """The states of a model, as one family of lazy limits. It can do what a `LazyLimit` can.
+    """The states after outages, as one family of lazy limits with the same methods as a `LazyLimit`.
 
     The key (outage, t) is a state with the limits on its units and voltages. The key (branch, outage, t) is an
-    emergency rating in it. While `is_paused`, no new state is asked for.
+    emergency rating in it. While `is_paused`, `near` asks for no new state.
     """
 
     margin, cheap, links_periods, adds_variables = NEAR_RATING, False, False, True
@@ -42,13 +42,15 @@ class LazyStates:
         self._starts: dict[Key, tuple[State, np.ndarray]] = {}
 
     def every(self) -> Iterable[Key]:
+        """Return the keys of every state, and of every emergency rating in it."""
         return chain.from_iterable([key, *((k, *key) for k in self._m.BRANCHES)] for key in self._states)
 
     def in_states(self) -> Iterable[Key]:
-        """Return the keys of every emergency rating in the states that are there."""
+        """Return the keys of every emergency rating in the states that have been built."""
         return [(k, *key) for key in self.constraint._data for k in self._m.BRANCHES]
 
     def near(self, point: Point, margin: float) -> list[Key]:
+        """Screen a solution's outages, and return the keys of the states and the ratings that should be added."""
         screening, keys = Screening(self._m, point), list[Key]()
         for t in self._m.T if not self.is_paused else sorted({t for _, t in self.constraint._data}):
             found = screening.findings(t, only_states=self.is_paused)
@@ -62,11 +64,12 @@ class LazyStates:
         return keys
 
     def missing(self, keys: Iterable[Key]) -> list[Key]:
+        """Return those of the keys whose state or emergency rating is not in the model yet."""
         rated = [family.constraint._data for family in self.ratings if family.constraint.active]
         return [key for key in keys if (key not in self.constraint._data if len(key) == 2 else _lacks(rated, key))]
 
     def add(self, keys: Iterable[Key]) -> list[Any]:
-        """Make and return the new variables and rows of these keys."""
+        """Build the states and the ratings of these keys that are missing, and return their variables and rows."""
         made: list[Any] = []
         for key in dict.fromkeys(self.missing(keys)):
             if key[-2:] not in self.constraint._data:
@@ -76,13 +79,14 @@ class LazyStates:
         return made
 
     def remove(self, keys: Iterable[Key]) -> None:
-        """Take out the blocks that these keys made. Their limits are rows, which the caller takes out."""
+        """Delete the blocks of the states among these keys. The caller deletes the rows of their limits."""
         for key in keys:
             if len(key) == 2 and key in self.constraint._data:
                 del self.constraint[key]
         self._states.findings.clear()
 
     def _new_state(self, key: Key) -> Iterator[Any]:
+        """Build the state of one (outage, t) with its limits, except the ratings. Yield its variables and rows."""
         block = self._states[key]
         if key in self._starts:
             _start_at(block, *self._starts.pop(key), self._m.case.names("generators"))
@@ -94,9 +98,10 @@ class LazyStates:
                 yield from family.add((element, *key) for element in elements)
 
     def _worst(self, found: dict[str, Finding], t: int) -> list[str]:
-        """Return, for each limit, the outage without a state that breaks it most. It often settles the others too.
+        """Return the outages that get a state next: for each broken limit, the outage that breaks it most.
 
-        A limit that is soft stays broken in the states that are there, and then gets as many more.
+        That state often mends the limit for the other outages too. A soft limit stays broken in the states that have
+        been built, and gets one more outage for each of those. A few outages with no power flow are added as well.
         """
         breaking, still_broken, without_flow = defaultdict(list), Counter[int](), []
         for name, finding in found.items():
@@ -112,6 +117,7 @@ class LazyStates:
         return [name for name in found if name in worst]
 
     def _keep_starts(self, screening: Screening, names: list[str], t: int) -> None:
+        """Store the power flow after each of these outages, as the first guess for its new state."""
         flows = screening.flows(t)
         for name in names:
             if (state := flows.after(self._states.outages[name])) is not None:
@@ -119,6 +125,7 @@ class LazyStates:
 
 
 def _lacks(rows: list[Any], key: Key) -> bool:
+    """Return whether the rating of this key has no row. `rows` holds the rows of each active family of ratings."""
     return bool(rows) and key not in rows[0]
 
 
@@ -137,7 +144,7 @@ def _start_at(block: Any, state: State, q: np.ndarray, units: list[str]) -> None
 
 
 def add_to_states(m: Model, family: Family) -> None:
-    """Let the rows of a family come with the states that they limit."""
+    """Hand a family of limits to the model's `LazyStates`, which adds its rows together with each state."""
     lazy = context(m).lazy
     if not any(limits.adds_variables for limits in lazy):
         lazy.append(LazyStates(m))

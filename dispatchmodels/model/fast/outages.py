@@ -21,6 +21,7 @@ _MARGIN = 0.02
 
 
 def _lazy_outages(m: Model, family: Family) -> None:
+    """Make the emergency ratings on DC lazy, both for the outages with distribution factors and those with states."""
     secured = variables(m, "outages")
     if secured.factors is not None:
         rows = replace(family, keys=partial(security.flows_at_risk, m))
@@ -34,7 +35,10 @@ def _lazy_outages(m: Model, family: Family) -> None:
 
 
 def _worst(m: Model, rows: Any, point: Point, margin: float) -> list[tuple[str, str, int]]:
-    """Return, for each branch and period, the outage that loads it most; or as many more as it has rows already."""
+    """Return the (branch, outage, t) to add: for each branch and period, the outage that overloads it most.
+
+    Outages that have a row already are passed over. A branch with several rows in a period gets as many new ones.
+    """
     listed, flows = variables(m, "outages").factors, dc_flows(m, point)
     limit = m.case.array("branches", "emergency_rating")
     unprotected = ~(m.case.array("branches", "rating") <= limit)

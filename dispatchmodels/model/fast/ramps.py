@@ -18,6 +18,7 @@ _MARGIN = 0.3
 
 
 def _lazy_ramp(direction: str, m: Model, family: Family) -> None:
+    """Make the ramp limits of one direction, "up" or "down", lazy."""
     if next(iter(family.keys()), None) is None:
         return
     unit, sign = sums(m, "generators"), 1 if direction == "up" else -1
@@ -38,7 +39,7 @@ def _lazy_ramp(direction: str, m: Model, family: Family) -> None:
 
 
 class _SumValues:
-    """The values [period, unit] of a named sum."""
+    """Evaluates a named sum of the generators at a solution, as an array [period, unit]."""
 
     def __init__(self, m: Model, total: Sum) -> None:
         position = {g: unit for unit, g in enumerate(m.GENERATORS)}

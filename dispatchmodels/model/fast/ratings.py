@@ -9,34 +9,34 @@ import numpy as np
 
 from dispatchmodels.model.fast import ac
 from dispatchmodels.model.fast.lazy import Handlers, make_lazy, write_out
-from dispatchmodels.model.kit import Model, context, variables
+from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.kit.constraints import Family
 from dispatchmodels.model.networks import acr, branches
 from dispatchmodels.model.networks.settings import settings
-from dispatchmodels.model.tables.flows import ac_flows, angles, in_service, is_rectangular, share_beyond, soc_flows
+from dispatchmodels.model.tables.flows import ac_flows, angles, in_service, is_relaxed, share_beyond, soc_flows
 from dispatchmodels.model.tables.point import Point
 
 _ANGLE_MARGIN, _RATING_MARGIN = 0.1, 0.2
 
 
 def _lazy_rating(end: int, m: Model, family: Family) -> None:
+    """Make the ratings at one end of the branches lazy. `end` is 0 for the from end, and 1 for the to end."""
     if not np.isfinite(context(m).case.active.array("branches", "rating")).any():
         return
-    is_relaxed = hasattr(variables(m, "branches"), "pairs")
-    is_polar = not (is_relaxed or is_rectangular(m))
-    flows = soc_flows if is_relaxed else ac_flows
+    flows = soc_flows if is_relaxed(m) else ac_flows
 
     def overload(point: Point) -> np.ndarray:
         return share_beyond(m, np.abs(flows(m, point)[end]), m.case.array("branches", "rating"))
 
-    make_lazy(m, ac.with_compact_rating(m, family, end) if is_polar else family, "branches", overload, _RATING_MARGIN)
+    make_lazy(m, ac.with_compact_rating(m, family, end), "branches", overload, _RATING_MARGIN)
 
 
 def _lazy_angle(m: Model, family: Family) -> None:
+    """Make the limits on the angles across branches lazy, unless branches can be switched."""
     plain = context(m).case.active
     if not any(np.isfinite(plain.column("branches", name)).any() for name in ("angle_min", "angle_max")):
         return
-    if settings(m).decided["closed"]:  # each further round would be another search
+    if settings(m).decided["closed"]:  # each round of lazy limits would repeat the integer search
         write_out(m, family)
         return
 

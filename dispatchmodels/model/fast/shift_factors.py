@@ -15,6 +15,7 @@ from pyomo.core.expr.numeric_expr import SumExpression
 from pyomo.core.expr.relational_expr import EqualityExpression
 
 from dispatchmodels.case.periods import counted_hours
+from dispatchmodels.model.fast.lazy import write_on_demand
 from dispatchmodels.model.kit import Model, constraint, context
 from dispatchmodels.model.kit.constraints import Family
 from dispatchmodels.model.tables.flows import dc_grid
@@ -22,11 +23,14 @@ from dispatchmodels.model.tables.point import Point
 from dispatchmodels.nodes import Dot
 
 Weights = tuple[tuple[int, float], ...]  # a weighted sum of angles, as (bus position, weight)
-_NEGLIGIBLE = 1e-11  # of the largest factor of a row: what is left of an exact zero
+_NEGLIGIBLE = 1e-11  # of the largest factor of a row: a smaller factor is a rounding error, and becomes 0
 
 
 class ShiftFactors:
-    """Writes the islands' balances. It has a `flow` and a `va`, so that a rule can take it in place of the model."""
+    """Writes one balance for each island, and gives flows and angles as weighted sums of the injections.
+
+    It has a `flow` and a `va` as the model does, so a rule can be called with it in place of the model.
+    """
 
     def __init__(self, m: Model, balance: Family) -> None:
         self._m, self.grid, injections = m, dc_grid(m), context(m).p
@@ -66,15 +70,16 @@ class ShiftFactors:
         return self._last[1]
 
     def prices(self, point: Point) -> np.ndarray:
-        """Return each island's price, plus what a bus's load does to every sum of angles that is limited."""
-        pulls = np.zeros(self._constant.shape)
+        """Return the prices [period, bus]: each island's price, plus the congestion from the duals of the limits."""
+        weighted_duals = np.zeros(self._constant.shape)
         for tag, dual in point.dot_duals():
             for bus, weight in tag[1] if tag else ():
-                pulls[tag[0], bus] += dual * weight
+                weighted_duals[tag[0], bus] += dual * weight
         at_reference = point.prices(self._m.builtin.balance)[:, self.grid.references[self.grid.island]]
-        return at_reference + self.grid.solve(pulls) / counted_hours(self._m.case)[:, None]
+        return at_reference + self.grid.solve(weighted_duals) / counted_hours(self._m.case)[:, None]
 
     def _angle_sum(self, weights: Weights, t: int, offset: float = 0.0) -> Any:
+        """Return a weighted sum of the angles in period t, plus `offset`, as an expression in the injections."""
         if weights not in self._factors:
             self._factors[weights] = self.factors(weights)[self._varying]
         constant = sum(weight * self._constant_angles.item(t, bus) for bus, weight in weights) + offset
@@ -87,6 +92,7 @@ class ShiftFactors:
         return self._angle_sum(((self._bus_position[bus], 1.0),), t)
 
     def _flow(self, k: str, t: int) -> Any:
+        """Return the power into a branch at its from end, as an expression in the injections."""
         grid, branch = self.grid, self._branch_position[k]
         b = grid.susceptance.item(branch)
         return self._angle_sum(
@@ -94,11 +100,13 @@ class ShiftFactors:
         )
 
     def _island_balance(self, m: Model, reference: str, t: int) -> Any:
+        """Return the row that makes the injections of one island add up to 0."""
         inside = self.grid.island == self.grid.island[self._bus_position[reference]]
         varying = Dot(inside[self._varying].astype(float), self._vector, t * len(self._varying))
         return EqualityExpression((SumExpression([varying, float(self._constant[t, inside].sum())]), 0.0))
 
     def _declare_angle_rows(self) -> None:
+        """Arrange that each member of `m.va` that a part uses gets a row that ties it to the injections."""
         m, reference_of = self._m, self.grid.references[self.grid.island]
 
         def angle_definition(m: Model, bus: str, t: int) -> Any:
@@ -107,8 +115,7 @@ class ShiftFactors:
             return bus == reference or self._angle(bus, t) + m.va[reference, t] - m.va[bus, t] == 0
 
         rows = constraint(m, m.BUSES, m.T, where=tuple, unit="rad", reported=False)(angle_definition)
-        family = Family(m, rows, angle_definition, tuple, is_limit=False)
-        context(m).rows_on_demand.append(lambda: family.add([key for key in m.va if key not in rows]))
+        write_on_demand(m, Family(m, rows, angle_definition, tuple, is_limit=False), lambda: m.va)
 
 
 class _Indexed:

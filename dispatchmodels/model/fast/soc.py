@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from dispatchmodels.model.fast.lazy import Handlers, make_lazy
-from dispatchmodels.model.kit import Model, context, variables
+from dispatchmodels.model.fast.lazy import Handlers, make_lazy, write_on_demand
+from dispatchmodels.model.kit import Model, variables
 from dispatchmodels.model.kit.constraints import Family
 from dispatchmodels.model.networks import soc, soc_cuts
 from dispatchmodels.model.tables.evaluate import evaluate
@@ -18,7 +18,7 @@ from dispatchmodels.model.tables.point import Point
 _ANGLE_MARGIN, _CUT_MARGIN = 0.1, 1e-3
 
 
-def _wedge(m: Model) -> tuple[np.ndarray, np.ndarray]:
+def _angle_limits(m: Model) -> tuple[np.ndarray, np.ndarray]:
     """Return the angle limits [period, branch] in radians, with NaN where they limit nothing."""
     low, high = (np.radians(m.case.column("branches", name)) for name in ("angle_min", "angle_max"))
     holds = (high - low <= np.pi) & in_service(m) & ~_among(m, variables(m, "branches").pairs.shifted)
@@ -26,12 +26,15 @@ def _wedge(m: Model) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _among(m: Model, branches: Collection[str]) -> np.ndarray:
+    """Return, for each branch of the case, whether it is one of `branches`."""
     return np.array([k in branches for k in m.case.names("branches")], bool)
 
 
 def _lazy_angle(is_upper: bool, m: Model, family: Family) -> None:
+    """Make the SOC network's upper or lower angle limits lazy."""
+
     def excess(point: Point) -> np.ndarray:
-        edge = _wedge(m)[is_upper]
+        edge = _angle_limits(m)[is_upper]
         product = (soc_values(m, point) * variables(m, "branches").pairs.data.product).sum(axis=-1)
         beyond = np.degrees((product * np.exp(-1j * edge)).imag) * (1 if is_upper else -1)
         return beyond / np.maximum(np.degrees(np.abs(edge)), 1)
@@ -41,8 +44,10 @@ def _lazy_angle(is_upper: bool, m: Model, family: Family) -> None:
 
 
 def _lazy_cut(at_greatest: bool, m: Model, family: Family) -> None:
+    """Make the cuts through the greatest or the least voltages lazy. `excess` is the cut of soc_cuts.py, in arrays."""
+
     def excess(point: Point) -> np.ndarray:
-        data, values, (low, high) = variables(m, "branches").pairs.data, soc_values(m, point), _wedge(m)
+        data, values, (low, high) = variables(m, "branches").pairs.data, soc_values(m, point), _angle_limits(m)
         limits = [evaluate(limit) for both in variables(m, "buses").band.values() for limit in both]
         band = np.array(limits).reshape(len(m.BUSES), len(m.T), 2).T
         ends = (band[:, :, m.case.positions("branches", end)] for end in ("from_bus", "to_bus"))
@@ -61,7 +66,8 @@ def _lazy_cut(at_greatest: bool, m: Model, family: Family) -> None:
 
 
 def _only_where_used(m: Model, family: Family) -> None:
-    context(m).rows_on_demand.append(lambda: family.add([key for key in m.vm if key not in family.constraint]))
+    """Write the rows that tie vm to w only for the voltages that a part uses."""
+    write_on_demand(m, family, lambda: m.vm)
 
 
 HANDLERS: Handlers = {

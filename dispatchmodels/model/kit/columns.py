@@ -16,7 +16,7 @@ from dispatchmodels.words import suggestion
 
 
 class Elements(list[Any]):
-    """Some elements of a table. A constraint that they index is reported with a column for each of the table's."""
+    """A list of some of a table's elements. A constraint on them is reported with a column for every element."""
 
     def __init__(self, table: str, names: Iterable[Any] = ()) -> None:
         super().__init__(names)
@@ -34,7 +34,7 @@ def element_names(case: Case, table: str) -> list[Any]:
 
 
 class Column:
-    """Plain values: `column[name, t]`, and `column[name]` for an element without a series."""
+    """The values of one column: `column[name, t]`, or `column[name]` for an element without a series."""
 
     def __init__(self, case: Case, table: str, name: str) -> None:
         self.table, self.name, self._periods = table, name, len(case.column("periods", "hours"))
@@ -102,5 +102,5 @@ def lookup_error(column: str, key: Any, names: list[Any], periods: int) -> PartE
 
 
 def _follows_a_series(case: Case, table: str, column: str) -> bool:
-    """Return whether a column takes its blanks from another that has a series, as the emergency rating does."""
+    """Return whether this is the emergency rating, and the rating that fills its blanks has a series."""
     return (table, column) == ("branches", "emergency_rating") and bool(series_names(case, table, "rating"))

@@ -17,7 +17,7 @@ from dispatchmodels.errors import PartError
 from dispatchmodels.model.algebra import holds_decision
 from dispatchmodels.model.kit.columns import Elements
 from dispatchmodels.model.kit.context import context, dispatch_of
-from dispatchmodels.model.kit.descriptions import add_component
+from dispatchmodels.model.kit.descriptions import add_component, meaning_of
 from dispatchmodels.model.kit.parameters import TOP_LEVEL_SETS, Parameters, element_set
 from dispatchmodels.model.kit.state import NoPreviousValueError
 
@@ -31,7 +31,7 @@ _SKIP = pyo.Constraint.Skip
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """A constraint together with the rule that makes its rows, and a function that lists the keys to try."""
+    """An indexed constraint, with the rule that makes its rows and a function that lists the keys to try."""
 
     block: Any
     constraint: Any
@@ -40,7 +40,7 @@ class Family:
     is_limit: bool
 
     def add(self, keys: Iterable[Any]) -> list[Any]:
-        """Make the rows for these keys, which must be new, and return those that the rule does not skip."""
+        """Make the rows for these keys, which must have none yet, and return the rows that the rule did not skip."""
         rows, block, rule, put = [], self.block, self.rule, self.constraint._setitem_when_not_present
         for key in keys:
             try:
@@ -59,7 +59,10 @@ class Family:
         return rows
 
     def _add_lower_side(self, key: Any, lower: Any, value: Any) -> list[Any]:
-        """Add a row to a second constraint of the same name. Pyomo takes two sides in one row only if they are data."""
+        """Add the row `value >= lower` to a second constraint of the same name, and return it in a list.
+
+        Pyomo takes two sides in one row only if both are data, and here one of them holds a variable.
+        """
         if lower is None or _is_blank(lower):
             return []
         holder, name = self.constraint.parent_block(), f"{self.constraint.local_name}_lower_side"
@@ -190,15 +193,15 @@ def exclusive(m: pyo.Block, first: pyo.Var, second: pyo.Var) -> None:
 def _add(
     block: Any, sets: tuple[Any, ...], rule: Rule, where: Keys | None, is_limit: bool, described: dict[str, Any]
 ) -> Any:
+    """Add the Constraint of a decorated rule to a block, and write its rows unless `model.fast` will handle them."""
     m = dispatch_of(block)
     sets = tuple(given.names if isinstance(given, Parameters) else given for given in sets)
     tables = [_table_of(m, given) for given in sets]
     indices = [element_set(m, table) if table else given for table, given in zip(tables, sets, strict=True)]
     component = pyo.Constraint(*indices)
     by_element_and_period = len(sets) == 2 and (sets[1] is m.T or sets[1] is m.STEPS)
-    meaning = " ".join((rule.__doc__ or "").split()).rstrip(".")
     table = tables[0] if by_element_and_period else None
-    add_component(block, rule.__name__, component, table=table, meaning=meaning, **described)
+    add_component(block, rule.__name__, component, table=table, meaning=meaning_of(rule), **described)
     if not sets:
         component.set_value(_without_blank_sides(rule(block)) if is_limit else rule(block))
         return component
@@ -222,6 +225,7 @@ def _add(
 
 
 def _table_of(m: Any, given: Any) -> str | None:
+    """Return the name of the table whose elements an index set holds, or None if it is some other set."""
     if isinstance(given, Elements):
         return given.table
     return next((table for table, name in TOP_LEVEL_SETS.items() if given is m.component(name)), None)
@@ -232,10 +236,12 @@ def _subsets(component: Any) -> list[Any]:
 
 
 def _flattened(key: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return a key with its inner tuples spliced in, as Pyomo indexes a product of sets."""
     return tuple(index for part in key for index in (part if isinstance(part, tuple) else (part,)))
 
 
 def _without_blank_sides(relation: Any) -> Any:
+    """Return a limit's relation without the sides that are blank, or `Constraint.Skip` if no side is left."""
     if relation.__class__ is InequalityExpression:
         return _SKIP if any(map(_is_blank, relation.args)) else relation
     if relation.__class__ is tuple and len(relation) == 3:
@@ -247,6 +253,7 @@ def _without_blank_sides(relation: Any) -> Any:
 
 
 def _is_blank(side: Any) -> bool:
+    """Return whether one side of a limit is NaN or infinite, which means that there is no limit."""
     if side.__class__ is NPV_SumExpression:  # a mutable limit to which a blank was added
         return any(map(_is_blank, side.args))
     return isinstance(side, float) and not isfinite(side)

@@ -1,4 +1,4 @@
-"""All that a model knows of itself besides its Pyomo components."""
+"""The settings that a model was built with, and the records that the kit keeps beside its Pyomo components."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Author:
-    """Who is adding to the model now.
+    """The part that is adding components to the model.
 
     The constraints of an author that is `by_user` are verified by evaluating them. The injections and costs of one that
     `has_check` are recomputed by the independent check. The components of a `plug_in` carry its name as a prefix.
@@ -38,7 +38,7 @@ AFTER_BUILD = user("the changes after build")
 
 @dataclass(eq=False)
 class Context:
-    """The settings that a model was built with, and the books that the kit keeps on it.
+    """The settings that a model was built with, and the records that the kit keeps on it.
 
     Attributes
     ----------
@@ -79,26 +79,26 @@ class Context:
     closed: bool = False  # whether the network's balance has been written
     open_to_user: bool = False  # whether a user's code may be running, which must see every member of a component
 
-    parameters: dict[str, Any] = field(default_factory=dict)  # these three by table
+    parameters: dict[str, Any] = field(default_factory=dict)  # this and the next two are keyed by table
     variables: dict[str, Any] = field(default_factory=dict)
     sums: dict[str, Any] = field(default_factory=dict)
     p: Any = None  # the Injections of active power
-    q: Any = None
-    costs: Any = None
+    q: Any = None  # the Injections of reactive power
+    costs: Any = None  # the Costs
     settings: Any = None  # the network's taps, phase shifts, switches and shunts
     mutable: Any = None  # the MutableColumns, if there are any
-    components: list[Any] = field(default_factory=list)  # those that the kit made for built-in parts
+    components: list[Any] = field(default_factory=list)  # the components that the kit made for built-in parts
     exclusive: list[tuple[Any, Any]] = field(default_factory=list)  # pairs of variables that are never both positive
     states: list[Any] = field(default_factory=list)  # a DeclaredState for each variable that `state` links
-    carried: Mapping[str, Mapping[Any, float]] = field(default_factory=dict)  # their values before period 0, by name
+    carried: Mapping[str, Mapping[Any, float]] = field(default_factory=dict)  # the states before period 0, by name
 
-    # Only `model.fast` fills these. A complete model has none.
+    # Only `model.fast` fills the fields below. In a complete model they stay empty.
     deferred_rules: Collection[tuple[str, str]] = ()  # (module, name) of the rules whose rows `fast` makes
-    deferred: list[Any] = field(default_factory=list)
-    lazy: list[Any] = field(default_factory=list)
+    deferred: list[Any] = field(default_factory=list)  # the Family of each such rule, until the model is closed
+    lazy: list[Any] = field(default_factory=list)  # the families of limits that are added only where they are broken
     rows_on_demand: list[Any] = field(default_factory=list)  # functions that add rows for variables made on demand
     dc_grid: Any = None  # the DC network's matrices, kept for their factorisation
-    shift_factors: Any = None
+    shift_factors: Any = None  # the ShiftFactors, if the DC network is written with them
 
     @property
     def is_complete(self) -> bool:
@@ -112,7 +112,7 @@ def is_dispatch(block: Any) -> bool:
 
 
 def dispatch_blocks(block: Any) -> list[Any]:
-    """Return the blocks with a dispatch that are this block or hold it, the innermost first."""
+    """Return those among a block and its ancestors that have a dispatch built on them, the innermost first."""
     found = []
     while block is not None:
         if is_dispatch(block):
@@ -122,7 +122,7 @@ def dispatch_blocks(block: Any) -> list[Any]:
 
 
 def dispatch_of(block: Any) -> Any:
-    """Return the innermost block with a dispatch that is this block or holds it."""
+    """Return the nearest among a block and its ancestors that has a dispatch built on it, or raise a PartError."""
     holder = block
     while hasattr(holder, "parent_block"):
         if is_dispatch(holder):

@@ -22,7 +22,7 @@ BUILT_IN_COSTS = ("generation", "shedding", "storage", "startup", "shutdown")  #
 
 
 class Charge(NamedTuple):
-    """One term of the cost `name`, which counts `times` times. `t` is None for a cost of the whole horizon."""
+    """One term of the cost `name`, which is multiplied by `times`. `t` is None for a cost of the whole horizon."""
 
     name: str
     t: int | None
@@ -35,7 +35,7 @@ class Charge(NamedTuple):
 
 
 class Costs:
-    """The charges of one model. The expressions that add them up stay open: a charge that comes late still counts."""
+    """The charges of one model, and the expressions that add them up. A charge that is added later still counts."""
 
     def __init__(self, m: Any, hours: list[float], weight: list[float]) -> None:
         self._m, self.weight = m, weight
@@ -45,8 +45,8 @@ class Costs:
         self.charges: list[Charge] = []
         self.tie_breaks: list[Any] = []
         self.names: dict[str, None] = {}
-        self.unchecked_names: dict[str, None] = {}  # those with a charge that the independent check cannot recompute
-        self._by_unit: dict[tuple[str | None, int | None], list[Charge]] | None = None  # and by period
+        self.unchecked_names: dict[str, None] = {}  # the costs that the independent check cannot recompute
+        self._by_unit: dict[tuple[str | None, int | None], list[Charge]] | None = None  # keyed by (unit, t)
         self._is_summed = self._is_published = False
         m.builtin.cost, m.builtin.total_cost = pyo.Expression(pyo.Any), pyo.Expression(expr=0.0)
 
@@ -58,7 +58,7 @@ class Costs:
         if charge.term.__class__ is float and not charge.term:
             return
         if self._is_published or self._by_unit is not None:
-            self._refuse_circle(charge)
+            self._refuse_circular_cost(charge)
         self.charges.append(charge)
         if self._is_summed:
             self._named(charge.name).expr += charge.times * charge.term
@@ -86,11 +86,11 @@ class Costs:
         self._is_summed = True
 
     def share(self, charge: Charge, t: int) -> float:
-        """Return the share of a charge that falls in period t. One of the whole horizon is spread by counted hours."""
+        """Return the share of a charge that falls in period t. One without a period is spread by hours × weight."""
         return self.counted_hours[t] / self._all_hours if charge.t is None else float(charge.t == t)
 
     def of_unit(self, generator: str, t: int) -> Any:
-        """Return what has been charged to a unit in one period."""
+        """Return the sum of the costs that have been charged to a generator in one period."""
         if self._by_unit is None:
             self._by_unit = {}
             for charge in self.charges:
@@ -105,13 +105,15 @@ class Costs:
         return CostExpressions(self)
 
     def _named(self, name: str) -> Any:
+        """Return the Expression of the cost of this name. A new one is also added to the total."""
         block = self._m.builtin
         if name not in block.cost:
             block.cost[name] = 0.0
             block.total_cost.expr += block.cost[name]
         return block.cost[name]
 
-    def _refuse_circle(self, charge: Charge) -> None:
+    def _refuse_circular_cost(self, charge: Charge) -> None:
+        """Raise a PartError if a charge is computed from a cost expression that it would be added to."""
         block = self._m.builtin
         grown = [block.total_cost, block.cost._data.get(charge.name)]
         grown += [
@@ -186,8 +188,8 @@ def add_cost(
     PartError
         If there is no such period or unit, or if a cost is no finite number or expression.
     """
-    books = context(self)
-    costs, has_check, by_user = books.costs, books.author.has_check, books.author.by_user
+    ctx = context(self)
+    costs, has_check, by_user = ctx.costs, ctx.author.has_check, ctx.author.by_user
     if not isinstance(name, str) or (per_hour is None and amount is None and per_year is None):
         raise PartError('add_cost takes a name, a period and a cost: m.add_cost("fuel", t, per_hour=...)')
     if t is not None and (t.__class__ is not int or not 0 <= t < len(costs.weight)):
@@ -214,6 +216,7 @@ def cost(m: Any, generator: str, t: int) -> Any:
 
 
 def _named_expressions(term: Any) -> Iterable[Any]:
+    """Yield the Pyomo Expressions that a term contains, at any depth."""
     pending, seen = [term], set[int]()
     while pending:
         node = pending.pop()

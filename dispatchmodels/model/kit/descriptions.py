@@ -1,4 +1,4 @@
-"""What reports, scaling and the diagnosis know of each component, and where the kit puts new components."""
+"""The description that reports, scaling and the diagnosis read for each component, and where new components go."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _LIMITING = (pyo.Constraint, pyo.Var)
 
 @dataclass(frozen=True)
 class Description:
-    """What a component stands for.
+    """What a component of a model stands for, and who added it.
 
     Attributes
     ----------
@@ -30,7 +30,7 @@ class Description:
     limits
         The names of a variable's lower and upper bound.
     bounds
-        The lower and upper bounds that a built-in variable's members were given, in the order of their making.
+        The lower and upper bounds that a variable's members were given, in the order in which they were made.
     symmetric
         Whether a two-sided constraint is one limit, such as a rating, so that its duals are never negative.
     squared
@@ -59,7 +59,7 @@ class Description:
 
 
 def description(component: Any) -> Description:
-    """Return a component's description. To the model that holds it, a nested dispatch is the user's own."""
+    """Return a component's description. The components of a nested dispatch count as the user's own."""
     *inner, m = dispatch_blocks(component.parent_block())
     stored = component.__dict__.get("_description")
     if stored is not None and not inner:
@@ -80,6 +80,11 @@ def description(component: Any) -> Description:
         return Description(name, part, True, relaxable=component.ctype in _LIMITING, reported=not is_internal)
     relaxable = stored.relaxable or any(stored.limits)
     return Description(name, part, True, stored.unit, stored.meaning, relaxable, reported=stored.reported)
+
+
+def meaning_of(rule: Any) -> str:
+    """Return a rule's docstring on one line and without its full stop, as the meaning of its component."""
+    return " ".join((rule.__doc__ or "").split()).rstrip(".")
 
 
 def is_in_state(component: Any) -> bool:
@@ -104,20 +109,20 @@ def attribute_new_components(m: Any) -> None:
 
 @contextmanager
 def written_by(m: Any, author: Author) -> Iterator[None]:
-    """Attribute to an author all that is added to the model meanwhile."""
-    books = context(m)
+    """Attribute to an author every component that is added to the model in this context."""
+    ctx = context(m)
     attribute_new_components(m)
-    earlier = books.author, books.open_to_user
-    books.author, books.open_to_user = author, author.by_user
+    earlier = ctx.author, ctx.open_to_user
+    ctx.author, ctx.open_to_user = author, author.by_user
     try:
         yield
     finally:
         attribute_new_components(m)
-        books.author, books.open_to_user = earlier
+        ctx.author, ctx.open_to_user = earlier
 
 
 def add_component(block: Any, key: str, component: Any, **described: Any) -> Any:
-    """Add a component that the kit made, in the place that suits its author, and return it."""
+    """Add a component with its description, and return it. A built-in part's go into `m.builtin`."""
     m = dispatch_of(block)
     author, name = context(m).author, described.pop("name", None) or key
     if author.plug_in:

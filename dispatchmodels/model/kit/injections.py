@@ -20,7 +20,7 @@ Key = tuple[str, int]
 
 
 class Injections:
-    """The active or the reactive power into each bus, kept apart by what can change it.
+    """The active or the reactive power into each bus, kept as constants, mutable data and terms with variables.
 
     Attributes
     ----------
@@ -52,7 +52,7 @@ class Injections:
             (self.terms if has_variables(term) else self.mutable).setdefault((bus, t), []).append(term)
         if not has_check:
             self.unchecked.append((bus, t, term))
-        if self.named._data and (bus, t) in self.named._data:  # a term that comes late still counts
+        if self.named._data and (bus, t) in self.named._data:  # the published total exists already
             self.named[bus, t] = self[bus, t]
 
     def __getitem__(self, key: Key) -> Any:
@@ -60,7 +60,7 @@ class Injections:
         return SumExpression(self.summands(*key))
 
     def summands(self, bus: str, t: int) -> list[Any]:
-        """Return the terms at a bus in a new list, of which the last is the plain number."""
+        """Return the terms of the injection at a bus in a new list, whose last item is the constant."""
         return [*self.terms.get((bus, t), ()), *self.mutable.get((bus, t), ()), self.constants[bus][t]]
 
     def add_constants(self, power: np.ndarray) -> None:
@@ -68,7 +68,7 @@ class Injections:
         self.constants = dict(zip(self.constants, (power + list(self.constants.values())).tolist(), strict=True))
 
     def add_variables(self, members: Iterable[tuple[Key, Any]]) -> None:
-        """Add variables that the independent check knows, each with its (bus, t), before any total has been read."""
+        """Add the variables of built-in devices, each with its (bus, t), before any total has been read."""
         for key, member in members:
             self.terms.setdefault(key, []).append(member)
 
@@ -100,17 +100,17 @@ def inject(self: Any, bus: str, t: int, p: NumericValue | float, q: NumericValue
         If there is no such bus or period, if a power is no finite number or expression, or if the model is a prepared
         one that has been solved.
     """
-    books = context(self)
-    active = books.p
+    ctx = context(self)
+    active = ctx.p
     if t.__class__ is not int or not 0 <= t < active.periods:
         t = checked_period(t, active.periods, "inject")
     if (bus := str(bus)) not in active.position:
         raise PartError(f"inject: there is no bus {bus!r} in service")
-    if books.closed and not books.is_complete:
+    if ctx.closed and not ctx.is_complete:
         raise PartError("inject: the model was solved already. Add the device in a part, and prepare it again")
-    active.add(bus, t, checked_term(p, "inject: p"), books.author.has_check)
-    if books.network.reactive:
-        books.q.add(bus, t, checked_term(q, "inject: q"), books.author.has_check)
+    active.add(bus, t, checked_term(p, "inject: p"), ctx.author.has_check)
+    if ctx.network.reactive:
+        ctx.q.add(bus, t, checked_term(q, "inject: q"), ctx.author.has_check)
 
 
 def p_injection(m: Any, bus: str, t: int) -> Any:

@@ -24,7 +24,7 @@ _SHARED_NAMES = ("builtin", "case", "T", "STEPS", "BLOCKS", "hours", "weight", "
 
 
 class Model(pyo.ConcreteModel):
-    """A Pyomo ConcreteModel with a dispatch on it. Its top level holds the public names and the user's own."""
+    """A Pyomo ConcreteModel with a dispatch on it. Its top level holds only the documented names and the user's."""
 
     inject = injections.inject
     add_cost = costs.add_cost
@@ -70,20 +70,20 @@ class Model(pyo.ConcreteModel):
         super().__setattr__(name, val)
 
 
-def add_shared_layer(m: Any, books: Context, mutable: Iterable[str] = ()) -> None:
+def add_shared_layer(m: Any, ctx: Context, mutable: Iterable[str] = ()) -> None:
     """Give an empty block the sets, the periods' data, and the sums of injections and costs."""
     if taken := [name for name in _SHARED_NAMES if hasattr(m, name)]:
         raise CaseError(f"The block has a {taken[0]!r} already, so a dispatch cannot be built on it. Use a new block.")
-    case = books.case.active
+    case = ctx.case.active
     m.builtin = pyo.Block()
-    m.builtin.context = books
+    m.builtin.context = ctx
     for name in () if isinstance(m, Model) else _METHODS:
         setattr(m, name, partial(_call_method, name, m))
-    books.big_m = more_than_any_flow(case)
+    ctx.big_m = more_than_any_flow(case)
     if mutable:
-        books.mutable = MutableColumns(books.case, mutable)
-        books.big_m = m.builtin.big_m = pyo.Param(initialize=books.big_m, mutable=True)
-    set_case(m, WatchedCase.of(case, books.mutable) if books.mutable else case)
+        ctx.mutable = MutableColumns(ctx.case, mutable)
+        ctx.big_m = m.builtin.big_m = pyo.Param(initialize=ctx.big_m, mutable=True)
+    set_case(m, WatchedCase.of(case, ctx.mutable) if ctx.mutable else case)
 
     hours, weight, block = (case.column("periods", name) for name in ("hours", "weight", "block"))
     sets = {
@@ -96,14 +96,14 @@ def add_shared_layer(m: Any, books: Context, mutable: Iterable[str] = ()) -> Non
         _add(m, name, pyo.Set(initialize=members, dimen=1))
     for name, values in (("hours", hours), ("weight", weight), ("period", case._content.labels)):
         _add(m, name, pyo.Param(m.T, initialize=dict(enumerate(values.tolist())), within=pyo.Any))
-    if books.mutable is not None:
-        books.mutable.read_from_case.update(("periods.hours", "periods.weight"))
-        books.mutable.read_from_case.update(name for name in books.mutable.names if name.endswith(".in_service"))
+    if ctx.mutable is not None:
+        ctx.mutable.read_from_case.update(("periods.hours", "periods.weight"))
+        ctx.mutable.read_from_case.update(name for name in ctx.mutable.names if name.endswith(".in_service"))
 
-    books.p, books.q = (injections.Injections(case.names("buses"), len(hours)) for _ in range(2))
-    books.p.named = expression(m, "buses", unit="power")(injections.p_injection)
-    books.q.named = expression(m, "buses", unit="reactive")(injections.q_injection)
-    books.costs = costs.Costs(m, hours.tolist(), weight.tolist())
+    ctx.p, ctx.q = (injections.Injections(case.names("buses"), len(hours)) for _ in range(2))
+    ctx.p.named = expression(m, "buses", unit="power")(injections.p_injection)
+    ctx.q.named = expression(m, "buses", unit="reactive")(injections.q_injection)
+    ctx.costs = costs.Costs(m, hours.tolist(), weight.tolist())
     expression(m, "generators", unit="money")(costs.cost)
     m.builtin.objective = pyo.Objective(expr=m.builtin.total_cost)
 
@@ -114,9 +114,11 @@ def set_case(m: Any, case: Any) -> None:
 
 
 def _add(m: Any, name: str, component: Any) -> None:
+    """Add one of the shared sets or parameters to the model's top level."""
     m.add_component(name, component)
     component._description = Description(name, m.builtin.context.author.part)
 
 
 def _call_method(name: str, block: Any, *args: Any, **keywords: Any) -> None:
+    """Call a method of Model on a plain Block. A `partial` of this function can be pickled and cloned."""
     getattr(Model, name)(block, *args, **keywords)

@@ -80,7 +80,7 @@ class MutableColumn(IndexedParam):
             member._value = value
 
     def obstacle(self, values: np.ndarray) -> str | None:
-        """Return why the model's equations do not hold for these values, or None if they do."""
+        """Return why the model cannot be reused with these values of the column, or None if it can."""
         label = f"{self.table}.{self.column}"
         if not np.array_equal(np.isfinite(values), np.isfinite(self.built_with)):
             return f"{label} is blank in other places than it was"
@@ -96,7 +96,7 @@ class MutableColumn(IndexedParam):
         return None
 
     def stated(self, default: Any) -> set[Any]:
-        """Return the elements that have a member, since its value may become anything."""
+        """Return the elements that have a value that is not blank. Even a default counts, since it may change."""
         return {key[0] for key in self._data} if self.by_period else set(self._data)
 
     def __getitem__(self, key: Any) -> Any:
@@ -119,6 +119,7 @@ class MutableColumn(IndexedParam):
             self._data[full_key].set_value(pyo.value(value))
 
     def _own_key(self, key: Any) -> Any:
+        """Return the Param's own key for `[name]` or `[name, t]`, or raise a PartError if there is no such value."""
         full_key = key
         if self.by_period and not isinstance(key, tuple) and key not in self.with_series:
             full_key = key, 0
@@ -161,16 +162,17 @@ class MutableColumns:
         return outcome
 
     def stop_watching(self) -> None:
-        """End the record, once the equations are written. The members become ordinary, and quicker to evaluate."""
+        """Stop recording how values are used. The members become ordinary Params, which are quicker to evaluate."""
         self.watching = False
         for column in self.columns.values():
             for member in column._data.values():
                 member.__class__ = ParamData
 
     def load(self, case: Case, changed: Iterable[str]) -> str | None:
-        """Give the Params the values of a case in service. Return why the model does not hold for it, if so.
+        """Give the Params the values of another case. Return why the model cannot be reused for it, or else None.
 
-        `changed` names the mutable columns in which that case differs from the one that the model was built with.
+        `case` has only its elements in service. `changed` names the mutable columns in which it differs from the case
+        that the model was built with.
         """
         if read := sorted(self.read_from_case.intersection(changed)):
             return f"{read[0]} was read from the case, and not through dm.parameters"
@@ -212,7 +214,7 @@ class MutableColumns:
 
 
 class WatchedCase(Case):
-    """The case that parts receive while a model with mutable columns is built. It notes which of those they read."""
+    """The case that parts receive while a model is built. It records which mutable columns they read from it."""
 
     __slots__ = ("_mutable", "_plain")
     _mutable: MutableColumns
@@ -220,6 +222,7 @@ class WatchedCase(Case):
 
     @classmethod
     def of(cls, case: Case, mutable: MutableColumns) -> WatchedCase:
+        """Return a view of a case that reports to `mutable`."""
         watched = object.__new__(cls)
         watched._content, watched._cache, watched._plain, watched._mutable = case._content, {}, case, mutable
         return watched
@@ -246,11 +249,13 @@ class WatchedCase(Case):
         return self._plain.stated(table)
 
     def _note(self, start: str, whole_name: bool = False) -> None:
+        """Record as read the mutable columns whose name begins with `start`, or with `whole_name` equals it."""
         names = self._mutable.names if self._mutable.watching else ()
         self._mutable.read_from_case.update(n for n in names if (n == start if whole_name else n.startswith(start)))
 
 
 def _checked_name(case: Case, name: Any) -> str:
+    """Return an item of `mutable`, or raise a CaseError unless it names a numeric column as TABLE.COLUMN."""
     table, _, column = str(name).partition(".")
     if not isinstance(name, str) or table not in SCHEMA or not column:
         hint = suggestion(table, SCHEMA) or "."

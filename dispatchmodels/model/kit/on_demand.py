@@ -12,7 +12,7 @@ from dispatchmodels.model.kit.context import context, dispatch_of
 
 
 class OnDemand:
-    """A component that makes every member as soon as a user's code loops over it."""
+    """A mixin for components that make their members on first use, or all at once if a user's code loops over them."""
 
     make: Callable[..., Any] | None = None
 
@@ -22,7 +22,7 @@ class OnDemand:
         return super().keys(*args, **keywords)  # type: ignore[misc]
 
     def fill(self: Any) -> None:
-        """Make every member, and let go of the rule, which could be neither pickled nor cloned."""
+        """Make every member, and drop the function `make`, which could be neither pickled nor cloned."""
         if self.make is not None:
             for key in self.index_set():
                 self[key]

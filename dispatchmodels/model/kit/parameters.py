@@ -98,6 +98,7 @@ class Parameters:
         return f"<parameters of {self._table}: {', '.join(column_names(context(self._m).case, self._table))}>"
 
     def _read(self, column: str) -> Any:
+        """Return a column of this table: a mutable Param if it was declared so, and otherwise a plain Column."""
         m, table = self._m, self._table
         case, mutable = context(m).case.active, context(m).mutable
         if column not in (known := column_names(context(m).case, table)):
@@ -119,9 +120,7 @@ def parameters(m: pyo.Block, table: str) -> Parameters:
 
     Returns
     -------
-
-    Parameters
-    ----------
+    object
         Each column, the user's own too, is an attribute that is read as `[name, t]`, or as `[name]` where it has no
         series. A value is a plain number or text, and a blank number is NaN. A column that was declared `mutable` is a
         Pyomo Param. `names`, `having(column)` and `grouped_by(column)` select elements.

@@ -33,7 +33,7 @@ class ScaleFactors:
 
 
 def more_than_any_flow(case: Case) -> float:
-    """Return a power that is more than all the devices together can take or give."""
+    """Return a power that is more than all the devices together can take or give, to serve as a big-M value."""
     columns = [("loads", "p"), ("generators", "p_min"), ("generators", "p_max"), ("storage", "p_charge_max")]
     columns += ("connections", "import_max"), ("connections", "export_max")
     totals = (np.nan_to_num(np.abs(case.array(*column)), posinf=0).sum(axis=1).max() for column in columns)
@@ -53,7 +53,7 @@ def _typical_power(case: Case) -> float:
 
 
 def _merit_order_price(case: Case, power: float) -> float:
-    """Return the first positive price in the merit order, from the marginal unit upwards."""
+    """Return a typical price of energy: the first positive one in the merit order, from the marginal unit up."""
     data = {name: case.array("generators", name) for name in ("p_max", "fuel_price", "c1", "c2", "c3")}
     load = max(float(case.array("loads", "p").sum(axis=1).mean()), power * 1e-3)
     capacity = np.nan_to_num(data["p_max"], nan=load, posinf=load).mean(axis=0).clip(0, load)
@@ -77,6 +77,6 @@ def _merit_order_price(case: Case, power: float) -> float:
 
 
 def _raised_for_congestion(price: float, prices: np.ndarray) -> float:
-    """Raise a token marginal price when many units are far dearer, since congestion soon brings those in."""
+    """Raise a very low marginal price if many units are far dearer, since congestion soon brings those units in."""
     dear = float(np.quantile(prices, 0.75, method="lower")) if len(prices) else price
     return float(np.clip(dear / 10, price, 1000 * price))

@@ -29,7 +29,7 @@ class NoPreviousValueError(PartError):
 
 @dataclass(eq=False)
 class DeclaredState:
-    """A variable that `state` links from period to period. `axis` is the place of the period in its index."""
+    """A variable that `state` links from period to period. `axis` is the period's position in its index."""
 
     variable: Any
     axis: int
@@ -80,6 +80,7 @@ class Previous:
         return True
 
     def _initial_value(self, key: tuple[Any, ...], element: tuple[Any, ...]) -> Any:
+        """Return an element's value before a block, from whichever form of `initial` was given to `state`."""
         initial, name = self._initial, element[0] if len(element) == 1 else element
         if isinstance(initial, Column | MutableColumn):
             return initial[name, key[self._axis]]
@@ -147,7 +148,7 @@ def state(
 
 
 def time_axis(m: Any, component: Any) -> int:
-    """Return the place of the period in the index of a component."""
+    """Return the position of the period in a component's index, or raise a PartError if `m.T` is not in it."""
     axis, found = 0, None
     for subset in component.index_set().subsets():
         if subset is m.T:

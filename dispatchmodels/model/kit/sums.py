@@ -69,7 +69,7 @@ class Sums:
         return getattr(self, name)
 
     def refuse_unused(self) -> None:
-        """Raise a PartError if a user added to a sum that no equation holds, as happens with a misspelt name."""
+        """Raise a PartError if a user added to a sum that no equation reads, as happens with a misspelt name."""
         for name, found in self._sums.items():
             if found.added_by and not found.was_read and self._asked_by[name] <= set(found.added_by):
                 hint = did_you_mean(name, [other for other in self._sums if other != name])

@@ -8,11 +8,11 @@ from typing import Any
 
 from dispatchmodels.errors import PartError
 
-_HAS_VARIABLES: dict[type, bool] = {}  # by each class of Pyomo's that has been accepted
+_HAS_VARIABLES: dict[type, bool] = {}  # a cache: for each class of expression seen, whether it may hold a variable
 
 
 def checked_term(value: Any, what: str) -> Any:
-    """Return a finite float or a scalar Pyomo expression, or raise a PartError that names `what` it was."""
+    """Return a value as a finite float or a scalar Pyomo expression. Otherwise raise a PartError about `what`."""
     if value.__class__ in _HAS_VARIABLES:
         return value
     if value.__class__ is float or isinstance(value, Real):
@@ -31,7 +31,7 @@ def has_variables(term: Any) -> bool:
 
 
 def checked_period(t: Any, periods: int, caller: str) -> int:
-    """Return a period's position, or raise a PartError."""
+    """Return `t` as an int, or raise a PartError that names the `caller` if `t` is not in `m.T`."""
     if (t.__class__ is not int and not isinstance(t, Integral)) or not 0 <= int(t) < periods:
         raise PartError(f"{caller}: {t!r} is no period; t counts from 0 to {periods - 1}, as in m.T")
     return int(t)

@@ -14,7 +14,7 @@ from dispatchmodels.errors import PartError
 from dispatchmodels.model.algebra import greatest, holds_decision, least
 from dispatchmodels.model.kit.constraints import constraint
 from dispatchmodels.model.kit.context import context, dispatch_of
-from dispatchmodels.model.kit.descriptions import add_component, describe
+from dispatchmodels.model.kit.descriptions import add_component, describe, meaning_of
 from dispatchmodels.model.kit.on_demand import OnDemandExpression, OnDemandVar
 from dispatchmodels.model.kit.parameters import NotFoundError, element_set, parameters, require_table
 from dispatchmodels.words import did_you_mean
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 Key = tuple[str, int]
 Values: TypeAlias = "float | NumericValue | Column | Callable[..., object] | None"
 COSTS = "costs"  # not a table of the case, but one of every result
-# A network of the user's publishes these by giving the model a component of the usual name.
+# A user's network publishes these columns simply by adding m.vm, m.va or m.flow.
 _USUAL_NAMES = {("buses", "vm"): "vm", ("buses", "va"): "va", ("branches", "p_from"): "flow"}
 
 
@@ -227,8 +227,7 @@ def expression(
     def add(rule: Callable[..., Any]) -> Any:
         component = OnDemandExpression(element_set(m, table), m.T)
         key = name or (rule.__name__ if by_user else f"{table}_{rule.__name__}")
-        meaning = " ".join((rule.__doc__ or "").split()).rstrip(".")
-        add_component(m, key, component, table=table, unit=unit, meaning=meaning)
+        add_component(m, key, component, table=table, unit=unit, meaning=meaning_of(rule))
         setattr(variables(m, table), rule.__name__, component)
         component.make = rule
         if by_user:
@@ -239,7 +238,7 @@ def expression(
 
 
 def _values(given: Any, keys: list[Key]) -> list[Any]:
-    """Return a bound or a guess for each key, with None for a blank."""
+    """Return a variable's bound or first guess for each key, with None for a blank. `given` is as for `variable`."""
     if hasattr(given, "is_numeric_type") and not given.is_indexed():
         return [given] * len(keys)
     if given is None:
@@ -254,12 +253,14 @@ def _values(given: Any, keys: list[Key]) -> list[Any]:
 
 
 def _set_up_member(lower: Any, upper: Any, start: Any, domain: Any, member: Any, *key: Any) -> None:
+    """Give a member that was made on demand its bounds, its first guess and its domain."""
     member._lb, member._ub, member._value = (_values(given, [key])[0] for given in (lower, upper, start))
     if domain is not None:
         _make_whole(member, domain)
 
 
 def _set_up_constant(value: float, is_whole: bool, member: Any, *key: Any) -> None:
+    """Give a member outside `where` its constant value, as both of its bounds."""
     member._lb = member._ub = member._value = value
     member._fixed = is_whole
 
@@ -275,7 +276,7 @@ def _make_whole(member: Any, domain: Any) -> None:
 def _bounds_with_decisions(
     block: Any, component: Any, keys: list[Key], side: str, bounds: list[Any], limit: str | None, unit: str
 ) -> None:
-    """Turn the bounds that hold a variable into constraints, and leave the widest values that they can take."""
+    """Turn each bound that depends on a variable into a constraint, and put its widest value into `bounds`."""
     rows = {
         keys[position]: (position, bound)
         for position, bound in enumerate(bounds)

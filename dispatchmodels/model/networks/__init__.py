@@ -1,4 +1,4 @@
-"""The networks. Each is one file, and one record in the registry."""
+"""The networks. Each has its equations in a module here, and a record in the registry."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def network_named(given: Any) -> Network:
 
 
 def network_for(case: Case, given: Any) -> Network:
-    """Return the network that was asked for, else the case's own, else the simplest that uses all of its data."""
+    """Return the network that was asked for, else the one that the case names, else the simplest for its data."""
     if given is not None or case.network:
         return network_named(case.network if given is None else given)
     if len(case.column("loss_coefficients", "term")):

@@ -8,18 +8,16 @@ from typing import Any
 from pyomo.environ import cos, sin
 
 from dispatchmodels.case import Case
-from dispatchmodels.grid.admittance import require_impedances
-from dispatchmodels.model.algebra import times
-from dispatchmodels.model.kit import Model, constraint, parameters, variables
+from dispatchmodels.model.kit import Model
 from dispatchmodels.model.networks.admittances import BranchEnd, publish_end_flows
 from dispatchmodels.model.networks.branches import (
+    ac_power_balance,
     angle_limits,
     apparent_power_limits,
     declare_voltages,
-    require_branches,
+    require_ac_data,
 )
 from dispatchmodels.model.networks.network import Network
-from dispatchmodels.model.networks.settings import settings
 
 
 def active_flow(vm_i: Any, vm_j: Any, va_i: Any, va_j: Any, g_ii: Any, g_ij: Any, b_ij: Any) -> Any:
@@ -57,27 +55,10 @@ class AC(Network):
         publish_end_flows(m, p_into, q_into)
 
     def equations(self, m: Model, case: Case) -> None:
-        # This is `branches.power_balance` written out, since `model.fast` has a compact form for polar voltages only.
-        bus, branch, flow = parameters(m, "buses"), parameters(m, "branches"), variables(m, "branches")
-        p, q = variables(m, "buses").p_injection, variables(m, "buses").q_injection
-        leaving, arriving = branch.grouped_by("from_bus"), branch.grouped_by("to_bus")
-
-        @constraint(m, m.BUSES, m.T, unit="power")
-        def balance(m, i, t):
-            """Active power balances at each bus."""
-            outflow = sum(flow.p_from[k, t] for k in leaving[i]) + sum(flow.p_to[k, t] for k in arriving[i])
-            return p[i, t] - times(bus.g_shunt[i], m.vm[i, t] ** 2) == outflow
-
-        @constraint(m, m.BUSES, m.T, unit="reactive")
-        def balance_q(m, i, t):
-            """Reactive power balances at each bus."""
-            outflow = sum(flow.q_from[k, t] for k in leaving[i]) + sum(flow.q_to[k, t] for k in arriving[i])
-            return q[i, t] + times(bus.b_shunt[i] + settings(m).susceptance(i, t), m.vm[i, t] ** 2) == outflow
-
+        ac_power_balance(m)
         apparent_power_limits(m)
         angle_limits(m)
 
     def prepared(self, case: Case) -> Case:
-        require_branches(case, self.name)
-        require_impedances(case.active)
+        require_ac_data(case, self.name)
         return case

@@ -8,17 +8,15 @@ from typing import Any
 from pyomo.environ import Constraint, atan, cos, sin
 
 from dispatchmodels.case import Case
-from dispatchmodels.grid.admittance import require_impedances
-from dispatchmodels.model.algebra import times
 from dispatchmodels.model.kit import Model, constraint, limit, parameters, variable, variables
 from dispatchmodels.model.networks.admittances import BranchEnd, publish_end_flows
 from dispatchmodels.model.networks.branches import (
     DEGREES,
+    ac_power_balance,
     apparent_power_limits,
     declare_voltages,
     has_angle_limits,
-    power_balance,
-    require_branches,
+    require_ac_data,
 )
 from dispatchmodels.model.networks.network import Network
 from dispatchmodels.model.networks.settings import settings
@@ -66,16 +64,14 @@ class ACR(Network):
 
     def equations(self, m: Model, case: Case) -> None:
         branch, e, f = parameters(m, "branches"), variables(m, "buses").v_real, variables(m, "buses").v_imag
-        power_balance(
-            m, lambda i, t: m.vm[i, t] ** 2, lambda i, t: times(settings(m).susceptance(i, t), m.vm[i, t] ** 2)
-        )
+        ac_power_balance(m)
 
         @constraint(m, m.BUSES, m.T, unit="p.u.^2", reported=False)
         def magnitude(m, i, t):
             """The voltage's magnitude is vm, whose bounds are the voltage limits."""
             return e[i, t] ** 2 + f[i, t] ** 2 == m.vm[i, t] ** 2
 
-        # The next two rows are needed only at the reference buses, and where a part uses an angle.
+        # The next two rows tie va to the voltage. They are needed only at reference buses, and where a part uses va.
         @constraint(m, m.BUSES, m.T, unit="p.u.", reported=False)
         def along_angle(m, i, t):
             """The voltage lies on the line at the angle va."""
@@ -101,6 +97,5 @@ class ACR(Network):
             return branch.angle_min[k], DEGREES * across, branch.angle_max[k]
 
     def prepared(self, case: Case) -> Case:
-        require_branches(case, self.name)
-        require_impedances(case.active)
+        require_ac_data(case, self.name)
         return case

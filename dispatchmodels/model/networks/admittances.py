@@ -44,7 +44,7 @@ def branch_ends(m: Model, k: str, t: int) -> tuple[BranchEnd, BranchEnd]:
 def publish_end_flows(
     m: Model, p_into: Callable[[BranchEnd, int], Any], q_into: Callable[[BranchEnd, int], Any]
 ) -> None:
-    """Publish the flows of each branch, given the active and the reactive power into an end in a period."""
+    """Publish the flows of each branch. `p_into(end, t)` and `q_into(end, t)` give the power into a BranchEnd."""
     known_ends, network = cache(partial(branch_ends, m)), settings(m)
 
     def ends(k: str, t: int) -> tuple[BranchEnd, BranchEnd]:

@@ -13,10 +13,11 @@ from pyomo.environ import Constraint
 from dispatchmodels.case import Case
 from dispatchmodels.case.columns import has_varying_branches
 from dispatchmodels.errors import CaseError
+from dispatchmodels.grid.admittance import require_impedances
 from dispatchmodels.grid.start import voltage_start
 from dispatchmodels.grid.state import topologies
 from dispatchmodels.grid.topology import reference_buses
-from dispatchmodels.model.algebra import larger, times
+from dispatchmodels.model.algebra import holds_decision, larger, times
 from dispatchmodels.model.kit import (
     Model,
     constraint,
@@ -31,15 +32,16 @@ from dispatchmodels.model.kit import (
 from dispatchmodels.model.networks.settings import Settings, settings
 
 DEGREES = degrees(1)  # per radian
-LEAST_RATING = 1e-6  # of the typical power: the smooth form of a rating divides by it
+LEAST_RATING = 1e-6  # of the typical power: a rating is at least this, since its smooth form divides by it
 
 
-def require_branches(case: Case, network: str) -> None:
-    """Raise a CaseError if a case has nothing that joins its buses."""
+def require_ac_data(case: Case, network: str) -> None:
+    """Raise a CaseError if a case has nothing that joins its buses, or a branch without an impedance."""
     if not case.names("branches") and not case.names("links"):
         raise CaseError(
             f"The {network} network needs buses and branches, and {case.name!r} has no branches. Use copperplate."
         )
+    require_impedances(case.active)
 
 
 def references_by_period(m: Model) -> list[frozenset[str]]:
@@ -53,7 +55,7 @@ def references_by_period(m: Model) -> list[frozenset[str]]:
 
 
 def declare_angles(m: Model, start: Any = 0.0, on_demand: bool = False) -> Any:
-    """Add the voltage angles `m.va`. That of each island's reference bus is 0."""
+    """Add and return the voltage angles `m.va`. The angle of each island's reference bus is 0."""
     references = references_by_period(m)
 
     def bound(i: str, t: int) -> float | None:
@@ -65,7 +67,7 @@ def declare_angles(m: Model, start: Any = 0.0, on_demand: bool = False) -> Any:
 
 
 def declare_voltages(m: Model, angles_on_demand: bool = False) -> dict[str, complex]:
-    """Add `m.vm` within the voltage limits, and `m.va`. Return the voltage that each bus starts from."""
+    """Add `m.vm` within the voltage limits, and `m.va`. Return the first guess of each bus's complex voltage."""
     bus = parameters(m, "buses")
     vm, va = (dict(zip(m.BUSES, values.tolist(), strict=True)) for values in voltage_start(context(m).case.active))
     variable(
@@ -77,7 +79,11 @@ def declare_voltages(m: Model, angles_on_demand: bool = False) -> dict[str, comp
 
 
 def power_balance(m: Model, vm_squared: Callable[[str, int], Any], q_switched: Callable[[str, int], Any]) -> None:
-    """Balance the power at each bus, given the square of its voltage and the reactive power of its switched shunts."""
+    """Balance the active and the reactive power at each bus.
+
+    `vm_squared(i, t)` is the square of a bus's voltage, and `q_switched(i, t)` the reactive power of its switched
+    shunts. They are the only terms in which the AC networks and their relaxations differ.
+    """
     bus, branch, flow = parameters(m, "buses"), parameters(m, "branches"), variables(m, "branches")
     p, q = variables(m, "buses").p_injection, variables(m, "buses").q_injection
     leaving, arriving = branch.grouped_by("from_bus"), branch.grouped_by("to_bus")
@@ -95,10 +101,23 @@ def power_balance(m: Model, vm_squared: Callable[[str, int], Any], q_switched: C
         return q[i, t] + times(bus.b_shunt[i], vm_squared(i, t)) + q_switched(i, t) == outflow
 
 
+def ac_power_balance(m: Model) -> None:
+    """Balance the power at each bus of an exact AC network, where a shunt's power is in proportion to vm²."""
+
+    def vm_squared(i: str, t: int) -> Any:
+        return m.vm[i, t] ** 2
+
+    power_balance(m, vm_squared, lambda i, t: times(settings(m).susceptance(i, t), vm_squared(i, t)))
+
+
 def publish_flows(
     m: Model, p_from: Callable[..., Any], p_to: Callable[..., Any], *reactive: Callable[..., Any]
 ) -> None:
-    """Publish the rules of the power into each end of a branch, and what follows from them. `p_from` is `m.flow`."""
+    """Publish the branches' flows in `variables(m, "branches")`, with their losses, taps and phase shifts.
+
+    Each argument is a rule of (m, branch, t), and `reactive` holds `q_from` and `q_to` if the network has them. A
+    branch that is out of service carries 0. `p_from` also becomes `m.flow`.
+    """
     out_of_service = settings(m).out_of_service
 
     def while_in_service(rule: Callable[..., Any]) -> Callable[..., Any]:
@@ -157,6 +176,13 @@ def smooth_apparent_power(p: Any, q: Any, rating: Any) -> Any:
     return (p**2 + q**2) * (0.5 / rating) + 0.5 * rating
 
 
+def apparent_power_within(m: Model, p: Any, q: Any, rating: Any) -> Any:
+    """Return the relation |p + jq| ≤ rating in its smooth form, which needs a rating above 0."""
+    least = LEAST_RATING * context(m).scale.power
+    rating = rating + least if holds_decision(rating) else larger(rating, least)
+    return smooth_apparent_power(p, q, rating) <= rating
+
+
 def apparent_power_limits(m: Model) -> None:
     """Limit the apparent power at either end of each branch."""
     branch, flow = parameters(m, "branches"), variables(m, "branches")
@@ -164,8 +190,7 @@ def apparent_power_limits(m: Model) -> None:
     def within_rating(p: Any, q: Any, k: str, t: int) -> Any:
         if not is_given(branch.rating[k, t]) or (k, t) in settings(m).out_of_service:
             return Constraint.Skip
-        rating = larger(branch.rating[k, t], LEAST_RATING * context(m).scale.power)
-        return smooth_apparent_power(p[k, t], q[k, t], rating) <= rating
+        return apparent_power_within(m, p[k, t], q[k, t], branch.rating[k, t])
 
     @limit(m, m.BRANCHES, m.T, unit="apparent", name="rating", squared=True)
     def rating_from(m, k, t):

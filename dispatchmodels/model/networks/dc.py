@@ -43,9 +43,8 @@ class DC(Network):
             """Power into the branch at its from end."""
             if (k, t) in settings(m).decided["closed"]:
                 return switched_flows(m)[k, t]
-            return self._susceptance(m, k) * (
-                va[branch.from_bus[k], t] - va[branch.to_bus[k], t] - self._shift(m, k, t)
-            )
+            across = va[branch.from_bus[k], t] - va[branch.to_bus[k], t]
+            return self._susceptance(m, k) * (across - self._shift(m, k, t))
 
         def p_to(m, k, t):
             """Power into the branch at its to end."""
@@ -67,11 +66,9 @@ class DC(Network):
         @limit(m, branch.having("rating"), m.T, unit="power", symmetric=True)
         def rating(m, k, t):
             """Flow in either direction."""
-            return (
-                Constraint.Skip
-                if (k, t) in out_of_service
-                else (-branch.rating[k, t], m.flow[k, t], branch.rating[k, t])
-            )
+            if (k, t) in out_of_service:
+                return Constraint.Skip
+            return -branch.rating[k, t], m.flow[k, t], branch.rating[k, t]
 
         angle_limits(m)
         if settings(m).decided["closed"]:

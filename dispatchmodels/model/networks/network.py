@@ -1,4 +1,4 @@
-"""What a network is. Subclass Network for physics of your own."""
+"""The base class of all networks. Users subclass it for physics of their own."""
 
 from __future__ import annotations
 
@@ -87,20 +87,20 @@ class Network:
     # The rest serves the built-in networks, and is not public.
 
     def __init_subclass__(cls) -> None:
-        # What a built-in network adds stays its own, even when a user's subclass calls it through super().
+        # The components of a built-in network count as built in, even when a user's subclass adds them through super().
         for step in ("variables", "equations") if cls.__module__.startswith(f"{__package__}.") else ():
             setattr(cls, step, _as_built_in(getattr(cls, step)))
 
     @property
     def record(self) -> registry.NetworkEntry:
-        """What the network can do: its own record, or else that of the nearest class that it derives from."""
+        """The registry's record of what the network can do: its own, or else that of its nearest base class."""
         known = registry.networks()
         names = [self.name, *(vars(cls).get("name") for cls in type(self).__mro__)]
         return next((known[name] for name in names if name in known), None) or registry.network(self.name)
 
     @property
     def controls(self) -> tuple[str, ...]:
-        """What the network can decide: any of "tap", "shift", "switch" and "shunt"."""
+        """The kinds of control that the network can decide: any of "tap", "shift", "switch" and "shunt"."""
         return self.record.controls
 
     def prepared(self, case: Case) -> Case:
@@ -108,7 +108,7 @@ class Network:
         return case
 
     def linear_grid(self, case: Case) -> DCGrid | None:
-        """Return the matrices that give the flows from the injections, if those are linear."""
+        """Return the matrices that give the flows from the injections, or None if the flows are not linear."""
         return None
 
     def power_lost(self, m: Model, t: int) -> Any:
@@ -117,7 +117,7 @@ class Network:
         return sum(branch.p_from[k, t] + branch.p_to[k, t] for k in m.BRANCHES)
 
     def ignored(self, case: Case) -> list[str]:
-        """Return what the case describes and this network leaves out."""
+        """Return phrases that name the physics of the case that this network leaves out, for a result's notes."""
         return []
 
     def settings(self) -> dict[str, Any]:
@@ -126,6 +126,8 @@ class Network:
 
 
 def _as_built_in(step: Step) -> Step:
+    """Wrap a built-in network's `variables` or `equations`, so that its components never count as a user's."""
+
     @wraps(step)
     def run(self: Network, m: Model, case: Case) -> None:
         with written_by(m, Author("network")):

@@ -54,6 +54,7 @@ class BLoss(Network):
 
 
 def _loss_formula(m: Model) -> Callable[[int], Any]:
+    """Return a function of the period that gives Kron's losses, P'BP + B0·P + B00, as an expression."""
     b, b0, b00 = loss_matrices(m.case)
     rows, linear = b.tolist(), b0.tolist()
 
@@ -65,6 +66,7 @@ def _loss_formula(m: Model) -> Callable[[int], Any]:
 
 
 def _balance(m: Model, loss: Callable[[int], Any]) -> None:
+    """Add the one balance of the whole system, in which the injections add up to `loss(t)`."""
     p = variables(m, "buses").p_injection
 
     @constraint(m, m.T, unit="power")
@@ -78,4 +80,5 @@ def _dot(coefficients: list[float], outputs: list[Any]) -> Any:
 
 
 def _ignored(case: Case) -> list[str]:
+    """Return phrases for what both networks of one node leave out of a case."""
     return [*(["branches and their limits"] if case.names("branches") else []), "voltages", "reactive power"]

@@ -47,7 +47,10 @@ class QC(SOC):
 
 
 def _envelopes(m: Model) -> None:
-    """Enclose W for each pair of buses. Angles count from the `middle` of the pair's limits, and reach ±`width`."""
+    """Add the envelopes that tie each pair of buses' voltage product W to its magnitudes and angles.
+
+    The angle `theta` counts from the `middle` of the pair's angle limits, and lies within ±`width`.
+    """
     branch, band, pairs = parameters(m, "branches"), variables(m, "buses").band, variables(m, "branches").pairs
     middle, width = _angle_ranges(m)
     ends = {k: (branch.from_bus[k], branch.to_bus[k]) for k in pairs.leading}
@@ -81,6 +84,7 @@ def _envelopes(m: Model) -> None:
         return i_low * j_low, i_high * j_high
 
     def envelope(*rows: Any) -> Any:
+        """Return the decorator of an envelope's rows: one for each pair of buses, period and member of `rows`."""
         return constraint(m, keys, *rows, unit="share", reported=False, follows_from=("angle", "v_min", "v_max"))
 
     @constraint(m, keys, unit="rad", reported=False, follows_from=("angle",))
@@ -138,6 +142,7 @@ def _angle_ranges(m: Model) -> tuple[dict[Key, float], dict[Key, float]]:
 
 
 def _current_limits(m: Model) -> None:
+    """Limit the squared current at each end of a branch to what its rating allows at the least voltage."""
     branch, band, pairs = parameters(m, "branches"), variables(m, "buses").band, variables(m, "branches").pairs
     if "rating" in context(m).without:
         return

@@ -7,12 +7,9 @@ from collections.abc import Sequence
 from math import inf
 from typing import Any
 
-from pyomo.core.expr.visitor import identify_mutable_parameters
-from pyomo.environ import value
-
 from dispatchmodels.case.columns import series_names
 from dispatchmodels.errors import CaseError
-from dispatchmodels.model.algebra import is_number
+from dispatchmodels.model.algebra import extremes
 from dispatchmodels.model.kit import Model, context, parameters
 
 Key = tuple[str, int]
@@ -20,9 +17,10 @@ SETTING_OF_KIND = {"tap": "tap", "shift": "phase_shift", "switch": "closed"}  # 
 
 
 class Settings:
-    """What every network reads in place of a branch's `tap`, `phase_shift` and `in_service`, and its switched shunts.
+    """The taps, phase shifts, closed branches and switched shunts of each period, as data or as decisions.
 
-    A part puts its decisions here in its `declare` step, before anything reads a flow.
+    Every network reads these in place of the columns `tap`, `phase_shift` and `in_service`. A part puts its decisions
+    here in its `declare` step, before anything reads a flow.
 
     Attributes
     ----------
@@ -35,7 +33,7 @@ class Settings:
     counted_switches, max_open
         At most `max_open` of these branches are open in a period.
     may_split
-        Whether the big-M values allow for islands that switching makes, by turning their angles.
+        Whether switching may make islands. The big-M values then assume that each island's angles can be offset freely.
     """
 
     def __init__(self, m: Model) -> None:
@@ -53,14 +51,15 @@ class Settings:
 
     @property
     def are_static(self) -> bool:
-        """Whether the network is that of the tables of branches and buses in every period."""
+        """Whether the network is the same in every period: no control, switched shunt or maintenance changes it."""
         return not (self.varying or self.susceptances)
 
     def tap(self, k: str, t: int) -> Any:
+        """Return a branch's tap ratio: the decision if it has one, and otherwise the case's value."""
         return self.decided["tap"].get((k, t), self._branch.tap[k])
 
     def phase_shift(self, k: str, t: int) -> Any:
-        """Return the phase shift in degrees."""
+        """Return a branch's phase shift in degrees: the decision if it has one, and otherwise the case's value."""
         return self.decided["phase_shift"].get((k, t), self._branch.phase_shift[k])
 
     def closed(self, k: str, t: int) -> Any:
@@ -82,7 +81,7 @@ class Settings:
         return all(low > 0 for low, _ in taps) and all(high - low < inf for low, high in (*taps, *shunts))
 
     def decide(self, setting: str, k: str, t: int, decision: Any) -> None:
-        """Make a branch's "tap", "phase_shift" or "closed" a decision, which is linear in bounded variables."""
+        """Make a branch's "tap", "phase_shift" or "closed" a decision: a linear expression in bounded variables."""
         network = context(self._m).network
         if setting not in [SETTING_OF_KIND.get(kind) for kind in network.controls]:
             raise CaseError(f"The {network.name} network cannot make {setting!r} of the branch {k!r} a decision.")
@@ -107,7 +106,7 @@ class Settings:
         return self._listed
 
     def follow(self, other: Settings, periods: Sequence[int]) -> None:
-        """Take the decisions of another model, whose period `periods[t]` is this one's t, as after an outage."""
+        """Copy the decisions of another model, as a state after an outage does. Our period t is its `periods[t]`."""
         for t, theirs in enumerate(periods):
             for setting, decisions in other.decided.items():
                 for k in other.varying:
@@ -121,19 +120,7 @@ class Settings:
 
 def settings(m: Model) -> Settings:
     """Return the settings of a model's network."""
-    books = context(m)
-    if books.settings is None:
-        books.settings = Settings(m)
-    return books.settings
-
-
-def extremes(term: Any) -> tuple[float, float]:
-    """Return the least and the greatest value that a number or an expression can take within its variables' bounds."""
-    if is_number(term):
-        return term, term
-    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr  # slow to import, and rarely needed
-
-    for parameter in identify_mutable_parameters(term):
-        value(parameter)  # so that a prepared model is built anew when this changes
-    low, high = compute_bounds_on_expr(term)
-    return -inf if low is None else low, inf if high is None else high
+    ctx = context(m)
+    if ctx.settings is None:
+        ctx.settings = Settings(m)
+    return ctx.settings

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from dispatchmodels.case import Case
-from dispatchmodels.grid.admittance import require_impedances
 from dispatchmodels.model.algebra import larger
 from dispatchmodels.model.kit import Model, constraint, context, is_given, parameters, variables
-from dispatchmodels.model.networks.branches import apparent_power_limits, power_balance, require_branches
+from dispatchmodels.model.networks.branches import apparent_power_limits, power_balance, require_ac_data
 from dispatchmodels.model.networks.network import Network
 from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.model.networks.soc_controls import shunt_envelopes, tap_envelopes
@@ -45,7 +44,7 @@ class SOC(Network):
         self.declare(m, {(i, t): band(i, t) for i in m.BUSES for t in m.T})
 
     def declare(self, m: Model, band: Band) -> None:
-        """Add the variables, for voltages within a band. The bound of an AC model passes that model's own band."""
+        """Add the network's variables, for voltages within `band`. To bound an AC model, pass that model's band."""
         declare_soc_variables(m, band)
 
     def equations(self, m: Model, case: Case) -> None:
@@ -86,8 +85,7 @@ class SOC(Network):
         shunt_envelopes(m)
 
     def prepared(self, case: Case) -> Case:
-        require_branches(case, self.name)
-        require_impedances(case.active)
+        require_ac_data(case, self.name)
         return case
 
     def ignored(self, case: Case) -> list[str]:

@@ -9,17 +9,18 @@ from typing import Any
 
 from pyomo.environ import Constraint
 
+from dispatchmodels.model.algebra import extremes
 from dispatchmodels.model.kit import Model, constraint, context, is_given, parameters, variable, variables
 from dispatchmodels.model.networks.envelopes import Range, mccormick
-from dispatchmodels.model.networks.settings import extremes, settings
+from dispatchmodels.model.networks.settings import settings
 
 RANGE_LIMITS = ("tap_min", "tap_max", "b_min", "b_max")
 _REASON = "the relaxation's envelopes rest on it"
-_TANGENTS = (0.0, 0.5, 1.0)  # where they touch, as a share of the tap's range
+_TANGENTS = (0.0, 0.5, 1.0)  # where the tangents of 1/tap² touch it, as shares of the tap's range
 
 
 def tap_envelopes(m: Model) -> None:
-    """Enclose the squared voltage behind each controlled tap, which is w / tap²."""
+    """Add the convex envelope of the squared voltage behind each controlled tap, which is w / tap²."""
     branch, w, pairs = parameters(m, "branches"), variables(m, "buses").w, variables(m, "branches").pairs
     if not pairs.tapped:
         return
@@ -59,7 +60,7 @@ def tap_envelopes(m: Model) -> None:
 
 
 def shunt_envelopes(m: Model) -> None:
-    """Enclose the reactive power of each switched shunt, which is b·w."""
+    """Add the convex envelope of the reactive power of each switched shunt, which is b·w."""
     w, at_buses = variables(m, "buses").w, settings(m).susceptances
     shunts = {(s, t): (i, b) for (i, t), at_bus in at_buses.items() for s, b in at_bus.items()}
     if not shunts:
@@ -81,7 +82,7 @@ def shunt_envelopes(m: Model) -> None:
 
 
 def _times_w(m: Model, product: Any, factor: Any, factor_range: Range, i: str, t: int, corner: int) -> Any:
-    """Return one plane of the envelope of product = factor·w at a bus. It needs both of the bus's voltage limits."""
+    """Return one McCormick inequality for product = factor·w at bus i, or Skip if the bus has no v_max."""
     low, high = variables(m, "buses").band[i, t]
     if not is_given(high):
         return Constraint.Skip

@@ -12,9 +12,9 @@ from dispatchmodels.model.networks.branches import DEGREES
 
 
 def angle_limits_and_cuts(m: Model) -> None:
-    """Keep each voltage product in the wedge of the angle limits, and beyond two planes that the voltage limits give.
+    """Limit the angle of each branch's voltage product, and add two cuts that follow from the voltage limits.
 
-    A wedge wider than 180° is not convex, and limits nothing here.
+    Angle limits that are more than 180° apart give a region that is not convex, so they are left out.
     """
     branch, band, pairs = parameters(m, "branches"), variables(m, "buses").band, variables(m, "branches").pairs
     low, high = ({k: radians(value(side[k])) for k in m.BRANCHES} for side in (branch.angle_min, branch.angle_max))
@@ -22,7 +22,7 @@ def angle_limits_and_cuts(m: Model) -> None:
     real, imaginary = pairs.data.product.real, pairs.data.product.imag
 
     def beyond(k: str, t: int, angle: float) -> Any:
-        """Return |V_from|·|V_to|·sin(the angle across the branch − `angle`), which is close to that difference."""
+        """Return |V_from|·|V_to|·sin(θ − `angle`) in degrees, where θ is the angle across the branch."""
         return DEGREES * (cos(angle) * pairs.linear(imaginary, k, t) - sin(angle) * pairs.linear(real, k, t))
 
     @limit(m, limited, m.T, unit="degrees", name="angle")
@@ -39,6 +39,7 @@ def angle_limits_and_cuts(m: Model) -> None:
         return
 
     def cut(k: str, t: int, at_greatest: bool) -> Any:
+        """Return the lifted nonlinear cut through the greatest voltages of a branch's buses, or through the least."""
         (from_low, from_high), (to_low, to_high) = band[branch.from_bus[k], t], band[branch.to_bus[k], t]
         if not (is_given(from_high) and is_given(to_high) and pairs.keeps_voltage_limits(m, k, t)):
             return Constraint.Skip

@@ -16,10 +16,11 @@ Band = dict[tuple[str, int], tuple[Any, Any]]  # by bus and period, the least an
 
 
 class PairVariables:
-    """The four variables of each pair of buses. Others find it as `variables(m, "branches").pairs`.
+    """The four variables of each pair of buses: w at its from bus, and its series P, Q and squared current.
 
-    The branches that are `tapped` or `shifted` by a control have variables of their own. The first of a tapped one's
-    is `w_tapped`, the squared voltage behind its tap.
+    Parallel branches share the variables of one of them, which is their `lead`. A branch that is `tapped` or `shifted`
+    by a control has variables of its own, and a tapped one has `w_tapped`, the squared voltage behind its tap, in place
+    of w. Other parts find this object as `variables(m, "branches").pairs`.
     """
 
     def __init__(self, m: Model, w: Any) -> None:
@@ -42,12 +43,12 @@ class PairVariables:
             for name, lower, start, unit, meaning in (
                 ("p_series", None, 0.0, "power", "Active power into the series impedance"),
                 ("q_series", None, 0.0, "reactive", "Reactive power into the series impedance"),
-                ("current", 0.0, 1.0, "share", "Its current, squared, in units of that of the typical power"),
+                ("current", 0.0, 1.0, "share", "Current in the series impedance, squared and scaled"),
             )
         ]
 
     def variables(self, k: str, t: int) -> tuple[Any, ...]:
-        """Return w at the from bus, P, Q and the squared current of the branch that leads this one."""
+        """Return the four variables that a branch's flows are written in: w, P, Q and the squared current."""
         lead, (p, q, current) = self.lead[k], self.series
         w = self.w_tapped[k, t] if k in self.tapped else self._w[self._from_bus[lead], t]
         return w, p[lead, t], q[lead, t], current[lead, t]
@@ -58,27 +59,31 @@ class PairVariables:
         return LinearExpression([MonomialTermExpression(term) for term in terms if term[0]] or [0.0])
 
     def typical_power(self, k: str) -> float:
+        """Return the power by which a branch's cone and squared current are scaled."""
         return self.data.typical.item(self.position[k])
 
     def tap(self, k: str) -> float:
-        """Return the tap between the first of a branch's variables and its series impedance."""
+        """Return the tap ratio between a branch's variable w and its series impedance."""
         return self.data.tap.item(self.position[k])
 
     def keeps_angle_limits(self, m: Model, k: str, t: int) -> bool:
-        """Return whether the voltage product of a branch has the angle across it, and that angle is limited."""
+        """Return whether a branch's angle limits apply to its voltage product: it is in service and not `shifted`."""
         return k not in self.shifted and (k, t) not in settings(m).out_of_service
 
     def keeps_voltage_limits(self, m: Model, k: str, t: int) -> bool:
-        """Return whether the voltage product of a branch in service is that of its two buses, in size and in angle."""
+        """Return whether the limits on angles and voltages both apply to a branch's voltage product.
+
+        They do if the branch is in service, and no control decides its tap or its phase shift.
+        """
         return k not in self.tapped and self.keeps_angle_limits(m, k, t)
 
 
 def _controlled(m: Model, kind: str) -> dict[str, None]:
-    """Return the branches that have a control of this kind."""
+    """Return the branches that have a control of this kind, as the keys of a dict."""
+    if "controls" in context(m).without:
+        return {}
     control = parameters(m, "controls")
-    return (
-        {} if "controls" in context(m).without else {control.branch[c]: None for c in control.grouped_by("kind")[kind]}
-    )
+    return dict.fromkeys(control.branch[c] for c in control.grouped_by("kind")[kind])
 
 
 def declare_soc_variables(m: Model, band: Band) -> None:

@@ -35,6 +35,7 @@ def switched_branches(m: Model, susceptance: Callable[[str], Any], shift: Callab
         return m.va[branch.from_bus[k], t] - m.va[branch.to_bus[k], t]
 
     def on_either_side(**described: Any) -> Any:
+        """Return the decorator of a constraint with a row for each switched branch, period and sign."""
         keys = [(k, t, side) for k, t in closed for side in _SIDES]
         return constraint(m, m.BRANCHES, m.T, _SIDES, where=lambda: keys, unit="power", reported=False, **described)
 
@@ -50,8 +51,8 @@ def switched_branches(m: Model, susceptance: Callable[[str], Any], shift: Callab
         return side * flow[k, t] <= big_m[k, t].overload * closed[k, t]
 
     @on_either_side(follows_from=("rating", "angle"))
-    def flow_within_reach(m, k, t, side):
-        """The same with the least big-M value, which shortens the search."""
+    def no_flow_while_open_tight(m, k, t, side):
+        """An open branch carries nothing. This row has the least big-M value, which shortens the search."""
         return side * flow[k, t] <= big_m[k, t].flow * closed[k, t]
 
     as_angle_limit = limit(m, m.BRANCHES, m.T, where=closed.keys, unit="degrees", name="angle")
@@ -59,17 +60,20 @@ def switched_branches(m: Model, susceptance: Callable[[str], Any], shift: Callab
     @as_angle_limit
     def switched_angle_min(m, k, t):
         """Angle across the branch."""
-        return _within(across(k, t), -1, branch.angle_min[k], big_m[k, t].angle, closed[k, t])
+        return _angle_limit(across(k, t), -1, branch.angle_min[k], big_m[k, t].angle, closed[k, t])
 
     @as_angle_limit
     def switched_angle_max(m, k, t):
         """Angle across the branch."""
-        return _within(across(k, t), 1, branch.angle_max[k], big_m[k, t].angle, closed[k, t])
+        return _angle_limit(across(k, t), 1, branch.angle_max[k], big_m[k, t].angle, closed[k, t])
 
 
-def _within(across: Any, side: int, bound: Any, reach: float, closed: Any) -> Any:
-    """Return an angle limit in degrees that gives way by enough for the angle `reach` while the branch is open."""
+def _angle_limit(across: Any, side: int, bound: Any, open_angle: float, closed: Any) -> Any:
+    """Return a switched branch's upper (`side` 1) or lower (−1) angle limit, in degrees.
+
+    While the branch is open, the limit widens enough to allow any angle up to `open_angle` radians.
+    """
     if not is_given(bound):
         return Constraint.Skip
-    angle = DEGREES * across - side * (DEGREES * reach + abs(bound)) * (1 - closed)
+    angle = DEGREES * across - side * (DEGREES * open_angle + abs(bound)) * (1 - closed)
     return angle <= bound if side > 0 else angle >= bound

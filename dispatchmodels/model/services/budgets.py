@@ -18,6 +18,7 @@ def budgets(m: Model, case: Case) -> None:
     units = {b: counted_units(case, b) for b in budget.names}
 
     def per_hour(b: str, g: str, t: int) -> Any:
+        """Return what unit g adds to budget b in each hour of period t. A unit with a blank factor adds nothing."""
         factor = 1.0 if budget.factor[b] is None else gen[budget.factor[b]][g, t]
         return times(1.0 * factor, m.pg[g, t]) if is_given(factor) else 0.0
 

@@ -1,4 +1,4 @@
-"""Batteries whose size and bus are open. They are rows of the storage table, and obey its equations."""
+"""Batteries whose size and bus siting chooses. They are rows of the storage table, and obey its equations."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ class Candidates:
 
     @property
     def service(self) -> Service:
-        """The record to add to a model before the storage device."""
+        """The record that adds the candidates to a model. It must come before the storage device's record."""
         return Service(name="candidates", declare=self._declare_sizes, equations=self._choose_buses)
 
     def _declare_sizes(self, m: Model, case: Case) -> None:
@@ -75,7 +75,7 @@ class Candidates:
                 store[f"p_{way}_max"].substitute(s, [self._rate(m, way, s, t) * self.size[s] for t in m.T])
 
     def _choose_buses(self, m: Model, case: Case) -> None:
-        """Move the power of each candidate that has a choice of bus from the bus in its row to where it stands."""
+        """Inject the power of each candidate that has a choice of bus at the chosen bus, not at the bus in its row."""
         store = parameters(m, "storage")
         movable = store.names.where(lambda s: s in self._by_name and len(self._by_name[s].buses) > 1)
         sites = [(s, bus) for s in movable for bus in self._by_name[s].buses]
@@ -91,7 +91,10 @@ class Candidates:
                 m.inject(bus, t, self.is_at[s, bus] * (m.discharge[s, t] - m.charge[s, t]))
 
     def _spread(self, m: Model, movable: Any, sites: list[tuple[str, str]]) -> None:
-        """Add the convex hull of "all of it at one bus": a share at each, which is a battery in its own right."""
+        """Relax the choice of bus: divide each candidate into a share at each of its buses, which is a battery itself.
+
+        This is the convex hull of the choices of one bus.
+        """
         self.site = m.builtin.site = pyo.Block(list(dict.fromkeys(bus for _, bus in sites)))
         for bus, here in self.site.items():
             self._add_shares(m, here, movable.where(lambda s, bus=bus: bus in self._by_name[s].buses))
@@ -110,6 +113,7 @@ class Candidates:
             return m.component(way)[s, t] == sum(here.component(way)[s, t] for here in shares[s])
 
     def _add_shares(self, m: Model, here: Any, batteries: Any) -> None:
+        """Add to the block of one bus the size, power, energy and energy balance of each candidate's share there."""
         store, keys = parameters(m, "storage"), [(s, t) for s in batteries for t in m.T]
         size = variable(here, "size", list(batteries), 0, unit="energy", reported=False)
         for way in ("charge", "discharge"):
@@ -120,4 +124,5 @@ class Candidates:
         add_energy_balance(m, here, batteries, size)
 
     def _rate(self, m: Model, way: str, s: str, t: int) -> float:
+        """Return a candidate's greatest power per unit of size, for the `way` "charge" or "discharge". It is finite."""
         return min(getattr(self._by_name[s], f"{way}_rate"), unlimited_c_rate(m, s, t))

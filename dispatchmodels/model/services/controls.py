@@ -11,9 +11,9 @@ from dispatchmodels.model.kit import Model, constraint, context, expression, lim
 from dispatchmodels.model.networks.settings import SETTING_OF_KIND, settings
 from dispatchmodels.model.services.positions import (
     UP_AND_DOWN,
+    ControlRange,
+    ControlRanges,
     Movement,
-    Range,
-    Ranges,
     declare_continuous,
     declare_steps,
 )
@@ -27,14 +27,14 @@ _NOT_DECIDED = {
 
 
 def declare_controls(m: Model, case: Case) -> None:
-    """Add the position of each control that the network can decide, and give it to the network."""
-    control, books = parameters(m, "controls"), context(m)
-    kinds = {} if "controls" in books.without else control.grouped_by("kind")
-    decided = {kind: names for kind, names in kinds.items() if kind in books.network.controls}
+    """Add a variable for the position of each control that the network can decide, and hand it to the network."""
+    control, ctx = parameters(m, "controls"), context(m)
+    kinds = {} if "controls" in ctx.without else control.grouped_by("kind")
+    decided = {kind: names for kind, names in kinds.items() if kind in ctx.network.controls}
     for kind in (kind for kind in kinds if kind not in decided):
-        books.notes.append(f"The {books.network.name} network {_NOT_DECIDED[kind]}: {some_names(kinds[kind])}.")
-    if books.max_open is not None and "switch" not in decided:
-        books.notes.append("max_open has no effect, since this study decides no switch.")
+        ctx.notes.append(f"The {ctx.network.name} network {_NOT_DECIDED[kind]}: {some_names(kinds[kind])}.")
+    if ctx.max_open is not None and "switch" not in decided:
+        ctx.notes.append("max_open has no effect, since this study decides no switch.")
     if not kinds:
         return
 
@@ -60,10 +60,11 @@ def declare_controls(m: Model, case: Case) -> None:
         return movement.covers_change(c, t, direction)
 
 
-def _ranges(m: Model, names: list[str], kind: str) -> Ranges:
+def _ranges(m: Model, names: list[str], kind: str) -> ControlRanges:
+    """Return the range of each of these tap changers or phase shifters in each period."""
     control, own = parameters(m, "controls"), parameters(m, "branches")[SETTING_OF_KIND[kind]]
     return {
-        (c, t): Range(control.min[c, t], control.max[c, t], control.step[c], value(own[control.branch[c]]))
+        (c, t): ControlRange(control.min[c, t], control.max[c, t], control.step[c], value(own[control.branch[c]]))
         for c in names
         for t in m.T
     }
@@ -76,7 +77,15 @@ def _declare_switches(m: Model, names: list[str]) -> dict[tuple[str, int], Any]:
     branch, network, most = parameters(m, "controls").branch, settings(m), context(m).max_open
     keys = [(c, t) for c in names for t in m.T if (branch[c], t) not in network.out_of_service]
     closed = variable(
-        m, "switch_closed", "controls", 0.0, 1.0, binary=True, where=keys, start=1.0, meaning="Whether it is closed"
+        m,
+        "switch_closed",
+        "controls",
+        0.0,
+        1.0,
+        binary=True,
+        where=keys,
+        start=1.0,
+        meaning="1 if the switch is closed",
     )
     if most is not None:
         network.counted_switches, network.max_open = {branch[c] for c in names}, most

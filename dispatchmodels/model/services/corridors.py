@@ -15,12 +15,13 @@ _ENDS = ("from", "to")
 
 
 def further_circuits(m: Model, corridors: Mapping[str, Investment], size: Any) -> None:
-    """Let power flow between the ends of each corridor, as far as the circuits beyond the least number are rated."""
+    """Let each corridor carry extra power, up to the rating of the circuits that are built beyond its `min`."""
     case, network = context(m).case, context(m).network  # a corridor with no circuit yet is out of service
     branch, ratings = case.branches, case.values("branches", "rating")
     keys = [(i, end, t) for i in corridors for end in _ENDS for t in m.T]
 
     def rating(i: str, end: str, t: int) -> Any:
+        """Return the total rating of a corridor's extra circuits, or None if a circuit has no rating."""
         one_circuit = float(ratings[corridors[i].element].iloc[t]) / max(corridors[i].least, 1)
         return one_circuit * (size[i] - corridors[i].least) if one_circuit < float("inf") else None
 

@@ -26,7 +26,7 @@ _REACTIVE_LIMITS = ("q_min", "q_max", "q_from_min", "q_from_max", "q_to_min", "q
 
 
 def declare_investments(m: Model, case: Case) -> None:
-    """Add the sizes, and put them into the data of the elements, before any equation reads those."""
+    """Add the size of each investment, and multiply its element's data by it before any equation reads them."""
     if not (by_name := context(m).investments):
         return
     decided = variables(m, "investments")
@@ -50,7 +50,7 @@ def declare_investments(m: Model, case: Case) -> None:
 
 
 def investments(m: Model, case: Case) -> None:
-    """Charge for the sizes, and count the modules that have equations of their own."""
+    """Charge the yearly cost of each size, and tie the size to the binaries of modules that are built one by one."""
     if not (by_name := context(m).investments):
         return
     size, built = variables(m, "investments").size, variables(m, "investments").built
@@ -67,12 +67,12 @@ def investments(m: Model, case: Case) -> None:
 
     @constraint(m, list(before), reported=False)
     def module_order(m, i, name):
-        """Modules are alike, so they are built in order. That spares the search their permutations."""
+        """Modules are alike, so they are built in order, which spares the search their permutations."""
         return built[i, name] <= built[i, before[i, name]]
 
 
 def investment_limits(m: Model, case: Case) -> None:
-    """Add the limits that wait for the network's flows and for the reserves."""
+    """Add the limits of investments that need the network's flows or the units' reserves, and so come last."""
     if not (by_name := context(m).investments):
         return
     built = variables(m, "investments").built
@@ -82,16 +82,16 @@ def investment_limits(m: Model, case: Case) -> None:
 
 
 def _raise_big_m(m: Model) -> None:
-    """Keep `big_m` above all that the devices can give, now that they may be built up to their `max`."""
-    books = context(m)
-    sized = [each for each in books.investments.values() if each.table in ("generators", "storage")]
+    """Raise the model's `big_m` by the power of the generators and stores that may be built."""
+    ctx = context(m)
+    sized = [each for each in ctx.investments.values() if each.table in ("generators", "storage")]
     powers = [each.most * module_capacity(m.case, each) for each in sized if each.has_open_size]
-    if is_number(books.big_m):
-        books.big_m += 2 * sum(filter(is_given, powers))
+    if is_number(ctx.big_m):
+        ctx.big_m += 2 * sum(filter(is_given, powers))
 
 
 def _build_only_if(m: Model, investment: Investment, name: str, built: Any) -> None:
-    """Make one module depend on its binary."""
+    """Make the element `name`, which is one module of an investment, exist only if the binary `built` is 1."""
     if investment.form == "committed":
         new_units.leave_status_open(m, name, built)
     elif investment.form == "circuits":
@@ -109,7 +109,7 @@ def _build_only_if(m: Model, investment: Investment, name: str, built: Any) -> N
 
 
 def _scale(m: Model, table: str, element: str, size: Any) -> None:
-    """Multiply the limits and the constant costs of an element by its size."""
+    """Multiply by its size the limits and constant costs of an element, and those in other tables' rows about it."""
     for column in SCALED_COLUMNS[table]:
         _multiply(m, table, element, column, size)
     for other, _, about in rows_about(m.case, table, element):
@@ -119,19 +119,20 @@ def _scale(m: Model, table: str, element: str, size: Any) -> None:
 
 
 def _multiply(m: Model, table: str, element: str, name: str, size: Any) -> None:
-    column, books = _column(m, table, name), context(m)
-    if name in _REACTIVE_LIMITS and not books.network.reactive:
+    """Replace an element's value in the column `name` by that value times its size."""
+    column, ctx = _column(m, table, name), context(m)
+    if name in _REACTIVE_LIMITS and not ctx.network.reactive:
         return
-    if APPARENT_LIMITS.get(table) == name and books.network.reactive:
+    if APPARENT_LIMITS.get(table) == name and ctx.network.reactive:
         column.substitute(element, inf)  # `sized_apparent_power` takes the place of the usual limit
         variables(m, "investments").sized_ratings.setdefault(table, {})[element] = size
         return
     values = [column[element, t] for t in m.T]
     is_needed = name in _REACTIVE_LIMITS or (name in ("p_min", "p_max") and table != "reserve_offers")
-    if is_needed and not all(map(is_given, values)):  # or what is not built could give any power
-        stand_in = -books.big_m if name.endswith("min") else books.big_m
+    if is_needed and not all(map(is_given, values)):  # otherwise a module of size 0 could give any power
+        stand_in = -ctx.big_m if name.endswith("min") else ctx.big_m
         values = [value if is_given(value) else stand_in for value in values]
-        books.notes.append(
+        ctx.notes.append(
             f"The module {element!r} has no limit on its {'reactive ' * (name in _REACTIVE_LIMITS)}power, so the "
             f"plan took one that is more than the whole system needs. Give it limits in {table}."
         )
@@ -142,6 +143,7 @@ def _multiply(m: Model, table: str, element: str, name: str, size: Any) -> None:
 
 
 def _column(m: Model, table: str, name: str) -> Any:
+    """Return a column whose values can be replaced, or raise a CaseError if it was declared mutable."""
     column = parameters(m, table)[name]
     if not hasattr(column, "substitute"):
         raise CaseError(f"{table}.{name} cannot be mutable, since an investment multiplies it by a size.")

@@ -1,4 +1,4 @@
-"""Units that may or may not be built. One that is not built is off throughout, and has no past.
+"""Units that may or may not be built. A unit that is not built is off in every period.
 
 Every equation of a unit already holds while it is off, so such a unit is made committable, whatever the case says.
 Where the case would have kept it on, it is on exactly if it is built.
@@ -15,23 +15,25 @@ from dispatchmodels.case.must_run import INSTANT
 from dispatchmodels.errors import CaseError
 from dispatchmodels.model.algebra import times
 from dispatchmodels.model.curves import curves_of
-from dispatchmodels.model.kit import Model, constraint, context, is_given, parameters, sums, variables
+from dispatchmodels.model.devices.unit_status import initial_status
+from dispatchmodels.model.kit import Model, constraint, context, parameters, sums, variables
 from dispatchmodels.model.periods import blocks
 
 
 def leave_status_open(m: Model, g: str, built: Any) -> None:
-    """Change a unit's data so that it can be off, and note the periods in which it must run if it is built."""
+    """Make a new unit committable, and record the periods in which it must run if it is built."""
     gen, decided = parameters(m, "generators"), variables(m, "investments")
     if context(m).mutable is not None or "commitment" in context(m).without:
         raise CaseError(
-            f"Whether to build {g!r} is decided as its commitment is, so that needs fixed data and the part commitment."
+            f"Whether to build {g!r} is decided through its commitment, so the model cannot have mutable columns "
+            "or leave out the part commitment."
         )
     scheduled = [gen.on[g, t] for t in m.T]
     must_run = {
         t for t in m.T if scheduled[t] == 1 or (scheduled[t] != 0 and (gen.must_run[g, t] or not gen.committable[g]))
     }
     has_outage = 0 in scheduled or any(gen.p_min[g, t] > gen.p_max[g, t] for t in m.T)
-    if has_outage and gen.having("must_run").count(g) and (gen.min_up[g] or gen.min_down[g]):
+    if has_outage and g in gen.having("must_run") and (gen.min_up[g] or gen.min_down[g]):
         raise CaseError(f"The new unit {g!r} cannot have must_run, minimum times and an outage together.")
     changes: dict[str, Any] = {
         "committable": True,
@@ -40,7 +42,8 @@ def leave_status_open(m: Model, g: str, built: Any) -> None:
     }
     if not gen.committable[g] and 0 not in scheduled:  # it never starts or stops, so those columns mean nothing
         changes |= {"initial_hours": inf, "min_up": 0.0, "min_down": 0.0, "shutdown_cost": 0.0, "shutdown_ramp": nan}
-    elif _was_on(gen, g):
+    elif initial_status(m, g)[0] == 1:
+        # If it is not built, it seems to stop as each block begins. That stop must be allowed, and cost nothing.
         if gen.p_initial[g] > gen.shutdown_ramp[g]:
             raise CaseError(f"The new unit {g!r} cannot have a p_initial above its shutdown_ramp.")
         changes["initial_hours"] = inf
@@ -48,7 +51,8 @@ def leave_status_open(m: Model, g: str, built: Any) -> None:
             m.add_cost("shutdown", block[0], amount=times(-gen.shutdown_cost[g], 1 - built), generator=g)
             hours_on = gen.initial_hours[g] if gen.initial_hours[g] > 0 else inf
             for t in block:
-                must_run |= {t} if hours_on < gen.min_up[g] - INSTANT else set()
+                if hours_on < gen.min_up[g] - INSTANT:
+                    must_run.add(t)
                 hours_on += m.hours[t]
     for column, value in changes.items():
         gen[column].substitute(g, value)
@@ -58,7 +62,7 @@ def leave_status_open(m: Model, g: str, built: Any) -> None:
 
 
 def run_only_if_built(m: Model, built: Mapping[str, Any]) -> None:
-    """Keep each of these units off unless it is built. Nor can it stand by."""
+    """Keep each new unit off, and without standby reserve, unless its binary in `built` is 1."""
     if not built:
         return
     gen, must_run = parameters(m, "generators"), variables(m, "investments").must_run
@@ -78,12 +82,6 @@ def run_only_if_built(m: Model, built: Mapping[str, Any]) -> None:
 
 
 def refund_curve_at_zero(m: Model, link: str, built: Any) -> None:
-    """Take back what a link's cost curve charges for no flow, if the link is not built."""
+    """Cancel the cost that a link's curve has at zero flow, if the link is not built."""
     if curve := curves_of(m, "link_cost_points").get(link):
         m.add_cost("links", per_hour=times(-float(on_curve(*curve, [0.0])[0]), 1 - built))
-
-
-def _was_on(gen: Any, g: str) -> bool:
-    if abs(gen.initial_hours[g]) > 0:
-        return gen.initial_hours[g] > 0
-    return is_given(gen.p_initial[g]) and gen.p_initial[g] != 0

@@ -7,12 +7,12 @@ from typing import Any
 
 from pyomo.environ import Constraint
 
-from dispatchmodels.model.algebra import holds_decision, larger
 from dispatchmodels.model.kit import Model, context, is_given, limit, parameters, variables
-from dispatchmodels.model.networks.branches import LEAST_RATING, smooth_apparent_power
+from dispatchmodels.model.networks.branches import apparent_power_within
+from dispatchmodels.model.services.capability import capability_curve
 from dispatchmodels.model.services.outage_states import OutageStates
 
-# What leaves a limit out of the states after an outage too, besides its own name there, which is outage_NAME.
+# The limit NAME is called outage_NAME after an outage. These other names in `without` leave it out there too.
 _LEFT_OUT_WITH = {
     **{name: (name,) for name in ("v_min", "v_max", "emergency_rating", "import_max", "export_max")},
     **{name: (name,) for name in ("connection_q_min", "connection_q_max")},
@@ -23,7 +23,7 @@ _LEFT_OUT_WITH = {
 
 
 def is_left_out(m: Model, name: str) -> bool:
-    """Return whether `without` leaves out this limit after an outage."""
+    """Return whether `without` leaves out the limit `name`, such as "p_max", in the states after an outage."""
     return any(word in context(m).without for word in (f"outage_{name}", *_LEFT_OUT_WITH.get(name, ())))
 
 
@@ -39,12 +39,15 @@ def outage_limit(m: Model, elements: Any, unit: str, **described: Any) -> Callab
 
 
 def _is_dropped(m: Model, name: str) -> bool:
-    """Return whether the limit is left out with another. One that is left out by its own name must exist."""
+    """Return whether a limit after an outage need not be added, since it is left out together with another.
+
+    A limit that `without` names itself is still added and then switched off, so that its name is known.
+    """
     return is_left_out(m, name) and f"outage_{name}" not in context(m).without
 
 
 def active_limits(m: Model, after: OutageStates) -> None:
-    """Keep each unit that moves within its limits, and within what its ramps allow in the time for correction."""
+    """Limit each unit's active output after an outage by p_min and p_max, and by its ramps in the corrective time."""
     gen, on = parameters(m, "generators"), variables(m, "generators").status.on
 
     @outage_limit(m, m.GENERATORS, "power")
@@ -80,17 +83,14 @@ def active_limits(m: Model, after: OutageStates) -> None:
 
 
 def reactive_limits(m: Model, after: OutageStates) -> None:
-    """Keep the reactive output of each unit that regulates within its limits and its capability curve."""
+    """Keep the reactive output of each regulating unit after an outage within its limits and capability curve."""
     gen, status = parameters(m, "generators"), variables(m, "generators").status
 
     def q_limit(column: Any, sign: int, g: str, t: int) -> Any:
+        """Return a unit's q_min or q_max times its status. A unit that may be off gets a big-M for a blank limit."""
         if is_given(column[g, t]):
             return column[g, t] * status.on(g, t)
         return column[g, t] if status.must_be_on(g, t) else sign * context(m).big_m * status.on(g, t)
-
-    def curve(q1: Any, q2: Any, g: str, o: str, t: int) -> Any:
-        slope, p = (q2[g] - q1[g]) / (gen.pc2[g] - gen.pc1[g]), after.p(g, o, t)
-        return (q1[g] - slope * gen.pc1[g]) * status.on(g, t) + slope * p
 
     @outage_limit(m, m.GENERATORS, "reactive")
     def outage_q_min(m, g, o, t):
@@ -110,18 +110,18 @@ def reactive_limits(m: Model, after: OutageStates) -> None:
         """Least reactive output on the capability curve, after the outage."""
         if g not in after[o, t].q or not is_given(gen.pc1[g]):
             return Constraint.Skip
-        return after[o, t].q[g] >= curve(gen.qc1_min, gen.qc2_min, g, o, t)
+        return after[o, t].q[g] >= capability_curve(m, "min", g, t, after.p(g, o, t))
 
     @outage_limit(m, m.GENERATORS, "reactive")
     def outage_qc_max(m, g, o, t):
         """Greatest reactive output on the capability curve, after the outage."""
         if g not in after[o, t].q or not is_given(gen.pc1[g]):
             return Constraint.Skip
-        return after[o, t].q[g] <= curve(gen.qc1_max, gen.qc2_max, g, o, t)
+        return after[o, t].q[g] <= capability_curve(m, "max", g, t, after.p(g, o, t))
 
 
 def connection_limits(m: Model, after: OutageStates) -> None:
-    """Keep each grid connection within its limits. It has no ramps."""
+    """Keep each grid connection within its limits after an outage. A connection has no ramp limits."""
     grid = parameters(m, "connections")
     if not after.connections:
         return
@@ -148,7 +148,7 @@ def connection_limits(m: Model, after: OutageStates) -> None:
 
 
 def apparent_limits(m: Model, after: OutageStates) -> None:
-    """Keep each unit within its limit on apparent power. A battery keeps its power, so it needs no such row."""
+    """Limit each unit's apparent power after an outage. A battery's power does not change, so it needs no row."""
     inverter, reactive = parameters(m, "apparent_limits"), context(m).network.reactive
     if not inverter.names:
         return
@@ -161,11 +161,11 @@ def apparent_limits(m: Model, after: OutageStates) -> None:
             return Constraint.Skip
         if not reactive:
             return -inverter.s_max[a, t], after.p(g, o, t), inverter.s_max[a, t]
-        return _within(m, after.p(g, o, t), after.q(g, o, t), inverter.s_max[a, t])
+        return apparent_power_within(m, after.p(g, o, t), after.q(g, o, t), inverter.s_max[a, t])
 
 
 def voltage_limits(m: Model, after: OutageStates) -> None:
-    """Keep each voltage within its limits. One that is held needs no limit of its own."""
+    """Keep each voltage within its limits after an outage, except where it is held at its value before the outage."""
     bus = parameters(m, "buses")
 
     def is_held(i: str, o: str, t: int) -> bool:
@@ -183,14 +183,15 @@ def voltage_limits(m: Model, after: OutageStates) -> None:
 
 
 def emergency_ratings(m: Model, after: OutageStates) -> None:
-    """Limit the apparent power at either end of each branch."""
+    """Limit the apparent power at either end of each branch after an outage to its emergency rating."""
     branch = parameters(m, "branches")
 
     def within_rating(end: str, k: str, o: str, t: int) -> Any:
         if k not in after[o, t].BRANCHES or not is_given(branch.emergency_rating[k, t]):
             return Constraint.Skip
         flow, left = variables(after[o, t], "branches"), after.outages[o].share_left(k)
-        return _within(m, flow[f"p_{end}"][k, 0] / left, flow[f"q_{end}"][k, 0] / left, branch.emergency_rating[k, t])
+        p, q = flow[f"p_{end}"][k, 0] / left, flow[f"q_{end}"][k, 0] / left
+        return apparent_power_within(m, p, q, branch.emergency_rating[k, t])
 
     @outage_limit(m, m.BRANCHES, "apparent", name="emergency_rating", squared=True)
     def emergency_rating_from(m, k, o, t):
@@ -201,10 +202,3 @@ def emergency_ratings(m: Model, after: OutageStates) -> None:
     def emergency_rating_to(m, k, o, t):
         """Apparent power at either end of the branch after the outage."""
         return within_rating("to", k, o, t)
-
-
-def _within(m: Model, p: Any, q: Any, rating: Any) -> Any:
-    """Return the limit on an apparent power. Its smooth form divides by the rating, which is therefore kept above 0."""
-    least = LEAST_RATING * context(m).scale.power
-    rating = rating + least if holds_decision(rating) else larger(rating, least)
-    return smooth_apparent_power(p, q, rating) <= rating

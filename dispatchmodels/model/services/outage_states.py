@@ -19,11 +19,11 @@ from dispatchmodels.model.kit import Model, constraint, context, is_given, param
 from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.words import some_names
 
-_WIDEST_CHANGE = 1.0  # p.u.
+_WIDEST_CHANGE = 1.0  # p.u.: more than an outage can change any voltage
 
 
 class OutageStates:
-    """`states[outage, t]` is the block of an outage in a period. It is built when it is first asked for.
+    """The states of the network after outages. `states[outage, t]` is a block, which is built on first use.
 
     A block is a network of one period, with the outputs `p[g]` and `q[g]` of the units that may change them, and
     likewise `p_grid[c]` and `q_grid[c]` of the grid connections.
@@ -38,7 +38,7 @@ class OutageStates:
         self.regulates = regulating_units(case, bool(self.connections)) if context(m).network.reactive else None
         status = variables(m, "generators").status
         self.may_run = [[status.may_be_on(g, t) for g in m.GENERATORS] for t in m.T]
-        self.findings: dict[int, Any] = {}  # by period, what screening found at the last solution
+        self.findings: dict[int, Any] = {}  # by period, the results of screening the last solution
         self.slack_buses = [topologies.slack_buses(case, t, self.may_run[t], bool(self.connections)) for t in m.T]
 
     def __iter__(self) -> Iterator[tuple[str, int]]:
@@ -69,6 +69,7 @@ class OutageStates:
         return m.qg[g, t] + (q_per_p * (self.p(g, outage, t) - m.pg[g, t]) if is_given(q_per_p) else 0.0)
 
     def _connect_devices(self, outage: Outage, t: int, state: Model) -> None:
+        """Inject into a state what each bus had before the outage, less what is lost, plus the units' changes."""
         m = self._m
         settings(state).follow(settings(m), [t])  # taps, phase shifts and shunts keep their positions
         gen, reactive = parameters(m, "generators"), context(m).network.reactive
@@ -94,12 +95,12 @@ class OutageStates:
             link, flow = parameters(m, "links"), variables(m, "links")
             state.inject(link.from_bus[k], 0, flow.p_from[k, t], -flow.q_from[k, t] if reactive else 0.0)
             state.inject(link.to_bus[k], 0, flow.p_to[k, t], -flow.q_to[k, t] if reactive else 0.0)
-        self._connect_grids(t, state)
+        self._connect_grid_connections(t, state)
         if reactive and not self.is_corrective:
             _hold_voltages(m, state, t, self.slack_buses[t], self.topologies.island_of(t))
 
-    def _connect_grids(self, t: int, state: Model) -> None:
-        """Let each grid connection change its power as a unit does."""
+    def _connect_grid_connections(self, t: int, state: Model) -> None:
+        """Inject into a state the change of power of each grid connection, which responds as a unit does."""
         m, names = self._m, self.connections
         grid, before = parameters(m, "connections"), variables(m, "connections")
         moving = [c for c in names if self.is_corrective or grid.bus[c] in self.slack_buses[t]]
@@ -114,7 +115,11 @@ class OutageStates:
 
 
 def _hold_voltages(m: Model, state: Model, t: int, slack_buses: set[str], island: dict[str, int]) -> None:
-    """Keep the voltage of each bus that has a running unit. An island without one keeps that of its slack bus."""
+    """Hold the voltage of each bus with a running unit at its value before the outage.
+
+    An island with no such bus holds the voltage of its slack bus. Where a unit's status is a decision, its bus's
+    voltage may change by `vm_change` while the unit is off.
+    """
     gen, bus, status = parameters(m, "generators"), parameters(m, "buses"), variables(m, "generators").status
     held = {parameters(m, "connections").bus[c] for c in state.q_grid}
     held |= {gen.bus[g] for g in state.q if status.must_be_on(g, t) and not _may_not_be_built(m, g, t)}

@@ -10,12 +10,12 @@ from pyomo.environ import Constraint, value
 from dispatchmodels.model.algebra import is_zero
 from dispatchmodels.model.kit import Model, context, is_given, parameters, state, variable, variables
 
-_ROUNDING = 1e-6  # of a step, by which a range may fall short of a whole number of steps
+_ROUNDING = 1e-6  # of a step: a range that falls this little short of a whole number of steps has that number
 UP_AND_DOWN = (1, -1)
 
 
-class Range(NamedTuple):
-    """The positions that a control may take in one period, and the one to start a search from."""
+class ControlRange(NamedTuple):
+    """The positions that a control may take in one period, and the position to start the solver from."""
 
     low: Any
     high: Any
@@ -29,14 +29,15 @@ class Range(NamedTuple):
 
     @property
     def first_guess(self) -> float:
+        """The position `start`, moved into the range."""
         return min(max(self.start, value(self.low)), value(self.high))
 
 
-Ranges = dict[tuple[str, int], Range]  # by element and period
+ControlRanges = dict[tuple[str, int], ControlRange]  # by element and period
 
 
-def declare_steps(m: Model, table: str, ranges: Ranges) -> dict[tuple[str, int], Any]:
-    """Add the integer number of steps above the least position, and return the positions of the stepped controls."""
+def declare_steps(m: Model, table: str, ranges: ControlRanges) -> dict[tuple[str, int], Any]:
+    """Add each stepped control's number of steps above its least position, and return its positions."""
     stepped = {key: span for key, span in ranges.items() if is_given(span.step)}
     if not stepped:
         return {}
@@ -55,7 +56,7 @@ def declare_steps(m: Model, table: str, ranges: Ranges) -> dict[tuple[str, int],
     return {key: span.low + span.step * steps[key] for key, span in stepped.items()}
 
 
-def declare_continuous(m: Model, table: str, ranges: Ranges, name: str, unit: str) -> dict[tuple[str, int], Any]:
+def declare_continuous(m: Model, table: str, ranges: ControlRanges, name: str, unit: str) -> dict[tuple[str, int], Any]:
     """Add and return the positions of the continuous controls. Their limits are NAME_min and NAME_max."""
     free = {key: span for key, span in ranges.items() if not is_given(span.step)}
     if not free:
@@ -68,10 +69,10 @@ def declare_continuous(m: Model, table: str, ranges: Ranges, name: str, unit: st
 
 
 class Movement:
-    """How far each control moves into each period: in steps, or in its own unit if it is continuous.
+    """How far each control moves from one period to the next: in steps, or in its own unit if it is continuous.
 
-    It adds the variable `moves`, and charges for it. `step` has the controls that can move, each with its step.
-    Others find it as `variables(m, table).movement`.
+    It adds the variable `moves`, and charges the move_cost on it. `step` gives the step of each control that can move.
+    Other parts find this object as `variables(m, table).movement`.
     """
 
     def __init__(self, m: Model, table: str, position: Any, step: dict[str, Any]) -> None:
@@ -89,12 +90,12 @@ class Movement:
                 m.add_cost("moves", t, amount=move_cost[name] * self.moves[name, t])
 
     def change(self, name: str, t: int) -> Any:
-        """Return the move into period t, with its sign. A block's first position is free, so that is no move."""
+        """Return the signed move into period t. It is 0 in a block's first period, whose position is free."""
         if name not in self.step or (name, t) not in self._previous:
             return 0.0
         return (self._position[name, t] - self._previous[name, t]) / self.step[name]
 
     def covers_change(self, name: str, t: int, direction: int) -> Any:
-        """Return the row that makes `moves` at least the change of position, up or down."""
+        """Return the row that makes `moves` at least the rise (`direction` 1) or the fall (−1) of the position."""
         change = self.change(name, t)
         return Constraint.Skip if is_zero(change) else self.moves[name, t] >= direction * change

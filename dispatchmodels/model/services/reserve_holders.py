@@ -34,7 +34,7 @@ class ReserveVariable:
 
 
 def declare_reserve_variables(m: Model) -> list[ReserveVariable]:
-    """Add a variable for each product and kind of holder, with a member wherever that holder is able."""
+    """Add a variable for each product and kind of holder, with a member for each device and period that can hold it."""
     product, gen = parameters(m, "reserves"), parameters(m, "generators")
     status, declared = variables(m, "generators").status, []
     for number, r in enumerate(product.names):
@@ -64,7 +64,11 @@ def held_by(reserves: Iterable[ReserveVariable], key: Key) -> Any:
 
 
 def may_hold(m: Model, table: str, product: str) -> list[str]:
-    """Return the devices in a product's area whose `reserve` is true. If the product has offers, only those offered."""
+    """Return the devices of a table that may hold a product.
+
+    They lie in the product's area, and their `reserve` is true. If the product has offers, they must also have an
+    offer.
+    """
     device, offer = parameters(m, table), parameters(m, "reserve_offers")
     allowed = [name for name in in_area(m, table, product) if value(device.reserve[name])]
     if product not in products_with_offers(context(m).case):
@@ -80,7 +84,7 @@ def in_area(m: Model, table: str, product: str) -> Any:
 
 
 def output_after_start(m: Model, g: str, t: int, minutes: float) -> float:
-    """Return what a unit that is off can give within some minutes. It starts, is at p_min, and then ramps."""
+    """Return the output that a stopped unit can reach within `minutes`: it starts, is at p_min, and then ramps."""
     gen, status = parameters(m, "generators"), variables(m, "generators").status
     spare = (minutes if minutes < inf else 60 * m.hours[t]) - value(gen.startup_minutes[g])
     if not value(gen.committable[g]) or spare < 0:
@@ -94,5 +98,6 @@ def output_after_start(m: Model, g: str, t: int, minutes: float) -> float:
 
 
 def _has_no_range(gen: Any, key: Key) -> bool:
+    """Return whether a unit's p_min and p_max are equal for certain, so that it has no room for reserve."""
     p_min, p_max = gen.p_min[key], gen.p_max[key]
     return is_number(p_min) and is_number(p_max) and p_min >= p_max

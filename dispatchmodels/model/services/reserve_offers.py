@@ -1,4 +1,4 @@
-"""The amounts and prices of the table `reserve_offers`."""
+"""Reserve offers: how much of a product each device offers, and at what price."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ def reserve_offers(m: Model, declared: list[ReserveVariable]) -> None:
     )  # fmt: skip
 
     def on_device(o: str, t: int) -> Any:
+        """Return all that an offer's device holds of the offer's product."""
         return 1.0 * held_by(holders[offer.product[o], offer.table[o]], (offer.element[o], t))
 
     @expression(m, "reserve_offers", unit="power")
@@ -37,7 +38,7 @@ def reserve_offers(m: Model, declared: list[ReserveVariable]) -> None:
 
     @constraint(m, list(range(len(stepped))), m.T, unit="power", reported=False)
     def reserve_steps(m, k, t):
-        """A device holds of a product what its offers hold."""
+        """A device's reserve of a product is the sum of what its offers hold."""
         return sum(step[o, t] for o in stepped[k]) == on_device(stepped[k][0], t)
 
     usable = [(o, t) for o in offer.having("p_max", "price") for t in m.T if not is_zero(on_device(o, t))]
@@ -53,6 +54,7 @@ def reserve_offers(m: Model, declared: list[ReserveVariable]) -> None:
 
 
 def _note_barred_offers(m: Model, steps_of: dict[tuple[str, str, str], list[str]]) -> None:
+    """Add a note that names the offers whose device may not hold the product."""
     allowed = {(r, table): set(may_hold(m, table, r)) for r, table in {key[:2] for key in steps_of}}
     if barred := [o for (r, table, name), steps in steps_of.items() if name not in allowed[r, table] for o in steps]:
         context(m).notes.append(

@@ -33,7 +33,7 @@ from dispatchmodels.model.services.reserve_offers import reserve_offers
 
 
 def reserves(m: Model, case: Case) -> None:
-    """Hold each product's requirement. The room that this takes goes into named sums, for the devices' own limits."""
+    """Make the devices hold each product's requirement. Their own limits read the reserve from named sums."""
     product = parameters(m, "reserves")
     if not product.names:
         return
@@ -41,10 +41,10 @@ def reserves(m: Model, case: Case) -> None:
     held = variable(
         m, "reserve", "reserves", column="held", unit="power", meaning="Reserve that is held", reported=False
     )
-    offers = defaultdict(list)
+    on_devices = defaultdict(list)
     for reserve in declared:
         for (_, t), member in reserve.held.items():
-            offers[reserve.product, t].append(member)
+            on_devices[reserve.product, t].append(member)
     load, loads = parameters(m, "loads"), {r: in_area(m, "loads", r) for r in product.names}
 
     def need(r: str, t: int) -> Any:
@@ -60,8 +60,8 @@ def reserves(m: Model, case: Case) -> None:
 
     @constraint(m, product.names, m.T, unit="power", reported=False)
     def reserve_balance(m, r, t):
-        """A product's reserve is what its holders hold."""
-        return sum(offers[r, t]) - held[r, t] == 0
+        """A product's reserve is the sum of what the devices hold."""
+        return sum(on_devices[r, t]) - held[r, t] == 0
 
     @limit(m, product.names, m.T, unit="power")
     def requirement(m, r, t):
@@ -77,8 +77,9 @@ def reserves(m: Model, case: Case) -> None:
 
 
 def _add_to_sums(m: Model, declared: list[ReserveVariable]) -> None:
+    """Add each device's reserve to the named sums that its limits on output and ramps read."""
     # Reserve without a response time shares the period's ramp with the schedule, and with all faster reserve.
-    in_ramp = {offer.direction for offer in declared if offer.holder == "running" and offer.minutes == inf}
+    in_ramp = {each.direction for each in declared if each.holder == "running" and each.minutes == inf}
     for reserve in declared:
         names = ["standby_reserve" if reserve.holder == "stopped" else f"reserve_{reserve.direction}"]
         if reserve.holder == "running" and reserve.direction in in_ramp:
@@ -90,6 +91,7 @@ def _add_to_sums(m: Model, declared: list[ReserveVariable]) -> None:
 
 
 def _cover_largest(m: Model, held: Any, on_units: list[ReserveVariable]) -> None:
+    """Make each product with `cover_largest` enough to replace the output of any one unit in its area."""
     product, status = parameters(m, "reserves"), variables(m, "generators").status
     covering = product.names.where(lambda r: value(product.cover_largest[r]))
     keys = [(r, g, t) for r in covering for g in in_area(m, "generators", r) for t in m.T if status.may_be_on(g, t)]
@@ -97,7 +99,7 @@ def _cover_largest(m: Model, held: Any, on_units: list[ReserveVariable]) -> None
     @limit(m, product.names, m.GENERATORS, m.T, where=lambda: keys, unit="power")
     def cover_largest(m, r, g, t):
         """Reserve on the others covers the loss of this unit."""
-        return held[r, t] - held_by((offer for offer in on_units if offer.product == r), (g, t)) >= m.pg[g, t]
+        return held[r, t] - held_by((each for each in on_units if each.product == r), (g, t)) >= m.pg[g, t]
 
 
 def _response(m: Model, running: list[ReserveVariable]) -> None:
@@ -137,7 +139,7 @@ def _standby(m: Model, stopped: list[ReserveVariable]) -> None:
 
 
 def _by_deadline(declared: list[ReserveVariable]) -> list[tuple[ReserveVariable, list[ReserveVariable]]]:
-    """Return one reserve for each direction and response time, with all those that must arrive at least as fast."""
+    """Return one reserve for each direction and response time, paired with all that must arrive at least as fast."""
     deadlines = {(reserve.direction, reserve.minutes): reserve for reserve in declared}
     return [
         (reserve, [other for other in declared if other.direction == direction and other.minutes <= minutes])
@@ -146,4 +148,5 @@ def _by_deadline(declared: list[ReserveVariable]) -> list[tuple[ReserveVariable,
 
 
 def _members(declared: list[ReserveVariable]) -> dict[tuple[str, int], None]:
+    """Return each (device, t) that can hold any of these reserves, as the keys of a dict."""
     return dict.fromkeys(key for reserve in declared for key in reserve.held)

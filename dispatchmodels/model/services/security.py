@@ -30,7 +30,10 @@ _NAMES_SHOWN = 10
 
 
 def contingencies(m: Model, case: Case) -> None:
-    """List the outages, and choose how each is modelled: by the `factors` or `states` of `variables(m, "outages")`."""
+    """List the outages, and choose whether distribution factors or a state of its own describes each.
+
+    Other parts find the two as `factors` and `states` in `variables(m, "outages")`. Either may be None.
+    """
     given, network, minutes = context(m).contingencies, context(m).network, context(m).corrective_minutes
     if given is None:
         return
@@ -84,6 +87,7 @@ def security(m: Model, case: Case) -> None:
 
 
 def _dc_emergency_ratings(m: Model) -> None:
+    """Limit the flow on each branch of the DC network after each outage to its emergency rating."""
     branch, factors, after = parameters(m, "branches"), variables(m, "outages").factors, variables(m, "outages").states
 
     def keys() -> Iterator[tuple[str, str, int]]:
@@ -103,7 +107,7 @@ def _dc_emergency_ratings(m: Model) -> None:
 
 
 def flows_in_states(m: Model) -> Iterator[tuple[str, str, int]]:
-    """Yield each (branch, outage, t) of the outages that have a state."""
+    """Yield (branch, outage, t) for every branch, and every outage and period that is described by a state."""
     return ((k, lost, t) for lost, t in variables(m, "outages").states or () for k in m.BRANCHES)
 
 
@@ -120,36 +124,37 @@ def flows_at_risk(m: Model) -> Iterator[tuple[str, str, int]]:
 
 
 def _cover_units(m: Model, units: Any) -> None:
+    """Require that upward reserve elsewhere in its island can replace the output of each of these units."""
     gen, store, status = parameters(m, "generators"), parameters(m, "storage"), variables(m, "generators").status
     island = dict(zip(m.BUSES, islands(m.case).tolist(), strict=True))
     spinning, standby = sums(m, "generators").reserve_up, sums(m, "generators").standby_reserve
-    offers = defaultdict(list)
+    in_island = defaultdict(list)
     for device, reserve in ((gen, spinning), (gen, standby), (store, sums(m, "storage").reserve_up)):
         for name, t in reserve:
-            offers[island[device.bus[name]], t].append(reserve[name, t])
+            in_island[island[device.bus[name]], t].append(reserve[name, t])
 
     @limit(m, units, m.T, unit="power")
     def unit_outage(m, g, t):
         """Upward reserve elsewhere in the island covers the loss of this unit."""
         if not status.may_be_on(g, t):
             return Constraint.Skip
-        elsewhere = sum(offers[island[gen.bus[g]], t]) - spinning[g, t] - standby[g, t]
+        elsewhere = sum(in_island[island[gen.bus[g]], t]) - spinning[g, t] - standby[g, t]
         return elsewhere - m.pg[g, t] >= 0
 
 
 def _covered_units(m: Model) -> Any:
-    """Return the units whose loss reserve must cover: on DC, those that are listed by their bare names."""
-    books, product = context(m), parameters(m, "reserves")
-    named = set() if books.contingencies == "all" or books.network.reactive else set(books.contingencies or ())
+    """Return the units whose loss reserve must cover: on DC, the generators that `contingencies` names directly."""
+    ctx, product = context(m), parameters(m, "reserves")
+    named = set() if ctx.contingencies == "all" or ctx.network.reactive else set(ctx.contingencies or ())
     units = parameters(m, "generators").names.where((named - set(parameters(m, "outages").names)).__contains__)
-    has_reserve = "reserves" not in books.without and any(product.direction[r] == "up" for r in product)
-    if units and not has_reserve and books.corrective_minutes is None:
+    has_reserve = "reserves" not in ctx.without and any(product.direction[r] == "up" for r in product)
+    if units and not has_reserve and ctx.corrective_minutes is None:
         raise CaseError(
             "A unit's outage is covered by reserve. Add a product with direction up to the reserves table, or let the "
             "other units move with corrective_minutes."
         )
-    if units and has_reserve and books.corrective_minutes is not None:
-        books.notes.append(
+    if units and has_reserve and ctx.corrective_minutes is not None:
+        ctx.notes.append(
             f"Reserve covers the loss of {some_of(units, _NAMES_SHOWN)}, and the flows after it are not limited. To "
             "have the other units move instead, name a row of the table outages."
         )
@@ -157,6 +162,7 @@ def _covered_units(m: Model) -> Any:
 
 
 def _note_what_is_not_secured(m: Model, outages: list[Outage]) -> None:
+    """Add notes on the outages that are left out: those that split the network, and those out of service already."""
     given, notes, secured = context(m).contingencies, context(m).notes, variables(m, "outages")
     if names := secured.splitting:
         listed = ", ".join(names[:_NAMES_SHOWN]) + ", ..." * (len(names) > _NAMES_SHOWN)
@@ -167,7 +173,7 @@ def _note_what_is_not_secured(m: Model, outages: list[Outage]) -> None:
 
 
 def _note_slack_buses(m: Model) -> None:
-    """Say where losses are taken up, if that is not at a slack bus because no unit runs there."""
+    """Add a note if units at a bus that is no slack bus take up the change of losses after an outage."""
     states, kind = variables(m, "outages").states, parameters(m, "buses").kind
     supplied = {*parameters(m, "generators").grouped_by("bus"), *parameters(m, "connections").grouped_by("bus")}
     used = set().union(*states.slack_buses)
@@ -180,6 +186,7 @@ def _note_slack_buses(m: Model) -> None:
 
 
 def _require_built_in_network(m: Model) -> None:
+    """Raise a CaseError for a user's subclass of a network, whose equations the screening of outages does not know."""
     network = context(m).network
     if type(network) is not registry.load(network.record.network):
         raise CaseError(
@@ -189,4 +196,5 @@ def _require_built_in_network(m: Model) -> None:
 
 
 def _is_at_most(first: Any, second: Any) -> bool:
+    """Return whether first ≤ second for certain, which needs both to be plain numbers."""
     return is_number(first) and is_number(second) and first <= second

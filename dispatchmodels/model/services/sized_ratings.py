@@ -28,11 +28,11 @@ def sized_apparent_power(m: Model, table: str, sizes: Mapping[str, Any]) -> None
     powers = {key: _powers(m, table, *key) for key in keys}
     s = variable(
         m, f"{column}_needed", table, 0, where=keys, start=typical, unit="apparent",
-        meaning="Apparent power that it must be rated for", reported=False,
+        meaning="The rating that the apparent power needs", reported=False,
     )  # fmt: skip
 
     def cone(m, name, t, end):
-        """It must be rated for its apparent power."""
+        """The apparent power is at most the rating that is needed."""
         p, q = powers[name, t][end]
         return (p**2 + q**2 - s[name, t] ** 2) / typical <= 0
 
@@ -41,14 +41,13 @@ def sized_apparent_power(m: Model, table: str, sizes: Mapping[str, Any]) -> None
         return s[name, t] <= one_module[name][t] * sizes[name]
 
     cone.__name__, within_size.__name__ = f"{column}_cone", f"{column}_within_size"
-    constraint(m, [(*key, end) for key in keys for end in range(len(powers[key]))], unit="apparent", reported=False)(
-        cone
-    )
+    ends = [(*key, end) for key in keys for end in range(len(powers[key]))]
+    constraint(m, ends, unit="apparent", reported=False)(cone)
     limit(m, parameters(m, table).names, m.T, where=lambda: keys, unit="apparent", name=column)(within_size)
 
 
 def _powers(m: Model, table: str, name: str, t: int) -> list[tuple[Any, Any]]:
-    """Return the active and the reactive power at each place where the limit holds."""
+    """Return (P, Q) at each place where a limit on apparent power holds: a branch's two ends, or one device."""
     if table == "branches":
         flow = variables(m, "branches")
         return [(flow.p_from[name, t], flow.q_from[name, t]), (flow.p_to[name, t], flow.q_to[name, t])]

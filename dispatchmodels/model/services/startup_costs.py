@@ -29,6 +29,7 @@ class CostByTimeOff(NamedTuple):
     costs: list[Any]
 
     def after(self, hours_off: float) -> Any:
+        """Return the cost of a start after this many hours off."""
         return self.costs[bisect_left(self.hours_off, hours_off + INSTANT) - 1]
 
     @property
@@ -45,6 +46,7 @@ def startup_costs(m: Model) -> None:
         return 1.0 if s == BEFORE_THE_BLOCK else status.stop(g, s)
 
     def on_between(g: str, s: int, t: int) -> Any:
+        """Return the number of periods from s to just before t in which a unit is on."""
         return sum(status.on(g, k) for k in range(max(s, status.block[t].start), t))
 
     discounts = {}
@@ -85,7 +87,7 @@ def startup_costs(m: Model) -> None:
 
 
 def _stops_before(status: Any, g: str, t: int, cold: float) -> Iterator[tuple[int, float]]:
-    """Yield the stops that a start in t may follow in less than `cold` hours, each with the time off."""
+    """Yield (period of the stop, hours off) for each stop that a start in t may follow within `cold` hours."""
     first = status.block[t].start
     for s in range(t - 1, first - 1, -1):
         hours_off = status.begin[t] - status.begin[s]

@@ -1,4 +1,4 @@
-"""What starts and stops add to the ramp limits, which hold only while a unit stays on."""
+"""The room that starts and stops add to the ramp limits, which hold only while a unit stays on."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ from dispatchmodels.model.kit import Model, is_given, parameters, sums, variable
 
 
 def switching_ramps(m: Model, case: Case) -> None:
-    """Lift the ramp limits of a unit that is known to start, stop or be off, and fit them to one that may."""
+    """Add to the named sums that the ramp limits read the room that a unit needs to start or to stop.
+
+    The room is infinite, so that there is no limit, where the unit is known to start, to stop or to be off.
+    """
     gen, status = parameters(m, "generators"), variables(m, "generators").status
     up, down = sums(m, "generators").switching_in_ramp_up, sums(m, "generators").switching_in_ramp_down
     for g in status.switched:
@@ -43,6 +46,7 @@ def _room_when_switching(m: Model, g: str, t: int) -> tuple[Any, Any]:
     first_output = smaller(p_max, status.startup_ramp[g])
 
     def room(rate: Any, widest_change: Any, at_start: Any, at_stop: Any) -> Any:
+        """Return the room in one direction, given the greatest change in any period, at a start and at a stop."""
         ramp = rate * m.hours[t]
         if not is_given(rate) or (is_number(ramp) and is_number(widest_change) and ramp >= widest_change):
             return inf

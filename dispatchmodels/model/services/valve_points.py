@@ -11,7 +11,7 @@ from dispatchmodels.model.kit import Model, constraint, context, holds, paramete
 
 
 def valve_points(m: Model, case: Case) -> None:
-    """Charge a cost that lies above the sine and above its mirror image, which is exact and smooth."""
+    """Charge for valve points with a variable that lies above the sine and above its negative: exact, and smooth."""
     gen, status = parameters(m, "generators"), variables(m, "generators").status
     units = gen.having("valve_e").where(lambda g: not holds(m, gen.valve_e[g] * gen.valve_f[g] == 0))
     if not units or "generators" in context(m).without:

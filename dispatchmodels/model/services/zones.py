@@ -8,7 +8,7 @@ from dispatchmodels.case import Case
 from dispatchmodels.model.kit import Model, constraint, limit, parameters, variable, variables
 
 Interval = tuple[float, float]
-_OVERHANG = 0.01  # of a unit's limits: the outermost intervals end beyond those, so that they keep their duals
+_OVERHANG = 0.01  # of a unit's limits: the outer intervals end beyond the limits, so that those get the duals
 
 
 def zones(m: Model, case: Case) -> None:
@@ -44,7 +44,7 @@ def zones(m: Model, case: Case) -> None:
 
 
 def _between(prohibited: list[Interval], p_min: float, p_max: float) -> list[Interval]:
-    """Return the intervals that the prohibited zones leave."""
+    """Return the intervals of output that a unit's prohibited zones leave, from the lowest up."""
     overhang = _OVERHANG * max(abs(p_min), abs(p_max))
     start, intervals = min(p_min, *(low for low, _ in prohibited)) - overhang, []
     for low, high in sorted(prohibited):

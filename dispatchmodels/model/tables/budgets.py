@@ -14,10 +14,10 @@ def budget_tables(m: Model, point: Point, tables: Tables) -> None:
     """Add `result.budgets`. A price is the cost saved per unit that the budget is loosened, and NaN without duals."""
     if not (names := m.case.names("budgets")):
         return
-    rise = dict.fromkeys(names, 0.0 if point.has_duals else np.nan)
+    total_dual = dict.fromkeys(names, 0.0 if point.has_duals else np.nan)
     for side in (m.builtin.budget_min, m.builtin.budget_max) if point.has_duals else ():
         for name, dual in zip(point.elements(side), point.duals(side)[0].tolist(), strict=True):
-            rise[name] += dual
+            total_dual[name] += dual
     amounts = expression_array(m, variables(m, "budgets").amount).sum(axis=0)
-    columns = {"amount": amounts, "price": np.abs(list(rise.values()))}
+    columns = {"amount": amounts, "price": np.abs(list(total_dual.values()))}
     tables.extras["budgets"] = pd.DataFrame(columns, pd.Index(names, name="name", dtype=str))

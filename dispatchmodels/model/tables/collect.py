@@ -19,11 +19,11 @@ def recompute_costs(m: Model, point: Point) -> None:
 
 def collect_tables(m: Model, point: Point) -> Tables:
     """Return the tables of a solution that is loaded into the model."""
-    tables, books, plug_ins = Tables(), context(m), registry.plugin_devices()
+    tables, ctx, plug_ins = Tables(), context(m), registry.plugin_devices()
     for name, part in registry.parts().items():
-        if part.tables and (part.declare or name in books.parts):
+        if part.tables and (part.declare or name in ctx.parts):
             registry.load(part.tables)(m, point, tables)
-        if name in books.parts and name in plug_ins:
+        if name in ctx.parts and name in plug_ins:
             plug_in_tables(m, point, tables, plug_ins[name])
     network_tables(m, point, tables)
     injection_tables(m, point, tables)
@@ -31,9 +31,9 @@ def collect_tables(m: Model, point: Point) -> Tables:
 
 
 def network_tables(m: Model, point: Point, tables: Tables) -> None:
-    """Add the tables of the network. A subclass that writes a balance of its own counts as a user's network."""
+    """Add the tables of the network. A subclass that writes a balance of its own is read as a user's network."""
     reference = context(m).network.record.tables
-    (registry.load(reference) if reference and m.builtin.component("balance") is not None else custom_tables)(
-        m, point, tables
-    )
+    is_built_in = reference and m.builtin.component("balance") is not None
+    add_tables = registry.load(reference) if is_built_in else custom_tables
+    add_tables(m, point, tables)
     add_outage_prices(m, point, tables)

@@ -1,4 +1,4 @@
-"""The tables and the peaks of the grid connections."""
+"""The result tables of the grid connections, and their peak imports."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ from dispatchmodels.model.tables.point import Point, Tables
 
 
 class EndlessTradeError(CaseError):
-    """Only the stand-in for a blank or huge limit holds a connection back."""
+    """A connection would trade without limit: only the stand-in for a blank or huge limit holds it back."""
 
 
 def connection_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add each connection's net import, and its reactive power if the network has any."""
     if not m.case.names("connections"):
         return
     grid = variables(m, "connections")
@@ -40,7 +41,7 @@ def recompute_peaks(m: Model, point: Point | None = None, periods: int | None = 
 
 
 def _refuse_endless_trade(m: Model, p: np.ndarray) -> None:
-    """Raise a CaseError if only the stand-in for a blank or huge limit holds a connection back."""
+    """Raise an EndlessTradeError if a net import `p` [period, connection] reaches the stand-in for a limit."""
     most = value(no_limit(m))
     for column, power in (("import_max", p), ("export_max", -p)):
         is_endless = ~(m.case.array("connections", column) <= most) & (power > 0.99 * most)

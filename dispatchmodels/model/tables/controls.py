@@ -17,7 +17,7 @@ from dispatchmodels.model.tables.point import Point, Tables
 
 
 def control_tables(m: Model, point: Point, tables: Tables) -> None:
-    """Add each branch's settings, if they can differ from its own, and the positions of the decided controls."""
+    """Add the branches' taps, phase shifts and status if any can vary, and the controls' positions and moves."""
     if (has_varying_branches(m.case) or settings(m).varying) and not context(m).network.record.one_node:
         state = network_state(m, point)
         tables.arrays |= {"branches.tap": state.tap, "branches.phase_shift": state.phase_shift}
@@ -33,6 +33,7 @@ def control_tables(m: Model, point: Point, tables: Tables) -> None:
 
 
 def shunt_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add each switched shunt's susceptance, reactive power and moves, if the network decides them."""
     shunt, names = variables(m, "shunts"), m.case.names("shunts")
     _blank_where_unused(point, tables, shunt, "steps", "continuous_b")
     if "movement" in vars(shunt):
@@ -52,6 +53,7 @@ def recompute_shunt_moves(m: Model, point: Point) -> None:
 
 
 def _recompute_moves(m: Model, table: str) -> None:
+    """Set each member of a table's variable `moves`, which is only bounded from below, to the size of its move."""
     if (movement := vars(variables(m, table)).get("movement")) is None:
         return
     for key, member in movement.moves._data.items():
@@ -65,4 +67,5 @@ def _blank_where_unused(point: Point, tables: Tables, published: Any, *names: st
 
 
 def _evaluated(m: Model, names: list[str], term: Callable[[str, int], Any]) -> np.ndarray:
+    """Return the values [period, element] of `term(name, t)` for these names."""
     return np.array([[evaluate(term(name, t)) for name in names] for t in m.T], float)

@@ -24,7 +24,7 @@ class CostsByPeriod:
     Attributes
     ----------
     by_name
-        Each cost.
+        Each cost, by its name.
     unchecked
         The part of each cost that users' parts charge, which the check cannot recompute from the case.
     by_unit
@@ -60,11 +60,12 @@ def costs_by_period(m: Model) -> CostsByPeriod:
     )
 
 
-# The variables below only have to lie above a cost, and a search that stops early may leave them too high.
+# A variable that stands for a cost is only bounded from below, so a search that stops early may leave it too high.
+# The functions below set such variables to their exact values.
 
 
 def recompute_generation_costs(m: Model, point: Point) -> None:
-    """Set the cost on each unit's curve to its exact value, dents and all, and fill its segments in order."""
+    """Set the cost on each unit's curve to its exact value, and fill the curve's segments in order."""
     unit = variables(m, "generators")
     _recompute_curves(m, point, "cost_points", m.pg)
     for key, segments in getattr(unit, "segments", {}).items():
@@ -88,14 +89,14 @@ def recompute_link_costs(m: Model, point: Point) -> None:
 
 
 def recompute_valve_costs(m: Model, point: Point) -> None:
-    """Set the cost of each unit's valve points to the height of its arch."""
+    """Set the cost of each unit's valve points to its exact value, |e · sin(f · (p_min − pg))|."""
     if (cost := getattr(variables(m, "generators"), "valve_cost", None)) is not None:
         e, f, p_min = (np.nan_to_num(m.case.array("generators", name)) for name in ("valve_e", "valve_f", "p_min"))
         _assign(m, "generators", cost, np.abs(e * np.sin(f * (p_min - point.values(m.pg)))) * running(m, point))
 
 
 def recompute_startup_costs(m: Model, point: Point) -> None:
-    """Match each start with the last stop before it."""
+    """Set `restart` so that each start is matched with the last stop before it, which gives its true cost."""
     unit = variables(m, "generators")
     if not getattr(unit, "restarts", None):
         return
@@ -114,6 +115,7 @@ def recompute_startup_costs(m: Model, point: Point) -> None:
 
 
 def _recompute_curves(m: Model, point: Point, points: str, output: Any) -> None:
+    """Set the variable for the cost on each curve of a table of points to the curve's value at `output`."""
     table = curve_owner(points)
     if (height := getattr(variables(m, table), f"{points}_cost", None)) is None:
         return
@@ -125,6 +127,7 @@ def _recompute_curves(m: Model, point: Point, points: str, output: Any) -> None:
 
 
 def _assign(m: Model, table: str, variable: Any, values: np.ndarray) -> None:
+    """Give the members of a variable the values of an array [period, element]."""
     position = {name: k for k, name in enumerate(m.case.names(table))}
     for (name, t), member in variable.items():
         member.set_value(values.item(t, position[name]), skip_validation=True)

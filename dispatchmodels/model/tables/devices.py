@@ -18,16 +18,19 @@ def running(m: Model, point: Point) -> np.ndarray:
 
 
 def generator_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add the units' active and reactive output, and their status if any unit can be off."""
     _add_variables(m, point, tables, "generators", "p", "q")
     if variables(m, "generators").status.switched:
         tables.arrays["generators.on"] = running(m, point)
 
 
 def load_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add the load that is shed."""
     _add_variables(m, point, tables, "loads", "shed")
 
 
 def storage_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add the stores' power, energy and spill."""
     _add_variables(m, point, tables, "storage", "charge", "discharge", "energy")
     if "storage.energy" in tables.arrays:
         tables.arrays["storage.p"] = tables.arrays["storage.discharge"] - tables.arrays["storage.charge"]
@@ -37,6 +40,7 @@ def storage_tables(m: Model, point: Point, tables: Tables) -> None:
 
 
 def link_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add the links' power at both ends, and their losses."""
     if hasattr(link := variables(m, "links"), "p_from"):
         p = point.values(link.p_from)
         loss = m.case.array("links", "loss0") + m.case.array("links", "loss1") * np.abs(p)
@@ -45,7 +49,7 @@ def link_tables(m: Model, point: Point, tables: Tables) -> None:
 
 
 def plug_in_tables(m: Model, point: Point, tables: Tables, device: Device) -> None:
-    """Add the `results` of a device that is not built in."""
+    """Add a table for each name in the `results` of a plug-in device."""
     published = variables(m, device.table)
     for name in device.results:
         if name not in dir(published):
@@ -58,13 +62,16 @@ def plug_in_tables(m: Model, point: Point, tables: Tables, device: Device) -> No
 
 def injection_tables(m: Model, point: Point, tables: Tables) -> None:
     """Add the power that users' parts inject, which the check cannot recompute from the case."""
-    books = context(m)
-    for kind, injections in (("p", books.p), ("q", books.q))[: 1 + books.network.reactive] if books.p.unchecked else ():
+    ctx = context(m)
+    if not ctx.p.unchecked:
+        return
+    for kind, injections in (("p", ctx.p), ("q", ctx.q))[: 1 + ctx.network.reactive]:
         power = tables.arrays[f"buses.injected_{kind}"] = np.zeros((len(m.T), len(m.BUSES)))
         for bus, t, term in injections.unchecked:
             power[t, injections.position[bus]] += pyo.value(term)
 
 
 def _add_variables(m: Model, point: Point, tables: Tables, table: str, *names: str) -> None:
+    """Add the values of those of the named variables that the model has, as "table.name"."""
     published = vars(variables(m, table))
     tables.arrays |= {f"{table}.{name}": point.values(published[name]) for name in names if name in published}

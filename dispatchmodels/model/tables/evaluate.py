@@ -38,6 +38,7 @@ def values_by_element(m: Any, point: Point, component: Any, table: str) -> np.nd
 
 
 def _evaluate(node: Any) -> Any:
+    """Return the value of an expression. Sums, products and whole powers are walked here, and the rest by Pyomo."""
     kind = node.__class__
     if kind is float or kind is int:
         return node

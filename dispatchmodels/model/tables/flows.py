@@ -10,6 +10,7 @@ from dispatchmodels.grid.flows import branch_flows
 from dispatchmodels.grid.state import NetworkState, topologies
 from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.networks.settings import settings
+from dispatchmodels.model.networks.soc_variables import PairVariables
 from dispatchmodels.model.tables.point import Point
 
 _LEAST_LIMIT = 0.01  # of the typical power
@@ -17,15 +18,25 @@ _LEAST_LIMIT = 0.01  # of the typical power
 
 def dc_grid(m: Model) -> DCGrid:
     """Return the matrices of the DC network, for the case that is being solved."""
-    books = context(m)
-    if books.dc_grid is None:
-        books.dc_grid = books.network.linear_grid(books.case.active)
-    return books.dc_grid
+    ctx = context(m)
+    if ctx.dc_grid is None:
+        ctx.dc_grid = ctx.network.linear_grid(ctx.case.active)
+    return ctx.dc_grid
 
 
 def is_rectangular(m: Model) -> bool:
-    """Return whether the voltages are variables by their real and imaginary parts."""
+    """Return whether the model's voltage variables are real and imaginary parts, as on the acr network."""
     return m.builtin.component("v_real") is not None
+
+
+def is_relaxed(m: Model) -> bool:
+    """Return whether the model has the variables of the SOC relaxation, as the soc and qc networks do."""
+    return isinstance(vars(variables(m, "branches")).get("pairs"), PairVariables)
+
+
+def is_polar(m: Model) -> bool:
+    """Return whether a network with reactive power has its flows in voltage magnitudes and angles."""
+    return not (is_relaxed(m) or is_rectangular(m))
 
 
 def network_state(m: Model, point: Point) -> NetworkState:
@@ -98,9 +109,10 @@ def in_service(m: Model) -> np.ndarray:
 
 
 def share_beyond(m: Model, power: np.ndarray, limit: np.ndarray) -> np.ndarray:
-    """Return how far a power is beyond its limit, as a share of that limit.
+    """Return how far each power is beyond its limit, as a share of that limit. It is negative within the limit.
 
-    A limit of 0 has no shares, so a small power stands in for it. What is simply idle is not near such a limit.
+    The excess over a tiny limit is a share of a small fixed power instead. A power of exactly 0 counts as far from a
+    limit of 0.
     """
     share = (power - limit) / np.maximum(np.abs(limit), _LEAST_LIMIT * context(m).scale.power)
     return np.where((power == 0) & (limit == 0), -np.inf, share)

@@ -18,10 +18,10 @@ def chosen_sizes(m: Model) -> pd.Series:
 
 
 def yearly_costs(m: Model, only_of_users: bool = False) -> pd.Series:
-    """Return, by name, what was charged with `per_year`, at the values that the model's variables hold."""
+    """Return the yearly amount of each cost that was charged with `per_year`, at the variables' present values."""
     per_year, amounts = horizons_per_year(m.case), dict[str, float]()
     for charge in context(m).costs.charges:
-        if charge.is_yearly and not (only_of_users and not charge.by_user):
+        if charge.is_yearly and (charge.by_user or not only_of_users):
             amounts[charge.name] = amounts.get(charge.name, 0.0) + evaluate(charge.term) * per_year
     return pd.Series(amounts, dtype=float, name="investment")
 

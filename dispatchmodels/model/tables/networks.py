@@ -30,12 +30,14 @@ def balance_of(m: Model, name: str = "balance") -> Any:
 
 
 def copperplate_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add losses of 0, and the system's one price at every bus."""
     tables.arrays["losses"] = np.zeros(len(m.T))
     if point.has_duals:
         tables.arrays["buses.price"] = np.tile(point.prices(balance_of(m)), len(m.BUSES))
 
 
 def bloss_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add the losses of Kron's formula, the system's price, and each unit's price after its marginal losses."""
     copperplate_tables(m, point, tables)
     (b, b0, b00), p = loss_matrices(m.case), point.values(m.pg)
     tables.arrays["losses"] = ((p @ b) * p).sum(axis=1) + p @ b0 + b00
@@ -46,6 +48,7 @@ def bloss_tables(m: Model, point: Point, tables: Tables) -> None:
 
 
 def dc_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add the angles, flows and prices of the DC network."""
     va, flow, form = angles(m, point), dc_flows(m, point), context(m).shift_factors
     if settings(m).decided["closed"] and not context(m).user_parts:  # a part may have tied the islands' angles
         reference = islands_by_period(m.case, network_state(m, point).closed)[1]
@@ -59,6 +62,7 @@ def dc_tables(m: Model, point: Point, tables: Tables) -> None:
 
 
 def ac_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add the voltages, flows and prices of an AC network, and the delivery factors that split the prices."""
     va = angles(m, point)
     tables.arrays |= {"buses.vm": point.values(m.vm), "buses.va": np.degrees(va)}
     tables.values.append((m.va, va))
@@ -75,6 +79,7 @@ def ac_tables(m: Model, point: Point, tables: Tables) -> None:
 
 
 def soc_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add the voltage magnitudes, flows and prices of the SOC relaxation."""
     vm = tables.arrays["buses.vm"] = np.sqrt(point.values(variables(m, "buses").w))
     _add_flows(m, tables, *soc_flows(m, point))
     tables.values.append((m.vm, vm))
@@ -83,13 +88,14 @@ def soc_tables(m: Model, point: Point, tables: Tables) -> None:
 
 
 def qc_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add the tables of the SOC relaxation, and the angles if an envelope ties every one of them to the flows."""
     soc_tables(m, point, tables)
     if variables(m, "branches").all_enclosed:  # otherwise some angles are arbitrary
         tables.arrays["buses.va"] = np.degrees(point.values(m.va))
 
 
 def custom_tables(m: Model, point: Point, tables: Tables) -> None:
-    """Add the tables of a user's network: those of the usual names, and all else that it has for buses or branches."""
+    """Add the tables of a user's network: its voltages, flows and prices, and what else it has by bus or branch."""
     author, arrays = type(context(m).network).__name__, tables.arrays
     for table, usual in _USUAL_TABLES.items():
         published = variables(m, table)
@@ -110,7 +116,7 @@ def custom_tables(m: Model, point: Point, tables: Tables) -> None:
 
 
 def _add_loading_and_losses(m: Model, arrays: dict[str, np.ndarray]) -> None:
-    """Add what follows from the flows that a user's network has. Losses need the power at both ends."""
+    """Add the loading and the losses of a user's network, from its flows. Losses need the power at both ends."""
     ends = [end for end in ("from", "to") if f"branches.p_{end}" in arrays]
     flows = [arrays[f"branches.p_{end}"] + 1j * arrays.get(f"branches.q_{end}", 0.0) for end in ends]
     derived = branch_tables(m.case, flows[0], flows[-1])
@@ -122,11 +128,13 @@ def _add_loading_and_losses(m: Model, arrays: dict[str, np.ndarray]) -> None:
 
 
 def _add_flows(m: Model, tables: Tables, s_from: np.ndarray, s_to: np.ndarray) -> None:
+    """Add the branches' tables and the total losses, given the power [period, branch] into each end."""
     tables.arrays |= branch_tables(m.case, s_from, s_to)
     tables.arrays["losses"] = tables.arrays["branches.loss"].sum(axis=1)
     tables.values.append((m.flow, s_from.real))
 
 
 def _add_prices(m: Model, point: Point, tables: Tables) -> None:
+    """Add the prices of active and reactive power, which are the duals of the two balances."""
     tables.arrays["buses.price"] = point.prices(balance_of(m))
     tables.arrays["buses.price_q"] = point.prices(balance_of(m, "balance_q"))

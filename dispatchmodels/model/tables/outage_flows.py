@@ -1,4 +1,4 @@
-"""Screen a solution: what a power flow finds after each outage that the model has no state for."""
+"""Screen a solution's outages: run a power flow after each one that has no state in the model."""
 
 from __future__ import annotations
 
@@ -20,23 +20,24 @@ from dispatchmodels.model.tables.point import Point
 
 NEAR_RATING = 0.1  # a branch within this share of its emergency rating gets its row with the state
 RAISED = 0.01  # an outage loads a branch if it adds this share of the emergency rating
-_UNMOVED = 1e-10  # of a set point's typical size
+_UNMOVED = 1e-10  # of a set point's typical size: a smaller change is no move
 
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """What one outage does in one period.
+    """The result of screening one outage in one period.
 
     Attributes
     ----------
     has_flow
         Whether a power flow was found.
     broken
-        By a number for each limit that is broken, how far it is, in typical sizes.
+        For each broken limit, by its position among all limits, the violation as a share of its typical size.
     loaded
-        By branch that is near its emergency rating, the share of it by which the flow is beyond it, and the flow.
+        For each branch that is near or above its emergency rating: the excess as a share of the rating, and the flow.
     worst
-        The most loaded of the branches that the outage loads, its loading before and after, and the extreme voltages.
+        (branch, loading before, loading after, least voltage, greatest voltage), for the most loaded of the branches
+        whose loading the outage raises. It is empty if there is no such branch.
     actions
         The set points that change: (element, "p", "import" or "vm", before, after).
     """
@@ -49,7 +50,7 @@ class Finding:
 
 
 class Screening:
-    """The power flows of one solution. What it finds is kept for as long as a period's schedule stays the same."""
+    """Runs the power flows after the outages of one solution. Results are reused until a period's schedule changes."""
 
     def __init__(self, m: Model, point: Point) -> None:
         self._m, self._point, self._states = m, point, variables(m, "outages").states
@@ -59,7 +60,10 @@ class Screening:
         self._settings = network_state(m, point) if self._is_ac and not settings(m).are_static else None
 
     def findings(self, t: int, only_states: bool = False) -> dict[str, Finding]:
-        """Return what each outage does in a period. Where the model has a state, its values are taken."""
+        """Return the Finding of each outage in a period, or with `only_states` of each that has a state in the model.
+
+        An outage that has a state is read from the solution, and needs no power flow.
+        """
         states, flows = self._states, self.flows(t)
         known = self._known(t, flows)
         found = {}
@@ -75,7 +79,7 @@ class Screening:
         return found
 
     def flows(self, t: int) -> OutageFlows:
-        """Return the power flows of a period."""
+        """Return the object that solves the power flow after any outage in one period."""
         m, topologies = self._m, self._states.topologies
         network, closed = topologies.network(t), topologies.closed(t)
         links = {k: [(bus, power[t]) for bus, power in ends] for k, ends in self._link_ends.items()}
@@ -89,7 +93,7 @@ class Screening:
         return ACOutageFlows(self._network[t], v_min, v_max, *common)
 
     def _known(self, t: int, flows: OutageFlows) -> dict[str, Finding]:
-        """Return the findings that were kept for this period, which are none if its schedule has changed since."""
+        """Return the cache of a period's findings, which is emptied if the period's schedule has changed."""
         powers = [power[t] for ends in self._link_ends.values() for _, power in ends]
         controls = [] if self._settings is None else [values[t] for values in vars(self._settings).values()]
         units = flows.units.p, flows.units.q, flows.units.p_low, flows.units.p_high, self._units.on[t]
@@ -100,6 +104,7 @@ class Screening:
         return kept[2]
 
     def _screened(self, flows: OutageFlows, outage: Outage, t: int) -> Finding:
+        """Run the power flow after an outage, with corrective moves if they are allowed, and return its Finding."""
         state = flows.after(outage)
         if state is None:
             return Finding(has_flow=False)
@@ -107,6 +112,7 @@ class Screening:
         return self._finding(flows, better or state, t, better is not None and better is not state)
 
     def _solved_state(self, flows: OutageFlows, outage: Outage, block: Any) -> State:
+        """Return the outputs and flows after an outage, as the solution has them in that outage's block."""
         values, p = self._point.member_values, flows.units.p * flows.surviving(outage)
         p[[flows.units.position[g] for g in block.p]] = values(block.p)
         p[[len(self._m.GENERATORS) + self._states.connections.index(c) for c in block.p_grid]] = values(block.p_grid)
@@ -118,6 +124,7 @@ class Screening:
         return flows.at(outage, p, values(block.vm) * np.exp(1j * values(block.va)))
 
     def _finding(self, flows: OutageFlows, state: State, t: int, with_actions: bool) -> Finding:
+        """Return the Finding that sums up the state after an outage."""
         beyond, names = excess(flows, state), flows.network.column("branches", "name")
         broken = np.flatnonzero(beyond > BROKEN)
         flow, rating = state.values[: flows.branches], state.high[: flows.branches]
@@ -137,6 +144,7 @@ class Screening:
         )
 
     def _actions(self, flows: OutageFlows, state: State, t: int) -> list[tuple[str, str, float, float]]:
+        """Return (element, quantity, before, after) for each output and held voltage that an outage changes."""
         before, case = flows.units.p, self._m.case
         moved = np.flatnonzero((np.abs(state.p - before) > _UNMOVED * flows.power) & flows.surviving(state.outage))
         actions = [
@@ -151,7 +159,7 @@ class Screening:
 
 
 def _link_ends(m: Model, point: Point) -> dict[str, list[tuple[int, np.ndarray]]]:
-    """Return, for each end of each link, its bus and the complex power that it puts in there in each period."""
+    """Return each link's two ends, as (position of the bus, complex power into that bus in each period)."""
     link, case = variables(m, "links"), m.case
     if not hasattr(link, "p_from"):
         return {}

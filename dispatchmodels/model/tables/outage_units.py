@@ -1,4 +1,4 @@
-"""What the units of a solution may give after an outage, as arrays for the power flows that screen the outages."""
+"""The limits of a solution's units after an outage, as arrays for the power flows that screen the outages."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from dispatchmodels.model.tables.point import Point
 
 
 def data_at(m: Model, point: Point, table: str, column: str) -> np.ndarray:
-    """Return a column [period, element] of the case. Where a size is being decided, it is that of the solution."""
+    """Return a column [period, element] of the case, with the solution's value wherever a size multiplies it."""
     values, known = m.case.array(table, column), context(m).parameters.get(table)
     if not getattr(known and known._columns.get(column), "is_substituted", False):
         return values
@@ -33,7 +33,7 @@ def data_at(m: Model, point: Point, table: str, column: str) -> np.ndarray:
 
 
 class UnitsAfterOutage:
-    """The sources that can respond to an outage: a solution's generators, and after them its grid connections."""
+    """The units that can respond to an outage. Each array has the generators first, then the grid connections."""
 
     def __init__(self, m: Model, point: Point) -> None:
         self._m, self._point, self._states = m, point, variables(m, "outages").states
@@ -49,14 +49,17 @@ class UnitsAfterOutage:
             self.bus, self.names = np.r_[self.bus, case.positions("connections")], self.names + self._states.connections
 
     def limit(self, table: str, column: str, t: int, blank: float, name: str | None = None) -> np.ndarray:
-        """Return a column of limits in a period, with `blank` where none holds after an outage."""
+        """Return a column of limits in period t, with `blank` where a limit is blank or left out after an outage.
+
+        `name` is what `without` calls the limit, if that is not the column's name.
+        """
         if (table, column) not in self._limits:
             self._limits[table, column] = data_at(self._m, self._point, table, column)
         values = self._limits[table, column][t]
         return np.where(np.isnan(values) | is_left_out(self._m, name or column), blank, values)
 
     def in_period(self, t: int) -> Units:
-        """Return the units of a period."""
+        """Return the outputs and limits of all units in one period, in the form that the power flows take."""
         case, states = self._m.case, self._states
         island, grids, s_max = islands(states.topologies.network(t)), len(states.connections), self._s_max(t)
         can_take_up = self.on[t, : len(self.names) - grids] > 0.5 if states.is_corrective else states.may_run[t]
@@ -74,6 +77,7 @@ class UnitsAfterOutage:
         )  # fmt: skip
 
     def _active_range(self, t: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the least and the greatest active output that each unit can have after an outage."""
         p, limit = self.p[t], partial(self.limit, "generators")
         low = self.while_on(t, limit("p_min", t, -np.inf), -self._of_connections("export_max", t, np.inf))
         high = self.while_on(t, limit("p_max", t, np.inf), self._of_connections("import_max", t, np.inf))
@@ -84,23 +88,25 @@ class UnitsAfterOutage:
         return np.maximum(low, p - down), np.minimum(high, p + up)
 
     def reactive_limit(self, side: str, t: int) -> np.ndarray:
-        """Return each unit's q_min or q_max."""
+        """Return each unit's least or greatest reactive output, for the `side` "min" or "max"."""
         blank = -np.inf if side == "min" else np.inf
         of_grids = self._of_connections(f"q_{side}", t, blank, f"connection_q_{side}")
         return self.while_on(t, self.limit("generators", f"q_{side}", t, blank), of_grids)
 
     def while_on(self, t: int, of_generators: np.ndarray, of_connections: np.ndarray) -> np.ndarray:
-        """Return the limits of all units, which are 0 for one that is off."""
+        """Join the generators' and the connections' limits into one array, with 0 for a generator that is off."""
         return np.where(self.on[t] > 0, np.r_[of_generators, of_connections], 0.0) * self.on[t]
 
     def padded(self, of_generators: np.ndarray, of_connections: float = np.nan) -> np.ndarray:
-        """Return values for all units, given those of the generators."""
+        """Extend an array of the generators with one value for every grid connection."""
         return np.r_[of_generators, np.full(len(self._states.connections), of_connections)]
 
     def _of_connections(self, column: str, t: int, blank: float, name: str | None = None) -> np.ndarray:
+        """Return `limit` for the grid connections, which is empty if the model has none."""
         return self.limit("connections", column, t, blank, name) if self._states.connections else np.zeros(0)
 
     def _s_max(self, t: int) -> np.ndarray:
+        """Return each unit's limit on apparent power, plus a tolerance. It is infinite for a unit that has none."""
         case, most = self._m.case, np.full(len(self.names), np.inf)
         of_units = case.column("apparent_limits", "table") == "generators"
         units = case._content.tables["generators"].find(case.column("apparent_limits", "element")[of_units])

@@ -1,4 +1,4 @@
-"""What the model layer may ask about a solution, which the engine provides, and what it answers with."""
+"""`Point`, through which the model layer reads a solution, and `Tables`, which it fills for the result."""
 
 from __future__ import annotations
 
@@ -10,15 +10,15 @@ import pandas as pd
 
 
 class Point(Protocol):
-    """A solution. Arrays are [period, element], or [period, 1] for a component without elements."""
+    """A solution, which the engine provides. Arrays are [period, element], or [period, 1] without elements."""
 
     @property
     def has_duals(self) -> bool:
-        """Whether `duals`, `prices` and `dot_duals` can be asked."""
+        """Whether the solution has duals, which `duals`, `prices`, `member_duals` and `dot_duals` need."""
 
     @property
     def is_vertex(self) -> bool:
-        """Whether the simplex method found it."""
+        """Whether the simplex method found the solution."""
 
     def elements(self, component: Any) -> list[Any]:
         """Return the labels of the columns of a component's `values` or `prices`."""
@@ -36,16 +36,16 @@ class Point(Protocol):
         """Return whether a variable was in the model when this solution was found."""
 
     def member_values(self, variable: Any) -> np.ndarray:
-        """Return the values of a variable's members, in the order of their making."""
+        """Return the values of a variable's members, in the order in which they were made."""
 
     def member_duals(self, constraint: Any) -> np.ndarray:
-        """Return the duals of a constraint's rows, in the order of their making."""
+        """Return the duals of a constraint's rows, in the order in which they were made."""
 
     def vector(self, vector: list[Any]) -> np.ndarray:
         """Return the values of a list of expressions, which is compiled when it is first seen."""
 
     def relief(self) -> Any:
-        """Return the power into the buses that no device of the model gives. It is 0, except in a diagnosis."""
+        """Return the power [period, bus] that a diagnosis adds to restore the balance. In any other solve it is 0."""
 
     def dot_duals(self) -> list[tuple[Any, float]]:
         """Return each Dot node's tag, with the total cost saved per unit added to its value."""

@@ -12,6 +12,7 @@ from dispatchmodels.model.tables.point import Point, Tables
 
 
 def reserve_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add each product's reserve, requirement and price, and the reserve that each device and each offer holds."""
     case, published = m.case, variables(m, "reserves")
     if not hasattr(published, "held"):
         return
@@ -39,14 +40,11 @@ def reserve_tables(m: Model, point: Point, tables: Tables) -> None:
 def _held_by_offer(m: Model, point: Point, held: dict[str, np.ndarray]) -> np.ndarray:
     """Return the reserve [period, offer], given that of each table's devices as [product, period, device]."""
     case, step = m.case, variables(m, "reserve_offers").reserve_step
-    by_offer, position = (
-        point.values(step),
-        {table: {name: k for k, name in enumerate(case.names(table))} for table in held},
-    )
+    by_offer = point.values(step)
+    position = {table: {name: k for k, name in enumerate(case.names(table))} for table in held}
     products = case.positions("reserve_offers", "product")
-    for k, (o, table, element) in enumerate(
-        zip(*(case.column("reserve_offers", c) for c in ("name", "table", "element")), strict=True)
-    ):
-        if (o, 0) not in step:
+    offers = zip(*(case.column("reserve_offers", name) for name in ("name", "table", "element")), strict=True)
+    for k, (o, table, element) in enumerate(offers):
+        if (o, 0) not in step:  # it is the device's only offer of the product
             by_offer[:, k] = held[table][products[k], :, position[table][element]]
     return by_offer

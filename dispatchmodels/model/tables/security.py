@@ -1,4 +1,4 @@
-"""What a result says of its outages: those that are not withstood, the worst, those that bind, and what moves."""
+"""The result tables of a study with contingencies: the worst outages, those that bind, and the corrective moves."""
 
 from __future__ import annotations
 
@@ -16,12 +16,14 @@ from dispatchmodels.model.tables.outage_flows import RAISED, Finding, Screening
 from dispatchmodels.model.tables.outage_units import data_at
 from dispatchmodels.model.tables.point import Point, Tables
 
-_NOISE, _AT_LIMIT = 1e-6, 1e-5  # of the typical price, and of a rating
-_WORST = 10  # outages that are listed for each period
+_LEAST_PRICE = 1e-6  # of the typical price: a smaller dual is the solver's rounding
+_AT_LIMIT = 1e-5  # of a rating: a flow that is this near to it binds
+_WORST = 10  # the number of outages that are listed for each period
 Findings = dict[tuple[str, int], Finding]  # by (outage, t)
 
 
 def security_tables(m: Model, point: Point, tables: Tables) -> None:
+    """Add `splitting_outages`, `worst_outages`, `binding_outages` and `outage_actions` to the result."""
     if context(m).contingencies is None:
         return
     secured, findings = variables(m, "outages"), Findings()
@@ -54,6 +56,7 @@ def add_outage_prices(m: Model, point: Point, tables: Tables) -> None:
 
 
 def _actions(m: Model, findings: Findings) -> pd.DataFrame:
+    """Return the table of the outputs and voltage set points that change after each outage."""
     labels = m.case.periods.index
     rows = [(name, t, *action) for (name, t), found in findings.items() for action in found.actions]
     frame = pd.DataFrame(rows, columns=["outage", "period", "element", "quantity", "before", "after"])
@@ -61,7 +64,7 @@ def _actions(m: Model, findings: Findings) -> pd.DataFrame:
 
 
 def _worst(m: Model, point: Point, findings: Findings) -> pd.DataFrame:
-    """Return the outages of each period after which a branch is most loaded."""
+    """Return the table of each period's worst outages, ranked by the highest loading of a branch after them."""
     columns = ["outage", "period", "branch", "loading_before", "loading", "vm_min", "vm_max"]
     rows = [(*key, *found.worst) for key, found in findings.items() if found.worst] + _worst_by_factors(m, point)
     frame = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[3:], float))
@@ -71,6 +74,10 @@ def _worst(m: Model, point: Point, findings: Findings) -> pd.DataFrame:
 
 
 def _worst_by_factors(m: Model, point: Point) -> list[tuple[Any, ...]]:
+    """Return the rows of `_worst` for the outages that distribution factors describe.
+
+    A branch is passed over where an upper bound on its loading shows that it cannot be among the worst.
+    """
     if (listed := variables(m, "outages").factors) is None:
         return []
     flows, rows = dc_flows(m, point), list[tuple[Any, ...]]()
@@ -104,12 +111,12 @@ def _worst_by_factors(m: Model, point: Point) -> list[tuple[Any, ...]]:
 
 
 def _binding(m: Model, point: Point, findings: Findings) -> pd.DataFrame:
-    """Return the emergency ratings that cost money."""
+    """Return the table of the emergency ratings that bind and have a price, the dearest first."""
     pairs, prices = _rating_prices(m, point)
     labels, binding = m.case.periods.index, []
     listed, rating = variables(m, "outages").factors, data_at(m, point, "branches", "emergency_rating")
     flows = None if listed is None else dc_flows(m, point)
-    for pair, t in np.argwhere(_NOISE * context(m).scale.price < prices.T).tolist():
+    for pair, t in np.argwhere(_LEAST_PRICE * context(m).scale.price < prices.T).tolist():
         branch, lost = pairs[pair]
         if (lost, t) in findings:
             beyond, after = findings[lost, t].loaded.get(branch, (-np.inf, np.nan))

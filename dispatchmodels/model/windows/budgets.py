@@ -1,4 +1,4 @@
-"""Budgets in a rolling horizon: each window gets a share of what is left."""
+"""Budgets in a rolling horizon: each window gets a share of the budget that the earlier windows have left."""
 
 from __future__ import annotations
 
@@ -17,14 +17,15 @@ from dispatchmodels.words import some_names
 _ROUNDING = 1e-8  # of a limit
 _USED = "budgets.used"
 _EASED = ("budgets.eased", "")  # how many times the window has asked for a larger share
-_EASINGS = (0.0, 0.1, 0.3, 1.0)  # of the way from a window's share to the end of its range; then it may take all
+# Each try raises a window's share by this fraction of the way to its greatest amount. After them, it may use all.
+_EASINGS = (0.0, 0.1, 0.3, 1.0)
 
 
 class BudgetWindows(WindowHook):
     """Give each window the min and max that keep the whole horizon within its budgets.
 
-    A period's range runs from the least to the most that its load can add to a budget. What is left of a limit is
-    shared so that the window lies as far along its range as all the remaining periods together lie along theirs.
+    Serving a period's load adds an amount to a budget that lies between a least and a greatest value. Each window gets
+    its least amount, plus a part of the spare budget that is in proportion to the width of its range.
     """
 
     def __init__(self, case: Case, waived: Collection[str]) -> None:
@@ -56,6 +57,7 @@ class BudgetWindows(WindowHook):
         return self._with_used(state, used).with_totals({_EASED: 0})
 
     def eased_state(self, window: Window, state: RollingState, infeasible: bool) -> RollingState:
+        """Give the window a larger share of each budget, unless it has all that is left or no more would help."""
         eased = state.totals.get(_EASED, 0)
         if not self._is_shared() or window.stop == len(self._hours) or eased == len(_EASINGS):
             return state
@@ -64,7 +66,7 @@ class BudgetWindows(WindowHook):
         return state.with_totals({_EASED: eased + 1}) if infeasible or has_spare.any() else state
 
     def ideal_state(self, window: Window, state: RollingState, infeasible: bool) -> RollingState:
-        """Let the earlier windows have added the least to each cap, or else the most to each quota."""
+        """Suppose that the earlier windows had added the least possible to each cap, and the most to each quota."""
         if not self._is_shared():
             return state
         least, most = (side[: window.start].sum(axis=0) for side in (self._least, self._most))
@@ -83,12 +85,15 @@ class BudgetWindows(WindowHook):
         return case.set("budgets", self._names, min=None) if self._names else case
 
     def _is_shared(self) -> bool:
+        """Return whether any budget has a min or a max, which the windows must share."""
         return bool(self._names) and bool(self._is_limited.any())
 
     def _used(self, state: RollingState) -> np.ndarray:
+        """Return the amount that the earlier windows have added to each budget."""
         return np.array([state.totals.get((_USED, name), 0.0) for name in self._names])
 
     def _left(self, side: str, state: RollingState) -> np.ndarray:
+        """Return each budget's "min" or "max", less the amount that the earlier windows have used."""
         left = self._limits[side] - self._used(state)
         return np.where(np.abs(left) < _ROUNDING * np.abs(self._limits[side]), 0.0, left)
 
@@ -100,7 +105,11 @@ class BudgetWindows(WindowHook):
     def _share(
         self, left: np.ndarray, least: np.ndarray, most: np.ndarray, window: Window, eased: int, limit: str
     ) -> np.ndarray:
-        """Return a window's share of the caps that are `left`. A quota is a cap on the negative amount."""
+        """Return a window's share of the caps that are `left`, with NaN for no cap.
+
+        `least` and `most` are the ranges [period, budget], and `eased` counts how often the share has been raised. For
+        a quota, the caller passes the negatives of all the amounts.
+        """
         if limit in self.waived:  # a soft limit is paid for once, in the last window
             return np.full(len(left), np.nan)
         now, rest = slice(window.start, window.stop), slice(window.start, None)
@@ -110,6 +119,7 @@ class BudgetWindows(WindowHook):
         hours = np.broadcast_to(self._hours[:, None], least.shape)
 
         def part_of(amounts: np.ndarray) -> np.ndarray:
+            """Return the window's fraction of the remaining periods' amounts, or of their hours if those are 0."""
             whole = amounts[rest].sum(axis=0)
             by_hours = hours[now].sum(axis=0) / hours[rest].sum(axis=0)
             return np.divide(amounts[now].sum(axis=0), whole, out=by_hours, where=whole > 0)
@@ -122,7 +132,7 @@ class BudgetWindows(WindowHook):
 
 
 def _least_per_hour(case: Case, factors: np.ndarray) -> np.ndarray:
-    """Return the least amount per hour in each period: units and imports serve the load in the order of their factors.
+    """Return the least that each period can add to a budget per hour, if the load is served in order of `factors`.
 
     The network, ramps and storage are left out, and a committable unit has no minimum.
     """

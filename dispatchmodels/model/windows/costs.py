@@ -21,7 +21,7 @@ class HorizonCost(NamedTuple):
     name: str
     generator: str | None
     has_check: bool
-    variable: str  # the variable that it is charged on, or nothing for a constant or a nonlinear cost
+    variable: str  # the name of the variable that it is charged on, or "" for a constant or a nonlinear cost
 
 
 @dataclass
@@ -33,7 +33,7 @@ class KeptCosts:
     by_name, unchecked
         Each cost of these periods, and the part of it that the independent check cannot recompute.
     once
-        The costs of the whole horizon, as this window sees them. They are in neither of the above.
+        The costs of the whole horizon, as this window sees them. `by_name` and `unchecked` leave them out.
     unit_corrections
         By generator, what must be added in each kept period to the cost that the window's own result gives it.
     """
@@ -69,10 +69,10 @@ def kept_costs(m: Model, count: int) -> KeptCosts:
 
 
 def _split(charge: Charge, finder: PeriodFinder, shares: np.ndarray, once: dict[HorizonCost, float]) -> np.ndarray:
-    """Return what a charge without a period costs in each period, and add to `once` what belongs to no period.
+    """Return the part of a charge without a period that falls in each period, and add the rest to `once`.
 
-    A term on a period's variable belongs to that period. If there is any, the charge is a sum over the window, and
-    whatever else cannot be placed is spread by `shares`.
+    A linear or quadratic term in one period's variables belongs to that period. If the charge has any variable of a
+    period, its constant and other terms are spread over the window by `shares`.
     """
 
     def key(variable: str = "") -> HorizonCost:

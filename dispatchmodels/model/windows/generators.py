@@ -17,12 +17,12 @@ from dispatchmodels.model.windows.planned import UnitPlans
 
 _HOURS = "generators.initial_hours"  # the time on, or if negative the time off
 _PROMISED = "generators.output_with_reserve"
-_LONG_AGO = 1e9  # hours: a case has no way to say for ever
+_LONG_AGO = 1e9  # the initial_hours of a unit whose status has never changed
 _ROUNDING = 1e-7
 
 
 class GeneratorWindows(WindowHook):
-    """Carry each unit's time on or off into the next window, and look ahead to its outages."""
+    """Carry each unit's output and time on or off into the next window, and prepare it for planned outages."""
 
     def __init__(self, case: Case, waived: Collection[str]) -> None:
         super().__init__(case, waived)
@@ -30,9 +30,9 @@ class GeneratorWindows(WindowHook):
         self._names, self._plans = active.names("generators"), UnitPlans(active, waived)
         plans = self._plans
         self._switched = [g for g, switched in zip(self._names, plans.switched, strict=True) if switched]
-        # A window alone would take a unit that `on` switches for one that never stops.
+        # In a window where its column `on` is never 0, a scheduled unit would pass for one that never stops.
         self._scheduled = plans.switched & ~active.column("generators", "committable")
-        # Nor could it tell where a unit that must run is excused, which depends on the outages before and after it.
+        # A window also cannot tell when a must-run unit may be off, which depends on the outages outside the window.
         must_run = (active.array("generators", "must_run") == 1).any(axis=0) & ("commitment" not in self.waived)
         self._fixed = self._scheduled | (must_run & plans.switched & ~plans.must_be_on.all(axis=0))
 
@@ -48,8 +48,8 @@ class GeneratorWindows(WindowHook):
             context(m).notes.append(note)
         self._keep_promised_reserve(m, state)
         if not window.closes_block:
-            self._leave_minimum_times(m, window)
-            self._stay_within_reach(m, window)
+            self._forbid_late_changes(m, window)
+            self._limit_final_output(m, window)
 
     def state_after(self, m: Model, t: int, state: RollingState) -> RollingState:
         status, reserve_up = variables(m, "generators").status, sums(m, "generators").reserve_up
@@ -60,7 +60,10 @@ class GeneratorWindows(WindowHook):
         return state.with_values(_PROMISED, self._switched, promised)
 
     def ideal_state(self, window: Window, state: RollingState, infeasible: bool) -> RollingState:
-        """If the window fails where a change is planned for a unit, let the units start freely, and all else anew."""
+        """If a window with a planned change of some unit is infeasible, free every unit's initial status and output.
+
+        The other states then start from their initial values.
+        """
         if infeasible and self._plans.changes[window.start : window.stop].any():
             state = RollingState()
             for name in ("pg", _HOURS, _PROMISED):
@@ -79,7 +82,7 @@ class GeneratorWindows(WindowHook):
         return case
 
     def _keep_promised_reserve(self, m: Model, state: RollingState) -> None:
-        """Forbid a stop in the first period, if it would take back reserve that the last window counted on."""
+        """Forbid a stop in the first period if the unit's last output plus reserve is above its shutdown_ramp."""
         unit = variables(m, "generators")
         for g, promised in zip(self._switched, state.get(_PROMISED, self._switched).tolist(), strict=True):
             if (g, 0) in unit.status.transitions and (g, 0) in unit.status.stops:
@@ -87,8 +90,8 @@ class GeneratorWindows(WindowHook):
                 if promised > most + _ROUNDING * (1 + most):
                     unit.stop[g, 0].setub(0)
 
-    def _leave_minimum_times(self, m: Model, window: Window) -> None:
-        """Forbid the starts and stops whose minimum time would run into what is planned after the window."""
+    def _forbid_late_changes(self, m: Model, window: Window) -> None:
+        """Forbid the starts and stops whose minimum time would clash with an outage or a run after the window."""
         unit, plans = variables(m, "generators"), self._plans
         status, periods = unit.status, slice(window.start, window.stop)
         for change, possible, allowed in (
@@ -99,7 +102,7 @@ class GeneratorWindows(WindowHook):
                 if (key := (self._names[position], t)) in possible and key in status.transitions:
                     change[key].setub(0)
 
-    def _stay_within_reach(self, m: Model, window: Window) -> None:
+    def _limit_final_output(self, m: Model, window: Window) -> None:
         """End the window at outputs from which each unit can ramp to its later limits, or stop in time."""
         plans, status, last = self._plans, variables(m, "generators").status, m.T.last()
         names = [self._names[position] for position in plans.limited]
@@ -128,7 +131,7 @@ class GeneratorWindows(WindowHook):
 
 
 def _hours_in_status(status: Any, g: str, t: int) -> float:
-    """Return for how long a unit has been on at the end of period t, or as a negative number, off."""
+    """Return for how many hours a unit has been on at the end of period t. Hours off are negative."""
     on, first = round(evaluate(status.on(g, t))), t
     while first > 0 and round(evaluate(status.on(g, first - 1))) == on:
         first -= 1

@@ -34,6 +34,7 @@ class Window:
 
     @property
     def is_whole_block(self) -> bool:
+        """Whether the window covers its block from start to end."""
         return self.opens_block and self.closes_block
 
 

@@ -1,4 +1,4 @@
-"""Which periods an expression refers to."""
+"""Find the periods that a variable or an expression belongs to."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class PeriodFinder:
         return id(member) in self._states
 
     def period(self, member: Any) -> int | None:
-        """Return the period in the index of a member, or of a block that holds it. None stands for all periods."""
+        """Return the period in the index of a member or of a block that holds it, or None if there is none."""
         if id(member) in self._states:
             return self._states[id(member)]
         while member is not None and member is not self._m:
@@ -54,6 +54,7 @@ class PeriodFinder:
                 pending += node.args
 
     def _axis(self, component: Any) -> int | None:
+        """Return the position of the period in a component's index, or None if it has none. The answer is cached."""
         if id(component) not in self._axes:
             self._axes[id(component)] = self._find_axis(component) if component.is_indexed() else None
         return self._axes[id(component)]

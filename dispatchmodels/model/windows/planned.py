@@ -1,4 +1,4 @@
-"""What a unit's planned outages, derates and fixed runs ask of it in the periods before them.
+"""The limits that a unit's planned outages, derates and fixed runs put on the periods before them.
 
 Everything here follows from the unit's own limits, so no schedule of the whole horizon is cut off.
 """
@@ -18,7 +18,7 @@ _ROUNDING = 1e-9
 
 
 class UnitPlans:
-    """The plans of a case's units. Arrays are [period, unit], unless they say otherwise.
+    """What the whole horizon's data require of each unit. Arrays are [period, unit], unless they say otherwise.
 
     Attributes
     ----------
@@ -59,6 +59,7 @@ class UnitPlans:
         return np.where(np.isnan(values), no_limit, values) if np.isnan(values).any() else values
 
     def _find_status(self) -> None:
+        """Find where the case decides each unit's status, by the same rules as `UnitStatus`."""
         case = self._case
         on, committable = case.array("generators", "on"), case.column("generators", "committable")
         self.switched = committable | (on == 0).any(axis=0)
@@ -78,6 +79,7 @@ class UnitPlans:
             self.changes[1:] |= planned[1:] & ~planned[:-1]
 
     def _excused(self, unit: int, block: range, must_run: np.ndarray) -> list[int]:
+        """Return the periods of a block in which a must-run unit is kept off by its minimum times, around an outage."""
         hours, p = (self._case.column("generators", name)[unit] for name in ("initial_hours", "p_initial"))
         hours_off = -hours if hours < 0 else np.inf if p == 0 and not hours > 0 else None
         positions = excused_periods(
@@ -87,7 +89,11 @@ class UnitPlans:
         return [block[position] for position in positions]
 
     def _find_starts_and_stops(self) -> None:
-        """Walk back from the end of each block. A start needs a stop before the next outage, and a stop a start."""
+        """Find `can_start` and `can_stop`, walking back from the end of each block.
+
+        A start must leave the minimum up time before the next outage, and a stop the minimum down time before the next
+        period in which the unit must run.
+        """
         self.can_start = ~self.must_be_off & ~(self._p_min > self._limit("startup_ramp", np.inf) + _ROUNDING)
         self.can_stop = ~self.must_be_on
         self.can_stop[1:] &= ~(self._p_min[:-1] > self.shutdown_ramp + _ROUNDING) | self._opens[1:, None]
@@ -96,7 +102,7 @@ class UnitPlans:
             is_on, is_off = self.must_be_on[:, unit], self.must_be_off[:, unit]
             can_start, can_stop = self.can_start[:, unit], self.can_stop[:, unit]
             for block in self._blocks:
-                # The latest hours at which the unit can start and stop: infinite if it never has to, None if none does.
+                # The latest hours at which the unit can start and stop: infinite if it need not, None if it cannot.
                 latest_start: float | None = np.inf
                 latest_stop: float | None = np.inf
                 for t in reversed(block):
@@ -108,7 +114,10 @@ class UnitPlans:
                         latest_stop = begin[t] if can_stop[t] else None
 
     def _find_output_within_reach(self) -> None:
-        """Walk back from the end of each block. A running unit either ramps to its next output, or stops."""
+        """Find `least_output` and `most_output`, walking back from the end of each block.
+
+        A running unit must be able either to ramp to an allowed output in the next period, or to stop.
+        """
         ramp_up, ramp_down = (self._limit(f"ramp_{way}", np.inf) for way in ("up", "down"))
         tightens = np.zeros(self.changes.shape, bool)
         if not self._waived & {"generators", "p_min", "p_max"}:
@@ -131,11 +140,12 @@ class UnitPlans:
             if_running = np.where(may_run[t], most[t] + fall[t], -np.inf)
             most[t - 1] = np.minimum(p_max[t - 1], np.maximum(if_running, np.where(can_stop[t], last_output, -np.inf)))
             least[t - 1] = np.maximum(p_min[t - 1], np.where(may_run[t] & ~can_stop[t], least[t] - rise[t], -np.inf))
-            # A unit with no way on is left to the window that sees why.
+            # If a unit can neither run on nor stop, set no limit: the window that holds the conflict will report it.
             most[t - 1] = np.where(np.isneginf(most[t - 1]), p_max[t - 1], most[t - 1])
         self.least_output = np.where(least > p_min, least, np.nan)
         self.most_output = np.where(most < p_max, most, np.nan)
 
 
 def _leaves_time(hour: float, deadline: float | None, least_hours: float) -> bool:
+    """Return whether at least `least_hours` lie between `hour` and a deadline. A deadline of None cannot be met."""
     return deadline is not None and (deadline == np.inf or deadline - hour > least_hours - INSTANT)

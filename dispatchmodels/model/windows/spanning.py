@@ -23,26 +23,27 @@ _NOTES = {
 
 
 class SpanningParts:
-    """Reads the models of a run's windows. It reads a component again only if its size has changed."""
+    """Finds users' components that link periods in a way that windows break. Each size of one is read only once."""
 
     def __init__(self) -> None:
         self._seen: set[tuple[Any, ...]] = set()
         self._at_end: set[str] = set()  # the constraints that had rows only for the last period of some window
 
     def notes(self, m: Model) -> list[str]:
-        """Return a sentence for each constraint, variable and cost of this model that no window can do justice to."""
+        """Return a note for each component and cost of the user's that acts differently when cut into windows."""
         finder = PeriodFinder(m)
         return [_NOTES[kind].format(repr(name)) for kind, name in self._findings(m, finder) if kind]
 
     def _findings(self, m: Model, finder: PeriodFinder) -> Iterator[tuple[str | None, str]]:
+        """Yield (key of _NOTES or None, name) for the user's components and costs that have not been read before."""
         for component in m.component_objects((pyo.Constraint, pyo.Var, pyo.Expression), active=True):
             described = description(component)
             if not described.by_user or component.is_reference() or not self._is_new(m, described.name, len(component)):
                 continue
             members = list(component.values())
             if component.ctype is pyo.Constraint:
-                kind = _constraint(m, finder, [row for row in members if row.active])
-                if kind != "end" or described.name in self._at_end:  # once may be a rule for one particular period
+                kind = _kind_of_note(m, finder, [row for row in members if row.active])
+                if kind != "end" or described.name in self._at_end:  # in one window, that may be chance
                     yield kind, described.name
                 else:
                     self._at_end.add(described.name)
@@ -63,6 +64,7 @@ class SpanningParts:
                 yield "cost", name
 
     def _is_new(self, m: Model, name: Any, size: int) -> bool:
+        """Return whether a component of this name and size is seen for the first time, in a window of this length."""
         key = name, size, len(m.T), bool(context(m).carried)
         is_new = key not in self._seen
         self._seen.add(key)
@@ -75,7 +77,8 @@ def _products(term: Any) -> list[Any]:
     return [first * second for first, second in terms.quadratic_vars] + [terms.nonlinear_expr]
 
 
-def _constraint(m: Model, finder: PeriodFinder, rows: list[Any]) -> str | None:
+def _kind_of_note(m: Model, finder: PeriodFinder, rows: list[Any]) -> str | None:
+    """Return the key in _NOTES of what windows do to a constraint with these rows, or None if they do no harm."""
     if _spans(m, finder, (row.expr for row in rows)):
         return "constraint"
     if rows and all(finder.period(row) is None for row in rows):

@@ -13,7 +13,7 @@ _ROUNDING = 1e-6  # relative: a solver may miss a bound or a whole number by thi
 
 
 def make_members(m: Model, t: int) -> None:
-    """Make the members of period t that the next window will ask for, in states whose members are made on demand."""
+    """Make the members of period t that the next window will read, for states whose members are made on demand."""
     for declared in context(m).states:
         for element in declared.asked:
             if (key := declared.key(element, t)) in declared.variable.index_set():

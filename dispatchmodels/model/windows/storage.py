@@ -51,7 +51,7 @@ class StorageWindows(WindowHook):
         if self._names and not window.is_whole_block:
             self._prefer_full_reservoirs(m, window)
         is_waived = self.waived & {"p_charge_max", "p_discharge_max", "soc_min", "soc_max"}
-        if not self._names or window.closes_block or is_waived or not self._feels_target(window).any():
+        if not self._names or window.closes_block or is_waived or not self._has_look_ahead_limit(window).any():
             return
         low, high = (
             dict(zip(self._names, side[window.stop - 1].tolist(), strict=True)) for side in (self._low, self._high)
@@ -73,7 +73,7 @@ class StorageWindows(WindowHook):
         if not self._names:
             return state
         energy = self._as_share(state.get("energy", self._names), self._first_soc) * self._size
-        has_target = self._feels_target(window) & ~np.isnan(self._target) & ("terminal" not in self.waived)
+        has_target = self._has_look_ahead_limit(window) & ~np.isnan(self._target) & ("terminal" not in self.waived)
         ideal, periods = np.where(has_target, self._target, energy), slice(window.start, window.stop)
         floor, ceiling = self._floor[periods].max(axis=0), self._ceiling[periods].min(axis=0)
         floor, ceiling = np.fmax(floor, self._low[window.stop - 1]), np.fmin(ceiling, self._high[window.stop - 1])
@@ -94,18 +94,19 @@ class StorageWindows(WindowHook):
         return case.set("storage", self._names, terminal="free", energy_final=None, soc_initial=self._first_soc)
 
     def _prefer_full_reservoirs(self, m: Model, window: Window) -> None:
-        """Give a reservoir's energy a token value, which is no cost, so that a window spills only what overflows."""
+        """Give a reservoir's energy a tiny value, which is no cost, so that a window spills only what overflows."""
         last = window.kept - 1
         value = _TOKEN_VALUE * context(m).scale.price * m.weight[last]
         for s, has_inflow in zip(self._names, self._inflow.any(axis=0), strict=True):
             if has_inflow:
                 context(m).costs.break_ties(-value * m.energy[s, last])
 
-    def _feels_target(self, window: Window) -> np.ndarray:
-        """Return the batteries whose target or later limits bound their energy at the end of this window."""
+    def _has_look_ahead_limit(self, window: Window) -> np.ndarray:
+        """Return, for each battery, whether its target or later limits bound its energy at the end of this window."""
         return ~np.isnan(self._low[window.stop - 1]) | ~np.isnan(self._high[window.stop - 1])
 
     def _as_share(self, energy: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+        """Return each battery's energy as a state of charge, or `otherwise` if it is blank or the size is 0."""
         known = (self._size > 0) & ~np.isnan(energy)
         return np.divide(energy, self._size, out=otherwise.copy(), where=known).clip(0, 1)
 

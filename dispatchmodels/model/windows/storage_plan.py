@@ -1,4 +1,4 @@
-"""Storage in short windows: it keeps to the plan of a study that saw further ahead."""
+"""Storage in the short windows of a real-time run, which follows the plan of a study that saw further ahead."""
 
 from __future__ import annotations
 
@@ -55,8 +55,10 @@ class StoragePlan(WindowHook):
             return m.energy[s, t] >= least[s]
 
     def eased_state(self, window: Window, state: RollingState, infeasible: bool) -> RollingState:
+        """Release this window from the plan."""
         return state.with_values(_RELEASED, ["all"], [1.0]) if self._applies(window, state) else state
 
     def _applies(self, window: Window, state: RollingState) -> bool:
+        """Return whether energy is planned for the end of a window that has not been released from the plan."""
         has_plan = (self._planned[window.start + window.kept - 1] > _ROUNDING * self._size).any()
         return bool(has_plan) and _RELEASED not in state.values
