@@ -17,6 +17,8 @@ from dispatchmodels.errors import TimeLimitError
 
 
 class _Deadline(NamedTuple):
+    """The time at which a limit ends, and the length of that limit for messages."""
+
     ends: float  # by time.perf_counter
     seconds: float
 
@@ -26,7 +28,7 @@ _current: ContextVar[_Deadline | None] = ContextVar("deadline", default=None)
 
 @contextmanager
 def within(seconds: float | None, left: float | None = None) -> Iterator[None]:
-    """Limit the time of a block. None adds no limit, and an enclosing limit that ends sooner still holds.
+    """Limit the time of a `with` block. None adds no limit, and an enclosing limit that ends sooner still holds.
 
     For a limit whose clock started earlier, `left` is the time that remains of it.
     """
@@ -40,7 +42,7 @@ def within(seconds: float | None, left: float | None = None) -> Iterator[None]:
 
 @contextmanager
 def suspended() -> Iterator[None]:
-    """Lift the limit for a block that must finish, such as making the result of an answer that was found in time."""
+    """Lift the time limit in a `with` block that must finish, such as one that reads an answer found in time."""
     with _set(None):
         yield
 
@@ -54,6 +56,7 @@ def check() -> None:
 
 @contextmanager
 def _set(limit: _Deadline | None) -> Iterator[None]:
+    """Make this the current deadline for the length of a `with` block."""
     token = _current.set(limit)
     try:
         yield

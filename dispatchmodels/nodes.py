@@ -13,6 +13,8 @@ from pyomo.core.expr.numeric_expr import NumericExpression
 
 
 class _Node(NumericExpression):
+    """The methods that Pyomo needs of an expression node, and that both compact nodes share."""
+
     __slots__ = ()
     PRECEDENCE = None
 
@@ -24,7 +26,10 @@ class _Node(NumericExpression):
 
 
 class Formula(_Node):
-    """`function(*variables, *constants)`, where the function is ordinary Pyomo algebra, traced once for all uses."""
+    """The expression `function(*variables, *constants)`.
+
+    The function is ordinary Pyomo algebra. The compiler traces it once for all the nodes that use it.
+    """
 
     __slots__ = ("constants", "function", "variables")
 
@@ -46,9 +51,10 @@ class Formula(_Node):
 
 
 class Dot(_Node):
-    """`coefficients` · `vector[first : first + len(coefficients)]`. Many Dots share a vector, which is compiled once.
+    """The dot product of `coefficients` and `vector[first : first + len(coefficients)]`.
 
-    `tag` is the writer's own, to recognise the node when it asks for duals.
+    Many Dots share a vector, which is compiled once. The code that makes a node may give it a `tag`, by which to
+    recognise the node when it reads the duals.
     """
 
     __slots__ = ("coefficients", "first", "tag", "vector")

@@ -1,4 +1,4 @@
-"""What a long run is doing, shown on standard error when that is a terminal."""
+"""Show the progress of a long run on standard error, if that is a terminal."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ def count(done: int, total: int) -> None:
 
 @contextmanager
 def finishing() -> Iterator[None]:
-    """Mark a block that keeps the work done before a Ctrl-C, so that the command line waits for it."""
+    """Mark a `with` block that saves the work done before a Ctrl-C, so that the command line waits for it."""
     is_finishing.set()
     try:
         yield
@@ -78,40 +78,44 @@ def listening(listener: Callable[[Task], None]) -> Iterator[None]:
 
 @contextmanager
 def task(title: str, total: int | None = None, show: bool = True) -> Iterator[Task]:
-    """Run a task. Only the outermost one is shown, so a study's bar is not buried under its solves."""
+    """Show a task's progress during a `with` block. Only the outermost task is shown, and not the solves within it."""
     current = Task(title, total)
     outer = _outermost.get()
     tokens = _outermost.set(outer or current), _innermost.set(current)
     stop = threading.Event()
-    painter = None
+    display_thread = None
     if show and outer is None and _listener.get() is None and sys.stderr is not None and sys.stderr.isatty():
-        painter = threading.Thread(target=_paint, args=(current, stop, _own_terminal()), daemon=True)
-        painter.start()
+        display_thread = threading.Thread(
+            target=_show_after_delay, args=(current, stop, _duplicate_stderr()), daemon=True
+        )
+        display_thread.start()
     try:
         yield current
     finally:
         stop.set()
-        if painter:
-            painter.join()
+        if display_thread:
+            display_thread.join()
         _outermost.reset(tokens[0])
         _innermost.reset(tokens[1])
 
 
-def _own_terminal() -> TextIO | None:
-    """A second handle on standard error, which stays open while a noisy solver's output is shut off."""
+def _duplicate_stderr() -> TextIO | None:
+    """Return a second handle on standard error, which stays open while a solver's output is shut off."""
     try:
         return os.fdopen(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding, errors="replace")
     except (OSError, ValueError, AttributeError):
         return None
 
 
-def _paint(current: Task, stop: threading.Event, terminal: TextIO | None) -> None:
+def _show_after_delay(current: Task, stop: threading.Event, terminal: TextIO | None) -> None:
+    """Show a task's progress, unless the task ends within a moment."""
     with terminal or nullcontext():
         if not stop.wait(_QUIET_SECONDS):
             _animate(current, stop, terminal)
 
 
 def _animate(current: Task, stop: threading.Event, terminal: TextIO | None) -> None:
+    """Redraw a task's bar or spinner until `stop` is set."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 

@@ -10,7 +10,7 @@ from html import escape
 
 
 def fold(header: object) -> str:
-    """A name without its case, spaces, hyphens and underscores."""
+    """Return a name in lower case and without spaces, hyphens and underscores, which is how names are compared."""
     return _folded(str(header))
 
 
@@ -20,6 +20,7 @@ def _folded(header: str) -> str:
 
 
 def closest(word: object, known: Iterable[str], cutoff: float = 0.75) -> str | None:
+    """Return the known name that is most like a word, or None if none is close or there are too many to search."""
     known = [name for name in known if name is not None]
     if len(known) > 2000:
         return None
@@ -29,29 +30,30 @@ def closest(word: object, known: Iterable[str], cutoff: float = 0.75) -> str | N
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
-    """The clause "; did you mean ...?" to end a sentence with; nothing if no known word is close."""
+    """Return the clause "; did you mean ...?" to end a sentence with, or "" if no known name is close."""
     close = closest(word, known)
     return f"; did you mean {close!r}?" if close else ""
 
 
 def did_you_mean(word: object, known: Iterable[str], cutoff: float = 0.6) -> str:
-    """A sentence to follow another, with its leading space; nothing if no known word is close."""
+    """Return the sentence " Did you mean ...?" to follow another, or "" if no known name is close."""
     close = closest(word, known, cutoff)
     return f" Did you mean {close!r}?" if close else ""
 
 
 def some_of(words: Iterable[str], most: int) -> str:
-    """Such as "a, b and 7 more"."""
+    """Return the first `most` words and a count of the rest, such as "a, b and 7 more"."""
     words = list(words)
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
 
 
 def some_names(names: Iterable[object]) -> str:
-    """The first few distinct names. Text is in quotes, and another tool's row numbers are not."""
+    """Return the first few distinct names for a message. Text is put in quotes, and row numbers are not."""
     return some_of(dict.fromkeys(repr(str(name)) if isinstance(name, str) else str(name) for name in names), 5)
 
 
 def unknown_format(version: object, known: int, thing: str) -> str:
+    """Return the message that refuses a stored case or result whose format this version cannot read."""
     readable = f"formats 1 to {known}" if known > 1 else "format 1"
     return (
         f"format {version!r} is not known: this version of dispatchmodels reads {readable}; "
@@ -60,7 +62,9 @@ def unknown_format(version: object, known: int, thing: str) -> str:
 
 
 def facts_as_html(caption: str, facts: Mapping[str, str]) -> str:
-    """A table for notebooks."""
+    """Return an HTML table of labels and texts, for a notebook to show."""
     left = 'style="text-align:left"'
-    rows = "".join(f"<tr><th {left}>{label}</th><td {left}>{escape(text)}</td></tr>" for label, text in facts.items())
+    rows = "".join(
+        f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>" for label, text in facts.items()
+    )
     return f"<table><caption {left}>{escape(caption)}</caption>{rows}</table>"

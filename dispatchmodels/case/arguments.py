@@ -20,22 +20,25 @@ def is_number(value: Any) -> bool:
 
 
 def is_count(value: Any, least: int) -> bool:
+    """Return whether a value is a whole number of at least `least`."""
     return is_number(value) and isinstance(value, Integral) and int(value) >= least
 
 
 def require_case(case: Any) -> None:
+    """Raise a CaseError unless the argument is a Case."""
     if not isinstance(case, Case):
         raise CaseError(f"This study takes a Case, not {type(case).__name__}. Make one with read_case or example.")
 
 
 def require_positive(**given: Any) -> None:
-    """Each must be a positive number, or None."""
+    """Raise a CaseError unless each of these keyword arguments is a finite positive number, or None."""
     for name, value in given.items():
         if value is not None and not (is_number(value) and 0 < value < inf):
             raise CaseError(f"{name} must be a positive number, not {value!r}.")
 
 
 def require_count(least: int, **given: Any) -> None:
+    """Raise a CaseError unless each of these keyword arguments is a whole number of at least `least`."""
     for name, value in given.items():
         if not is_count(value, least):
             raise CaseError(f"{name} must be a whole number of at least {least}, not {value!r}.")

@@ -43,7 +43,7 @@ SINGLE_BUS = "bus"
 
 
 def assemble(given: Mapping[str, Any], faults: Faults, base: Content | None = None) -> Content:
-    """Convert the given tables, series and settings, and lay them over `base`.
+    """Convert the given tables, series and settings to a case's content. With a `base`, they replace those of it.
 
     Faults that prevent further checks are raised. The others are added to `faults`.
     """
@@ -110,6 +110,7 @@ def _only_currency(tables: Mapping[str, RawTable], series: Any) -> str | None:
 
 
 def _require_columns(content: Content, name: str, raw: RawTable, present: set[str], faults: Faults) -> None:
+    """Report the required columns that a table lacks, and give a load with only reactive demand a `p` of 0."""
     table = content.tables[name]
     required = [column.name for column in SCHEMA[name].fields if column.required]
     needed = [column for column in required if (blanks(table[column]) & ~content.covered(name, column)).any()]
@@ -128,10 +129,11 @@ def _require_columns(content: Content, name: str, raw: RawTable, present: set[st
 
 
 def _place_on_single_bus(content: Content, faults: Faults) -> None:
+    """Create a bus for a case that has none, and put the devices whose bus is blank on a case's only bus."""
     tables = content.tables
     devices = [name for name in tables if getattr(SCHEMA[name].columns.get("bus"), "refers_to", None) == "buses"]
-    invented = not len(tables["buses"])
-    if invented:
+    has_no_buses = not len(tables["buses"])
+    if has_no_buses:
         for name in ("branches", "links"):
             if len(tables[name]):
                 faults.add(f"{tables[name].origin.source}: {name} need a buses table, and there is none")
@@ -142,4 +144,4 @@ def _place_on_single_bus(content: Content, faults: Faults) -> None:
     if len(tables["buses"]) == 1:
         for name in devices:
             bus = tables[name]["bus"]
-            tables[name] = tables[name].changed(bus=np.where(blanks(bus) | invented, tables["buses"]["name"], bus))
+            tables[name] = tables[name].changed(bus=np.where(blanks(bus) | has_no_buses, tables["buses"]["name"], bus))

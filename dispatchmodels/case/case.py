@@ -45,10 +45,12 @@ T = TypeVar("T")
 
 
 def _table(name: str) -> Any:
+    """Return the property of a Case that hands out a copy of one table."""
     return property(lambda case: case.table(name), doc=f"{SCHEMA[name].meaning}. A copy: editing it changes no Case.")
 
 
 def _setting(name: str) -> Any:
+    """Return the read-only property of a Case for one setting."""
     return property(lambda case: case._content.settings[name])
 
 
@@ -104,11 +106,13 @@ class Case:
 
     @classmethod
     def _of(cls, content: Content) -> Case:
+        """Return a Case that holds this content, without validating it."""
         case = object.__new__(cls)
         case._content, case._cache = content, {}
         return case
 
     def _edited(self, content: Content) -> Case:
+        """Return a Case that holds this edited content, and warn of the elements that the edit has made unusable."""
         warn_of_unusable(content, before=self._content)
         return Case._of(content)
 
@@ -208,36 +212,36 @@ class Case:
         return pd.DataFrame(self.array(table, column).copy(), self._content.labels.copy(), self._index(table))
 
     def names(self, table: str) -> list[str]:
-        """The names of a table's elements, in order."""
+        """Return the names of a table's elements, in order."""
         return self.column(table, "name").tolist()
 
     def column(self, table: str, column: str) -> np.ndarray:
-        """A column's static values, read-only. Blank numbers are NaN and blank text is None."""
+        """Return a column's static values as a read-only array. Blank numbers are NaN, and blank text is None."""
         stored = self._columns(table)
         if column not in stored:
             raise CaseError(f"{table} has no column {column!r}{suggestion(column, stored)}")
         if (table, column) == ("buses", "kind"):
             return self._cached("kinds", lambda: bus_kinds(self._content))
         if (table, column) == ("branches", "emergency_rating"):
-            return self._cached("emergency", lambda: _emergency(stored[column], stored["rating"]))
+            return self._cached("emergency", lambda: _emergency_ratings(stored[column], stored["rating"]))
         return stored[column]
 
     def stated(self, table: str) -> dict[str, np.ndarray]:
-        """A table's read-only columns, with what the case infers (a bus's kind, an emergency rating) still blank."""
+        """Return a table's read-only columns, in which an inferred bus kind or emergency rating is still blank."""
         return dict(self._columns(table))
 
     def array(self, table: str, column: str) -> np.ndarray:
-        """A numeric column as read-only floats [period, element], with its series merged in."""
+        """Return a numeric column as read-only floats [period, element], with its series merged in."""
         return self._cached(("array", table, column), lambda: self._array(table, column))
 
     def positions(self, table: str, column: str = "bus") -> np.ndarray:
-        """The row of the bus (or generator, or link) that each element refers to; -1 for a blank."""
+        """Return the row of the bus, or other element, that each cell of a column names. A blank cell gives -1."""
         names = self.column(table, column)
         target = self._content.tables[SCHEMA[table].columns[column].refers_to or "buses"]
         return self._cached(("positions", table, column), lambda: target.find(names.tolist()))
 
     def extra_columns(self) -> list[tuple[str, str, str | None]]:
-        """The user's own columns and series: (table, column, the known column that it looks like a slip for)."""
+        """Return the user's own columns and series, as (table, column, the known column that it may misspell)."""
         found = [(table, column) for table in SCHEMA for column in self._columns(table)]
         found += [(key.partition(".")[0], key.partition(".")[2]) for key in self._content.series]
         return [
@@ -271,7 +275,8 @@ class Case:
         Raises
         ------
         CaseError
-            If the new case is not valid, or if a series would override a value that was changed.
+            If the new case is not valid, if a series would override a value that was changed, or if removing a table
+            would leave a reserve product without offers.
 
         Examples
         --------
@@ -644,6 +649,7 @@ class Case:
         return series_error.series_error(self._content, full._content)
 
     def _cached(self, key: Any, make: Callable[[], T]) -> T:
+        """Return the value that `make` computes, which is computed only once for each key of this case."""
         if key not in self._cache:
             self._cache[key] = value = make()
             if isinstance(value, np.ndarray):
@@ -651,11 +657,13 @@ class Case:
         return self._cache[key]
 
     def _columns(self, table: str) -> dict[str, np.ndarray]:
+        """Return the stored columns of a table, or raise a CaseError if there is no such table."""
         if table not in SCHEMA:
             raise CaseError(f"there is no table {table!r}{suggestion(table, SCHEMA)}")
         return self._content.tables[table].columns
 
     def _index(self, table: str) -> pd.Index:
+        """Return the index of a table's DataFrame: its names, its period labels, or its row numbers."""
         if table in NAMED_TABLES:
             return pd.Index(self.names(table), name="name", dtype=str)
         return self._content.labels.copy() if table == "periods" else pd.RangeIndex(len(self._content.tables[table]))
@@ -669,7 +677,7 @@ class Case:
             raise CaseError(f"{table}.{column} is text, so it has no values over time")
         values = self._content.over_time(table, column)
         if (table, column) == ("branches", "emergency_rating"):
-            return _emergency(values, self.array(table, "rating"))
+            return _emergency_ratings(values, self.array(table, "rating"))
         return values
 
     def __eq__(self, other: object) -> bool:
@@ -706,11 +714,13 @@ class Case:
         return facts_as_html(f"Case {self.name}", summary.facts(self))
 
 
-def _emergency(stated: np.ndarray, rating: np.ndarray) -> np.ndarray:
+def _emergency_ratings(stated: np.ndarray, rating: np.ndarray) -> np.ndarray:
+    """Return the emergency ratings that apply. A blank one is the normal rating, and no limit becomes NaN."""
     return np.where(np.isnan(stated), rating, np.where(np.isinf(stated), np.nan, stated))
 
 
 def _same_series(first: Mapping[str, Series], second: Mapping[str, Series]) -> bool:
+    """Return whether two cases have the same series, for the same elements and with the same values."""
     return first.keys() == second.keys() and all(
         series.names == second[key].names and same_values(series.values, second[key].values)
         for key, series in first.items()

@@ -26,7 +26,7 @@ _CODE = re.compile(r"[+-]?(0\d|\d{16,}$|inf)|unlimited|no limit", re.IGNORECASE)
 
 
 class Percentage(float):
-    """A workbook's number that is shown as a percentage: 0.9 for 90%, whatever its header says."""
+    """A workbook's number that is shown as a percentage. Its value is the share, such as 0.9 for 90%."""
 
 
 class NumberWithUnit(float):
@@ -61,9 +61,7 @@ def plain_number(text: str) -> float:
 
 
 def are_plain(cells: Sequence[Any]) -> bool:
-    """Return whether all cells are text of nothing but digits, points, signs and exponents: a quick test for long
-    columns.
-    """
+    """Return whether all cells are text of only digits, points, signs and exponents. It is quick on long columns."""
     try:
         return not _NOT_PLAIN.search("".join(cells))
     except TypeError:
@@ -71,6 +69,7 @@ def are_plain(cells: Sequence[Any]) -> bool:
 
 
 def is_blank(cell: Any) -> bool:
+    """Return whether a cell is empty: None, NaN, a missing value of pandas, or only spaces."""
     if isinstance(cell, str):
         return not cell.strip()
     return cell is None or cell is pd.NA or cell is pd.NaT or (isinstance(cell, float | np.floating) and cell != cell)
@@ -85,6 +84,7 @@ def show(cell: Any) -> str:
 
 
 def as_text(cell: Any) -> str | None:
+    """Return a cell as text without surrounding spaces, or None if it is blank. The number 7.0 becomes "7"."""
     if isinstance(cell, str):
         return str(cell).strip() or None
     if is_blank(cell):
@@ -100,10 +100,12 @@ def objects(cells: Any) -> np.ndarray:
 
 
 def texts(cells: np.ndarray) -> np.ndarray:
+    """Return cells as an array of text, with None for a blank."""
     return objects([as_text(cell) for cell in cells.tolist()])
 
 
 def numbers(cells: np.ndarray, read: NumberReader = plain_number) -> tuple[np.ndarray, Bad]:
+    """Return cells as floats, with NaN for a blank, and the position and the cause of each cell that is no number."""
     if cells.dtype.kind in "fiu":
         return cells.astype(float), []
     items = cells.tolist()
@@ -122,6 +124,7 @@ def numbers(cells: np.ndarray, read: NumberReader = plain_number) -> tuple[np.nd
 
 
 def _number(cell: Any, read: NumberReader) -> float:
+    """Return one cell as a float, with NaN for a blank. Raise ValueError if it is no number."""
     if isinstance(cell, str):
         text = cell.strip()
         return read(text) if text else math.nan
@@ -133,6 +136,7 @@ def _number(cell: Any, read: NumberReader) -> float:
 
 
 def is_flag_word(text: str) -> bool:
+    """Return whether a text is true, false, yes or no."""
     return text.casefold() in ("true", "false", "yes", "no")
 
 
@@ -167,5 +171,5 @@ def inferred(cells: np.ndarray, read: NumberReader = plain_number) -> np.ndarray
 
 
 def is_real(value: Any) -> bool:
-    """Return whether an option is one finite number."""
+    """Return whether a value is one finite number. True and False are no numbers."""
     return isinstance(value, Real) and not isinstance(value, bool) and -1e300 < value < 1e300  # type: ignore[operator]

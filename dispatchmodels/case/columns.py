@@ -16,7 +16,7 @@ def column_names(case: Case, table: str) -> list[str]:
 
 
 def unread_columns(case: Case) -> list[tuple[str, str, str | None]]:
-    """Return those of `case.extra_columns()` that no summary, budget or draw of outages reads."""
+    """Return the user's own columns that no summary, budget or draw of outages reads, as `extra_columns` lists them."""
     read = {"fuel", "co2", "outage_rate", "repair_hours", *case.column("budgets", "factor").tolist()}
     return [found for found in case.extra_columns() if found[0] != "generators" or found[1] not in read]
 

@@ -15,7 +15,7 @@ _ADVICE = "put the case on the commitment's steps with case.resample(minutes=...
 
 
 def status_in_periods(content: Content, given: Any) -> pd.DataFrame:
-    """Return the status of a Result, or of a frame of periods by units, in each of the case's periods.
+    """Return whether each unit is on in each of the case's periods, according to a Result or a DataFrame.
 
     Timestamps are matched by time. Other periods are matched by position if there are as many, and else by the hours
     that have passed.

@@ -53,6 +53,7 @@ class Content:
         vars(self).update(state, tables=_Tables({key: rows for key, rows in state["tables"].items() if key in SCHEMA}))
 
     def copy(self) -> Content:
+        """Return a copy whose settings, tables and series can be replaced without changing this content."""
         return Content(dict(self.settings), dict(self.tables), self.labels, dict(self.series), self.inactive)
 
     def over_time(self, table: str, column: str) -> np.ndarray:
@@ -67,7 +68,7 @@ class Content:
         return values
 
     def covered(self, table: str, column: str) -> np.ndarray:
-        """Return whether a series gives each element's value."""
+        """Return whether each element of a table takes its value in this column from a series."""
         mask = np.zeros(len(self.tables[table]), dtype=bool)
         if series := self.series.get(f"{table}.{column}"):
             mask[self.tables[table].find(series.names)] = True

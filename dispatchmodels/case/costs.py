@@ -10,9 +10,9 @@ from dispatchmodels.case.schema import SCHEMA
 
 
 def cost_points(case: Case, table: str = "cost_points") -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Return each element's curve as (p, cost), sorted by p.
+    """Return each element's curve in a table of points as two arrays (x, cost), sorted by x.
 
-    Also for `q_cost_points`, `link_cost_points`, `startup_costs`.
+    The table is `cost_points`, `q_cost_points`, `link_cost_points` or `startup_costs`.
     """
     owner, x, cost = (case.column(table, column.name) for column in SCHEMA[table].fields)
     rows: dict[str, list[int]] = {name: [] for name in owner}
@@ -22,7 +22,7 @@ def cost_points(case: Case, table: str = "cost_points") -> dict[str, tuple[np.nd
 
 
 def curve_owner(table: str) -> str:
-    """Return the table whose elements the curves in a table of points belong to."""
+    """Return the table, such as "generators", whose elements have their cost curves in this table of points."""
     return SCHEMA[table].fields[0].refers_to or ""
 
 
@@ -35,7 +35,7 @@ def on_curve(x: ArrayLike, y: ArrayLike, at: ArrayLike) -> np.ndarray:
 
 
 def loss_matrices(case: Case) -> tuple[np.ndarray, np.ndarray, float]:
-    """B, B0 and B00 over the case's generators. A lone B[i,j] is mirrored; B is symmetric."""
+    """Return the loss coefficients B, B0 and B00 of the generators. B is symmetric: a lone B[i,j] is mirrored."""
     size = len(case.column("generators", "name"))
     term, value = case.column("loss_coefficients", "term"), case.column("loss_coefficients", "value")
     i, j = case.positions("loss_coefficients", "i"), case.positions("loss_coefficients", "j")

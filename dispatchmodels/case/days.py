@@ -21,7 +21,7 @@ _MOST_HOURS = 1e9  # beyond this, microseconds overflow
 
 
 def edges_of(hours: np.ndarray) -> np.ndarray:
-    """Return the time at which each period begins, and then that at which the last ends."""
+    """Return the microseconds from the horizon's start to the start of each period, and to the end of the last."""
     if hours.sum() > _MOST_HOURS:
         raise CaseError(f"the horizon is longer than the limit of {_MOST_HOURS:,.0f} hours")
     lengths = np.round(hours * HOUR).clip(1)
@@ -56,7 +56,7 @@ def starts_of_days(case: Case) -> np.ndarray:
 
 
 def periods_of_days(content: Content, start: Any, days: int | None) -> slice:
-    """Return the periods of some days. `start` is a date, or a day's position from 0."""
+    """Return the slice of periods that `days` days cover. `start` is a date, or a day's position counted from 0."""
     starts, labels = day_starts(content), content.labels
     if days is not None and not (isinstance(days, Integral) and not isinstance(days, bool) and days >= 1):
         raise CaseError(f"days must be a whole number of at least 1, not {days!r}")
@@ -68,6 +68,7 @@ def periods_of_days(content: Content, start: Any, days: int | None) -> slice:
 
 
 def _day_position(start: Any, days: pd.Index) -> int:
+    """Return the position of the day that `start` names. `days` has the label of each day's first period."""
     if isinstance(start, Real):
         if isinstance(start, bool) or not isinstance(start, Integral) or not 0 <= int(start) < len(days):
             raise CaseError(f"the case's days are numbered 0 to {len(days) - 1}, so it has no day {start!r}")

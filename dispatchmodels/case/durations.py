@@ -105,6 +105,7 @@ def look_like_times(labels: pd.Index) -> bool:
 
 
 def _parsed(labels: pd.Index, formats: tuple[str, ...]) -> pd.DatetimeIndex | None:
+    """Return the labels as timestamps in the first of these formats that fits them all, or None if none does."""
     for style in formats if labels.dtype.kind not in "if" else ():
         try:
             return pd.DatetimeIndex([dt.datetime.strptime(str(label), style) for label in labels]).as_unit("ns")

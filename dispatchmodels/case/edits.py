@@ -24,7 +24,7 @@ from dispatchmodels.words import suggestion
 
 
 def _rows(content: Content, table: str, names: Any) -> np.ndarray:
-    """Return the rows of one name, several names, or "*" for all."""
+    """Return the rows of a table that an edit selects with one name, a list of names, or "*" for all."""
     if table not in NAMED_TABLES:
         hint = f"; use case.replace({table}=frame)" if table in SCHEMA else suggestion(table, SCHEMA)
         raise CaseError(f"{table!r} is not one of the tables with names ({', '.join(NAMED_TABLES)}){hint}")
@@ -40,6 +40,7 @@ def _rows(content: Content, table: str, names: Any) -> np.ndarray:
 
 
 def _column_name(content: Content, table: str, header: str) -> str:
+    """Return the name of the column that an edit's keyword stands for, or raise a CaseError."""
     column, _ = match_header(table, header)
     is_users_column = header in content.tables[table].columns or f"{table}.{header}" in content.series
     if header == "name" or not (column or is_users_column):
@@ -49,13 +50,14 @@ def _column_name(content: Content, table: str, header: str) -> str:
 
 
 def validated(content: Content, table: str, faults: Faults) -> Content:
-    """Validate an edited table, and the tables whose rules may read it."""
+    """Validate an edited table and the tables whose rules may read it, and return the content."""
     readers = [name for name, schema in SCHEMA.items() if schema.format_version > 1 and name != table]
     validate(content, faults, only=(table, "periods", *(["reserves"] if table == "buses" else []), *readers))
     return content
 
 
 def _overridden(key: str, element: str) -> str:
+    """Return the message that refuses an edit of a static value, because a series would override it."""
     return (
         f"{key} of {element!r} comes from the series {key}, which would override this edit; "
         "scale it, or replace the series"
@@ -75,6 +77,7 @@ def refuse_overridden(old: Content, new: Content, faults: Faults) -> None:
 
 
 def set_values(content: Content, table: str, names: Any, values: Mapping[str, Any]) -> Content:
+    """Return the content with new static values in some rows of a table, as `Case.set` describes."""
     rows, edited, faults = _rows(content, table, names), content.copy(), Faults()
     elements = Table(content.tables[table].columns, Origin(table))  # a fault is the edit's, not the file's
     columns, bad = {}, []
@@ -108,6 +111,7 @@ def set_values(content: Content, table: str, names: Any, values: Mapping[str, An
 
 
 def scale_values(content: Content, table: str, names: Any, factors: Mapping[str, Any]) -> Content:
+    """Return the content with columns and their series multiplied in some rows, as `Case.scale` describes."""
     rows, edited = _rows(content, table, names), content.copy()
     for header, factor in factors.items():
         name, elements = _column_name(content, table, header), edited.tables[table]
@@ -131,12 +135,14 @@ def scaled(values: np.ndarray, factors: np.ndarray) -> np.ndarray:
 
 
 def without_series(content: Content, *keys: str) -> Content:
+    """Return the content without the series that have these keys, such as "generators.ramp_up"."""
     edited = content.copy()
     edited.series = {key: series for key, series in content.series.items() if key not in keys}
     return edited
 
 
 def with_series(content: Content, key: str, frame: Any) -> Content:
+    """Return the content in which the elements of a frame follow it in the column `key`, such as "loads.p"."""
     edited, faults = content.copy(), Faults()
     try:
         table, column, _, _ = series_key(key)
@@ -157,7 +163,7 @@ def with_series(content: Content, key: str, frame: Any) -> Content:
 
 
 def adopt_periods(content: Content, timeline: horizon.Timeline, faults: Faults, timing: RawTable | None = None) -> None:
-    """Stretch a one-period case over these periods; a longer one must already have as many.
+    """Give a case of one period the periods of `timeline`, or check that a longer case has matching ones.
 
     `timing` has columns of the periods table, which take the place of the case's own.
     """
@@ -187,6 +193,7 @@ def adopt_periods(content: Content, timeline: horizon.Timeline, faults: Faults, 
 
 
 def select_periods(content: Content, which: Any) -> Content:
+    """Return the content with only the periods at these positions, and with a new block after each gap."""
     try:
         positions = np.atleast_1d(np.arange(len(content.labels))[list(which) if isinstance(which, range) else which])
     except (IndexError, TypeError) as error:

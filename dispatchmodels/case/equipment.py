@@ -1,4 +1,4 @@
-"""From a data sheet's figures to a case's: PV output, battery sizes in Ah, and the yearly cost of an investment."""
+"""Convert the figures of a data sheet: PV output, battery sizes in Ah, and the yearly cost of an investment."""
 
 from __future__ import annotations
 
@@ -100,12 +100,12 @@ def battery_energy(amp_hours: ArrayLike, voltage: ArrayLike, *, power_unit: str)
 
 
 def annuity(interest: float, years: float) -> float:
-    """Return the share of an investment that repays it in equal yearly sums."""
+    """Return the share of an investment that is paid each year, if equal yearly payments repay it with interest."""
     return float(interest / -np.expm1(-years * np.log1p(interest))) if interest else 1 / years
 
 
 def _numbers(name: str, given: Any, least: float = -np.inf, most: float = np.inf) -> Any:
-    """`given` as floats. A Series or a frame stays one."""
+    """Return an argument as floats, or raise a CaseError if it is out of range. A Series or a DataFrame stays one."""
     try:
         values = np.asarray(given, float)
     except (TypeError, ValueError):

@@ -10,7 +10,7 @@ from dispatchmodels.case.schema import SCHEMA, Column
 from dispatchmodels.case.units import conversion, is_per_unit, split_header
 from dispatchmodels.words import closest, fold
 
-# What other tools call our columns. These are only ever suggested: their meaning may differ.
+# These are other tools' names for our columns. They are only suggested, since their meaning may differ.
 _SYNONYMS = {
     "p_max": "pnom capacity maxp pmaxpu",
     "p_min": "minp pminpu",
@@ -57,6 +57,7 @@ def match_header(table: str, header: Any) -> tuple[Column | None, str | None]:
 
 
 def fits(unit: str, column: Column) -> bool:
+    """Return whether values in this unit can be converted to the unit of a column."""
     try:
         return conversion(unit, column.unit, "MW", "$", 1.0) > 0
     except ValueError:

@@ -37,6 +37,7 @@ def with_controls(case: Case, result: Any) -> Case:
 
 
 def _table(case: Case, result: Any, key: str) -> pd.DataFrame:
+    """Return one table of a result on the case's periods, or an empty one. Refuse a result of another case."""
     table, periods = key.partition(".")[0], case.periods.index
     frame = result.tables.get(key, pd.DataFrame(index=periods))
     if unknown := frame.columns.difference(case.names(table)).tolist():

@@ -1,4 +1,4 @@
-"""Period labels: which column holds them, what they are, and how far apart."""
+"""Find the column that holds the period labels, read the labels, and work out how far apart they are."""
 
 from __future__ import annotations
 
@@ -89,7 +89,7 @@ def split_labels(raw: RawTable, is_value: Callable[[Any], bool], faults: Faults)
     for role in columns.keys() & {"hour", "time"}:
         if hours_in(units[role] or "") is None:
             columns[role] = durations.as_times_of_day(columns[role])
-    given, role = _combined(columns, raw.read_number)
+    given, role = _combine_time_columns(columns, raw.read_number)
     labels = period_labels(given, raw.origin, faults, raw.read_number)
     unit = hours_in(units.get(role) or role)
     counts_spans = role in ("month", "year") or durations.names_a_span(raw.headers[pieces[role]])
@@ -104,9 +104,7 @@ def _time_unit(header: Any, column: np.ndarray) -> str | None:
 
 
 def _could_be_periods(raw: RawTable) -> bool:
-    """Return whether a first column under an unknown header is text, or counts evenly, and so holds no element's
-    values.
-    """
+    """Return whether a first column with an unknown header may hold the periods: it is text, or it counts by ones."""
     values, bad = cells.numbers(raw.columns[0], raw.read_number)
     header = fold(raw.headers[0])
     if header in ("", "hours") or header.startswith("unnamed:") or len(bad) == len(values):
@@ -115,12 +113,13 @@ def _could_be_periods(raw: RawTable) -> bool:
 
 
 def _refuse_empty_rows(origin: Origin, faults: Faults) -> None:
+    """Report each empty row in a file without period labels, where it would shift all the later periods."""
     steps = np.diff(origin.rows if origin.rows is not None else [])
     for position in np.flatnonzero(steps > steps.min(initial=2**62)):
         faults.add(f"{origin.at(position + 1)}: a gap in the series: the row above is empty; fill it or delete it")
 
 
-def _combined(parts: dict[str, np.ndarray], read: cells.NumberReader) -> tuple[np.ndarray, str]:
+def _combine_time_columns(parts: dict[str, np.ndarray], read: cells.NumberReader) -> tuple[np.ndarray, str]:
     """Combine columns such as date and hour into one label per row. Return the labels and their role."""
     words = {role: cells.texts(column) for role, column in parts.items()}
     if {"year", "month", "day"} <= words.keys():
@@ -184,6 +183,7 @@ def period_labels(
 
 
 def _typed_labels(given: np.ndarray, origin: Origin, faults: Faults, read: cells.NumberReader) -> pd.Index:
+    """Convert the labels to timestamps, numbers or text, and report the few that are of another type than the rest."""
     if all(isinstance(cell, dt.date) for cell in given):
         try:
             return timestamps.stamp_index(given.tolist())
@@ -201,15 +201,15 @@ def _typed_labels(given: np.ndarray, origin: Origin, faults: Faults, read: cells
     words = cells.texts(given)
     found = [timestamps.match_timestamp(word) for word in words]
     if all(found):
-        return _stamps([match for match in found if match], origin, faults)
+        return _read_timestamps([match for match in found if match], origin, faults)
     for alike, kind in ((numeric, "a number"), (np.array([bool(match) for match in found]), "a timestamp")):
         for position in np.flatnonzero(~alike) if alike.mean() > 0.5 else ():
             faults.add(f"{origin.at(position)}: the period {cells.show(words[position])} is not {kind} like the rest")
     return pd.Index(words.tolist())
 
 
-def _stamps(found: list[re.Match[str]], origin: Origin, faults: Faults) -> pd.Index:
-    """Read dates as timestamps.
+def _read_timestamps(found: list[re.Match[str]], origin: Origin, faults: Faults) -> pd.Index:
+    """Convert matched dates and times to timestamps.
 
     For dates such as 01/02/2024, choose the order of day and month that makes the rows consecutive, and report it if
     neither order can be ruled out.
@@ -233,6 +233,7 @@ def _stamps(found: list[re.Match[str]], origin: Origin, faults: Faults) -> pd.In
 
 
 def is_default(labels: pd.Index) -> bool:
+    """Return whether the labels only count the periods: 0, 1, 2 and so on."""
     return labels.dtype.kind == "i" and np.array_equal(labels, np.arange(len(labels)))
 
 
@@ -265,6 +266,7 @@ def spacing(timeline: Timeline, faults: Faults, blocks: np.ndarray | None = None
 
 
 def _steps(labels: pd.Index, origin: Origin) -> np.ndarray | None:
+    """Return the distance from each label to the next: in hours for times, as it is for numbers, or else None."""
     if (stamps := durations.text_timestamps(labels) if labels.dtype.kind == "O" else None) is not None:
         labels = stamps
     if isinstance(labels, pd.DatetimeIndex):
@@ -284,6 +286,7 @@ def _steps(labels: pd.Index, origin: Origin) -> np.ndarray | None:
 
 
 def _is_uneven(stamps: pd.DatetimeIndex) -> bool:
+    """Return whether the timestamps are not all equally far apart."""
     return len(set(np.diff(stamps.asi8).tolist())) > 1
 
 

@@ -8,7 +8,7 @@ import numpy as np
 def smooth_steps(
     values: np.ndarray, hours: np.ndarray, period: np.ndarray, share: np.ndarray, opens_block: np.ndarray | None = None
 ) -> np.ndarray:
-    """Return the values [point, element] at points that each lie a `share` of the way through a `period`.
+    """Return the values [point, element] of a smoothed series, at points a `share` of the way through a `period`.
 
     Within a period the line passes through the period's value at its middle, so the energy is kept. Its slope is van
     Leer's monotonised central one: the line never passes a neighbour's value, and a peak or a plateau stays flat. So

@@ -14,14 +14,14 @@ from dispatchmodels.case.case import Case
 from dispatchmodels.case.edits import scaled, validated
 from dispatchmodels.case.schema import SCHEMA, TABLE_BY_HEADER, Column
 from dispatchmodels.case.series import Series, element_of, series_key
-from dispatchmodels.case.tables import Faults, Origin, filled, suggestion, typed
+from dispatchmodels.case.tables import Faults, Origin, filled, typed
 from dispatchmodels.errors import CaseError
-from dispatchmodels.words import fold
+from dispatchmodels.words import fold, suggestion
 
 
 @dataclass(frozen=True)
 class Target:
-    """Some rows of one column."""
+    """The cells that an edit changes: some rows of one column of a table."""
 
     table: str
     rows: np.ndarray
@@ -49,6 +49,7 @@ class Draft:
         self._touched: dict[str, None] = {}
 
     def finish(self) -> Case:
+        """Validate the edited tables, and return the new Case."""
         for table in self._touched:
             validated(self._content, table, Faults())
         return Case._of(self._content)
@@ -91,7 +92,7 @@ class Draft:
         return self._content.tables[table]["name" if SCHEMA[table].named else SCHEMA[table].fields[0].name].tolist()
 
     def set(self, target: Target, value: Any) -> None:
-        """Set one value, which replaces any series of those elements, or a list with one value per period."""
+        """Set the target to one value, which replaces any series of its elements, or to a list with one per period."""
         if pd.api.types.is_list_like(value):
             if len(value) != len(self._content.labels):
                 raise CaseError(f"{len(value)} values for {len(self._content.labels)} periods")
@@ -131,6 +132,7 @@ class Draft:
             self._store(target, scaled(elements[target.column], by_row))
 
     def static(self, target: Target) -> np.ndarray:
+        """Return the static values of the target's cells."""
         return self._content.tables[target.table][target.column][target.rows]
 
     def covered(self, target: Target) -> np.ndarray:
@@ -160,6 +162,7 @@ class Draft:
             raise CaseError(f"{target.key} is not a number")
 
     def _typed(self, target: Target, given: list[Any]) -> np.ndarray:
+        """Convert values to the type of the target's column, or raise a CaseError for the first that does not fit."""
         if target.schema is None:
             return cells.inferred(cells.objects(given))
         values, bad = typed(target.schema, cells.objects(given), cells.plain_number, None, self._content.settings)
@@ -168,12 +171,14 @@ class Draft:
         return filled(target.schema, values)
 
     def _store(self, target: Target, values: np.ndarray) -> None:
+        """Replace the static values of the target's whole column."""
         if target.table == "periods" and target.column == "hours":
             values = np.where(np.isnan(values), self._content.settings["step_hours"], values)
         self._content.tables[target.table] = self._content.tables[target.table].changed(**{target.column: values})
         self._touched[target.table] = None
 
     def _store_series(self, target: Target, values: np.ndarray, covered: np.ndarray) -> None:
+        """Make the `covered` elements of the target's table follow `values` [period, element], and no others."""
         names = tuple(self._content.tables[target.table]["name"][covered])
         self._content.series[target.key] = Series(names, values[:, covered], Origin(target.key))
         if not names:

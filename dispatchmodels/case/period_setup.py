@@ -34,29 +34,39 @@ MAX_PERIOD_ELEMENTS = 500_000_000
 
 
 def set_periods_and_series(content: Content, given: Mapping[str, Any], faults: Faults, base: Content | None) -> None:
-    """Set the periods from the periods table, else from the case being edited, else from the series."""
+    """Set the periods, and attach the given series to them.
+
+    The periods come from the periods table, or else from the case that is being edited, or else from the series.
+    """
     timelines_by_key, raws = _split_series(content, given.get("series"), faults)
-    leader = next(
+    from_series = next(
         (line for line in timelines_by_key.values() if not horizon.is_default(line.labels)),
         next(iter(timelines_by_key.values()), None),
     )
-    keeps, source = base is not None and "periods" not in given, "the case"
-    if base is not None and keeps:
+    keeps_periods, source = base is not None and "periods" not in given, "the case"
+    if base is not None and keeps_periods:
         periods = base.tables["periods"]
         hours = periods["hours"]
         hours = np.where(hours == base.settings["step_hours"], content.settings["step_hours"], hours)
         content.tables["periods"] = periods.changed(hours=hours)
         uniform = all((values == values[0]).all() for values in periods.columns.values())
-        if leader is not None and uniform and len(leader.labels) and not leader.labels.equals(base.labels):
-            keeps = len(leader.labels) == len(base.labels) and horizon.is_default(leader.labels)
-    if not keeps:
+        if (
+            from_series is not None
+            and uniform
+            and len(from_series.labels)
+            and not from_series.labels.equals(base.labels)
+        ):
+            keeps_periods = len(from_series.labels) == len(base.labels) and horizon.is_default(from_series.labels)
+    if not keeps_periods:
         if given.get("periods") is not None:
             timeline, raw = _split_periods(given["periods"], faults)
-            if horizon.is_default(timeline.labels) and leader and len(leader.labels) == len(timeline.labels):
-                timeline = Timeline(leader.labels, timeline.origin, leader.unit, leader.has_unknown_length)
+            if horizon.is_default(timeline.labels) and from_series and len(from_series.labels) == len(timeline.labels):
+                timeline = Timeline(
+                    from_series.labels, timeline.origin, from_series.unit, from_series.has_unknown_length
+                )
         else:
             kept = content.labels if content.series and "series" not in given else pd.Index([0])
-            timeline = leader or Timeline(kept, Origin("periods"))
+            timeline = from_series or Timeline(kept, Origin("periods"))
             raw = RawTable.of(timeline.origin, {"hours": np.full(len(timeline.labels), np.nan)})
         source = timeline.origin.source
         set_periods(content, timeline, raw, faults, step_is_stated=given.get("step_hours") is not None)
@@ -94,7 +104,7 @@ def _fit_series(content: Content, faults: Faults, already_reported: bool) -> Non
 
 
 def _split_series(content: Content, given: Any, faults: Faults) -> tuple[dict[str, Timeline], dict[str, RawTable]]:
-    """Return each series' periods, and its other columns."""
+    """Split each given series into its period labels and its columns of values. Both results are by its key."""
     if given is not None and not isinstance(given, Mapping):
         raise CaseError('series must be a dict such as {"loads.p": frame}')
     timelines, raws = {}, {}
@@ -111,6 +121,7 @@ def _split_series(content: Content, given: Any, faults: Faults) -> tuple[dict[st
 
 
 def _split_periods(given: Any, faults: Faults) -> tuple[Timeline, RawTable]:
+    """Split a given periods table into its period labels and its other columns."""
     try:
         raw = horizon.raw_series(given, "periods")
     except (ValueError, TypeError) as error:
@@ -129,6 +140,7 @@ def _split_periods(given: Any, faults: Faults) -> tuple[Timeline, RawTable]:
 
 
 def check_size(content: Content, periods: int, source: str) -> None:
+    """Raise a CaseError if this number of periods, times the number of elements, is past the limit."""
     elements = sum(len(table) for name, table in content.tables.items() if SCHEMA[name].named)
     if periods * elements > MAX_PERIOD_ELEMENTS:
         raise CaseError(
@@ -138,7 +150,10 @@ def check_size(content: Content, periods: int, source: str) -> None:
 
 
 def set_periods(content: Content, timeline: Timeline, raw: RawTable, faults: Faults, step_is_stated: bool) -> None:
-    """Make these the periods. Blank durations come from the labels' spacing, or else from `step_hours`."""
+    """Give the content the labels of `timeline` and the periods table `raw`.
+
+    Blank durations come from the spacing of the labels, or else from `step_hours`.
+    """
     labels, source, settings = timeline.labels, raw.origin.source, content.settings
     if not len(labels):
         raise CaseError([*faults.messages, f"{source}: there are no periods"])
@@ -197,7 +212,7 @@ def _warn_of_joined_gaps(content: Content, labels: pd.Index, periods: Table, sou
 
 
 def links_periods(content: Content) -> bool:
-    """Return whether the case has storage, ramp limits or commitment, which link one period to the next."""
+    """Return whether anything links one period to the next, as storage, ramp limits and commitment do."""
     units = content.tables["generators"]
     has_ramps = any(
         np.isfinite(units[ramp]).any() or f"generators.{ramp}" in content.series for ramp in ("ramp_up", "ramp_down")

@@ -38,11 +38,11 @@ class Profile(RawTable):
 
     column: str | None = None  # the header that the user chose
     unit: str | None = None  # the unit that the user gave
-    usual_unit: str | None = None  # the publisher's, for numbers without a unit
+    usual_unit: str | None = None  # the unit in which the publisher gives numbers that state none
     fills_gaps: bool = False
     is_published: bool = False  # it has the layout of a system operator's file
     is_labelled_by_ends: bool = False  # the file gave the end of each period, and the labels are the starts
-    lacks_rows: bool = False
+    lacks_rows: bool = False  # some periods have no row in the file
     sums: list[RawTable] = field(default_factory=list)  # its areas added up by zone, and by region
 
     def __repr__(self) -> str:
@@ -51,6 +51,7 @@ class Profile(RawTable):
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")  # validation names what overflows
 def load_profile(content: Content, given: Any, reactive: bool) -> Content:
+    """Return the content with its loads following a profile, as `Case.with_load_profile` describes."""
     edited, faults, loads, finder = content.copy(), Faults(), content.tables["loads"], LoadFinder(content)
     raw = _as_table(given)
     profile = given if isinstance(given, Profile) else Profile(raw.origin, raw.headers, raw.columns, raw.read_number)
@@ -98,7 +99,7 @@ def load_profile(content: Content, given: Any, reactive: bool) -> Content:
 def _without_gaps(
     profile: Profile, timeline: horizon.Timeline, raw: RawTable, used: list[int], may_shorten: bool
 ) -> tuple[horizon.Timeline, RawTable]:
-    """Drop an operator's empty rows at either end. Fill the other gaps if that was asked for, or else refuse them."""
+    """Drop the empty rows at either end of a system operator's file, and fill or refuse the gaps between them."""
     if profile.is_published and may_shorten:
         rows = profile_gaps.rows_with_values(raw, used)
         raw = raw.take(rows)
@@ -134,6 +135,7 @@ def _warn_of_unused_times(raw: RawTable, used: set[int], step_hours: float) -> N
 
 
 def _as_table(given: Any) -> RawTable:
+    """Return a load profile as a RawTable. A plain list of numbers becomes the column `factor`."""
     if not isinstance(given, pd.DataFrame | RawTable):
         if not pd.api.types.is_list_like(given) or getattr(given, "ndim", 1) != 1 or isinstance(given, set):
             raise CaseError(
@@ -144,7 +146,7 @@ def _as_table(given: Any) -> RawTable:
 
 
 def _totals(content: Content, demand: np.ndarray, targets: list[Target]) -> np.ndarray:
-    """Return the case's own demand [period, target]. In a sum, only the loads that are connected count."""
+    """Return the case's own demand [period, target]. The total of a case or an area counts only connected loads."""
     loads, buses = content.tables["loads"], content.tables["buses"]
     connected = loads["in_service"] & (buses["kind"][buses.find(loads["bus"].tolist())] != "isolated")
     counted = [target.rows if target.kind == "load" else target.rows[connected[target.rows]] for target in targets]
@@ -154,7 +156,7 @@ def _totals(content: Content, demand: np.ndarray, targets: list[Target]) -> np.n
 def _values(
     raw: RawTable, targets: list[Target], totals: np.ndarray, content: Content, file: Profile | None
 ) -> tuple[np.ndarray, bool]:
-    """Return the numbers [period, target], and whether they are power and not factors."""
+    """Return the profile's numbers [period, target], and whether they are power and not factors."""
     settings, source, faults = content.settings, raw.origin.source, Faults()
     measures = [_measure(raw, target, file) for target in targets]
     stated = {column for column, _ in measures} - {None}
@@ -186,12 +188,15 @@ def _values(
         )
     as_power = measure in AMOUNTS.values()
     if as_power and file is not None and file.is_published:
-        _warn_of_another_system(float(values.sum(axis=1).max()), usual, content, source)
+        _warn_of_oversized_demand(float(values.sum(axis=1).max()), usual, content, source)
     return values, as_power
 
 
 def _measure(raw: RawTable, target: Target, file: Profile | None) -> Measure:
-    """Return what a column holds: as the column itself says, or else the user, or else the file's publisher."""
+    """Return whether a column holds factors, power or energy, and in which unit.
+
+    The column's own header or cells decide, or else the unit that the user gave, or else the publisher's usual unit.
+    """
     own = column_measure(raw, target.at, is_named=target.kind != "case")
     if file is None:
         return own
@@ -207,8 +212,8 @@ def _measure(raw: RawTable, target: Target, file: Profile | None) -> Measure:
     return own if own[1] else wanted
 
 
-def _warn_of_another_system(peak: float, usual: float, content: Content, source: str) -> None:
-    """Warn of a country's demand on a test system, which is usually meant to lend only its shape."""
+def _warn_of_oversized_demand(peak: float, usual: float, content: Content, source: str) -> None:
+    """Warn if a published demand is far above the case's capacity. Usually only its shape was meant to be used."""
     capacity = np.nan_to_num(content.over_time("generators", "p_max"), nan=np.inf).sum(axis=1).max()
     if peak > max(LARGEST_FACTOR * usual, capacity):
         unit = content.settings["power_unit"]

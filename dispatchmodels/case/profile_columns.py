@@ -41,12 +41,14 @@ class Target:
 
 
 def holds_numbers(raw: RawTable, at: int) -> bool:
+    """Return whether a sample of the cells of the column at this position has any number."""
     sample = pd.unique(raw.columns[at][:: max(1, len(raw) // (20 * _SAMPLE))])[:_SAMPLE].tolist()
     numbers = cells.objects([cell_unit(cell)[0] if isinstance(cell, str) else cell for cell in sample])
     return not np.isnan(cells.numbers(numbers, raw.read_number)[0]).all()
 
 
 def listed(raw: RawTable, positions: Iterable[int]) -> str:
+    """Return the headers of the columns at these positions, as text for a message."""
     return some_of((cells.show(raw.headers[at]) for at in positions), 40)
 
 
@@ -78,6 +80,7 @@ def demand_column(raw: RawTable, candidates: Sequence[int]) -> int | None:
 
 
 def _sum_of_others(raw: RawTable, candidates: Sequence[int]) -> int | None:
+    """Return the position of the one column that equals the sum of the other candidates, or None."""
     if len(candidates) < 3:
         return None
     values = np.column_stack([cells.numbers(raw.columns[at][:1000], raw.read_number)[0] for at in candidates])
@@ -87,6 +90,7 @@ def _sum_of_others(raw: RawTable, candidates: Sequence[int]) -> int | None:
 
 
 def _name(header: Any) -> str:
+    """Return a header without its unit, its case and its spaces."""
     return fold(split_profile_header(header)[0])
 
 
@@ -105,6 +109,7 @@ class LoadFinder:
 
     @cached_property
     def _loads_by_area(self) -> dict[str, np.ndarray]:
+        """The rows of the loads in each area."""
         area = pd.Series(self._buses["area"][self._buses.find(self._loads["bus"].tolist())], dtype=object)
         empty = {name: np.array([], dtype=int) for name in dict.fromkeys(self._buses["area"].tolist()) if name}
         return empty | area.groupby(area).indices
@@ -120,15 +125,18 @@ class LoadFinder:
         return row if row >= 0 else self._load_by_bus.get(_name(header), -1)
 
     def area(self, header: Any) -> str | None:
+        """Return the area that a header such as `north` or `zone 2` names, or None."""
         text = cells.as_text(header) or ""
         if text in self._loads_by_area:
             return text
         return self._area_by_header.get(fold(text)) or self._area_by_header.get(_name(text))
 
     def names_loads(self, header: Any) -> bool:
+        """Return whether a header names a load or an area."""
         return self.load(header) >= 0 or self.area(header) is not None
 
     def areas_named(self, headers: Iterable[Any]) -> int:
+        """Return how many different areas these headers name."""
         return len({self.area(header) for header in headers} - {None})
 
     def targets(self, raw: RawTable, candidates: list[int], column: str | None) -> list[Target]:
@@ -163,9 +171,11 @@ class LoadFinder:
         return self._for_all(at)
 
     def _for_all(self, at: int) -> list[Target]:
+        """Return the one target by which the column at this position sets all the loads."""
         return [Target(at, np.arange(len(self._loads)), "case")]
 
     def _chosen(self, raw: RawTable, at: int) -> list[Target]:
+        """Return the target of a column that the user chose: its area, its load, or else all the loads."""
         header = raw.headers[at]
         if self.area(header):
             return self._by_area(raw, [at])
@@ -173,6 +183,7 @@ class LoadFinder:
         return self._by_load(raw, [at]) if self.load(header) >= 0 and not is_bare_number else self._for_all(at)
 
     def _by_load(self, raw: RawTable, candidates: list[int]) -> list[Target]:
+        """Return a target for each column that names a load, and refuse other columns of numbers but a total."""
         source, targets, faults = raw.origin.source, dict[int, Target](), []
         for at in candidates:
             row, header = self.load(raw.headers[at]), cells.show(raw.headers[at])
@@ -187,6 +198,7 @@ class LoadFinder:
         return list(targets.values())
 
     def _by_area(self, raw: RawTable, candidates: list[int]) -> list[Target]:
+        """Return a target for each column that names an area, and report the columns and areas that are left over."""
         source, targets, others = raw.origin.source, dict[str, Target](), []
         for at in candidates:
             area = self.area(raw.headers[at])

@@ -16,6 +16,7 @@ _NO_VALUE = frozenset({"", "-", "–", "n/a", "n/e", "na", "#n/a", "nan", "null"
 
 
 def _are_missing(column: np.ndarray) -> np.ndarray:
+    """Return whether each cell is blank, or holds a mark for no value such as "n/a"."""
     return np.array(
         [cell.casefold() in _NO_VALUE if isinstance(cell, str) else cells.is_blank(cell) for cell in column.tolist()],
         dtype=bool,
@@ -23,7 +24,10 @@ def _are_missing(column: np.ndarray) -> np.ndarray:
 
 
 def rows_with_values(raw: RawTable, used: Sequence[int]) -> np.ndarray:
-    """Return the rows from the first to the last that has a value. An export of this year lists the days to come."""
+    """Return the rows from the first to the last that has a value, and warn of the others.
+
+    An export of the current year lists the days to come, with no values.
+    """
     missing = np.all([_are_missing(raw.columns[at]) for at in used], axis=0)
     for header, column in zip(raw.headers, raw.columns, strict=True):
         if fold(header) == "forecastactualindicator":  # NESO gives the days to come a demand of 0

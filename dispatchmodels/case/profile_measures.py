@@ -1,4 +1,4 @@
-"""What the numbers of a load profile are: factors, power or energy."""
+"""Work out whether the numbers of a load profile are factors, power or energy."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ FACTOR = Column("factor", "", unit="share")
 AMOUNTS = {kind: Column("p", "", unit=kind) for kind in ("power", "energy")}
 FACTOR_WORDS = re.compile(r"(load|demand|scale|scaling)?(factors?|faktor|scale|multiplier|pu|p\.u\.)|%")
 SHAPE = "shape"  # as a unit: the numbers are divided by their peak
-# Where a file does not say, a reading is believed only if it is the one plausible.
+# Numbers without a unit are accepted as factors or as power only if just one of these readings is plausible.
 LARGEST_FACTOR = 5.0
 _PLAUSIBLE_SHARE_OF_DEMAND = (0.2, 5.0)
 _PLAUSIBLE_PERCENT = (20.0, 130.0)
@@ -28,6 +28,7 @@ Measure = tuple[Column | None, str | None]  # what a column holds, and in which 
 
 
 def checked_unit(unit: Any) -> str | None:
+    """Return the unit that a user gave for a load profile, or raise a CaseError if it is not one."""
     if unit is None:
         return None
     if isinstance(unit, str) and (fold(unit) == SHAPE or active_kind(unit) or FACTOR_WORDS.fullmatch(fold(unit))):

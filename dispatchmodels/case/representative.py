@@ -82,9 +82,10 @@ def representative_days(content: Content, count: int) -> Content:
 
 
 def _keep_energy(new: Content, full: Content, old_group: np.ndarray, group: np.ndarray, is_shared: np.ndarray) -> None:
-    """Scale the new series to the energy of the full ones. `old_group` and `group` are those of each period.
+    """Scale the series of the representative days so that each has the energy of the full horizon.
 
-    Only the periods that are `shared` change: a day that stands for itself alone is exact.
+    `old_group` and `group` give the group of days that each full and each new period belongs to. Only the periods in
+    `is_shared` change, since a day that stands for itself alone is exact.
     """
     old_hours, hours = (each.tables["periods"]["hours"] * each.tables["periods"]["weight"] for each in (full, new))
     group_means = {}
@@ -114,7 +115,10 @@ def _rejoin_equal_limits(content: Content) -> None:
 
 
 def _representatives(content: Content, days: Days, count: int, peak: int) -> np.ndarray:
-    """Return the day that stands for each day. The day of the peak stands for itself alone, if there are others."""
+    """Return, for each day, the position of the day that represents it.
+
+    If `count` is above 1, the day at the position `peak` represents itself alone.
+    """
     from scipy.cluster.hierarchy import DisjointSet, linkage  # slow to import
     from scipy.spatial.distance import squareform
 
@@ -139,7 +143,7 @@ def _representatives(content: Content, days: Days, count: int, peak: int) -> np.
 
 
 def _squared_distances(content: Content, days: Days) -> np.ndarray:
-    """Return how unlike each two days are, in each element's series and in the totals of each table's.
+    """Return the squared distance between each two days, over each element's series and each series' total.
 
     Powers are compared as they are, so a large wind farm counts for more than a small one. Any other series is scaled
     to vary as much as the total power that varies most.
@@ -160,14 +164,17 @@ def _squared_distances(content: Content, days: Days) -> np.ndarray:
 
 
 def _finite(limit: str | None, values: np.ndarray) -> np.ndarray:
-    """Return values in which no limit is a wide one, and a blank status is halfway between on and off."""
+    """Return a series with finite values: no limit becomes a wide one, and a blank status becomes 0.5."""
     known = np.isfinite(values)
     wide = 2 * np.abs(values[known]).max(initial=0.5)
     return np.where(known, values, {"upper": wide, "lower": -wide, None: 0.5}[limit])
 
 
 def _is_amount(key: str, values: np.ndarray) -> np.ndarray:
-    """Return the elements whose series has a mean to keep. Flags, and limits other than on power, stay as they were."""
+    """Return whether each element's series is scaled to keep its mean.
+
+    Flags, the ranges of settings, and limits on anything but power are not scaled.
+    """
     column = column_of(key)
     is_flag = column.type == "flag" or (not column.unit and np.isin(values, (0, 1)).all())
     is_plain_limit = column.unit not in ("power", "reactive") and (column.limit or column.unit in ("share", "p.u."))

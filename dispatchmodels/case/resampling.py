@@ -64,9 +64,11 @@ class Overlaps:
         return len(self.first) < len(self.old)
 
     def least(self, pieces: np.ndarray) -> np.ndarray:
+        """Return the least value in each new period, of values [piece, element]."""
         return np.minimum.reduceat(pieces, self.first)
 
     def greatest(self, pieces: np.ndarray) -> np.ndarray:
+        """Return the greatest value in each new period, of values [piece, element]."""
         return np.maximum.reduceat(pieces, self.first)
 
     def mean(self, pieces: np.ndarray) -> np.ndarray:
@@ -107,7 +109,10 @@ def resample(content: Content, minutes: float, smooth: bool) -> tuple[Content, b
 
 
 def _new_edges(content: Content, old_edges: np.ndarray, minutes: float) -> np.ndarray:
-    """Cut each block into steps. Its last step is shorter, if need be. Steps of whole days follow the local clock."""
+    """Return the times at which the new periods begin, and then the end of the last.
+
+    Each block is cut into steps, of which the last may be shorter. Steps of whole days follow the local clock.
+    """
     step, labels, edges = minutes * HOUR / 60, content.labels, [old_edges[-1:]]
     for first, stop in pairwise([*np.flatnonzero(starts_block(content.tables["periods"]["block"])), len(labels)]):
         elapsed = old_edges[first : stop + 1] - old_edges[first]
@@ -144,6 +149,7 @@ def column_of(key: str) -> Column:
 
 
 def _values(content: Content, key: str, overlaps: Overlaps, smooth: bool) -> np.ndarray:
+    """Return the values [new period, element] of one series on the new steps."""
     column, values = column_of(key), content.series[key].values
     if key in _AT_PERIOD_END:
         return _at_period_ends(content, key, overlaps)
@@ -184,7 +190,10 @@ def _setting_range(content: Content, key: str, overlaps: Overlaps) -> np.ndarray
 
 
 def _may_slope(content: Content, key: str) -> np.ndarray:
-    """Return which elements of a series may be smoothed: powers, but for reserves and units that start and stop."""
+    """Return whether each element of a series may be smoothed.
+
+    Only powers may be, and not those of reserves, of grid connections, or of units that start and stop.
+    """
     table, names = key.partition(".")[0], content.series[key].names
     if column_of(key).unit not in _POWERS or table in _NEVER_SMOOTHED:
         return np.zeros(len(names), bool)
@@ -195,7 +204,11 @@ def _may_slope(content: Content, key: str) -> np.ndarray:
 
 
 def _merged_flags(column: Column, pieces: np.ndarray, overlaps: Overlaps) -> np.ndarray:
-    """An outage or a duty to run holds for the whole of a new period. A status is the one that held for longest."""
+    """Return a series of flags on longer steps.
+
+    An outage or a duty to run in any part of a new period holds for all of it. A unit's `on` takes the value that held
+    for longest.
+    """
     if column.default is not None:
         return overlaps.least(pieces) if column.default else overlaps.greatest(pieces)
     shares = [overlaps.mean(holds.astype(float)) for holds in (pieces == 1, pieces == 0, np.isnan(pieces))]
@@ -218,7 +231,7 @@ def _at_period_ends(content: Content, key: str, overlaps: Overlaps) -> np.ndarra
 
 
 def crossed_limits(content: Content, before: Content) -> dict[str, np.ndarray]:
-    """Return, by series, the elements whose lower limit is above their upper one somewhere, and was not `before`."""
+    """Return, by series, a mask of the elements whose lower limit passes their upper one, but did not `before`."""
 
     def crossed(of: Content, table: str, lower: str, upper: str) -> np.ndarray:
         return np.asarray((of.over_time(table, lower) > of.over_time(table, upper)).any(axis=0))

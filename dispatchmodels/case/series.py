@@ -32,9 +32,9 @@ class Series:
 
 
 def series_key(key: Any) -> tuple[str, str, Column | None, str | None]:
-    """Return the table, column name, schema column and stated unit of "table.column".
+    """Return the table, the column's name, its schema and the stated unit of a key such as "loads.p (kW)".
 
-    ValueError if it cannot be a series.
+    The schema is None for a user's own column. Raise ValueError if the column cannot be a series.
     """
     head, dot, tail = str(key).partition(".")
     table = TABLE_BY_HEADER.get(fold(head), "")
@@ -58,11 +58,12 @@ def element_of(table: Table, header: Any) -> tuple[int, str | None]:
 
 
 def names_element(table: Table, header: Any) -> bool:
+    """Return whether a header names an element of a table."""
     return element_of(table, header)[0] >= 0
 
 
 def is_remark(raw: RawTable, at: int) -> bool:
-    """Return whether a column that names no element has no numbers either. It is then left out, with a warning."""
+    """Return whether a column holds only remarks, with no number or flag. If so, warn that it is left out."""
     values, _ = cells.numbers(raw.columns[at], raw.read_number)
     if not np.isnan(values).all() or any(str(cell).strip()[:1].isdigit() for cell in raw.columns[at]):
         return False

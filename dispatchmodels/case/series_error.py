@@ -40,6 +40,7 @@ def series_error(reduced: Content, full: Content) -> pd.DataFrame:
 
 
 def _share(difference: float, whole: float) -> float:
+    """Return a difference as a share of the whole. If the whole is 0, any difference but 0 is infinite."""
     return float(difference / whole) if whole else 0.0 if difference == 0 else np.inf
 
 
@@ -56,7 +57,7 @@ def _curve_error(values: list[np.ndarray], hours: list[np.ndarray]) -> float:
 
 
 def warn_of_error(reduced: Content, full: Content, what: str) -> None:
-    """Say how far the totals of the series have moved, if they have."""
+    """Warn of each series whose peak, mean or duration curve is not the same in the reduced case as in the full one."""
     errors = series_error(reduced, full)
     moved = errors[(errors[["energy", "peak", "worst_duration_curve"]].abs() > 1e-6).any(axis=1)]
     clauses = [

@@ -13,7 +13,7 @@ from dispatchmodels.words import fold, suggestion, unknown_format
 
 
 def checked_settings(given: Mapping[str, Any], source: str = "") -> dict[str, Any]:
-    """Return the given settings in their stored form."""
+    """Return the given settings in their stored form, or raise a CaseError that names the file `source`."""
     settings, faults = {}, []
     for key, value in given.items():
         if key == "format":

@@ -12,23 +12,23 @@ from dispatchmodels.case.tables import blanks
 def in_service(content: Content) -> Content | None:
     """Return the content without out-of-service elements and all that refers to them; None if nothing is left out."""
     active = content.copy()
-    gone: dict[str, set[str]] = {}
+    dropped_names: dict[str, set[str]] = {}
     for name, schema in SCHEMA.items():  # tables come after those that they refer to
         table = content.tables[name]
         keep = table["kind"] != "isolated" if name == "buses" else np.ones(len(table), dtype=bool)
         if "in_service" in schema.columns:
             keep &= table["in_service"] | content.covered(name, "in_service")  # a series decides in each period
         for column in schema.fields:
-            if dropped := gone.get(column.refers_to or ""):
+            if dropped := dropped_names.get(column.refers_to or ""):
                 keep &= np.array([target not in dropped for target in table[column.name]], dtype=bool)
-            if column.table_column and gone:
+            if column.table_column and dropped_names:
                 targets = zip(table[column.table_column], table[column.name], strict=True)
-                keep &= np.array([target not in gone.get(owner, ()) for owner, target in targets], dtype=bool)
+                keep &= np.array([target not in dropped_names.get(owner, ()) for owner, target in targets], dtype=bool)
         if not keep.all():
-            gone[name] = set(table["name"][~keep]) if schema.named else set()
+            dropped_names[name] = set(table["name"][~keep]) if schema.named else set()
             active.keep_rows(name, keep)
             active.inactive += ((name, table.take(~keep)),)
-    return active if gone else None
+    return active if dropped_names else None
 
 
 def bus_kinds(content: Content) -> np.ndarray:

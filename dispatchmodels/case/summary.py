@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def facts(case: Case) -> dict[str, str]:
+    """Return the labels and the texts of the table that a notebook shows for a case."""
     active, unit, periods = case.active, case.power_unit, case.periods
     span = f", from {periods.index[0]} to {periods.index[-1]}" if len(periods) > 1 else ""
     found = {"periods": f"{len(periods):,}{span} ({periods['hours'].sum():,g} h)"}
@@ -36,6 +37,7 @@ def facts(case: Case) -> dict[str, str]:
 
 
 def _span(values: np.ndarray, unit: str) -> str:
+    """Return the range of some values as text, such as "80 to 120 MW"."""
     if not np.isfinite(values).all():
         return "unlimited"
     return " to ".join(dict.fromkeys(f"{value:,.6g}" for value in (values.min(), values.max()))) + f" {unit}"

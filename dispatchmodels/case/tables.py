@@ -25,24 +25,26 @@ _FAULTS_KEPT = 10_000
 
 
 def warn(message: str) -> None:
+    """Give a CaseWarning."""
     warnings.warn(message, CaseWarning, stacklevel=2)
 
 
 @dataclass(frozen=True)
 class Origin:
-    """Where rows came from, for messages."""
+    """The file or table that some rows came from, and their numbers there, for use in messages."""
 
     source: str
     rows: Sequence[int] | np.ndarray | None = None
     word: str = "row"
 
     def at(self, position: int | np.integer) -> str:
+        """Return the place of the row at this position, such as "loads.csv, row 3"."""
         return f"{self.source}, {self.word} {position + 1 if self.rows is None else self.rows[int(position)]}"
 
 
 @dataclass
 class RawTable:
-    """Headers and untyped cells. Readers hand these to Case, which alone knows what the columns mean."""
+    """A table as a reader found it, with headers and untyped cells. Only Case knows what the columns mean."""
 
     origin: Origin
     headers: list[Any]
@@ -53,6 +55,7 @@ class RawTable:
         return len(self.columns[0]) if self.columns else 0
 
     def only(self, positions: Sequence[int]) -> RawTable:
+        """Return a table of the columns at these positions."""
         headers, columns = [self.headers[at] for at in positions], [self.columns[at] for at in positions]
         return RawTable(self.origin, headers, columns, self.read_number)
 
@@ -64,12 +67,16 @@ class RawTable:
 
     @classmethod
     def of(cls, origin: Origin, columns: Mapping[str, Any]) -> RawTable:
+        """Return a table made from a mapping of headers to columns."""
         arrays = [value if isinstance(value, np.ndarray) else cells.objects(value) for value in columns.values()]
         return cls(origin, list(columns), arrays)
 
 
 def raw_table(given: Any, source: str, key: str | None) -> RawTable:
-    """Return a DataFrame, or what makes one, with its index as the column `key` unless it has such a column."""
+    """Convert a DataFrame, or a dict of columns, to a RawTable.
+
+    The frame's index becomes the column `key`, unless the frame has such a column already.
+    """
     if isinstance(given, RawTable):
         return given
     try:
@@ -87,6 +94,7 @@ def raw_table(given: Any, source: str, key: str | None) -> RawTable:
 
 
 def frame_cells(column: pd.Series | pd.Index) -> np.ndarray:
+    """Return the cells of a pandas column as an array: of numbers or flags if it has that type, or else of objects."""
     plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "bfiu"
     return column.to_numpy() if plain else column.to_numpy(dtype=object)
 
@@ -113,6 +121,7 @@ class Table:
 
     @cached_property
     def position(self) -> dict[str, int]:
+        """The row of each element, by its name."""
         return {name: row for row, name in enumerate(self.columns["name"].tolist())}
 
     @cached_property
@@ -137,21 +146,26 @@ class Table:
         return rows
 
     def take(self, rows: np.ndarray) -> Table:
+        """Return a table of these rows, which are given as positions or as a mask."""
         return Table({name: values[rows] for name, values in self.columns.items()}, Origin(self.origin.source))
 
     def changed(self, /, **columns: np.ndarray) -> Table:
+        """Return a table in which these columns are replaced or added."""
         return Table(self.columns | columns, self.origin)
 
     def at(self, position: int | np.integer, column: str | None = None) -> str:
+        """Return the place of a row or a cell for a message, such as "loads.csv, row 3 (town), column p"."""
         name = self.columns["name"][position] if "name" in self.columns else None
         return self.origin.at(position) + (f" ({name})" if name else "") + (f", column {column}" if column else "")
 
 
 def _usual_spelling(name: str) -> str:
-    return unicodedata.normalize("NFC", _whole(name))
+    """Return the form in which two spellings of a name are compared: 7 for 7.0, and with accents composed."""
+    return unicodedata.normalize("NFC", _without_decimal_zero(name))
 
 
-def _whole(name: str) -> str:
+def _without_decimal_zero(name: str) -> str:
+    """Return "7" for a name such as "7.0" or "7,00", and any other name as it is."""
     head, _, tail = name.replace(",", ".").partition(".")
     return head if tail in ("0", "00") and head.isdigit() else name
 
@@ -159,9 +173,9 @@ def _whole(name: str) -> str:
 def typed(
     column: Column, given: np.ndarray, read: cells.NumberReader, unit: str | None, settings: Mapping[str, Any]
 ) -> tuple[np.ndarray, cells.Bad]:
-    """Convert cells to the column's type and the case's units, keeping blanks.
+    """Convert cells to a column's type and the case's units, keeping blanks. Also return the cells that do not fit.
 
-    Raise ValueError if `unit` does not fit.
+    Raise ValueError if the header's `unit` cannot be converted to the column's.
     """
     if column.type == "number":
         return _numbers_in_case_units(column, given, read, unit, settings)
@@ -246,6 +260,7 @@ def stated_currencies(column: Column, given: np.ndarray, unit: str | None) -> li
 
 
 def blanks(values: np.ndarray) -> np.ndarray:
+    """Return whether each value is blank, which is None for text and NaN for a number."""
     return np.asarray(pd.isna(values))
 
 
@@ -269,12 +284,14 @@ def filled(column: Column, values: np.ndarray) -> np.ndarray:
 
 
 def default_values(column: Column, length: int) -> np.ndarray:
+    """Return the values of a column that was not given: its default, or blanks."""
     if column.type == "text":
         return np.full(length, column.default, dtype=object)
     return np.full(length, np.nan if column.default is None else column.default)
 
 
 def empty_table(name: str) -> Table:
+    """Return the table of this name with all its columns and no rows."""
     columns = {"name": cells.objects([])} if SCHEMA[name].named else {}
     return Table(columns | {column.name: default_values(column, 0) for column in SCHEMA[name].fields}, Origin(name))
 
@@ -287,19 +304,23 @@ class Faults:
     reported: set[tuple[str, str, int | None]] = field(default_factory=set)
 
     def add(self, message: str) -> None:
+        """Record a fault. If there are very many, raise them at once."""
         self.messages.append(message)
         if len(self.messages) >= _FAULTS_KEPT:
             self.raise_any()
 
     def suggestion(self, word: object, known: Iterable[str]) -> str:
+        """Return the clause "; did you mean ...?", or nothing once many faults have been found."""
         return suggestion(word, known) if len(self.messages) < _SUGGESTIONS else ""
 
     def cell(self, name: str, table: Table, column: str, position: int | np.integer, cause: str) -> None:
+        """Record a fault in one cell of the table `name`, unless that cell or its whole column has one already."""
         if not {(name, column, int(position)), (name, column, None)} & self.reported:
             self.reported.add((name, column, int(position)))
             self.add(f"{table.at(position, column)}: {cause}")
 
     def missing(self, name: str, raw: RawTable, column: str) -> None:
+        """Record that the table `name` lacks a column, and suggest the header that may have been meant for it."""
         self.reported.add((name, column, None))
         others = [str(header) for header in raw.headers if match_header(name, header)[0] is None]
         close = next((h for h in others if likely_typo_of(h, [column])), None) or closest(column, others, cutoff=0.6)
@@ -311,6 +332,7 @@ class Faults:
         self.add(f"{raw.origin.source}: the column {column} is missing" + (f"; is it {close!r}?" if close else ""))
 
     def raise_any(self) -> None:
+        """Raise a CaseError with all the faults, if there are any."""
         if self.messages:
             raise CaseError(self.messages)
 
@@ -318,14 +340,14 @@ class Faults:
 def _names(table: str, given: np.ndarray) -> np.ndarray:
     """Return a table's names as text. Bus numbers that a spreadsheet wrote as 7.0 become 7."""
     names = cells.texts(given)
-    if table != "buses" or not any(name and _whole(name) != name for name in names):
+    if table != "buses" or not any(name and _without_decimal_zero(name) != name for name in names):
         return names
-    whole = [_whole(name or "") for name in names]
+    whole = [_without_decimal_zero(name or "") for name in names]
     return cells.objects(whole) if all(map(str.isdigit, whole)) and len(set(whole)) == len(set(names)) else names
 
 
 def build_table(name: str, raw: RawTable, settings: Mapping[str, Any], faults: Faults) -> tuple[Table, set[str]]:
-    """Return the typed table, and the schema columns that were given."""
+    """Convert a RawTable to the Table of this name. Also return the names of the schema's columns that it gave."""
     schema, source = SCHEMA[name], raw.origin.source
     given: dict[str, np.ndarray] = {}
     extras: dict[str, np.ndarray] = {}

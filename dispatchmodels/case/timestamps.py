@@ -71,6 +71,10 @@ def interpretations(found: Sequence[re.Match[str]], usual_day_first: bool | None
 
 
 def moment(match: re.Match[str], day_first: bool, intervals: bool = False) -> dt.datetime:
+    """Return the date and time of a match of `match_timestamp`.
+
+    With `intervals`, an ending such as -01:00 is the end of the period, and not an offset from UTC.
+    """
     first, middle, last = match["first"], match["middle"], match["last"]
     if first.isdigit() and len(first) == 4:
         year, month, day = first, middle, last
@@ -91,6 +95,7 @@ def moment(match: re.Match[str], day_first: bool, intervals: bool = False) -> dt
 
 
 def _offset_hours(offset: str | None) -> float:
+    """Return the hours of an offset from UTC, such as "+05:30"."""
     if not offset:
         return 0.0
     digits = offset[1:].replace(":", "")
@@ -99,6 +104,7 @@ def _offset_hours(offset: str | None) -> float:
 
 
 def _seconds(match: re.Match[str]) -> float:
+    """Return the seconds since midnight of a matched time of day, or raise ValueError if there is no such time."""
     hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
     second = float((match["second"] or "0").replace(",", "."))
     if minute > 59 or second >= 60 or hour > (12 if match["half"] else 24):

@@ -42,32 +42,34 @@ def cell_unit(cell: str) -> tuple[str, str | None]:
 
 
 def is_unit(text: str) -> bool:
+    """Return whether a text is a known unit, such as "kW" or "$/MWh"."""
     return len(text) < 40 and not text[:1].isdigit() and _measure(text, "$") is not None
 
 
 def active_kind(unit: str) -> str | None:
     """Return "power" for units such as kW, "energy" for units such as kWh, and else None."""
-    match = _POWER.fullmatch(_words(unit))
+    match = _POWER.fullmatch(_normalised(unit))
     return {"w": "power", "wh": "energy"}.get(match[2]) if match else None
 
 
 def is_per_unit(unit: str | None) -> bool:
-    return unit is not None and _words(unit) == "pu"
+    """Return whether a unit is a spelling of "p.u."."""
+    return unit is not None and _normalised(unit) == "pu"
 
 
 def hours_in(unit: str) -> float | None:
     """Return the length of a unit of time; None for any other word."""
-    return _HOURS.get(_words(unit))
+    return _HOURS.get(_normalised(unit))
 
 
 def conversion(given: str, wanted: str, power_unit: str, currency: str, base_power: float) -> float:
-    """Return the factor from a stated unit to a column's schema unit. ValueError if there is none."""
+    """Return the factor that converts the unit `given` to the schema's unit `wanted`, or raise ValueError."""
     label = unit_label(wanted, power_unit, currency)
     source, target = _measure(given, currency), _measure(label, currency)
-    if _words(given) in ("-", "") or (not wanted and _words(given) in (*_MONEY, _words(currency))):
+    if _normalised(given) in ("-", "") or (not wanted and _normalised(given) in (*_MONEY, _normalised(currency))):
         return 1.0
     if source is not None and target is not None:
-        if source[1] == target[1] or _is_loose_cost(source, target, given, wanted):
+        if source[1] == target[1] or _is_cost_shorthand(source, target, given, wanted):
             return source[0] / target[0]
         if is_per_unit(given) and target[1] == {"power": 1}:
             return base_power
@@ -77,24 +79,26 @@ def conversion(given: str, wanted: str, power_unit: str, currency: str, base_pow
     raise ValueError(f"the unit {given!r} cannot be converted to {label or 'a plain number'}{advice}")
 
 
-def _is_loose_cost(source: Measure, target: Measure, given: str, wanted: str) -> bool:
+def _is_cost_shorthand(source: Measure, target: Measure, given: str, wanted: str) -> bool:
     """Return whether a unit is a usual shorthand for a cost per hour, as $/MW² and $/MWh² are for $/MW²/h."""
-    if "money" not in target[1] or "time" not in target[1] or re.search("min|day|/s", _words(given)):
+    if "money" not in target[1] or "time" not in target[1] or re.search("min|day|/s", _normalised(given)):
         return False
     if "size" in wanted:  # a price per kW of a battery is another thing than one per kWh
         return source[1] | {"years": -1} == target[1]
     return source[1].get("time", 0) <= 0 and source[1] | {"time": -1} == target[1]
 
 
-def _words(unit: str) -> str:
+def _normalised(unit: str) -> str:
+    """Return a unit in one spelling: in lower case, with "/" for "per", "^2" for a square and "pu" for per unit."""
     text = unit.casefold().replace("_", " ").replace("per unit", "pu").replace("p.u.", "pu").replace("p.u", "pu")
     return text.replace(" per ", "/").replace("²", "^2").replace("³", "^3").replace("**", "^").strip()
 
 
 def _measure(unit: str, currency: str) -> Measure | None:
+    """Return the size and the dimensions of a unit such as "$/kWh", or None if it is not known."""
     size, dimensions = 1.0, dict[str, int]()
-    text = _words(unit)
-    if _words(currency) not in _MONEY and text.partition("/")[0].strip() == _words(currency):
+    text = _normalised(unit)
+    if _normalised(currency) not in _MONEY and text.partition("/")[0].strip() == _normalised(currency):
         text = "$" + "".join(text.partition("/")[1:])
     if len(text) > 40:
         return None
@@ -102,7 +106,7 @@ def _measure(unit: str, currency: str) -> Measure | None:
         if re.search(r"(?<![a-z^])\d", group) and group.strip() != "1":
             return None  # a multiplier, as in "1000 $"
         for word, exponent in re.findall(r"([^\s()*·^\d]+)\^?(\d?)", re.sub(r"(?<=[a-z])[-.](?=[a-z])", " ", group)):
-            atom = _atom(word)
+            atom = _measure_of_word(word)
             if atom is None:
                 return None
             power = int(exponent or 1) * (-1 if position else 1)
@@ -112,7 +116,8 @@ def _measure(unit: str, currency: str) -> Measure | None:
     return size, {dimension: count for dimension, count in dimensions.items() if count}
 
 
-def _atom(word: str) -> Measure | None:
+def _measure_of_word(word: str) -> Measure | None:
+    """Return the size and the dimensions of one word of a unit, such as "kwh", or None if it is not known."""
     if match := _POWER.fullmatch(word):
         return _PREFIXES[match[1]] / POWER_UNITS["MW"], {"power": 1, "time": int(match[2].endswith("h"))}
     if word in _HOURS:

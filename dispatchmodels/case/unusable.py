@@ -30,7 +30,7 @@ class Finding(NamedTuple):
 
 
 def warn_of_unusable(content: Content, before: Content | None = None) -> None:
-    """Give one warning for each kind of finding. After an edit, leave out what was already so `before` it."""
+    """Warn of the elements that can never work. Those that could not work in the content `before` are left out."""
     found = _findings(content)
     if found and before is not None:
         known = {finding[:3] for finding in _findings(before)}
@@ -41,6 +41,7 @@ def warn_of_unusable(content: Content, before: Content | None = None) -> None:
 
 
 def _findings(content: Content) -> list[Finding]:
+    """Return what each element in service can never do, sorted by table and consequence."""
     rules = {"generators": _generators, "storage": _storage, "branches": _branches, "links": _links}
     found = []
     for name, rule in rules.items():
@@ -52,10 +53,11 @@ def _findings(content: Content) -> list[Finding]:
     return sorted(found, key=lambda finding: finding[:2])
 
 
-Rule = Iterator[tuple[int, str, str]]  # the row, what its element can never do, and the cause
+Causes = Iterator[tuple[int, str, str]]  # the row, what its element can never do, and the cause
 
 
-def _generators(content: Content) -> Rule:
+def _generators(content: Content) -> Causes:
+    """Yield the units that can never run, start, stop, change their output or cross a prohibited zone."""
     units, zones = content.tables["generators"], _zones(content)
     p_min, p_max = _least(content, "generators", "p_min"), _greatest(content, "generators", "p_max")
     lowest = p_min.copy()  # the lowest output that is allowed
@@ -99,7 +101,8 @@ def _zones(content: Content) -> dict[int, list[tuple[float, float]]]:
     return found
 
 
-def _storage(content: Content) -> Rule:
+def _storage(content: Content) -> Causes:
+    """Yield the stores that can never shift or keep energy, charge or discharge."""
     table = content.tables["storage"]
     has_size = table["energy_max"] > 0
     has_series = content.covered("storage", "soc_min") | content.covered("storage", "soc_max")
@@ -109,12 +112,16 @@ def _storage(content: Content) -> Rule:
         yield row, "keep energy", "its standing_loss is 1, which is 100% in an hour"
     returns = has_size & (table["terminal"] != "free") & np.isnan(table["energy_final"])
     returns &= ~np.isin(table["name"], content.tables["inflows"]["storage"])
-    for column, other, unaided in (("charge", "discharge", True), ("discharge", "charge", table["standing_loss"] == 0)):
-        for row in _rows(returns & unaided & (_greatest(content, "storage", f"p_{column}_max") == 0)):
+    for column, other, has_no_other_way in (
+        ("charge", "discharge", True),
+        ("discharge", "charge", table["standing_loss"] == 0),
+    ):
+        for row in _rows(returns & has_no_other_way & (_greatest(content, "storage", f"p_{column}_max") == 0)):
             yield row, other, f"its p_{column}_max is 0, and its terminal rule makes it end where it began"
 
 
-def _branches(content: Content) -> Rule:
+def _branches(content: Content) -> Causes:
+    """Yield the branches whose rating or angle limits of 0 keep them from carrying power."""
     table = content.tables["branches"]
     for row in _rows(_greatest(content, "branches", "rating") == 0):
         yield row, "carry power", "its rating is 0 (a blank means no limit)"
@@ -122,7 +129,8 @@ def _branches(content: Content) -> Rule:
         yield row, "have an angle across it", "its angle_min and angle_max are 0 (a blank means no limit)"
 
 
-def _links(content: Content) -> Rule:
+def _links(content: Content) -> Causes:
+    """Yield the links that lose all their flow."""
     for row in _rows(content.tables["links"]["loss1"] == 1):
         yield row, "deliver power", "its loss1 is 1, which is 100% of the flow"
 
@@ -132,6 +140,7 @@ def _rows(mask: np.ndarray) -> list[int]:
 
 
 def _below(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return whether each first value is below the second by more than rounding."""
     return (first < second) & ~np.isclose(first, second, rtol=_ROUNDING, atol=0)
 
 

@@ -21,7 +21,10 @@ _DOMAINS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], str]] = {
 
 
 def validate(content: Content, faults: Faults, only: Collection[str] = SCHEMA) -> None:
-    """Raise a CaseError for every fault. References to 7.0 are rewritten as the name that they match."""
+    """Check the tables in `only`, and raise one CaseError with all their faults and those already in `faults`.
+
+    A reference that is spelt differently from the name that it matches, as 7.0 is from 7, is rewritten in the content.
+    """
     for name in only:
         if not len(content.tables[name]):
             continue
@@ -38,6 +41,7 @@ def validate(content: Content, faults: Faults, only: Collection[str] = SCHEMA) -
 
 
 def _names(content: Content, name: str, faults: Faults) -> None:
+    """Report the blank and the duplicate names of a table."""
     table = content.tables[name]
     if len(table.position) == len(table) and None not in table.position:
         return
@@ -50,6 +54,7 @@ def _names(content: Content, name: str, faults: Faults) -> None:
 
 
 def _column(content: Content, name: str, column: Column, faults: Faults) -> None:
+    """Report a column's missing values, unknown references and numbers out of range, also in its series."""
     table = content.tables[name]
     values = table[column.name]
     if column.required:
@@ -91,6 +96,7 @@ def _references(content: Content, name: str, column: str, refers_to: str, given:
 
 
 def _outside(column: Column, values: np.ndarray) -> Iterator[tuple[np.ndarray, str]]:
+    """Yield a mask of the values that a column does not allow, and the cause, for each rule that it has."""
     infinite = np.isinf(values)
     if infinite.any():
         allowed = {"upper": np.inf, "lower": -np.inf, None: 0.0}[column.limit]
@@ -101,6 +107,7 @@ def _outside(column: Column, values: np.ndarray) -> Iterator[tuple[np.ndarray, s
 
 
 def _order(content: Content, name: str, lower: str, upper: str, faults: Faults) -> None:
+    """Report the elements in service whose value in the column `lower` is above that in `upper`, in any period."""
     table = content.tables[name]
     used = table.columns.get("in_service", np.ones(len(table), dtype=bool)) | content.covered(name, "in_service")
     varying = content.covered(name, lower) | content.covered(name, upper)

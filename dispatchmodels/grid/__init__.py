@@ -1,1 +1,1 @@
-"""The network's numerics, on NumPy and SciPy alone. Every function takes an active case (`case.active`)."""
+"""Numerical methods for the network, on NumPy and SciPy alone. Most take a case's part in service, `case.active`."""

@@ -20,7 +20,10 @@ def require_impedances(case: Case) -> None:
 
 
 def branch_admittances(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """(y_ff, y_ft, y_tf, y_tt): the currents into a branch are y_ff·V_from + y_ft·V_to and y_tf·V_from + y_tt·V_to."""
+    """Return the admittances (y_ff, y_ft, y_tf, y_tt) of each branch.
+
+    The current into its from end is y_ff·V_from + y_ft·V_to, and that into its to end is y_tf·V_from + y_tt·V_to.
+    """
     r, x, b, tap, shift = (case.column("branches", name) for name in ("r", "x", "b", "tap", "phase_shift"))
     require_impedances(case)
     series = 1 / (r + 1j * x)
@@ -30,7 +33,7 @@ def branch_admittances(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray, 
 
 
 def bus_admittance(case: Case) -> sparse.csr_array:
-    """The matrix Y of I = Y·V, bus shunts included. Every diagonal entry is stored, even a zero."""
+    """Return the bus admittance matrix Y of I = Y·V, with the bus shunts. Every diagonal entry is stored, even a 0."""
     start, end = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
     shunts = (case.column("buses", "g_shunt") + 1j * case.column("buses", "b_shunt")) / case.base_power
     buses = np.arange(len(shunts))

@@ -10,7 +10,10 @@ from dispatchmodels.grid.topology import incidence, reference_buses
 
 
 def unwrapped_angles(case: Case, voltage: np.ndarray) -> np.ndarray:
-    """Return the angles [period, bus] in radians, with the whole turns that keep each branch near its phase shift."""
+    """Return the angles [period, bus] of complex voltages, in radians and not limited to ±π.
+
+    Whole turns are added so that the angle across each branch is as near as possible to its phase shift.
+    """
     wrapped, ends = np.angle(voltage), incidence(case)
     free = np.setdiff1d(np.arange(voltage.shape[1]), reference_buses(case))
     turns = np.round((np.radians(case.column("branches", "phase_shift")) - wrapped @ ends.T) / (2 * np.pi))

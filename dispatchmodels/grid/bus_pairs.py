@@ -1,4 +1,4 @@
-"""The coefficients of the SOC network, in which all that belongs to a branch is linear in four variables."""
+"""The coefficients of the SOC network, in which each branch's flows and voltages are linear in four variables."""
 
 from __future__ import annotations
 
@@ -9,15 +9,17 @@ import numpy as np
 from dispatchmodels.case import Case
 from dispatchmodels.grid.admittance import branch_admittances
 
-_CANCELLED = 1e-13  # of the terms of a sum: what rounding leaves of an exact zero
-_TYPICAL_ANGLE, _LEAST, _MOST = 0.1, 1, 30
+_CANCELLED = 1e-13  # a sum that is below this share of its terms is an exact zero, but for rounding
+_TYPICAL_ANGLE = 0.1  # radians across a loaded branch
+_LEAST, _MOST = 1, 30  # the range of a branch's typical flow, as multiples of the case's typical power
 
 
 class BusPairs:
-    """Parallel branches share the variables of the one with the least impedance, which leads them.
+    """The coefficients that give each branch's flows and voltages from the four variables of its pair of buses.
 
-    Those variables are w = |V|² at its from bus, its series power P and Q, and its squared current.
-    A branch that stands `alone` shares them with no other. For one that is `tapped`, which must stand alone, the from
+    The variables belong to the pair's leading branch, which is the one with the least impedance. They are w = |V|² at
+    its from bus, its series power P and Q, and its squared current. A branch that is listed in `alone` shares its
+    variables with no parallel branch. A branch in `tapped` has a tap to decide, and must be in `alone` too. Its from
     end is taken to lie behind the tap.
 
     Attributes

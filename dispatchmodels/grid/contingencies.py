@@ -37,7 +37,7 @@ class Outage:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is the whole loss of the branch that has its name, and of nothing else."""
+        """Whether this is the whole loss of the one branch that has the outage's name."""
         return self == Outage(self.name, (self.name,))
 
     def share_left(self, branch: str) -> float:
@@ -46,13 +46,13 @@ class Outage:
 
 
 def listed_outages(case: Case, given: str | Sequence[str], covered: Collection[str] = ()) -> list[Outage]:
-    """Return the outages that `contingencies` names, each with those of its elements that are in service.
+    """Return the outages that the option `contingencies` names, each with only its elements in service.
 
-    The generators in `covered` are covered by reserve, so their bare names give no outage here.
+    Reserve covers the loss of the generators in `covered`, so their bare names give no outage here.
     """
     active = case.active
-    alive = {table: set(active.names(table)) for table in FAILING_TABLES}
-    rows = dict(zip(active.names("outages"), _rows(case, alive), strict=True))
+    in_service = {table: set(active.names(table)) for table in FAILING_TABLES}
+    rows = dict(zip(active.names("outages"), _outages_of_table(case, in_service), strict=True))
     if given == "all":
         names = list(dict.fromkeys([*active.names("branches"), *rows]))
     else:
@@ -63,7 +63,7 @@ def listed_outages(case: Case, given: str | Sequence[str], covered: Collection[s
     def named(name: str) -> Outage:
         if name in rows:
             return rows[name]
-        tables = [table for table in FAILING_TABLES if name in alive[table]]
+        tables = [table for table in FAILING_TABLES if name in in_service[table]]
         if given != "all" and name not in covered and "generators" in tables[1:]:
             raise CaseError(
                 f"The contingency {name!r} is both in {tables[0]} and in generators. Add a row to the table outages "
@@ -76,13 +76,13 @@ def listed_outages(case: Case, given: str | Sequence[str], covered: Collection[s
     return [outage for outage in map(named, names) if outage.branches or outage.links or outage.generators]
 
 
-def _rows(case: Case, alive: dict[str, set[str]]) -> list[Outage]:
-    """Return the outages of the rows in service of the table `outages`."""
+def _outages_of_table(case: Case, in_service: dict[str, set[str]]) -> list[Outage]:
+    """Return an Outage for each row in service of the table `outages`, with only its elements in `in_service`."""
     outages, columns = [], (case.active.column("outages", name).tolist() for name in ("name", "elements", "share"))
     for name, cell, share in zip(*columns, strict=True):
         lost = dict.fromkeys(meanings[0] for meanings in failing_elements(case._content, cell).values())
         branches, links, generators = (
-            tuple(element for its_table, element in lost if its_table == table and element in alive[table])
+            tuple(element for its_table, element in lost if its_table == table and element in in_service[table])
             for table in FAILING_TABLES
         )
         outages.append(Outage(name, branches, links, generators, share))
@@ -90,6 +90,7 @@ def _rows(case: Case, alive: dict[str, set[str]]) -> list[Outage]:
 
 
 def _refuse_unknown(case: Case, given: Sequence[str]) -> None:
+    """Raise an UnknownNameError for each contingency that is no branch, link, generator or row of `outages`."""
     known = dict.fromkeys(name for table in (*FAILING_TABLES, "outages") for name in case.names(table))
     if unknown := [name for name in given if name not in known]:
         raise UnknownNameError(
@@ -99,7 +100,10 @@ def _refuse_unknown(case: Case, given: Sequence[str]) -> None:
 
 
 class Topologies:
-    """The network of each period. `splitting` names the outages that would split it in some period."""
+    """The network of each period, which may differ by the branches in service.
+
+    `splitting` has the names of the outages that would split an island in some period.
+    """
 
     def __init__(self, case: Case, outages: Sequence[Outage]) -> None:
         for table, columns in _NETWORK_DATA.items():  # so that a prepared model is built anew if one of these changes
@@ -107,8 +111,11 @@ class Topologies:
                 case.column(table, column)
         self._case, self._position = Case._of(case._content), case._content.tables["branches"].position
         in_service = case.array("branches", "in_service") != 0
-        masks, kind = np.unique(in_service, axis=0, return_inverse=True) if in_service.size else (in_service[:1], None)
-        self._masks, self._kind = masks, [0] * len(in_service) if kind is None else kind.ravel().tolist()
+        masks, which = np.unique(in_service, axis=0, return_inverse=True) if in_service.size else (in_service[:1], None)
+        self._masks, self._topology_of_period = (
+            masks,
+            [0] * len(in_service) if which is None else which.ravel().tolist(),
+        )
         self._networks = [bare_network(self._case, closed) for closed in masks]
         self._splitting = [set(splitting_outages(self._case, outages, closed)) for closed in masks]
         self.splitting = [outage.name for outage in outages if any(outage.name in names for names in self._splitting)]
@@ -116,21 +123,21 @@ class Topologies:
 
     def closed(self, t: int) -> np.ndarray:
         """Return a mask of the branches that are in service in a period."""
-        return self._masks[self._kind[t]]
+        return self._masks[self._topology_of_period[t]]
 
     def network(self, t: int) -> Case:
-        """Return the bare network of a period."""
-        return self._networks[self._kind[t]]
+        """Return a case with only the buses and the branches in service in a period, as `bare_network` makes it."""
+        return self._networks[self._topology_of_period[t]]
 
     def island_of(self, t: int) -> dict[str, int]:
         """Return the island of each bus in a period."""
         return dict(zip(self._case.names("buses"), islands(self.network(t)).tolist(), strict=True))
 
     def applies(self, outage: Outage, t: int) -> bool:
-        """Return whether an outage takes something that is in service in a period, and leaves the network whole."""
+        """Return whether an outage takes out an element that is in service in a period, and splits no island."""
         takes_a_branch = any(self.closed(t)[self._position[k]] for k in outage.branches)
         takes_something = takes_a_branch or bool(outage.links or outage.generators)
-        return takes_something and outage.name not in self._splitting[self._kind[t]]
+        return takes_something and outage.name not in self._splitting[self._topology_of_period[t]]
 
     def slack_buses(self, case: Case, t: int, running: Sequence[bool], with_connections: bool) -> set[str]:
         """Return the names of a period's buses that take up the change of losses, given the generators that run."""
@@ -178,7 +185,7 @@ def bare_network(case: Case, closed: np.ndarray) -> Case:
 
 
 def with_settings(network: Case, state: NetworkState, t: int) -> Case:
-    """Return a period's bare network with the taps, phase shifts and shunts that a solution has in it."""
+    """Return a case from `bare_network` with the taps, phase shifts and shunts that `state` has in period t."""
     content, closed = network._content.copy(), state.closed[t]
     settings = {"tap": state.tap[t, closed], "phase_shift": state.phase_shift[t, closed]}
     content.tables["branches"] = content.tables["branches"].changed(**settings)
@@ -187,7 +194,7 @@ def with_settings(network: Case, state: NetworkState, t: int) -> Case:
 
 
 def network_after(network: Case, outage: Outage) -> Case:
-    """Return what an outage leaves of a bare network."""
+    """Return a case from `bare_network` after an outage, with its branches removed or reduced by its share."""
     content = network._content.copy()
     branches = content.tables["branches"]
     left = np.ones(len(branches))
@@ -200,9 +207,10 @@ def network_after(network: Case, outage: Outage) -> Case:
 
 
 def regulating_units(case: Case, with_connections: bool) -> np.ndarray:
-    """Return where a unit can hold a voltage: its reactive output has a range, and is not tied to its active output.
+    """Return whether each unit can hold a voltage, as a mask [period, unit].
 
-    The array is [period, unit]. The grid connections follow the generators.
+    A unit can if its reactive output has a range, and is not tied to its active output. With `with_connections`, the
+    grid connections follow the generators.
     """
     tables = ("generators", "connections")[: 1 + with_connections]
     regulates = np.hstack([case.array(table, "q_min") != case.array(table, "q_max") for table in tables])
@@ -216,13 +224,13 @@ def slack_buses(case: Case, t: int, island: np.ndarray, running: np.ndarray, wit
     That is its first slack bus with a running unit or a grid connection. Failing that, it is the bus of its first
     connection, of its largest running unit, or its first bus.
     """
-    grids, units = (
+    connections, units = (
         case.positions("connections")[: None if with_connections else 0],
         case.positions("generators")[running],
     )
-    supplied = np.r_[grids, units]
+    supplied = np.r_[connections, units]
     named = np.unique(supplied[case.column("buses", "kind")[supplied] == "slack"])
-    if not np.isin(island[units], island[np.r_[named, grids]]).all():
+    if not np.isin(island[units], island[np.r_[named, connections]]).all():
         units = units[np.argsort(-np.fmin(case.array("generators", "p_max")[t, running], np.inf), kind="stable")]
-    by_merit = np.r_[named, grids, units, np.arange(len(island))]
-    return by_merit[np.unique(island[by_merit], return_index=True)[1]]
+    by_preference = np.r_[named, connections, units, np.arange(len(island))]
+    return by_preference[np.unique(island[by_preference], return_index=True)[1]]

@@ -10,34 +10,37 @@ from scipy.optimize import linprog
 
 from dispatchmodels.grid.outage_flows import ACOutageFlows, OutageFlows, State
 
-BROKEN = 1e-7  # of a value's typical size
+BROKEN = 1e-7  # a limit is broken if it is passed by more than this share of the value's typical size
 _STEPS = 12
-_WATCHED = 1e-3  # of its typical size: a value this near to a limit gets a row in the linear program
-_INSIDE = 2e-4  # of its typical size: an AC step aims this far inside a limit, since the linear model is not exact
+_MONITORED = 1e-3  # a value within this share of its typical size from a limit gets a row in the linear program
+_INSIDE = 2e-4  # an AC step aims this share of the typical size inside a limit, since the linear model is not exact
 
 
 def excess(flows: OutageFlows, state: State) -> np.ndarray:
-    """Return how far each value is above its upper limit, and then below its lower one, in typical sizes."""
+    """Return by how much each value of a state is above its upper limit, and then below its lower one.
+
+    The amounts are shares of each value's typical size, and are negative within the limits.
+    """
     return np.r_[(state.values - state.high) / flows.size, (state.low - state.values) / flows.size]
 
 
 def corrected(flows: OutageFlows, start: State) -> State | None:
-    """Return a state within every limit, or None if none was found."""
+    """Move the set points of a state after an outage until it meets every limit. Return None if that fails."""
     state: State | None = start
-    watched = np.zeros(len(flows.size), bool)
+    monitored = np.zeros(len(flows.size), bool)
     for _ in range(_STEPS):
         if state is None:
             return None
         beyond = excess(flows, state).reshape(2, -1).max(axis=0)
         if beyond.max() <= BROKEN:
             return state
-        watched |= (beyond > -_WATCHED) & flows.dependent(state.outage)
-        state = _step(flows, state, np.flatnonzero(watched))
+        monitored |= (beyond > -_MONITORED) & flows.dependent(state.outage)
+        state = _step(flows, state, np.flatnonzero(monitored))
     return None
 
 
 def _step(flows: OutageFlows, state: State, rows: np.ndarray) -> State | None:
-    """Return the state after the least move that meets the limits of these rows in the linear model."""
+    """Return the state after the least move of set points that meets the linearised limits of the values in `rows`."""
     units, outage, is_ac = flows.units, state.outage, isinstance(flows, ACOutageFlows)
     movable = flows.surviving(outage) & (units.p_low < units.p_high) & ~np.isin(units.bus, flows.slack(outage))
     held = np.flatnonzero(flows.held(outage))

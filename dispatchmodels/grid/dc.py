@@ -28,9 +28,10 @@ def require_reactances(case: Case, convention: str) -> None:
 
 
 class DCGrid:
-    """flow = `susceptance` · (angle at the from end − angle at the to end − `shift`), in the case's power unit.
+    """The DC power-flow equations of a network, in the case's power unit.
 
-    Arrays over time are [period, bus] or [period, branch]. Angles are radians, and 0 at each island's reference.
+    A branch's flow is `susceptance` · (angle at the from end − angle at the to end − `shift`). Arrays over time are
+    [period, bus] or [period, branch]. Angles are in radians, and are 0 at each island's reference bus.
     """
 
     def __init__(self, case: Case, convention: str) -> None:
@@ -48,13 +49,14 @@ class DCGrid:
 
     @cached_property
     def _factors(self) -> Any:
+        """The LU factors of the bus susceptance matrix B, without the reference buses."""
         reduced = self.incidence[:, self._others]
         matrix = sparse.csc_array(reduced.T @ sparse.diags_array(self.susceptance) @ reduced)
         return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
 
     @cached_property
     def is_regular(self) -> bool:
-        """Whether injections decide the angles. Reactances that cancel, or that carry nothing, can prevent that."""
+        """Whether the injections decide the angles. They may not if reactances cancel, or if a susceptance is 0."""
         try:
             probe = np.cos(np.arange(len(self.island)))[None]
             error = self.flows(self.angles(probe)) @ self.incidence - probe
@@ -63,7 +65,10 @@ class DCGrid:
         return bool((np.abs(error[:, self._others]) < 1e-6).all())
 
     def solve(self, right: np.ndarray) -> np.ndarray:
-        """B⁻¹ applied to each row. B is symmetric, so this also gives the sensitivity of a sum of angles."""
+        """Solve B·x = right for each row of `right`, where B is the bus susceptance matrix.
+
+        B is symmetric, so this also gives the sensitivity of a weighted sum of angles to the injections.
+        """
         solution = np.zeros(right.shape)
         for first in range(0, len(right) if len(self._others) else 0, _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
@@ -71,12 +76,15 @@ class DCGrid:
         return solution
 
     def angles(self, injection: np.ndarray) -> np.ndarray:
+        """Return the bus angles that these net injections cause."""
         return self.solve(injection + self.shift_injection)
 
     def differences(self, angles: np.ndarray) -> np.ndarray:
+        """Return the angle across each branch: that at its from end less that at its to end."""
         return angles[:, self.start] - angles[:, self.end]
 
     def flows(self, angles: np.ndarray) -> np.ndarray:
+        """Return the flow on each branch at these bus angles."""
         return self.susceptance * (self.differences(angles) - self.shift)
 
     def __getstate__(self) -> dict[str, Any]:

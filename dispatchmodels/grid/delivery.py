@@ -14,7 +14,10 @@ _BUSES_AT_ONCE = 5000  # periods of a small network share one factorisation
 
 
 def delivery_factors(case: Case, voltage: np.ndarray, held: np.ndarray) -> np.ndarray:
-    """At complex voltages [period, bus], of which those `held` keep their magnitude. NaN where undefined."""
+    """Return the delivery factors [period, bus] at these complex voltages, or NaN where they are undefined.
+
+    `held` is a mask of the buses whose voltage magnitude is a set point.
+    """
     y, references = bus_admittance(case), reference_buses(case)
     island, held = islands(case), held.copy()
     for number, reference in enumerate(references):
@@ -25,7 +28,10 @@ def delivery_factors(case: Case, voltage: np.ndarray, held: np.ndarray) -> np.nd
 
 
 def _factors(y: sparse.csr_array, references: np.ndarray, v: np.ndarray, held: np.ndarray) -> np.ndarray:
-    """The weights of the buses' P and Q under which no change of a free angle or magnitude changes their sum."""
+    """Return the delivery factors of some periods, from one factorisation of the transposed power-flow Jacobian.
+
+    The factors are the weights of the buses' P in a weighted sum of P and Q that no free angle or magnitude changes.
+    """
     periods, buses = v.shape
     row, column = np.repeat(np.arange(buses), np.diff(y.indptr)), y.indices
     terms, diagonal = v[:, row] * np.conj(y.data * v[:, column]), (v * np.conj(v @ y.T))[:, row] * (row == column)

@@ -23,7 +23,7 @@ SHARED_START = "The case's p_set gives no usable power flow, so losses were deri
 
 
 class Losses(NamedTuple):
-    """The formula's coefficients over the generators, in the case's power unit. `b` is symmetric."""
+    """The coefficients of Kron's loss formula over the generators, in the case's power unit. `b` is symmetric."""
 
     b: np.ndarray
     b0: np.ndarray
@@ -96,7 +96,7 @@ def peak_period(case: Case) -> int:
 
 
 def first_flow(network: PowerFlow, t: int, *, must_cover_load: bool = False) -> tuple[Flow, bool]:
-    """Return a flow to derive losses from, and whether it is that of the case's own set points.
+    """Return a power flow to derive loss coefficients from, and whether it is that of the case's own set points.
 
     Many cases made for optimisation carry a `p_set` that no network could take. All units then share the load.
     With `must_cover_load`, they also do if the formula from that `p_set` says that full output cannot cover the load.
@@ -117,11 +117,13 @@ def first_flow(network: PowerFlow, t: int, *, must_cover_load: bool = False) -> 
 
 
 def _covers_load(case: Case, t: int, losses: Losses) -> bool:
+    """Return whether the units at full output cover the load of period t and the losses of this formula."""
     full = np.where(case.array("generators", "on")[t] != 0, case.array("generators", "p_max")[t], 0.0)
     return not np.isfinite(full).all() or full.sum() - losses.at(full) >= case.array("loads", "p")[t].sum()
 
 
 def losses_of_flow(network: PowerFlow, flow: Flow, hold_q: bool = False) -> Losses:
+    """Return Kron's coefficients at a solved power flow. With `hold_q`, each unit keeps its reactive output."""
     units, slack = len(network.case.names("generators")), network.given.bus[flow.slack_units[0]]
     return kron_losses(network.snapshot, network.y, flow.v, flow.output[:units], slack, hold_q)
 

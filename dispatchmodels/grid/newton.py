@@ -12,7 +12,10 @@ _DIVERGED = 1e10
 
 
 class Iterate(NamedTuple):
-    """The iterate with the least mismatch. `mismatch` is the power that each bus lacks, where it is prescribed."""
+    """The point at which Newton's method converged, or else the one with the least mismatch.
+
+    `mismatch` is each bus's computed less its scheduled power, where that is given.
+    """
 
     converged: bool
     vm: np.ndarray
@@ -22,9 +25,10 @@ class Iterate(NamedTuple):
 
 
 class Newton:
-    """Finds the angles at `p_known` buses and the magnitudes at `q_known` buses; the other voltages are given.
+    """Newton's method for the angles at the `p_known` buses and the magnitudes at the `q_known` buses.
 
-    `y` must store every diagonal entry. The Jacobian's pattern is laid out once, for any number of solves.
+    The other voltages are given. `y` must store every diagonal entry. The Jacobian's sparsity pattern is laid out once,
+    for any number of solves.
     """
 
     def __init__(self, y: sparse.csr_array, p_known: np.ndarray, q_known: np.ndarray) -> None:
@@ -93,6 +97,7 @@ class Newton:
         return by_angle, by_magnitude
 
     def _step(self, v: np.ndarray, vm: np.ndarray, injected: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """Return the Newton step that is subtracted from the unknown angles and magnitudes to remove the residual."""
         self._differentiate(v, vm, injected)
         ordering = "NATURAL" if self._ordered else "MMD_AT_PLUS_A"
         factors = splu(self._jacobian, ordering, diag_pivot_thresh=0.01, options={"SymmetricMode": True})
@@ -105,6 +110,7 @@ class Newton:
         return change
 
     def _build_pattern(self, position: np.ndarray) -> None:
+        """Lay out the sparse Jacobian, with each equation and its unknown at the given position."""
         buses = self.y.shape[0]
         place = np.full(2 * buses, -1)
         place[self._used] = self._position = position

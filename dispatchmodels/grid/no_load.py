@@ -10,10 +10,10 @@ from dispatchmodels.grid.topology import incidence
 
 
 def no_load_angles(case: Case, island: np.ndarray, given: np.ndarray) -> np.ndarray:
-    """Radians that minimise Σ|y|·(θ_from − θ_to − shift)². Buses keep their `given` angle, unless it is NaN.
+    """Return the bus angles, in radians, that minimise Σ|y|·(θ_from − θ_to − shift)² over the branches.
 
-    An island with no given angle is left at 0. Behind a 150° transformer, Newton's method finds no solution from
-    equal angles, or a false one at a low voltage.
+    A bus keeps its `given` angle, unless that is NaN. An island with no given angle is left at 0. Behind a 150°
+    transformer, Newton's method finds no solution from equal angles, or a false one at a low voltage.
     """
     fixed = np.isfinite(given)
     level = np.zeros(island.max() + 1)

@@ -1,4 +1,4 @@
-"""How large the angle across an open branch may have to be, which is the big-M value of transmission switching."""
+"""Bounds on the angle across an open branch, which are the big-M values of transmission switching."""
 
 from __future__ import annotations
 
@@ -35,16 +35,19 @@ def open_angle_bounds(
     """
     graph = _Graph(edges)
     bounds = {k: _along_closed_paths(graph, k, switched, counted, max_open) for k in switched}
-    doubtful = [k for k, bound in bounds.items() if bound == inf]
-    bridges = {k for k in doubtful if graph.shortest_path(k, {k}) is None}
-    trees = _heaviest_trees({k: edge for k, edge in edges.items() if k not in bridges}) if doubtful else {}
-    return bounds | {k: 0.0 if k in bridges else trees[edges[k].start] for k in doubtful}, bool(doubtful)
+    may_island = [k for k, bound in bounds.items() if bound == inf]
+    bridges = {k for k in may_island if graph.shortest_path(k, {k}) is None}
+    trees = _heaviest_trees({k: edge for k, edge in edges.items() if k not in bridges}) if may_island else {}
+    return bounds | {k: 0.0 if k in bridges else trees[edges[k].start] for k in may_island}, bool(may_island)
 
 
 def _along_closed_paths(
     graph: _Graph, k: str, switched: Collection[str], counted: Collection[str], max_open: int
 ) -> float:
-    """Return the least length that a closed path between the ends of the open branch k is sure to keep within."""
+    """Return a bound on the angle across the open branch k, from the paths between its ends that stay closed.
+
+    The bound is infinite if no such path is certain.
+    """
     best = graph.length(graph.shortest_path(k, switched))
     if not counted:
         return best
@@ -69,6 +72,8 @@ def _heaviest_trees(edges: Mapping[str, Edge]) -> dict[str, float]:
 
 
 class _Graph:
+    """The network as a graph, in which a branch's length is the greatest angle across it."""
+
     def __init__(self, edges: Mapping[str, Edge]) -> None:
         self._edges, self._neighbours = edges, defaultdict[str, list[tuple[str, str]]](list)
         for k, edge in edges.items():
@@ -76,10 +81,11 @@ class _Graph:
             self._neighbours[edge.end].append((k, edge.start))
 
     def length(self, path: list[str] | None) -> float:
+        """Return the sum of the greatest angles along a path, or infinity if there is no path."""
         return inf if path is None else sum(self._edges[k].angle for k in path)
 
     def shortest_path(self, k: str, avoided: Collection[str]) -> list[str] | None:
-        """Return the branches of the shortest path between the ends of branch k, by Dijkstra's method."""
+        """Return the shortest path between the ends of branch k that uses no `avoided` branch, by Dijkstra's method."""
         start, goal, _ = self._edges[k]
         queue, came_by = [(0.0, start, k, start)], dict[str, tuple[str, str]]()
         while queue and goal not in came_by:

@@ -18,13 +18,14 @@ from dispatchmodels.grid.dc import DCGrid
 from dispatchmodels.grid.newton import Newton
 from dispatchmodels.grid.topology import islands
 
-_MISMATCH, _ITERATIONS = 1e-9, 15  # the first of the typical power
-_ROUNDING = 1e-14  # of the largest admittance: no mismatch can be computed more exactly
+_MISMATCH = 1e-9  # a power flow has converged when its mismatch is below this share of the typical power
+_ITERATIONS = 15
+_ROUNDING = 1e-14  # no mismatch can be computed more exactly than this share of the largest admittance
 
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """One period's units: what they give, and what they may give after an outage. No limit is ±infinity.
+    """The units' outputs in one period, and their limits after an outage. A missing limit is infinite.
 
     Attributes
     ----------
@@ -53,7 +54,7 @@ class Units:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """The network after an outage.
+    """The units' outputs, the voltages and the limited quantities of the network after an outage.
 
     `values` are the limited quantities, between `low` and `high`: each branch's flow, and then by bus the active power
     that its units must add to `p`. On AC these are followed by each bus's reactive output, and by its voltage.
@@ -68,9 +69,10 @@ class State:
 
 
 class OutageFlows:
-    """What the DC and the AC power flow share. `size` is the typical size of each of a state's values.
+    """The base of the DC and the AC power flows after an outage.
 
-    `network` is a bare network, and `links` has the (bus position, power put in) of each end of each link.
+    `network` is a case from `bare_network`. `links` has the bus position and the injected power of each end of each
+    link. `power` is the case's typical power, and `size` is the typical size of each of a state's values.
     """
 
     size: np.ndarray
@@ -88,11 +90,14 @@ class OutageFlows:
         self.size = np.r_[rating_size, np.full(self.buses, power)]
 
     def after(self, outage: Outage, p: np.ndarray | None = None, voltage: np.ndarray | None = None) -> State | None:
-        """Return the state at these set points, which are the schedule's by default. None if there is no power flow."""
+        """Return the state after an outage, or None if its power flow does not converge.
+
+        The set points `p` and `voltage` are those of the schedule by default.
+        """
         raise NotImplementedError
 
     def sensitivities(self, state: State, rows: np.ndarray) -> np.ndarray:
-        """Return the derivatives [row, bus] of some values by the power put in, and then by the voltages held."""
+        """Return the derivatives of a state's values in `rows` by each bus's injection, and then by its voltage."""
         raise NotImplementedError
 
     def held(self, outage: Outage) -> np.ndarray:
@@ -100,11 +105,11 @@ class OutageFlows:
         return np.zeros(self.buses, bool)
 
     def dependent(self, outage: Outage) -> np.ndarray:
-        """Return a mask of the values that a power flow finds. The others are given to it."""
+        """Return a mask of a state's values that the power flow computes. The others are its set points."""
         return np.concatenate([np.ones(self.branches, bool), self._is_slack(outage)])
 
     def surviving(self, outage: Outage) -> np.ndarray:
-        """Return a mask of the units that the outage leaves."""
+        """Return a mask of the units that are still there after an outage."""
         mask = np.ones(len(self.units.p), bool)
         mask[[self.units.position[g] for g in outage.generators]] = False
         return mask
@@ -114,14 +119,17 @@ class OutageFlows:
         return self.units.slack(self.surviving(outage)) if outage.generators else self._usual_slack
 
     def _lost_branches(self, outage: Outage) -> list[int]:
+        """Return the positions of an outage's branches that are in service in this period."""
         return [self._position[k] for k in outage.branches if k in self._position]
 
-    def _left(self, outage: Outage) -> np.ndarray:
+    def _share_left(self, outage: Outage) -> np.ndarray:
+        """Return the share of each branch's admittance and rating that remains after an outage."""
         left = np.ones(self.branches)
         left[self._lost_branches(outage)] = 1 - outage.share
         return left
 
     def _by_bus(self, by_unit: np.ndarray) -> np.ndarray:
+        """Return the sum of the units' values at each bus."""
         return np.bincount(self.units.bus, by_unit, self.buses)
 
     def _change(self, outage: Outage, p: np.ndarray) -> np.ndarray:
@@ -133,7 +141,7 @@ class OutageFlows:
 
     def _active_limits(self, outage: Outage, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the limits on the branches' flows, and on the active power that the units at each bus can add."""
-        left, surviving = self._left(outage), self.surviving(outage)
+        left, surviving = self._share_left(outage), self.surviving(outage)
         rating = np.where(left > 0, self.rating, np.inf) * np.where(left > 0, left, 1.0)
         down, up = (np.where(surviving, side - p, 0.0) for side in (self.units.p_low, self.units.p_high))
         is_slack = self._is_slack(outage)[self.units.bus]
@@ -141,12 +149,13 @@ class OutageFlows:
         return np.concatenate([-rating, self._by_bus(down)]), np.concatenate([rating, self._by_bus(up)])
 
     def _is_slack(self, outage: Outage) -> np.ndarray:
+        """Return a mask of the buses that take up the change of losses after an outage."""
         mask = np.zeros(self.buses, bool)
         mask[self.slack(outage)] = True
         return mask
 
-    def _taking_up(self, outage: Outage, p: np.ndarray, needed: np.ndarray) -> np.ndarray:
-        """Return the outputs after the units at each slack bus have shared what it needs, as far as they can."""
+    def _with_slack_output(self, outage: Outage, p: np.ndarray, needed: np.ndarray) -> np.ndarray:
+        """Return the outputs after the units at each slack bus have added its `needed` power, within their limits."""
         units, need = self.units, (needed * self._is_slack(outage))[self.units.bus] * self.surviving(outage)
         room = np.where(need > 0, units.p_high - p, p - units.p_low).clip(0, np.abs(need))
         return p + need * room / np.maximum(self._by_bus(room)[units.bus], np.abs(need)).clip(min=1e-300)
@@ -167,8 +176,8 @@ class DCOutageFlows(OutageFlows):
             taken_up[self.slack(outage)] = -np.bincount(self._grid.island, change)
             flow = flow + self._flows_of((change + taken_up)[None])[0]
         lost, factors = self._distribution_factors(outage)
-        flow = (flow + flow[lost] @ factors) * self._left(outage)
-        moved = self._taking_up(outage, p, taken_up)
+        flow = (flow + flow[lost] @ factors) * self._share_left(outage)
+        moved = self._with_slack_output(outage, p, taken_up)
         values = np.concatenate([flow, taken_up - self._by_bus(moved - p)])
         return State(outage, moved, None, values, *self._active_limits(outage, moved))
 
@@ -180,10 +189,11 @@ class DCOutageFlows(OutageFlows):
         of_flows = shift_factors[: len(branches)] + factors[:, branches].T @ shift_factors[len(branches) :]
         of_flows -= of_flows[:, self.slack(state.outage)[grid.island]]
         of_slack = -1.0 * (grid.island[buses, None] == grid.island)
-        by_power = np.r_[of_flows * self._left(state.outage)[branches, None], of_slack]
+        by_power = np.r_[of_flows * self._share_left(state.outage)[branches, None], of_slack]
         return np.c_[by_power, np.zeros(by_power.shape)]
 
     def _flows_of(self, injections: np.ndarray) -> np.ndarray:
+        """Return the change of each branch's flow that each row of bus injections causes."""
         return self._grid.susceptance * self._grid.differences(self._grid.solve(injections))
 
     def _distribution_factors(self, outage: Outage) -> tuple[list[int], np.ndarray]:
@@ -217,9 +227,8 @@ class ACOutageFlows(OutageFlows):
     def held(self, outage: Outage) -> np.ndarray:
         held = self._by_bus(self.units.regulates & self.surviving(outage)) > 0
         slack = self.slack(outage)
-        held[slack] |= (
-            np.bincount(islands(self.network), held) == 0
-        )  # a power flow needs one known voltage in each island
+        # A power flow needs one known voltage in each island.
+        held[slack] |= np.bincount(islands(self.network), held) == 0
         return held
 
     def after(self, outage: Outage, p: np.ndarray | None = None, voltage: np.ndarray | None = None) -> State | None:
@@ -234,15 +243,16 @@ class ACOutageFlows(OutageFlows):
             return None
         voltage = found.vm * np.exp(1j * found.va)
         needed = voltage * np.conj(newton.y @ voltage) - power
-        return self._state(outage, self._taking_up(outage, p, needed.real), voltage, newton.y)
+        return self._state(outage, self._with_slack_output(outage, p, needed.real), voltage, newton.y)
 
     def at(self, outage: Outage, p: np.ndarray, voltage: np.ndarray) -> State:
         """Return the state that has these active outputs and these voltages."""
         return self._state(outage, p, voltage, self._admittance(outage))
 
     def _state(self, outage: Outage, p: np.ndarray, voltage: np.ndarray, y: sparse.csr_array) -> State:
+        """Return the state with these outputs and voltages, on the network whose bus admittances are `y`."""
         needed = voltage * np.conj(y @ voltage) - self._scheduled(outage, p)
-        flow = np.abs(self._end_flows(voltage)).max(axis=0) * self._left(outage)
+        flow = np.abs(self._end_flows(voltage)).max(axis=0) * self._share_left(outage)
         (q_low, q_high), (low, high) = self._q_range(outage, p), self._active_limits(outage, p)
         low[: self.branches] = -np.inf
         low, high = np.concatenate([low, q_low, self.v_min]), np.concatenate([high, q_high, self.v_max])
@@ -277,17 +287,19 @@ class ACOutageFlows(OutageFlows):
         gradient[each, i], gradient[each, j] = 1j * mutual, -1j * mutual
         gradient[each, self.buses + i] = (2 * flow - mutual) / np.abs(v[i])
         gradient[each, self.buses + j] = mutual / np.abs(v[j])
-        return (gradient * (np.exp(-1j * np.angle(flow)) * self._left(state.outage)[branches])[:, None]).real
+        return (gradient * (np.exp(-1j * np.angle(flow)) * self._share_left(state.outage)[branches])[:, None]).real
 
     def _scheduled(self, outage: Outage, p: np.ndarray) -> np.ndarray:
         """Return the power into each bus after the outage, but for the units' reactive output."""
         return self._injected + self._change(outage, p) - 1j * self._by_bus(self.units.q)
 
     def _q_range(self, outage: Outage, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the least and the greatest reactive output of each bus's surviving units, at the outputs `p`."""
         low, high = (self._by_bus(np.where(self.surviving(outage), side, 0.0)) for side in self.units.q_range(p))
         return low, high
 
     def _end_flows(self, voltage: np.ndarray) -> np.ndarray:
+        """Return the complex power [end, branch] into the from end and the to end of each intact branch."""
         (y_ff, y_ft, y_tf, y_tt), v, w = self._branch_y, voltage[self._start], voltage[self._end]
         return self.network.base_power * np.array([v * np.conj(y_ff * v + y_ft * w), w * np.conj(y_tf * v + y_tt * w)])
 
@@ -302,7 +314,7 @@ class ACOutageFlows(OutageFlows):
         return sparse.csr_array((data, y.indices, y.indptr), y.shape)
 
     def _newton(self, outage: Outage) -> Newton:
-        """Return Newton's method for an outage. Those with the same kinds of bus share the layout of their Jacobian."""
+        """Return the Newton solver for an outage. Outages with the same bus types share the layout of the Jacobian."""
         p_known, q_known = ~self._is_slack(outage), ~self.held(outage)
         key = p_known.tobytes() + q_known.tobytes()
         if key not in self._newtons:

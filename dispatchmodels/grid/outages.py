@@ -1,4 +1,4 @@
-"""What the loss of one branch does to the others' DC flows."""
+"""Line outage distribution factors, and the branches whose loss would split the network."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from dispatchmodels import deadline
 from dispatchmodels.errors import CaseError
 from dispatchmodels.grid.dc import DCGrid
 
-_CHUNK, _KEPT = 2_000_000, 30_000_000  # factors that are computed at once, and that are kept for the next round
+_CHUNK = 2_000_000  # the number of factors that are computed at once
+_KEPT = 30_000_000  # the number of factors that are kept in memory for later calls
 
 
 class OutageFactors:
@@ -24,7 +25,7 @@ class OutageFactors:
         self._last = -1, np.zeros(0)
 
     def chunks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Some outages, and their factors [outage, branch]."""
+        """Yield the outages a few at a time, as the positions of their branches and the factors [outage, branch]."""
         for first in range(0, len(self.outages), self._width):
             deadline.check()
             outages = self.outages[first : first + self._width]
@@ -34,12 +35,13 @@ class OutageFactors:
             yield outages, factors
 
     def of(self, outage: int) -> np.ndarray:
+        """Return each branch's factor for the loss of the branch at this position."""
         if self._last[0] != outage:
             self._last = outage, self._factors(np.array([outage]))[0]
         return self._last[1]
 
     def _factors(self, outages: np.ndarray) -> np.ndarray:
-        """They are not finite for an outage after which the flows are undetermined."""
+        """Compute the factors [outage, branch]. They are NaN for an outage after which the flows are undetermined."""
         grid, lost = self._grid, (np.arange(len(outages)), outages)
         transfer = grid.susceptance * grid.differences(grid.solve(grid.incidence[outages].toarray()))
         elsewhere = 1 - transfer[lost]  # the share of a transfer between the branch's ends that goes round it
@@ -76,7 +78,7 @@ class BranchOutages:
 
 
 def bridges(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """Whether each branch is the only path between the buses at its ends (Tarjan's depth-first search)."""
+    """Return whether each branch is the only path between its two buses, by Tarjan's depth-first search."""
     neighbours: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for branch, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
         neighbours[start].append((end, branch))

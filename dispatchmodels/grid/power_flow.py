@@ -1,4 +1,4 @@
-"""The AC power flow of one period: bus types, reactive limits, and each source's share of what its bus gives."""
+"""The AC power flow of one period: bus types, reactive limits, and how the sources at a bus share its output."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _MAX_RELEASES = 2  # how often a bus may return from a reactive limit, so that s
 
 @dataclass(frozen=True)
 class Flow:
-    """A solved period. An island with neither source nor load has vm = 0."""
+    """The solved power flow of one period. An island with neither source nor load has vm = 0."""
 
     vm: np.ndarray
     va: np.ndarray  # radians
@@ -39,7 +39,7 @@ class Flow:
 
 
 class PowerFlow:
-    """Solves any period of an active case, any number of times. `tolerance` is a mismatch in per unit.
+    """The AC power flow of a case's part in service, for any of its periods. `tolerance` is a mismatch in per unit.
 
     `state` is the network in each period. `snapshot`, `y` and `island` are those of the period that was solved last.
     """
@@ -58,7 +58,7 @@ class PowerFlow:
         self.given = given or set_points(case)
         self.state = state or NetworkState.of(case)
         self._use_network_of(0)
-        # Follow the loads down when they are tiny beside the base, but not below rounding error.
+        # If the loads are tiny beside the base power, tighten the tolerance with them, but not below rounding error.
         size = min(1.0, np.abs(self.given.demand).max() / case.base_power) or 1.0
         self.rounding = 1e-14 * np.abs(self.y.data).max()
         self.tolerance = tolerance or max(1e-8 * size, self.rounding)
@@ -66,6 +66,7 @@ class PowerFlow:
         self._starts_flat = not (np.ptp(va) > 0 or (vm < _LOW_VOLTAGE).any())
 
     def _use_network_of(self, t: int) -> None:
+        """Switch to the admittances and the islands of the period at position `t`."""
         self._period, self.snapshot = t, self.state.case_at(self.case, t)
         self.y, self.island = bus_admittance(self.snapshot), islands(self.snapshot)
         self._newton: Newton | None = None
@@ -149,9 +150,9 @@ class PowerFlow:
         units = np.flatnonzero(self.given.on[t, : len(self.case.names("generators"))])
         size = np.fmin(self.case.array("generators", "p_max")[t, units], np.inf)
         no_range = size <= self.case.array("generators", "p_min")[t, units]
-        grids = len(self.case.names("connections"))
-        units = np.r_[np.arange(-grids, 0) + len(self.given.bus), units]
-        size, no_range = np.r_[np.full(grids, np.inf), size], np.r_[np.zeros(grids, bool), no_range]
+        connections = len(self.case.names("connections"))
+        units = np.r_[np.arange(-connections, 0) + len(self.given.bus), units]
+        size, no_range = np.r_[np.full(connections, np.inf), size], np.r_[np.zeros(connections, bool), no_range]
         bus = self.given.bus[units]
         named = self.case.column("buses", "kind")[bus] == "slack"
         named_units = units[named][np.lexsort((no_range[named], ~self.given.regulates[t, units[named]]))]
@@ -162,6 +163,7 @@ class PowerFlow:
         return np.concatenate([first, largest])
 
     def _refuse_unsupplied(self, t: int, energised: np.ndarray, output: np.ndarray) -> None:
+        """Raise an InfeasibleError if a bus has demand or output, but its island has no slack."""
         in_use = (self.given.demand[t] != 0) | (by_bus(self.case, self.given.bus, np.abs(output)) > 0)
         if (unsupplied := np.flatnonzero(in_use & ~energised)).size:
             names = ", ".join(repr(self.case.names("buses")[k]) for k in unsupplied[:10])
@@ -196,6 +198,7 @@ class PowerFlow:
         raise self._failure(t, min(first, second, key=lambda found: np.abs(found.mismatch).max()))
 
     def _failure(self, t: int, closest: Iterate) -> SolverError:
+        """Return the error for a power flow that did not converge, which names the bus with the worst mismatch."""
         worst = int(np.argmax(np.abs(closest.mismatch)))
         error, unit = closest.mismatch[worst] * self.case.base_power, self.case.power_unit
         return SolverError(
@@ -206,6 +209,7 @@ class PowerFlow:
         )
 
     def _when(self, t: int) -> str:
+        """Return " in period ..." for a message, or "" if the case has only one period."""
         periods = self.case.periods.index
         return f" in period {periods[t]}" if len(periods) > 1 else ""
 
@@ -234,6 +238,7 @@ class _BusTypeSwitching:
         self.releases = np.zeros(len(slack), int)
 
     def q_at_limit(self) -> np.ndarray:
+        """Return the reactive output of each bus that is held at a limit, and 0 for the others."""
         return np.select([self.side > 0, self.side < 0], [self.q_max, self.q_min], 0.0)
 
     def update(self, q: np.ndarray, vm: np.ndarray, margin: float) -> bool:

@@ -13,10 +13,10 @@ from dispatchmodels.grid.state import islands_by_period
 
 @dataclass
 class SetPoints:
-    """Arrays are [period, source], in the case's power unit. Sources are the generators, then the links' from ends,
-    then their to ends, then the grid connections.
+    """The set points of a power flow, as arrays [period, source] in the case's power unit.
 
-    A source that `regulates` holds its bus at `v` with whatever reactive power that takes.
+    The sources are the generators, then the links' from ends, then their to ends, and then the grid connections. A
+    source that `regulates` holds its bus at the voltage `v`, with whatever reactive power that takes.
     """
 
     bus: np.ndarray  # [source]
@@ -85,7 +85,7 @@ def _fill_blanks(values: np.ndarray, blank: float) -> np.ndarray:
 
 
 def _fill_blank_outputs(case: Case, p: np.ndarray, bus: np.ndarray, demand: np.ndarray) -> None:
-    """Fill the blanks of `p`: in each island, those units all run at one share of their range."""
+    """Fill the blanks of `p` so that they cover each island's load, with those units at one share of their ranges."""
     if not np.isnan(p).any():
         return
     islands, _ = islands_by_period(case)

@@ -14,7 +14,10 @@ _PULL_TO_MIDDLE = 10.0  # p.u. of admittance that ties each magnitude to the mid
 
 
 def voltage_start(case: Case) -> tuple[np.ndarray, np.ndarray]:
-    """(magnitudes, angles in radians) that minimise the admittance-weighted squares of the branches' voltage drops."""
+    """Return voltage magnitudes and angles in radians that make the voltage drops across the branches small.
+
+    They minimise the sum of the squared drops, weighted by the branches' admittances.
+    """
     r, x, tap, shift = (case.column("branches", name) for name in ("r", "x", "tap", "phase_shift"))
     low = case.array("buses", "v_min")[0]
     high = np.where(np.isfinite(case.array("buses", "v_max")[0]), case.array("buses", "v_max")[0], np.inf)

@@ -21,7 +21,10 @@ class Snapshot(NamedTuple):
 
 @dataclass(frozen=True)
 class NetworkState:
-    """`tap`, `phase_shift` (degrees) and `closed` are [period, branch]. `b_shunt` is the total [period, bus]."""
+    """The settings of the network in each period.
+
+    `tap`, `phase_shift` in degrees and `closed` are [period, branch]. `b_shunt` is each bus's total, as [period, bus].
+    """
 
     tap: np.ndarray
     phase_shift: np.ndarray

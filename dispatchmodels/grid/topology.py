@@ -13,7 +13,7 @@ from dispatchmodels.case.tables import Table
 
 
 def islands(case: Case) -> np.ndarray:
-    """Each bus's island: 0, 1, ... in the order of their first buses. HVDC links do not join islands."""
+    """Return each bus's island, numbered from 0 in the order of their first buses. HVDC links do not join islands."""
     tables = case._content.tables
     return case._cached("islands", lambda: _islands(tables["buses"], tables["branches"]))
 
@@ -26,19 +26,22 @@ def _islands(buses: Table, branches: Table) -> np.ndarray:
 
 
 def reference_buses(case: Case) -> np.ndarray:
-    """One bus position per island: its first slack, else the bus of its largest unit, else its first bus."""
+    """Return the position of each island's reference bus.
+
+    That is its first slack bus, or else the bus of its largest unit, or else its first bus.
+    """
     island = islands(case)
     is_slack, largest_unit = case.column("buses", "kind") == "slack", np.full(len(island), -np.inf)
     if not np.isin(island, island[is_slack]).all():
         p_max = case.array("generators", "p_max")
         np.maximum.at(largest_unit, case.positions("generators"), np.where(np.isnan(p_max), np.inf, p_max).max(axis=0))
-    merit = np.where(is_slack, np.inf, np.minimum(largest_unit, np.finfo(float).max))
-    order = np.lexsort((-merit, island))  # stable, so the first bus wins a tie
+    preference = np.where(is_slack, np.inf, np.minimum(largest_unit, np.finfo(float).max))
+    order = np.lexsort((-preference, island))  # stable, so the first bus wins a tie
     return order[np.unique(island[order], return_index=True)[1]]
 
 
 def incidence(case: Case) -> sparse.csr_array:
-    """[branch, bus]: +1 at each branch's from end, −1 at its to end."""
+    """Return the incidence matrix [branch, bus], with +1 at each branch's from end and −1 at its to end."""
     start, end = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
     places = np.tile(np.arange(len(start)), 2), np.r_[start, end]
     return sparse.csr_array((np.repeat([1.0, -1.0], len(start)), places), (len(start), len(case.names("buses"))))

@@ -53,7 +53,7 @@ class Column:
     choices: tuple[str, ...] = ()
     refers_to: str | None = None
 
-    # For built-in columns only
+    # Only built-in columns use the following.
     derived: bool = False  # a blank follows from the rest of the case
     table_column: str | None = None  # in place of `refers_to`: the column that names the table in each row
     lists: tuple[str, ...] = ()  # the tables whose elements this text column names, separated by `;`
@@ -79,10 +79,12 @@ class TableSchema:
 
     @cached_property
     def columns(self) -> dict[str, Column]:
+        """The columns by name."""
         return {column.name: column for column in self.fields}
 
     @cached_property
     def by_header(self) -> dict[str, Column]:
+        """The columns by their name without case, spaces and underscores, which is how headers are matched."""
         return {fold(column.name): column for column in self.fields}
 
 

@@ -1,4 +1,4 @@
-"""The records that come from outside: from installed packages' entry points, and from `register`."""
+"""The plug-ins' records, which come from installed packages' entry points and from `register`."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ Key = tuple[str, str]  # a record's kind, such as "device", and its name
 
 @dataclass(frozen=True)
 class _Installed:
+    """A plug-in's record, with the name and the version of the package that provides it."""
+
     record: Any
     package: str
     version: str
@@ -102,7 +104,7 @@ def version_of(record: Any) -> str | None:
 
 
 def missing_device(table: str, package: str = "") -> str:
-    """Return the words that refuse a case because the device of one of its tables is not here."""
+    """Return the message that refuses a case because the plug-in for one of its tables is not installed."""
     origin = f"the package {package!r:.60}" if package else "a plug-in"
     return (
         f"the case has the table {table!r:.60} from {origin}, which is missing here; "
@@ -122,7 +124,7 @@ def _key(record: Any) -> Key:
 
 
 def _checked(given: Any) -> Any:
-    """Return the record of what was given, or raise all that is wrong with it."""
+    """Return the record of a Device, a Solver or a subclass of Network, or raise a PartError with all its faults."""
     record: Any = _entry_of(given) if inspect.isclass(given) else given
     if type(record) not in KINDS:
         raise PartError(f"A plug-in is a Device, a Solver or a subclass of Network, not {given!r:.80}.")
@@ -140,6 +142,7 @@ def _entry_of(network: Any) -> NetworkEntry | None:
 
 
 def _check_network(network: Any, audit: Any) -> None:
+    """Run the `check` method of a plug-in's network class."""
     network().check(audit)
 
 
@@ -152,6 +155,7 @@ def _is_installed(record: Any) -> bool:
 
 
 def _same(first: Any, second: Any) -> bool:
+    """Return whether two records describe the same plug-in. Those of networks are compared by their class."""
     return first.network == second.network if isinstance(first, NetworkEntry) else first == second
 
 
@@ -174,11 +178,12 @@ def _load_entry_points() -> None:
 
 
 def _is_being_imported(module: str) -> bool:
-    """Return whether a module's own import led here, in which case its record may not exist yet."""
+    """Return whether a module is in the middle of being imported, so that its record may not exist yet."""
     return getattr(getattr(sys.modules.get(module), "__spec__", None), "_initializing", False)
 
 
 def _load(point: EntryPoint) -> None:
+    """Import the plug-in of one entry point and install its record, or raise a PartError that names its package."""
     package = point.dist.name if point.dist else point.module
     try:
         record = _checked(point.load())

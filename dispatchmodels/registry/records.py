@@ -15,13 +15,13 @@ PROBLEM_KINDS = ("linear", "quadratic", "conic", "nonlinear")
 
 
 def load(reference: Reference) -> Any:
-    """Return what a reference names, importing its module only now."""
+    """Return the function or class that a reference stands for. If the reference is a name, import its module."""
     return resolve_name(reference) if isinstance(reference, str) else reference
 
 
 @dataclass(frozen=True, kw_only=True)
 class Part:
-    """What devices and services have in common: their steps in building a model, and in reading and checking it.
+    """The base of devices and services: the functions that add one to a model, read its results and check them.
 
     Attributes
     ----------
@@ -117,9 +117,9 @@ class Service(Part):
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkEntry:
-    """A network that can be asked for by name, described without importing it. `register` adds one.
+    """The record of a network that can be asked for by name. It describes the network without importing it.
 
-    Parameters
+    Attributes
     ----------
     name
         The name that `network` takes, which is also the `name` of the class.

@@ -1,4 +1,4 @@
-"""What can be wrong with a record that comes from outside. Each fault is a clause that ends an error's sentence."""
+"""Find the faults in a plug-in's record. Each fault is a clause that ends the sentence of an error."""
 
 from __future__ import annotations
 
@@ -51,10 +51,12 @@ def faults_of(record: Any) -> Iterator[str]:
 
 
 def _is_name(name: Any) -> bool:
+    """Return whether a name is a lower-case Python identifier, so that it can be a keyword and an attribute."""
     return isinstance(name, str) and bool(_NAME.fullmatch(name)) and not iskeyword(name)
 
 
 def _network(network: NetworkEntry) -> Iterator[str]:
+    """Yield the faults of a network's record."""
     if network.name == "custom":
         yield "give the class a name of its own, such as name = 'transport'"
     if fold(network.name) in {fold(known.name) for known in built_in.NETWORKS}:
@@ -62,6 +64,7 @@ def _network(network: NetworkEntry) -> Iterator[str]:
 
 
 def _solver(solver: Solver) -> Iterator[str]:
+    """Yield the faults of a solver's record."""
     if solver.name in (*_OTHER_SOLVERS, *load(_BUILT_IN_SOLVERS)):
         yield "a built-in solver or method has that name"
     if solver.solve is None:
@@ -72,6 +75,7 @@ def _solver(solver: Solver) -> Iterator[str]:
 
 
 def _device(device: Device) -> Iterator[str]:
+    """Yield the faults of a device's record."""
     if device.table != device.name:
         yield "its table must have the device's own name"
     if fold(device.name) in _taken_names():
@@ -93,12 +97,14 @@ def _device(device: Device) -> Iterator[str]:
 
 
 def _taken_names() -> set[str]:
+    """Return the names that a device may not have, because a case, a model or a result already uses them."""
     attributes = [name for owner in map(load, _OWNERS) for name in (*dir(owner), *owner.__annotations__)]
     parts = [part.name for part in built_in.PARTS]
     return set(map(fold, [*load(_BUILT_IN_TABLES), *attributes, *parts, *_OTHER_NAMES]))
 
 
 def _table(device: Device) -> Iterator[str]:
+    """Yield the faults of a device's columns, and of its ordered pairs of them."""
     headers = [fold(name) for name in ("name", *(column.name for column in device.schema.fields))]
     for column in device.columns:
         if headers.count(fold(column.name)) > 1:
@@ -111,6 +117,7 @@ def _table(device: Device) -> Iterator[str]:
 
 
 def _column(column: Column) -> Iterator[str]:
+    """Yield the faults of one column of a device."""
     if not _is_name(column.name):
         yield "must be named with lower-case letters, digits and underscores"
     if column.type not in _DEFAULT_TYPES:

@@ -79,6 +79,7 @@ class DaskBackend:
 
 
 def _connect(scheduler: Any) -> Any:
+    """Return a Dask client for an address, a cluster or a client."""
     try:
         from distributed import Client
     except ImportError:
@@ -94,6 +95,7 @@ def _connect(scheduler: Any) -> Any:
 
 
 def _cluster_error(error: BaseException) -> WorkerError:
+    """Return the WorkerError that explains a failure of the Dask cluster to the user."""
     return WorkerError(
         f"the Dask cluster failed ({type(error).__name__}: {error}). Check that its scheduler is running, and that "
         "the scheduler and every worker have dispatchmodels installed"

@@ -34,6 +34,7 @@ def is_library(module: ModuleType | None) -> bool:
 
 @functools.cache
 def _is_installed(file: str) -> bool:
+    """Return whether a source file belongs to Python, to an installed package or to this package."""
     path = Path(file).resolve()
     return bool({"site-packages", "dist-packages"} & set(path.parts)) or any(
         map(path.is_relative_to, _library_folders())
@@ -42,13 +43,14 @@ def _is_installed(file: str) -> bool:
 
 @functools.cache
 def _library_folders() -> list[Path]:
+    """Return the folders of the standard library, of installed packages and of this package."""
     folders = [*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), site.getusersitepackages()]
     package = Path(__file__).parents[1]
     return [Path(folder).resolve() for folder in (*folders, str(package))]
 
 
 class _Pickler(cloudpickle.Pickler):
-    """Sends the functions and classes of the user's modules by value."""
+    """A pickler that sends the functions and classes of the user's own modules by value, and not by name."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
@@ -74,6 +76,7 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def _with_cache(function: Any, parameters: dict[str, Any]) -> Any:
+    """Return a function wrapped in a new, empty `lru_cache`, since a cache cannot be pickled."""
     return functools.lru_cache(**parameters)(function)
 
 
@@ -84,6 +87,7 @@ def serialise_setup(setup: Callable[[], Any]) -> bytes:
 
 
 def _register_and_set_up(records: list[Any], setup: bytes) -> Any:
+    """Register the parent's plug-ins in a worker process, and then run the pickled setup function."""
     for record in records:  # before unpickling, since the setup may hold a case with their tables
         plugins.register(record)
     return pickle.loads(setup)()

@@ -53,6 +53,7 @@ class WorkerPool:
         self._finalizer()
 
     def _take_idle(self) -> WorkerProcess | None:
+        """Return an idle process that is still alive, or None if there is none."""
         while True:
             try:
                 process = self._idle.pop()

@@ -118,6 +118,7 @@ class WorkerProcess:
 
 
 def _describe_exit(code: int) -> str:
+    """Return how a process with this exit code ended, as a phrase such as "was ended by SIGSEGV"."""
     if code >= 0:
         return f"exited with code {code}"
     name = next((known.name for known in signal.Signals if known == -code), f"signal {-code}")

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import dispatchmodels as dm
+from dispatchmodels.case.columns import differences
 from dispatchmodels.case.investment import as_built, investments_of
 from dispatchmodels.case.investment.building import contingencies_by_module
 from dispatchmodels.case.schema import BUILT_IN_TABLES
@@ -182,3 +183,17 @@ def test_only_the_element_that_is_built_in_modules_is_renamed_among_contingencie
     assert contingencies_by_module(case, ["7", "trip"], investments_of(case)) == ["7", "7#1", "7#2", "trip"]
     case = case.replace(outages={"name": ["7"], "elements": "generators.7;ab2"})
     assert contingencies_by_module(case, ["7"], investments_of(case)) == ["7"]
+
+
+@pytest.mark.filterwarnings("ignore:no two selected periods", "ignore:storage. .lake. can never discharge")
+@pytest.mark.parametrize("name", [name for name, schema in BUILT_IN_TABLES.items() if schema.format_version == 2])
+def test_edits_that_change_nothing_keep_each_table_and_removing_it_touches_no_other(name):
+    case = every_table()
+    frame, in_time = case.table(name), [key.partition(".")[2] for key in case.series if key.startswith(f"{name}.")]
+    assert case.replace(**{name: frame}) == case
+    assert case.set(name, "*", **frame.drop(columns=in_time)) == case
+    assert case.scale(name, "*", **dict.fromkeys(frame.select_dtypes(float), 1)) == case
+    for edited in (case.select_periods([0, 2]), case.resample(30, smooth=True), case.with_load_profile([1, 2, 1])):
+        pd.testing.assert_frame_equal(edited.table(name), frame)
+    without = case.replace(**{name: None})
+    assert {key.partition(".")[0] for key in differences(case, without)} == {name}

@@ -1,4 +1,4 @@
-"""From a case with investments to the case that a model is built from, and to the system as built."""
+"""Turn a case with investments into the case that a model is built from, and into the system as built."""
 
 from __future__ import annotations
 
@@ -27,13 +27,13 @@ def as_built(case: Case, sizes: Mapping[str, float]) -> Case:
 
 
 def with_sizes_fixed(case: Case, sizes: Mapping[str, float]) -> Case:
-    """Return the case in which these investments have no other choice than these sizes."""
+    """Return the case with the `min` and the `max` of each of these investments set to its size."""
     names, values = list(sizes.keys()), [float(sizes[name]) for name in sizes.keys()]  # noqa: SIM118 (it may be a Series)
     return case.set("investments", names, min=values, max=values) if names else case
 
 
 def with_modules(case: Case, investments: Mapping[str, Investment]) -> Case:
-    """Return the case with an element for each module that needs its own, and with the known sizes built."""
+    """Return the case with the fixed sizes built, and with a separate element for each module that needs one."""
     for investment in investments.values():
         table, element = investment.table, investment.element
         count = investment.least if investment.form == "corridor" else investment.most
@@ -53,7 +53,10 @@ def with_modules(case: Case, investments: Mapping[str, Investment]) -> Case:
 
 
 def with_sizes(case: Case, investments: Mapping[str, Investment], sizes: Mapping[str, float]) -> Case:
-    """Return a case from `with_modules` as it is built. No module may be optional any more."""
+    """Return a case from `with_modules` with its open sizes built, and without those investments.
+
+    The number of each investment's separate modules must be fixed already.
+    """
     content = case._content.copy()
     for name, investment in investments.items():
         if investment.optional_modules:
@@ -79,6 +82,7 @@ def contingencies_by_module(case: Case, names: Iterable[str], investments: Mappi
 
 
 def _scale_element(content: Content, case: Case, investment: Investment, size: float) -> None:
+    """Multiply an element's limits, constant costs and set points by its size, also in the rows that refer to it."""
     table, element = investment.table, investment.element
     for column in (*SCALED_COLUMNS[table], *_SET_POINTS.get(table, ())):
         _multiply(content, table, element, column, size)
@@ -108,6 +112,7 @@ def _multiply(content: Content, table: str, element: str, column: str, factor: f
 
 
 def _take_out_of_service(content: Content, table: str, element: str) -> None:
+    """Take one element out of service in all periods."""
     rows, key = content.tables[table], f"{table}.in_service"
     content.tables[table] = rows.changed(in_service=rows["in_service"] & (rows["name"] != element))
     if (series := content.series.pop(key, None)) and (others := [name for name in series.names if name != element]):
@@ -115,7 +120,7 @@ def _take_out_of_service(content: Content, table: str, element: str) -> None:
 
 
 def _join_circuits(content: Content, branch: str, count: float) -> None:
-    """Make a branch stand for so many parallel circuits, of which an outage takes one."""
+    """Make a branch stand for `count` parallel circuits, of which its outage takes only one."""
     for column in ("r", "x"):
         _multiply(content, "branches", branch, column, 1 / count)
     for column in ("b", "g", *SCALED_COLUMNS["branches"]):
@@ -130,7 +135,7 @@ def _join_circuits(content: Content, branch: str, count: float) -> None:
 
 
 def _copy_element(content: Content, case: Case, investment: Investment) -> None:
-    """Put the modules in place of the element, each with its own copy of the rows that are about it."""
+    """Replace an element by its modules, and give each module a copy of the rows that refer to the element."""
     table, element, modules = investment.table, investment.element, investment.modules
     _repeat_rows(content, table, case.column(table, "name") == element, len(modules))
     for other, column, about in rows_about(case, table, element):

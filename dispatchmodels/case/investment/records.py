@@ -17,7 +17,7 @@ from dispatchmodels.errors import CaseError
 from dispatchmodels.words import some_names
 
 Form = Literal["scaled", "modules", "committed", "circuits", "corridor"]
-MOST_MODULES = 200  # of one investment whose modules each need equations of their own
+MOST_MODULES = 200  # the limit for one investment, if each of its modules needs equations of its own
 _LINK_Q = ("q_from_min", "q_from_max", "q_to_min", "q_to_max")
 # The columns that are in proportion to an element's size: its own, and those of the rows that name it.
 SCALED_COLUMNS = {
@@ -29,7 +29,7 @@ SCALED_COLUMNS = {
     "reserve_offers": ("p_max",),
 }
 _NONLINEAR = {"generators": ("c2", "c3", "q_c2"), "storage": ("c2",), "links": ("c2",)}
-_OF_STARTS = ("ramp_up", "ramp_down", "p_initial", "startup_cost", "shutdown_cost", "startup_ramp", "shutdown_ramp")
+_START_COLUMNS = ("ramp_up", "ramp_down", "p_initial", "startup_cost", "shutdown_cost", "startup_ramp", "shutdown_ramp")
 _SIZED_BY = {"generators": ("p_min", "p_max"), "links": ("p_min", "p_max"), "branches": ("rating",)}
 
 
@@ -55,26 +55,26 @@ class Investment:
 
     @property
     def has_open_size(self) -> bool:
-        """Whether a model multiplies the element's data by a decision."""
+        """Whether the size is still to be decided, as a variable that multiplies the element's data."""
         return self.form == "scaled" and self.least < self.most
 
     @property
     def modules(self) -> list[str]:
-        """The elements that stand for the modules in a model. A single one keeps the element's name."""
+        """The names of the elements that stand for the modules in a model. A single one keeps the element's name."""
         if self.form in ("scaled", "corridor") or (self.form == "circuits" and self.least == self.most):
             return []
         return [self.element] if self.most == 1 else [f"{self.element}#{n}" for n in range(1, int(self.most) + 1)]
 
     @property
     def optional_modules(self) -> list[str]:
-        """Those of the `modules` that need not be built."""
+        """The names of the modules that may or may not be built."""
         return self.modules[int(self.least) :]
 
 
 def investments_of(case: Case, corridors: bool = False) -> dict[str, Investment]:
-    """Return the investments in service, by name. Raises a CaseError for those that cannot be sized as they ask.
+    """Return the investments in service, by name. Raise a CaseError for those that cannot be sized as they ask.
 
-    With `corridors`, those of circuits take that form.
+    With `corridors`, an investment in whole circuits takes the relaxed form "corridor".
     """
     case, found, faults = case.active, {}, []
     for name, row in case.investments.iterrows() if case.names("investments") else ():
@@ -106,7 +106,7 @@ def refuse_investments(case: Case) -> None:
 
 
 def rows_about(case: Case, table: str, element: str) -> Iterator[tuple[str, str, np.ndarray]]:
-    """Yield each table that has rows about an element, with the column that names it and a mask of those rows."""
+    """Yield each table with rows that refer to an element, with the referring column and a mask of those rows."""
     for name, schema in SCHEMA.items():
         for column in schema.fields:
             if column.refers_to == table or column.table_column:
@@ -118,11 +118,12 @@ def rows_about(case: Case, table: str, element: str) -> Iterator[tuple[str, str,
 
 
 def _values(case: Case, table: str, element: str, column: str) -> np.ndarray:
+    """Return one element's value in each period."""
     return case.array(table, column)[:, case.names(table).index(element)]
 
 
 def _form(case: Case, table: str, element: str, whole: bool) -> tuple[Form, str]:
-    """Return the form of an investment, and what keeps it from being "scaled"."""
+    """Return the form of an investment, and the reason that its element cannot simply be scaled, or "" if it can."""
     if table == "branches":
         return ("circuits", "counts circuits") if whole else ("scaled", "")
 
@@ -132,7 +133,7 @@ def _form(case: Case, table: str, element: str, whole: bool) -> tuple[Form, str]
     tables = {name for name, _, _ in rows_about(case, table, element)}
     if table == "generators":
         is_stopped = (_values(case, table, element, "on") == 0).any()
-        if has("committable") or (is_stopped and (has(*_OF_STARTS) or "startup_costs" in tables)):
+        if has("committable") or (is_stopped and (has(*_START_COLUMNS) or "startup_costs" in tables)):
             return "committed", "starts and stops"
         if has("valve_e") or tables & {"cost_points", "q_cost_points"}:
             return "committed", "has a nonlinear cost"
@@ -144,6 +145,7 @@ def _form(case: Case, table: str, element: str, whole: bool) -> tuple[Form, str]
 
 
 def _faults(case: Case, investment: Investment, reason: str) -> Iterator[str]:
+    """Yield the causes for which an investment cannot be sized as it asks. `reason` is the one that `_form` gave."""
     table, element = investment.table, investment.element
     if not investment.whole:
         if reason:

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case.content import Content
-from dispatchmodels.case.rules.rule import Rule, Rules
+from dispatchmodels.case.rules.rule import Rules, Violations
 from dispatchmodels.case.tables import Table
 
 _MOST_STEPS = 10_000
-_ROUNDING = 1e-6  # of a step
+_ROUNDING = 1e-6  # the share of a step that is put down to rounding
 
 
-def _controls(content: Content, name: str) -> Rule:
+def _controls(content: Content, name: str) -> Violations:
+    """Require a range for each tap and phase shift, none for a switch, and one control of each kind on a branch."""
     table = content.tables[name]
     kind, used = table["kind"], table["in_service"]
     low, high = content.over_time(name, "min"), content.over_time(name, "max")
@@ -28,18 +29,23 @@ def _controls(content: Content, name: str) -> Rule:
     yield _repeated(table, "branch", "kind"), "branch", "this branch already has a control of this kind"
 
 
-def _shunts(content: Content, name: str) -> Rule:
+def _shunts(content: Content, name: str) -> Violations:
+    """Require each shunt's step to fit its range."""
     table = content.tables[name]
     span = content.over_time(name, "b_max") - content.over_time(name, "b_min")
     yield from _steps(table, "b_step", table["in_service"], span)
 
 
-def _apparent_limits(content: Content, name: str) -> Rule:
+def _apparent_limits(content: Content, name: str) -> Violations:
+    """Allow only one limit on apparent power for each element."""
     yield _repeated(content.tables[name], "table", "element"), "element", "this element already has a limit"
 
 
-def _steps(table: Table, column: str, used: np.ndarray, span: np.ndarray) -> Rule:
-    """Require a step that fits into the range, and not absurdly often. `span` is the range [period, element]."""
+def _steps(table: Table, column: str, used: np.ndarray, span: np.ndarray) -> Violations:
+    """Require each step to fit into its range at least once, and at most `_MOST_STEPS` times.
+
+    `span` is the width of the range [period, element].
+    """
     with np.errstate(all="ignore"):
         steps = np.where(np.isfinite(span), span, np.nan).max(axis=0) / table[column]
     used = used & (table[column] > 0)

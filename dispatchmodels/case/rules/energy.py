@@ -1,4 +1,4 @@
-"""Which units a budget counts, and the rule that it must be able to count some."""
+"""The rules of the table of budgets, and which units a budget counts."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from dispatchmodels.case.cells import numbers, show, texts
 from dispatchmodels.case.content import Content
-from dispatchmodels.case.rules.rule import Rule, Rules, listed_names
+from dispatchmodels.case.rules.rule import Rules, Violations, listed_names
 from dispatchmodels.case.tables import Table, blanks
 from dispatchmodels.words import suggestion
 
@@ -31,7 +31,8 @@ def _fuels(units: Table) -> list[str | None]:
     return texts(units["fuel"]).tolist() if "fuel" in units.columns else [None] * len(units)
 
 
-def _budgets(content: Content, name: str) -> Rule:
+def _budgets(content: Content, name: str) -> Violations:
+    """Require each budget to have a usable name and a numeric factor, and to count at least one unit."""
     table = content.tables[name]
     cause = "`objective` takes a budget's name, and this one already has a meaning there; choose another"
     yield np.isin(table["name"], _OTHER_OBJECTIVES), "name", cause

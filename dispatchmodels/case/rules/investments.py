@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case.content import Content
-from dispatchmodels.case.rules.rule import Rule, Rules, yearly_cost_is_given
+from dispatchmodels.case.rules.rule import Rules, Violations, yearly_cost_is_given
 
 
-def _investments(content: Content, name: str) -> Rule:
+def _investments(content: Content, name: str) -> Violations:
+    """Require a yearly cost, one investment for each element, and a range that holds a size that can be built."""
     yield from yearly_cost_is_given(content, name)
     table = content.tables[name]
     used = table["in_service"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dispatchmodels.case.content import Content
-from dispatchmodels.case.rules.rule import Rule, Rules, listed_names
+from dispatchmodels.case.rules.rule import Rules, Violations, listed_names
 from dispatchmodels.case.tables import blanks
 from dispatchmodels.words import suggestion
 
@@ -13,9 +13,10 @@ FAILING_TABLES = ("branches", "links", "generators")
 
 
 def failing_elements(content: Content, cell: str) -> dict[str, list[tuple[str, str]]]:
-    """Return, for each name in a cell of `elements`, the (table, element) that it may stand for.
+    """Return, for each name in an outage's `elements`, the pairs of (table, element) that the name may stand for.
 
-    A name that several tables have is written with its table, as in `generators.1`.
+    A valid name stands for exactly one. A name that several tables have is written with its table, as in
+    `generators.1`.
     """
 
     def look_up(table: str, name: str) -> list[tuple[str, str]]:
@@ -33,7 +34,8 @@ def failing_elements(content: Content, cell: str) -> dict[str, list[tuple[str, s
     return {name: meanings(name) for name in listed_names(cell, [cell] if is_one_name else [])}
 
 
-def _outages(content: Content, name: str) -> Rule:
+def _outages(content: Content, name: str) -> Violations:
+    """Require each outage to list known elements, and to have a `share` only if it has a branch."""
     table = content.tables[name]
     for row in np.flatnonzero(~blanks(table["elements"])):
         for column, cause in _faults(content, table["elements"][row], table["share"][row]):
@@ -41,6 +43,7 @@ def _outages(content: Content, name: str) -> Rule:
 
 
 def _faults(content: Content, cell: str, share: float) -> list[tuple[str, str]]:
+    """Return the column and the cause of each fault in an outage with these elements and this share."""
     elements, faults = failing_elements(content, cell), []
     for element, meanings in elements.items():
         if not meanings:

@@ -1,4 +1,4 @@
-"""The form of a table's rule, and the pieces that several rules share."""
+"""The types of the rules that tables must meet, and the functions that several rules share."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ import numpy as np
 
 from dispatchmodels.case.content import Content
 
-Rule = Iterator[tuple[np.ndarray, str, str]]  # the rows at fault, the column, and the cause
-Rules = dict[str, Callable[[Content, str], Rule]]  # by table; each is a function of the content and the table's name
+Violations = Iterator[tuple[np.ndarray, str, str]]  # a mask of the rows at fault, the column, and the cause
+Rules = dict[str, Callable[[Content, str], Violations]]  # by table; each takes the content and the table's name
 
 
 def listed_names(cell: str, known: Container[Any]) -> list[str]:
@@ -19,8 +19,8 @@ def listed_names(cell: str, known: Container[Any]) -> list[str]:
     return [name for name in names if name]
 
 
-def yearly_cost_is_given(content: Content, name: str) -> Rule:
-    """Require `annual_cost`, or else `price`, `interest` and `years`."""
+def yearly_cost_is_given(content: Content, name: str) -> Violations:
+    """Require each row to give `annual_cost`, or else `price`, `interest` and `years`."""
     table = content.tables[name]
     priced = ~np.isnan(table["price"])
     yield np.isnan(table["annual_cost"]) & ~priced, "annual_cost", "give annual_cost, or price, interest and years"

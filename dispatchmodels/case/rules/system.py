@@ -7,7 +7,7 @@ import pandas as pd
 
 from dispatchmodels.case.content import Content
 from dispatchmodels.case.periods import starts_block
-from dispatchmodels.case.rules.rule import Rule, Rules, listed_names, yearly_cost_is_given
+from dispatchmodels.case.rules.rule import Rules, Violations, listed_names, yearly_cost_is_given
 from dispatchmodels.case.tables import blanks
 
 _CURVES = {
@@ -19,14 +19,16 @@ _CURVES = {
 _PQ_CURVE = ("pc1", "pc2", "qc1_min", "qc1_max", "qc2_min", "qc2_max")
 
 
-def _two_ends(content: Content, name: str) -> Rule:
+def _distinct_ends(content: Content, name: str) -> Violations:
+    """Require each branch or link in service to join two different buses."""
     table = content.tables[name]
     used = table["in_service"] | content.covered(name, "in_service")
     loop = (table["from_bus"] == table["to_bus"]) & ~blanks(table["to_bus"]) & used
     yield loop, "to_bus", "both ends are at the same bus"
 
 
-def _generators(content: Content, name: str) -> Rule:
+def _generators(content: Content, name: str) -> Violations:
+    """Require each PQ curve to be complete and in order, and each unit with valve points to have a finite `p_min`."""
     table = content.tables[name]
     curve = np.array([~np.isnan(table[column]) for column in _PQ_CURVE])
     for column, given in zip(_PQ_CURVE, curve, strict=True):
@@ -35,12 +37,14 @@ def _generators(content: Content, name: str) -> Rule:
     yield (table["valve_e"] != 0) & np.isinf(table["p_min"]), "p_min", "valve points need a finite p_min"
 
 
-def _loads(content: Content, name: str) -> Rule:
+def _loads(content: Content, name: str) -> Violations:
+    """Require each load to have a demand, in the table or in a series."""
     unknown = np.isnan(content.tables[name]["p"]) & ~content.covered(name, "p")
     yield unknown, "p", "the demand is blank, and no loads.p series gives it"
 
 
-def _storage(content: Content, name: str) -> Rule:
+def _storage(content: Content, name: str) -> Violations:
+    """Require each store to be able to end a block at the level that its terminal rule asks for."""
     table = content.tables[name]
     start, final = table["soc_initial"], table.columns.get("energy_final", np.full(len(table), np.nan))
     outside = (start < table["soc_min"] - 1e-9) | (start > table["soc_max"] + 1e-9)
@@ -52,7 +56,8 @@ def _storage(content: Content, name: str) -> Rule:
     yield (final < -1e-6) | (final > table["energy_max"] * (1 + 1e-6) + 1e-6), "energy_final", "must be 0 to energy_max"
 
 
-def _candidates(content: Content, name: str) -> Rule:
+def _candidates(content: Content, name: str) -> Violations:
+    """Check the storage candidates as stores and as investments, and spell their buses as the buses table does."""
     yield from _storage(content, name)
     table, buses = content.tables[name], content.tables["buses"]
     yield from yearly_cost_is_given(content, name)
@@ -68,12 +73,14 @@ def _candidates(content: Content, name: str) -> Rule:
     content.tables[name] = table.changed(bus=sites)
 
 
-def _reserves(content: Content, name: str) -> Rule:
+def _reserves(content: Content, name: str) -> Violations:
+    """Require the area of each reserve product to have a bus."""
     areas = {None, *content.known_values("buses", "area")}
     yield np.array([area not in areas for area in content.tables[name]["area"]]), "area", "no bus is in this area"
 
 
-def _periods(content: Content, name: str) -> Rule:
+def _periods(content: Content, name: str) -> Violations:
+    """Require the periods of each block to be consecutive and to have one weight."""
     block, weight = content.tables[name]["block"], content.tables[name]["weight"]
     starts = starts_block(block)
     returning = starts.copy()
@@ -82,7 +89,8 @@ def _periods(content: Content, name: str) -> Rule:
     yield ~starts & (weight != np.roll(weight, 1)), "weight", "the periods of a block share one weight"
 
 
-def _curve(content: Content, name: str) -> Rule:
+def _curve(content: Content, name: str) -> Violations:
+    """Require the points of each cost curve to be distinct, and a piecewise-linear curve to have at least two."""
     table, (owner, x) = content.tables[name], _CURVES[name]
     points = pd.DataFrame({owner: table[owner], x: table[x]})
     yield points.duplicated().to_numpy() & ~np.isnan(table[x]), x, f"this {owner} already has a row with this {x}"
@@ -90,7 +98,8 @@ def _curve(content: Content, name: str) -> Rule:
         yield ~points.duplicated(owner, keep=False).to_numpy(), owner, "a curve needs at least two points"
 
 
-def _loss_coefficients(content: Content, name: str) -> Rule:
+def _loss_coefficients(content: Content, name: str) -> Violations:
+    """Require each loss coefficient to be given once, and to name as many units as its term needs."""
     table = content.tables[name]
     term = table["term"]
     for column, needs, terms in (("i", (term == "B") | (term == "B0"), "B and B0"), ("j", term == "B", "B")):
@@ -101,8 +110,8 @@ def _loss_coefficients(content: Content, name: str) -> Rule:
 
 
 RULES: Rules = {
-    "branches": _two_ends,
-    "links": _two_ends,
+    "branches": _distinct_ends,
+    "links": _distinct_ends,
     "generators": _generators,
     "loads": _loads,
     "storage": _storage,

@@ -27,7 +27,7 @@ SETTINGS: dict[str, Any] = {
 
 
 def unit_label(unit: str, power_unit: str, currency: str) -> str:
-    """A schema unit in a case's own terms: `money/energy` becomes `$/MWh`."""
+    """Return a unit of the schema in a case's own units: `money/energy` becomes `$/MWh`."""
     words = {"power": power_unit, "energy": f"{power_unit}h", "size": f"{power_unit}h", "money": currency}
     words |= {"reactive": f"{power_unit[0]}VAr", "apparent": f"{power_unit[0]}VA"}
     return re.sub(r"[a-z]+", lambda word: words.get(word[0], word[0]), unit)
@@ -41,7 +41,7 @@ REQUIRED_TABLES = ("generators", "loads")
 
 
 class _TableIndex(Mapping[str, V]):
-    """A dict made from the built-in tables, followed by the tables of the devices that are registered by now."""
+    """A read-only mapping over the built-in tables, followed by the tables of the plug-ins that are registered."""
 
     def __init__(self, index: Callable[[Iterable[TableSchema]], dict[str, V]]) -> None:
         self._index = index
