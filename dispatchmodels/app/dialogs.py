@@ -32,7 +32,8 @@ def _open(workspace: Workspace, chosen: Opened) -> None:
     st.session_state.show_tab = "Case"
 
 
-def ask_waiting_question(workspace: Workspace) -> None:
+def confirm_replacing_edits(workspace: Workspace) -> None:
+    """Ask whether to replace the unsaved edits, if a case is waiting to be opened."""
     if "to_open" in st.session_state:
         _replace_edits(workspace)
 
@@ -51,6 +52,7 @@ def _replace_edits(workspace: Workspace) -> None:
 
 @st.dialog("New case")
 def new_case(workspace: Workspace) -> None:
+    """Ask for a new case's name, units and periods, and open it."""
     with st.form("new case", border=False):
         name = st.text_input("Name", "my system")
         left, middle, right = st.columns(3)
@@ -58,7 +60,7 @@ def new_case(workspace: Workspace) -> None:
         currency = middle.text_input("Currency", SETTINGS["currency"])
         base_help = "The base of the per-unit impedances, in MVA or kVA."
         base_power = right.number_input("Base power", 1e-6, value=SETTINGS["base_power"], format="%g", help=base_help)
-        horizon = _horizon(1, 60.0, None)
+        horizon = _ask_horizon(1, 60.0, None)
         if st.form_submit_button("Create", type="primary"):
             draft = Draft.empty(name=name, power_unit=power_unit, currency=currency, base_power=base_power)
             try:
@@ -68,10 +70,10 @@ def new_case(workspace: Workspace) -> None:
                 notice("The case cannot be made", error.faults)
 
 
-def _horizon(count: int, minutes: float, start: datetime | None) -> tuple[int, float, datetime | None]:
+def _ask_horizon(count: int, minutes: float, start: datetime | None) -> tuple[int, float, datetime | None]:
     """Ask for the number of periods, their length and their start, and return these."""
     left, middle, right = st.columns(3)
-    count = left.number_input("Number of periods", 1, max(over_time.MOST_PERIODS, count), count)
+    count = left.number_input("Number of periods", 1, max(over_time.MAX_PERIODS, count), count)
     minutes = middle.number_input("Minutes in each", 1e-3, value=minutes, format="%g")
     day_help = "Without a day, the periods are numbered from 1."
     day = right.date_input("First day", start, _EARLIEST, _LATEST, help=day_help)
@@ -80,6 +82,7 @@ def _horizon(count: int, minutes: float, start: datetime | None) -> tuple[int, f
 
 @st.dialog("Periods")
 def periods(workspace: Workspace) -> None:
+    """Offer three ways to change the periods: by number and length, from a load file, or by resampling."""
     draft, case = workspace.draft, workspace.draft.checked.case
     if draft.as_read:
         st.write("Mend the file's faults first.")
@@ -89,15 +92,15 @@ def periods(workspace: Workspace) -> None:
     length, from_file, steps = st.tabs(["Number and length", "From a load file", "Other steps or days"])
     try:
         with length, st.form("length", border=False):
-            horizon = _horizon(len(labels), 60 * (draft.step_hours or 1.0), start)
+            horizon = _ask_horizon(len(labels), 60 * (draft.step_hours or 1.0), start)
             st.caption("Values that vary by period are cut short, or repeat. Enter the demand under Total load.")
             if st.form_submit_button("Set the periods", type="primary"):
                 _change(workspace, Opened(over_time.with_periods(draft, *horizon), []))
         with from_file, st.form("load file", border=False):
-            file = st.file_uploader("Load file", help="A column named factor, or a system operator's file.")
-            column = st.text_input("Its column or area", help="Needed only if the file has several.") or None
+            file = st.file_uploader("Load file", help="A file with a column named factor, or a system operator's file.")
+            column = st.text_input("Load column", help="The column or area to use, if the file has several.") or None
             unit = st.selectbox(
-                "Its numbers are", ["MW", "MWh", "factor", "%", "shape"], None, placeholder="As it says"
+                "Load unit", ["MW", "MWh", "factor", "%", "shape"], None, placeholder="As the file says"
             )
             fill_gaps = st.checkbox("Fill gaps", help="Interpolate the values that the file lacks.")
             if st.form_submit_button("Apply the load file", disabled=case is None) and file and case:
@@ -106,12 +109,13 @@ def periods(workspace: Workspace) -> None:
             minutes = st.number_input("Resample to steps of this many minutes", 1.0, value=None, format="%g")
             days = st.number_input("Keep this many representative days", 1, value=None)
             if st.form_submit_button("Apply", disabled=case is None) and case:
-                _change(workspace, opened(lambda: _reduced(case, days, minutes)))
+                _change(workspace, opened(lambda: _resampled(case, days, minutes)))
     except CaseError as error:
         notice("The periods are not changed", error.faults)
 
 
-def _reduced(case: Case, days: int | None, minutes: float | None) -> Case:
+def _resampled(case: Case, days: int | None, minutes: float | None) -> Case:
+    """Return the case on this many representative days and on steps of these minutes. Either may be None."""
     fewer = case.representative_days(days) if days else case
     return fewer.resample(minutes) if minutes else fewer
 

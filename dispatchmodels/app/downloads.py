@@ -40,6 +40,7 @@ def case_file(draft: Draft) -> tuple[str, bytes]:
 
 
 def _rows_as_typed(draft: Draft) -> dict[str, list[list[Any]]]:
+    """Return the rows of each sheet of a workbook that holds a draft as it was typed, faults included."""
     settings = {name: value for name, (value,) in draft.sheets[SETTINGS_SHEET].columns.items()}
     settings |= {"format": FORMAT_VERSION, "step_hours": draft.step_hours}
     sheets = {"case": [["setting", "value"], *([name, value] for name, value in settings.items() if value is not None)]}
@@ -54,7 +55,7 @@ def _zipped(folder: Path) -> bytes:
 
 
 def result_archive(answer: Any) -> bytes:
-    """Return a zip of the folder that `read_result` opens, of one such folder for each stage, or of a summary."""
+    """Return a study's answer as a zip: its result folder, one for each stage, or else its summary.csv."""
     table = answer if isinstance(answer, pd.DataFrame) else getattr(answer, "runs", None)
     with scratch_folder() as scratch:
         folder = scratch / "result"

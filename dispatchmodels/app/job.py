@@ -27,10 +27,14 @@ class StudyCall(NamedTuple):
 
 
 class Job:
-    """`outcome` is None while the study runs, and then its answer or the error that ended it."""
+    """A study that is running in its own process.
+
+    `outcome` is None while it runs, and then the study's answer or the error that ended it. `text` and `share` describe
+    its progress.
+    """
 
     def __init__(self, call: StudyCall, case: Case) -> None:
-        self.case, self.label = case, STUDIES[call.study].label
+        self.case, self.study = case, STUDIES[call.study]
         self.outcome: Any = None
         self.text, self.share = "starting", 0.0
         self.warnings: list[str] = []
@@ -46,7 +50,7 @@ class Job:
         return time.monotonic() - self._started
 
     def poll(self, wait: float = 0) -> bool:
-        """Take in the study's messages, and say whether it has ended."""
+        """Read the messages from the study's process, and return whether the study has ended."""
         try:
             while self.outcome is None and self._messages.poll(wait):
                 kind, message = self._messages.recv()
@@ -69,6 +73,7 @@ class Job:
 
 
 def _run_study(call: StudyCall, case: Case, sender: Connection) -> None:
+    """Run a study in this process, and send its progress, its warnings and its outcome to the app."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the app, which then ends this process
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     last = 0.0
@@ -85,13 +90,14 @@ def _run_study(call: StudyCall, case: Case, sender: Connection) -> None:
         except DispatchError as error:
             outcome = error
         except Exception as error:
-            outcome = DispatchError(f"This was not foreseen: {type(error).__name__}: {error}")
+            outcome = DispatchError(f"An unexpected error occurred: {type(error).__name__}: {error}")
     for message in dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, CaseWarning)):
         sender.send(("warning", message))
     sender.send(("outcome", outcome))
 
 
 def _exit_with_parent() -> None:
+    """Wait until the app's process ends, and then end this one."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)

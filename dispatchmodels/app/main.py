@@ -1,90 +1,9 @@
-"""The page that `dispatchmodels app` serves. Streamlit runs this file again after each click."""
+"""The script that Streamlit runs, and runs again after each click.
 
-from __future__ import annotations
+A study's process also imports this file as it starts, so it loads Streamlit only when it is run as the script.
+"""
 
-import secrets
-from html import escape
+if __name__ == "__main__":
+    from dispatchmodels.app.layout import show_app
 
-import streamlit as st
-
-from dispatchmodels.app import dialogs
-from dispatchmodels.app.answer import show_run
-from dispatchmodels.app.grid import show_grid, take_edits
-from dispatchmodels.app.job import Job, StudyCall
-from dispatchmodels.app.sidebar import choose_case, choose_study, open_example
-from dispatchmodels.app.widgets import load_styles, show_html
-from dispatchmodels.app.workspace import Workspace
-from dispatchmodels.report import summary
-
-_CASE, _RESULT = "Case", "Result"
-_FIRST_EXAMPLE = "akbar5"
-_COOKIE = "dispatchmodels-workspace"
-
-
-def main() -> None:
-    st.set_page_config("dispatchmodels", layout="wide")
-    load_styles()
-    state = st.session_state
-    token = state.setdefault("token", st.context.cookies.get(_COOKIE) or secrets.token_hex(16))
-    workspace = _workspace(token)
-    take_edits(workspace)
-    workspace.collect_job()
-    if workspace.run is not state.setdefault("run_seen", workspace.run):
-        state.run_seen, state.show_tab = workspace.run, _RESULT
-    with st.sidebar:
-        st.header("dispatchmodels", anchor=False)
-        choose_case(workspace)
-        call = choose_study(workspace)
-    dialogs.ask_waiting_question(workspace)
-    with st.container(key="run-bar"):
-        _run_bar(workspace, call)
-    if "show_tab" in state:
-        state.tab = state.pop("show_tab")
-    case_tab, result_tab = st.tabs([_CASE, _RESULT], key="tab", on_change="rerun")
-    with case_tab:
-        show_grid(workspace, f"{_COOKIE}={token}")
-    if result_tab.open:  # the tables must always be there to send their edits; the figures need not
-        with result_tab:
-            show_run(workspace)
-
-
-@st.cache_resource(show_spinner=False)
-def _workspace(token: str) -> Workspace:
-    """Return the workspace of one browser, which lasts as long as the app runs."""
-    return Workspace(*open_example(_FIRST_EXAMPLE))
-
-
-def _run_bar(workspace: Workspace, call: StudyCall) -> None:
-    case = workspace.draft.checked.case
-    size = summary.size(case) if case else "with faults"
-    with st.container(horizontal=True, vertical_alignment="center"):
-        show_html(f'<h1>{escape(workspace.draft.setting("name"))}</h1><p class="subtitle">{escape(size)}</p>')
-        if workspace.job is not None:
-            if st.button("Cancel"):
-                workspace.cancel_job()
-                st.session_state.toast = "The run was cancelled."
-                st.rerun()
-        elif st.button("Run", type="primary", width=110):  # never disabled: the last edit may just have mended the case
-            if case is None:
-                st.session_state.toast, st.session_state.show_tab = "Mend the faults first.", _CASE
-            else:
-                workspace.job = Job(call, case)
-                st.rerun()
-    if "toast" in st.session_state:
-        st.toast(st.session_state.pop("toast"))
-    if workspace.job is not None:
-        _progress(workspace)
-
-
-@st.fragment(run_every=0.5)
-def _progress(workspace: Workspace) -> None:
-    workspace.collect_job()
-    if (job := workspace.job) is None:
-        st.rerun()
-    else:
-        st.progress(job.share)
-        st.text(f"{job.label}, {job.seconds:.0f} s: {job.text}")
-
-
-if __name__ == "__main__":  # a study's process imports this file under another name
-    main()
+    show_app()

@@ -16,13 +16,18 @@ from dispatchmodels.results import Result
 
 @dataclass(frozen=True)
 class Run:
-    """`page` is None after an error that has nothing to show. `before` is the latest earlier Result."""
+    """A study that has ended, with the case that it was given and its answer or error in `outcome`.
+
+    `page` is its report, or None after an error that has none. `before` is the Result of the latest earlier run that
+    gave one. `repaired` is the case with the limits that a diagnosis loosened.
+    """
 
     case: Case
     outcome: Any
     warnings: list[str]
     page: Page | None
     before: Result | None
+    repaired: Case | None
 
     @classmethod
     def of(cls, job: Job, last: Run | None) -> Run:
@@ -31,4 +36,15 @@ class Run:
         if isinstance(job.outcome, InfeasibleError) or not isinstance(job.outcome, DispatchError):
             page = page_for(job.outcome, job.case)
             page.remarks = [remark._replace(value=on_screen(remark.value)) for remark in page.remarks]
-        return cls(job.case, job.outcome, job.warnings, page, before)
+        return cls(job.case, job.outcome, job.warnings, page, before, _repaired_case(job))
+
+
+def _repaired_case(job: Job) -> Case | None:
+    """Return the job's case with the limits that its diagnosis loosened, or None if there is no such case.
+
+    The diagnosis of a scenario, a design or a window is about another case, which must not replace the user's.
+    """
+    if not (isinstance(job.outcome, InfeasibleError) and job.study.diagnoses_own_case):
+        return None
+    repaired = job.outcome._repaired_case
+    return repaired if repaired is not None and repaired.periods.equals(job.case.periods) else None

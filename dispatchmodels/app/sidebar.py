@@ -28,7 +28,7 @@ def open_example(name: str) -> Opened:
 
 
 def choose_case(workspace: Workspace) -> None:
-    """Offer the ways to open a case. Each input is emptied once it is used, so it never stands for the open case."""
+    """Show the inputs that open a case. Each is cleared after use, so none seems to describe the open case."""
     state, examples = st.session_state, list_examples()
     attempt = state.setdefault("attempt", 0)
     name = st.selectbox("Open an example", list(examples), None, key=f"example-{attempt}")
@@ -52,37 +52,41 @@ def choose_case(workspace: Workspace) -> None:
 def choose_study(workspace: Workspace) -> StudyCall:
     """Show the choice of study and its settings, and return what was chosen."""
     labels = {study.label: key for key, study in STUDIES.items()}
-    key = labels[st.selectbox("Study", list(labels), key=_remembered(workspace, "study", next(iter(labels))))]
+    key = labels[st.selectbox("Study", list(labels), key=_remembered_key(workspace, "study", next(iter(labels))))]
     study, chosen = STUDIES[key], Choices()
     st.caption(study.about)
     for setting in study.settings:
         chosen |= _choose(workspace, key, setting, chosen)
-    if study.more:
+    if study.advanced:
         with st.expander("More settings"):
-            for setting in study.more:
+            for setting in study.advanced:
                 chosen |= _choose(workspace, key, setting, chosen)
     workspace.choices |= {name: st.session_state[name] for name in workspace.choices if name in st.session_state}
     return StudyCall(key, chosen)
 
 
-def _remembered(workspace: Workspace, name: str, default: Any) -> str:
-    """Return the key of an input, which starts from the value that it last had, even before a reload."""
+def _remembered_key(workspace: Workspace, name: str, default: Any) -> str:
+    """Return the key for an input, after giving it the value that it last had, even before a reload."""
     st.session_state.setdefault(name, workspace.choices.setdefault(name, default))
     return name
 
 
 def _choose(workspace: Workspace, study: str, setting: Setting, chosen: Choices) -> Choices:
+    """Show the input of one setting, and return its keyword with its value, or nothing if it is blank."""
     if setting.needs and not chosen.get(setting.needs):
         return {}
     name, label, value = f"{study}.{setting.keyword}", setting.label, None
     if setting.options is not None:
         options = setting.options()
-        key = _remembered(workspace, name, next(iter(options)))
+        key = _remembered_key(workspace, name, next(iter(options)))
         value = options[st.selectbox(label, list(options), key=key, help=setting.help)]
     elif isinstance(setting.default, bool):
-        value = st.checkbox(label, key=_remembered(workspace, name, setting.default), help=setting.help)
+        value = st.checkbox(label, key=_remembered_key(workspace, name, setting.default), help=setting.help)
     else:
-        key, shape = _remembered(workspace, name, setting.default), "%d" if isinstance(setting.least, int) else "%g"
-        value = st.number_input(label, setting.least, setting.greatest, None, format=shape, key=key, help=setting.help)
+        key, shape = (
+            _remembered_key(workspace, name, setting.default),
+            "%d" if isinstance(setting.minimum, int) else "%g",
+        )
+        value = st.number_input(label, setting.minimum, setting.maximum, None, format=shape, key=key, help=setting.help)
         value = value / 100 if setting.percent and value is not None else value
     return {} if value is None else {setting.keyword: value}

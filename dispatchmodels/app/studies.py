@@ -19,9 +19,9 @@ Choices = dict[str, Any]  # by keyword; a setting that is left blank is missing
 
 @dataclass(frozen=True)
 class Setting:
-    """One input. It is a list if it has `options`, a tick box if its default is a flag, and otherwise a number.
+    """One input of a study: a list if it has `options`, a tick box if its default is a bool, or else a number.
 
-    A number that has no default may be left blank. It is whole if `least` is.
+    A number may be left blank. It must be whole if `minimum` is an int.
     """
 
     keyword: str
@@ -30,21 +30,25 @@ class Setting:
     _: KW_ONLY
     options: Callable[[], Mapping[str, Any]] | None = None
     default: bool | float | None = None
-    least: float = 0.0
-    greatest: float | None = None
+    minimum: float = 0.0
+    maximum: float | None = None
     percent: bool = False
-    needs: str | None = None  # the keyword without which it has no meaning
+    needs: str | None = None  # the input is shown only if the setting with this keyword is on
 
 
 @dataclass(frozen=True)
 class Study:
-    """`run` takes the case and the choices as keywords. `more` are the settings that few people need."""
+    """One entry of the list of studies. `run` takes the case, and the chosen settings as keywords.
+
+    The `advanced` settings are folded away under More settings.
+    """
 
     label: str
     about: str
     run: Callable[..., Any]
     settings: tuple[Setting, ...] = ()
-    more: tuple[Setting, ...] = ()
+    advanced: tuple[Setting, ...] = ()
+    diagnoses_own_case: bool = False  # whether a diagnosis is of the user's case, and not of one made from it
 
 
 def _networks() -> dict[str, Any]:
@@ -56,26 +60,45 @@ def _solvers() -> dict[str, Any]:
     return {"Automatic": None} | {found["name"]: found["name"] for found in describe_solvers() if found["available"]}
 
 
-def _listing(options: Mapping[str, Any]) -> Callable[[], Mapping[str, Any]]:
+def _fixed_options(options: Mapping[str, Any]) -> Callable[[], Mapping[str, Any]]:
     return lambda: options
 
 
 _NETWORK = Setting("network", "Network", "How the flows between the buses are modelled.", options=_networks)
 _SOLVER = Setting("solver", "Solver", "Automatic picks a solver that suits the problem.", options=_solvers)
-_TIME_LIMIT = Setting("time_limit", "Time limit (s)", "Return the best checked answer by then.", least=0.1)
-_GAP = Setting("mip_gap", "Gap (%)", "Stop a search among whole numbers this close to the optimum.", percent=True)
-_SEED = Setting("seed", "Seed", "The same seed gives the same random numbers.", default=0, least=0)
+_TIME_LIMIT = Setting(
+    "time_limit", "Time limit (s)", "Stop after this long, and return the best checked answer.", minimum=0.1
+)
+_GAP = Setting("mip_gap", "MIP gap (%)", "Stop a search over integers this close to the optimum.", percent=True)
+_SEED = Setting("seed", "Seed", "The same seed gives the same random numbers.", default=0, minimum=0)
 _SOLVING = (_SOLVER, _TIME_LIMIT, _GAP)
 _SECURITY = (
-    Setting("contingencies", "Survive every outage", "N-1 security, with the rows of Outages too.", default=False),
-    Setting("corrective_minutes", "Minutes to correct", "How long units may move after it.", needs="contingencies"),
+    Setting(
+        "contingencies",
+        "Contingencies (N-1)",
+        "Stay secure against the loss of any branch, and each row of Outages.",
+        default=False,
+    ),
+    Setting(
+        "corrective_minutes",
+        "Corrective minutes",
+        "Let the units move for this long after an outage.",
+        needs="contingencies",
+    ),
 )
 _SAMPLES = (
-    Setting("count", "Scenarios", "How many to draw at random.", default=10, least=2, greatest=10_000),
-    Setting("load_error", "Error of the load (%)", "Its standard deviation.", default=5.0, percent=True),
-    Setting("supply_error", "Error of wind and PV (%)", "That of each p_max that varies by period.", percent=True),
-    Setting("outages", "Forced outages", "Drawn from the columns outage_rate and repair_hours.", default=False),
-    Setting("shed_cost", "Price of shedding", "Lets every load be shed at this price per unit of energy."),
+    Setting("count", "Scenarios", "The number of scenarios to draw at random.", default=10, minimum=2, maximum=10_000),
+    Setting("load_error", "Error of the load (%)", "The standard deviation of each load.", default=5.0, percent=True),
+    Setting(
+        "supply_error",
+        "Error of wind and PV (%)",
+        "The standard deviation of each p_max that varies by period.",
+        percent=True,
+    ),
+    Setting(
+        "outages", "Forced outages", "Let units fail at random, by their outage_rate and repair_hours.", default=False
+    ),
+    Setting("shed_cost", "Shed cost", "Let every load be shed at this price per unit of energy."),
 )
 _QUICK_SEARCH = {"method": "de", "population": 12, "generations": 10, "patience": 3}
 _SITING_METHODS = {
@@ -85,16 +108,21 @@ _SITING_METHODS = {
 }
 
 
-def _secure(keywords: Choices) -> Choices:
+def _with_contingencies(keywords: Choices) -> Choices:
+    """Return the keywords with the tick box `contingencies` turned into "all" or None."""
     return keywords | {"contingencies": "all" if keywords.get("contingencies") else None}
 
 
 def _dispatch(case: Case, **keywords: Any) -> Any:
-    return dm.solve(case, **_secure(keywords))
+    return dm.solve(case, **_with_contingencies(keywords))
 
 
 def _rolling(case: Case, **keywords: Any) -> Any:
-    return dm.rolling(case, **_secure(keywords))
+    return dm.rolling(case, **_with_contingencies(keywords))
+
+
+def _production_cost(case: Case, **keywords: Any) -> Any:
+    return dm.production_cost(case, **_with_contingencies(keywords))
 
 
 def _site_storage(case: Case, method: Mapping[str, Any], seed: int = 0, **keywords: Any) -> Any:
@@ -107,6 +135,7 @@ def _classic(case: Case, method: str, seed: int = 0) -> Any:
 
 
 def _compare(case: Case, what: str, **keywords: Any) -> Any:
+    """Compare all installed solvers, or all networks that suit the case, as `what` says."""
     if what == "solvers":
         return dm.compare({case.name: case}, solvers=list(filter(None, _solvers().values())), **keywords)
     has_branches = bool(case.active.names("branches"))
@@ -146,11 +175,24 @@ STUDIES = {
         (
             *_SOLVING,
             *_SECURITY,
-            Setting("max_open", "Most open branches", "Of the switches under Controls, in each period.", least=0),
-            Setting("objective", "Minimise", "What counts.", options=_listing({"Cost": None, "Losses": "losses"})),
+            Setting(
+                "max_open",
+                "Max open switches",
+                "Open at most this many of the switches under Controls in each period.",
+                minimum=0,
+            ),
+            Setting(
+                "objective",
+                "Objective",
+                "The quantity to minimise.",
+                options=_fixed_options({"Cost": None, "Losses": "losses"}),
+            ),
             Setting("bound", "Lower bound", "Prove how far an AC dispatch can be from the optimum.", default=False),
-            Setting("multistart", "Starting points", "Keep the best of several local optima.", least=1),
+            Setting(
+                "multistart", "Multistart (starting points)", "Keep the best of this many local optima.", minimum=1
+            ),
         ),
+        diagnoses_own_case=True,
     ),
     "rolling": Study(
         "Rolling dispatch",
@@ -158,33 +200,57 @@ STUDIES = {
         _rolling,
         (
             _NETWORK,
-            Setting("window", "Periods in a window", "Those that are solved together.", default=24, least=1),
-            Setting("overlap", "Periods of look-ahead", "The next window solves them again.", least=0),
+            Setting("window", "Window (periods)", "The periods that are solved together.", default=24, minimum=1),
+            Setting("overlap", "Overlap (periods)", "The periods that the next window solves again.", minimum=0),
         ),
         (*_SOLVING, *_SECURITY),
+        diagnoses_own_case=True,
     ),
     "production_cost": Study(
         "Production cost",
         "Commitment a day ahead, and then dispatch on shorter steps with that commitment.",
-        lambda case, **keywords: dm.production_cost(case, **_secure(keywords)),
+        _production_cost,
         (
             _NETWORK,
-            Setting("minutes", "Minutes in a real-time step", "Blank: those of the case.", least=1.0),
-            Setting("ac", "Check on AC", "Dispatch the schedule on the AC network too.", default=False),
+            Setting("minutes", "Real-time step (minutes)", "If this is blank, the steps last 5 minutes.", minimum=1.0),
+            Setting("ac", "Check on AC", "Dispatch the commitment on the AC network too.", default=False),
         ),
-        (Setting("look_ahead", "Hours of look-ahead", "Beyond each day.", default=12.0), *_SOLVING, *_SECURITY),
+        (
+            Setting(
+                "look_ahead",
+                "Look-ahead (h)",
+                "The hours after each day that its commitment also considers.",
+                default=12.0,
+            ),
+            *_SOLVING,
+            *_SECURITY,
+        ),
     ),
     "power_flow": Study(
         "Power flow",
         "The voltages and flows that follow from the units' p_set and v_set.",
         lambda case, **keywords: dm.power_flow(case, **keywords),
-        (Setting("q_limits", "Hold reactive limits", "A unit at its limit lets its voltage go.", default=False),),
+        (
+            Setting(
+                "q_limits",
+                "Hold reactive limits",
+                "The bus voltage of a unit at its reactive limit may move.",
+                default=False,
+            ),
+        ),
     ),
     "classic_dispatch": Study(
         "Classic dispatch with losses",
         "Equal incremental costs, with losses from B coefficients.",
         _classic,
-        (Setting("method", "Method", "", options=_listing({"Lambda iteration": "lambda", "Genetic algorithm": "ga"})),),
+        (
+            Setting(
+                "method",
+                "Method",
+                "",
+                options=_fixed_options({"Lambda iteration": "lambda", "Genetic algorithm": "ga"}),
+            ),
+        ),
         (_SEED,),
     ),
     "site_storage": Study(
@@ -192,7 +258,9 @@ STUDIES = {
         "Where to put the batteries under Storage candidates, and how large to make them.",
         _site_storage,
         (
-            Setting("method", "Method", "Exact needs a convex network, such as DC.", options=_listing(_SITING_METHODS)),
+            Setting(
+                "method", "Method", "Exact needs a convex network, such as DC.", options=_fixed_options(_SITING_METHODS)
+            ),
             _NETWORK,
         ),
         (_SOLVER, _TIME_LIMIT, _SEED),
@@ -205,20 +273,26 @@ STUDIES = {
         _SOLVING,
     ),
     "stochastic": Study(
-        "Dispatch under uncertainty",
+        "Stochastic dispatch",
         "One commitment, and one set of investments, for many random scenarios.",
         _stochastic,
         (_NETWORK, *_SAMPLES),
         (
-            Setting("risk_weight", "Weight of the risk (%)", "That of the CVaR.", percent=True, greatest=100.0),
+            Setting(
+                "risk_weight",
+                "Risk weight (%)",
+                "The weight of the CVaR, which is the mean cost of the worst 5%.",
+                percent=True,
+                maximum=100.0,
+            ),
             Setting("value_of_information", "Value of information", "Also give the EVPI and the VSS.", default=False),
             _SEED,
             *_SOLVING,
         ),
     ),
     "run_batch": Study(
-        "Random scenarios",
-        "Many scenarios, each solved on its own. With forced outages, the expected loss of load.",
+        "Batch of random scenarios",
+        "Many scenarios, each solved on its own. With forced outages it gives the expected loss of load.",
         _random_scenarios,
         (_NETWORK, *_SAMPLES),
         (_SEED, *_SOLVING),
@@ -227,7 +301,7 @@ STUDIES = {
         "Comparison",
         "The same case on each network, or with each solver.",
         _compare,
-        (Setting("what", "Compare", "", options=_listing({"Networks": "networks", "Solvers": "solvers"})),),
+        (Setting("what", "Compare", "", options=_fixed_options({"Networks": "networks", "Solvers": "solvers"})),),
         (_TIME_LIMIT,),
     ),
 }

@@ -1,4 +1,4 @@
-"""Open what was uploaded. It is read as data, and none of it is kept."""
+"""Opening uploaded files. They are read as data, and deleted afterwards."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from dispatchmodels.formats.staging import scratch_folder
 from dispatchmodels.report.text import unknown_columns
 
 ENDINGS = (*filter(None, READERS), ".csv", ".tsv", ".toml", ".zip")
-_MOST_FILES = 10_000
+_MAX_FILES = 10_000
 _PARTS_OF_A_FOLDER = (".csv", ".tsv", ".toml")
 
 
@@ -34,7 +34,7 @@ class Opened(NamedTuple):
 
 
 def opened(read: Callable[[], Case]) -> Opened:
-    """Return the draft of what `read` returns. If only its cells have faults, it opens with them."""
+    """Return the draft of the case that `read` returns. A case with faults in its cells opens with those faults."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CaseWarning)
         try:
@@ -47,14 +47,14 @@ def opened(read: Callable[[], Case]) -> Opened:
 
 
 def _faulty_draft(error: CaseError) -> Draft:
-    """Return the draft of the tables that a Case refused, or raise the error if it came before there were any."""
+    """Return the draft of the tables that a Case refused. Raise the error again if no tables could be read."""
     cause: BaseException | None = error
     while cause is not None and getattr(cause, "_given", None) is None:
         cause = cause.__context__
     if not isinstance(cause, CaseError):
         raise error
     draft = Draft.of_faulty(cause._given)
-    if draft.checked.case is not None:  # the tables on the screen would hide the fault
+    if draft.checked.case is not None:  # the draft has lost the fault, so opening it would hide that
         raise error
     return draft
 
@@ -84,7 +84,7 @@ def with_load_file(case: Case, file: Any, **keywords: Any) -> Opened:
 
 @contextmanager
 def _saved(files: Iterable[Any]) -> Iterator[list[Path]]:
-    """Save uploads in a scratch folder, and leave that folder out of the faults."""
+    """Save uploads in a scratch folder and yield their paths. That folder's name is removed from any error."""
     with scratch_folder() as scratch:
         folder, paths = scratch / "uploaded", []
         folder.mkdir()
@@ -108,8 +108,8 @@ def _unzipped(path: Path) -> Path:
         with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as archive:
             members = [member for member in archive.infolist() if not member.filename.startswith("__MACOSX")]
             check_unpacked(path, sum(member.file_size for member in members))
-            if len(members) > _MOST_FILES:
-                raise CaseError(f"{path}: it holds more than the limit of {_MOST_FILES:,} files")
+            if len(members) > _MAX_FILES:
+                raise CaseError(f"{path}: it holds more than the limit of {_MAX_FILES:,} files")
             folder.mkdir()
             archive.extractall(folder, members)  # this drops drives and "..", and makes no links
     except (zipfile.BadZipFile, OSError, RuntimeError, NotImplementedError, EOFError, zlib.error) as error:

@@ -1,4 +1,4 @@
-"""Messages in the words of the screen, where the library's own name Python keywords."""
+"""Rewording the library's messages, so that they name the app's inputs in place of Python keywords."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from dispatchmodels.case.schema import BUILT_IN_TABLES, SCHEMA
 _LABELS = {
     setting.keyword: setting.label.partition(" (")[0]
     for study in STUDIES.values()
-    for setting in (*study.settings, *study.more)
+    for setting in (*study.settings, *study.advanced)
 }
 _PHRASES = {
     r" \(--(?:load-|fill-|costs)[^)]*\)| or `dispatchmodels \w+`|; the plan's result\.case is the system as built": "",
-    r"\bcolumn=": "“Its column or area” ",
-    r"\bunit=": "“Its numbers are” ",
+    r"\bcolumn=": "“Load column” ",
+    r"\bunit=": "“Load unit” ",
     r"\bfill_gaps=True": "“Fill gaps” ticked",
     r" as costs=": ", by pasting it under Generators",
     r"""case\.set\("investments", "\*", in_service=False\)""": "set in_service to false under Investments",
@@ -36,7 +36,7 @@ _STUDY = re.compile(rf"`?\bdm\.({'|'.join(STUDIES)})\b(?:\([^)]*\))?`?")
 
 
 def on_screen(message: str) -> str:
-    """Return a message with keywords, functions and tables called as the screen calls them."""
+    """Return a message with each keyword, function and table replaced by its label in the app."""
     for pattern, words in _PHRASES.items():
         message = re.sub(pattern, words, message)
     message = _KEYWORD.sub(_setting, message)
@@ -48,5 +48,6 @@ def on_screen(message: str) -> str:
 
 
 def _setting(found: re.Match[str]) -> str:
+    """Return the words for a matched KEYWORD=VALUE, such as “Network” set to dc."""
     value = found[2] or found[3]
     return f"“{_LABELS[found[1]]}” " + {"True": "ticked", "False": "unticked"}.get(value, f"set to {value}")

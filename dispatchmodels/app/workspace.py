@@ -10,11 +10,15 @@ from dispatchmodels.app.draft.draft import Draft
 from dispatchmodels.app.job import Job
 from dispatchmodels.app.run import Run
 
-MOST_UNDO_STEPS = 200
+MAX_UNDO_STEPS = 200
 
 
 class Workspace:
-    """`version` counts the changes of the draft. `remarks` are the warnings of the case as it was opened."""
+    """The state of one browser's work.
+
+    `version` counts the changes of the draft, and `saved` is the draft that was last opened or downloaded. An `editor`
+    is the identifier of a browser page that edits the tables.
+    """
 
     def __init__(self, draft: Draft, remarks: Sequence[str] = ()) -> None:
         self.lock = threading.RLock()
@@ -27,10 +31,11 @@ class Workspace:
         self._editor_since = 0
         self.job: Job | None = None
         self.run: Run | None = None
-        self.choices: dict[str, Any] = {}  # the study and its settings
+        self.choices: dict[str, Any] = {}  # the side panel's study and settings, by the keys of their inputs
 
     @property
     def remarks(self) -> list[str]:
+        """The warnings that opening the current draft gave."""
         return self._remarks.get(self.draft, [])
 
     @property
@@ -46,17 +51,17 @@ class Workspace:
         return bool(self._redo)
 
     def open(self, draft: Draft, remarks: Sequence[str] = ()) -> None:
-        """Replace the case. This too can be undone."""
+        """Replace the draft with that of a newly opened case, as a step that can be undone."""
         with self.lock:
             self.change(draft)
             self.saved, self._remarks[self.draft] = self.draft, list(remarks)
 
     def change(self, draft: Draft, editor: str | None = None, remarks: Sequence[str] = ()) -> None:
-        """Make this the draft, with further remarks. `editor` is the page whose table made the change, if one did."""
+        """Replace the draft as a step that can be undone. `editor` is the page whose table made the change, if any."""
         with self.lock:
             if draft.as_read and draft.checked.case is not None:  # its last fault is mended
                 draft = Draft.of(draft.checked.case)
-            self._undo, self._redo = [*self._undo, self.draft][-MOST_UNDO_STEPS:], []
+            self._undo, self._redo = [*self._undo, self.draft][-MAX_UNDO_STEPS:], []
             self._remarks = {kept: self._remarks.get(kept, []) for kept in self._undo} | {
                 draft: [*self.remarks, *remarks]
             }
@@ -75,17 +80,16 @@ class Workspace:
                 self._set(self._redo.pop(), editor)
 
     def is_current_for(self, editor: str, version: int) -> bool:
-        """Return whether a page that shows this version has missed no change but its own, so its rows are right."""
+        """Return whether all changes since `version` were this page's own, so that its row numbers are still right."""
         return version == self.version or (editor == self._editor and version >= self._editor_since)
 
-    def collect_job(self) -> bool:
-        """Turn a study that has ended into the last run, and return whether there was one."""
+    def collect_job(self) -> None:
+        """Make the running study the last run, if it has ended."""
         with self.lock:
             if self.job is None or not self.job.poll():
-                return False
-            job, self.job = self.job, None  # first, so that a page that fails to draw does not block later runs
+                return
+            job, self.job = self.job, None  # cleared first, so that a failing report cannot block later runs
             self.run = Run.of(job, self.run)
-            return True
 
     def cancel_job(self) -> None:
         with self.lock:

@@ -33,4 +33,5 @@ def run(*arguments: object) -> int:
 
 
 def main() -> None:
+    """Run the process's own command line, and exit with its code."""
     run_as_process(run)

@@ -1,4 +1,4 @@
-"""What a command hands back: data for `--json`, a way to print it, and an exit code."""
+"""What a command returns: its data for `--json`, a function that prints it, and an exit code."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dispatchmodels.cli.out import save_result, show_where_saved
 from dispatchmodels.errors import DispatchError, InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.report.screen import Screen
 from dispatchmodels.report.text import jsonable
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from dispatchmodels.results import Result
 
 UNEXPECTED, BAD_INPUT, INFEASIBLE, SOLVER_FAILED, INTERRUPTED = 1, 2, 3, 4, 130
-_FAILURES: tuple[tuple[Any, str, int], ...] = (
+_FAILURES: tuple[tuple[Any, str, int], ...] = (  # the kind of error, the status in JSON, and the exit code
     (InfeasibleError, "infeasible", INFEASIBLE),
     (TimeLimitError, "time_limit", SOLVER_FAILED),
     (SolverError, "solver_error", SOLVER_FAILED),
@@ -28,7 +29,10 @@ _FAILURES: tuple[tuple[Any, str, int], ...] = (
 
 @dataclass(frozen=True)
 class Answer:
-    """`data` may hold frames, NumPy values and paths. A `failed` answer is shown on standard error."""
+    """The outcome of a command, which the runner prints as text or as JSON.
+
+    `data` may hold frames, NumPy values and paths. `show` prints the text, on standard error if the command `failed`.
+    """
 
     data: dict[str, Any]
     show: Callable[[Screen], None] | None = None
@@ -42,8 +46,10 @@ class Answer:
 def result_answer(
     result: Result, out: Path | None = None, more: Callable[[Screen], None] | None = None, **data: Any
 ) -> Answer:
-    """The usual answer for a Result, saved with its report if `out` is given. `more` prints a study's own tables."""
-    from dispatchmodels.cli.out import save_result
+    """Return the answer for a Result, after saving it with its report if `out` is given.
+
+    `more` prints a study's own tables, and `data` adds keys to the JSON.
+    """
     from dispatchmodels.report.summary import summarise
     from dispatchmodels.report.terminal import show_result
 
@@ -52,14 +58,13 @@ def result_answer(
 
     def show(screen: Screen) -> None:
         show_result(screen, result, more)
-        if out is not None:
-            screen.line(f"\nSaved in {out}. Open {out / 'report.html'} for the figures.")
+        show_where_saved(screen, out)
 
     return Answer({**summarise(result), **data, **({"out": out} if out else {})}, show)
 
 
 def failure(error: BaseException) -> Answer:
-    """An error as an answer. Its JSON has the keys of a Result's, so that a script can read either."""
+    """Return the answer for an error. Its JSON has the main keys of a Result's, so that a script can read either."""
     status, code = next(((s, c) for kind, s, c in _FAILURES if isinstance(error, kind)), ("error", UNEXPECTED))
     message = str(error)
     if hasattr(error, "format_message"):  # a usage error; its class depends on Typer's version
@@ -71,7 +76,7 @@ def failure(error: BaseException) -> Answer:
     elif isinstance(error, MemoryError):
         message = "This machine has too little memory for the problem. Try fewer periods at a time, with --window."
     elif code == UNEXPECTED:
-        message = f"{type(error).__name__}: {error}\nThis was not foreseen. Add --debug to see where it happened."
+        message = f"{type(error).__name__}: {error}\nThis error is unexpected. Add --debug to see where it happened."
     data: dict[str, Any] = {"status": status, "objective": None, "network": None, "solver": None, "check_ok": False}
     data["error"] = message
     data |= {key: getattr(error, key) for key in ("faults", "proven", "diagnosis") if hasattr(error, key)}

@@ -1,3 +1,5 @@
+"""The command `app`, which starts the Streamlit server."""
+
 from __future__ import annotations
 
 import os
@@ -11,7 +13,7 @@ from dispatchmodels.cli.answer import Answer
 from dispatchmodels.errors import CaseError
 
 _SCRIPT = Path(__file__).parents[1] / "app" / "main.py"
-# As variables these outrank a config.toml, and a Streamlit that lacks one of them ignores it.
+# Streamlit's settings go in environment variables, which override a config.toml and are ignored if they are unknown.
 _SETTINGS = {
     "SERVER_ADDRESS": "127.0.0.1",
     "SERVER_ALLOWED_HOSTS": "127.0.0.1 localhost",
@@ -32,9 +34,14 @@ _SETTINGS = {
 
 def app(
     port: Annotated[
-        int | None, typer.Option(metavar="N", min=1, max=65535, help="Left out: the first free one from 8501.")
+        int | None,
+        typer.Option(
+            metavar="N", min=1, max=65535, help="Use this port. By default it is the first free one from 8501."
+        ),
     ] = None,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Print the address, and do not open a browser.")
+    ] = False,
 ) -> Answer:
     """Edit and solve cases in your browser."""
     if find_spec("streamlit") is None:

@@ -1,3 +1,5 @@
+"""The command `batch`."""
+
 from __future__ import annotations
 
 import sys
@@ -8,7 +10,7 @@ import typer
 
 import dispatchmodels as dm
 from dispatchmodels.cli.answer import INFEASIBLE, SOLVER_FAILED, Answer
-from dispatchmodels.cli.options import option
+from dispatchmodels.cli.options import option, switch
 from dispatchmodels.cli.out import save_report
 from dispatchmodels.report.screen import Screen
 from dispatchmodels.report.text import count, number
@@ -22,21 +24,23 @@ _REASONS_SHOWN = 8
 
 def batch(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A batch file (TOML).", show_default=False)],
-    out: Annotated[Path, option("DIR", "The folder for summary.csv and each scenario's result. Reuse it to resume.")],
-    workers: Annotated[int | None, option("N", "Processes to run side by side. One per core by default.")] = None,
+    out: Annotated[Path, option("DIR", "Save the summary and the results here. The same folder resumes a run.")],
+    workers: Annotated[
+        int | None, option("N", "Run in this many processes. By default there is one for each core.")
+    ] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Run on the Dask cluster with this scheduler.")] = None,
     no_retry: Annotated[
-        bool, typer.Option("--no-retry", help="Do not run again the scenarios that failed or timed out before.")
+        bool, switch("--no-retry", "Do not repeat the scenarios that failed or timed out before.")
     ] = False,
 ) -> Answer:
-    """Solve many scenarios side by side, and resume where a run stopped."""
+    """Solve many scenarios in parallel, or resume a batch."""
     from dispatchmodels.report.adequacy import adequacy_table
     from dispatchmodels.studies.batch.summary import UNSOLVED
 
     try:
         summary = dm.run_batch(file, out, workers=workers, scheduler=scheduler, retry=not no_retry)
     except KeyboardInterrupt:
-        Screen(sys.stderr).line("Finished scenarios are kept. The same command does the rest.")
+        Screen(sys.stderr).line("Finished scenarios are kept. Run the same command again to solve the rest.")
         raise
     saved = dm.read_batch(out)
     save_report(saved, out)
@@ -62,6 +66,7 @@ def batch(
 
 
 def _show_solved(screen: Screen, solved: pd.DataFrame) -> None:
+    """Print the objective of each solved scenario, or only the least, mean and greatest if there are many."""
     from dispatchmodels.report.amounts import summary_objective  # pandas is slow to import
 
     if solved.empty:
@@ -83,6 +88,7 @@ def _show_solved(screen: Screen, solved: pd.DataFrame) -> None:
 
 
 def _show_unsolved(screen: Screen, unsolved: pd.DataFrame) -> None:
+    """Print the first few scenarios that have no result, each with the reason."""
     if unsolved.empty:
         return
     screen.heading("Not solved")

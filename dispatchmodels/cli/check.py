@@ -1,3 +1,5 @@
+"""The command `check`."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -20,11 +22,11 @@ _ROWS = 20
 
 def check(
     source: Annotated[
-        str, typer.Argument(metavar="DIR", help="A saved result. Or a case, to validate it.", show_default=False)
+        str, typer.Argument(metavar="DIR", help="A saved result to check, or a case to validate.", show_default=False)
     ],
     edits: CaseEdits,
     against: Annotated[
-        Path | None, typer.Argument(metavar="[RESULT]", help="After a case: a result to check against that case.")
+        Path | None, typer.Argument(metavar="[RESULT]", help="A result to check against the case that comes before it.")
     ] = None,
     case: Annotated[str | None, option("CASE", "Check the result against this case, not its own.", "--case")] = None,
 ) -> Answer:
@@ -34,7 +36,9 @@ def check(
 
     if is_stochastic(against or Path(source)):
         if against is not None or case is not None or edits != CaseEdits():
-            raise CaseError("A stochastic result is checked against its own cases. Name a folder in its scenarios.")
+            raise CaseError(
+                "A stochastic result is checked against its own cases. To use another case, name one scenario's folder."
+            )
         return stochastic_answer(cast("StochasticResult", dm.read_result(source)).checked_again())
     if against is not None and case is not None:
         raise CaseError("Give the case once: before the result, or with --case.")
@@ -46,13 +50,14 @@ def check(
 
 
 def _check_result(folder: Path, source: str | None, edits: CaseEdits) -> Answer:
+    """Check a saved result against the case at `source`, or against its own case if that is None."""
     from dispatchmodels.report import summary, tables
     from dispatchmodels.report.terminal import show_facts
-    from dispatchmodels.results import read_result  # of a plan too, this is the dispatch
+    from dispatchmodels.results import read_result  # unlike dm.read_result, this gives a plan's dispatch
 
     result = read_result(folder)
-    if source is None and edits.costs is not None:
-        raise CaseError("--costs goes with a case that is read from a file. Name that case too.")
+    if source is None and (edits.costs is not None or edits.real_time):
+        raise CaseError("--costs and --real-time say how to read a case from a file. Name that case too.")
     case = edits.apply(result.case) if source is None else edits.load(source)
     verdict = dm.check(case, result)
     if result.settings.get("parts"):

@@ -1,56 +1,62 @@
+"""The command `classic`."""
+
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 import dispatchmodels as dm
 from dispatchmodels.cli.answer import Answer, result_answer
-from dispatchmodels.cli.options import CaseArgument, CaseEdits, Out, Seed, option
+from dispatchmodels.cli.help import GENETIC
+from dispatchmodels.cli.options import CaseArgument, CaseEdits, Out, QLimits, option, switch, without_none
 from dispatchmodels.cli.out import writing_to
-from dispatchmodels.cli.powerflow import QLimits
 from dispatchmodels.report.screen import Screen
 
 if TYPE_CHECKING:
     from dispatchmodels.results import Result
 
 _REPORTED = ("system_lambda", "imbalance", "passes", "saving", "history")
+_ga_option = partial(option, heading=GENETIC)
 
 
 def classic(
     source: CaseArgument,
     edits: CaseEdits,
-    method: Annotated[str, typer.Option(metavar="M", help="lambda (iteration) or ga (genetic algorithm).")] = "lambda",
-    network: Annotated[str | None, option("N", "bloss, or copperplate for no losses.")] = None,
-    one_pass: Annotated[bool, typer.Option("--one-pass", help="Keep the first power flow's coefficients.")] = False,
-    tolerance: Annotated[float | None, option("T", "How closely the slack unit must agree, in the power unit.")] = None,
-    max_passes: Annotated[int | None, option("N", "Passes of the outer loop before giving up (200).")] = None,
+    method: Annotated[
+        str, option("NAME", "Use lambda iteration (lambda, the default) or a genetic algorithm (ga).")
+    ] = "lambda",
+    network: Annotated[str | None, option("NAME", "Use bloss, or copperplate for no losses.")] = None,
+    one_pass: Annotated[bool, switch("--one-pass", "Keep the loss coefficients of the first power flow.")] = False,
+    tolerance: Annotated[float | None, option("T", "Stop once the slack unit's mismatch is below this power.")] = None,
+    max_passes: Annotated[int | None, option("N", "Give up after this many passes of the outer loop (200).")] = None,
     q_limits: QLimits = False,
     time_limit: Annotated[float | None, option("S", "Stop after this many seconds.")] = None,
-    seed: Seed = 0,
-    bits: Annotated[int | None, option("N", "GA: bits in a chromosome (10).")] = None,
-    population: Annotated[int | None, option("N", "GA: chromosomes (100).")] = None,
-    generations: Annotated[int | None, option("N", "GA: generations (200).")] = None,
-    crossover: Annotated[float | None, option("P", "GA: the chance of joining a crossover (0.8).")] = None,
-    mutation: Annotated[float | None, option("P", "GA: the chance that a bit flips (0.1).")] = None,
-    elitism: Annotated[float | None, option("P", "GA: the chance of replacement by the best (0.1).")] = None,
-    penalty: Annotated[float | None, option("W", "GA: the weight of the squared imbalance.")] = None,
+    seed: Annotated[int, _ga_option("N", "The seed of the random numbers (0).")] = 0,
+    bits: Annotated[int | None, _ga_option("N", "The number of bits in a chromosome (10).")] = None,
+    population: Annotated[int | None, _ga_option("N", "The number of chromosomes (100).")] = None,
+    generations: Annotated[int | None, _ga_option("N", "The number of generations (200).")] = None,
+    crossover: Annotated[float | None, _ga_option("P", "The chance that a chromosome joins a crossover (0.8).")] = None,
+    mutation: Annotated[float | None, _ga_option("P", "The chance that a bit flips (0.1).")] = None,
+    elitism: Annotated[float | None, _ga_option("P", "The chance that the best replaces a chromosome (0.1).")] = None,
+    penalty: Annotated[float | None, _ga_option("W", "The weight of the squared imbalance.")] = None,
     out: Out = None,
 ) -> Answer:
-    """Dispatch by lambda iteration or a genetic algorithm, with Kron's losses."""
+    """Dispatch by lambda iteration or a genetic algorithm.
+
+    The losses follow Kron's formula.
+    """
     given = {"network": network, "tolerance": tolerance, "max_passes": max_passes, "time_limit": time_limit}
     given |= {"bits": bits, "population": population, "generations": generations, "crossover": crossover}
     given |= {"mutation": mutation, "elitism": elitism, "penalty": penalty, "outer_loop": False if one_pass else None}
     case = edits.load(source)
     with writing_to(out, case):
-        settings: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-        result = dm.classic_dispatch(case, method, q_limits=q_limits, seed=seed, **settings)
+        result = dm.classic_dispatch(case, method, q_limits=q_limits, seed=seed, **without_none(**given))
     data = {name: result.extras[name] for name in _REPORTED if name in result.extras}
     return result_answer(result, out, partial(_show, result), penalty_factors=result.generators.penalty_factor, **data)
 
 
 def _show(result: Result, screen: Screen) -> None:
+    """Print the last pass of each period; or for a single period, the incremental costs and every pass."""
     power, money = result.case.power_unit, result.case.currency
     titles = {"period": "Period", "pass": "Passes", "lambda": f"Lambda ({money}/{power}h)", "loss": f"Loss ({power})"}
     titles |= {"cost": f"Cost ({money}/h)", "slack_mismatch": f"Slack off by ({power})"}

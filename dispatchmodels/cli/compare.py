@@ -1,3 +1,5 @@
+"""The command `compare`."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -7,12 +9,24 @@ import typer
 
 import dispatchmodels as dm
 from dispatchmodels.cli.answer import BAD_INPUT, INFEASIBLE, SOLVER_FAILED, Answer
-from dispatchmodels.cli.options import CaseArgument, CaseEdits, Plain, Seed, SolveFlags, Workers, option
+from dispatchmodels.cli.help import OUTPUT, PARALLEL
+from dispatchmodels.cli.options import (
+    CaseArgument,
+    CaseEdits,
+    Plain,
+    Scheduler,
+    Seed,
+    SolveFlags,
+    Workers,
+    option,
+    switch,
+    without_none,
+)
 from dispatchmodels.cli.out import save_report
 from dispatchmodels.errors import CaseError
 from dispatchmodels.report.screen import Screen
 
-_NO_SCHEDULE = {"infeasible": INFEASIBLE, "refused": BAD_INPUT}
+_EXIT_CODES = {"infeasible": INFEASIBLE, "refused": BAD_INPUT}
 _ROWS_SHOWN = 40
 
 
@@ -23,30 +37,36 @@ def compare(
     more: Annotated[
         list[str] | None, typer.Argument(metavar="[CASE]...", help="Further cases.", show_default=False)
     ] = None,
-    methods: Annotated[str | None, option("NAMES", "Any of lambda,ga,copperplate,bloss,dc,ac,acr,soc,qc.")] = None,
-    solvers: Annotated[str | None, option("NAMES", "Compare these solvers: highs,piqp.")] = None,
+    methods: Annotated[
+        str | None, option("NAMES", "Compare any of lambda,ga,copperplate,bloss,dc,ac,acr,soc,qc.")
+    ] = None,
+    solvers: Annotated[str | None, option("NAMES", "Compare these solvers, such as highs,piqp.")] = None,
     seed: Seed = 0,
     plain: Plain = False,
     out: Annotated[
-        Path | None, option("PATH", "Save the table as FILE.csv. For a batch, give a folder, and reuse it to resume.")
+        Path | None,
+        option("PATH", "Save the table as FILE.csv. A batch takes a folder, from which it resumes.", heading=OUTPUT),
     ] = None,
-    deadline: Annotated[float | None, option("S", "End a run's process after this many seconds.")] = None,
     workers: Workers = None,
-    scheduler: Annotated[str | None, option("ADDRESS", "Run on the Dask cluster with this scheduler.")] = None,
-    retry: Annotated[bool, typer.Option("--retry", help="Run again what failed in this folder before.")] = False,
+    scheduler: Scheduler = None,
+    deadline: Annotated[
+        float | None, option("S", "End a run's process after this many seconds.", heading=PARALLEL)
+    ] = None,
+    retry: Annotated[
+        bool, switch("--retry", "Repeat the runs that failed in this folder before.", heading=PARALLEL)
+    ] = False,
 ) -> Answer:
-    """Compare methods or solvers: cost, losses, violations and time.
+    """Compare methods or solvers by their cost and time.
 
-    With several cases, both --methods and --solvers, --deadline or --workers, it runs as a batch. That gives shifted
-    geometric means and a performance profile.
+    With several cases, with both --methods and --solvers, or with an option of parallel runs, the comparison runs as a
+    batch. That gives shifted geometric means and a performance profile.
     """
     from dispatchmodels.formats.atomic import whole_file
     from dispatchmodels.formats.safe_csv import write_csv
 
-    given = {"deadline": deadline, "workers": workers, "scheduler": scheduler, "retry": retry or None}
-    of_batch = {name: value for name, value in given.items() if value is not None}
-    if more or of_batch or (methods and solvers):
-        keywords = flags.keywords() | of_batch | {"solvers": _listed(solvers), "seed": seed, "plain": plain}
+    batch_keywords = without_none(deadline=deadline, workers=workers, scheduler=scheduler, retry=retry or None)
+    if more or batch_keywords or (methods and solvers):
+        keywords = flags.keywords() | batch_keywords | {"solvers": _listed(solvers), "seed": seed, "plain": plain}
         return _as_batch([source, *(more or ())], edits, _listed(methods), keywords, out)
     case = edits.load(source)
     table = dm.compare(case, _listed(methods), solvers=_listed(solvers), seed=seed, plain=plain, **flags.keywords())
@@ -69,13 +89,14 @@ def compare(
         screen.facts((name, note) for name, note in table["note"].items() if note)
 
     solved = table["cost"].notna().any()
-    code = 0 if solved else max(_NO_SCHEDULE.get(status, SOLVER_FAILED) for status in table["status"])
+    code = 0 if solved else max(_EXIT_CODES.get(status, SOLVER_FAILED) for status in table["status"])
     return Answer({"status": "compared" if solved else "no_schedule", "rows": table.reset_index()}, show, code)
 
 
 def _as_batch(
     sources: list[str], edits: CaseEdits, methods: list[str] | None, keywords: dict[str, Any], out: Path | None
 ) -> Answer:
+    """Run a comparison over a set of cases as a batch, and return its answer."""
     from dispatchmodels.report.pages.comparison import failures_table, means_table, runs_table
 
     if out is not None and out.suffix.casefold() == ".csv":
@@ -97,7 +118,7 @@ def _as_batch(
             screen.line(f"\nSaved in {out}. Open {out / 'report.html'} for the performance profile.")
 
     runs = comparison.runs
-    code = 0 if runs["objective"].notna().any() else max(_NO_SCHEDULE.get(s, SOLVER_FAILED) for s in runs["status"])
+    code = 0 if runs["objective"].notna().any() else max(_EXIT_CODES.get(s, SOLVER_FAILED) for s in runs["status"])
     data = {"status": "no_schedule" if code else "compared", "rows": runs, "means": comparison.means().reset_index()}
     return Answer(data | {"profile": comparison.profile().reset_index(), "out": out}, show, code)
 

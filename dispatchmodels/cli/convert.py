@@ -1,3 +1,5 @@
+"""The command `convert`."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -25,8 +27,8 @@ def convert(
     ],
     edits: CaseEdits,
 ) -> Answer:
-    """Write a case in another format, or a result as a workbook or Parquet."""
-    from dispatchmodels.results import read_result  # of a plan too, this is the dispatch
+    """Write a case or a result in another format."""
+    from dispatchmodels.results import read_result  # unlike dm.read_result, this gives a plan's dispatch
     from dispatchmodels.results.files.manifest import is_result
 
     place = Path(source)

@@ -1,3 +1,5 @@
+"""The command `examples`."""
+
 from __future__ import annotations
 
 from dispatchmodels.cli.answer import Answer

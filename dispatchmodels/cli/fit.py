@@ -1,3 +1,5 @@
+"""The command `fit`."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -10,7 +12,10 @@ from dispatchmodels.cli.options import option
 from dispatchmodels.errors import CaseError
 from dispatchmodels.report.screen import Screen
 
-_FILE = "A CSV file or workbook with the columns p and one of cost, heat and incremental_heat; for several units, name."
+_FILE = (
+    "A CSV file or workbook with the column p, and one of cost, heat and incremental_heat. "
+    "For several units it also has the column name."
+)
 
 
 def fit(
@@ -19,7 +24,7 @@ def fit(
     no_load_heat: Annotated[float | None, option("H", "Heat per hour at no output, for incremental_heat.")] = None,
     maintenance: Annotated[float, option("SHARE", "Maintenance as a share of the fuel cost.")] = 0.0,
     own_use: Annotated[float, option("SHARE", "The share of its output that the plant consumes.")] = 0.0,
-    degree: Annotated[int, typer.Option(metavar="N", help="1, 2 or 3.")] = 2,
+    degree: Annotated[int, typer.Option(metavar="N", help="The degree of the polynomial: 1, 2 or 3.")] = 2,
 ) -> Answer:
     """Fit cost curves to test points."""
     from dispatchmodels.formats.curve_points import read_curve_points

@@ -1,4 +1,4 @@
-"""The folder named by `--out`: refused before a study starts if it cannot take the answer."""
+"""Saving a command's result, report or diagnosis in the folder that `--out` names."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from dispatchmodels.errors import CaseError, CaseWarning, InfeasibleError
 
 if TYPE_CHECKING:
     from dispatchmodels.case import Case
+    from dispatchmodels.report.screen import Screen
     from dispatchmodels.results import Result
 
 REPORT, _DIAGNOSIS = "report.html", "diagnosis.csv"
@@ -21,9 +22,9 @@ typed_command: ContextVar[str] = ContextVar("typed_command", default="")
 
 @contextmanager
 def writing_to(out: Path | None, case: Case | None, require: Callable[[Path], None] | None = None) -> Iterator[None]:
-    """Run a study inside this. It refuses a bad `out` first, and leaves a report there if the case is infeasible.
+    """Refuse an unusable `out` before the study in this context runs, and save a diagnosis there if it is infeasible.
 
-    For a study that saves something else than a Result, `require` refuses a folder that cannot take it.
+    A study that saves something other than a Result gives `require`, which refuses a folder that cannot take it.
     """
     from dispatchmodels.results import require_free
 
@@ -40,21 +41,45 @@ def writing_to(out: Path | None, case: Case | None, require: Callable[[Path], No
 
 
 def save_result(result: Result, out: Path) -> None:
+    """Save a result and its report in a folder, which is written whole or not at all."""
     from dispatchmodels.results.files.writing import write_result_with
 
     discard_diagnosis(out)
     write_result_with(result, out, also=lambda draft: save_report(result, draft))
 
 
+def save_partial(error: BaseException, out: Path | None, save: Callable[[Any, Path], None]) -> None:
+    """Save the periods that were solved before an error, and add a note to the error that says where.
+
+    They go into `OUT-partial`, so that nobody takes them for the whole horizon.
+    """
+    if (solved := getattr(error, "result", None)) is None:
+        return
+    if out is None:
+        error.add_note("Give --out to save them.")
+        return
+    beside = out.resolve().with_name(f"{out.resolve().name}-partial")
+    try:
+        save(solved, beside)
+        error.add_note(f"What was solved is in {beside}.")
+    except CaseError as refusal:
+        error.add_note(str(refusal))
+
+
+def show_where_saved(screen: Screen, out: Path | None) -> None:
+    if out is not None:
+        screen.line(f"\nSaved in {out}. Open {out / REPORT} for the figures.")
+
+
 def discard_diagnosis(out: Path) -> None:
-    """Empty a folder that holds only what an infeasible run left there."""
+    """Empty a folder if it holds only the diagnosis and the report of an infeasible run."""
     if _holds_diagnosis(out):
         for name in (REPORT, _DIAGNOSIS):
             (out / name).unlink()
 
 
 def save_report(subject: Any, folder: Path, case: Case | None = None) -> None:
-    """Write report.html into a folder. A fault in a figure must not cost the user the result of a long run."""
+    """Write report.html into a folder. A failure is only a warning, so that it cannot lose the result of a long run."""
     try:
         _write_report(subject, folder, case)
     except Exception as error:
@@ -81,6 +106,7 @@ def _require_writable(out: Path) -> None:
 
 
 def _holds_diagnosis(out: Path) -> bool:
+    """Return whether a folder holds only the diagnosis and the report of an infeasible run."""
     from dispatchmodels.formats.atomic import is_own_report, is_system_file
 
     names = {entry.name for entry in out.iterdir() if not is_system_file(entry)} if out.is_dir() else set()
@@ -88,6 +114,7 @@ def _holds_diagnosis(out: Path) -> bool:
 
 
 def _save_diagnosis(error: InfeasibleError, out: Path, case: Case | None) -> str:
+    """Save an infeasible run's diagnosis and report unless `out` holds a result, and return a note for the user."""
     from dispatchmodels.formats.atomic import whole_folder
     from dispatchmodels.formats.safe_csv import write_csv
     from dispatchmodels.results.check.verdict import violation_frame

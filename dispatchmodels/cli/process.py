@@ -1,4 +1,4 @@
-"""What only a process of our own may do: take over its standard streams, and Ctrl-C."""
+"""Running a command as a process of its own, which may take over the standard streams and Ctrl-C."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from dispatchmodels import progress
 from dispatchmodels.cli.answer import INTERRUPTED, failure
 from dispatchmodels.report.screen import Screen
 
-_GRACE_SECONDS = 4.0  # for a study to stop by itself and tidy up
+_GRACE_SECONDS = 4.0  # the time that a study gets to stop by itself after Ctrl-C
 
 
 def run_as_process(run: Callable[..., int]) -> None:
@@ -43,13 +43,16 @@ def run_as_process(run: Callable[..., int]) -> None:
 
 
 def _reserve_stdout() -> None:
-    """Solvers and child processes write to descriptor 1 behind Python's back, so point it at standard error."""
+    """Keep standard output for the JSON, by sending what solvers and child processes print to standard error."""
     sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="backslashreplace")
     os.dup2(2, 1)
 
 
 def _watch_for_interrupt(answered: threading.Event, json_stream: TextIO | None) -> None:
-    """Python sees Ctrl-C only between its own instructions. If a solver holds on, end the process from a thread."""
+    """Start a thread that ends the process if a command has not answered soon after Ctrl-C.
+
+    Python handles a signal only between its own instructions, so it cannot interrupt a solver's library.
+    """
     reader, writer = socket.socketpair()
     writer.setblocking(False)
 
@@ -65,6 +68,7 @@ def _watch_for_interrupt(answered: threading.Event, json_stream: TextIO | None) 
 
 
 def _force_exit(json_stream: TextIO | None) -> None:
+    """Report the interrupt and end the process at once, without any clean-up."""
     if json_stream:
         print(failure(KeyboardInterrupt()).json(), file=json_stream, flush=True)
     if sys.stderr.isatty():

@@ -1,16 +1,17 @@
+"""The command `production-cost`."""
+
 from __future__ import annotations
 
 import shutil
-from dataclasses import replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
-
-import typer
+from typing import TYPE_CHECKING, Annotated, Any
 
 import dispatchmodels as dm
 from dispatchmodels.cli.answer import Answer
-from dispatchmodels.cli.options import CaseArgument, CaseEdits, SolveFlags, option
-from dispatchmodels.cli.out import REPORT, save_report, save_result
+from dispatchmodels.cli.help import OUTPUT
+from dispatchmodels.cli.options import CaseArgument, CaseEdits, SolveFlags, option, switch
+from dispatchmodels.cli.out import REPORT, save_partial, save_report, save_result, show_where_saved
 from dispatchmodels.errors import CaseError, InfeasibleError, SolverError
 from dispatchmodels.report.screen import Screen
 
@@ -21,38 +22,43 @@ if TYPE_CHECKING:
 _STAGES, _CHECKPOINT = ("day_ahead", "real_time", "ac"), "checkpoint"
 
 
+@dataclass(frozen=True)
+class ForecastEdits(CaseEdits):
+    """The changes to the day-ahead case. They leave out two options, as the run makes its real-time case itself."""
+
+    real_time: bool = field(default=False, init=False)
+    minutes: None = field(default=None, init=False)
+
+
 def production_cost(
     source: CaseArgument,
-    edits: CaseEdits,
+    edits: ForecastEdits,
     flags: SolveFlags,
     actual: Annotated[
-        str | None, option("CASE", "The system with its actual series. RTS-GMLC's are found without this.")
+        str | None, option("CASE", "Take the actual series from this case. RTS-GMLC brings its own.")
     ] = None,
-    look_ahead: Annotated[
-        float, typer.Option(metavar="H", help="Hours after each day that its commitment also considers.")
-    ] = 12,
-    ac: Annotated[bool, typer.Option("--ac", help="Also dispatch the commitment on AC.")] = False,
+    minutes: Annotated[
+        float | None, option("M", "Make the real-time steps this long. By default they are the actual case's, or 5.")
+    ] = None,
+    look_ahead: Annotated[float, option("H", "Let each day's commitment look ahead by this many hours (12).")] = 12,
+    ac: Annotated[bool, switch("--ac", "Also check the commitment on AC.")] = False,
     out: Annotated[
-        Path | None, option("DIR", "Save the results here. The same command resumes a run that was stopped.")
+        Path | None, option("DIR", "Save the results here. The same command resumes a stopped run.", heading=OUTPUT)
     ] = None,
 ) -> Answer:
-    """Commit a day ahead, and dispatch in real time on steps of --minutes."""
+    """Commit units a day ahead, and dispatch in real time."""
     from dispatchmodels.studies.production_cost import remove_checkpoints
 
-    if edits.real_time:
-        raise CaseError("A production-cost run reads the real-time series itself, so it takes no --real-time.")
     if out is not None:
         _require_free(out)
-    case = replace(edits, minutes=None).load(source)
-    keywords: dict[str, Any] = flags.keywords() | {"look_ahead": look_ahead, "minutes": edits.minutes, "ac": ac}
+    case = edits.load(source)
+    keywords: dict[str, Any] = flags.keywords() | {"look_ahead": look_ahead, "minutes": minutes, "ac": ac}
     try:
         run = dm.production_cost(
             case, _actual(source, actual, case, edits), checkpoint=out and out / _CHECKPOINT, **keywords
         )
     except (InfeasibleError, SolverError) as error:
-        if error.result is not None:
-            solved = cast("ProductionCost", error.result)
-            error.add_note("Give --out to save them." if out is None else _save_partial(solved, out))
+        save_partial(error, out, _save)
         raise
     if out is not None:
         _save(run, out)
@@ -61,18 +67,24 @@ def production_cost(
 
 
 def _actual(source: str, given: str | None, case: Case, edits: CaseEdits) -> Case | None:
-    """Return the case that --actual names, or else RTS-GMLC's real-time series for the case's days, or None."""
+    """Return the case with the actual series, or None if there are none.
+
+    It is the case that `--actual` names, or else the source. Of RTS-GMLC, the real-time series of the case's days are
+    read.
+    """
     from dispatchmodels.formats import as_path
     from dispatchmodels.formats.costs import with_costs
     from dispatchmodels.formats.rts_gmlc import read_actual
 
-    actual = dm.read_case(given, costs=edits.costs) if given is not None else read_actual(as_path(source), case)
+    actual = read_actual(as_path(source if given is None else given), case)
     if given is None and actual is not None and edits.load_profile is not None:
         raise CaseError("--load-profile would change only the day-ahead load. Give the actual series with --actual.")
-    if given is None and actual is not None and edits.costs is not None:
+    if actual is not None and edits.costs is not None:
         actual = with_costs(actual, edits.costs)
-    of_system = CaseEdits(ramp_fraction=edits.ramp_fraction, no_ramps=edits.no_ramps, shed_cost=edits.shed_cost)
-    return None if actual is None else of_system.apply(actual)
+    if actual is None and given is not None:
+        actual = dm.read_case(given, costs=edits.costs)
+    system_edits = CaseEdits(ramp_fraction=edits.ramp_fraction, no_ramps=edits.no_ramps, shed_cost=edits.shed_cost)
+    return None if actual is None else system_edits.apply(actual)
 
 
 def _require_free(out: Path) -> None:
@@ -97,6 +109,7 @@ def _require_free(out: Path) -> None:
 
 
 def _save(run: ProductionCost, out: Path) -> None:
+    """Save each stage's result in a folder of its own under `out`, and the report of the whole run."""
     _require_free(out)
     for stage in _STAGES:
         if stage in run.stages:
@@ -104,16 +117,6 @@ def _save(run: ProductionCost, out: Path) -> None:
         elif (out / stage).exists():  # it belongs to an earlier run
             shutil.rmtree(out / stage)
     save_report(run, out)
-
-
-def _save_partial(run: ProductionCost, out: Path) -> str:
-    """Save what was solved beside `out`, where nobody takes it for the whole, and say where."""
-    beside = out.resolve().with_name(f"{out.resolve().name}-partial")
-    try:
-        _save(run, beside)
-    except CaseError as refusal:
-        return str(refusal)
-    return f"What was solved is in {beside}."
 
 
 def _answer(run: ProductionCost, out: Path | None) -> Answer:
@@ -132,8 +135,7 @@ def _answer(run: ProductionCost, out: Path | None) -> Answer:
         screen.show(tables.ac_table(run))
         screen.line()
         show_facts(screen, [*tables.remarks(run), *tables.facts(run)])
-        if out is not None:
-            screen.line(f"\nSaved in {out}. Open {out / REPORT} for the figures.")
+        show_where_saved(screen, out)
 
     data: dict[str, Any] = summarise(dispatch) | {"totals": tables.totals(run).to_dict()}
     data |= {f"by_{by}": dispatch.summary(by).reset_index() for by in tables.groupings(run)}

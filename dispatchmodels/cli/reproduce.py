@@ -1,3 +1,5 @@
+"""The command `reproduce`."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -13,14 +15,14 @@ from dispatchmodels.report.text import number
 if TYPE_CHECKING:
     import pandas as pd
 
-_NAMES = "Any of muhammad, akbar, adrianti and hamza. Left out, all four."
+_NAMES = "Any of muhammad, akbar, adrianti and hamza. By default all four are run."
 
 
 def reproduce(
     names: Annotated[list[str] | None, typer.Argument(metavar="[STUDY]...", help=_NAMES, show_default=False)] = None,
     out: Annotated[Path | None, option("FILE.csv", "Save the table.")] = None,
 ) -> Answer:
-    """Compute four published studies again, and say why wherever a figure differs."""
+    """Recompute the figures of four published studies."""
     from dispatchmodels.formats.atomic import whole_file
     from dispatchmodels.formats.safe_csv import write_csv
     from dispatchmodels.studies import reproduce as studies
@@ -45,6 +47,7 @@ def reproduce(
 
 
 def _show_study(screen: Screen, title: str, figures: pd.DataFrame) -> None:
+    """Print one study's published figures beside ours, with a footnote for each known difference."""
     marks = {reason: f"[{k}]" for k, reason in enumerate(filter(None, figures["reason"].unique()), 1)}
     screen.line(title, "bold")
     for system, group in figures.groupby("system", sort=False):

@@ -16,22 +16,23 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_type_hints
 
 import typer
 
 from dispatchmodels import __version__
 from dispatchmodels.cli.answer import BAD_INPUT, INTERRUPTED, Answer, failure
+from dispatchmodels.cli.help import OUTPUT, GroupedCommand
+from dispatchmodels.cli.options import option, switch
 from dispatchmodels.cli.out import typed_command
 from dispatchmodels.errors import CaseWarning
 from dispatchmodels.registry import plugins
 from dispatchmodels.report.screen import Screen
 
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
-Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
+Json = Annotated[bool, switch("--json", "Print one JSON object, and nothing else, on standard output.", heading=OUTPUT)]
+Debug = Annotated[bool, switch("--debug", "Show the traceback of an error.", heading=OUTPUT)]
 Plugins = Annotated[
-    list[Path] | None,
-    typer.Option("--plugin", metavar="FILE.py", help="First run a file that calls dm.register. May be repeated."),
+    list[Path] | None, option("FILE.py", "First run a file that calls dm.register. May be repeated.", "--plugin")
 ]
 _WITHOUT_PLUGINS = ("app", "examples", "fit", "reproduce")  # the app runs in another process; the rest need none
 _EPILOG = (
@@ -60,6 +61,7 @@ def _root(
 
 
 def build_app(commands: Iterable[str]) -> typer.Typer:
+    """Return the Typer application that has the commands of these modules."""
     app = typer.Typer(
         add_completion=False,
         rich_markup_mode=None,
@@ -68,16 +70,17 @@ def build_app(commands: Iterable[str]) -> typer.Typer:
     )
     app.callback(invoke_without_command=True)(_root)
     for name in commands:
-        app.command(name.replace("_", "-"))(
+        app.command(name.replace("_", "-"), cls=GroupedCommand)(
             _with_shared_options(getattr(import_module(f"dispatchmodels.cli.{name}"), name))
         )
     return app
 
 
 def _with_shared_options(command: Callable[..., Answer]) -> Callable[..., Answer]:
+    """Wrap a command for Typer: spread its dataclasses into options, and add `--plugin`, `--json` and `--debug`."""
     parameters = inspect.signature(command, eval_str=True).parameters
     groups: dict[str, Any] = {k: p.annotation for k, p in parameters.items() if dataclasses.is_dataclass(p.annotation)}
-    members = {name: inspect.signature(group, eval_str=True).parameters for name, group in groups.items()}
+    members = {name: _options_of(group) for name, group in groups.items()}
 
     def call(**given: Any) -> Answer:
         for file in given.get("plugin") or ():
@@ -98,9 +101,15 @@ def _with_shared_options(command: Callable[..., Answer]) -> Callable[..., Answer
     return call
 
 
+def _options_of(group: type) -> dict[str, inspect.Parameter]:
+    """Return the parameters of a dataclass of options, with their annotations evaluated, inherited ones included."""
+    hints = get_type_hints(group, include_extras=True)
+    return {name: p.replace(annotation=hints[name]) for name, p in inspect.signature(group).parameters.items()}
+
+
 def run_app(app: typer.Typer, arguments: list[str]) -> int:
     """Run one command, print its answer or its failure, and return the exit code."""
-    # Read here, not by Typer, since they also decide how a usage error is shown.
+    # These two flags are read here and not by Typer, since they also decide how a usage error is shown.
     as_json, debug = "--json" in arguments, "--debug" in arguments
     typed_command.set(shlex.join(["dispatchmodels", *arguments]))
     with _shown_warnings(debug) as warned, redirect_stdout(sys.stderr if as_json else sys.stdout):
@@ -125,7 +134,7 @@ def run_app(app: typer.Typer, arguments: list[str]) -> int:
 
 @contextmanager
 def _shown_warnings(debug: bool) -> Iterator[list[str]]:
-    """Print each warning once, as a sentence. Those of other libraries are for developers, so they need --debug."""
+    """Print each warning once and collect its text. Warnings for developers are shown only with `--debug`."""
     warned: list[str] = []
 
     def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

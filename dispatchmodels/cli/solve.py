@@ -1,3 +1,5 @@
+"""The command `solve`."""
+
 from __future__ import annotations
 
 import sys
@@ -6,13 +8,22 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import dispatchmodels as dm
 from dispatchmodels import progress
 from dispatchmodels.cli.answer import Answer, result_answer
-from dispatchmodels.cli.options import CaseArgument, CaseEdits, Out, Plain, Seed, SolveFlags, option
-from dispatchmodels.cli.out import save_result, writing_to
+from dispatchmodels.cli.help import PARALLEL
+from dispatchmodels.cli.options import (
+    CaseArgument,
+    CaseEdits,
+    Out,
+    Plain,
+    Scheduler,
+    SolveFlags,
+    option,
+    switch,
+    without_none,
+)
+from dispatchmodels.cli.out import save_partial, save_result, writing_to
 from dispatchmodels.cli.totals import By, require_column, totals
 from dispatchmodels.errors import CaseError, InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.report.screen import Screen
@@ -22,30 +33,32 @@ def solve(
     source: CaseArgument,
     edits: CaseEdits,
     flags: SolveFlags,
-    bound: Annotated[bool, typer.Option("--bound", help="Also prove a lower bound on the cost.")] = False,
-    relaxation: Annotated[str | None, option("N", "Prove that bound on AC with soc (the default) or qc.")] = None,
+    bound: Annotated[bool, switch("--bound", "Also prove a lower bound on the cost.")] = False,
+    relaxation: Annotated[str | None, option("NAME", "Prove the bound on AC with soc (the default) or qc.")] = None,
     plain: Plain = False,
     objective: Annotated[str, option("NAME", "Minimise losses, a budget or a part's quantity, not the cost.")] = "cost",
-    multistart: Annotated[int | None, option("N", "Keep the best local optimum of this many starts.")] = None,
-    seed: Seed = 0,
-    workers: Annotated[int | None, option("N", "Processes for independent periods, or for the starts.")] = None,
-    scheduler: Annotated[str | None, option("ADDRESS", "Run those on the Dask cluster with this scheduler.")] = None,
-    window: Annotated[int | None, option("N", "Solve a long horizon in windows of this many periods.")] = None,
-    overlap: Annotated[int | None, option("N", "Periods that each window looks ahead into the next.")] = None,
+    multistart: Annotated[int | None, option("N", "Keep the best local optimum of this many starting points.")] = None,
+    seed: Annotated[int, option("N", "Draw the starting points of --multistart with this seed (0).")] = 0,
+    workers: Annotated[
+        int | None, option("N", "Solve independent periods, or the starts, in this many processes.", heading=PARALLEL)
+    ] = None,
+    scheduler: Scheduler = None,
+    window: Annotated[int | None, option("N", "Solve a long horizon in rolling windows of this many periods.")] = None,
+    overlap: Annotated[int | None, option("N", "Let each window overlap the next by this many periods.")] = None,
     by: By = None,
     out: Out = None,
 ) -> Answer:
     """Find the cheapest dispatch, check it, and summarise it."""
     if overlap is not None and window is None:
         raise CaseError("--overlap needs --window.")
-    elsewhere = {name: value for name, value in (("workers", workers), ("scheduler", scheduler)) if value is not None}
-    if elsewhere and window is not None:
-        raise CaseError(f"--{min(elsewhere)} does not go with --window: each window waits for the one before it.")
+    parallel = without_none(workers=workers, scheduler=scheduler)
+    if parallel and window is not None:
+        raise CaseError(f"--{min(parallel)} does not go with --window: each window waits for the one before it.")
     case = edits.load(source)
     require_column(case, by)
     with writing_to(out, case):
         keywords: dict[str, Any] = flags.keywords() | {"bound": relaxation or bound, "plain": plain}
-        keywords |= {"objective": objective, "multistart": multistart, "seed": seed} | elsewhere
+        keywords |= {"objective": objective, "multistart": multistart, "seed": seed} | parallel
         if window is None:
             with _keeping_solved_periods(out, TimeLimitError):
                 result = dm.solve(case, **keywords)
@@ -58,29 +71,15 @@ def solve(
 
 @contextmanager
 def _keeping_solved_periods(out: Path | None, *failures: type[Exception]) -> Iterator[None]:
-    """After these failures or Ctrl-C, save what was solved beside `out`, where nobody takes it for the whole."""
+    """Save the periods that were already solved if one of these failures, or Ctrl-C, ends the study."""
     try:
         yield
     except KeyboardInterrupt as interrupt:
         with progress.finishing():
-            _save_partial(interrupt, out)
-        for note in getattr(interrupt, "__notes__", ()):  # Typer does not pass the interrupt on
+            save_partial(interrupt, out, save_result)
+        for note in getattr(interrupt, "__notes__", ()):  # Typer drops the interrupt, and its notes with it
             Screen(sys.stderr).line(note)
         raise
     except failures as error:
-        _save_partial(error, out)
+        save_partial(error, out, save_result)
         raise
-
-
-def _save_partial(error: BaseException, out: Path | None) -> None:
-    if (result := getattr(error, "result", None)) is None:
-        return
-    if out is None:
-        error.add_note("Give --out to save them.")
-        return
-    beside = out.resolve().with_name(f"{out.resolve().name}-partial")
-    try:
-        save_result(result, beside)
-        error.add_note(f"What was solved is in {beside}.")
-    except CaseError as refusal:
-        error.add_note(str(refusal))

@@ -1,3 +1,5 @@
+"""The command `solvers`."""
+
 from __future__ import annotations
 
 from typing import Annotated
@@ -11,11 +13,11 @@ from dispatchmodels.report.screen import Screen
 def solvers(
     check: Annotated[str | None, option("NAME", "Test this solver on small problems with known answers.")] = None,
 ) -> Answer:
-    """List the solvers, and how to install those that are missing."""
+    """List the solvers, or test one."""
     from dispatchmodels.solvers import describe_solvers
 
     if check is not None:
-        return _checked(check)
+        return _test_solver(check)
     known = describe_solvers()
 
     def show(screen: Screen) -> None:
@@ -31,7 +33,8 @@ def solvers(
     return Answer({"solvers": known}, show)
 
 
-def _checked(name: str) -> Answer:
+def _test_solver(name: str) -> Answer:
+    """Run a solver on the small test problems, and return the answer for `--check`."""
     tests = dm.check_solver(name)
     failed = (tests["status"] == "failed").any()
 

@@ -1,5 +1,8 @@
+"""The command `stochastic`."""
+
 from __future__ import annotations
 
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,40 +10,49 @@ import typer
 
 import dispatchmodels as dm
 from dispatchmodels.cli.answer import SOLVER_FAILED, Answer
-from dispatchmodels.cli.options import CaseEdits, Out, SolveFlags, option
-from dispatchmodels.cli.out import REPORT, discard_diagnosis, save_report, writing_to
+from dispatchmodels.cli.options import CaseEdits, Out, SolveFlags, option, split_names, switch
+from dispatchmodels.cli.out import discard_diagnosis, save_report, show_where_saved, writing_to
 from dispatchmodels.errors import CaseError
 from dispatchmodels.report.screen import Screen
 
 if TYPE_CHECKING:
+    from dispatchmodels.case import Case
     from dispatchmodels.results.stochastic import StochasticResult
 
 _ROWS = 12
-_SOURCES = "A batch file (TOML); or several cases, each as CASE or NAME=CASE."
+_SOURCES = "A batch file (TOML), or several cases, each as CASE or NAME=CASE."
+
+
+@dataclass(frozen=True)
+class ScenarioEdits(CaseEdits):
+    """The changes to each scenario's case. They leave out representative days, which would differ by scenario."""
+
+    representative_days: None = field(default=None, init=False)
 
 
 def stochastic(
     sources: Annotated[list[str], typer.Argument(metavar="SCENARIOS...", help=_SOURCES, show_default=False)],
-    edits: CaseEdits,
+    edits: ScenarioEdits,
     flags: SolveFlags,
     probability: Annotated[
-        list[str] | None, option("NAME=P", "A scenario's probability. Give it for all, or for none if they are equal.")
+        list[str] | None,
+        option("NAME=P", "Give a scenario's probability; repeat it for each. By default they are equal."),
     ] = None,
     first_stage: Annotated[
         list[str] | None,
-        option("NAME[=A,B]", "A shared variable: on (the default), pg=coal,gas, or none. May be repeated."),
+        option("NAME[=A,B]", "Share this variable: on (the default), pg=coal,gas, or none. May be repeated."),
     ] = None,
-    risk_weight: Annotated[float, typer.Option(metavar="W", help="The weight of the CVaR, from 0 to 1.")] = 0.0,
-    risk_level: Annotated[
-        float, typer.Option(metavar="A", help="The CVaR is the mean cost of the worst 1 - A.")
-    ] = 0.95,
+    risk_weight: Annotated[float, option("W", "Give the CVaR this weight, from 0 (the default) to 1.")] = 0.0,
+    risk_level: Annotated[float, option("A", "Take the CVaR as the mean cost of the worst 1 - A (A is 0.95).")] = 0.95,
     value_of_information: Annotated[
-        bool,
-        typer.Option("--value-of-information", help="Also find the EVPI and the value of the stochastic solution."),
+        bool, switch("--value-of-information", "Also find the EVPI and the value of the stochastic solution (VSS).")
     ] = False,
     out: Out = None,
 ) -> Answer:
-    """Decide what all scenarios share, such as the commitment or the investments, and dispatch each."""
+    """Make the decisions that all scenarios must share.
+
+    By default these are the commitment and the investments. Each scenario then has its own dispatch.
+    """
     from dispatchmodels.results.files.stochastic import require_free, write_stochastic
 
     given: dict[str, Any] = {"risk_weight": risk_weight, "risk_level": risk_level}
@@ -57,34 +69,33 @@ def stochastic(
 
 def stochastic_answer(study: StochasticResult, out: Path | None = None) -> Answer:
     """Return the answer for a stochastic study, which says where it was saved if `out` is given."""
-    from dispatchmodels.report import stochastic as words
+    from dispatchmodels.report import stochastic as report
     from dispatchmodels.report import summary, tables
     from dispatchmodels.report.terminal import show_facts
 
-    data = words.summarise(study) | ({"out": out} if out else {})
+    data = report.summarise(study) | ({"out": out} if out else {})
 
     def show(screen: Screen) -> None:
-        screen.line(words.title(study), "bold")
+        screen.line(report.title(study), "bold")
         screen.line(summary.size(study.first.case), "dim")
-        for table in (words.size_table, words.commitment_table, words.decision_table, words.scenario_table):
+        for table in (report.size_table, report.commitment_table, report.decision_table, report.scenario_table):
             screen.show(table(study, _ROWS))
         screen.show(tables.violations(data["violations"], study.first.case, _ROWS))
         screen.line()
-        show_facts(screen, [*words.facts(study), *words.remarks(study), words.solver(study), words.verdict(study)])
-        if out is not None:
-            screen.line(f"\nSaved in {out}. Open {out / REPORT} for the figures.")
+        show_facts(screen, [*report.facts(study), *report.remarks(study), report.solver(study), report.verdict(study)])
+        show_where_saved(screen, out)
 
     return Answer(data, show, 0 if data["check_ok"] or study.status == "relaxed" else SOLVER_FAILED)
 
 
-def _scenarios(sources: list[str], edits: CaseEdits) -> Any:
+def _scenarios(sources: list[str], edits: ScenarioEdits) -> str | dict[str, Case]:
     """Return the path of a batch file, or the cases by name."""
     from dispatchmodels.studies.stochastic.scenarios import is_batch_file
 
     if len(sources) == 1:
         if not is_batch_file(sources[0]):
             raise CaseError("Give two or more cases, or a batch file (TOML) that makes the scenarios.")
-        if edits != CaseEdits():
+        if edits != ScenarioEdits():
             raise CaseError("With a batch file, changes to the case go into that file, as in shed_cost = 1000.")
         return sources[0]
     cases = {}
@@ -99,20 +110,18 @@ def _scenarios(sources: list[str], edits: CaseEdits) -> Any:
 
 
 def _first_stage(texts: list[str]) -> list[Any]:
+    """Return the `first_stage` of `dm.stochastic` that the values of `--first-stage` describe."""
     if texts == ["none"]:
         return []
     entries: list[Any] = []
     for text in texts:
         name, equals, elements = text.partition("=")
-        entries += [{name.strip(): _split(elements)}] if equals else _split(name)
+        entries += [{name.strip(): split_names(elements)}] if equals else split_names(name)
     return entries
 
 
-def _split(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
-
-
 def _probabilities(texts: list[str]) -> dict[str, float]:
+    """Return the probabilities by scenario that the values of `--probability` give."""
     found = {}
     for text in texts:
         name, _, value = text.rpartition("=")

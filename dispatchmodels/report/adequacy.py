@@ -8,11 +8,11 @@ from dispatchmodels.report.cells import Table
 from dispatchmodels.report.text import count, decimals_for, number
 from dispatchmodels.studies.batch.adequacy import adequacy
 
-_MOST_ROWS = 100
+_MAX_ROWS = 100
 
 
 def adequacy_table(summary: pd.DataFrame) -> Table:
-    """Return a row for each set of draws. It has none unless the batch draws outages, or a draw sheds load."""
+    """Return the LOLE and EENS of each set of draws. The table is empty unless outages are drawn or load is shed."""
     if not {"shed_hours", "shed_energy", "power_unit"} <= set(summary.columns):
         return Table("", [])
     found, units = adequacy(summary), set(summary["power_unit"]) - {""}
@@ -20,7 +20,7 @@ def adequacy_table(summary: pd.DataFrame) -> Table:
         return Table("", [])
     rows = [
         (str(row.Index), f"{row.draws:,}", _estimate(row.lole, row.lole_error), _estimate(row.eens, row.eens_error))
-        for row in found.head(_MOST_ROWS).itertuples()
+        for row in found.head(_MAX_ROWS).itertuples()
     ]
     note = "Means over the draws, for the whole horizon, ± one standard error."
     if unsolved := int(found["unsolved"].sum()):
@@ -28,12 +28,13 @@ def adequacy_table(summary: pd.DataFrame) -> Table:
             f" They leave out {count(unsolved, 'draw')} without a result, so they may be far too low."
             " A shed_cost lets a draw that is short of supply be solved."
         )
-    note += f" {count(len(found) - _MOST_ROWS, 'more row')} not shown." * (len(found) > _MOST_ROWS)
+    note += f" {count(len(found) - _MAX_ROWS, 'more row')} not shown." * (len(found) > _MAX_ROWS)
     energy = f"Unserved energy, EENS ({units.pop()}h)" if len(units) == 1 else "Unserved energy, EENS"
     return Table("Adequacy", ["Scenario", "Draws", "Loss of load, LOLE (h)", energy], list(rows), note=note)
 
 
 def _estimate(mean: float, error: float) -> str:
+    """Return a mean ± its standard error, with as many decimals as the error justifies."""
     if pd.isna(mean):
         return "not known"
     decimals = decimals_for(10 * error) if error > 0 else 2

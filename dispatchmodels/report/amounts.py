@@ -39,13 +39,21 @@ def summary_objective(summary: pd.DataFrame) -> str | None:
     return "Objective" if len(labels) > 1 else next(iter(labels), None) or None
 
 
+def summary_units(summary: pd.DataFrame) -> tuple[str, str] | None:
+    """Return the power unit and the currency that all scenarios of a batch's summary share, or None."""
+    if not {"power_unit", "currency"} <= set(summary.columns):
+        return None
+    units = set(summary[["power_unit", "currency"]].dropna().itertuples(index=False, name=None)) - {("", "")}
+    return units.pop() if len(units) == 1 else None
+
+
 def energy(case: Case, power: Any) -> Any:
     """Return power by period as energy over the horizon: a number for a Series, a Series for a frame."""
     return power.mul(counted_hours(case), axis=0).sum()
 
 
 def total(result: Result, key: str) -> pd.Series:
-    """Return a table summed over its elements, or zeros if the study has none of them."""
+    """Return a result's table summed over its elements in each period, or zeros if the result has no such table."""
     table = result.tables.get(key)
     return pd.Series(0.0, result.case.periods.index) if table is None else table.sum(axis=1)
 
@@ -96,13 +104,15 @@ def mean_price(result: Result) -> pd.Series:
 
 @dataclass(frozen=True)
 class Extreme:
+    """The least or greatest value of a table, with the element and the period that have it."""
+
     value: float
     element: str
     period: Any
 
 
 def extremes(result: Result, key: str) -> tuple[Extreme, Extreme] | None:
-    """Return where a table is least and greatest, or None if it has no numbers."""
+    """Return the least and the greatest value of a result's table, or None if it has no numbers."""
     table = result.tables.get(key)
     if table is None or not table.notna().to_numpy().any():
         return None

@@ -14,7 +14,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Table:
-    """The first `left` columns are names; the others are numbers. Those from `folded_from` on are shown on request."""
+    """A titled table of text, for the terminal or a report.
+
+    The first `left` columns hold names and are aligned left. In a report, the columns from `folded_from` on are hidden
+    until the reader opens them.
+    """
 
     title: str
     header: Sequence[str]
@@ -27,13 +31,15 @@ class Table:
 def from_frame(
     title: str, frame: pd.DataFrame, rows: int, *, index: bool = True, decimals: int | None = None, note: str = ""
 ) -> Table:
-    """Any frame's first rows, with as many decimals in each column as its size calls for."""
+    """Return the first `rows` of a frame as a Table. By default each column's decimals suit its largest number."""
     shown = frame.head(rows).reset_index(allow_duplicates=True) if index else frame.head(rows)
     columns = [_cells(values, decimals) for _, values in shown.items()]
     numeric = [kind.kind in "fiu" for kind in shown.dtypes]
     left = max(frame.index.nlevels * index, numeric.index(True) if any(numeric) else len(numeric))
     header = ["" if name == "index" else label(name) for name in shown.columns]
-    return Table(title, header, list(zip(*columns, strict=True)), left, f"{note} {_rest(len(frame) - rows)}".strip())
+    return Table(
+        title, header, list(zip(*columns, strict=True)), left, f"{note} {_rows_left_out(len(frame) - rows)}".strip()
+    )
 
 
 def _cells(values: pd.Series, decimals: int | None) -> list[str]:
@@ -41,5 +47,5 @@ def _cells(values: pd.Series, decimals: int | None) -> list[str]:
     return [cell(value, decimals or decimals_for(size / 10)) for value in values.tolist()]
 
 
-def _rest(left_out: int) -> str:
+def _rows_left_out(left_out: int) -> str:
     return f"{count(left_out, 'more row')} not shown." if left_out > 0 else ""

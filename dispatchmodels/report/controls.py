@@ -12,7 +12,7 @@ from dispatchmodels.report.text import label
 from dispatchmodels.results import Result
 from dispatchmodels.words import some_of
 
-_MOST_RUNS = 4
+_MAX_INTERVALS = 4
 
 
 class Positions(NamedTuple):
@@ -26,7 +26,7 @@ class Positions(NamedTuple):
 
 
 def positions(result: Result) -> list[Positions]:
-    """Return the taps, the phase shifts and the shunts that a result has decided, for the kinds that it has."""
+    """Return the positions of a result's taps, phase shifts and shunts, leaving out the kinds that it lacks."""
     found, tables = [], result.tables
     if {"controls.position", "controls.moves"} <= tables.keys():
         controls = result.case.controls.loc[tables["controls.position"].columns]
@@ -41,7 +41,7 @@ def positions(result: Result) -> list[Positions]:
 
 
 def open_branches(result: Result) -> pd.DataFrame:
-    """Return, for the branches that are not closed throughout, 0 if closed, 1 if opened and 2 if out of service."""
+    """Return a status by period for each branch that is ever open: 0 closed, 1 switched off, 2 out of service."""
     closed = result.tables.get("branches.closed")
     if closed is None:
         return pd.DataFrame()
@@ -50,12 +50,12 @@ def open_branches(result: Result) -> pd.DataFrame:
     return status.loc[:, status.any()]
 
 
-def control_tables(result: Result, most: int) -> list[Table]:
+def control_tables(result: Result, max_rows: int) -> list[Table]:
     """Return a table of the positions of the controls, and one of the branches that are open."""
-    return [_position_table(result, most), _open_table(result, most)]
+    return [_position_table(result, max_rows), _open_table(result, max_rows)]
 
 
-def _position_table(result: Result, most: int) -> Table:
+def _position_table(result: Result, max_rows: int) -> Table:
     frames = []
     for kind, unit, values, moves, at in positions(result):
         columns = {"Lowest": values.min(), "Highest": values.max(), "Moves": (moves > 1e-5).sum()}
@@ -63,22 +63,22 @@ def _position_table(result: Result, most: int) -> Table:
         frames.append(pd.DataFrame({"Kind": f"{kind} ({unit})", "At": at, **shown}))
     if not frames:
         return Table("Controls", [])
-    return from_frame("Controls", pd.concat(frames).round(6).rename_axis("Name"), most, decimals=4)
+    return from_frame("Controls", pd.concat(frames).round(6).rename_axis("Name"), max_rows, decimals=4)
 
 
-def _open_table(result: Result, most: int) -> Table:
+def _open_table(result: Result, max_rows: int) -> Table:
     status = open_branches(result)
     rows = [
-        (branch, why, _runs(status[branch] == code))
+        (branch, why, _open_periods(status[branch] == code))
         for branch in status
         for code, why in ((1, "switched off"), (2, "out of service"))
         if (status[branch] == code).any()
     ]
     frame = pd.DataFrame(rows, columns=["Branch", "Why", "In periods"])
-    return from_frame("Open branches", frame if len(status) > 1 else frame.iloc[:, :2], most, index=False)
+    return from_frame("Open branches", frame if len(status) > 1 else frame.iloc[:, :2], max_rows, index=False)
 
 
-def _runs(is_open: pd.Series) -> str:
+def _open_periods(is_open: pd.Series) -> str:
     """Return the periods in which a branch is open, such as "3 to 7, 9"."""
     runs = [run.index for _, run in is_open[is_open].groupby((~is_open).cumsum())]
-    return some_of((label(run[0]) + f" to {label(run[-1])}" * (len(run) > 1) for run in runs), _MOST_RUNS)
+    return some_of((label(run[0]) + f" to {label(run[-1])}" * (len(run) > 1) for run in runs), _MAX_INTERVALS)

@@ -30,7 +30,10 @@ def net_power(result: Result) -> list[tuple[Device, pd.Series]]:
 
 
 def power_of_parts(result: Result) -> pd.Series:
-    """Return what users' parts inject. A device without a check is counted among them, but is drawn by itself."""
+    """Return the power that users' parts inject in each period.
+
+    A result counts a device that has no check among those parts. It is left out here, since it is drawn by itself.
+    """
     unchecked = sum(power for device, power in net_power(result) if device.check is None)
     return amounts.total(result, "buses.injected_p") - unchecked
 
@@ -45,7 +48,7 @@ def sizes(case: Case) -> list[str]:
     return found
 
 
-def energy_tables(result: Result, most: int) -> list[Table]:
+def energy_tables(result: Result, max_rows: int) -> list[Table]:
     """Return a table for each plug-in device, with each element's energy and peak power."""
     case, found = result.case.active, []
     for device in devices_in(case):
@@ -56,7 +59,7 @@ def energy_tables(result: Result, most: int) -> list[Table]:
             verb = "Supplied" if sign > 0 else "Consumed"
             frame[f"{verb} {amounts.unit(case, 'energy')}"] = amounts.energy(case, power)
         frame[f"Peak {case.power_unit}"] = pd.concat(flows.values()).abs().max()
-        found.append(from_frame(device.label, frame.round(6).rename_axis("Name"), most))
+        found.append(from_frame(device.label, frame.round(6).rename_axis("Name"), max_rows))
     return found
 
 

@@ -17,7 +17,7 @@ from dispatchmodels.report.text import number, significant
 from dispatchmodels.results import Result
 
 
-def budgets(result: Result, most: int) -> Table:
+def budgets(result: Result, max_rows: int) -> Table:
     """Return each budget's amount beside its limits, and its shadow price."""
     if "budgets" not in result.extras:
         return Table("Budgets", [])
@@ -32,11 +32,11 @@ def budgets(result: Result, most: int) -> Table:
     numbers[f"Price {case.currency}"] = stated["price"].where(stated["price"] != 0)
     numbers[f"Shadow price {money}"] = found["price"].where(stated["min"].notna() | stated["max"].notna())
     columns |= {title: cells(values) for title, values in numbers.items() if values.notna().any()}
-    note = f"{len(found) - most:,} more not shown." * (len(found) > most)
-    return Table("Budgets", list(columns), list(islice(zip(*columns.values(), strict=True), most)), 2, note)
+    note = f"{len(found) - max_rows:,} more not shown." * (len(found) > max_rows)
+    return Table("Budgets", list(columns), list(islice(zip(*columns.values(), strict=True), max_rows)), 2, note)
 
 
-def connections(result: Result, most: int) -> Table:
+def connections(result: Result, max_rows: int) -> Table:
     """Return what each connection imports and exports, and its highest import."""
     if (p := result.tables.get("connections.p")) is None:
         return Table("Grid connections", [])
@@ -47,10 +47,10 @@ def connections(result: Result, most: int) -> Table:
         f"Exported {energy}": amounts.energy(case, (-p).clip(lower=0)),
         f"Peak import {case.power_unit}": p.max().clip(lower=0),
     }
-    return from_frame("Grid connections", pd.DataFrame(columns).round(6).rename_axis("Connection"), most)
+    return from_frame("Grid connections", pd.DataFrame(columns).round(6).rename_axis("Connection"), max_rows)
 
 
-def reserve_offers(result: Result, most: int) -> Table:
+def reserve_offers(result: Result, max_rows: int) -> Table:
     """Return the offers that hold reserve, with the largest first."""
     if (held := result.tables.get("reserve_offers.held")) is None:
         return Table("Reserve offers", [])
@@ -60,24 +60,24 @@ def reserve_offers(result: Result, most: int) -> Table:
     frame[f"Mean held {case.power_unit}"] = mean
     frame[f"Cost {case.currency}"] = amounts.energy(case, held * case.array("reserve_offers", "price"))
     taken = mean[mean > amounts.negligible(result)].sort_values(ascending=False, kind="stable").index
-    return from_frame("Reserve offers that are taken", frame.loc[taken].round(6).rename_axis("Offer"), most)
+    return from_frame("Reserve offers that are taken", frame.loc[taken].round(6).rename_axis("Offer"), max_rows)
 
 
-def totals_by(result: Result, by: str, most: int) -> Table:
-    """Return `result.summary(by)`, without the columns of which the case or the study has nothing."""
+def totals_by(result: Result, by: str, max_rows: int) -> Table:
+    """Return `result.summary(by)` as a Table, without its empty columns."""
     case, energy = result.case, unit(result.case, "energy")
     titles = {"energy": f"Energy {energy}", "cost": f"Cost {case.currency}", "co2": "CO2 t"}
     titles["curtailed"] = f"Curtailed {energy}"
     frame = result.summary(by).round(6).dropna(axis=1, how="all")
     frame = frame.drop(columns=[name for name in ("co2", "curtailed") if name in frame and not frame[name].any()])
-    return from_frame(f"Units by {by}", frame.rename(columns=titles).rename_axis(by.capitalize()), most)
+    return from_frame(f"Units by {by}", frame.rename(columns=titles).rename_axis(by.capitalize()), max_rows)
 
 
-def usual_totals(result: Result, most: int) -> list[Table]:
-    """Return the totals by fuel and by area, where the units differ in those."""
+def usual_totals(result: Result, max_rows: int) -> list[Table]:
+    """Return the tables of totals by fuel and by area, each only if it has more than one row."""
     found = []
     for by in ("fuel", "area") if "generators.p" in result.tables else ():
         if by == "area" or by in column_names(result.case, "generators"):
-            with suppress(CaseError):  # nobody asked for these, so a column that holds something else is no fault
-                found.append(totals_by(result, by, most))
+            with suppress(CaseError):  # the user did not ask for these totals, so an unusable column is no error
+                found.append(totals_by(result, by, max_rows))
     return [table for table in found if len(table.rows) > 1]

@@ -20,7 +20,7 @@ from dispatchmodels.formats.atomic import whole_file
 from dispatchmodels.report.cells import Table
 from dispatchmodels.report.pages import page_for
 from dispatchmodels.report.pages.page import Page
-from dispatchmodels.report.plot.on_a_page import on_a_page
+from dispatchmodels.report.plot.embedding import embedded
 from dispatchmodels.report.text import printable
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from dispatchmodels.studies.production_cost.outcome import ProductionCost
     from dispatchmodels.studies.siting.outcome import Siting
 
-# Plotly's own default adds a button that uploads the figure.
+# By default Plotly adds a button that uploads the figure, which showSendToCloud removes.
 FIGURE_CONFIG = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": ["lasso2d", "select2d"]}
 
 
@@ -66,12 +66,14 @@ def write_report(
 
 
 def write_page(page: Page, place: Path) -> None:
+    """Write a Page as an HTML file, whole or not at all."""
     text = render(page)
     with whole_file(place) as draft:
         draft.write_text(text, "utf-8")
 
 
 def render(page: Page) -> str:
+    """Return a Page as HTML, with Plotly's script embedded if the page has figures."""
     has_figures = any(isinstance(block, go.Figure) for section in page.sections for block in section.blocks)
     plotly = Markup(get_plotlyjs()) if has_figures else ""
     return template("report.html").render(page=page, plotly=plotly, config=FIGURE_CONFIG, version=__version__)
@@ -93,7 +95,7 @@ def _environment() -> Environment:
     )
     environment.tests["figure"] = lambda block: isinstance(block, go.Figure)
     environment.tests["table"] = lambda block: isinstance(block, Table)
-    environment.filters |= {"on_a_page": on_a_page, "css_text": _css_text}
+    environment.filters |= {"embedded": embedded, "css_text": _css_text}
     return environment
 
 

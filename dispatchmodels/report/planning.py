@@ -9,12 +9,12 @@ from dispatchmodels.report.text import count
 from dispatchmodels.results import Result
 
 
-def built(result: Result, most: int) -> Table:
+def built(result: Result, max_rows: int) -> Table:
     """Return a row for each investment, and for each yearly cost of a part. A long list has only what is built."""
     if "built" not in result.extras:
         return Table("What to build", [])
     rows, note = result.extras["built"], ""
-    if len(rows) > most:
+    if len(rows) > max_rows:
         note = f"Not built: {count(int((rows['size'] == 0).sum()), 'investment')}."
         rows = rows[rows["size"] > 0].sort_values("investment", ascending=False, kind="stable")
     money = f"Investment {result.case.currency}/year"
@@ -26,4 +26,4 @@ def built(result: Result, most: int) -> Table:
     if len(of_parts := result.extras.get("user_investment", ())):
         frame = pd.concat([frame, pd.DataFrame({"Table": "a part", money: of_parts, "Unit": "", "Limit": ""})])
     frame = frame if frame["Limit"].any() else frame.drop(columns="Limit")
-    return from_frame("What to build", frame.rename_axis("Investment"), most, note=note)
+    return from_frame("What to build", frame.rename_axis("Investment"), max_rows, note=note)

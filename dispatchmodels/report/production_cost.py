@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from dispatchmodels.studies.production_cost import ProductionCost
 
 STAGES = {"day_ahead": "Day ahead", "real_time": "Real time", "ac": "AC"}
-_MOST_GROUPS, _MOST_FAILURES = 25, 10
+_MAX_GROUPS, _MAX_FAILURES = 25, 10
 
 
 def title(run: ProductionCost) -> str:
@@ -24,7 +24,7 @@ def title(run: ProductionCost) -> str:
 
 
 def groupings(run: ProductionCost) -> list[str]:
-    """Return what the units are grouped by: their fuel and their area, as far as the case gives these."""
+    """Return the columns by which units are totalled: fuel and area if the case has them, or else the name."""
     case = run.day_ahead.case
     known = {"fuel": "fuel" in case.generators, "area": case.buses["area"].notna().any()}
     return [by for by, is_known in known.items() if is_known] or ["name"]
@@ -36,6 +36,7 @@ def totals(run: ProductionCost) -> pd.DataFrame:
 
 
 def _totals(result: Result) -> dict[str, float | None]:
+    """Return one stage's costs, energies and mean price, with None for a figure that the stage lacks."""
     energy, costs = amounts.energy_balance(result), result.costs
     penalties = costs[[name for name in costs.index if name == "shedding" or name.startswith("soft_")]].sum()
     short = result.tables.get("reserves.required", pd.DataFrame()) - result.tables.get("reserves.held", 0)
@@ -63,6 +64,7 @@ def _surplus(result: Result) -> float | None:
 
 
 def stages_table(run: ProductionCost) -> Table:
+    """Return the main figures of a run as a Table, with a column for each stage."""
     case, figures = run.day_ahead.case, totals(run).astype(float).dropna(how="all")
     money, energy = case.currency, amounts.unit(case, "energy")
     labels = {
@@ -85,7 +87,7 @@ def stages_table(run: ProductionCost) -> Table:
 
 
 def group_table(run: ProductionCost, by: str) -> Table:
-    """Return the real-time totals by fuel or area, beside the energy that was planned."""
+    """Return the real-time totals by fuel or area, beside the day-ahead energy."""
     case, found = run.day_ahead.case, run.summary(by).fillna(0.0)
     energy, last = amounts.unit(case, "energy"), found["real_time" if run.real_time else "day_ahead"]
     columns = {f"Day ahead {energy}": found["day_ahead"]["energy"], f"Energy {energy}": last["energy"]}
@@ -93,15 +95,16 @@ def group_table(run: ProductionCost, by: str) -> Table:
     frame = pd.DataFrame({name: values for name, values in columns.items() if values.any()}, found.index)
     frame = frame.loc[last["energy"].sort_values(ascending=False, kind="stable").index].round(6)
     heading = "unit" if by == "name" else by
-    return from_frame(f"In real time, by {heading}", frame.rename_axis(heading.capitalize()), _MOST_GROUPS, decimals=2)
+    return from_frame(f"In real time, by {heading}", frame.rename_axis(heading.capitalize()), _MAX_GROUPS, decimals=2)
 
 
 def ac_table(run: ProductionCost) -> Table:
+    """Return the periods that fail the AC check. The table is empty if the run has no such check."""
     if run.ac is None:
         return Table("", [])
     headers = [f"Extra shed {run.ac.case.power_unit}", "Voltage out by p.u."]
     failures = run.ac_failures.round(6).set_axis(headers, axis=1).rename_axis("Period")
-    return from_frame("Periods that fail on AC", failures, _MOST_FAILURES)
+    return from_frame("Periods that fail on AC", failures, _MAX_FAILURES)
 
 
 def facts(run: ProductionCost) -> list[Fact]:

@@ -1,4 +1,4 @@
-"""A terminal that shows text as it is: never as markup or escape codes, and in any encoding."""
+"""Printing to a terminal. Users' text is never read as markup or escape codes, and prints in any encoding."""
 
 from __future__ import annotations
 
@@ -24,6 +24,8 @@ _SHORTEST_NAME = 14
 
 
 class Screen:
+    """A stream to which lines, tables and facts are printed, fitted to the terminal's width."""
+
     def __init__(self, file: TextIO, width: int | None = None) -> None:
         self._console = Console(file=file, width=width, markup=False, highlight=False, emoji=False)
         self.width = min(self._console.width, 110)
@@ -36,6 +38,7 @@ class Screen:
         self.line(f"\n{text}", "bold")
 
     def labelled(self, title: str, text: str, colour: str) -> None:
+        """Print a message after a coloured title, such as "Error" or "Warning"."""
         self._console.print(Text.assemble((f"{title}: ", f"bold {colour}"), self._safe(text)), soft_wrap=True)
 
     def facts(self, facts: Iterable[Sequence[str]]) -> None:
@@ -74,18 +77,21 @@ class Screen:
                 self.line(f"  {table.note}", "dim")
 
     def room_beside(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
-        """How wide a further column of this table could be."""
+        """Return the width that is left on the screen for one more column of a table."""
         widths = self._measured(header, rows)[1]
         return self.width - sum(widths) - _GAP * (len(widths) + 1)
 
     def can_show(self, text: str) -> bool:
+        """Return whether the terminal's encoding has every character of a text."""
         return self._safe(text) == text
 
     def _measured(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> tuple[list[list[str]], list[int]]:
+        """Return a table's cells as printable text, and the width of each column."""
         cells = [[self._safe(cell(value)).replace("\n", " ") for value in row] for row in (header, *rows)]
         return cells, [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
     def _print(self, table: Any, width: int | None = None) -> None:
+        """Print one of Rich's tables without the spaces that it leaves at the ends of lines."""
         options = self._console.options.update(width=width or self.width)
         for segments in self._console.render_lines(table, options, pad=False):
             text = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
@@ -93,6 +99,7 @@ class Screen:
             self._console.print(text, soft_wrap=True)
 
     def _safe(self, text: object) -> str:
+        """Return text with its control characters escaped, and any that the encoding lacks replaced."""
         shown = printable(text)
         return shown if shown.isascii() else "".join(map(self._encodable, shown))
 

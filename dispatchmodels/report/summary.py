@@ -1,4 +1,4 @@
-"""The few facts that sum up a Result, worded once for the terminal, the report and the app."""
+"""The facts that sum up a Result, which the terminal, the report and the app share."""
 
 from __future__ import annotations
 
@@ -10,12 +10,13 @@ from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.report import amounts, devices
 from dispatchmodels.report.amounts import Extreme, unit
 from dispatchmodels.report.text import count, decimals_for, label, number, significant
-from dispatchmodels.results import Result
+from dispatchmodels.results import Check, Result
 from dispatchmodels.results.statistics import FIGURES, STATISTICS
 
 Kind = Literal["dispatch", "power_flow", "classic", "siting", "plan"]
+Tone = Literal["", "good", "warning", "bad"]
 _METHODS = {"newton": "power flow", "lambda": "lambda iteration", "ga": "dispatch by genetic algorithm"}
-_STATUSES = {
+STATUS_WORDS = {
     "optimal": "optimal",
     "locally_optimal": "locally optimal",
     "feasible": "feasible, not shown to be optimal",
@@ -26,15 +27,16 @@ _BINDING_IN_JSON = 100
 
 
 class Fact(NamedTuple):
-    """A short `value`, and the `detail` that explains it."""
+    """One line of a summary: a short `value` under a `label`, with a `detail` and a `tone` that colours it."""
 
     label: str
     value: str
     detail: str = ""
-    tone: Literal["", "good", "warning", "bad"] = ""
+    tone: Tone = ""
 
 
 def kind_of(result: Result) -> Kind:
+    """Return the kind of study that made a result."""
     if "placement" in result.extras:
         return "siting"
     if "plan_status" in result.extras:
@@ -51,7 +53,7 @@ def title(result: Result) -> str:
 
 
 def size(case: Case) -> str:
-    """Such as "5 buses, 7 branches, 3 units; 24 periods of 1 h"."""
+    """Return a case's size in words, such as "5 buses, 7 branches, 3 units; 24 periods of 1 h"."""
     nouns = {
         "buses": ("bus", "buses"),
         "branches": ("branch", "branches"),
@@ -71,12 +73,14 @@ def size(case: Case) -> str:
 
 
 def facts(result: Result) -> list[Fact]:
+    """Return a result's costs, energies and extremes, followed by its solver and then its check."""
     return [*_costs(result), *_energies(result), *_extremes(result), _solver(result), verdict(result.check, result)]
 
 
 def cost(result: Result) -> Fact:
-    status = "of the set points" if kind_of(result) == "power_flow" else _STATUSES.get(result.status, result.status)
-    tone: Any = "warning" if result.status == "relaxed" else ""
+    """Return a result's objective with its status. That is the cost, unless something else was minimised."""
+    status = "of the set points" if kind_of(result) == "power_flow" else STATUS_WORDS.get(result.status, result.status)
+    tone: Tone = "warning" if result.status == "relaxed" else ""
     if (name := result.extras.get("objective_name")) is not None:
         return Fact("Minimised", f"{name}: {_objective_amount(result, result.objective)}", status, tone)
     return Fact(
@@ -88,11 +92,14 @@ def cost(result: Result) -> Fact:
 
 
 def _objective_amount(result: Result, value: float) -> str:
+    """Return a value of an objective other than the cost as text, with its unit."""
     name, unit = result.extras["objective_name"], result.extras["objective_unit"]
     return number(value, decimals_for(abs(value))) + f" {unit}" * (unit != name)
 
 
 def _costs(result: Result) -> list[Fact]:
+    """Return the facts about money: the cost, its bound, and for siting or a plan the annual figures."""
+
     def money(value: float) -> str:
         return f"{number(value)} {result.case.currency}"
 
@@ -101,8 +108,8 @@ def _costs(result: Result) -> list[Fact]:
         saving = result.extras.get("saving")
         detail = "" if saving is None else f"{money(saving)} a year less than with no new storage"
         if (status := result.extras.get("plan_status")) is not None:
-            detail = _STATUSES.get(status, status)
-        found.append(Fact("A year", money(result.extras["annual_cost"]), detail))
+            detail = STATUS_WORDS.get(status, status)
+        found.append(Fact("Annual cost", money(result.extras["annual_cost"]), detail))
         if (bound := result.extras.get("annual_bound")) is not None:
             gap = 1 - bound / result.extras["annual_cost"] if result.extras["annual_cost"] else 0.0
             found.append(Fact("Bound", money(bound), f"no design costs less in a year; gap {abs(gap):.4%}"))
@@ -128,10 +135,11 @@ def _costs(result: Result) -> list[Fact]:
 
 
 def _energies(result: Result) -> list[Fact]:
+    """Return the facts about energy: the load, the losses, and any export, shedding or curtailment."""
     case, found = result.case, amounts.energy_balance(result)
     decimals = decimals_for(abs(found.load) / 100)
 
-    def fact(name: str, value: float, tone: Any = "") -> Fact:
+    def fact(name: str, value: float, tone: Tone = "") -> Fact:
         share = f"{value / found.load:z.2%} of the load" if found.load > 0 else ""
         return Fact(name, f"{number(value, decimals)} {unit(case, 'energy')}", share, tone)
 
@@ -155,6 +163,7 @@ def _energies(result: Result) -> list[Fact]:
 
 
 def _extremes(result: Result) -> list[Fact]:
+    """Return the ranges of prices and voltages and the highest loading, each with where it occurs."""
     case, shown = result.case, []
 
     def place(extreme: Extreme, noun: str = "") -> str:
@@ -180,24 +189,22 @@ def _extremes(result: Result) -> list[Fact]:
 
 
 def _span(low: float, high: float, least: int = 2) -> str:
+    """Return a range as "1.00 to 2.00", or as one number if both ends print alike."""
     decimals = decimals_for(max(abs(low), abs(high)), least)
     return " to ".join(dict.fromkeys(number(value, decimals) for value in (low, high)))
 
 
 def _solver(result: Result) -> Fact:
+    """Return the solver's name and the time taken, with the two longest phases."""
     phases = {name: seconds for name, seconds in result.timings.items() if name != "total"}
-    seconds = seconds_taken(result)
+    seconds = result.timings.get("total", sum(phases.values()))
     longest = sorted(phases.items(), key=lambda phase: -phase[1])[:2]
     detail = ", ".join(f"{name} {time:.2f} s" for name, time in longest if time >= 0.005 and len(phases) > 1)
     return Fact("Solver", f"{result.solver}, {seconds:,.2f} s" if result.timings else result.solver, detail)
 
 
-def seconds_taken(result: Result) -> float:
-    return result.timings.get("total", sum(result.timings.values()))
-
-
-def verdict(check: Any, result: Result) -> Fact:
-    """A check's outcome. Violations are expected of some studies, and a failure of any other."""
+def verdict(check: Check | None, result: Result) -> Fact:
+    """Return the outcome of a check. Violations are a warning in a heuristic or relaxed result, and else a failure."""
     if check is None:
         return Fact("Check", "not run", tone="warning")
     left_out = f"not checked: {'; '.join(check.not_checked)}" if check.not_checked else ""
@@ -211,6 +218,7 @@ def verdict(check: Any, result: Result) -> Fact:
 
 
 def binding_fact(result: Result) -> Fact | None:
+    """Return the number and the kinds of the binding limits, or None if the study does not report them."""
     binding = result.extras.get("binding")
     if binding is None:
         return None
@@ -220,11 +228,13 @@ def binding_fact(result: Result) -> Fact | None:
 
 
 def remarks(result: Result) -> list[Fact]:
+    """Return what a reader should know about a result: the data that it ignored, and its notes."""
     ignored = [Fact("Ignored", "; ".join(result.ignored))] if result.ignored else []
     return [*_basis_of_saving(result), *ignored, *(Fact("Note", note) for note in result.notes)]
 
 
 def _basis_of_saving(result: Result) -> list[Fact]:
+    """Return the remark that says what a siting study's saving is measured against."""
     if kind_of(result) != "siting" or result.extras.get("saving") is None:
         return []
     without = f"{number(result.extras['annual_cost'] + result.extras['saving'])} {result.case.currency}"
@@ -233,7 +243,7 @@ def _basis_of_saving(result: Result) -> list[Fact]:
 
 
 def summarise(result: Result) -> dict[str, Any]:
-    """What `--json` prints. Tables by period stay in the result's folder."""
+    """Return the data of a result that `--json` prints. It leaves out the tables by period."""
     case, check = result.case, result.check
     data = {key: getattr(result, key) for key in ("status", "objective", "network", "solver")}
     data |= {"check_ok": bool(check), "costs": result.costs, "bound": result.bound, "gap": result.gap}

@@ -1,4 +1,4 @@
-"""A Result in the terminal: about one screen, whatever the size of the case."""
+"""Printing a Result in the terminal, on about one screen whatever the size of the case."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _COLOURS = {"": "", "good": "green", "warning": "yellow", "bad": "red"}
 
 
 def show_result(screen: Screen, result: Result, more: Callable[[Screen], None] | None = None) -> None:
-    """Print the tables, then `more`, then the facts: the end is what stays on the screen."""
+    """Print a result's tables, then whatever `more` prints, and last the facts, so that those stay in view."""
     screen.line(summary.title(result), "bold")
     screen.line(summary.size(result.case), "dim")
     if "generators.p" in result.tables:

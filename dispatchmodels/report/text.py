@@ -14,17 +14,17 @@ from rich.cells import cell_len
 if TYPE_CHECKING:
     from dispatchmodels.case import Case
 
-# Control characters but the newline, and those that reverse the direction of the text after them.
+# The control characters other than the newline, and those that reverse the direction of the text after them.
 _UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def printable(text: object) -> str:
-    """Text in which nothing can act on a terminal: an escape character is shown as `\\x1b`."""
+    """Return text with its control characters escaped, so that none can act on a terminal."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def shortened(text: str, width: int) -> str:
-    """Cut the middle out, since names often differ only at their ends."""
+    """Return text cut to a width. The middle is removed, since names often differ only at their ends."""
     keep = (width - 2) // 2
     while cell_len(text) > width:
         text, keep = f"{text[:keep]}..{text[len(text) - keep :]}", keep - 1
@@ -32,24 +32,24 @@ def shortened(text: str, width: int) -> str:
 
 
 def number(value: float | None, decimals: int = 2) -> str:
-    """A number with thousands separators; never "-0.00", and "-" for what is missing."""
+    """Return a number with thousands separators. It is never "-0.00", and a missing value is "-"."""
     if value is None or math.isnan(value):
         return "-"
     return f"{value:.3g}" if abs(value) >= 1e15 else f"{value:z,.{decimals}f}"
 
 
 def decimals_for(size: float, least: int = 2) -> int:
-    """Decimals that show three digits of numbers of this size."""
+    """Return the decimals that show three digits of a number of this size, but no fewer than `least`."""
     return max(least, min(6, 2 - math.floor(math.log10(size)))) if 1e-9 < size < math.inf else least
 
 
 def significant(value: float) -> str:
-    """A number with two decimals, or more if it is small."""
+    """Return a number with two decimals, or with more if it is small."""
     return number(value, decimals_for(abs(value)))
 
 
 def label(period: Any) -> str:
-    """A period's label; a timestamp loses the seconds that it does not need."""
+    """Return a period's label or a name as text. A timestamp shows its seconds only if they are not zero."""
     if _is_missing(period):
         return ""
     if isinstance(period, datetime):
@@ -62,17 +62,18 @@ def _is_missing(value: Any) -> bool:
 
 
 def cell(value: Any, decimals: int = 2) -> str:
-    """Any value of a table."""
+    """Return any value of a table as text."""
     is_float = isinstance(value, Real) and not isinstance(value, Integral)
     return number(float(value), decimals) if is_float else label(value)
 
 
 def count(amount: int, noun: str, plural: str = "") -> str:
+    """Return an amount with its noun, such as "1 unit" or "3 units"."""
     return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
 
 
 def unknown_columns(case: Case) -> str:
-    """A sentence that lists a case's own columns, with the known one that each may be a slip for; or nothing."""
+    """Return a warning that lists the columns which no study reads, with likely spellings; or "" if there are none."""
     from dispatchmodels.case.columns import unread_columns  # `--help` imports this module, and needs no pandas
 
     unknown = unread_columns(case)
@@ -81,7 +82,7 @@ def unknown_columns(case: Case) -> str:
 
 
 def jsonable(value: Any) -> Any:
-    """A value in JSON's own types: a frame is a list of rows, and a number that is not finite is null."""
+    """Return a value in JSON's types. A frame becomes a list of rows, and a number that is not finite becomes None."""
     if value is None or isinstance(value, str | bool):
         return value
     if isinstance(value, Integral):

@@ -13,7 +13,7 @@ import pytest
 import dispatchmodels as dm
 from dispatchmodels.app import downloads
 from dispatchmodels.app.draft.draft import Draft
-from dispatchmodels.app.grid.requests import Screen, carry_out
+from dispatchmodels.app.grid.requests import GridState, handle_requests
 from dispatchmodels.app.grid.view import view
 from dispatchmodels.app.job import Job, StudyCall
 from dispatchmodels.app.run import Run
@@ -48,9 +48,9 @@ def workspace():
 
 
 def test_a_request_that_is_repeated_is_done_once(workspace):
-    screen, delete = Screen(), {"action": "deleteRows", "number": 2, "version": 0, "key": "generators", "rows": [0]}
-    carry_out(workspace, screen, "page", [typing(1, 0, "7", row=1), delete])
-    carry_out(workspace, screen, "page", [delete, typing(3, 0, "8", row=1)])
+    grid, delete = GridState(), {"action": "deleteRows", "number": 2, "version": 0, "key": "generators", "rows": [0]}
+    handle_requests(workspace, grid, "page", [typing(1, 0, "7", row=1), delete])
+    handle_requests(workspace, grid, "page", [delete, typing(3, 0, "8", row=1)])
     assert workspace.draft.checked.case.generators.c1.tolist() == [7, 8]
     for _ in range(3):
         workspace.undo()
@@ -60,37 +60,37 @@ def test_a_request_that_is_repeated_is_done_once(workspace):
 
 
 def test_a_page_that_has_missed_a_change_cannot_edit_the_wrong_row(workspace):
-    other = Screen()
-    carry_out(
+    other = GridState()
+    handle_requests(
         workspace,
-        Screen(),
+        GridState(),
         "one",
         [{"action": "deleteRows", "number": 1, "version": 0, "key": "generators", "rows": [0]}],
     )
-    carry_out(workspace, other, "two", [typing(1, 0, "99")])
+    handle_requests(workspace, other, "two", [typing(1, 0, "99")])
     assert workspace.draft.checked.case.generators.c1.tolist() == [1.2, 1]
     assert "on another page" in view(workspace, other)["refusals"][0]
 
 
 def test_every_table_can_be_shown(workspace):
     workspace.change(Draft.of(dm.example("microgrid-siting")))
-    for tab in view(workspace, Screen())["tabs"]:
-        table = view(workspace, Screen(tab["key"], every_column=True))["table"]
+    for tab in view(workspace, GridState())["tabs"]:
+        table = view(workspace, GridState(tab["key"], every_column=True))["table"]
         assert table["key"] == tab["key"] and table["columns"]
 
 
 def test_an_edit_that_can_never_work_is_warned_of(workspace):
     request = typing(1, 0, "0") | {"key": "branches", "header": "rating"}
-    carry_out(workspace, screen := Screen(), "page", [request])
-    assert "can never carry power" in view(workspace, screen)["warnings"][0]
+    handle_requests(workspace, grid := GridState(), "page", [request])
+    assert "can never carry power" in view(workspace, grid)["warnings"][0]
 
 
 def test_a_case_with_faults_is_downloaded_and_opens_again_with_them(workspace):
     workspace.change(Draft.of(dm.example("akbar5")))
-    carry_out(workspace, screen := Screen(), "page", [typing(1, 1, "much"), typing(2, 1, "8", row=1)])
+    handle_requests(workspace, grid := GridState(), "page", [typing(1, 1, "much"), typing(2, 1, "8", row=1)])
     workspace.open(*open_uploads([upload(*downloads.case_file(workspace.draft))]))
     assert workspace.draft.checked.faults == ["Generators, row 1 (gen1), column c1: 'much' is not a number"]
-    carry_out(workspace, screen, "page", [typing(3, workspace.version, "7")])
+    handle_requests(workspace, grid, "page", [typing(3, workspace.version, "7")])
     assert workspace.draft.checked.case == dm.example("akbar5").set("generators", "gen2", c1=8)
 
 
@@ -134,7 +134,7 @@ def test_the_librarys_own_advice_names_no_keyword_or_flag():
         with_load_file(case, upload("load.csv", "hour,east (MW),west (MW)\n1,5,6\n2,5,7\n"))
     with pytest.raises(dm.CaseError) as open_sizes:
         dm.solve(every_table().set("investments", "*", in_service=True))
-    for error, words in ((several_columns, "Its column or area"), (open_sizes, "Investment planning")):
+    for error, words in ((several_columns, "Load column"), (open_sizes, "Investment planning")):
         said = on_screen(str(error.value))
         assert words in said and not re.search(r"\w=|--|dm\.|case\.", said)
 
@@ -157,11 +157,11 @@ def test_each_study_runs_with_its_first_settings_and_has_a_page_and_a_download(k
         ),
     }.get(key, case)
     chosen = {}
-    for setting in (*STUDIES[key].settings, *STUDIES[key].more):
+    for setting in (*STUDIES[key].settings, *STUDIES[key].advanced):
         value = next(iter(setting.options().values())) if setting.options else setting.default
         chosen |= {} if value is None else {setting.keyword: value / 100 if setting.percent else value}
     answer = pickle.loads(pickle.dumps(STUDIES[key].run(case, **chosen)))  # as it comes from the study's process
-    assert Run.of(SimpleNamespace(case=case, outcome=answer, warnings=[]), None).page.cards
+    assert Run.of(SimpleNamespace(case=case, study=STUDIES[key], outcome=answer, warnings=[]), None).page.cards
     assert any(
         name.endswith(".csv") for name in zipfile.ZipFile(io.BytesIO(downloads.result_archive(answer))).namelist()
     )

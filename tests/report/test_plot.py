@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import dispatchmodels as dm
-from dispatchmodels.report.plot.placement import bus_positions
+from dispatchmodels.report.plot.bus_layout import bus_positions
 from tests.report.cases import solved, two_towns, year
 
 

@@ -44,7 +44,7 @@ def title(key: str) -> str:
 
 
 class Checked(NamedTuple):
-    """The case that a draft makes, or else None and its faults."""
+    """The outcome of validating a draft: its Case and warnings, or else None and its faults."""
 
     case: Case | None
     faults: list[str]
@@ -53,10 +53,11 @@ class Checked(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """`sheets` has the settings, every table, and each series by "table.column", with a column for each element.
+    """A case that is being edited, as sheets whose cells may hold anything.
 
-    A draft that is `as_read` comes from a file with faults. Its sheets are the file's own, so its headers may state
-    units, and each series has its own column of periods.
+    `sheets` has the settings, every table, and each series under "table.column" with a column for each element. A draft
+    that is `as_read` comes from a file with faults. Its sheets are the file's own, so its headers may state units, and
+    each series has its own column of periods.
     """
 
     sheets: Mapping[str, Sheet]
@@ -65,6 +66,7 @@ class Draft:
 
     @classmethod
     def of(cls, case: Case) -> Draft:
+        """Return the draft of a valid case."""
         sheets = {table: Sheet(case.stated(table)) for table in SCHEMA}
         sheets[PERIODS] = Sheet({PERIOD: frame_cells(case.periods.index), **case.stated(PERIODS)})
         for key, frame in case.series.items():
@@ -82,14 +84,14 @@ class Draft:
 
     @classmethod
     def of_faulty(cls, given: Mapping[str, Any]) -> Draft:
-        """Return the draft of the keywords that a Case refused."""
+        """Return an `as_read` draft of the keywords that the constructor of Case refused."""
         sheets = {table: Sheet(empty_table(table).columns) for table in SCHEMA if table != PERIODS}
         for table in (table for table in SCHEMA if given.get(table) is not None):
             index = "name" if SCHEMA[table].named else None
             raw = horizon.raw_series(given[table], table) if table == PERIODS else raw_table(given[table], table, index)
-            sheets[table] = _as_read(table, raw)
+            sheets[table] = _sheet_from_file(table, raw)
         for key, frame in (given.get("series") or {}).items():
-            sheets[key] = _as_read(key, horizon.raw_series(frame, key))
+            sheets[key] = _sheet_from_file(key, horizon.raw_series(frame, key))
         return cls(_settings_sheet({**SETTINGS, **given}) | sheets, given.get("step_hours"), as_read=True)
 
     def with_sheets(self, sheets: Mapping[str, Sheet]) -> Draft:
@@ -106,22 +108,23 @@ class Draft:
 
     @cached_property
     def checked(self) -> Checked:
+        """The Case that the draft makes, or its faults. It is worked out once."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", CaseWarning)
             try:
-                case, faults = self._case(), self._bare_units()
+                case, faults = self._case(), self._units_without_data()
             except CaseError as error:
-                faults = [*error.faults, *self._bare_units()]
+                faults = [*error.faults, *self._units_without_data()]
         if faults:
             return Checked(None, faults, [])
         return Checked(case, [], list(dict.fromkeys(str(w.message) for w in caught if w.category is CaseWarning)))
 
     def forget_check(self) -> None:
-        """Free the Case of a draft that is kept only for undoing."""
+        """Drop the cached Case, to save memory while the draft is kept only for undoing."""
         vars(self).pop("checked", None)
 
     def tables(self) -> dict[str, RawTable]:
-        """Return the tables and series that hold anything. A fault then names its sheet and row as the screen does."""
+        """Return the sheets that are not empty, as input for a Case whose faults name the app's titles and rows."""
         tables = {}
         for key, sheet in self.sheets.items():
             rows = np.arange(len(sheet)) if "." in key else sheet.filled_rows()
@@ -133,7 +136,7 @@ class Draft:
                 tables[key] = RawTable(Origin(title(key), rows + 1), headers, columns, read_typed)
         return tables
 
-    def _bare_units(self) -> list[str]:
+    def _units_without_data(self) -> list[str]:
         """Return a fault for each unit that has no number yet, since it would be free and unlimited."""
         units = self.sheets["generators"]
         data = units.without_columns(("name", "bus"))
@@ -170,8 +173,8 @@ def _settings_sheet(settings: Mapping[str, Any]) -> dict[str, Sheet]:
     return {SETTINGS_SHEET: Sheet({name: cells.objects([settings[name]]) for name in settings_columns()})}
 
 
-def _as_read(key: str, raw: RawTable) -> Sheet:
-    """Return a file's table as a sheet. Its numbers are read now, while the file's decimal mark is known."""
+def _sheet_from_file(key: str, raw: RawTable) -> Sheet:
+    """Return a file's table as a sheet. Its numbers are parsed now, while the file's decimal mark is known."""
     columns: dict[str, np.ndarray] = {}
     for given, values in zip(raw.headers, raw.columns, strict=True):
         header = cells.as_text(given) or ""
@@ -195,7 +198,7 @@ def _number(cell: Any, read: cells.NumberReader) -> Any:
     number, unit = cell_unit(cell)
     try:
         return read(cell.strip()) if unit is None else f"{read(number):.15g} {unit}"
-    except ValueError:  # the fault must outlive the change of reader, so an unclear 1.234 is written as 1,234
+    except ValueError:  # an ambiguous 1.234 is rewritten as 1,234, so that the app also finds it ambiguous
         return cell.replace(".", ",") if "," not in cell and _is_number(cell) else cell
 
 

@@ -22,7 +22,7 @@ Typed = Mapping[str, Mapping[int, str]]  # texts by header and row
 
 
 class Edit(NamedTuple):
-    """A new draft, and what else changed in it because of the edit."""
+    """The draft after an edit, and notes that tell the user what else the edit changed."""
 
     draft: Draft
     notes: Sequence[str] = ()
@@ -37,8 +37,8 @@ class _Reference(NamedTuple):
     is_list: bool
 
 
-def has_free_rows(draft: Draft, key: str) -> bool:
-    """Return whether rows can be added to a sheet and deleted. Those of a series are the periods."""
+def can_add_rows(draft: Draft, key: str) -> bool:
+    """Return whether a sheet's rows can be added and deleted. The rows of a series cannot, as they are periods."""
     return key != SETTINGS_SHEET and (draft.as_read or ("." not in key and key != PERIODS))
 
 
@@ -46,7 +46,7 @@ def type_cells(draft: Draft, key: str, typed: Typed) -> Edit:
     """Write what was typed or pasted into a sheet. Raise a CaseError, and change nothing, if any of it does not fit."""
     sheet = before = draft.sheets[key]
     last_row = max(row for column in typed.values() for row in column)
-    if last_row >= len(sheet) and not has_free_rows(draft, key):
+    if last_row >= len(sheet) and not can_add_rows(draft, key):
         advice = "" if key == SETTINGS_SHEET else " Add periods first, with the button Set periods."
         raise CaseError(f"{title(key)} has {len(sheet):,} rows, and this needs {last_row + 1:,}.{advice}")
     numeric = [header for header in typed if getattr(schema_column(key, header), "type", "") == "number"]
@@ -64,7 +64,7 @@ def type_cells(draft: Draft, key: str, typed: Typed) -> Edit:
 
 
 def _value(text: str, is_number: bool, read: cells.NumberReader) -> Any:
-    """Return what a cell holds after `text` is typed. Text that is no number stays, and becomes a fault."""
+    """Return what a cell holds after `text` is typed. Text that should be a number and is not stays, as a fault."""
     text = text.strip()
     if text and is_number:
         with suppress(ValueError):
@@ -99,6 +99,7 @@ def _follow_names(draft: Draft, table: str, before: Sheet) -> Edit:
 
 
 def _references(draft: Draft, table: str) -> Iterator[_Reference]:
+    """Yield the columns of all sheets that name elements of this table."""
     for other, sheet in draft.sheets.items():
         for header in sheet.columns if other in SCHEMA and len(sheet) else ():
             column = schema_column(other, header)
@@ -110,7 +111,7 @@ def _references(draft: Draft, table: str) -> Iterator[_Reference]:
 
 
 def _scale_series(draft: Draft, table: str, header: str, before: Sheet) -> Edit:
-    """Scale each series in step with the static value that it overrides, so that the edit has an effect."""
+    """Scale each series whose static value was edited by the same factor, since the series overrides that value."""
     key, names = f"{table}.{header}", draft.sheets[table].texts("name")
     if key not in draft.sheets or draft.as_read or header not in before.columns:
         return Edit(draft)
@@ -127,8 +128,11 @@ def _scale_series(draft: Draft, table: str, header: str, before: Sheet) -> Edit:
 
 
 def delete_rows(draft: Draft, key: str, rows: Sequence[int]) -> Edit:
-    """Delete rows with their series and the rows that belong to them. What stands at a deleted bus stays."""
-    if not has_free_rows(draft, key):
+    """Delete rows, with their series and the rows of other tables that belong to them.
+
+    The elements at a deleted bus are kept, and become faults.
+    """
+    if not can_add_rows(draft, key):
         raise CaseError(f"The rows of {title(key)} cannot be deleted.")
     sheet = draft.sheets[key]
     kept = sheet.take(np.setdiff1d(np.arange(len(sheet)), rows))
@@ -154,18 +158,20 @@ def add_column(draft: Draft, table: str, header: str) -> Edit:
     column = schema_column(table, header) if table in SCHEMA else None
     taken = {getattr(schema_column(table, other), "name", other) for other in sheet.columns}
     if table not in SCHEMA or not header or (column.name if column else header) in taken:
-        raise CaseError(f"{title(table)} has that column already. All columns shows it." if header else "Give a name.")
+        exists = f"{title(table)} has that column already. Tick All columns to see it."
+        raise CaseError(exists if header else "Give the column a name.")
     return Edit(draft.with_sheets({table: sheet.with_cells(header, {})}))
 
 
 def can_delete_column(draft: Draft, key: str, header: str) -> bool:
-    """Return whether a column is the user's own or a series, or may be a fault of the file."""
+    """Return whether a column may be deleted: it is the user's own, in a series, or in a file with faults."""
     if key not in SCHEMA:
         return "." in key
     return draft.as_read or header not in ("name", PERIOD, *SCHEMA[key].columns)
 
 
 def delete_column(draft: Draft, key: str, header: str) -> Edit:
+    """Delete a column, together with its series if it has one."""
     if not can_delete_column(draft, key, header) or ("." not in key and len(draft.sheets[key].columns) == 1):
         raise CaseError(f"The column {header!r} cannot be deleted. Leave its cells blank instead.")
     sheets = {key: draft.sheets[key].without_columns([header])}

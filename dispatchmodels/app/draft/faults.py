@@ -1,4 +1,4 @@
-"""The cell that a fault is about."""
+"""Finding the cell that a fault's message is about."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ class Place(NamedTuple):
 
 
 def place_of(fault: str, draft: Draft) -> Place | None:
-    """Return the place with which a fault begins, or else the first sheet that it names."""
+    """Return the sheet, row and column that a fault's message names first, or None if it names no sheet."""
     keys = {word: key for key in draft.sheets for word in (key, title(key))}
     longest_first = "|".join(map(re.escape, sorted(keys, key=len, reverse=True)))
     found = re.search(rf"\b({longest_first})(?!\w)(?:, row (\d+))?", fault)

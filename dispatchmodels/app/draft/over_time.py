@@ -22,13 +22,13 @@ TOTAL_LOAD_COLUMNS = {
     "total": Column("total", "The demand of all loads. A change scales each load's p and q", unit="power"),
     "factor": Column("factor", "The total as a multiple of the sum of p under Loads. A change scales each load too"),
 }
-MOST_PERIODS = 105_408  # a leap year in steps of five minutes
+MAX_PERIODS = 105_408  # a leap year in steps of five minutes
 
 
 def with_periods(draft: Draft, count: int, minutes: float, start: datetime | None) -> Draft:
     """Give a draft `count` periods of one length. Each series is cut short, or repeats from its beginning."""
-    if not 1 <= count <= MOST_PERIODS or not minutes > 0:
-        raise CaseError(f"A case has 1 to {MOST_PERIODS:,} periods here, and they must last more than 0 minutes.")
+    if not 1 <= count <= MAX_PERIODS or not minutes > 0:
+        raise CaseError(f"A case has 1 to {MAX_PERIODS:,} periods here, and they must last more than 0 minutes.")
     old, positions = draft.sheets[PERIODS], np.arange(count)
     labels = pd.Index(positions + 1) if start is None else start + pd.to_timedelta(positions * minutes, unit="min")
     periods = old.take(np.minimum(positions, len(old) - 1))
@@ -80,7 +80,7 @@ def type_total_load(draft: Draft, typed: Typed) -> Edit:
     case = draft.checked.case
     if case is None or total_load(draft) is None:
         raise CaseError("Mend the faults first.")
-    header = next(iter(typed))  # if both were pasted, they say the same
+    header = next(iter(typed))  # if both columns were pasted, the first is used
     rows, static = np.array(list(typed[header])), _static_total(case)
     wanted, bad = cells.numbers(cells.objects(list(typed[header].values())), number_reader(typed[header].values()))
     if bad or not np.isfinite(wanted).all():
@@ -89,12 +89,12 @@ def type_total_load(draft: Draft, typed: Typed) -> Edit:
         raise CaseError(f"There are {len(case.periods):,} periods, and this needs {rows.max() + 1:,}.")
     present = case.active.array("loads", "p").sum(axis=1)[rows]
     if not static and (header == "factor" or not present.all()):
-        raise CaseError("This needs a p for every load under Loads, to scale.")
+        raise CaseError("Give every load a p under Loads first, so that there is something to scale.")
     factor = wanted * (static if header == "factor" else 1) / np.where(present == 0, static, present)
     sheets = {}
     for column in ("p", "q"):
         values = case.array("loads", column).copy()
-        # A period with no load has lost each load's share, which the static values still have.
+        # In a period with no load, the shares of the loads are taken from their static values.
         values[rows] = np.where(present[:, None] == 0, np.nan_to_num(case.column("loads", column)), values[rows])
         values[rows] *= factor[:, None]
         if values.any() or f"loads.{column}" in draft.sheets or column == "p":

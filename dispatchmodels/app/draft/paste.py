@@ -13,7 +13,7 @@ from dispatchmodels.case.schema import SCHEMA
 from dispatchmodels.errors import CaseError
 from dispatchmodels.words import fold
 
-MOST_CELLS = 2_000_000
+MAX_CELLS = 2_000_000
 
 
 def pasted_cells(draft: Draft, key: str, first_row: int, headers: Sequence[str], text: str) -> Typed:
@@ -21,8 +21,8 @@ def pasted_cells(draft: Draft, key: str, first_row: int, headers: Sequence[str],
 
     If the first line of the text names columns, it decides where they go.
     """
-    if text.count("\t") + text.count("\n") > MOST_CELLS:
-        raise CaseError(f"More than {MOST_CELLS:,} cells cannot be pasted. Open them as a file instead.")
+    if text.count("\t") + text.count("\n") > MAX_CELLS:
+        raise CaseError(f"More than {MAX_CELLS:,} cells cannot be pasted. Open them as a file instead.")
     try:
         rows = [row or [""] for row in csv.reader(io.StringIO(text.rstrip("\r\n"), newline=""), delimiter="\t")]
     except csv.Error as error:
@@ -51,7 +51,7 @@ def _named_columns(draft: Draft, key: str, line: list[str]) -> list[str | None] 
     names = [known.get(fold(text)) for text in line]
     words = [name for name in names if name and name[0].isalpha()]
     has_values = any(not text.strip()[:1].isalpha() for text in line)
-    # The only bus is named "bus", and a unit may be named "b", so one match is not enough.
+    # A value can look like a header, as with a bus that is named "bus", so one match is not enough.
     if not words or (key in SCHEMA and (has_values or (names[0] != "name" and len(words) < min(2, len(line))))):
         return None
     for position, text in enumerate(line):

@@ -15,7 +15,7 @@ from dispatchmodels.formats.decimals import DecimalEvidence, Decimals
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Columns by header. An edit makes a new sheet, which shares the other columns, so a long undo list is cheap."""
+    """A table as arrays by header. An edit returns a new sheet that shares the unchanged arrays, so undo is cheap."""
 
     columns: Mapping[str, np.ndarray]
 

@@ -21,8 +21,8 @@ _OUT_OF_DATE = "The case had just changed, here or on another page, so this edit
 
 
 @dataclass
-class Screen:
-    """What one page shows, and the answers to its latest requests."""
+class GridState:
+    """Which part of which table one browser page shows, and the answers to that page's latest requests."""
 
     key: str = "generators"
     first_row: int = 0
@@ -31,37 +31,38 @@ class Screen:
     answered: dict[str, int] = field(default_factory=dict)  # the number of the last request, by page
     notes: list[str] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)
-    version: int = 0  # of the draft that the notes and refusals are about
-    focus: Request | None = None  # the request that led to a cell
+    version: int = 0  # the version of the draft that the notes and refusals are about
+    focus: Request | None = None  # the latest request to show a particular cell
     download: Request | None = None
 
 
-def carry_out(workspace: Workspace, screen: Screen, page: str, requests: Sequence[Request]) -> None:
-    """Do the requests that have not been answered yet."""
-    new = [request for request in requests if request["number"] > screen.answered.get(page, 0)]
+def handle_requests(workspace: Workspace, grid: GridState, page: str, requests: Sequence[Request]) -> None:
+    """Handle those of a page's requests that have no answer yet, and record the answers in `grid`."""
+    new = [request for request in requests if request["number"] > grid.answered.get(page, 0)]
     if new:
-        screen.notes, screen.refusals = [], []
+        grid.notes, grid.refusals = [], []
     for request in new:
-        screen.answered[page] = request["number"]
+        grid.answered[page] = request["number"]
         try:
-            _carry_out(workspace, screen, page, request)
+            _handle(workspace, grid, page, request)
         except CaseError as error:
-            screen.refusals += error.faults
-        screen.version = workspace.version
+            grid.refusals += error.faults
+        grid.version = workspace.version
 
 
-def _carry_out(workspace: Workspace, screen: Screen, page: str, request: Request) -> None:
+def _handle(workspace: Workspace, grid: GridState, page: str, request: Request) -> None:
+    """Handle one request, or raise a CaseError that says why it is refused."""
     action = request["action"]
     if action == "show":
-        screen.key, screen.every_column = request["key"], request["everyColumn"]
-        screen.first_row, screen.first_column = request.get("firstRow", 0), request.get("firstColumn", 0)
-        screen.focus = request if "row" in request else None
+        grid.key, grid.every_column = request["key"], request["everyColumn"]
+        grid.first_row, grid.first_column = request.get("firstRow", 0), request.get("firstColumn", 0)
+        grid.focus = request if "row" in request else None
     elif action == "download":
         name, content = downloads.case_file(workspace.draft)
-        screen.download = {"number": request["number"], "name": name, "content": content}
+        grid.download = {"number": request["number"], "name": name, "content": content}
         workspace.saved = workspace.draft
     elif action == "downloaded":
-        screen.download = None
+        grid.download = None
     elif not workspace.is_current_for(page, request["version"]):
         raise CaseError(_OUT_OF_DATE)
     elif action in ("undo", "redo"):
@@ -69,9 +70,9 @@ def _carry_out(workspace: Workspace, screen: Screen, page: str, request: Request
     else:
         draft, notes = _EDITS[action](workspace.draft, request)
         workspace.change(draft, page)
-        screen.notes += notes
+        grid.notes += notes
         if action == "vary":
-            screen.key, screen.first_row, screen.first_column = f"{request['key']}.{request['header']}", 0, 0
+            grid.key, grid.first_row, grid.first_column = f"{request['key']}.{request['header']}", 0, 0
 
 
 def _type(draft: Draft, key: str, typed: edits.Typed) -> edits.Edit:

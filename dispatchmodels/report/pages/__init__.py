@@ -21,7 +21,7 @@ from dispatchmodels.results.stochastic import StochasticResult
 
 
 def page_for(subject: Any, case: Case | None = None, command: str = "") -> Page:
-    """The page of a Result, a study that holds several, or an InfeasibleError. `command` is the one that made it."""
+    """Return the Page of whatever a study returned, or of an InfeasibleError. `command` is the command line, if any."""
     if isinstance(subject, InfeasibleError):
         return infeasible_page(subject, case, command)
     if isinstance(subject, Result):

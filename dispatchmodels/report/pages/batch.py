@@ -9,7 +9,7 @@ import pandas as pd
 
 from dispatchmodels.report import plot
 from dispatchmodels.report.adequacy import adequacy_table
-from dispatchmodels.report.amounts import summary_objective
+from dispatchmodels.report.amounts import summary_objective, summary_units
 from dispatchmodels.report.cells import from_frame
 from dispatchmodels.report.pages.page import Page, Section, figures
 from dispatchmodels.report.pages.repeat import command_blocks
@@ -17,13 +17,14 @@ from dispatchmodels.report.summary import Fact
 from dispatchmodels.report.text import count, number
 from dispatchmodels.results.result import STATUSES
 
-_MOST_ROWS = 500
+_MAX_ROWS = 500
 _COMPARED = ("shed_energy", "shed_hours", "price_mean")
 
 
 def batch_page(batch: Any, summary: pd.DataFrame, command: str) -> Page:
-    """`batch` is what `dm.read_batch` gives, or only its summary."""
-    currency, labels, waiting = (None, [], []) if batch is summary else (batch.currency, batch.labels, batch.missing)
+    """Return the Page of a batch. `batch` is what `dm.read_batch` returns, or else the `summary` itself."""
+    labels, waiting = ([], []) if batch is summary else (batch.labels, batch.missing)
+    _, currency = summary_units(summary) or ("", "")
     solved = summary["status"].isin(STATUSES)
     statuses = ", ".join(f"{status} {n:,}" for status, n in summary["status"].value_counts().items())
     total = len(summary) + len(waiting)
@@ -34,11 +35,11 @@ def batch_page(batch: Any, summary: pd.DataFrame, command: str) -> Page:
         costs = summary[solved].set_index("scenario")["objective"]
         least, greatest, mean = "Cheapest", "Dearest", "Mean cost"
         if minimised := summary_objective(summary):
-            (least, greatest, mean), currency = (f"{minimised}, {word}" for word in ("least", "greatest", "mean")), None
+            (least, greatest, mean), currency = (f"{minimised}, {word}" for word in ("least", "greatest", "mean")), ""
         ranked = ((least, costs.min(), costs.idxmin()), (greatest, costs.max(), costs.idxmax()))
         spread = f"standard deviation {number(costs.std())}" if len(costs) > 1 else ""
         for name, cost, detail in (*ranked, (mean, costs.mean(), spread)):
-            cards.append(Fact(name, f"{number(cost)} {currency or ''}".strip(), str(detail)))
+            cards.append(Fact(name, f"{number(cost)} {currency}".strip(), str(detail)))
 
     varying = [name for name in _COMPARED if name in summary and summary[name].round(4).nunique() > 1]
     drawers = [partial(plot.scenarios, value=name) for name in ("objective", *varying)]
@@ -58,7 +59,7 @@ def batch_page(batch: Any, summary: pd.DataFrame, command: str) -> Page:
     table = summary[[name for name in listed if name in summary]].dropna(axis=1, how="all")
     sections = [
         Section("Comparison", figures(batch, drawers)),
-        Section("Scenarios", [from_frame("As in summary.csv", table, _MOST_ROWS, index=False)]),
+        Section("Scenarios", [from_frame("As in summary.csv", table, _MAX_ROWS, index=False)]),
         Section("Repeat this run", command_blocks(command)),
     ]
     overview = [

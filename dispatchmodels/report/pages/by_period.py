@@ -16,9 +16,9 @@ from dispatchmodels.report.pages.page import Block, Section
 from dispatchmodels.report.text import decimals_for
 from dispatchmodels.results import Result
 
-_MOST_PERIODS, _MOST_ROWS = 168, 500
-_FIRST_ELEMENTS = 20  # the others are shown on request, and are not printed
-_MOST_CELLS = 12_000  # of one table
+_MAX_PERIODS, _MAX_ROWS = 168, 500
+_FIRST_ELEMENTS = 20  # further columns are folded away, and are not printed
+_MAX_CELLS = 12_000  # of one table
 _BY_PERIOD = (  # key, title, unit
     ("generators.p", "Output", "power"),
     ("generators.q", "Reactive output", "reactive"),
@@ -40,16 +40,16 @@ _BY_PERIOD = (  # key, title, unit
     ("buses.va", "Angles", "degrees"),
     ("branches.p_from", "Flow on branches", "power"),
 )
-_ELSEWHERE = "The result's CSV files hold everything."
+_SEE_CSV = "The result's CSV files hold everything."
 
 
 def tables_section(result: Result) -> Section:
-    totals = from_frame("Totals by period", tables.by_period(result), _MOST_PERIODS)
+    totals = from_frame("Totals by period", tables.by_period(result), _MAX_PERIODS)
     return Section("Tables", [totals, *_by_period(result)], folded=True)
 
 
 def _by_period(result: Result) -> Iterator[Block]:
-    """The result's tables, as far as a reader could use them. One period is a row per element."""
+    """Yield a table for each quantity by period; or for a single period, one for each kind of element."""
     units = {kind: unit(result.case, kind) for _, _, kind in _BY_PERIOD} | {"money/energy": price_unit(result)}
     listed = [(key, f"{title} ({units[kind]})" if kind else title) for key, title, kind in _BY_PERIOD]
     for device in devices_in(result.case):
@@ -59,12 +59,12 @@ def _by_period(result: Result) -> Iterator[Block]:
         for group in dict.fromkeys(key.partition(".")[0] for key, _ in frames):
             columns = {title: frame.iloc[0] for (key, title), frame in frames.items() if key.startswith(f"{group}.")}
             table, note = pd.DataFrame(columns).round(6).rename_axis("Name"), ""
-            if len(table) > _MOST_ROWS:
+            if len(table) > _MAX_ROWS:
                 key, frame = next((key, frame) for (key, _), frame in frames.items() if key.startswith(f"{group}."))
                 order, first = _by_importance(result, key, frame)
                 table, note = table.loc[order.append(table.index.difference(order))], f"The {first} come first."
             if table.any(axis=None):
-                yield from_frame(group.capitalize(), table, _MOST_ROWS, note=note)
+                yield from_frame(group.capitalize(), table, _MAX_ROWS, note=note)
         return
     for (key, title), frame in frames.items():
         frame = frame.round(6).rename_axis("Period")
@@ -78,18 +78,18 @@ def _wide_table(result: Result, key: str, title: str, frame: pd.DataFrame) -> Ta
     """Return a table by period. If it has many elements, those that matter most come first."""
     total = frame.shape[1]
     if total <= _FIRST_ELEMENTS:
-        return from_frame(title, frame, _MOST_PERIODS)
+        return from_frame(title, frame, _MAX_PERIODS)
     order, first = _by_importance(result, key, frame)
-    most = max(_FIRST_ELEMENTS, _MOST_CELLS // min(len(frame), _MOST_PERIODS))
+    max_columns = max(_FIRST_ELEMENTS, _MAX_CELLS // min(len(frame), _MAX_PERIODS))
     note = f"Of {total:,} columns, the {first} come first."
-    note += f" {total - most:,} are left out. {_ELSEWHERE}" if total > most else ""
+    note += f" {total - max_columns:,} are left out. {_SEE_CSV}" if total > max_columns else ""
     decimals = decimals_for(float(frame.abs().max().max()) / 10)
-    table = from_frame(title, frame[order[:most]], _MOST_PERIODS, decimals=decimals, note=note)
+    table = from_frame(title, frame[order[:max_columns]], _MAX_PERIODS, decimals=decimals, note=note)
     return replace(table, folded_from=_FIRST_ELEMENTS + 1)
 
 
 def _by_importance(result: Result, key: str, frame: pd.DataFrame) -> tuple[pd.Index, str]:
-    """Return a table's elements with those that matter most first, and the words for these."""
+    """Return a table's elements with the most telling first, and a phrase that describes this order."""
     loading = result.tables.get("branches.loading")
     if key.startswith("branches.p") and loading is not None and loading.notna().any(axis=None):
         score, first = loading.max().round(4) + 1e-5 * loading.mean(), "most loaded branches"

@@ -14,7 +14,7 @@ from dispatchmodels.report.plot import style
 from dispatchmodels.report.plot.timeline import Timeline
 from dispatchmodels.report.summary import Fact
 
-_MOST_ROWS = 500
+_MAX_ROWS = 500
 
 
 def infeasible_page(error: InfeasibleError, case: Case | None, command: str) -> Page:
@@ -23,8 +23,8 @@ def infeasible_page(error: InfeasibleError, case: Case | None, command: str) -> 
     sections = [Section("Load and capacity", [_capacity(case.active)])] if case and len(case.periods) > 1 else []
     if found is not None:
         every = found.rename(columns=str.capitalize)
-        sections.append(Section("Diagnosis", [from_frame("By period", every, _MOST_ROWS, index=False)]))
-    needed = tables.violations(found, case, 15, "What would have to give")
+        sections.append(Section("Diagnosis", [from_frame("By period", every, _MAX_ROWS, index=False)]))
+    needed = tables.violations(found, case, 15, "Limits that would have to be loosened")
     return Page(
         f"{case.name}: no feasible schedule" if case else "No feasible schedule",
         summary.size(case) if case else "",
@@ -36,10 +36,11 @@ def infeasible_page(error: InfeasibleError, case: Case | None, command: str) -> 
 
 
 def _capacity(case: Case) -> go.Figure:
+    """Draw the total load over time, with the sums of the units' `p_min` and `p_max`."""
     time, load = Timeline(case), case.values("loads", "p").sum(axis=1)
     figure = time.figure("The load between the units' limits", f"Power ({case.power_unit})", time.note())
     for limit, colour in (("p_max", style.BLUE), ("p_min", style.ORANGE)):
-        together = case.values("generators", limit).sum(axis=1, skipna=False)  # a blank is unlimited
+        together = case.values("generators", limit).sum(axis=1, skipna=False)  # a blank limit means that there is none
         if together.notna().any():
             figure.add_trace(time.line(time(together), f"Sum of {limit}", colour))
     return figure.add_trace(time.line(time(load), "Load", style.INK)).update_layout(showlegend=True)

@@ -1,4 +1,4 @@
-"""What a report holds, apart from how it is shown."""
+"""The contents of a report, independent of whether the HTML file or the app shows them."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ from dispatchmodels.report.summary import Fact
 
 @dataclass(frozen=True)
 class Code:
+    """A titled piece of text that is shown as code."""
+
     title: str
     text: str
 
@@ -25,7 +27,7 @@ Block: TypeAlias = Table | go.Figure | Code
 
 @dataclass
 class Section:
-    """The tables of a `folded` section stay closed until they are asked for."""
+    """A titled list of blocks, without the tables that have no rows. If it is `folded`, its tables start closed."""
 
     title: str
     blocks: list[Block]
@@ -37,7 +39,7 @@ class Section:
 
 @dataclass
 class Page:
-    """`cards`, `remarks` and the `overview` tables make the first screen."""
+    """A whole report. Its `cards`, `remarks` and `overview` tables make the first screen, and its `sections` follow."""
 
     title: str
     subtitle: str
@@ -52,7 +54,7 @@ class Page:
 
 
 def figures(source: Any, drawers: Iterable[Callable[[Any], go.Figure]]) -> list[Block]:
-    """Those of these figures that the study has the data for."""
+    """Draw `source` with each function, and leave out the figures for which it has no data."""
     drawn: list[Block] = []
     for draw in drawers:
         with suppress(NotComputedError):

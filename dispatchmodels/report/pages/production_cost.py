@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import plotly.graph_objects as go
 
 from dispatchmodels.report import amounts, plot, production_cost, summary
-from dispatchmodels.report.pages.page import Code, Page, Section, figures
+from dispatchmodels.report.pages.page import Page, Section, figures
+from dispatchmodels.report.pages.repeat import command_blocks
 from dispatchmodels.report.plot import style
 from dispatchmodels.report.plot.timeline import Timeline
 from dispatchmodels.studies.production_cost.cases import periods_of
@@ -24,7 +25,7 @@ def production_cost_page(run: ProductionCost, command: str) -> Page:
         Section("Prices", figures(run, [_prices]) if run.real_time else []),
         Section("Day ahead", figures(run.day_ahead, [plot.dispatch, plot.commitment])),
         Section("AC", figures(run.ac, [plot.voltages, plot.loading]) if run.ac else []),
-        Section("Repeat this run", [Code("The command", command)] if command else []),
+        Section("Repeat this run", command_blocks(command)),
     ]
     return Page(
         production_cost.title(run),
@@ -40,7 +41,7 @@ def _prices(run: ProductionCost) -> go.Figure:
     """Draw the day-ahead and the real-time price, each a mean over the buses."""
     plan, dispatch = run.day_ahead, run.stages["real_time"]
     for result in (plan, dispatch):
-        style.table(result, "buses.price")
+        style.require_table(result, "buses.price")
     time, planned = Timeline(dispatch.case), amounts.mean_price(plan).iloc[periods_of(plan.case, dispatch.case)]
     figure = time.figure(
         "Price a day ahead and in real time", amounts.price_unit(dispatch), "weighted by load", time.note()

@@ -1,4 +1,4 @@
-"""How a run was made, and how to make it again."""
+"""The section of a report that says how to repeat the run."""
 
 from __future__ import annotations
 
@@ -9,11 +9,17 @@ from dispatchmodels.report.cells import from_frame
 from dispatchmodels.report.pages.page import Block, Code, Section
 from dispatchmodels.results import Result
 
-_CALLS = {"dispatch": "solve", "power_flow": "power_flow", "classic": "classic_dispatch", "siting": "site_storage"}
-_CALLS["plan"] = "plan"
+_CALLS = {
+    "dispatch": "solve",
+    "power_flow": "power_flow",
+    "classic": "classic_dispatch",
+    "siting": "site_storage",
+    "plan": "plan",
+}
 
 
 def command_blocks(command: str) -> list[Block]:
+    """Return the block that shows the command line, or no block if the run was not started by a command."""
     return [Code("The command", command)] if command else []
 
 
@@ -25,7 +31,7 @@ def repeat_section(result: Result, command: str) -> Section:
 
 
 def python_call(result: Result) -> str:
-    """Code that repeats the run. A part is named as FILE.py:FUNCTION, or by its own name."""
+    """Return Python code that repeats the run which made a result."""
     kind, settings = summary.kind_of(result), dict(result.settings)
     if kind == "classic":
         settings["network"] = result.network
@@ -48,5 +54,6 @@ def python_call(result: Result) -> str:
 
 
 def _part(reference: str) -> str:
+    """Return how code refers to a user's function: by its bare name, or as the text "FILE.py:FUNCTION"."""
     name = reference.rpartition(".")[2]
     return name if name.isidentifier() else repr(reference)

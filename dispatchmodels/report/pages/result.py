@@ -14,8 +14,8 @@ from dispatchmodels.results import Result
 
 def result_page(result: Result, command: str) -> Page:
     kind, several = summary.kind_of(result), len(result.case.periods) > 1
-    *figures_first, solver, check = summary.facts(result)
-    cards = [*figures_first, *filter(None, [summary.binding_fact(result)]), check, solver]
+    *main_facts, solver, check = summary.facts(result)
+    cards = [*main_facts, *filter(None, [summary.binding_fact(result)]), check, solver]
     violations = None if result.check is None else result.check.violations
     overview = [
         tables.placement(result, 25),

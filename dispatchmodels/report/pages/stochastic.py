@@ -13,7 +13,7 @@ from dispatchmodels.report.pages.page import Block, Page, Section, figures
 from dispatchmodels.report.pages.repeat import command_blocks
 from dispatchmodels.results.stochastic import StochasticResult
 
-_MOST_ROWS, _MOST_PERIODS, _MOST_COLUMNS, _MOST_UNITS = 500, 168, 20, 4
+_MAX_ROWS, _MAX_PERIODS, _MAX_COLUMNS, _MAX_UNITS = 500, 168, 20, 4
 
 
 def stochastic_page(study: StochasticResult, command: str) -> Page:
@@ -21,12 +21,12 @@ def stochastic_page(study: StochasticResult, command: str) -> Page:
     cards = [*stochastic.facts(study), stochastic.verdict(study), stochastic.solver(study)]
     overview = [stochastic.size_table(study, 25), tables.violations(study.check.violations, first.case, 10)]
     commitment = figures(first, [plot.commitment]) if stochastic.shared_status(study).size else []
-    decided = [table(study, _MOST_ROWS) for table in (stochastic.commitment_table, stochastic.decision_table)]
-    outputs = [partial(plot.spread, names=[unit]) for unit in _most_varied(study, "generators.p")[:_MOST_UNITS]]
+    decided = [table(study, _MAX_ROWS) for table in (stochastic.commitment_table, stochastic.decision_table)]
+    outputs = [partial(plot.spread, names=[unit]) for unit in _most_varied(study, "generators.p")[:_MAX_UNITS]]
     totals = [key for key in ("loads.shed", "storage.energy", "connections.p") if _most_varied(study, key)]
     others = [partial(plot.spread, table=key) for key in (*totals, "buses.price")]
     sections = [
-        Section("Costs", [*figures(study, [plot.cost_distribution]), stochastic.scenario_table(study, _MOST_ROWS)]),
+        Section("Costs", [*figures(study, [plot.cost_distribution]), stochastic.scenario_table(study, _MAX_ROWS)]),
         Section("The first stage", [*commitment, *decided]),
         Section("The spread of the scenarios", figures(study, [*outputs, *others])),
         Section("The first stage by period", list(_by_period(study)), folded=True),
@@ -36,13 +36,14 @@ def stochastic_page(study: StochasticResult, command: str) -> Page:
 
 
 def _by_period(study: StochasticResult) -> Iterator[Block]:
+    """Yield a table by period for each first-stage variable, other than the commitment and the investments."""
     for name, values in stochastic.shared_values(study).items():
         if values["period"].nunique() > 1:
             frame = values.pivot_table("value", "period", "element", sort=False).rename_axis("Period")
-            note = f"The first {_MOST_COLUMNS} of {frame.shape[1]:,} elements are shown." * (
-                frame.shape[1] > _MOST_COLUMNS
+            note = f"The first {_MAX_COLUMNS} of {frame.shape[1]:,} elements are shown." * (
+                frame.shape[1] > _MAX_COLUMNS
             )
-            yield from_frame(name, frame.iloc[:, :_MOST_COLUMNS], _MOST_PERIODS, note=note)
+            yield from_frame(name, frame.iloc[:, :_MAX_COLUMNS], _MAX_PERIODS, note=note)
 
 
 def _most_varied(study: StochasticResult, key: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""How the budgets are used up."""
+"""The figure of how the budgets are used up over time."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def budgets(result: Result, *, periods: Periods = None) -> go.Figure:
     NotComputedError
         If the result has no budget whose limit or total is above 0.
     """
-    style.table(result, "generators.p")
+    style.require_table(result, "generators.p")
     names = result.budgets.index
     stated, so_far = result.case.active.budgets, amounts_by_period(result).cumsum()
     scales = {}

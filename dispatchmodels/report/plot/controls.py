@@ -5,13 +5,13 @@ from __future__ import annotations
 import pandas as pd
 import plotly.graph_objects as go
 
-from dispatchmodels.errors import CaseError, NotComputedError
+from dispatchmodels.errors import NotComputedError
 from dispatchmodels.report.controls import open_branches, positions
 from dispatchmodels.report.plot import style
 from dispatchmodels.report.plot.timeline import Periods, Timeline
 from dispatchmodels.results import Result
 
-_MOST_LINES, _MOST_ROWS = 6, 20
+_MAX_LINES, _MAX_ROWS = 6, 20
 _PANEL_HEIGHT, _GAP = 170, 0.06
 _STATUS = {"closed": style.PALE, "switched off": style.ORANGE, "out of service": style.INK}
 
@@ -36,13 +36,12 @@ def controls(result: Result, *, periods: Periods = None) -> go.Figure:
     NotComputedError
         If the result has decided no control, and no branch is open.
     """
-    if not isinstance(result, Result):
-        raise CaseError(f"This figure is drawn from a Result, not from a {type(result).__name__}.")
+    style.require_result(result)
     kinds, status = positions(result), open_branches(result)
     if not kinds and status.empty:
         raise NotComputedError("This result has no controls to draw: it moves no tap or shunt, and opens no branch.")
     time, panels = Timeline(result.case, periods), len(kinds) + (not status.empty)
-    is_cut = any(kind.values.shape[1] > _MOST_LINES for kind in kinds) or status.shape[1] > _MOST_ROWS
+    is_cut = any(kind.values.shape[1] > _MAX_LINES for kind in kinds) or status.shape[1] > _MAX_ROWS
     figure = time.figure("Positions over time", "", "only those that move most" * is_cut, time.note())
     height = (1 - _GAP * (panels - 1)) / panels
 
@@ -55,17 +54,17 @@ def controls(result: Result, *, periods: Periods = None) -> go.Figure:
 
     for number, kind in enumerate(kinds):
         axis = add_panel(number, f"{kind.kind} ({kind.unit})")
-        shown = kind.moves.sum().nlargest(_MOST_LINES).index
+        shown = kind.moves.sum().nlargest(_MAX_LINES).index
         for name, text in zip(shown, style.names(shown), strict=True):
             colour = style.COLOURS[len(figure.data) % len(style.COLOURS)]
             figure.add_trace(time.line(time(kind.values[name]).round(5), text, colour, yaxis=axis))
     if not status.empty:
-        shown = (status.diff().ne(0).sum() + status.clip(upper=1).mean()).nlargest(_MOST_ROWS).index
+        shown = (status.diff().ne(0).sum() + status.clip(upper=1).mean()).nlargest(_MAX_ROWS).index
         axis = add_panel(len(kinds), "", type="category", autorange="reversed", showgrid=False, dtick=1)
         _add_open_branches(figure, time, time(status[shown], "max"), axis)
     figure.update_xaxes(anchor=axis)
     return figure.update_layout(
-        height=140 + panels * _PANEL_HEIGHT + 14 * min(status.shape[1], _MOST_ROWS), showlegend=True
+        height=140 + panels * _PANEL_HEIGHT + 14 * min(status.shape[1], _MAX_ROWS), showlegend=True
     )
 
 

@@ -13,14 +13,14 @@ import plotly.graph_objects as go
 
 from dispatchmodels.case import Case
 from dispatchmodels.case.costs import cost_points, on_curve
-from dispatchmodels.case.tables import suggestion
 from dispatchmodels.errors import CaseError, NotComputedError
 from dispatchmodels.report import amounts
 from dispatchmodels.report.plot import style
 from dispatchmodels.report.plot.groups import layers_of
-from dispatchmodels.report.plot.timeline import position
+from dispatchmodels.report.plot.timeline import period_position
 from dispatchmodels.report.text import significant
 from dispatchmodels.results import Result
+from dispatchmodels.words import suggestion
 
 if TYPE_CHECKING:
     from collections.abc import Hashable
@@ -31,7 +31,7 @@ Units = str | Sequence[str] | None
 
 
 class _Curves:
-    """The chosen units in one period: by default the largest that cost something, at the peak of load."""
+    """The cost curves of some units in one period. By default they are the largest units, at the peak of load."""
 
     def __init__(self, source: Case | Result, units: Units, period: Any) -> None:
         if not isinstance(source, Case | Result):
@@ -39,7 +39,7 @@ class _Curves:
         self.result = source if isinstance(source, Result) else None
         self.case = case = (source.case if isinstance(source, Result) else source).active
         load = case.array("loads", "p").sum(axis=1)
-        self.at, self.when = position(case, period, int(load.argmax()))
+        self.at, self.when = period_position(case, period, int(load.argmax()))
         columns = ("p_min", "p_max", "fuel_price", "c0", "c1", "c2", "c3", "valve_e", "valve_f")
         data = pd.DataFrame({c: case.array("generators", c)[self.at] for c in columns}, case.names("generators"))
         self.data = data.fillna({"p_min": -abs(load[self.at]), "p_max": data["p_min"].fillna(0) + abs(load[self.at])})
@@ -53,18 +53,21 @@ class _Curves:
             raise NotComputedError("There are no cost curves: no unit has both a cost and a range of output.")
 
     def _named(self, units: str | Sequence[str]) -> list[str]:
+        """Return the names of the units that the user chose, or raise a CaseError for unknown ones."""
         names = [units] if isinstance(units, str) else list(units)
         if unknown := [name for name in names if name not in self.data.index]:
             raise CaseError(f"There is no unit {name!r}{suggestion(name, self.data.index)}" for name in unknown)
         return names
 
     def cost(self, name: str, p: np.ndarray) -> np.ndarray:
+        """Return a unit's cost per hour at each of the outputs `p`."""
         unit = self.data.loc[name]
         cost = unit.fuel_price * (unit.c0 + p * (unit.c1 + p * (unit.c2 + p * unit.c3)))
         cost += np.abs(unit.valve_e * np.sin(unit.valve_f * (unit.p_min - p)))
         return cost + on_curve(*self._points[name], p) if name in self._points else cost
 
     def slope(self, name: str, p: np.ndarray) -> np.ndarray:
+        """Return a unit's incremental cost at each of the outputs `p`, by a finite difference within its limits."""
         low, high = self.data.loc[name, ["p_min", "p_max"]]
         step = 1e-5 * max(high - low, 1e-3)
         left = np.clip(p - step / 2, low, max(low, high - step))
@@ -77,6 +80,7 @@ class _Curves:
         return dict(zip(self.data.index if len(self.data) <= len(style.COLOURS) else self.units, cycle(style.COLOURS)))
 
     def draw(self, title: str, axis: str, curve: Callable[[str, np.ndarray], np.ndarray]) -> go.Figure:
+        """Draw `curve` for each unit over its range of output, with a dot at its dispatch if there is a result."""
         output = self.result.tables.get("generators.p") if self.result else None
         dots = "" if output is None else f"dots mark the dispatch{' in ' + self.when if self.when else ''}"
         figure = style.figure(title, f"Output ({self.case.power_unit})", axis, dots, self.selection_note)
@@ -149,7 +153,7 @@ def heat_rate(source: Case | Result, *, units: Units = None, period: Hashable | 
     in_heat = bool(((fuel_price != 1) & (fuel_price > 0)).all())
 
     def rate(name: str, p: np.ndarray) -> np.ndarray:
-        running = np.where(p >= 0.05 * curves.data["p_max"][name], p, np.nan)  # it has no limit towards zero output
+        running = np.where(p >= 0.05 * curves.data["p_max"][name], p, np.nan)  # the rate is unbounded near zero output
         return curves.cost(name, p) / np.where(running > 0, running, np.nan) / (fuel_price[name] if in_heat else 1)
 
     if in_heat:

@@ -14,8 +14,7 @@ from dispatchmodels.report.plot.timeline import Periods, Timeline
 from dispatchmodels.results import Result
 
 _ROWS = 20
-_MOST_BUSES = 300
-_AT_LIMIT = 99.5  # % of a rating
+_MAX_BUSES = 300
 
 
 def prices(result: Result, *, periods: Periods = None) -> go.Figure:
@@ -42,7 +41,7 @@ def prices(result: Result, *, periods: Periods = None) -> go.Figure:
         time = Timeline(result.case, periods)
         figure = time.figure("System lambda", _price_axis(result), time.note())
         return style.with_padded_axis(figure.add_trace(time.line(time(result.system_lambda), "Lambda", style.BLUE)))
-    by_bus = style.table(result, "buses.price")
+    by_bus = style.require_table(result, "buses.price")
     time = Timeline(result.case, periods)
     figure = time.figure("Prices over time", _price_axis(result), time.note("mean and range"))
     spread = (by_bus.max(axis=1) - by_bus.min(axis=1)).max() > 1e-5 * by_bus.abs().max(axis=None)
@@ -70,7 +69,7 @@ def bus_prices(result: Result) -> go.Figure:
     NotComputedError
         If the result has no prices.
     """
-    by_bus = style.table(result, "buses.price").dropna(axis=1, how="all")
+    by_bus = style.require_table(result, "buses.price").dropna(axis=1, how="all")
     mean = amounts.energy(result.case, by_bus) / counted_hours(result.case).sum()
     return style.with_padded_axis(_by_bus("Prices by bus", _price_axis(result), by_bus, mean)[0])
 
@@ -93,7 +92,7 @@ def voltages(result: Result) -> go.Figure:
     NotComputedError
         If the network model has no voltage magnitudes.
     """
-    by_bus, case = style.table(result, "buses.vm"), result.case.active
+    by_bus, case = style.require_table(result, "buses.vm"), result.case.active
     figure, shown, x = _by_bus("Voltages", "Voltage (p.u.)", by_bus, by_bus.mean())
     for limit, values in (
         ("v_max", case.values("buses", "v_max").max()),
@@ -105,14 +104,17 @@ def voltages(result: Result) -> go.Figure:
 
 
 def _by_bus(title: str, axis: str, values: pd.DataFrame, mean: pd.Series) -> tuple[go.Figure, pd.Index, Any]:
-    """Few buses keep the case's order. Many are sorted, so that they make a curve."""
+    """Draw a mean and a range for each bus. Return the figure, the buses in the order drawn, and their x values.
+
+    A few buses keep the case's order. Many are sorted by their means, so that they form a curve.
+    """
     many = len(mean) > 40
     order = mean.sort_values(kind="stable").index if many else mean.index
     x: Any = list(range(1, len(order) + 1)) if many else style.names(order)
     note = "mean and range over the periods" if len(values) > 1 else ""
     figure = style.figure(title, "Buses, from the lowest to the highest" if many else "Bus", axis, note)
     figure.update_xaxes(type="linear" if many else "category")
-    dense = len(order) > _MOST_BUSES
+    dense = len(order) > _MAX_BUSES
     low, high = values.min()[order], values.max()[order]
     if len(values) > 1 and dense:
         edge = {"x": x, "mode": "lines", "line_width": 0, "hoverinfo": "skip"}
@@ -155,7 +157,7 @@ def loading(result: Result, *, periods: Periods = None) -> go.Figure:
     NotComputedError
         If the result has no flows on rated branches.
     """
-    shares = 100 * style.table(result, "branches.loading").dropna(axis=1, how="all")
+    shares = 100 * style.require_table(result, "branches.loading").dropna(axis=1, how="all")
     time = Timeline(result.case, periods)
     peaks = time(shares, "max")
     shown = (peaks.max().round(1) + 1e-4 * peaks.mean()).nlargest(_ROWS).index
@@ -165,7 +167,7 @@ def loading(result: Result, *, periods: Periods = None) -> go.Figure:
         return time.heatmap("Line loading", peaks[shown], "% of rating", "orange is at the limit", *notes, **limits)
     values = peaks[shown].iloc[0]
     figure = style.by_name("Line loading", "Flow (% of rating)", shown, *notes)
-    colours = [style.ORANGE if value >= _AT_LIMIT else style.BLUE for value in values]
+    colours = [style.ORANGE if value >= style.AT_LIMIT else style.BLUE for value in values]
     hover = "%{y}: %{x:.1f}%<extra></extra>"
     figure.add_bar(x=values, y=style.names(shown), orientation="h", marker_color=colours, hovertemplate=hover)
     figure.add_vline(100, line={"color": style.ALERT, "dash": "dash", "width": 1})

@@ -1,4 +1,4 @@
-"""Many units as a few layers."""
+"""Grouping the units into the few layers of the dispatch figure."""
 
 from __future__ import annotations
 
@@ -29,45 +29,49 @@ class Layers(NamedTuple):
 
 def layers_of(result: Result) -> Layers:
     """Return a layer for each unit, or for groups of them if they are too many for the colours."""
-    every = amounts.generation(result)
+    unit_output = amounts.generation(result)
     output, grouped = unit_outputs(result, len(style.COLOURS))
-    groups, grouping = _groups(result, every, output) if grouped else (None, "")
+    groups, grouping = _groups(result, unit_output, output) if grouped else (None, "")
     if groups is not None:
         members = {name: units.index for name, units in groups.groupby(groups, sort=False)}
         colours = dict(zip(members, style.COLOURS, strict=False))
-        summed = pd.DataFrame({name: every[units].sum(axis=1) for name, units in members.items()})
+        summed = pd.DataFrame({name: unit_output[units].sum(axis=1) for name, units in members.items()})
         return Layers(summed, list(colours.values()), groups.map(colours).to_dict(), grouping)
     named = dict(zip(output.columns[: output.shape[1] - bool(grouped)], style.COLOURS, strict=False))
     return Layers(
-        output, [*named.values(), *[style.GREY] * bool(grouped)], dict.fromkeys(every, style.GREY) | named, ""
+        output, [*named.values(), *[style.GREY] * bool(grouped)], dict.fromkeys(unit_output, style.GREY) | named, ""
     )
 
 
-def _groups(result: Result, every: pd.DataFrame, largest: pd.DataFrame) -> tuple[pd.Series | None, str]:
-    """Return each unit's group and the words for the grouping, or None if the largest units tell more."""
-    case, most = result.case.active, len(style.COLOURS)
-    units = case.generators.loc[every.columns].rename(columns=str.casefold)
+def _groups(result: Result, unit_output: pd.DataFrame, largest: pd.DataFrame) -> tuple[pd.Series | None, str]:
+    """Return each unit's group and a phrase for the grouping; or None if the largest units should be drawn singly.
+
+    Units are grouped by a column such as `fuel`. Without one, they are grouped by cost if the small ones, which are
+    summed in the last column of `largest`, produce most of the energy.
+    """
+    case, max_layers = result.case.active, len(style.COLOURS)
+    units = case.generators.loc[unit_output.columns].rename(columns=str.casefold)
     for column in units.columns.intersection(_KIND_COLUMNS):
         kinds = units[column].fillna("other").astype(str)
-        if 1 < kinds.nunique() <= most:
+        if 1 < kinds.nunique() <= max_layers:
             return kinds, f"units by {column}"
-    energy = amounts.energy(case, every.abs())
+    energy = amounts.energy(case, unit_output.abs())
     if amounts.energy(case, largest.iloc[:, -1].abs()) > energy.sum() / 2:
-        bands = _cost_bands(case, energy, most)
+        bands = _cost_bands(case, energy, max_layers)
         if bands.nunique() > 2:
             return bands, "units by their cost at full output"
     return None, ""
 
 
-def _cost_bands(case: Case, energy: pd.Series, most: int) -> pd.Series:
-    """Each unit's place in the merit order, in bands of about equal energy."""
+def _cost_bands(case: Case, energy: pd.Series, max_layers: int) -> pd.Series:
+    """Return the name of each unit's band of the merit order. The bands produce about equal energy."""
     units, full = case.generators, case.values("generators", "p_max").max().fillna(1.0).clip(lower=1e-6)
     cost = units["fuel_price"] * (units["c0"] / full + units["c1"] + full * (units["c2"] + full * units["c3"]))
     for name, (outputs, costs) in cost_points(case).items():
         cost[name] += costs[-1] / outputs[-1] if outputs[-1] > 0 else 0.0
     cost = cost[energy.index].round(6).sort_values(kind="stable")
     at_cost = energy.groupby(cost).sum()
-    band = cost.map(np.minimum(most * (at_cost.cumsum() - at_cost / 2) // at_cost.sum(), most - 1))
+    band = cost.map(np.minimum(max_layers * (at_cost.cumsum() - at_cost / 2) // at_cost.sum(), max_layers - 1))
 
     def band_name(costs: pd.Series) -> str:
         span = "–".join(

@@ -1,4 +1,4 @@
-"""What the units and batteries do."""
+"""The figures of dispatch, state of charge, ramps and commitment."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from dispatchmodels.report.plot.timeline import Periods, Timeline
 from dispatchmodels.results import Result
 
 _ROWS = 20
-_MOST_BARS = 100
+_MAX_BARS = 100
 _STORAGE = "#44AA99"
 _DEVICE_COLOURS = ("#AA4499", "#117733", "#CC6677", "#6699CC")  # from Paul Tol's sets
 Layer = tuple[str, pd.Series, str, str]  # name, power, colour and hatching
@@ -51,7 +51,7 @@ def dispatch(result: Result, *, periods: Periods = None) -> go.Figure:
     >>> figure.show()  # doctest: +SKIP
     """
     is_only_connected = isinstance(result, Result) and not result.case.active.names("generators")
-    style.table(result, "connections.p" if is_only_connected else "generators.p")
+    style.require_table(result, "connections.p" if is_only_connected else "generators.p")
     time = Timeline(result.case, periods)
     if len(time) == 1:
         return _one_period(result, time)
@@ -63,7 +63,7 @@ def dispatch(result: Result, *, periods: Periods = None) -> go.Figure:
     for name, power, colour, pattern in (*units, *_other_layers(result)):
         hatch = {"shape": pattern, "bgcolor": "white", "fgcolor": colour, "solidity": 0.45, "size": 6}
         shared = {"x": time.x, "name": name, "legendgroup": name, "yhoverformat": ",.2f"}
-        if len(time) <= _MOST_BARS:
+        if len(time) <= _MAX_BARS:
             marker = {"color": colour, "pattern": hatch if pattern else None, "line": {"width": 0}}
             figure.add_bar(y=time(power), marker=marker, **shared)
             continue
@@ -80,6 +80,7 @@ def dispatch(result: Result, *, periods: Periods = None) -> go.Figure:
 
 
 def _other_layers(result: Result) -> Iterator[Layer]:
+    """Yield the layers that are stacked on the units: users' parts, devices, storage, shedding and curtailment."""
     spare_colours = cycle(_DEVICE_COLOURS)
     of_devices = [
         (style.escaped(device.label), power, device.colour or next(spare_colours), device.hatch)
@@ -96,6 +97,7 @@ def _other_layers(result: Result) -> Iterator[Layer]:
 
 
 def _one_period(result: Result, time: Timeline) -> go.Figure:
+    """Draw the dispatch of a single period, as a bar for each unit with its limits."""
     case = result.case.active
     output = result.tables["generators.p"]
     largest = time(output).iloc[0].abs().nlargest(_ROWS).index
@@ -144,7 +146,7 @@ def state_of_charge(result: Result, *, periods: Periods = None) -> go.Figure:
     NotComputedError
         If the result has no battery whose size is above 0.
     """
-    stored = style.table(result, "storage.energy")
+    stored = style.require_table(result, "storage.energy")
     sizes = result.case.active.storage["energy_max"]
     sizes = sizes[sizes > 1e-6 * sizes.max()]
     if sizes.empty:
@@ -184,7 +186,7 @@ def ramps(result: Result, *, periods: Periods = None) -> go.Figure:
     NotComputedError
         If no unit has both a ramp limit and an earlier output to ramp from.
     """
-    output, case = style.table(result, "generators.p"), result.case.active
+    output, case = style.require_table(result, "generators.p"), result.case.active
     before = output.shift()
     block = case.periods["block"]
     before.loc[block != block.shift()] = case.column("generators", "p_initial")
@@ -227,7 +229,7 @@ def commitment(result: Result, *, periods: Periods = None) -> go.Figure:
     NotComputedError
         If no unit is committable.
     """
-    on = style.table(result, "generators.on").astype(float)
+    on = style.require_table(result, "generators.on").astype(float)
     units = result.case.active.generators
     on = on.loc[:, on.columns.isin(units.index[units["committable"]]) | (on < 0.5).any()]
     if on.empty:

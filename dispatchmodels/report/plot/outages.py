@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import plotly.graph_objects as go
 
-from dispatchmodels.errors import CaseError, NotComputedError
+from dispatchmodels.errors import NotComputedError
 from dispatchmodels.report.plot import style
 from dispatchmodels.report.text import label
 from dispatchmodels.results import Result
 
 _ROWS = 15
-_AT_LIMIT = 99.5  # % of an emergency rating
 
 
 def outages(result: Result) -> go.Figure:
@@ -31,8 +30,7 @@ def outages(result: Result) -> go.Figure:
     NotComputedError
         If the study had no contingencies, or no outage loads a branch that has a rating.
     """
-    if not isinstance(result, Result):
-        raise CaseError(f"This figure is drawn from a Result, not from a {type(result).__name__}.")
+    style.require_result(result)
     found = result.extras.get("worst_outages")
     if found is None or found.empty:
         reason = "its study had no contingencies" if found is None else "no outage loads a branch that has a rating"
@@ -48,7 +46,7 @@ def outages(result: Result) -> go.Figure:
     ]
     figure.add_bar(
         x=after, y=rows, orientation="h", name="After the outage", text=places, textposition="outside",
-        marker_color=[style.ORANGE if value >= _AT_LIMIT else style.BLUE for value in after], showlegend=False,
+        marker_color=[style.ORANGE if value >= style.AT_LIMIT else style.BLUE for value in after], showlegend=False,
         hovertemplate="After %{y}: %{x:.1f}% on %{text}<extra></extra>",
     )  # fmt: skip
     figure.add_scatter(

@@ -58,6 +58,7 @@ def investments(plan: Plan | Result) -> go.Figure:
 
 
 def _label(row: pd.Series) -> str:
+    """Return the text beside an investment's bar, such as "2 modules, 100 MW"."""
     if not row["size"]:
         return "not built"
     capacity = f"{number(row['capacity'], decimals_for(row['capacity'] * 10, 0))} {row['unit']}" * pd.notna(

@@ -11,15 +11,15 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dispatchmodels.case.schema import unit_label
-from dispatchmodels.case.tables import suggestion
 from dispatchmodels.errors import CaseError, NotComputedError
 from dispatchmodels.report import amounts
 from dispatchmodels.report.plot import style
-from dispatchmodels.report.plot.timeline import position
+from dispatchmodels.report.plot.timeline import period_position
 from dispatchmodels.report.text import count
 from dispatchmodels.results import Result
 from dispatchmodels.results.result import objective_label
 from dispatchmodels.results.stochastic import StochasticResult
+from dispatchmodels.words import suggestion
 
 if TYPE_CHECKING:
     from collections.abc import Hashable
@@ -66,13 +66,13 @@ def convergence(study: Siting | Plan | Result, *, period: Hashable | None = None
     history, case = result.extras["history"], result.case
     if "annual_cost" in result.extras:
         return _evolution(result, history)
-    at, when = position(case, period, int(amounts.load(result).argmax()))
+    at, when = period_position(case, period, int(amounts.load(result).argmax()))
     axis = f"Cost ({amounts.unit(case, 'money/h')})"
     rows = result.extras["steps" if result.solver == "ga" else "history"]
     rows = rows[rows["period"] == case.periods.index[at]]
     if result.solver == "ga":
         figure = style.figure("Genetic algorithm", "Generation", axis, "with the penalty on imbalance", when)
-        return _progress(figure, rows["generation"], rows["penalised_cost"], rows["median"])
+        return _add_best_and_median(figure, rows["generation"], rows["penalised_cost"], rows["median"])
     if len(rows) < 2:
         raise NotComputedError("This dispatch took one pass, so it has no history of convergence.")
     figure = style.figure("Passes of the outer loop", "Pass", axis, when)
@@ -81,16 +81,17 @@ def convergence(study: Siting | Plan | Result, *, period: Hashable | None = None
 
 
 def _evolution(result: Result, history: pd.DataFrame) -> go.Figure:
+    """Draw the best and the median annual cost in each generation of differential evolution."""
     if "generation" not in history or len(history) < 2:
-        raise NotComputedError("This siting study ran no generations.")
+        raise NotComputedError("This study ran no generations.")
     figure = style.figure("Differential evolution", "Generation", f"Annual cost ({result.case.currency})")
-    return _progress(figure, history["generation"], history["best"], history.get("median"))
+    return _add_best_and_median(figure, history["generation"], history["best"], history.get("median"))
 
 
-def _progress(figure: go.Figure, x: pd.Series, best: pd.Series, median: pd.Series | None) -> go.Figure:
+def _add_best_and_median(figure: go.Figure, x: pd.Series, best: pd.Series, median: pd.Series | None) -> go.Figure:
     figure.add_scatter(x=x, y=best, name="Best", mode="lines", line={"shape": "hv", "width": 2.5})
     if median is not None:
-        far_above = median.median() > 3 * best.min() > 0  # it would flatten the best, so it waits in the legend
+        far_above = median.median() > 3 * best.min() > 0  # the median would flatten the best, so it starts hidden
         visible = "legendonly" if far_above else True
         figure.add_scatter(x=x, y=median, name="Median", mode="lines", line={"width": 1.5}, visible=visible)
     figure.update_traces(yhoverformat=",.2f").update_xaxes(dtick=1 if len(x) <= 12 else None)
@@ -122,7 +123,7 @@ def trade_off(points: pd.DataFrame, *, x: str | None = None, y: str | None = Non
     free = [name for name in points.select_dtypes("number") if name not in ("weight", x, y)]
     if len(free) < (x is None) + (y is None):
         raise CaseError("A trade-off needs two columns of numbers.")
-    x, y = (_column(points, free.pop(0) if name is None else name) for name in (x, y))
+    x, y = (_require_column(points, free.pop(0) if name is None else name) for name in (x, y))
     points, currency = points.sort_values(x), points.attrs.get("currency")
     weights = [f"weight {weight:g}" for weight in points["weight"]] if "weight" in points else None
     figure = style.figure("Trade-off", *(f"Cost of {name} ({currency})" if currency else name for name in (x, y)))
@@ -189,7 +190,7 @@ def scenarios(
         If no scenario has a value in it.
     """
     summary, units = _summary(runs)
-    values = pd.to_numeric(summary[_column(summary, value)], errors="coerce")
+    values = pd.to_numeric(summary[_require_column(summary, value)], errors="coerce")
     if not values.notna().any():
         raise NotComputedError(f"No scenario has a value of {value}.")
     name, kind = _SUMMARY_COLUMNS.get(value, (value, "money" * value.startswith("cost_")))
@@ -212,7 +213,7 @@ def scenarios(
 
 
 def _summary(runs: Any) -> tuple[pd.DataFrame, tuple[str, str] | None]:
-    """A row per scenario, with the power unit and currency if they are known and shared."""
+    """Return a row for each scenario, and the power unit and currency if all scenarios share them."""
     if isinstance(runs, StochasticResult):
         return runs.summary.assign(objective=runs.costs), (runs.first.case.power_unit, runs.first.case.currency)
     if isinstance(runs, Mapping) and runs and all(isinstance(run, Result) for run in runs.values()):
@@ -224,12 +225,11 @@ def _summary(runs: Any) -> tuple[pd.DataFrame, tuple[str, str] | None]:
     summary = runs if isinstance(runs, pd.DataFrame) else getattr(runs, "summary", None)
     if not isinstance(summary, pd.DataFrame):
         raise CaseError("Scenarios are drawn from a batch, its summary, or a dict of Results.")
-    known = runs is not summary and runs.power_unit and runs.currency
-    units = (runs.power_unit, runs.currency) if known else None
+    units = amounts.summary_units(summary)
     return (summary.set_index("scenario") if "scenario" in summary else summary), units
 
 
-def _column(frame: pd.DataFrame, name: str) -> str:
+def _require_column(frame: pd.DataFrame, name: str) -> str:
     if name not in frame:
         raise CaseError(f"There is no column {name!r}{suggestion(name, map(str, frame.columns))}")
     return name

@@ -7,6 +7,7 @@ from html import escape
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from dispatchmodels.errors import CaseError, NotComputedError
@@ -17,6 +18,7 @@ from dispatchmodels.results import Result
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#56B4E9", "#CC79A7", "#332288", "#999933", "#F0E442", "#882255")
 BLUE, ORANGE, GREEN = COLOURS[:3]
 ALERT, INK, GREY, PALE, BAND = "#D55E00", "#1F2933", "#A9B2BC", "#E8ECF0", "rgba(0,114,178,0.18)"
+AT_LIMIT = 99.5  # the loading in % from which a branch is drawn as at its limit
 SHARES = ((0, "#F4F8FB"), (0.5, "#9CC7E4"), (0.9, BLUE), (0.995, "#0B3C5D"), (0.995, ORANGE), (1, ORANGE))
 
 _AXIS = {
@@ -45,21 +47,21 @@ _TEMPLATE = {
 
 
 def escaped(text: Any, longest: int = 200) -> str:
-    """Text that Plotly shows as it is, and not as tags, a hover template or TeX."""
+    """Return text that Plotly shows literally, and does not read as tags, a hover template or TeX."""
     shown = escape(shortened(printable(label(text)).replace("\n", " "), longest), quote=False)
     shown = shown.replace("%{", "&#37;{")
     return shown.replace("$", "&#36;") if shown.count("$") > 1 else shown
 
 
 def names(elements: Iterable[Any]) -> list[str]:
-    """Short plain names that stay distinct, since Plotly merges equal categories."""
+    """Return elements' names escaped and shortened. If two would then be equal, which Plotly merges, they stay long."""
     elements = list(elements)
     short = [escaped(element, 28) for element in elements]
     return short if len(set(short)) == len(short) else [escaped(element) for element in elements]
 
 
 def figure(title: str, x: str, y: str, *notes: str, height: int = 380) -> go.Figure:
-    """An empty figure. `notes` go in a line under the title."""
+    """Return an empty figure with the axis titles `x` and `y`. The `notes` go in a line under the title."""
     subtitle = "; ".join(filter(None, notes))
     heading = {"text": escaped(title), "font": {"size": 16, "weight": 600}}
     if subtitle:
@@ -72,7 +74,7 @@ def figure(title: str, x: str, y: str, *notes: str, height: int = 380) -> go.Fig
 
 
 def by_name(title: str, x: str, elements: Iterable[Any], *notes: str) -> go.Figure:
-    """An empty figure with a row per element, the first at the top."""
+    """Return an empty figure that has a row for each element, with the first at the top."""
     rows = names(elements)
     drawn = figure(title, x, "", *notes, height=max(250, 130 + 22 * len(rows)))
     drawn.update_yaxes(type="category", categoryarray=rows, autorange="reversed", showgrid=False, dtick=1)
@@ -80,7 +82,7 @@ def by_name(title: str, x: str, elements: Iterable[Any], *notes: str) -> go.Figu
 
 
 def with_padded_axis(drawn: go.Figure) -> go.Figure:
-    """Keep the axis of a flat line from zooming in on its rounding errors."""
+    """Widen the vertical axis of a figure whose values are all equal, so that it does not magnify rounding errors."""
     values = np.concatenate([np.array(trace.y, float) for trace in drawn.data])
     values = values[np.isfinite(values)]
     if values.size and np.ptp(values) < 1e-4 * abs(values[0]) + 1e-6:
@@ -89,10 +91,14 @@ def with_padded_axis(drawn: go.Figure) -> go.Figure:
     return drawn
 
 
-def table(result: Result, key: str) -> Any:
-    """A result's table, or the result's own reason for having none."""
+def require_result(result: object) -> None:
     if not isinstance(result, Result):
         raise CaseError(f"This figure is drawn from a Result, not from a {type(result).__name__}.")
+
+
+def require_table(result: Result, key: str) -> pd.DataFrame:
+    """Return a result's table, or raise a NotComputedError that says why it has no values."""
+    require_result(result)
     group, _, column = key.partition(".")
     found = getattr(getattr(result, group), column)
     if not found.notna().to_numpy().any():
@@ -101,5 +107,5 @@ def table(result: Result, key: str) -> Any:
 
 
 def selection_note(shown: int, total: int, which: str) -> str:
-    """Such as "the 20 most loaded of 186", or nothing if all are shown."""
+    """Return a note such as "the 20 most loaded of 186", or "" if all are shown."""
     return f"the {shown} {which} of {total:,}" if shown < total else ""

@@ -15,10 +15,12 @@ from dispatchmodels.report.plot import style
 from dispatchmodels.report.text import label
 
 Periods = slice | list[int] | range | int | None
-_MOST_POINTS = 400
+_MAX_POINTS = 400
 
 
 class Timeline:
+    """The time axis of a figure, for the chosen periods. Each point stands for `step` periods."""
+
     def __init__(self, case: Case, periods: Periods = None) -> None:
         table = case.periods
         try:
@@ -38,7 +40,10 @@ class Timeline:
         return len(self.labels)
 
     def __call__(self, data: Any, how: str = "mean") -> Any:
-        """A Series or frame by period, with one row per point. Means are over time, so they keep energy."""
+        """Return a Series or frame by period with one row for each point, aggregating each group by `how`.
+
+        A mean is weighted by the periods' hours, so it keeps the energy.
+        """
         chosen = data.iloc[self._positions].reset_index(drop=True)
         if self.step == 1:
             return chosen
@@ -49,9 +54,11 @@ class Timeline:
         return chosen.mul(hours, axis=0).groupby(groups).sum(min_count=1).div(hours.groupby(groups).sum(), axis=0)
 
     def note(self, how: str = "mean") -> str:
+        """Return the note that says how periods are grouped into points, or "" if they are not."""
         return f"each point is the {how} of {self.step} periods" if self.step > 1 else ""
 
     def figure(self, title: str, y: str, *notes: str) -> go.Figure:
+        """Return an empty figure with this time axis."""
         return self.with_time_axis(style.figure(title, "", y, *notes).update_layout(hovermode="x unified"))
 
     def with_time_axis(self, figure: go.Figure) -> go.Figure:
@@ -64,13 +71,13 @@ class Timeline:
         return figure
 
     def line(self, values: pd.Series, name: str, colour: str, **more: Any) -> go.Scatter:
-        """Values that hold for a whole period, as steps."""
+        """Return a trace of one value for each point, drawn as steps unless there are many points."""
         line = {"color": colour, "width": 2, "shape": "hvh" if len(self) <= 100 else "linear"} | more.pop("line", {})
         mode = "markers" if len(self) == 1 else "lines"
         return go.Scatter(x=self.x, y=values, name=name, mode=mode, line=line, yhoverformat=",.5~r", **more)
 
     def band(self, values: pd.DataFrame, low: str, high: str) -> list[go.Scatter]:
-        """The range of a table's columns, shaded."""
+        """Return two traces, named `low` and `high`, that shade the range of a table's columns."""
         edge = {"line": {"width": 1}, "legendgroup": "band"}
         return [
             self.line(self(values.min(axis=1), "min"), low, style.COLOURS[3], **edge),
@@ -78,7 +85,7 @@ class Timeline:
         ]
 
     def heatmap(self, title: str, values: pd.DataFrame, scale: str, *notes: str, **more: Any) -> go.Figure:
-        """A row per column of `values`, which are already one per point."""
+        """Return a heat map with a row for each column of `values`, which has one row for each point."""
         figure = self.with_time_axis(style.by_name(title, "", values.columns, *notes))
         gap = 1 if len(self) <= 100 else 0
         bar = {
@@ -91,8 +98,8 @@ class Timeline:
         return figure.add_heatmap(**cells, colorbar=bar, hovertemplate=hover, hoverongaps=False, **more)
 
 
-def position(case: Case, period: Any, default: int) -> tuple[int, str]:
-    """The position of a period's label, and the words that say which period is shown."""
+def period_position(case: Case, period: Any, default: int) -> tuple[int, str]:
+    """Return the position of the period with this label, or `default` for None, and a phrase that names it."""
     labels = case.periods.index
     try:
         at = default if period is None else int(labels.get_loc(period))
@@ -102,15 +109,15 @@ def position(case: Case, period: Any, default: int) -> tuple[int, str]:
 
 
 def _step(count: int, per_day: int) -> int:
-    """Periods per point: a part of a day or whole days, so that groups do not drift through the daily cycle."""
-    least = math.ceil(count / _MOST_POINTS)
+    """Return the periods in each point: a divisor or a multiple of a day, so that the daily cycle stays aligned."""
+    least = math.ceil(count / _MAX_POINTS)
     if least == 1 or per_day < 1:
         return least
     return next((n for n in range(least, per_day) if per_day % n == 0), math.ceil(least / per_day) * per_day)
 
 
 def _evenly_spaced(labels: pd.Index) -> bool:
-    """Otherwise, as with a few days picked from a year, the periods are drawn side by side."""
+    """Return whether periods' labels are evenly spaced numbers or times. Others are drawn as categories."""
     if len(labels) < 2 or labels.dtype.kind not in "iufM":
         return False
     steps = np.diff(labels.values).astype(float)

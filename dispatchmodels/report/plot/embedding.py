@@ -1,4 +1,4 @@
-"""A figure as the report and the app show it, at any width from a phone's up."""
+"""Adapting a figure to the report and the app, at any width from a phone's up."""
 
 from __future__ import annotations
 
@@ -10,13 +10,15 @@ import plotly.graph_objects as go
 _TOP_MARGIN, _TITLE_HEIGHT, _LEGEND_ROW, _ENTRIES_IN_A_ROW = 28, 44, 20, 4
 
 
-class FigureOnAPage(NamedTuple):
+class EmbeddedFigure(NamedTuple):
+    """A figure without its title and note, and those two as plain text."""
+
     title: str
     note: str
     figure: go.Figure
 
 
-def on_a_page(figure: go.Figure) -> FigureOnAPage:
+def embedded(figure: go.Figure) -> EmbeddedFigure:
     """Return a figure apart from its title and note, which the page can then wrap and print as text.
 
     The legend goes below, to leave the width to the axes. Dragging does nothing until a button of the figure turns
@@ -35,4 +37,4 @@ def on_a_page(figure: go.Figure) -> FigureOnAPage:
         margin={"t": _TOP_MARGIN, "l": 8, "r": 8},
         legend={"orientation": "h", "x": 0, "xanchor": "left", "y": 0, "yref": "container", "yanchor": "bottom"},
     )
-    return FigureOnAPage(unescape(heading.text or ""), unescape(heading.subtitle.text or ""), shown)
+    return EmbeddedFigure(unescape(heading.text or ""), unescape(heading.subtitle.text or ""), shown)
