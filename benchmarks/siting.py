@@ -17,8 +17,8 @@ import dispatchmodels as dm
 from benchmarks.harness import Row, timed
 from dispatchmodels.engine.options import SolveOptions
 from dispatchmodels.engine.siting.choices import Choices
+from dispatchmodels.studies.siting.cache import EvaluationCache
 from dispatchmodels.studies.siting.evaluation import Evaluator
-from dispatchmodels.studies.siting.ledger import Ledger
 
 # $ a year: the optimum over all 465 pairs of buses, and the best sizing at the published buses.
 OPTIMA = {
@@ -53,11 +53,11 @@ def two_workers() -> Row:
     evaluator, designs = _random_designs(1050)
     seconds = []
     for workers in (1, 2):
-        with Ledger(evaluator, SolveOptions().run(), workers) as ledger:
-            ledger.evaluate(designs[:50])  # starts the processes, and compiles the model
+        with EvaluationCache(evaluator, SolveOptions().run(), workers) as cache:
+            cache.evaluate(designs[:50])  # starts the processes, and compiles the model
             began = time.perf_counter()
             for first in range(50, len(designs), 50):
-                ledger.evaluate(designs[first : first + 50])
+                cache.evaluate(designs[first : first + 50])
             seconds.append(time.perf_counter() - began)
     ratio = seconds[0] / seconds[1]
     measured = f"{seconds[0]:.1f} s on one, {seconds[1]:.1f} s on two ({ratio:.2f} ×)"

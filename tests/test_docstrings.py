@@ -16,7 +16,7 @@ import dispatchmodels as dm
 from dispatchmodels.engine import keywords as engine_keywords
 from dispatchmodels.engine.options import SolveOptions
 from dispatchmodels.studies import keywords as study_keywords
-from dispatchmodels.studies.batch.description import GENERATORS
+from dispatchmodels.studies.batch.description import EXPANDING_KEYS
 from dispatchmodels.studies.batch.keys import KEYS, SOLVE
 from dispatchmodels.studies.classic.genetic import GeneticSettings
 from dispatchmodels.studies.planning.study import _EVOLUTION
@@ -104,7 +104,7 @@ def test_the_stub_for_editors_has_the_names_of_the_package():
 
 
 OF_SOLVE = {field.name for field in fields(SolveOptions)}
-OF_A_BATCH = {*KEYS, *GENERATORS}
+OF_A_BATCH = {*KEYS, *EXPANDING_KEYS}
 TAKEN = {
     "prepare": OF_SOLVE,
     "rolling": OF_SOLVE - {"bound", "objective"},

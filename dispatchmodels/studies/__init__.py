@@ -1,1 +1,1 @@
-"""Studies drive the pass from a Case to a checked Result, once or many times."""
+"""The studies, each of which solves one or many dispatches of a case and returns checked results."""

@@ -5,26 +5,25 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, TypedDict, cast, overload
 
 import numpy as np
 import pandas as pd
 
 from dispatchmodels import progress, registry
 from dispatchmodels.case import Case
-from dispatchmodels.case.arguments import require_case, require_count
+from dispatchmodels.case.arguments import listed, require_case, require_count
 from dispatchmodels.case.periods import counted_hours
-from dispatchmodels.case.tables import suggestion
 from dispatchmodels.engine.options import SolveOptions
 from dispatchmodels.errors import CaseError, DispatchError, InfeasibleError, PartError, TimeLimitError
 from dispatchmodels.results import Result
 from dispatchmodels.studies.classic import classic_dispatch
-from dispatchmodels.studies.comparison import Comparison, compare_cases
+from dispatchmodels.studies.comparison import Cases, Comparison, compare_cases
 from dispatchmodels.studies.dispatch import solve
 from dispatchmodels.studies.power_flow import power_flow
+from dispatchmodels.words import suggestion
 
 if TYPE_CHECKING:
-    from os import PathLike
     from typing import Unpack
 
     from dispatchmodels.studies.keywords import CompareKeywords
@@ -33,6 +32,24 @@ _CLASSIC = ("lambda", "ga")
 _FAILURES = ((InfeasibleError, "infeasible"), (TimeLimitError, "time_limit"), (CaseError, "refused"))
 _COLUMNS = {"status": str, "cost": float, "losses": float, "violations": "Int64", "seconds": float, "solver": object}
 _COLUMNS |= {"flow_cost": float, "flow_violations": "Int64", "note": str}
+_NOT_IN_CLASSIC = ("contingencies", "without", "soft", "objective")
+
+Keywords = dict[str, Any]  # those of `solve`, or the settings of a batch
+Names = Sequence[str] | None
+
+
+class _Row(TypedDict, total=False):
+    """A row of the table that compares methods or solvers on one case."""
+
+    status: str
+    cost: float
+    losses: float
+    violations: int
+    seconds: float
+    solver: str | None
+    flow_cost: float
+    flow_violations: int
+    note: str
 
 
 @overload
@@ -46,7 +63,7 @@ def compare(
 ) -> pd.DataFrame: ...
 @overload
 def compare(
-    case: Sequence[Case | str | PathLike[str]] | Mapping[str, Case | str | PathLike[str]],
+    case: Cases,
     methods: Sequence[str] | None = None,
     *,
     solvers: Sequence[str] | None = None,
@@ -54,7 +71,7 @@ def compare(
     **keywords: Unpack[CompareKeywords],
 ) -> Comparison: ...
 def compare(
-    case: Case | Sequence[Case | str | PathLike[str]] | Mapping[str, Case | str | PathLike[str]],
+    case: Case | Cases,
     methods: Sequence[str] | None = None,
     *,
     solvers: Sequence[str] | None = None,
@@ -94,16 +111,16 @@ def compare(
     >>> dm.compare(dm.example("case9"), ["copperplate", "dc"])["status"].tolist()
     ['optimal', 'optimal']
     """
+    given: Keywords = dict(keywords) | ({"seed": seed} if keywords.get("multistart") else {})
     if isinstance(case, list | tuple | Mapping):
-        return _on_a_set(
-            case, methods, solvers, dict(keywords) | ({"seed": seed} if keywords.get("multistart") else {})
-        )
+        return _on_a_set(case, methods, solvers, given)
     if batch_only := [name for name in ("out", "workers", "scheduler", "deadline", "retry") if name in keywords]:
         raise CaseError(f"{batch_only[0]} belongs to a comparison on a set of cases. Give a list, even of one case.")
-    return _on_one_case(case, methods, solvers, seed, dict(keywords))
+    return _on_one_case(cast(Case, case), methods, solvers, seed, given)
 
 
-def _on_a_set(cases: Any, methods: Any, solvers: Any, keywords: dict[str, Any]) -> Comparison:
+def _on_a_set(cases: Cases, methods: Names, solvers: Names, keywords: Keywords) -> Comparison:
+    """Compare networks and solvers on several cases, as a batch."""
     network, solver = keywords.pop("network", None), keywords.pop("solver", None)
     for one, several, names in ((network, methods, "network or methods"), (solver, solvers, "solver or solvers")):
         if one is not None and several is not None:
@@ -116,10 +133,11 @@ def _on_a_set(cases: Any, methods: Any, solvers: Any, keywords: dict[str, Any]) 
     )
 
 
-def _on_one_case(case: Any, methods: Any, solvers: Any, seed: int, keywords: dict[str, Any]) -> pd.DataFrame:
+def _on_one_case(case: Case, methods: Names, solvers: Names, seed: int, keywords: Keywords) -> pd.DataFrame:
+    """Compare methods, or else solvers, on one case in this process, and return a row for each."""
     require_case(case)
     require_count(0, seed=seed)
-    SolveOptions.of(keywords)  # a slip here would otherwise fail every row
+    options = SolveOptions.of(keywords)  # a wrong keyword is refused here, instead of failing every row
     runs = (
         _by_method(case, methods, seed, keywords) if solvers is None else _by_solver(case, methods, solvers, keywords)
     )
@@ -128,16 +146,22 @@ def _on_one_case(case: Any, methods: Any, solvers: Any, seed: int, keywords: dic
         for done, (name, run) in enumerate(runs.items()):
             running.update(done, phase=name)
             rows[name] = _row(case, run)
+    if ignored := [
+        key for key in _NOT_IN_CLASSIC if getattr(options, key) not in (None, [], getattr(SolveOptions, key))
+    ]:
+        for row in (rows[name] for name in _CLASSIC if name in rows):
+            row["note"] = f"This method takes no account of {' or '.join(ignored)}. {row['note']}".rstrip()
     frame = pd.DataFrame(list(rows.values()), list(rows), list(_COLUMNS)).astype(_COLUMNS)
     return frame.rename_axis("method") if solvers is None else frame.drop(columns="solver").rename_axis("solver")
 
 
-def _by_method(case: Case, methods: Any, seed: int, keywords: dict[str, Any]) -> dict[str, Callable[[], Result]]:
+def _by_method(case: Case, methods: Names, seed: int, keywords: Keywords) -> dict[str, Callable[[], Result]]:
+    """Return, for each method's name, a function that dispatches the case by that method."""
     if keywords.pop("network", None) is not None:
         raise CaseError("network chooses the model on which solvers are compared. To compare networks, use methods.")
     known = (*_CLASSIC, *registry.networks())
     runs: dict[str, Callable[[], Result]] = {}
-    for name in _names("methods", _suitable(case.active) if methods is None else methods):
+    for name in _names("methods", _default_methods(case.active) if methods is None else methods):
         if name not in known:
             raise CaseError(f"There is no method {name!r}{suggestion(name, known)}. They are {', '.join(known)}.")
         if name in _CLASSIC:
@@ -147,7 +171,8 @@ def _by_method(case: Case, methods: Any, seed: int, keywords: dict[str, Any]) ->
     return runs
 
 
-def _by_solver(case: Case, methods: Any, solvers: Any, keywords: dict[str, Any]) -> dict[str, Callable[[], Result]]:
+def _by_solver(case: Case, methods: Names, solvers: Names, keywords: Keywords) -> dict[str, Callable[[], Result]]:
+    """Return, for each solver's name, a function that dispatches the case with that solver."""
     if methods is not None or "solver" in keywords:
         raise CaseError("solvers are compared on one model: give a network, and neither methods nor solver.")
     names = _names("solvers", solvers)
@@ -156,26 +181,30 @@ def _by_solver(case: Case, methods: Any, solvers: Any, keywords: dict[str, Any])
     return {name: partial(solve, case, solver=name, **keywords) for name in names}
 
 
-def _names(what: str, given: Any) -> list[str]:
-    names = [given] if isinstance(given, str) else list(given) if np.iterable(given) else []
+def _names(what: str, given: Names) -> list[str]:
+    """Return the argument called `what` as a list of names, or raise a CaseError."""
+    names = listed(given)
     if not names or not all(isinstance(name, str) for name in names):
         raise CaseError(f"{what} must be a list of names, not {given!r}.")
     return names
 
 
-def _suitable(case: Case) -> list[str]:
+def _default_methods(case: Case) -> list[str]:
+    """Return the methods that are compared if none are named, which depend on the case's network data."""
     if case.names("branches"):
         return [*_CLASSIC, "bloss", "dc", "ac"]
     return [*_CLASSIC, "copperplate" if case.loss_coefficients.empty else "bloss"]
 
 
-def _classic(case: Case, method: str, seed: int, keywords: dict[str, Any]) -> Result:
+def _classic(case: Case, method: str, seed: int, keywords: Keywords) -> Result:
+    """Dispatch the case by lambda iteration or the genetic algorithm."""
     if keywords.get("parts"):
         raise CaseError("The classic methods cannot take parts.")
     return classic_dispatch(case, method, seed=seed, time_limit=keywords.get("time_limit"))
 
 
-def _row(case: Case, run: Callable[[], Result]) -> dict[str, Any]:
+def _row(case: Case, run: Callable[[], Result]) -> _Row:
+    """Run one method and return its row. A failure gives a row with the reason, unless a user's part caused it."""
     started = time.perf_counter()
     try:
         result = run()
@@ -185,14 +214,15 @@ def _row(case: Case, run: Callable[[], Result]) -> dict[str, Any]:
         status = next((word for kind, word in _FAILURES if isinstance(error, kind)), "failed")
         return {"status": status, "seconds": time.perf_counter() - started, "solver": None, "note": str(error)}
     assert result.check is not None
-    row = {"status": result.status, "cost": result.costs.sum(), "seconds": time.perf_counter() - started, "note": ""}
+    row = _Row(status=result.status, cost=result.costs.sum(), seconds=time.perf_counter() - started, note="")
     row |= {"violations": len(result.check.violations), "solver": result.solver}
     if "losses" in result.tables:
         row["losses"] = float((result.losses * counted_hours(case)).sum())
-    return row | (_on_the_network(case, result) if case.active.names("branches") else {})
+    return row | _power_flow_figures(case, result) if case.active.names("branches") else row
 
 
-def _on_the_network(case: Case, result: Result) -> dict[str, Any]:
+def _power_flow_figures(case: Case, result: Result) -> _Row:
+    """Return the cost and the number of broken limits of the AC power flow of a result's schedule."""
     try:
         flow = power_flow(case, schedule=result)
     except DispatchError as error:

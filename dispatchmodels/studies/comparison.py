@@ -1,4 +1,4 @@
-"""Solvers and formulations over a set of cases, run as a batch: the table, shifted geometric means, and profiles."""
+"""Compare solvers and networks over a set of cases, by shifted geometric means and performance profiles."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,15 +22,20 @@ from dispatchmodels.errors import CaseError
 from dispatchmodels.formats import as_path
 from dispatchmodels.formats.atomic import whole_file
 from dispatchmodels.formats.safe_csv import write_csv
-from dispatchmodels.studies.batch.description import describe
+from dispatchmodels.studies.batch.description import EXPANDING_KEYS, describe
 from dispatchmodels.studies.batch.folder import read_manifest, read_row
 from dispatchmodels.studies.batch.plan import deadline_for
 from dispatchmodels.studies.batch.run import run_described
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 MEASURES = ("seconds", "solver_seconds")
 _SOLVED = ("optimal", "locally_optimal", "relaxed")
 _FIGURES = ("objective", "gap", *MEASURES, "iterations", "primal", "dual", "complementarity")
-_SHORTEST = 1e-6  # seconds: a problem that presolve solves takes a solver no time, and no ratio may divide by that
+_SHORTEST = 1e-6  # the least seconds that count, since ratios divide by times and presolve may leave a solver none
+
+Cases: TypeAlias = Sequence[Case | str | PathLike[str]] | Mapping[str, Case | str | PathLike[str]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +78,7 @@ class Comparison:
             raise CaseError(f"shift must be a number of seconds that is not negative, not {shift!r}.")
         times = self._times(measure)
         solved = np.isfinite(times)
-        penalty = max(self.penalty, times.to_numpy()[solved].max(initial=0.0))  # failing is never the faster
+        penalty = max(self.penalty, times.to_numpy()[solved].max(initial=0.0))  # no solved run counts as slower
         mean = np.exp(np.log(times.where(solved, penalty) + shift).mean()) - shift
         counts = {"solved": solved.sum(), "failed": (~solved).sum(), "fastest": (self._ratios(measure) == 1).sum()}
         return pd.DataFrame({**counts, "mean": mean, "relative": mean / mean.min()})
@@ -113,6 +118,7 @@ class Comparison:
         return runs.pivot(index="case", columns="method", values="time")[runs["method"].unique()]
 
     def _ratios(self, measure: str) -> pd.DataFrame:
+        """Return each time divided by the fastest on its case, with infinity for a failure."""
         times = self._times(measure)
         return times.div(times.min(axis=1), axis=0).fillna(np.inf)
 
@@ -121,17 +127,21 @@ class Comparison:
 
 
 def compare_cases(
-    cases: Any,
+    cases: Cases,
     networks: Sequence[Any],
     solvers: Sequence[str],
     *,
     out: str | PathLike[str] | None = None,
     workers: int = 1,
-    scheduler: Any = None,
+    scheduler: str | Client | None = None,
     retry: bool = False,
     **settings: Any,
 ) -> Comparison:
     """Run every solver on every network and case. A network of None is the one that follows from each case."""
+    if expanding := [key for key in EXPANDING_KEYS if settings.get(key) is not None]:
+        raise CaseError(
+            f"A comparison runs each method once on each case, so it takes no {expanding[0]}. List the cases."
+        )
     methods = {_label(network, solver): (network, solver) for network, solver in product(networks, solvers)}
     scenarios = [
         {
@@ -154,10 +164,12 @@ def compare_cases(
 
 
 def _label(network: Any, solver: str) -> str:
+    """Return the name of a method, such as "ac/uno", or the solver's name alone if no network is given."""
     return solver if network is None else f"{getattr(network, 'name', network)}/{solver}"
 
 
-def _by_name(cases: Any) -> dict[str, Any]:
+def _by_name(cases: Cases) -> dict[str, Case | str | PathLike[str]]:
+    """Return the cases by name, or raise a CaseError if there are none or two have the same name."""
     if not cases:
         raise CaseError("There are no cases to compare on.")
     if isinstance(cases, Mapping):
@@ -170,7 +182,8 @@ def _by_name(cases: Any) -> dict[str, Any]:
     return dict(named)
 
 
-def _name_of(case: Any) -> str:
+def _name_of(case: object) -> str:
+    """Return the name of a Case, or the file name of a path without its suffix."""
     if isinstance(case, Case):
         return case.name
     if not isinstance(case, str | PathLike):
@@ -179,6 +192,7 @@ def _name_of(case: Any) -> str:
 
 
 def _runs(folder: Path) -> pd.DataFrame:
+    """Read a comparison's batch folder into a table with a row for each case and method."""
     records = [(read_row(folder, entry) or {}) | entry.labels for entry in read_manifest(folder)]
     texts = ["network", "solver", "reason"]
     runs = pd.DataFrame(records, columns=["case", "method", "status", *_FIGURES, *texts])

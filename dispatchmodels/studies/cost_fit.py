@@ -37,7 +37,7 @@ class CostFit:
     c2: float
     c3: float
     residuals: np.ndarray
-    heat_price: float | None = None  # money per unit of heat, maintenance included; None if no heat is known
+    heat_price: float | None = None
 
     @property
     def rms(self) -> float:
@@ -141,6 +141,7 @@ class CostFit:
         return pd.DataFrame({curve.__name__: curve(p) for curve in curves}, pd.Index(p, name="p"))
 
     def _price(self) -> float:
+        """Return the price of heat, or raise a CaseError if the fit does not know it."""
         if self.heat_price is None:
             raise CaseError("A fit to costs has heat rates only if it is given the fuel_price.")
         return self.heat_price
@@ -234,6 +235,7 @@ def fit_cost(
 
 
 def _check_settings(kind: str, no_load: Any, fuel_price: Any, maintenance: Any, own_use: Any, degree: Any) -> None:
+    """Raise a CaseError if a setting of `fit_cost` is out of range, or does not suit the kind of test points."""
     require_positive(fuel_price=fuel_price)
     ranges = {
         "maintenance": (maintenance, np.inf, "a share of the fuel cost, such as 0.05"),
@@ -250,6 +252,7 @@ def _check_settings(kind: str, no_load: Any, fuel_price: Any, maintenance: Any, 
 
 
 def _numbers(name: str, given: Any) -> np.ndarray:
+    """Return the test points of the argument `name` as an array of finite numbers, or raise a CaseError."""
     try:
         values = np.asarray(given, float)
     except (TypeError, ValueError) as error:

@@ -141,7 +141,10 @@ def solve(
     return solve_once(case, chosen, partial(_on_workers, partial(_set_up, case, chosen), workers, scheduler))
 
 
-def _on_workers(setup: Any, workers: int | None, scheduler: Any, numbers: Sequence[int], run: Run) -> list[Start]:
+def _on_workers(
+    setup: Any, workers: int | None, scheduler: str | Client | None, numbers: Sequence[int], run: Run
+) -> list[Start]:
+    """Solve the starts of a multistart that have these numbers on workers, and return their outcomes in order."""
     from dispatchmodels.workers import Workers
 
     end, starts = time.time() + run.seconds_left, []

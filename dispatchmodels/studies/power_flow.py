@@ -26,7 +26,7 @@ from dispatchmodels.studies.scheduled_state import scheduled_state
 _PRICES = ("price", "price_q", "price_energy", "price_congestion", "price_loss")
 _NO_PRICES = dict.fromkeys([*(f"buses.{name}" for name in _PRICES), "duals"], "a power flow optimises nothing")
 _KEPT_FROM_SCHEDULE = ("storage.", "loads.shed", "buses.injected_")
-_NEGLIGIBLE = 1e-5  # per unit
+_NEGLIGIBLE = 1e-5  # a slack unit may leave its limits by this much, in per unit, without a note
 
 
 def power_flow(
@@ -132,12 +132,12 @@ def power_flow(
 
 
 def period_frame(case: Case, table: str, values: Any) -> pd.DataFrame:
-    """`values` [period, element] as a frame of period labels × the table's names."""
+    """Return an array [period, element] as a DataFrame, labelled by period and by the names in a case's table."""
     return pd.DataFrame(np.asarray(values), case.periods.index, pd.Index(case.names(table), name="name"))
 
 
-def flow_tables(network: PowerFlow, flows: Sequence[Flow]) -> dict[str, Any]:
-    """The tables of a Result, from one flow for each period."""
+def flow_tables(network: PowerFlow, flows: Sequence[Flow]) -> dict[str, pd.DataFrame | pd.Series]:
+    """Return the tables of a Result, from the power flow of each period."""
     case = network.case
     v, output = np.array([flow.v for flow in flows]), np.array([flow.output for flow in flows])
     units, links = len(case.names("generators")), len(case.names("links"))
@@ -163,12 +163,13 @@ def flow_tables(network: PowerFlow, flows: Sequence[Flow]) -> dict[str, Any]:
 
 
 def _scheduled(case: Case, schedule: Result) -> SetPoints:
-    """The set points of an earlier result: its outputs, shedding and storage, and its voltages if it has any."""
+    """Return an earlier result's outputs, shedding, storage and any voltages as the set points of a power flow."""
     if not isinstance(schedule, Result):
         raise CaseError(f"schedule must be a Result, not {type(schedule).__name__}.")
     periods = case.periods.index
 
     def read(key: str, default: Any = 0.0) -> np.ndarray:
+        """Return a table of the schedule as [period, element] in the case's order, or else the default."""
         names = case.names(key.partition(".")[0])
         if key not in schedule.tables:
             return np.broadcast_to(default, (len(periods), len(names)))
@@ -201,7 +202,7 @@ def _scheduled(case: Case, schedule: Result) -> SetPoints:
 
 
 def _shared_at_slack_bus(network: PowerFlow, t: int, flow: Flow) -> Flow:
-    """Hand what a slack unit cannot take within its limits to the other running units at its bus, in their order."""
+    """Move the power that a slack unit cannot take within its limits to the other running units at its bus."""
     case, given = network.case, network.given
     low, high = _output_limits(case, t)
     output, slack_units = flow.output.copy(), flow.slack_units.tolist()
@@ -217,12 +218,12 @@ def _shared_at_slack_bus(network: PowerFlow, t: int, flow: Flow) -> Flow:
 
 
 def _source_names(case: Case) -> list[str]:
-    """Return the name of each source, in the order of the set points."""
+    """Return the names of the sources in the order of the set points: units, both ends of links, and connections."""
     return [*case.names("generators"), *case.names("links") * 2, *case.names("connections")]
 
 
 def _output_limits(case: Case, t: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the limits of each source that can be the slack."""
+    """Return the least and the most active power of each source in period `t`. The ends of links have no limits."""
     links = np.full(2 * len(case.names("links")), np.nan)
     low = np.r_[case.array("generators", "p_min")[t], links, -case.array("connections", "export_max")[t]]
     high = np.r_[case.array("generators", "p_max")[t], links, case.array("connections", "import_max")[t]]
@@ -251,6 +252,7 @@ def _overloaded_slack_notes(case: Case, flows: Sequence[Flow]) -> list[str]:
 
 
 def _notes(network: PowerFlow, flows: Sequence[Flow], schedule: Result | None, left_out: list[str]) -> list[str]:
+    """Return the notes of a power flow: what it assumed or left out, and any trouble that it met."""
     case = network.case
     notes = _overloaded_slack_notes(case, flows)
     blank = np.isnan(case.array("generators", "p_set")).any(axis=0)

@@ -1,4 +1,4 @@
-"""Where a power flow puts the taps, phase shifts, switches and shunts."""
+"""The positions of the taps, phase shifters, switches and shunts in a power flow."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class ScheduledState:
     has_open_switch: bool
 
     def arrays(self, case: Case, vm: np.ndarray) -> dict[str, np.ndarray]:
-        """Return the tables of a result, at the voltages [period, bus]."""
+        """Return a result's arrays for the controls and shunts, given the voltage magnitudes [period, bus]."""
         arrays: dict[str, np.ndarray] = {}
         if has_varying_branches(case):
             arrays |= {"branches.tap": self.state.tap, "branches.phase_shift": self.state.phase_shift}
@@ -47,10 +47,11 @@ class ScheduledState:
         return arrays
 
     def unchecked(self) -> list[str]:
-        """Return the parts whose ranges the check of an AC result cannot hold these positions to."""
+        """Return the parts that the check must skip: the controls, if one has no position or a switch is open."""
         return ["controls"] if self.undecided["controls"] or self.has_open_switch else []
 
     def notes(self) -> list[str]:
+        """Return a note for the controls, and one for the shunts, that were given no position."""
         sentences = {
             "controls": "no position is given for the controls {}, so their branches keep their own settings",
             "shunts": "no position is given for the shunts {}, so they stand as near to 0 as they can",
@@ -59,9 +60,10 @@ class ScheduledState:
 
 
 def scheduled_state(case: Case, schedule: Result | None) -> ScheduledState:
-    """Return the positions of a schedule, or else those at which the case holds a control by its range.
+    """Return the state of the network, with each control and shunt at its position in the schedule.
 
-    Any other branch keeps its own setting, and any other shunt takes its position nearest to 0.
+    Without such a position, one whose range is a single value takes that value. Any other branch keeps its own setting,
+    and any other shunt takes its position nearest to 0.
     """
     own, kinds = NetworkState.of(case), case.column("controls", "kind")
     position, open_controls = _given(case, schedule, "controls.position", "min", "max")
@@ -96,6 +98,7 @@ def _given(case: Case, schedule: Result | None, key: str, low: str, high: str) -
 
 
 def _nearest_to_zero(case: Case) -> np.ndarray:
+    """Return the allowed susceptance of each shunt that is nearest to 0, as [period, shunt]."""
     low, high, step = (case.array("shunts", column) for column in ("b_min", "b_max", "b_step"))
     steps = np.clip(np.round(-low / step), 0, np.floor((high - low) / step + 1e-6))
     return np.where(np.isnan(step), np.clip(0.0, low, high), low + steps * step)

@@ -24,10 +24,10 @@ if TYPE_CHECKING:
 
     from dispatchmodels.engine.keywords import StudyKeywords
 
-_TIE_BREAK = 1e-5  # the least weight: among one cost's optima, it picks the one that is best for the other
-_NO_RANGE = 1e-7  # of a cost
+_TIE_BREAK = 1e-5  # the least weight, which picks among one cost's optima the one that is best for the other cost
+_NO_RANGE = 1e-7  # a range below this share of its cost counts as zero
 
-Side = list[str]
+Side = list[str]  # the names of the costs that are added up on one side of the trade-off
 
 
 def trade_off(
@@ -99,6 +99,11 @@ def trade_off(
 
 
 class _WeightedSum:
+    """A compiled model that minimises a weighted sum of two sides' costs, each divided by its range.
+
+    `others` names the costs that belong to neither side, and so count on both.
+    """
+
     def __init__(self, prepared: Prepared, sides: tuple[Side, Side]) -> None:
         self._prepared, self._sides = prepared, sides
         names = cost_names(prepared.model)
@@ -106,20 +111,24 @@ class _WeightedSum:
         self.others = [name for name in names if name not in sides[0] + sides[1]]
         self._factor = minimise_weighted_costs(prepared.model, [side + self.others for side in sides])
 
-        # Alone, one cost leaves the other anywhere among its ties, so the first ranges serve only to break those.
+        # Minimising one cost alone leaves the other undetermined among ties. So a first, rough pair of ranges scales
+        # the tie-breaking solves, and those give the true ends of the curve.
         self._scale = np.ones(2)
         self._normalise(self._solve(1.0), self._solve(0.0))
         self._ends = {1.0: self._solve(1 - _TIE_BREAK), 0.0: self._solve(_TIE_BREAK)}
         self._normalise(self._ends[1.0], self._ends[0.0])
 
     def at(self, weight: float) -> Result:
+        """Return the dispatch for this weight of the first side. The two ends have been solved already."""
         return self._ends.get(weight) or self._solve(weight)
 
     def _solve(self, weight: float) -> Result:
+        """Set the weights in the objective, and solve the model."""
         self._factor[0], self._factor[1] = (self._scale * [weight, 1 - weight]).tolist()
         return self._prepared.solve()
 
     def _normalise(self, best_first: Result, best_second: Result) -> None:
+        """Scale each side by its range between the dispatch that is best for it and that best for the other."""
         values = np.array(
             [[end.costs[side + self.others].sum() for side in self._sides] for end in (best_first, best_second)]
         )
@@ -129,6 +138,7 @@ class _WeightedSum:
 
 
 def _check_sides(sides: tuple[Side, Side], names: list[str]) -> None:
+    """Raise a CaseError unless both sides name costs of the model, and no cost is named twice."""
     faults = [
         f"The costs of this model are {', '.join(names)}, and not {name!r}{suggestion(name, names) or '.'}"
         for name in sides[0] + sides[1]
@@ -141,6 +151,7 @@ def _check_sides(sides: tuple[Side, Side], names: list[str]) -> None:
 
 
 def _weights(given: Any) -> list[float]:
+    """Return the argument `weights` as a list of numbers from 0 to 1, or raise a CaseError."""
     if is_count(given, 2):
         return np.linspace(0, 1, int(given)).round(12).tolist()
     shares = [] if isinstance(given, Integral) else listed(given)

@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import pandas as pd
 import pytest
 
@@ -44,6 +46,25 @@ def test_parts_reach_the_models_and_are_not_dropped_by_the_classic_methods():
     table = dm.compare(dm.example("case9"), ["lambda", "dc"], parts=[cap])
     assert table.at["lambda", "status"] == "refused"
     assert table.at["dc", "cost"] > 5217
+
+
+def test_a_classic_method_says_which_keywords_it_cannot_honour():
+    notes = dm.compare(dm.example("case9"), ["lambda", "dc"], contingencies=["branch2"], without=[])["note"]
+    assert notes["lambda"].startswith("This method takes no account of contingencies.")
+    assert "no account" not in notes["dc"]
+
+
+def test_the_seed_reaches_multistart():
+    seeds = []
+
+    def solve(case, **keywords):
+        seeds.append(keywords.get("seed"))
+        raise dm.SolverError("Not solved.")
+
+    with patch("dispatchmodels.studies.compare.solve", solve):
+        for multistart in (2, None):
+            dm.compare(dm.example("case9"), ["ac"], multistart=multistart, seed=5)
+    assert seeds == [5, None]
 
 
 def test_solvers_on_one_model():

@@ -74,6 +74,7 @@ def test_a_schedule_at_which_a_solver_stopped_is_a_failure():
         ([["example:case9"], ["ac"]], {"network": "dc"}, "not both"),
         ([["example:case9"]], {"solvers": ["higs"]}, "highs"),
         ([["example:case9"], ["acc"]], {}, "'acc'"),
+        ([["example:case9"]], {"grid": {"scale.loads.*.p": [1, 1.1]}}, "takes no grid"),
         ([dm.example("case9")], {"deadline": 5}, "Give a list"),
     ],
 )

@@ -1,6 +1,8 @@
 """Many scenarios of a case, each solved in isolation and saved as it ends.
 
-description → expansion → plan (validates everything) → run → pool → runner (in a worker) → folder → reading
+The modules work in this order. `description` reads what the user wrote, `expansion` makes the scenarios, and `plan`
+validates them all. `run` hands them to the `pool`, whose workers call `runner`. `folder` saves the results, and
+`reading` opens them again.
 """
 
 from dispatchmodels.studies.batch.reading import Batch, read_batch

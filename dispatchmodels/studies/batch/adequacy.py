@@ -11,12 +11,12 @@ from dispatchmodels.case import Case
 from dispatchmodels.case.periods import counted_hours
 
 COLUMNS = ("draws", "unsolved", "lole", "lole_error", "eens", "eens_error")
-_NOISE = 1e-6  # of the peak load: a solver may leave this much shed where all is served
+_NOISE = 1e-6  # shedding below this share of the peak load is a solver's rounding, and counts as none
 _DRAW = re.compile(r"(^|_)draw\d{4,}$")
 
 
 def loss_of_load(case: Case, shed: pd.DataFrame | None) -> dict[str, float]:
-    """Return the energy that is shed and the hours in which any is, both with the periods' weights."""
+    """Return the energy that is shed and the hours in which load is shed, both counted with the periods' weights."""
     hours = counted_hours(case)
     total = np.zeros(len(hours)) if shed is None else shed.to_numpy().sum(axis=1)
     peak = np.nansum(case.active.array("loads", "p").clip(min=0), axis=1).max()

@@ -10,9 +10,9 @@ from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
 from dispatchmodels.studies.batch.description import Description
 from dispatchmodels.studies.batch.expansion import expand
-from dispatchmodels.studies.batch.fingerprint import fingerprint
 from dispatchmodels.studies.batch.plan import located, make_plan
 from dispatchmodels.studies.batch.runner import unpacked
+from dispatchmodels.studies.fingerprint import fingerprint
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,10 @@ class BatchCases:
 
 
 def batch_cases(description: Description, replaced: Collection[str], most: int) -> BatchCases:
-    """Return the scenarios as `run_batch` would solve them. They must agree in all options that are not `replaced`."""
+    """Return a batch's cases as `run_batch` would solve them, or raise a CaseError if there are more than `most`.
+
+    All scenarios must have the same keywords of `solve`, apart from those that the caller has `replaced`.
+    """
     count = sum(1 for position in range(len(description.entries)) for _ in expand(description, position))
     if count > most:
         raise CaseError(located(description.source, [], f"{count:,} scenarios are past the limit of {most:,}"))

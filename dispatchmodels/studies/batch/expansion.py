@@ -1,4 +1,4 @@
-"""One entry becomes one scenario, or one for each combination of its table's rows, grid points and random draws."""
+"""Expand an entry into a scenario for each combination of its table's rows, grid points and random draws."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ import pandas as pd
 
 from dispatchmodels.case import Case, cells
 from dispatchmodels.case.schema import TABLE_BY_HEADER
-from dispatchmodels.case.tables import raw_table, suggestion
+from dispatchmodels.case.tables import raw_table
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.sheets import read_table
 from dispatchmodels.studies.batch import randomness
-from dispatchmodels.studies.batch.description import GENERATORS, Description, Settings
+from dispatchmodels.studies.batch.description import EXPANDING_KEYS, Description, Settings
 from dispatchmodels.studies.batch.inputs import locate
-from dispatchmodels.studies.batch.keys import KEYS, LISTS, TABLES
-from dispatchmodels.words import fold
+from dispatchmodels.studies.batch.keys import KEYS, LISTS, TABLES, WHOLE_NUMBERS
+from dispatchmodels.words import fold, suggestion
 
 MOST_SCENARIOS = 1_000_000
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
@@ -30,7 +30,7 @@ _HEADERS = {"name": "name", "scenario": "name"} | {word: f"labels.{word}" for wo
 
 @dataclass(frozen=True)
 class Variant:
-    """A scenario as layers of settings, each laid over those before it."""
+    """A scenario, or one choice towards it, as layers of settings. A later layer overrides the earlier ones."""
 
     name: str = ""
     layers: tuple[Settings, ...] = ()
@@ -38,10 +38,11 @@ class Variant:
 
 
 def expand(description: Description, position: int) -> Iterator[Variant]:
+    """Yield the scenarios of the description's entry at this position."""
     entry = description.entries[position]
     if not isinstance(entry, Mapping):
         raise CaseError(f"a scenario is a table of settings or a Case, not {entry!r:.60}")
-    layers = [_layer(description.shared, "name", *GENERATORS), _layer(entry, "name", *GENERATORS)]
+    layers = [_layer(description.shared, "name", *EXPANDING_KEYS), _layer(entry, "name", *EXPANDING_KEYS)]
     keys_given = description.shared | dict(entry)
     axes = [] if keys_given.get("table") is None else [_rows(keys_given["table"], description.folder)]
     axes += [] if keys_given.get("grid") is None else _grid(keys_given["grid"])
@@ -65,13 +66,17 @@ def expand(description: Description, position: int) -> Iterator[Variant]:
 
 
 def _name(given: Any) -> str:
+    """Return a scenario's name as text, or raise a CaseError."""
     if cells.is_blank(given) or isinstance(given, Mapping | list):
         raise CaseError(f"a scenario's name is text that is not blank, not {given!r:.60}")
     return str(given)
 
 
 def _layer(given: Mapping[Any, Any], *besides: str) -> Settings:
-    """Settings with known keys. TOML reads unquoted dots as nested tables, so those are joined again."""
+    """Return the settings without the keys `besides`, or raise a CaseError for an unknown key.
+
+    TOML reads a key with unquoted dots as nested tables, so those are joined into dotted keys again.
+    """
     layer = {key: value for key, value in given.items() if key not in besides}
     faults = [_unknown(key) for key in layer if key not in KEYS]
     for key in TABLES:
@@ -85,12 +90,14 @@ def _layer(given: Mapping[Any, Any], *besides: str) -> Settings:
 
 
 def _unknown(key: Any) -> str:
+    """Return the message for a key that is not a setting, with a hint at what was meant."""
     if fold(str(key).partition(".")[0]) in TABLE_BY_HEADER and "." in str(key):
         return f"{key!r} is not a setting; write set.{key} or scale.{key}"
-    return f"{key!r} is not a setting{suggestion(key, [*KEYS, *GENERATORS, 'name'])}"
+    return f"{key!r} is not a setting{suggestion(key, [*KEYS, *EXPANDING_KEYS, 'name'])}"
 
 
 def _flat(nested: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the values of nested tables under dotted keys, such as "loads.*.p"."""
     for key, value in nested.items():
         if isinstance(value, Mapping):
             yield from _flat(value, f"{prefix}{key}.")
@@ -99,7 +106,7 @@ def _flat(nested: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, An
 
 
 def _nested(values: Mapping[str, Any]) -> Settings:
-    """Settings from headers such as "network", "scale.loads.*.p" and "options.highs.presolve"."""
+    """Return a layer of settings from dotted headers, such as "scale.loads.*.p" and "options.highs.presolve"."""
     layer: Settings = {}
     for header, value in values.items():
         head, _, rest = header.partition(".")
@@ -111,18 +118,21 @@ def _nested(values: Mapping[str, Any]) -> Settings:
             layer.setdefault(key, {})[rest] = value
         elif rest:
             layer[header] = value
+        elif key in WHOLE_NUMBERS and isinstance(value, float) and value.is_integer():
+            layer[key] = int(value)  # a blank cell turns a DataFrame's column of integers into floats
         else:
             layer[key] = _split_list(value) if key in LISTS else value
     return _layer(layer)
 
 
 def _split_list(value: Any) -> Any:
-    """A list written as one cell: "a; b"."""
+    """Return a cell such as "a; b" as a list. "all", and a value that is no text or integer, stay as they are."""
     is_cell = isinstance(value, str | int) and value != "all"
     return [item.strip() for item in str(value).split(";") if item.strip()] if is_cell else value
 
 
 def _grid(grid: Any) -> list[list[Variant]]:
+    """Return a list of Variants for each key of a `grid`, with one Variant for each value to try."""
     if not isinstance(grid, Mapping) or not grid:
         raise CaseError('grid must be a table of lists, such as { network = ["dc", "ac"] }')
     axes = []
@@ -144,11 +154,12 @@ def _grid(grid: Any) -> list[list[Variant]]:
 
 
 def _is_data(value: Any) -> bool:
+    """Return whether a grid's value is a table, an array or a long text, which cannot go into a scenario's name."""
     return isinstance(value, pd.DataFrame | pd.Series | np.ndarray | Mapping) or len(str(_label(value))) > 60
 
 
 def _label(value: Any, text: str | None = None) -> Any:
-    """A value as the summary shows it: a number, a flag or text."""
+    """Return a value as the summary shows it: a number, a flag or text. `text` stands for any other value."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, bool | int | str) or (isinstance(value, float) and math.isfinite(value)):
@@ -161,7 +172,7 @@ def _label(value: Any, text: str | None = None) -> Any:
 
 
 def _rows(table: Any, folder: Path) -> list[Variant]:
-    """A scenario for each row. A blank cell changes nothing."""
+    """Return a Variant for each row of a table of scenarios. A blank cell changes nothing."""
     if isinstance(table, pd.DataFrame):
         unnamed = not {"name", "scenario"} & set(map(fold, table.columns))
         labelled = table.index.name is not None or table.index.dtype.kind not in "iu"
@@ -188,4 +199,5 @@ def _rows(table: Any, folder: Path) -> list[Variant]:
 
 
 def _typed(cell: Any, read_number: cells.NumberReader) -> Any:
+    """Return a cell of text as the number or the flag that it spells, if it spells one."""
     return cells.inferred(cells.objects([cell]), read_number).tolist()[0] if isinstance(cell, str) else cell

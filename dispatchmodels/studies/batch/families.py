@@ -9,7 +9,6 @@ import hashlib
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -28,25 +27,28 @@ _IMPEDANCES = {
 
 @dataclass(frozen=True)
 class Signature:
-    """Digests of a case by "table.column": of what decides the model's `structure`, and of the `numbers` in it."""
+    """Digests of a case by "table.column". `structure` covers what decides the equations, and `numbers` the rest."""
 
     structure: dict[str, bytes]
     numbers: dict[str, bytes]
 
     @classmethod
     def of(cls, case: Case) -> Signature:
+        """Return the signature of a whole case."""
         settings = [getattr(case, name) for name in SETTINGS if name != "name"]
         empty = cls({"settings": _digest(repr([settings, case.periods.index.tolist()]))}, {})
         return empty._with(case, (f"{table}.{name}" for table in SCHEMA for name in column_names(case, table)))
 
     def after_edits(self, before: Case, after: Case) -> Signature:
-        """Return the signature of `after`, where this is that of `before`."""
+        """Return the signature of the case `after`, given that this is the signature of the case `before`."""
         return self._with(after, differences(before, after))
 
     def structure_digest(self) -> bytes:
+        """Return one digest that is equal for all cases that can share a model."""
         return _digest(b"".join(key.encode(errors="replace") + self.structure[key] for key in sorted(self.structure)))
 
     def _with(self, case: Case, columns: Iterable[str]) -> Signature:
+        """Return this signature with the digests of these columns taken from the case."""
         structure, numbers = dict(self.structure), dict(self.numbers)
         for key in columns:
             table, _, name = key.partition(".")
@@ -61,6 +63,7 @@ class Signature:
 
 
 def _may_be_mutable(table: str, name: str, stated: np.ndarray | None) -> bool:
+    """Return whether scenarios that differ in this column can share a model, with the column as a mutable Param."""
     known = SCHEMA[table].columns.get(name)
     is_number = known.type == "number" if known else stated is None or stated.dtype.kind in "fiu"
     return SCHEMA[table].named and is_number and f"{table}.{name}" not in _IMPEDANCES
@@ -80,8 +83,8 @@ def _digest(content: bytes | str) -> bytes:
 class Family:
     """Scenarios with the same structure, options and parts. `mutable` names the columns in which they differ.
 
-    The job of the `base` case has no edits, if the unedited case has the same structure. Among several such cases, or
-    else among the scenarios, the one with the lowest fingerprint is taken.
+    `base` is the job that is solved first. It is the unedited case if that has the family's structure, and otherwise
+    one of the scenarios. Among several, the lowest `rank` is taken, so that their order does not matter.
     """
 
     base: Job
@@ -92,26 +95,29 @@ class Family:
 
     @property
     def shares_a_model(self) -> bool:
+        """Whether the family is large enough to share a model, and its scenarios differ at all."""
         return self.size >= SMALLEST_FAMILY and bool(self.mutable)
 
 
 class Families:
+    """The families that the scenarios of one batch have formed so far."""
+
     def __init__(self) -> None:
         self._known: dict[Hashable, Family] = {}
 
     def join(
         self, job: Job, keywords: Hashable, unedited: tuple[Signature, str], edited: tuple[Signature, str]
     ) -> Family:
-        """Add a scenario to its family, and return that.
+        """Add a scenario to its family, and return the family.
 
-        `keywords` stands for its options and parts. `unedited` and `own` are the signature and the fingerprint of its
-        case before and after its edits.
+        `keywords` identifies the scenario's options and parts. `unedited` and `edited` are the signature and the
+        fingerprint of its case before and after its edits.
         """
         is_edited = unedited[0].structure != edited[0].structure
         base, (signature, fingerprint) = (job, edited) if is_edited else (replace(job, edits=()), unedited)
         rank, key = (is_edited, fingerprint), (signature.structure_digest(), keywords)
         family = self._known.setdefault(key, Family(base, rank, signature.numbers))
-        deadlines: Any = family.base.deadline, job.deadline
+        deadlines = family.base.deadline, job.deadline
         if rank < family.rank:
             family.base, family.rank = base, rank
         family.base = replace(family.base, deadline=max(deadlines, key=lambda seconds: seconds or math.inf))

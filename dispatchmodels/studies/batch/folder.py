@@ -29,10 +29,11 @@ from dispatchmodels.studies.batch.adequacy import loss_of_load
 from dispatchmodels.studies.batch.names import MANIFEST, REPORT, SUMMARY, is_folder_name
 from dispatchmodels.words import unknown_format
 
-FORMAT_VERSION = 2  # its results may be packed, or have only some tables; those of format 1 stay as they are
+FORMAT_VERSION = 2  # format 2 allows packed results, and results with only some tables; format 1 is still read
 RECORD = "scenario.json"
 _LOCK, _DRAFTS = ".batch.lock", ".batch.drafts"
-_OLD = "replaced"  # among the drafts: a scenario's earlier folder, while the new one takes its place
+_OLD = "replaced"  # the folder among the drafts that holds a scenario's old result while it is being replaced
+Row = dict[str, Any]  # a scenario's status and figures by column of the summary, as its scenario.json stores them
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Entry:
 
 
 def read_manifest(path: Path) -> list[Entry]:
+    """Return the scenarios that a batch's folder lists, or raise a CaseError if it has no readable list."""
     file = path / MANIFEST
     try:
         manifest = json.loads(file.read_bytes())
@@ -58,13 +60,13 @@ def read_manifest(path: Path) -> list[Entry]:
         raise CaseError(f"{file}: cannot be read: {error.strerror}") from None
     except (ValueError, KeyError, TypeError, RecursionError):
         raise CaseError(f"{file}: this is damaged, or is not a batch's list of scenarios") from None
-    if strays := [entry.folder for entry in entries if not is_folder_name(entry.folder)]:
-        raise CaseError(f"{file}: {strays[0]!r} is not the name of a scenario's folder")
+    if invalid := [entry.folder for entry in entries if not is_folder_name(entry.folder)]:
+        raise CaseError(f"{file}: {invalid[0]!r} is not the name of a scenario's folder")
     return entries
 
 
-def read_row(path: Path, entry: Entry) -> dict[str, Any] | None:
-    """A scenario's figures, if it was run as it is now defined and all its files are there."""
+def read_row(path: Path, entry: Entry) -> Row | None:
+    """Return a scenario's row of the summary, or None if it has not run, has changed, or has lost a file."""
     record = _record(path / entry.folder)
     if record is None or record.get("fingerprint") != entry.fingerprint:
         return None
@@ -75,7 +77,7 @@ def read_row(path: Path, entry: Entry) -> dict[str, Any] | None:
     return _with_shed_hours(path / entry.folder, record["row"]) if whole else None
 
 
-def _with_shed_hours(folder: Path, row: dict[str, Any]) -> dict[str, Any]:
+def _with_shed_hours(folder: Path, row: Row) -> Row:
     """Return a row with `shed_hours`. The first release did not record them, so they come from the saved result."""
     if "shed_hours" in row or "shed_energy" not in row:
         return row
@@ -88,6 +90,7 @@ def _with_shed_hours(folder: Path, row: dict[str, Any]) -> dict[str, Any]:
 
 
 def _record(folder: Path) -> dict[str, Any] | None:
+    """Return the content of the scenario.json in a scenario's folder, or None if it is missing or damaged."""
     try:
         record = json.loads((folder / RECORD).read_bytes())
         return record if isinstance(record["files"], dict) and "status" in record["row"] else None
@@ -96,12 +99,14 @@ def _record(folder: Path) -> dict[str, Any] | None:
 
 
 class Writer:
+    """Writes to a batch's folder while `writing` holds the lock. Everything is drafted first, and then renamed."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._drafts = path / _DRAFTS
 
     def begin(self, entries: Sequence[Entry]) -> None:
-        """Make these the folder's scenarios. The folders of earlier ones stay, in case they come back."""
+        """Write the list of scenarios. The folders of scenarios that are no longer listed stay, in case they return."""
         self._refuse_to_overwrite(entries)
         lines = ",\n".join(json.dumps(asdict(entry)) for entry in entries)
         with self.replacing(MANIFEST) as draft, draft.open("wb") as file:
@@ -111,6 +116,7 @@ class Writer:
         (self.path / REPORT).unlink(missing_ok=True)
 
     def _refuse_to_overwrite(self, entries: Sequence[Entry]) -> None:
+        """Raise a CaseError if the batch would replace a file or a folder that no batch wrote."""
         started = (self.path / MANIFEST).exists()
         known = {entry.folder for entry in read_manifest(self.path)} if started else set()
         is_ours = {SUMMARY: started, REPORT: started and is_own_report(self.path / REPORT)}
@@ -129,7 +135,8 @@ class Writer:
         yield self._drafts / name
         (self._drafts / name).replace(self.path / name)
 
-    def save(self, entry: Entry, row: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
+    def save(self, entry: Entry, row: Row, files: Mapping[str, bytes]) -> None:
+        """Write a scenario's folder whole, in place of any earlier one. Files that the user put there are kept."""
         new, old, target = self._drafts / "new", self._drafts / _OLD / entry.folder, self.path / entry.folder
         record = {"format": FORMAT_VERSION, "scenario": entry.name, "fingerprint": entry.fingerprint, "row": row}
         record["files"] = {name: len(content) for name, content in files.items()}
@@ -150,7 +157,7 @@ class Writer:
 
 
 def _copy_users_files(folder: Path, draft: Path, new_files: Mapping[str, bytes]) -> None:
-    """Copy all that we did not write from a scenario's folder into the draft that will replace it.
+    """Copy the user's own files from a scenario's folder into the draft that will replace it.
 
     A file whose name the new result needs is kept as NAME.bak.
     """
@@ -172,7 +179,7 @@ def _copy_users_files(folder: Path, draft: Path, new_files: Mapping[str, bytes])
 
 
 def _written_files(folder: Path) -> set[str]:
-    """Return the files of a scenario's folder that its record lists, or its result if the record is damaged."""
+    """Return the files that a batch wrote in a scenario's folder, as its record or else its result lists them."""
     ours = {RECORD, REPORT} if is_own_report(folder / REPORT) else {RECORD}
     if record := _record(folder):
         return ours | set(record["files"])
@@ -191,7 +198,7 @@ def _clear_drafts(path: Path) -> None:
 
 @contextmanager
 def writing(path: Path) -> Iterator[Writer]:
-    """Hold the folder for one run. The system frees the lock when the process ends, however it ends."""
+    """Lock a batch's folder for one run, and yield its Writer. The system frees the lock if the process dies."""
     if path.exists() and not path.is_dir():
         raise CaseError(f"{path}: cannot be written as a folder, as it is a file")
     try:

@@ -1,4 +1,4 @@
-"""Seeded forced outages: when each unit is out, by its `outage_rate` and `repair_hours`, and the case that follows."""
+"""Draw forced outages from each unit's `outage_rate` and `repair_hours`, and write them into a case."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _STREAM = zlib.crc32(b"outages")  # keeps these random numbers apart from those 
 
 
 class OutageDraw(NamedTuple):
-    """One scenario's outages. They do not depend on how many others are drawn, or where."""
+    """The seed and the number of one draw of outages, which alone decide its random numbers."""
 
     seed: int
     number: int
@@ -63,6 +63,7 @@ def with_units_out(case: Case, out: np.ndarray) -> Case:
     was_out = np.roll(out, 1, axis=0) & ~starts_block(case.column("periods", "block"))[:, None]
 
     def change(column: str, where: np.ndarray, new: float | np.ndarray, blank: float = np.nan) -> None:
+        """Give a column of the units new values where `where` [period, unit] is true, as a series."""
         old = _limit(case, column, blank)
         values = np.where(where, new, old)
         if (units := np.flatnonzero((values != old).any(axis=0))).size:
@@ -81,7 +82,7 @@ def with_units_out(case: Case, out: np.ndarray) -> Case:
     for column in ("ramp_up", "ramp_down"):
         change(column, out != was_out, np.maximum(_limit(case, column, np.inf), jump), np.inf)
 
-    # A curve of cost points has a cost at zero output too, which c0 then takes back.
+    # A curve of cost points has a cost at zero output too, which a negative c0 cancels.
     curves = cost_points(case)
     idle_cost = np.array([on_curve(*curves[name], 0.0) if name in curves else 0.0 for name in case.names("generators")])
     change("c0", out, 0.0 - idle_cost)
@@ -96,12 +97,13 @@ def _limit(case: Case, column: str, blank: float) -> np.ndarray:
 
 
 def _may_use_reactive_power(case: Case) -> bool:
+    """Return whether the case has anything that makes the units' reactive limits matter."""
     has_network = bool(case.names("branches")) or case.column("buses", "b_shunt").any()
     return bool(has_network or case.array("loads", "q").any() or np.isfinite(case.array("generators", "q_max")).any())
 
 
 def _reliability(case: Case) -> tuple[np.ndarray, np.ndarray]:
-    """Return each unit's outage rate, which is 0 where it is blank, and its repair time, which is then infinite."""
+    """Return each unit's outage rate and repair hours. A blank rate is 0, and a blank repair time is infinite."""
     faults: list[str] = []
     rate, repair_hours = (_numbers(case, column, faults) for column in ("outage_rate", "repair_hours"))
     if not faults and np.isnan(rate).all():

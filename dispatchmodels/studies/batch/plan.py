@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -13,26 +13,26 @@ from typing import Any
 
 from dispatchmodels import progress
 from dispatchmodels.case import Case
-from dispatchmodels.case.arguments import is_number
+from dispatchmodels.case.arguments import is_number, listed
 from dispatchmodels.case.patterns import Draft
 from dispatchmodels.errors import CaseError, CaseWarning
 from dispatchmodels.studies.batch import steps
 from dispatchmodels.studies.batch.description import Description, Settings
 from dispatchmodels.studies.batch.expansion import Variant, expand
 from dispatchmodels.studies.batch.families import Families, Family, Signature
-from dispatchmodels.studies.batch.fingerprint import fingerprint, plugins_named
 from dispatchmodels.studies.batch.folder import Entry
 from dispatchmodels.studies.batch.inputs import Input, Inputs
-from dispatchmodels.studies.batch.kept import checked_tables
+from dispatchmodels.studies.batch.kept_tables import checked_tables
 from dispatchmodels.studies.batch.keys import LISTS, SOLVE
 from dispatchmodels.studies.batch.names import folder_names
 from dispatchmodels.studies.batch.runner import Job, check_keywords
 from dispatchmodels.studies.batch.steps import Step
+from dispatchmodels.studies.fingerprint import fingerprint, plugins_named
 
 DEFAULT_DEADLINE = 3600.0
-_LIMIT_FACTOR, _LIMIT_GRACE = 1.5, 5.0  # a solver that keeps to its time limit gets to hand in what it has
+_LIMIT_FACTOR, _LIMIT_GRACE = 1.5, 5.0  # the default deadline leaves a solver time to return at its time_limit
 _MOST_FAULTS = 50
-_NAMING = {"without", "soft", "contingencies"}
+_KEYS_WITH_NAMES = {"without", "soft", "contingencies"}
 _RAMPS = ("generators.ramp_up", "generators.ramp_down")
 _COLUMNS_OF_SETTING = {
     "load_profile": ("loads.p",),
@@ -44,10 +44,10 @@ _COLUMNS_OF_SETTING = {
 
 @dataclass(frozen=True)
 class Scenario:
-    """A scenario that is ready to run. In rolling windows it has no `family`.
+    """A scenario that is ready to run. A rolling run and a timed one have no `family`.
 
-    `names` is equal for scenarios that give the same `without`, `soft` and `contingencies` to like models, and is None
-    if it has none of those.
+    `names` groups the scenarios whose names in `without`, `soft` and `contingencies` one model can check. It is None if
+    the scenario has none of those settings.
     """
 
     entry: Entry
@@ -57,12 +57,13 @@ class Scenario:
 
 
 def make_plan(description: Description) -> list[Scenario]:
-    """Raise one CaseError for all faults. One that many scenarios share is told once."""
-    compiler = _Compiler(Inputs(description.folder), description.timed)
+    """Return all scenarios of a description, or raise one CaseError for all faults. A shared fault is told once."""
+    builder = _ScenarioBuilder(Inputs(description.folder), description.timed)
     faults: dict[str, list[str]] = {}
-    compiled: list[Scenario] = []
+    built: list[Scenario] = []
 
     def attempt(name: str, action: Callable[..., Any], *arguments: Any) -> Any:
+        """Return the value of an action, or record its faults under this scenario's name and return None."""
         try:
             return action(*arguments)
         except CaseError as error:
@@ -73,29 +74,31 @@ def make_plan(description: Description) -> list[Scenario]:
         title = f"scenario{position + 1}" if len(description.entries) > 1 else ""
         title = str(entry.get("name", title)) if isinstance(entry, dict) else title
         for variant in attempt(title, list, expand(description, position)) or ():
-            if len(faults) < _MOST_FAULTS and (made := attempt(variant.name, compiler.compile, variant)):
-                compiled.append(made)
-                progress.report(phase=f"validating {len(compiled):,}")
-    names = [scenario.entry.name for scenario in compiled]
+            if len(faults) < _MOST_FAULTS and (made := attempt(variant.name, builder.build, variant)):
+                built.append(made)
+                progress.report(phase=f"validating {len(built):,}")
+    names = [scenario.entry.name for scenario in built]
     for name, count in Counter(names).items():
         if count > 1:
             faults[f"{count} scenarios are named {name!r}; each needs a name of its own"] = []
     if faults:
-        raise CaseError(located(description.source, culprits, fault) for fault, culprits in faults.items())
+        raise CaseError(located(description.source, affected, fault) for fault, affected in faults.items())
     return [
         replace(scenario, entry=replace(scenario.entry, folder=folder))
-        for scenario, folder in zip(compiled, folder_names(names), strict=True)
+        for scenario, folder in zip(built, folder_names(names), strict=True)
     ]
 
 
 def located(source: str, scenarios: list[str], fault: str) -> str:
-    """Return a fault with the file and the scenarios that have it."""
+    """Return a fault's message, preceded by the batch file and the scenarios that have the fault."""
     others = f" and {len(scenarios) - 1:,} more" if len(scenarios) > 1 else ""
     place = ", ".join(filter(None, [source, f"scenario {scenarios[0]!r}{others}" if any(scenarios) else ""]))
     return f"{place}: {fault}" if place else fault
 
 
-class _Compiler:
+class _ScenarioBuilder:
+    """Turns Variants into Scenarios, and caches the work that many of them have in common."""
+
     def __init__(self, inputs: Inputs, timed: bool) -> None:
         self._inputs, self._timed = inputs, timed
         self._prepared = lru_cache(maxsize=8)(_prepared)
@@ -103,18 +106,23 @@ class _Compiler:
         self._signature = lru_cache(maxsize=8)(lambda prepared: Signature.of(prepared.value))
         self._families = Families()
 
-    def compile(self, variant: Variant) -> Scenario:
+    def build(self, variant: Variant) -> Scenario:
+        """Validate a scenario, fingerprint it, and add it to its family. Its folder is named later."""
         settings = {key: value for layer in variant.layers for key, value in layer.items()}
-        halves: list[Any] = []
+        validated: list[Any] = []
         faults: list[str] = []
-        for half in (self._case, self._keywords, lambda _, settings: checked_tables(settings.get("tables"))):
+        for validate in (
+            lambda: self._case(variant, settings),
+            lambda: self._keywords(settings),
+            lambda: checked_tables(settings.get("tables")),
+        ):
             try:
-                halves.append(half(variant, settings))
+                validated.append(validate())
             except CaseError as error:
                 faults += error.faults
         if faults:
             raise CaseError(faults)
-        (case, reshaping, edits, edited), (options, parts, deadline), tables = halves
+        (case, reshaping, edits, edited), (options, parts, deadline), tables = validated
         prepared = self._prepared(case, reshaping)
         digest = fingerprint(
             prepared.fingerprint,
@@ -136,10 +144,11 @@ class _Compiler:
         if "window" not in packed and not self._timed:
             edited_signature = unedited.after_edits(prepared.value, edited), fingerprint(prepared.fingerprint, edits)
             family = self._families.join(job, keywords, (unedited, prepared.fingerprint), edited_signature)
-        names = (unedited.structure_digest(), keywords) if _NAMING.intersection(packed) else None
+        names = (unedited.structure_digest(), keywords) if _KEYS_WITH_NAMES.intersection(packed) else None
         return Scenario(Entry(variant.name, "", digest, variant.labels), job, family, names)
 
     def _case(self, variant: Variant, settings: Settings) -> tuple[Input, tuple[Step, ...], tuple[Step, ...], Case]:
+        """Return a scenario's case as it was read, the steps that reshape it, its edits, and the edited case."""
         case = self._inputs.case(settings.get("case"), settings.get("costs"), settings.get("real_time", False))
         reshaping = self._reshaping(variant, settings, case.value)
         prepared = self._prepared(case, reshaping).value
@@ -160,7 +169,7 @@ class _Compiler:
         return tuple(Step("series", key, self._inputs.series(series, key, case)) for key, series in given)
 
     def _reshaping(self, variant: Variant, settings: Settings, case: Case) -> tuple[Step, ...]:
-        """The steps that come before `set` and `scale`, each with an Input for its value."""
+        """Return the steps that come before `set` and `scale`, each with an Input for its value."""
         found = []
         if settings.get("load_profile") is not None:
             reading = settings.get("load_column"), settings.get("load_unit"), settings.get("fill_gaps", False)
@@ -169,7 +178,7 @@ class _Compiler:
             raise CaseError(f"{unused[0]} says how to read a load_profile, and there is none")
         found += self._series(variant.layers, case)
         ramps: Step | None = None
-        for layer in variant.layers:  # the last word on ramps holds
+        for layer in variant.layers:  # the last layer that has a setting for the ramps decides
             if not isinstance(no_ramps := layer.get("no_ramps", False), bool):
                 raise CaseError(f"no_ramps must be true or false, not {no_ramps!r}")
             if layer.get("ramp_fraction") is not None:
@@ -191,25 +200,29 @@ class _Compiler:
                 again = [step for step in later if steps.series_column(step.address) in columns]
                 found = [step for step in found if step not in again] + again
         if settings.get("first_day") is not None or settings.get("days") is not None:
-            found.append(Step("days", "", self._inputs.option((settings.get("first_day") or 0, settings.get("days")))))
+            found.append(Step("days", "", self._inputs.days(settings.get("first_day") or 0, settings.get("days"))))
         for key in ("representative_days", "minutes"):
             if settings.get(key) is not None:
                 found.append(Step(key, "", self._inputs.option(settings[key])))
         return tuple(found)
 
-    def _keywords(self, _: Variant, settings: Settings) -> tuple[Any, tuple[Input, ...], float | None]:
+    def _keywords(self, settings: Settings) -> tuple[tuple[tuple[str, Input], ...], tuple[Input, ...], float | None]:
+        """Validate a scenario's keywords of `solve`, and return its options, its parts and its deadline."""
         given = {key: settings[key] for key in SOLVE if settings.get(key) is not None}
-        for key in LISTS:
-            if (
-                key in given
-                and not isinstance(given[key], list | tuple)
-                and (key, given[key]) != ("contingencies", "all")
-            ):
-                given[key] = [given[key]]
+        given |= {key: _as_list(key, given[key]) for key in LISTS if key in given}
         parts = tuple(map(self._inputs.part, given.pop("parts", ())))
         options = tuple((key, self._inputs.option(value)) for key, value in given.items())
         self._checked(options, parts)
         return options, parts, deadline_for(settings.get("deadline"), settings.get("time_limit"))
+
+
+def _as_list(key: str, value: Any) -> Any:
+    """Return a setting that lists names or parts as a list or a tuple. `contingencies` may also be "all"."""
+    if isinstance(value, list | tuple) or (key == "contingencies" and isinstance(value, str) and value == "all"):
+        return value
+    if isinstance(value, Iterator):
+        raise CaseError(f"{key} must be a list, since each scenario reads it and an iterator can be read only once")
+    return sorted(value, key=str) if isinstance(value, set | frozenset) else listed(value)
 
 
 def _warn_if_overriding(case: Case, address: str, later: Sequence[Settings]) -> None:
@@ -223,15 +236,18 @@ def _warn_if_overriding(case: Case, address: str, later: Sequence[Settings]) -> 
 
 
 def _values(reshaping: tuple[Step, ...]) -> tuple[Step, ...]:
+    """Return the steps with each Input replaced by its value."""
     return tuple(step._replace(value=step.value.value) for step in reshaping)
 
 
 def _prepared(case: Input, reshaping: tuple[Step, ...]) -> Input:
+    """Return a case after the steps that reshape it, with its fingerprint."""
     prepared = steps.prepare(case.value, _values(reshaping))
     return Input(prepared, fingerprint(prepared))
 
 
 def _checked(options: tuple[tuple[str, Input], ...], parts: tuple[Input, ...]) -> None:
+    """Raise a CaseError if these options and parts are not valid keywords of a scenario."""
     check_keywords({key: given.value for key, given in options} | {"parts": [part.value for part in parts]})
 
 

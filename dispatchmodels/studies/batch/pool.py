@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dispatchmodels import progress
 from dispatchmodels.errors import CaseError
@@ -18,11 +18,14 @@ from dispatchmodels.studies.batch.runner import SharedModel, Task
 from dispatchmodels.studies.batch.summary import UNSOLVED
 from dispatchmodels.workers import Outcome, Workers, available_cores
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 class ScenarioPool:
     """The workers of one batch. They are not started, and no cluster is contacted, until there is work."""
 
-    def __init__(self, workers: int | None, scheduler: Any) -> None:
+    def __init__(self, workers: int | None, scheduler: str | Client | None) -> None:
         self._count, self._scheduler = workers, scheduler
 
     @cached_property
@@ -30,14 +33,15 @@ class ScenarioPool:
         return Workers(runner.start, workers=self._count, scheduler=self._scheduler)
 
     def close(self) -> None:
+        """End the workers, if they were started."""
         if "_workers" in vars(self):
             self._workers.close()
 
     def check_names(self, plan: Sequence[Scenario], folder: Path, source: str) -> None:
         """Raise a CaseError for every unknown name in `without`, `soft` and `contingencies`.
 
-        It takes a model to know them, and a part may hang or crash while that is built. So a worker builds one for each
-        group of like scenarios. Any other failure is left for the scenarios themselves to report.
+        Only a built model knows these names, and a part may hang or crash while it is built. So a worker builds one
+        model for each group of like scenarios. Any other failure is left for the scenarios themselves to report.
         """
         groups: dict[Hashable, list[Scenario]] = {}
         for scenario in plan:
@@ -54,10 +58,10 @@ class ScenarioPool:
             for fault in outcome.value if outcome.status == "done" else ():
                 faults.setdefault(fault, []).extend(scenario.entry.name for scenario in group)
         if faults:
-            raise CaseError(located(source, culprits, fault) for fault, culprits in faults.items())
+            raise CaseError(located(source, affected, fault) for fault, affected in faults.items())
 
     def outcomes(self, scenarios: Sequence[Scenario]) -> Iterator[tuple[Scenario, Outcome]]:
-        """Yield each scenario as it ends."""
+        """Run the scenarios, and yield each with its outcome as it ends."""
         if not scenarios:
             return
         shared = self._shared_models(scenarios)
@@ -94,4 +98,5 @@ class ScenarioPool:
 
 
 def _deadline(task: Task | None) -> float | None:
+    """Return the seconds after which a task's process is ended, or None for never."""
     return None if task is None else task.job.deadline

@@ -12,15 +12,15 @@ import numpy as np
 from dispatchmodels.case.arguments import is_count
 from dispatchmodels.case.cells import is_real
 from dispatchmodels.case.patterns import Draft, Target
-from dispatchmodels.case.tables import suggestion
 from dispatchmodels.errors import CaseError
 from dispatchmodels.studies.batch.forced_outages import OutageDraw
+from dispatchmodels.words import suggestion
 
 _DEFAULTS = {"count": None, "std": None, "outages": False, "seed": 0, "correlation": 0.0, "autocorrelation": 0.0}
 
 
 class Draw(NamedTuple):
-    """One scenario's errors on one target. They do not depend on how many others are drawn, or where."""
+    """The settings and the number of one draw of errors on one target, which alone decide its random numbers."""
 
     seed: int
     number: int
@@ -45,10 +45,12 @@ def draws(settings: Any) -> list[dict[str, Any]]:
 
 
 def count_of(settings: Any) -> int:
+    """Return the number of draws that a `random` table asks for."""
     return int(_checked(settings)["count"])
 
 
 def _checked(settings: Any) -> dict[str, Any]:
+    """Return a `random` table with its defaults filled in, or raise a CaseError for all its faults."""
     if not isinstance(settings, Mapping):
         raise CaseError('random must be a table, such as { count = 100, std = { "loads.*.p" = 0.05 } }')
     given: dict[str, Any] = _DEFAULTS | dict(settings)
@@ -78,7 +80,10 @@ def _checked(settings: Any) -> dict[str, Any]:
 
 
 def factors(draw: Draw, address: str, periods: int, elements: int) -> np.ndarray:
-    """[period, element], never negative. z is a first-order autoregression, with a part that all elements share."""
+    """Return the factors max(0, 1 + std·z) of a draw, as [period, element].
+
+    z is a first-order autoregression over the periods, with a component that all elements share.
+    """
     generator = np.random.default_rng([draw.seed, draw.number, zlib.crc32(address.encode())])
     z = generator.standard_normal((1 + elements, periods)).T
     z = np.sqrt(draw.correlation) * z[:, :1] + np.sqrt(1 - draw.correlation) * z[:, 1:]
@@ -90,6 +95,10 @@ def factors(draw: Draw, address: str, periods: int, elements: int) -> np.ndarray
 
 
 def perturb(draft: Draft, address: str, draw: Draw) -> None:
+    """Multiply the cells at an address by a draw's factors.
+
+    A load keeps its power factor. A unit's `p_max` stays within its installed capacity, and takes `p_min` down with it.
+    """
     target = draft.find(address)
     forecast = draft.over_time(target)
     by = factors(draw, address, *forecast.shape)
@@ -106,5 +115,6 @@ def perturb(draft: Draft, address: str, draw: Draw) -> None:
 
 
 def _set_where_changed(draft: Draft, target: Target, values: np.ndarray) -> None:
+    """Give a series to those elements of the target whose values [period, element] differ from the draft's."""
     changed = (values != draft.over_time(target)).any(axis=0)
     draft.set_over_time(replace(target, rows=target.rows[changed]), values[:, changed])

@@ -1,4 +1,4 @@
-"""A batch's folder, for analysis. Only the summary is read at first."""
+"""Read a batch's folder for analysis. Only the summary is read at first."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dispatchmodels.case.tables import suggestion
 from dispatchmodels.errors import CaseError, NotComputedError
 from dispatchmodels.formats import as_path
 from dispatchmodels.formats.safe_csv import read_csv
@@ -19,10 +18,11 @@ from dispatchmodels.results.files import read_table
 from dispatchmodels.results.result import STATUSES
 from dispatchmodels.studies.batch.adequacy import adequacy
 from dispatchmodels.studies.batch.folder import Entry, read_manifest, read_row
-from dispatchmodels.studies.batch.kept import table_names
+from dispatchmodels.studies.batch.kept_tables import table_names
 from dispatchmodels.studies.batch.names import MANIFEST
 from dispatchmodels.studies.batch.runner import DIAGNOSIS
 from dispatchmodels.studies.batch.summary import UNSOLVED, label_columns, summarise
+from dispatchmodels.words import suggestion
 
 
 def read_batch(folder: str | PathLike[str]) -> Batch:
@@ -69,6 +69,7 @@ class Batch:
         self.currency, self.power_unit = self._common("currency"), self._common("power_unit")
 
     def _common(self, key: str) -> str | None:
+        """Return the value that all finished scenarios have in a column of the summary, or None if they differ."""
         found = {row[key] for row in self._rows.values() if key in row}
         return found.pop() if len(found) == 1 else None
 
@@ -124,8 +125,8 @@ class Batch:
         Returns
         -------
         pandas.DataFrame
-            A long table with the columns `scenario`, `period`, `name` and `value`. The tables "binding" and "diagnosis"
-            keep their own columns.
+            A long table with the columns `scenario`, `period`, `name` and `value`. The tables "binding", "budgets" and
+            "diagnosis" keep their own columns.
 
         Raises
         ------
@@ -140,7 +141,7 @@ class Batch:
         for entry in chosen:
             table = self._read(entry, key)
             if table is not None:
-                pieces[entry.name] = _tidy(table, wanted)
+                pieces[entry.name] = _tidy(table, wanted, is_records=key == "budgets")
         if not pieces:
             raise NotComputedError(f"None of these scenarios has {key!r}{self._hint(key, chosen)}")
         tidy = pd.concat([piece for piece in pieces.values() if len(piece)] or list(pieces.values()), ignore_index=True)
@@ -150,6 +151,7 @@ class Batch:
         return tidy
 
     def _hint(self, key: str, chosen: list[Entry]) -> str:
+        """Return the end of the message for a table that no chosen scenario has: the reason, or other names."""
         solved = next((e for e in chosen if self._rows.get(e.name, {}).get("status") in STATUSES), None)
         if solved is None:
             return ": none has a result"
@@ -160,11 +162,13 @@ class Batch:
         return suggestion(key, known) or f"; {solved.name!r} has {', '.join(known)}"
 
     def _entry(self, scenario: str) -> Entry:
+        """Return the entry of the scenario with this name, or raise a CaseError."""
         if scenario not in self._entries:
             raise CaseError(f"{self.folder} has no scenario {scenario!r}{suggestion(scenario, self._entries)}")
         return self._entries[scenario]
 
     def _read(self, entry: Entry, key: str) -> Any:
+        """Return one table of a scenario, or None if the scenario has no such table."""
         row, folder = self._rows.get(entry.name), self.folder / entry.folder
         if row is None:
             return None
@@ -181,14 +185,27 @@ class Batch:
 
 
 def _listed(names: Iterable[str]) -> list[str]:
+    """Return one name, or several without repeats, as a list of texts."""
     return [names] if isinstance(names, str) else list(dict.fromkeys(map(str, names)))
 
 
-def _tidy(table: Any, names: list[str] | None) -> pd.DataFrame:
+def _tidy(table: Any, names: list[str] | None, is_records: bool) -> pd.DataFrame:
+    """Return one scenario's table in long form, with only the elements in `names` if those are given.
+
+    A table of records, whose columns are different quantities and not elements, keeps its columns. Any table that has a
+    column of text counts as one.
+    """
     if not isinstance(table, pd.DataFrame | pd.Series):
         return pd.DataFrame({"value": [table]})
-    if isinstance(table, pd.DataFrame) and _is_records(table):
-        return table.reset_index(drop=table.index.names == [None])
+    if is_records or (isinstance(table, pd.DataFrame) and any(dtype.kind not in "fiub" for dtype in table.dtypes)):
+        tidy = table.reset_index(drop=table.index.names == [None])
+    else:
+        tidy = _stacked(table)
+    return tidy if names is None or "name" not in tidy else tidy[tidy["name"].isin(names)]
+
+
+def _stacked(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """Return a table of numbers with a row for each number, and a column for each level of its labels."""
     axes = [table.index] if table.ndim == 1 else [table.index, table.columns]
     positions = np.indices(table.shape).reshape(table.ndim, -1)
     columns: dict[str, Any] = {}
@@ -196,10 +213,4 @@ def _tidy(table: Any, names: list[str] | None) -> pd.DataFrame:
         for level, title in enumerate(axis.names):
             title = "period" if title == "period" else "name" if axis.nlevels == 1 else str(title or "name")
             columns[title if title not in columns else f"{title}{len(columns) + 1}"] = axis.get_level_values(level)[at]
-    tidy = pd.DataFrame(columns | {"value": table.to_numpy().ravel()})
-    return tidy if names is None or "name" not in tidy else tidy[tidy["name"].isin(names)]
-
-
-def _is_records(table: pd.DataFrame) -> bool:
-    """Whether its columns are different things, as in `binding`, rather than elements."""
-    return any(dtype.kind not in "fiub" for dtype in table.dtypes)
+    return pd.DataFrame(columns | {"value": table.to_numpy().ravel()})

@@ -1,4 +1,4 @@
-"""The coordinator: hands out the scenarios that are missing, and saves each as it comes back."""
+"""The coordinator of a batch, which hands out the scenarios that are missing and saves each as it comes back."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import time
 import warnings
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -20,7 +20,7 @@ from dispatchmodels.studies.batch.folder import Entry, Writer, read_row, writing
 from dispatchmodels.studies.batch.names import SUMMARY
 from dispatchmodels.studies.batch.plan import make_plan
 from dispatchmodels.studies.batch.pool import ScenarioPool
-from dispatchmodels.studies.batch.runner import Delivery
+from dispatchmodels.studies.batch.runner import ScenarioOutput
 from dispatchmodels.studies.batch.summary import UNSOLVED, summarise
 from dispatchmodels.workers import Outcome
 from dispatchmodels.workers.executor import check_workers
@@ -90,7 +90,7 @@ def run_batch(
 
 
 def run_described(
-    description: Description, place: Path, workers: int | None, scheduler: Any, retry: bool
+    description: Description, place: Path, workers: int | None, scheduler: str | Client | None, retry: bool
 ) -> pd.DataFrame:
     """Do the work of `run_batch`, once its scenarios and settings have been read."""
     check_workers(workers)
@@ -98,66 +98,75 @@ def run_described(
         plan = make_plan(description)
         pool.check_names(plan, place, description.source)
         with writing(place) as folder:
-            ledger = _Ledger(folder, [scenario.entry for scenario in plan], retry)
-            missing = [scenario for scenario in plan if scenario.entry.name not in ledger.settled]
+            record = _BatchRecord(folder, [scenario.entry for scenario in plan], retry)
+            missing = [scenario for scenario in plan if scenario.entry.name not in record.finished]
             bar.total = len(plan)
-            bar.update(len(plan) - len(missing), phase=None, failed=ledger.unsolved)
+            bar.update(len(plan) - len(missing), phase=None, failed=record.unsolved)
             try:
                 for scenario, outcome in pool.outcomes(missing):
-                    ledger.add(scenario.entry, _delivery(outcome))
-                    bar.update(bar.done + 1, failed=ledger.unsolved)
+                    record.add(scenario.entry, _output_of(outcome))
+                    bar.update(bar.done + 1, failed=record.unsolved)
             except BaseException:
-                with contextlib.suppress(Exception):  # on a full disk, the first error is the one to tell
-                    ledger.write_summary()
+                with contextlib.suppress(Exception):  # on a full disk, the first error is the one to report
+                    record.write_summary()
                 raise
-            summary = ledger.write_summary()
-    for text in ledger.warnings:
+            summary = record.write_summary()
+    for text in record.warnings:
         warnings.warn(text, CaseWarning, stacklevel=2)
     summary.attrs["ran"] = len(missing)
     return summary
 
 
-def _delivery(outcome: Outcome) -> Delivery:
+def _output_of(outcome: Outcome) -> ScenarioOutput:
+    """Return the row and the files to save for a worker's outcome, even if it timed out, crashed or raised."""
     if outcome.status == "done":
-        delivery: Delivery = outcome.value
+        output: ScenarioOutput = outcome.value
     else:
         row = {"status": "timeout" if outcome.status == "timeout" else "failed", "reason": outcome.reason}
-        delivery = Delivery(row, {TRACEBACK: outcome.traceback.encode(errors="replace")} if outcome.traceback else {})
-    delivery.row.setdefault("seconds", round(outcome.seconds, 4))
-    if "reason" in delivery.row:
-        delivery.row["reason"] = _one_line(delivery.row["reason"])[:_LONGEST_REASON]
-    return delivery
+        output = ScenarioOutput(
+            row, {TRACEBACK: outcome.traceback.encode(errors="replace")} if outcome.traceback else {}
+        )
+    output.row.setdefault("seconds", round(outcome.seconds, 4))
+    if "reason" in output.row:
+        output.row["reason"] = _one_line(output.row["reason"])[:_LONGEST_REASON]
+    return output
 
 
 def _one_line(text: str) -> str:
+    """Join the lines of a message into sentences on one line, for a cell of the summary."""
     *lines, last = [line.strip().removeprefix("- ") for line in text.splitlines() if line.strip()] or [""]
     return " ".join([*(line if line[-1] in ".:;?" else f"{line}." for line in lines), last])
 
 
-class _Ledger:
-    """The rows of the summary, which are all that the coordinator keeps of the results."""
+class _BatchRecord:
+    """Saves each scenario's output, and keeps the rows of the summary. No result stays in memory.
+
+    `finished` names the scenarios that an earlier run completed, and `unsolved` counts those with no result.
+    """
 
     def __init__(self, folder: Writer, entries: list[Entry], retry: bool) -> None:
         folder.begin(entries)
         self._folder, self._entries = folder, entries
         self._rows = {entry.name: row for entry in entries if (row := read_row(folder.path, entry))}
-        self.settled = {name for name, row in self._rows.items() if not (retry and row["status"] in _WORTH_RETRYING)}
-        self.unsolved = sum(self._rows[name]["status"] in UNSOLVED for name in self.settled)
+        self.finished = {name for name, row in self._rows.items() if not (retry and row["status"] in _WORTH_RETRYING)}
+        self.unsolved = sum(self._rows[name]["status"] in UNSOLVED for name in self.finished)
         self.warnings: dict[str, None] = {}
         self._next_summary = time.monotonic() + _SUMMARY_SECONDS
         if (folder.path / SUMMARY).exists():  # it may list results that no longer hold
             self.write_summary()
 
-    def add(self, entry: Entry, delivery: Delivery) -> None:
-        self._folder.save(entry, delivery.row, delivery.files)
-        self._rows[entry.name] = delivery.row
-        self.warnings |= dict.fromkeys(delivery.warnings)
-        self.unsolved += delivery.row["status"] in UNSOLVED
+    def add(self, entry: Entry, output: ScenarioOutput) -> None:
+        """Save a scenario's output, and refresh summary.csv if that is due."""
+        self._folder.save(entry, output.row, output.files)
+        self._rows[entry.name] = output.row
+        self.warnings |= dict.fromkeys(output.warnings)
+        self.unsolved += output.row["status"] in UNSOLVED
         if time.monotonic() >= self._next_summary:
             with contextlib.suppress(PermissionError):  # Windows locks a file that is open in a spreadsheet
                 self.write_summary()
 
     def write_summary(self) -> pd.DataFrame:
+        """Write summary.csv, and return it as a table."""
         start = time.monotonic()
         summary = summarise(self._entries, self._rows)
         try:

@@ -15,6 +15,8 @@ from dispatchmodels.studies.batch.randomness import perturb
 
 
 class Step(NamedTuple):
+    """One change to a case: its `kind`, such as "scale", the `address` of the cells if it has one, and its `value`."""
+
     kind: str
     address: str
     value: Any
@@ -44,7 +46,7 @@ def prepare(case: Case, steps: Iterable[Step]) -> Case:
         try:
             case = _WHOLE_CASE[step.kind](case, step)
         except CaseError as error:
-            raise CaseError(_blame(step, error)) from None
+            raise CaseError(_faults_in(step, error)) from None
     return case
 
 
@@ -56,7 +58,7 @@ def edit(case: Case, steps: Sequence[Step]) -> Case:
         try:
             _BY_PATTERN[step.kind](draft, step.address, step.value)
         except CaseError as error:
-            faults += _blame(step, error)
+            faults += _faults_in(step, error)
     if faults:
         raise CaseError(faults)
     return draft.finish() if outages is None else with_forced_outages(draft.finish(), outages.value)
@@ -83,6 +85,7 @@ def series_column(key: str) -> str | None:
         return None
 
 
-def _blame(step: Step, error: CaseError) -> list[str]:
+def _faults_in(step: Step, error: CaseError) -> list[str]:
+    """Return an error's faults, each preceded by the setting of the step that caused it."""
     kind = step.kind.removesuffix("_except")
     return [f"{f'{kind} {step.address}'.strip()}: {fault}" for fault in error.faults]

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
-from dispatchmodels.studies.batch.folder import Entry
+from dispatchmodels.studies.batch.folder import Entry, Row
 
-Rows = Mapping[str, Mapping[str, Any]]  # by scenario
 UNSOLVED = ("infeasible", "timeout", "failed")
 _FIRST = ("scenario", "status", "objective")
 _NUMBERS = ("shed_energy", "shed_hours", "price_mean", "price_max", "bound", "gap", "seconds")
@@ -17,13 +15,14 @@ _TEXTS = ("network", "solver", "currency", "power_unit", "folder", "reason")
 
 
 def label_columns(entries: Sequence[Entry]) -> dict[str, str]:
-    """Each label's column. One that has the name of another column is marked as a label."""
+    """Return the summary's column for each label. A label that is named like another column gets "label_" in front."""
     labels = dict.fromkeys(label for entry in entries for label in entry.labels)
     taken = (*_FIRST, *_NUMBERS, *_TEXTS)
     return {key: f"label_{key}" if key in taken or key.startswith(("cost_", "label_")) else key for key in labels}
 
 
-def summarise(entries: Sequence[Entry], rows: Rows) -> pd.DataFrame:
+def summarise(entries: Sequence[Entry], rows: Mapping[str, Row]) -> pd.DataFrame:
+    """Return the summary, with a row for each scenario that has one in `rows`, in the order of the entries."""
     labels = label_columns(entries)
     records = [
         {

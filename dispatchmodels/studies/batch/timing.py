@@ -1,14 +1,14 @@
-"""What a scenario records when solvers are compared."""
+"""The times and solver statistics that a scenario records when solvers are compared."""
 
 from __future__ import annotations
 
 from contextlib import suppress
 from functools import cache
-from typing import Any
 
 import dispatchmodels as dm
 from dispatchmodels.errors import DispatchError
 from dispatchmodels.results import Result
+from dispatchmodels.studies.batch.folder import Row
 
 _CHOSEN_BY_AUTO = ("highs", "piqp", "clarabel", "uno", "scip")
 
@@ -22,7 +22,7 @@ def warm_up(solver: str) -> None:
             dm.solve(tiny, solver=name, diagnose=False)
 
 
-def figures_of(result: Result) -> dict[str, Any]:
+def figures_of(result: Result) -> Row:
     """Return a result's times, iterations and residuals, and whether a solver `stopped` at a limit."""
     split, statuses = result.time_split, [attempt["status"] for attempt in result.attempts]
     return {

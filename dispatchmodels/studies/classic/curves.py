@@ -17,10 +17,10 @@ _NOISE = 1e-6  # a slope that falls by less than this share is rounding in the d
 
 @dataclass(frozen=True)
 class CostCurves:
-    """A piece runs from `low` to `high` with the incremental cost b + 2a·x + 3c·x².
+    """The units' cost curves as pieces. A piece runs from `low` to `high` with the incremental cost b + 2a·x + 3c·x².
 
-    A polynomial cost is one piece, and a piecewise-linear one has a piece per segment. A unit's output is `offset`
-    plus the sum of its pieces; since incremental costs rise, they fill in order.
+    A polynomial cost is one piece, and a piecewise-linear one has a piece per segment. A unit's output is `offset` plus
+    the sum of its pieces. Since incremental costs rise, the pieces fill in order.
     """
 
     unit: np.ndarray
@@ -33,9 +33,11 @@ class CostCurves:
     fixed_cost: float
 
     def incremental(self, x: np.ndarray) -> np.ndarray:
+        """Return the incremental cost of each piece at the outputs `x`."""
         return self.b + x * (2 * self.a + 3 * self.c * x)
 
     def curvature(self, x: np.ndarray) -> np.ndarray:
+        """Return the slope of each piece's incremental cost at the outputs `x`."""
         return 2 * self.a + 6 * self.c * x
 
     def cost(self, x: np.ndarray) -> np.ndarray:
@@ -64,7 +66,7 @@ class CostCurves:
 
 
 def curves(case: Case, t: int) -> CostCurves:
-    """Return the pieces of the period at position `t`. A cost that is not convex is refused by name."""
+    """Return the cost curves of the period at position `t`, or raise a CaseError if a unit's is not convex."""
     on = case.array("generators", "on")[t] != 0
     low, high, fuel, c0, c1, a, c = (
         np.where(on, case.array("generators", column)[t], 0.0)
@@ -91,18 +93,19 @@ def curves(case: Case, t: int) -> CostCurves:
         for ends, slope in zip(pairwise(knots), slopes, strict=True):
             pieces.append((g, *ends, fuel[g] * a[g], fuel[g] * c1[g] + slope, fuel[g] * c[g]))
     unit, *columns = np.array(pieces).T
-    found = CostCurves(unit.astype(int), *columns, offset, fixed_cost)  # type: ignore[call-arg]
-    _refuse_nonconvex(found, names)
-    return found
+    costs = CostCurves(unit.astype(int), *columns, offset, fixed_cost)  # type: ignore[call-arg]
+    _refuse_nonconvex(costs, names)
+    return costs
 
 
-def _refuse_nonconvex(found: CostCurves, names: list[str]) -> None:
-    falls = (np.minimum(found.curvature(found.low), found.curvature(found.high)) < 0) & (found.low < found.high)
-    same_unit = found.unit[1:] == found.unit[:-1]
-    falls[1:] |= same_unit & (np.diff(found.b) < -_NOISE * np.abs(found.b[1:]))
+def _refuse_nonconvex(costs: CostCurves, names: list[str]) -> None:
+    """Raise a CaseError that names each unit whose incremental cost falls anywhere in its range."""
+    falls = (np.minimum(costs.curvature(costs.low), costs.curvature(costs.high)) < 0) & (costs.low < costs.high)
+    same_unit = costs.unit[1:] == costs.unit[:-1]
+    falls[1:] |= same_unit & (np.diff(costs.b) < -_NOISE * np.abs(costs.b[1:]))
     if falls.any():
         raise CaseError(
             f"The incremental cost of {names[g]!r} falls as its output rises, so one lambda cannot dispatch it. "
             "Use solve, which handles costs that are not convex."
-            for g in np.unique(found.unit[falls])
+            for g in np.unique(costs.unit[falls])
         )

@@ -20,6 +20,8 @@ _MAX_PENALTY = 1e100  # a larger one could make every score overflow
 
 @dataclass(frozen=True)
 class GeneticSettings:
+    """The validated settings of the genetic algorithm."""
+
     bits: int = 10
     population: int = 100
     generations: int = 200
@@ -44,7 +46,7 @@ class GeneticSettings:
 
 
 class _Evaluation(NamedTuple):
-    """What each chromosome of a population decodes to."""
+    """The lambda, the cost and the imbalance that each chromosome of a population decodes to."""
 
     lam: np.ndarray
     cost: np.ndarray
@@ -121,6 +123,7 @@ def _decode(curves: CostCurves, lam: np.ndarray) -> np.ndarray:
 def _next_generation(
     parents: np.ndarray, scores: np.ndarray, best: np.ndarray, settings: GeneticSettings, random: np.random.Generator
 ) -> np.ndarray:
+    """Breed the next population by roulette selection, two-point crossover, mutation and elitism."""
     size, bits = parents.shape
     # Fitness is 1 / score, which needs positive scores even when costs are negative.
     fitness = 1 / (scores if scores.min() > 0 else scores - scores.min() + 1)

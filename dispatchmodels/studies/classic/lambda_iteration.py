@@ -13,7 +13,7 @@ from dispatchmodels.errors import SolverError
 from dispatchmodels.grid.kron import Losses
 from dispatchmodels.studies.classic.curves import CostCurves
 
-_TOLERANCE = 1e-11  # of the total output, and of lambda
+_TOLERANCE = 1e-11  # the relative tolerance on the power balance and on lambda
 _MAX_STEPS = 400
 _MAX_SWEEPS = 500
 
@@ -47,7 +47,7 @@ class Dispatch:
 
     @property
     def infeasible(self) -> bool:
-        """Return whether no lambda balances the demand. These outputs then come closest."""
+        """Whether no lambda balances the demand. The outputs are then those that come closest."""
         return bool(np.isinf(self.lam))
 
 
@@ -100,17 +100,20 @@ class _Coordination:
         self.tolerance = _TOLERANCE * (abs(demand) + np.abs(curves.low).sum() or 1.0)
 
     def imbalance(self, x: np.ndarray) -> float:
+        """Return the total output less the losses and the demand, for pieces at the outputs `x`."""
         p = self.curves.outputs(x)
         return float(p.sum() - self.losses.at(p) - self.demand)
 
     def delivered(self, x: np.ndarray) -> np.ndarray:
+        """Return 1 − ∂loss/∂P for each piece, which is the inverse of its unit's penalty factor."""
         return self.losses.delivery_factors(self.curves.outputs(x))[self.curves.unit]
 
     def within_limits(self, x: np.ndarray) -> np.ndarray:
+        """Return whether each piece is strictly between its limits."""
         return (self.curves.low < x) & (x < self.curves.high)
 
     def outputs_at(self, lam: float, x: np.ndarray) -> tuple[np.ndarray, float]:
-        """Return the outputs at `lam`, and the rate at which they raise the balance with it."""
+        """Return the pieces' outputs at `lam`, starting from `x`, and the derivative of the imbalance by lambda."""
         for _ in range(_MAX_SWEEPS):
             swept = self._gauss_seidel_sweep(lam, x)
             # Judged in prices, since rounding alone moves a unit whose cost is nearly flat a long way.
@@ -122,7 +125,7 @@ class _Coordination:
         raise SolverError(f"Lambda iteration did not converge: the outputs at lambda = {lam:.6g} keep changing.")
 
     def _gauss_seidel_sweep(self, lam: float, x: np.ndarray) -> np.ndarray:
-        """Give each piece in turn its best output, with the others held."""
+        """Give each piece in turn its best output at `lam`, with the others held fixed."""
         curves, x = self.curves, x.copy()
         delivered = self.delivered(x)
         self_coupling = np.diag(self.coupling)
@@ -136,7 +139,10 @@ class _Coordination:
         return x
 
     def _newton_step(self, lam: float, x: np.ndarray) -> tuple[np.ndarray, float]:
-        """Solve for all pieces inside their limits at once. Sweeps alone crawl when losses couple linear units."""
+        """Solve at once for all pieces inside their limits, and return what `outputs_at` does.
+
+        Sweeps alone converge slowly when losses couple units that have linear costs.
+        """
         curves, x = self.curves, x.copy()
         while (free := np.flatnonzero(self.within_limits(x))).size:
             hessian = np.diag(curves.curvature(x)[free]) + lam * self.coupling[np.ix_(free, free)]

@@ -19,7 +19,10 @@ _OSCILLATION = 0.8  # a move that undoes this share of the one before it
 
 @dataclass(frozen=True)
 class OuterPass:
-    """A dispatch under one set of coefficients, and the flow that they came from, if any."""
+    """One pass of the outer loop: a dispatch, its loss coefficients, and the power flow that they came from, if any.
+
+    `corrected` says whether the slope of the losses was taken from the Jacobian.
+    """
 
     dispatch: Dispatch
     losses: Losses
@@ -29,7 +32,7 @@ class OuterPass:
 
     @property
     def slack_mismatch(self) -> float:
-        """Return the slack unit's output in the flow, less that in the dispatch."""
+        """The slack unit's output in the power flow, less its output in the dispatch."""
         if self.flow is None:
             return np.nan
         slack = self.flow.slack_units[0]
@@ -37,6 +40,7 @@ class OuterPass:
 
     @property
     def flow_loss(self) -> float:
+        """The losses of the power flow that the coefficients came from."""
         return np.nan if self.flow is None else float(self.losses.at(self.flow.output.real))
 
 
@@ -53,6 +57,7 @@ def passes(network: PowerFlow, t: int, flow: Flow, dispatch: Callable[[Losses], 
 def _passes(
     network: PowerFlow, t: int, flow: Flow, dispatch: Callable[[Losses], Dispatch], corrected: bool
 ) -> Iterator[OuterPass]:
+    """Yield passes of one kind. The step is halved after an oscillation or a failed power flow, down to a limit."""
     step, last_move = 1.0, np.zeros(len(flow.output))
     min_step = _MIN_STEP if corrected else 0.5
     while True:

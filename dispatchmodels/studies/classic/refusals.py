@@ -1,4 +1,4 @@
-"""What the classic methods cannot represent. A device's feature is refused by name, never dropped."""
+"""Refuse, by name, the features of a case that the classic methods cannot represent."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from dispatchmodels.words import some_names
 
 
 def refuse_unsupported(case: Case) -> None:
+    """Raise a CaseError that lists each feature of the case that one lambda for each period cannot represent."""
     units = np.array(case.names("generators"), object)
 
     def column(name: str) -> np.ndarray:

@@ -17,7 +17,6 @@ from dispatchmodels.case import Case
 from dispatchmodels.case.arguments import require_case, require_count, require_positive
 from dispatchmodels.case.costs import loss_matrices
 from dispatchmodels.case.investment import refuse_investments
-from dispatchmodels.case.tables import suggestion
 from dispatchmodels.errors import CaseError, InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.grid.kron import Losses, first_flow
 from dispatchmodels.grid.power_flow import PowerFlow
@@ -29,7 +28,7 @@ from dispatchmodels.studies.classic.loss_error import losses_confirmed
 from dispatchmodels.studies.classic.outer_loop import OuterPass, has_converged, passes
 from dispatchmodels.studies.classic.refusals import refuse_shedding, refuse_unsupported
 from dispatchmodels.studies.classic.tables import PeriodSolution, classic_result
-from dispatchmodels.words import some_names
+from dispatchmodels.words import some_names, suggestion
 
 if TYPE_CHECKING:
     from typing import Unpack
@@ -148,9 +147,11 @@ def classic_dispatch(
 
 @dataclass(frozen=True)
 class _PeriodSolver:
+    """Dispatches one period at a time by a classic method. `genetic` is None for lambda iteration."""
+
     case: Case
     flows: PowerFlow | None
-    given: Losses | None  # None: derive them
+    given: Losses | None  # the fixed loss coefficients, or None to derive them from power flows
     outer_loop_on: bool
     tolerance: float | None
     max_passes: int
@@ -159,6 +160,7 @@ class _PeriodSolver:
     random: np.random.Generator
 
     def period(self, t: int) -> PeriodSolution:
+        """Dispatch the period at position `t`, or raise an InfeasibleError if its load cannot be met."""
         costs = curves(self.case, t)
         demand = float(self.case.array("loads", "p")[t].sum())
         dispatch = self._dispatcher(t, costs, demand)
@@ -176,6 +178,7 @@ class _PeriodSolver:
         return PeriodSolution(costs, history, first)
 
     def _outer_loop(self, t: int, next_passes: Iterator[OuterPass], demand: float) -> list[OuterPass]:
+        """Take passes until the slack unit agrees with the dispatch, or only one if the outer loop is off."""
         tolerance = self.tolerance or _SLACK_TOLERANCE * min(self.case.base_power, abs(demand) or np.inf)
         history: list[OuterPass] = []
         for latest in islice(next_passes, self.max_passes):
@@ -203,6 +206,7 @@ class _PeriodSolver:
         return history
 
     def _dispatcher(self, t: int, costs: CostCurves, demand: float) -> Callable[[Losses], Dispatch]:
+        """Return a function that dispatches period `t` under given loss coefficients, starting from its last lambda."""
         if self.genetic and (flat := units_with_flat_cost(costs)).size:
             names = np.array(self.case.names("generators"))[flat]
             raise CaseError(
@@ -227,6 +231,7 @@ class _PeriodSolver:
             raise TimeLimitError("The time limit came before the classic dispatch of every period.")
 
     def _infeasible_error(self, t: int, shortfall: float, losses: Losses) -> InfeasibleError:
+        """Return the error for a period whose units fall short of the load, or exceed it if `shortfall` is negative."""
         period, unit = self.case.periods.index[t], self.case.power_unit
         name = "balance" if shortfall > 0 else "surplus"
         row = {"constraint": name, "element": "system", "period": period, "amount": abs(shortfall), "unit": unit}
@@ -243,6 +248,7 @@ class _PeriodSolver:
 
 
 def _genetic_settings(method: str, given: Mapping[str, Any]) -> GeneticSettings | None:
+    """Return the validated settings of the genetic algorithm, or None if the method is lambda iteration."""
     if method not in ("lambda", "ga"):
         raise CaseError(f'method must be "lambda" or "ga", not {method!r}.')
     known = [field.name for field in fields(GeneticSettings)]
@@ -255,6 +261,7 @@ def _genetic_settings(method: str, given: Mapping[str, Any]) -> GeneticSettings 
 
 
 def _network(case: Case, asked: str | None) -> str:
+    """Return "bloss" or "copperplate": the network that was asked for, or else the one that suits the case."""
     if asked not in (None, "bloss", "copperplate"):
         raise CaseError(f'The classic methods run on the network "bloss" or "copperplate", not {asked!r}.')
     has_formula = not case.loss_coefficients.empty
@@ -271,6 +278,7 @@ def _asks_for_no_losses(case: Case) -> bool:
 
 
 def _given_losses(case: Case, network: str) -> Losses | None:
+    """Return the fixed loss coefficients, which are 0 on a copper plate, or None if they must be derived."""
     if registry.network(network).lossless:
         units = len(case.names("generators"))
         return Losses(np.zeros((units, units)), np.zeros(units), 0.0)

@@ -1,4 +1,4 @@
-"""From the passes of each period to a Result, with the power flow of its schedule and the saving."""
+"""Make the Result of a classic dispatch, with the power flow of its schedule and the saving."""
 
 from __future__ import annotations
 
@@ -20,19 +20,23 @@ from dispatchmodels.studies.classic.loss_error import far_apart
 from dispatchmodels.studies.classic.outer_loop import OuterPass
 from dispatchmodels.studies.power_flow import flow_tables, period_frame
 
+Tables = dict[str, pd.DataFrame | pd.Series]  # the tables or the extras of a Result, by key
 _FLOW_TABLES = ("generators.p_flow", "generators.q", "buses.vm", "buses.va", "branches")
 
 
 @dataclass(frozen=True)
 class PeriodSolution:
+    """The cost curves of one period, and the passes of its outer loop. The last pass is the answer."""
+
     curves: CostCurves
     passes: list[OuterPass]
-    first_flow: Flow | None  # that of the case's own set points, if the passes began with it
+    first_flow: Flow | None  # the power flow of the case's own set points, if the passes began with it
 
 
 def classic_result(
     case: Case, network: str, settings: dict[str, Any], flows: PowerFlow | None, periods: list[PeriodSolution]
 ) -> Result:
+    """Return the Result of a classic dispatch, not yet checked. `flows` is None if the case has no branches."""
     active, method = case.active, settings["method"]
     tables, extras = _dispatch_tables(active, periods), _extras(active, periods)
     missing = {"duals": "the classic methods have one multiplier, system_lambda", "values": "it has no Pyomo model"}
@@ -69,10 +73,12 @@ def classic_result(
 
 
 def _total(case: Case, hourly: pd.Series) -> float:
+    """Return the sum of an hourly amount over the horizon, counted with the periods' hours and weights."""
     return float((hourly * counted_hours(case)).sum())
 
 
-def _dispatch_tables(case: Case, periods: list[PeriodSolution]) -> dict[str, Any]:
+def _dispatch_tables(case: Case, periods: list[PeriodSolution]) -> Tables:
+    """Return the tables of the final dispatch: outputs, penalty factors, incremental costs and losses."""
     last = [period.passes[-1] for period in periods]
     with np.errstate(divide="ignore"):
         penalty = [1 / each.losses.delivery_factors(each.dispatch.p) for each in last]
@@ -87,7 +93,8 @@ def _dispatch_tables(case: Case, periods: list[PeriodSolution]) -> dict[str, Any
     return tables | {"losses": pd.Series([each.dispatch.loss for each in last], case.periods.index, name="losses")}
 
 
-def _extras(case: Case, periods: list[PeriodSolution]) -> dict[str, Any]:
+def _extras(case: Case, periods: list[PeriodSolution]) -> Tables:
+    """Return each period's lambda, cost and imbalance, and the history of its passes and steps."""
     labels, last = case.periods.index, [period.passes[-1].dispatch for period in periods]
     by_period = {
         "system_lambda": [dispatch.lam for dispatch in last],
@@ -117,7 +124,8 @@ def _extras(case: Case, periods: list[PeriodSolution]) -> dict[str, Any]:
     return series | {"history": history, "pass_outputs": outputs, "steps": pd.DataFrame(steps)}
 
 
-def _coefficients(case: Case, periods: list[PeriodSolution]) -> dict[str, Any]:
+def _coefficients(case: Case, periods: list[PeriodSolution]) -> Tables:
+    """Return the loss coefficients B, B0 and B00 of each period's last pass."""
     labels, units = case.periods.index, pd.Index(case.names("generators"), name="name")
     b, b0, b00 = zip(*(period.passes[-1].losses for period in periods), strict=True)
     return {
@@ -128,8 +136,9 @@ def _coefficients(case: Case, periods: list[PeriodSolution]) -> dict[str, Any]:
 
 
 def _add_flow_of_schedule(
-    flows: PowerFlow, periods: list[PeriodSolution], tables: dict, missing: dict[str, str]
+    flows: PowerFlow, periods: list[PeriodSolution], tables: Tables, missing: dict[str, str]
 ) -> None:
+    """Add the power flow of the final dispatch to `tables`, or the reason why there is none to `missing`."""
     last = [period.passes[-1] for period in periods]
     try:
         found = flow_tables(flows, [flows.solve(t, each.dispatch.p, each.flow) for t, each in enumerate(last)])
@@ -140,9 +149,8 @@ def _add_flow_of_schedule(
     tables |= {key: table for key, table in found.items() if key not in tables}
 
 
-def _add_saving(
-    flows: PowerFlow, periods: list[PeriodSolution], extras: dict[str, Any], missing: dict[str, str]
-) -> None:
+def _add_saving(flows: PowerFlow, periods: list[PeriodSolution], extras: Tables, missing: dict[str, str]) -> None:
+    """Add the cost of the case's own set points and the saving on it to `extras`, or else a reason to `missing`."""
     try:
         first = [period.first_flow or flows.solve(t) for t, period in enumerate(periods)]
     except (SolverError, InfeasibleError):
@@ -154,6 +162,7 @@ def _add_saving(
 
 
 def _ignored(case: Case, network: str) -> list[str]:
+    """Return the features of the case that the classic dispatch took no account of."""
     ramps = np.isfinite([case.array("generators", "ramp_up"), case.array("generators", "ramp_down")]).any()
     prices_q = len(case.q_cost_points) or any(case.column("generators", f"q_c{k}").any() for k in range(3))
     has_losses = len(case.loss_coefficients) or case.column("branches", "r").any()
@@ -167,6 +176,7 @@ def _ignored(case: Case, network: str) -> list[str]:
 
 
 def _notes(case: Case, method: str, periods: list[PeriodSolution]) -> list[str]:
+    """Return notes on where the method departed from the textbook, and on the imbalance that the GA leaves."""
     notes = []
     if any(period.first_flow is None and period.passes[0].flow is not None for period in periods):
         notes.append(SHARED_START)
@@ -184,8 +194,8 @@ def _notes(case: Case, method: str, periods: list[PeriodSolution]) -> list[str]:
     return notes
 
 
-def _loss_notes(case: Case, tables: dict[str, Any]) -> list[str]:
-    """Say so if the formula's losses are far from those of the schedule's power flow, or if there is no such flow."""
+def _loss_notes(case: Case, tables: Tables) -> list[str]:
+    """Return a note if the formula's losses are far from those of the schedule's power flow, or if that has failed."""
     if not case.names("branches"):
         return []
     if "generators.p_flow" not in tables:

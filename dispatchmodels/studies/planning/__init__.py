@@ -1,4 +1,4 @@
-"""What to build: the sizes of generators, storage, links and branches, chosen together with their dispatch."""
+"""Capacity expansion: the sizes of generators, storage, links and branches, chosen together with their dispatch."""
 
 from dispatchmodels.studies.planning.study import plan
 

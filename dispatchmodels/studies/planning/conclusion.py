@@ -1,9 +1,8 @@
-"""From the best sizes and their dispatch to the study's answer."""
+"""Turn the best sizes and their dispatch into a Plan."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
@@ -17,7 +16,7 @@ from dispatchmodels.engine.planning import Planned
 from dispatchmodels.errors import SolverError
 from dispatchmodels.results import Result, check
 from dispatchmodels.results.annual import Plan
-from dispatchmodels.studies.siting.conclusion import costs_in_operation, free_energy, judged
+from dispatchmodels.studies.siting.conclusion import free_energy_notes, part_cost_notes, reported_bound
 
 _UNITS = {"storage": "energy", "branches": "apparent"}
 _COLUMNS = (
@@ -36,24 +35,30 @@ _COLUMNS = (
 
 
 def with_annual_costs(case: Case, result: Result) -> Result:
-    """Return the dispatch of a design with what was built, and with a year's investment and operation."""
+    """Return a result whose extras also have the table `built`, and a year's investment and operation."""
     sizes = result.extras.get("sizes", pd.Series(dtype=float, name="size"))
     investment, operation = float(result.extras["investment_costs"].sum()), result.objective * horizons_per_year(case)
     extras = {"sizes": sizes, "built": _built(case, sizes), "investment": investment, "operation": operation}
     return replace(result, extras=result.extras | extras | {"annual_cost": investment + operation})
 
 
-def conclude(case: Case, planned: Planned, gap: float | None, notes: list[str], **more: Any) -> Plan:
+def conclude(case: Case, planned: Planned, gap: float | None, notes: list[str], **more: object) -> Plan:
     """Turn a solved sizing problem into a Plan, with its yearly costs, status and notes, and check it.
 
     The keywords in `more` are stored in the result's `extras`, in place of any entries with the same names.
     """
     result = with_annual_costs(case, planned.result)
     extras = result.extras | more
-    bound, is_proven = judged(extras["annual_cost"], planned.bound, gap)
+    bound, is_proven = reported_bound(extras["annual_cost"], planned.bound, gap)
     status = "optimal" if is_proven and planned.status != "relaxed" else planned.status
     extras |= {"plan_status": status, "annual_bound": bound}
-    notes = [*notes, *_left_out(case, result.network), *costs_in_operation(result), *free_energy(result), *result.notes]
+    notes = [
+        *notes,
+        *_omission_notes(case, result.network),
+        *part_cost_notes(result),
+        *free_energy_notes(result),
+        *result.notes,
+    ]
     result = replace(result, extras=extras, notes=list(dict.fromkeys(notes)))
     verdict = check(result.case, result)
     if not verdict.ok and result.status != "relaxed":
@@ -62,6 +67,7 @@ def conclude(case: Case, planned: Planned, gap: float | None, notes: list[str], 
 
 
 def _built(case: Case, sizes: pd.Series) -> pd.DataFrame:
+    """Return a table with a row for each investment: its size and range, its capacity, and its yearly cost."""
     rows = {}
     for name, investment in investments_of(case).items():
         size, module = float(sizes[name]), module_capacity(case, investment)
@@ -74,8 +80,8 @@ def _built(case: Case, sizes: pd.Series) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=_COLUMNS).rename_axis("name")
 
 
-def _left_out(case: Case, network: str) -> list[str]:
-    """Return notes on what the case offers to build, and the plan did not consider."""
+def _omission_notes(case: Case, network: str) -> list[str]:
+    """Return notes on the investments and storage candidates that the plan did not consider."""
     notes, table = [], case.investments
     if idle := [name for name in table.index[table["in_service"]] if name not in case.active.names("investments")]:
         notes.append(f"These investments were left out, since their elements are out of service: {', '.join(idle)}.")

@@ -1,11 +1,12 @@
-"""Search the sizes by differential evolution, with the machinery of storage siting."""
+"""Search the sizes of investments by the differential evolution that storage siting uses."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Any, NoReturn
+from os import PathLike
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
@@ -22,18 +23,19 @@ from dispatchmodels.errors import CaseError, InfeasibleError, SolverError
 from dispatchmodels.model import part_label
 from dispatchmodels.results.annual import Plan
 from dispatchmodels.studies.planning.conclusion import conclude, with_annual_costs
+from dispatchmodels.studies.siting.cache import EvaluationCache
 from dispatchmodels.studies.siting.checkpoint import checkpoint_of
-from dispatchmodels.studies.siting.conclusion import failures_of, why_no_design
-from dispatchmodels.studies.siting.evaluation import Evaluation, Fitness, fitness_of, without_answer
-from dispatchmodels.studies.siting.evolution import Evolution, Genes, Settings
-from dispatchmodels.studies.siting.ledger import Ledger
+from dispatchmodels.studies.siting.conclusion import failure_notes, why_no_design
+from dispatchmodels.studies.siting.evaluation import Evaluation, Fitness, failed_evaluation, fitness_of
+from dispatchmodels.studies.siting.evolution import BOUND_SHARE, Evolution, EvolutionSettings, Genes
 
-_BOUND_SHARE = 0.3  # of a time limit
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @dataclass(frozen=True)
 class SizeEvaluator:
-    """What a design costs in a year. A design has a size for each of the case's investments, and no buses."""
+    """A function from a design to its Evaluation. A design has a size for each investment, and no buses."""
 
     case: Case
     options: PlanOptions
@@ -47,7 +49,7 @@ class SizeEvaluator:
             run = options.run()
             solution = self._model.solve(self.sizes(design), run)
         except (InfeasibleError, SolverError) as error:
-            return without_answer(error)
+            return failed_evaluation(error)
         if solution.status == "feasible" and run.seconds_left <= 0:
             return Evaluation("time_limit")
         return Evaluation("solved", float(solution.objective) * horizons_per_year(self.case))
@@ -57,9 +59,11 @@ class SizeEvaluator:
         return investments_of(self.case)
 
     def sizes(self, design: Design) -> dict[str, float]:
+        """Return a design's sizes by the name of their investment."""
         return dict(zip(self.investments, design.sizes or (), strict=True))
 
     def investment(self, design: Design) -> float:
+        """Return the yearly cost of owning what a design builds."""
         return sum(self.investments[name].annual_cost * size for name, size in self.sizes(design).items())
 
     def planned(self, sizes: dict[str, float], options: PlanOptions) -> Planned:
@@ -73,13 +77,22 @@ class SizeEvaluator:
 
     @cached_property
     def _model(self) -> GivenSizes | None:
-        """One model for all designs, unless they differ in their elements, or more than their cost may be read."""
+        """The compiled model that all designs share, or None if each needs its own.
+
+        A design needs its own if its sizes decide which elements exist, or with a fitness, parts or contingencies.
+        """
         is_alike = all(investment.form == "scaled" for investment in self.investments.values())
         is_plain = not (self.fitness or self.options.parts or self.options.contingencies)
         return GivenSizes(self.case, self.options) if is_alike and is_plain else None
 
 
-def evolve(evaluator: SizeEvaluator, settings: Settings, workers: int | None, scheduler: Any, checkpoint: Any) -> Plan:
+def evolve(
+    evaluator: SizeEvaluator,
+    settings: EvolutionSettings,
+    workers: int | None,
+    scheduler: str | Client | None,
+    checkpoint: str | PathLike[str] | None,
+) -> Plan:
     """Return the plan of the best design that differential evolution finds."""
     case, options, investments = evaluator.case, evaluator.options, evaluator.investments
     if not investments:
@@ -93,18 +106,18 @@ def evolve(evaluator: SizeEvaluator, settings: Settings, workers: int | None, sc
     genes = Genes([], ranges, np.array([each.whole for each in investments.values()]))
     settings = replace(settings, polish=settings.polish and evaluator.fitness is None)
     lower, notes = _lower_bound(evaluator)
-    with Ledger(
+    with EvaluationCache(
         evaluator, run, workers, scheduler, checkpoint_of(checkpoint, case, options, evaluator.fitness)
-    ) as ledger:
-        evolution = Evolution(ledger, genes, evaluator.investment, settings, lower)
+    ) as cache:
+        evolution = Evolution(cache, genes, evaluator.investment, settings, lower)
         if lower < math.inf:
             evolution.search()
     progress.report(phase="checking")
     last = replace(options, bound=False, time_limit=options.time_limit and max(options.time_limit, LEAST_SECONDS))
-    if ledger.best is None:
-        _no_design(evaluator, ledger, ranges[:, 1].tolist(), last, proven=lower == math.inf)
-    sizes = evaluator.sizes(ledger.best)
-    notes += [evolution.ending(), *failures_of(ledger)]
+    if cache.best is None:
+        _raise_no_design(evaluator, cache, ranges[:, 1].tolist(), last, proven=lower == math.inf)
+    sizes = evaluator.sizes(cache.best)
+    notes += [evolution.ending(), *failure_notes(cache)]
     planned = evaluator.planned(sizes, last)
     if settings.polish and not all(each.whole for each in investments.values()):
         planned = _polished(
@@ -114,15 +127,16 @@ def evolve(evaluator: SizeEvaluator, settings: Settings, workers: int | None, sc
     given |= {"fitness": part_label(evaluator.fitness)} if evaluator.fitness else {}
     result = replace(planned.result, settings=planned.result.settings | options.settings() | given)
     found = Planned(result, "relaxed" if result.status == "relaxed" else "feasible", lower)
-    more = {"annual_cost": evaluator.cost(planned), "history": evolution.generations(), **ledger.counts()}
+    more = {"annual_cost": evaluator.cost(planned), "history": evolution.generations(), **cache.counts()}
     return conclude(case, found, options.mip_gap, notes, **more)
 
 
 def _lower_bound(evaluator: SizeEvaluator) -> tuple[float, list[str]]:
+    """Return a lower bound on the annual cost and a note on it, or −∞ if none is asked for or there is a fitness."""
     options = evaluator.options
     if evaluator.fitness is not None or not options.bound:
         return -math.inf, []
-    brief = replace(options, time_limit=options.time_limit and _BOUND_SHARE * options.time_limit)
+    brief = replace(options, time_limit=options.time_limit and BOUND_SHARE * options.time_limit)
     with progress.task("relaxation"):
         relaxed = relaxation_of(evaluator.case, brief)
     return relaxed.cost * horizons_per_year(evaluator.case), [relaxed.note]
@@ -131,7 +145,10 @@ def _lower_bound(evaluator: SizeEvaluator) -> tuple[float, list[str]]:
 def _polished(
     evaluator: SizeEvaluator, found: Planned, whole: dict[str, float], options: PlanOptions, notes: list[str]
 ) -> Planned:
-    """Return the plan in which the model chooses the continuous sizes, unless that is dearer. Append a note on it."""
+    """Let the model choose the continuous sizes, with the `whole` ones fixed, and return the cheaper plan.
+
+    A note on the outcome is appended to `notes`.
+    """
     try:
         polished = evaluator.planned(whole, replace(options, diagnose=False, start=found.result))
     except (InfeasibleError, SolverError) as error:
@@ -145,10 +162,11 @@ def _polished(
     return polished
 
 
-def _no_design(
-    evaluator: SizeEvaluator, ledger: Ledger, largest: list[float], options: PlanOptions, proven: bool
+def _raise_no_design(
+    evaluator: SizeEvaluator, cache: EvaluationCache, largest: list[float], options: PlanOptions, proven: bool
 ) -> NoReturn:
-    message = why_no_design(ledger, proven)
+    """Raise the error of a search that found no design, with a diagnosis of the largest sizes if they fail too."""
+    message = why_no_design(cache, proven)
     try:
         evaluator.planned({} if proven else evaluator.sizes(Design((), tuple(largest))), options)
     except InfeasibleError as error:

@@ -17,7 +17,7 @@ from dispatchmodels.results.annual import Plan
 from dispatchmodels.studies.planning.conclusion import conclude
 from dispatchmodels.studies.planning.evolution import SizeEvaluator, evolve
 from dispatchmodels.studies.siting.evaluation import loaded_fitness
-from dispatchmodels.studies.siting.evolution import Settings
+from dispatchmodels.studies.siting.evolution import EvolutionSettings
 from dispatchmodels.workers.executor import check_workers
 
 if TYPE_CHECKING:
@@ -25,15 +25,21 @@ if TYPE_CHECKING:
 
     from dispatchmodels.studies.keywords import PlanKeywords
 
-# The sizes trade against each other, so they need a higher crossover and fewer members than sites do.
+# The defaults of differential evolution. Sizes trade against each other, so they need a higher crossover and a smaller
+# population than sites do.
 _EVOLUTION: dict[str, Any] = {
     "seed": 0,
     "population": 20,
     "generations": 1000,
     "mutation": (0.4, 0.9),
     "crossover": 0.7,
+    "patience": 20,
+    "polish": True,
+    "fitness": None,
+    "workers": None,
+    "scheduler": None,
+    "checkpoint": None,
 }
-_EVOLUTION |= {"patience": 20, "polish": True, "fitness": None, "workers": None, "scheduler": None, "checkpoint": None}
 
 
 def plan(
@@ -100,14 +106,16 @@ def plan(
 def _by_evolution(
     case: Case, options: PlanOptions, fitness: Any, workers: Any, scheduler: Any, checkpoint: Any, **given: Any
 ) -> Plan:
+    """Search the sizes by differential evolution. `given` holds the fields of EvolutionSettings."""
     options.refuse("Differential evolution", "plain", "multistart")
     check_workers(workers)
-    settings = Settings(sizes="search", **given)
+    settings = EvolutionSettings(sizes="search", **given)
     with progress.task("planning", settings.generations, show=not options.verbose):
         return evolve(SizeEvaluator(case, options, loaded_fitness(fitness)), settings, workers, scheduler, checkpoint)
 
 
 def _refuse_what_cannot_be_planned(case: Case, options: PlanOptions) -> None:
+    """Raise a CaseError if the case has nothing to size, or if an option does not suit a plan."""
     options.refuse("A plan", "objective")
     if "investments" in options.without:
         raise CaseError("A plan cannot be made without the part investments.")

@@ -1,4 +1,4 @@
-"""The cases of the stages: shortage prices, the actual series on the forecast's horizon, and the fixed commitment."""
+"""Make the case of each stage: the price of shedding, the actual series, and the day-ahead commitment."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from dispatchmodels.results import Result
 from dispatchmodels.words import some_names
 
 _USUAL_MINUTES = 5
-_SHEDDING_OVER_FUEL = 30
+_SHEDDING_TO_FUEL_RATIO = 30
 _USUAL_SHED_COST = {"MW": 10_000.0, "kW": 10.0}  # for a case whose energy is all free
 
 
@@ -38,13 +38,14 @@ def shed_cost(case: Case) -> tuple[float, bool]:
     dearest = max(*costs, active.array("connections", "import_price").max(initial=0.0))
     if dearest <= 0:
         return _USUAL_SHED_COST[case.power_unit], False
-    return 10.0 ** math.ceil(math.log10(_SHEDDING_OVER_FUEL * dearest)), False
+    return 10.0 ** math.ceil(math.log10(_SHEDDING_TO_FUEL_RATIO * dearest)), False
 
 
 def real_time_case(forecast: Case, actual: Case | None, minutes: float | None) -> Case:
-    """Return the actual case on the forecast's horizon and on the real-time steps. The forecast may stand in for it."""
+    """Return the actual case on the forecast's horizon and in real-time steps. Without one, use the forecast."""
     if actual is None:
-        usual = _USUAL_MINUTES if 60 * common_step(forecast) % _USUAL_MINUTES < 1e-9 else 60 * common_step(forecast)
+        step = 60 * common_step(forecast)
+        usual = _USUAL_MINUTES if abs(math.remainder(step, _USUAL_MINUTES)) < 1e-9 else step
         case = forecast.resample(usual if minutes is None else minutes, smooth=True)
     else:
         _require_same_system(forecast, actual)
@@ -59,7 +60,7 @@ def real_time_case(forecast: Case, actual: Case | None, minutes: float | None) -
 
 
 def with_blocks_of(forecast: Case, case: Case) -> Case:
-    """Return a case on shorter steps, with the forecast's blocks and weights."""
+    """Return a case that has shorter steps than the forecast, with the forecast's blocks and weights."""
     within = periods_of(forecast, case)
     columns = {name: forecast.column("periods", name)[within] for name in ("block", "weight")}
     if all((case.column("periods", name) == values).all() for name, values in columns.items()):
@@ -78,10 +79,12 @@ def common_step(case: Case) -> float:
 
 
 def _edges(case: Case) -> np.ndarray:
+    """Return the times at which a case's periods begin, and the last one ends, in whole ticks from its start."""
     return edges_of(case.column("periods", "hours"))
 
 
 def _require_same_system(forecast: Case, actual: Case) -> None:
+    """Raise a CaseError unless both cases have the same units of measure, buses, generators and storage."""
     for setting in ("power_unit", "currency"):
         if getattr(forecast, setting) != getattr(actual, setting):
             raise CaseError(f"The case and the actual case must have the same {setting}.")
@@ -93,14 +96,13 @@ def _require_same_system(forecast: Case, actual: Case) -> None:
 
 
 def _on_horizon_of(forecast: Case, actual: Case) -> Case:
-    """Return the actual case's periods that lie within the forecast's. Without timestamps, that must be all."""
+    """Return the actual case cut to the forecast's horizon. Without timestamps, both must be equally long."""
     ours, theirs = forecast.periods.index, actual.periods.index
     if isinstance(ours, pd.DatetimeIndex) and isinstance(theirs, pd.DatetimeIndex):
         if (ours.tz is None) != (theirs.tz is None):
             raise CaseError("Only one of the case and the actual case has a time zone.")
-        if len(
-            missing := ours[~ours.as_unit("us").isin(theirs.as_unit("us").tz_convert(ours.tz) if ours.tz else theirs)]
-        ):
+        comparable = theirs.as_unit("us").tz_convert(ours.tz) if ours.tz else theirs
+        if len(missing := ours[~ours.as_unit("us").isin(comparable)]):
             raise CaseError(f"The actual case has no period that begins at {missing[0]}, as one of the case's does.")
         starts, times = ours.as_unit("us").asi8, theirs.as_unit("us").asi8
         within = np.searchsorted(starts, times, side="right") - 1
@@ -113,8 +115,11 @@ def _on_horizon_of(forecast: Case, actual: Case) -> Case:
     return actual
 
 
-def with_plan(case: Case, day_ahead: Result) -> Case:
-    """Return the case with the day-ahead commitment. A status that the case fixes, or an outage in it, comes first."""
+def with_commitment_of(case: Case, day_ahead: Result) -> Case:
+    """Return the case with its units on or off as in the day-ahead result.
+
+    A status that the case itself fixes, or an outage in it, takes precedence.
+    """
     active = case.active
     units = np.array(active.names("generators"), object)[active.column("generators", "committable")].tolist()
     if not units:
@@ -123,22 +128,23 @@ def with_plan(case: Case, day_ahead: Result) -> Case:
     planned = planned.iloc[periods_of(day_ahead.case, case)].set_axis(case.periods.index)
     p_min, p_max, fixed = (active.values("generators", name)[units] for name in ("p_min", "p_max", "on"))
     on = fixed.fillna(planned.mask(p_max < p_min, 0.0))
-    if surprised := on.columns[(on != planned).any()].tolist():  # a unit that trips keeps no such rules
-        case = case.set("generators", surprised, min_up=0, min_down=0, shutdown_ramp=None)
+    if overridden := on.columns[(on != planned).any()].tolist():  # a trip ignores minimum times and ramps
+        case = case.set("generators", overridden, min_up=0, min_down=0, shutdown_ramp=None)
     return case.with_series("generators.on", on)
 
 
 def without_storage_targets(case: Case) -> Case:
-    """Return the case in which only the plan says where a store ends. A cyclic one keeps its rule, for its level.
+    """Return the case without final targets for its storage, so that only the day-ahead plan guides the level.
 
-    A target that could not give way would make a run go back, and real time cannot change what has happened.
+    A hard target could make the run solve earlier windows again, and real time cannot change the past. A cyclic store
+    keeps its rule, since it has no other starting level.
     """
     names = case.column("storage", "name")[case.column("storage", "terminal") != "cyclic"].tolist()
     return case.set("storage", names, terminal="free", energy_final=None) if names else case
 
 
 def planned_energy(case: Case, plan: Result) -> pd.DataFrame | None:
-    """Return the plan's stored energy at the end of each of the case's periods, or NaN where no period of it ends."""
+    """Return the planned stored energy at the end of each of the case's periods, with NaN within a planned period."""
     if "storage.energy" not in plan.tables:
         return None
     return plan.storage.energy.set_axis(_edges(plan.case)[1:]).reindex(_edges(case)[1:])

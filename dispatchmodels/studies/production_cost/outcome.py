@@ -1,4 +1,4 @@
-"""What a production-cost run returns."""
+"""The answer of a production-cost run."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from dispatchmodels.errors import NotComputedError
 from dispatchmodels.results import Result
 from dispatchmodels.studies.production_cost.cases import periods_of
 
-_NEGLIGIBLE = 1e-5  # of the load, or in p.u.
+_NEGLIGIBLE = 1e-5  # extra shedding below this share of the load, or a voltage excess below this in p.u., is none
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,7 +84,7 @@ class ProductionCost:
 
 
 def _shed_by_period(result: Result, longer: Result) -> np.ndarray:
-    """Return the mean power that a result sheds in each of the periods of another, whose steps it divides."""
+    """Return the mean power that `result` sheds in each period of `longer`, whose periods its steps divide."""
     hours = longer.case.column("periods", "hours")
     if "loads.shed" not in result.tables:
         return np.zeros(len(hours))

@@ -37,8 +37,8 @@ STAGES = {"day_ahead": "day ahead", "real_time": "real time", "ac": "AC check"}
 _REAL_TIME_LOOK_AHEAD = 0.25  # hours: enough to prepare for the starts and stops of the next hour
 _AC_WINDOW, _AC_LOOK_AHEAD = 6, 1.0  # hours
 _RESERVE_LIMITS = ("requirement", "cover_largest")
-_RESERVE_SHORTAGE = 0.1  # of the price of shedding, so that reserve is used up before any load is shed
-_VOLTAGE_EXCESS = 10  # of the price of shedding the base power, per p.u.
+_RESERVE_SHORTAGE = 0.1  # a shortage costs this share of shedding, so reserve is used up before load is shed
+_VOLTAGE_EXCESS = 10  # 1 p.u. of voltage out of range costs this many times as much as shedding the base power
 
 
 def production_cost(
@@ -111,7 +111,7 @@ def production_cost(
 
 
 def remove_checkpoints(folder: Path) -> None:
-    """Remove what a run has kept in its `checkpoint` folder, and the folder if nothing else is in it."""
+    """Remove the stages' checkpoints from a run's `checkpoint` folder, and the folder if it is then empty."""
     for stage in STAGES:
         remove_checkpoint(folder / stage)
     if folder.is_dir() and not any(folder.iterdir()):
@@ -119,32 +119,38 @@ def remove_checkpoints(folder: Path) -> None:
 
 
 def _with_network(case: Case, options: SolveOptions) -> SolveOptions:
-    """Choose DC where `solve` would choose AC."""
+    """Return the options with the network "dc" where `solve` would choose AC by default."""
     is_named = options.network is not None or (case.network and not registry.network(case.network).reactive)
     return options if is_named or not case.active.names("branches") else replace(options, network="dc")
 
 
 class _Stages:
-    """Solves the stages, and keeps their `results` by name."""
+    """Solves the stages of a production-cost run, and keeps their `results` by name."""
 
     def __init__(self, options: SolveOptions, checkpoint: Path | None, shed_cost: float) -> None:
         self._options, self._checkpoint, self._shed_cost = options, checkpoint, shed_cost
         self.results: dict[str, Result] = {}
 
     def day_ahead(self, case: Case, look_ahead: float) -> Result:
+        """Commit and dispatch the units on the forecast, one day at a time."""
         return self._solve("day_ahead", case, self._options, starts_of_days(case), look_ahead)
 
     def real_time(self, actual: Case, plan: Result) -> Result:
-        case = cases.with_plan(actual, plan)
+        """Dispatch the day-ahead commitment on the actual series, one hour at a time."""
+        case = cases.with_commitment_of(actual, plan)
         starts, energy = _starts_every(1, case, plan.case), cases.planned_energy(case, plan)
         return self._solve("real_time", case, self._options, starts, _REAL_TIME_LOOK_AHEAD, energy)
 
     def ac(self, actual: Case, plan: Result, dispatch: Result) -> Result:
-        """Reserve is left out, since it is what covers the losses. So are the solver and the outages chosen for DC."""
+        """Dispatch the day-ahead commitment on AC, on the actual series in day-ahead steps, with soft voltage limits.
+
+        Reserve is left out, since it is what covers the losses. The solver and the contingencies that were chosen for
+        DC are left out too.
+        """
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the error of", CaseWarning)
             hourly = actual.replace(reserves=None).resample(60 * cases.common_step(plan.case))
-        case, price = cases.with_plan(hourly, plan), _VOLTAGE_EXCESS * self._shed_cost * actual.base_power
+        case, price = cases.with_commitment_of(hourly, plan), _VOLTAGE_EXCESS * self._shed_cost * actual.base_power
         soft = {name: cost for name, cost in (self._options.soft or {}).items() if name not in _RESERVE_LIMITS}
         options = replace(self._options, network="ac", solver="auto", contingencies=None, corrective_minutes=None)
         options = replace(options, soft={"v_min": price, "v_max": price} | soft)
@@ -152,15 +158,13 @@ class _Stages:
         return self._solve("ac", case, options, starts, _AC_LOOK_AHEAD, energy)
 
     def _with_shortage_prices(self, case: Case, options: SolveOptions) -> tuple[Case, SolveOptions, list[str]]:
-        """Let load be shed and reserve fall short, so that a bad hour does not end the run. Say at what prices."""
+        """Allow shedding and reserve shortages, so that a bad hour does not end the run. The notes give the prices."""
         notes, per_energy = [], f"{case.currency}/{case.power_unit}h"
         if not cases.shed_cost(case)[1]:
             case = case.with_shedding(self._shed_cost)
             notes.append(f"The case has no shed_cost, so load may be shed at {self._shed_cost:,.10g} {per_energy}.")
-        if case.active.names("reserves") and not {"reserves", "requirement"} & {
-            *options.without,
-            *(options.soft or ()),
-        }:
+        left_out_or_soft = {*options.without, *(options.soft or ())}
+        if case.active.names("reserves") and left_out_or_soft.isdisjoint({"reserves", "requirement"}):
             price = _RESERVE_SHORTAGE * self._shed_cost
             limits = _RESERVE_LIMITS if case.active.column("reserves", "cover_largest").any() else _RESERVE_LIMITS[:1]
             options = replace(options, soft=dict.fromkeys(limits, price) | dict(options.soft or {}))

@@ -7,16 +7,19 @@ from collections.abc import Sequence
 import pandas as pd
 
 from dispatchmodels import progress
-from dispatchmodels.case.tables import suggestion
 from dispatchmodels.errors import CaseError
 from dispatchmodels.studies.reproduce import adrianti, akbar, hamza, muhammad
+from dispatchmodels.words import suggestion
 
 STUDIES = {"muhammad": muhammad, "akbar": akbar, "adrianti": adrianti, "hamza": hamza}
 COLUMNS = ["study", "system", "quantity", "published", "ours", "tolerance", "verdict", "reason"]
 
 
 def reproduce(studies: Sequence[str] = ()) -> pd.DataFrame:
-    """A row for each published figure of these studies, or of all. `verdict` is agrees, differs or unexplained."""
+    """Return a row for each published figure of these studies, or of all.
+
+    The column `verdict` is "agrees", "differs" where the reason is known, or "unexplained".
+    """
     names = list(dict.fromkeys(name.casefold() for name in studies or STUDIES))
     for name in names:
         if name not in STUDIES:

@@ -34,6 +34,7 @@ def thirty_buses() -> Iterator[Figure]:
 
 
 def _optimum(case: Case, cost: float, loss: float, outputs: tuple[float, ...]) -> Iterator[Figure]:
+    """Yield the published cost, loss and outputs of the AC optimum beside ours."""
     result = solve(case, network="ac")
     yield Figure("AC optimum: cost ($/h)", cost, result.objective, 0.01)
     yield Figure("AC optimum: loss (MW)", loss, result.losses.item(), 0.001)
@@ -42,6 +43,7 @@ def _optimum(case: Case, cost: float, loss: float, outputs: tuple[float, ...]) -
 
 
 def _genetic(case: Case, cost: float, loss: float, reason: str) -> Iterator[Figure]:
+    """Yield the published cost and loss of the genetic algorithm, beside our own run and our B-loss optimum."""
     results = {"GA": classic_dispatch(case, "ga"), "GA against the B-loss optimum": solve(case, network="bloss")}
     for label, result in results.items():
         yield Figure(f"{label}: cost ($/h)", cost, result.objective, 0.01, reason)

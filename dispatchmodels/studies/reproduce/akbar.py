@@ -29,7 +29,7 @@ _TABLE_4_8 = "Table 4.8 repeats Table 4.6, and so breaks the ramp limits."
 
 
 def two_step(case: Case, losses: pd.Series) -> Result:
-    """Akbar's method: a lossless dispatch of each hour's demand plus a loss found beforehand."""
+    """Dispatch by Akbar's method, which is a lossless dispatch of each hour's demand plus a loss found beforehand."""
     demand = case.values("loads", "p").sum(axis=1)
     return solve(case.with_load_profile(1 + losses / demand), network="copperplate")
 

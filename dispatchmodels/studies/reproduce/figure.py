@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Figure(NamedTuple):
-    """`reason` says why the two are known to differ by more than `tolerance`."""
+    """A published figure and ours. `reason` says why they differ by more than `tolerance`, if that is known."""
 
     quantity: str
     published: float
@@ -15,6 +15,7 @@ class Figure(NamedTuple):
     reason: str = ""
 
     def row(self) -> tuple[str, float, float, float, str, str]:
+        """Return the quantity, both figures, the tolerance, the verdict, and the reason for any difference."""
         agrees = abs(self.ours - self.published) <= self.tolerance
         verdict = "agrees" if agrees else "differs" if self.reason else "unexplained"
         reason = "" if agrees else self.reason

@@ -87,7 +87,10 @@ def islanded() -> Iterator[Figure]:
 
 
 def _best_siting(name: str) -> float:
-    """With the thesis's free ending but no weight on battery power, and shedding at 1,000 $/kWh."""
+    """Return an example's least annual cost with the thesis's terminal rule `free`.
+
+    Unlike in the thesis, battery power has no weight, and shedding costs 1,000 $/kWh.
+    """
     case = example(name).set("storage_candidates", "*", terminal="free")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "With the terminal rule 'free'", CaseWarning)  # a row of its own says so
@@ -95,6 +98,7 @@ def _best_siting(name: str) -> float:
 
 
 def _with_batteries(case: Case, amp_hours: tuple[float, ...]) -> Case:
+    """Return the case with the thesis's four batteries at these sizes, in place of its candidates."""
     size = _KWH_PER_AH * pd.Series(amp_hours, pd.Index(list(_BUSES), name="name"))
     limits = {"energy_max": size, "p_charge_max": _CHARGE_RATE * size, "p_discharge_max": _DISCHARGE_RATE * size}
     storage = pd.DataFrame(limits).assign(bus=list(_BUSES.values()), **_BATTERY)
@@ -102,11 +106,13 @@ def _with_batteries(case: Case, amp_hours: tuple[float, ...]) -> Case:
 
 
 def _as_in_the_thesis(case: Case) -> Result:
+    """Dispatch as the thesis does, with a weight on battery power and with shedding as the last resort."""
     weighted = case.set("storage", case.names("storage"), c2=_BATTERY_WEIGHT)
     return solve(weighted.with_shedding(_LAST_RESORT))
 
 
 def _refilled(case: Case) -> Result:
+    """Dispatch with batteries that must end the day as full as they began it."""
     return solve(case.set("storage", "*", terminal="initial"))
 
 
@@ -119,7 +125,7 @@ def _investment(case: Case) -> float:
 
 
 def _annual_cost(result: Result) -> float:
-    """The thesis's fitness: it leaves out the batteries' weight, and prices shed load at the tariff."""
+    """Return the thesis's fitness, which leaves out the weight on battery power and prices shed load at the tariff."""
     return _investment(result.case) + 365 * (result.costs["generation"] + _TARIFF * _shed(result))
 
 

@@ -1,6 +1,6 @@
-"""The checkpoint of a rolling run: a folder with a heading, and a numbered folder for each window as it was solved.
+"""The checkpoint of a rolling run: a folder with a heading, and a numbered folder for each solved window.
 
-A window's folder is that of a result without its case, and has the file window.json besides.
+A window's folder holds the files of a result without its case, and the file window.json.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ import json
 import re
 import shutil
 from collections.abc import Iterator
-from dataclasses import asdict, astuple, dataclass, replace
+from dataclasses import asdict, astuple, dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -18,23 +18,30 @@ from dispatchmodels.case import Case
 from dispatchmodels.engine.options import SolveOptions
 from dispatchmodels.engine.windows import HorizonCost, RollingState, SolvedWindow, Window
 from dispatchmodels.errors import CaseError
-from dispatchmodels.formats.atomic import check_replaceable, whole_file, whole_folder
+from dispatchmodels.formats.atomic import check_replaceable, whole_folder
 from dispatchmodels.formats.limits import read_bytes
 from dispatchmodels.results.files import result_files
 from dispatchmodels.results.files.manifest import MANIFEST, checksum
 from dispatchmodels.results.files.reading import read_unedited_result
 from dispatchmodels.results.files.values import decode, encode
-from dispatchmodels.studies.batch.fingerprint import fingerprint
+from dispatchmodels.studies.checkpoints import Heading, json_object, options_that_decide
+from dispatchmodels.studies.fingerprint import fingerprint
 
-FORMAT = 1
-_KIND = "dispatchmodels rolling checkpoint"
-_HEADING, _WINDOW = "checkpoint.json", "window.json"
+_HEADING = Heading(
+    kind="dispatchmodels rolling checkpoint",
+    format=1,
+    key="inputs",
+    study="a rolling run",
+    inputs="case, part, window or solver setting",
+    place="folder",
+)
+_HEADING_FILE, _WINDOW_FILE = "checkpoint.json", "window.json"
 _NUMBERED = re.compile(r"window-(\d{1,9})")
 
 
 @dataclass(frozen=True)
 class Step:
-    """A window that stands, with the state that it started from, and any notes on how it came about."""
+    """A solved window, with the state `before` it, the `seconds` that it took, and any notes on how it was solved."""
 
     window: Window
     before: RollingState
@@ -44,20 +51,15 @@ class Step:
 
 
 class Checkpoint:
-    """The windows of one run. `more` is whatever else decides its answer, besides the case, options and windows."""
+    """The folder in which a rolling run saves its windows. `more` holds any further inputs that decide its answer."""
 
-    def __init__(self, folder: Path, case: Case, options: SolveOptions, windows: list[Window], *more: Any) -> None:
-        deciding = replace(options, time_limit=None, verbose=False, diagnose=True, start=None)
-        given = {name: value for name, value in vars(deciding).items() if value != getattr(SolveOptions(), name)}
-        self._folder, self._case, self._inputs = (
-            folder,
-            case,
-            fingerprint(case, given, [astuple(window) for window in windows], more),
-        )
+    def __init__(self, folder: Path, case: Case, options: SolveOptions, windows: list[Window], *more: object) -> None:
+        self._folder, self._case = folder, case
+        self._inputs = fingerprint(case, options_that_decide(options), [astuple(window) for window in windows], more)
         self._count = 0
 
     def steps(self) -> Iterator[Step]:
-        """Start the checkpoint if there is none, or yield its steps. A damaged one and all after it are dropped."""
+        """Yield the saved steps, or create the checkpoint. A damaged step is deleted, with all those after it."""
         self._open()
         for number in count(1):
             try:
@@ -83,32 +85,25 @@ class Checkpoint:
         }
         files = result_files(solved.kept, packed=True, with_case=False)
         text = json.dumps(encode(facts | {"result": checksum(files[MANIFEST])}))
-        files[_WINDOW] = f'{{"checksum": {checksum(text.encode())}, "step":\n{text}\n}}\n'.encode()
-        with whole_folder(self._folder / f"window-{self._count + 1}", marker=_WINDOW, owned=lambda _: False) as draft:
+        files[_WINDOW_FILE] = f'{{"checksum": {checksum(text.encode())}, "step":\n{text}\n}}\n'.encode()
+        with whole_folder(
+            self._folder / f"window-{self._count + 1}", marker=_WINDOW_FILE, owned=lambda _: False
+        ) as draft:
             for name, content in files.items():
                 (draft / name).parent.mkdir(exist_ok=True)
                 (draft / name).write_bytes(content)
         self._count += 1
 
     def _open(self) -> None:
-        path = self._folder / _HEADING
-        if not path.is_file():
-            check_replaceable(self._folder, marker=_HEADING, owned=lambda _: False)
-            with whole_file(path) as draft:
-                draft.write_text(json.dumps({"kind": _KIND, "format": FORMAT, "inputs": self._inputs}), "utf-8")
-        heading = _heading(self._folder)
-        if heading.get("kind") != _KIND or not isinstance(heading.get("format"), int):
-            cause = "it is no checkpoint of a rolling run, so it is left as it is; name another folder"
-        elif heading["format"] > FORMAT:
-            cause = f"it has format {heading['format']}, and this version reads up to {FORMAT}; upgrade dispatchmodels"
-        elif heading.get("inputs") != self._inputs:
-            cause = "it was made with another case, part, window or solver setting; delete it, or name another folder"
-        else:
-            return
-        raise CaseError(f"{self._folder}: {cause}")
+        """Write the heading if the checkpoint is new, and raise a CaseError if it belongs to another run."""
+        if not (file := self._folder / _HEADING_FILE).is_file():
+            check_replaceable(self._folder, marker=_HEADING_FILE, owned=lambda _: False)
+            _HEADING.write(file, self._inputs)
+        _HEADING.check(_stored_heading(self._folder), self._inputs, self._folder)
 
     def _read(self, folder: Path) -> Step:
-        stored = json.loads(read_bytes(folder / _WINDOW))
+        """Read the step in a window's folder. Raise an error if its files do not match their checksums."""
+        stored = json.loads(read_bytes(folder / _WINDOW_FILE))
         facts = decode(stored["step"])
         is_whole = checksum(json.dumps(stored["step"]).encode()) == stored["checksum"]
         if not is_whole or checksum(read_bytes(folder / MANIFEST)) != facts["result"]:
@@ -122,22 +117,23 @@ class Checkpoint:
 
 def remove_checkpoint(folder: Path) -> None:
     """Remove a checkpoint's own files, and its folder if nothing else is in it."""
-    if _heading(folder).get("kind") == _KIND:
+    if _stored_heading(folder).get("kind") == _HEADING.kind:
         _remove_windows(folder, after=0)
-        (folder / _HEADING).unlink()
+        (folder / _HEADING_FILE).unlink()
         if not any(folder.iterdir()):
             folder.rmdir()
 
 
-def _heading(folder: Path) -> dict[str, Any]:
+def _stored_heading(folder: Path) -> dict[str, Any]:
+    """Return the heading in a checkpoint's folder, or an empty dict if it is missing or damaged."""
     try:
-        heading = json.loads(read_bytes(folder / _HEADING))
-    except (CaseError, ValueError, RecursionError):
+        return json_object(read_bytes(folder / _HEADING_FILE))
+    except CaseError:
         return {}
-    return heading if isinstance(heading, dict) else {}
 
 
 def _remove_windows(folder: Path, after: int) -> None:
+    """Delete the folders of the windows whose number is above `after`."""
     for entry in list(folder.iterdir()):
         if (match := _NUMBERED.fullmatch(entry.name)) and int(match[1]) > after and not entry.is_symlink():
             shutil.rmtree(entry, ignore_errors=True)

@@ -26,7 +26,7 @@ class TableBuffer:
 
     def __init__(self, periods: int) -> None:
         self._periods = periods
-        self._tables: dict[str, tuple[np.ndarray, Any]] = {}
+        self._tables: dict[str, tuple[np.ndarray, pd.DataFrame | pd.Series]] = {}
 
     def store(self, piece: Result, start: int) -> Result:
         """Copy a result's tables to the periods from `start` on, and return it with only the keys of its tables."""
@@ -36,8 +36,8 @@ class TableBuffer:
             self._tables[key][0][start : start + len(table)] = table.to_numpy(float)
         return replace(piece, tables=dict.fromkeys(piece.tables))
 
-    def whole(self, key: str, labels: pd.Index) -> Any:
-        """Return a table for the horizon's first periods, which have these labels."""
+    def whole(self, key: str, labels: pd.Index) -> pd.DataFrame | pd.Series:
+        """Return a table for the periods that have these labels, which are the first ones of the horizon."""
         values, sample = self._tables[key]
         if isinstance(sample, pd.Series):
             return pd.Series(values[: len(labels)], labels, name=sample.name)
@@ -45,7 +45,7 @@ class TableBuffer:
 
 
 def joined(case: Case, pieces: Sequence[Result], starts: pd.Index, buffer: TableBuffer) -> Result:
-    """Return one result from pieces that begin at `starts` and cover the case.
+    """Return one Result from the windows' results, which begin at the periods `starts` and cover the case.
 
     A table that any window lacks, such as prices, is left out.
     """
@@ -103,9 +103,10 @@ def with_horizon_costs(result: Result, by_window: Sequence[Mapping[HorizonCost, 
 def _quantities(
     windows: Sequence[dict[str, Quantity]], starts: pd.Index, labels: pd.Index, absent: float
 ) -> dict[str, Quantity]:
-    """Join the values or the duals of the windows, and empty the windows meanwhile.
+    """Join the windows' values or duals, and remove them from the windows to save memory.
 
-    A quantity that is not by period gets a row for each window. `absent` stands for members that a window never made.
+    A quantity that is not indexed by period gets a row for each window. `absent` fills in for the members that a
+    window's model did not have.
     """
     whole = {}
     for name in _distinct(name for window in windows for name in window):
@@ -124,6 +125,7 @@ def _quantities(
 
 
 def _extras(pieces: Sequence[Result], starts: pd.Index) -> dict[str, Any]:
+    """Join the windows' extras: costs are summed, tables are stacked, and a single value is the first window's."""
     extras = {}
     for name in _distinct(name for piece in pieces for name in piece.extras):
         by_window = [piece.extras[name] for piece in pieces if name in piece.extras]
@@ -132,7 +134,7 @@ def _extras(pieces: Sequence[Result], starts: pd.Index) -> dict[str, Any]:
         elif name == "splitting_outages":
             extras[name] = _distinct(outage for window in by_window for outage in window)
         elif name == "optima":
-            extras[name] = pd.concat(by_window, keys=starts)
+            extras[name] = pd.concat(by_window, keys=starts[[name in piece.extras for piece in pieces]])
         elif name == STATISTICS:
             extras[name] = worst_of(by_window)
         elif lists_periods(by_window[0]):
@@ -156,8 +158,10 @@ def _attempts(pieces: Sequence[Result]) -> list[dict[str, Any]]:
 
 
 def _total(parts: Sequence[pd.Series]) -> pd.Series:
+    """Add up several Series by label, and keep the labels in the order in which they first appear."""
     return pd.concat(parts).groupby(level=0, sort=False).sum()
 
 
 def _distinct(texts: Iterable[str]) -> list[str]:
+    """Return the texts without repeats, in their order."""
     return list(dict.fromkeys(texts))

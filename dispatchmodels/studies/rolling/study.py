@@ -1,4 +1,4 @@
-"""`rolling`: solve each window from where the last one left off, and check the whole schedule as one."""
+"""`rolling`: solve each window from where the last one ended, and check the whole schedule as one."""
 
 from __future__ import annotations
 
@@ -22,14 +22,16 @@ from dispatchmodels.results import Result, check
 from dispatchmodels.studies.rolling.checkpoint import Checkpoint
 from dispatchmodels.studies.rolling.join import joined, with_horizon_costs
 from dispatchmodels.studies.rolling.run import RollingRun
-from dispatchmodels.studies.rolling.windows import plan_windows
+from dispatchmodels.studies.rolling.windows import plan_windows, span_of
 
 if TYPE_CHECKING:
     from typing import Unpack
 
     from dispatchmodels.engine.keywords import StudyKeywords
 
-_BLIND = "The horizon was solved in windows, each blind to the periods after it, so a cheaper schedule may exist."
+_NO_FORESIGHT = (
+    "The horizon was solved in windows, each blind to the periods after it, so a cheaper schedule may exist."
+)
 
 
 def rolling(
@@ -76,18 +78,24 @@ def rolling(
     2
     """
     require_case(case)
+    window, overlap = checked_window(window, overlap)
+    options = rolling_options(keywords)
+
+    horizon, settings = Horizon(case, options), {"window": window, "overlap": overlap}
+    windows = plan_windows(horizon.case, window, overlap)
+    saved = None if checkpoint is None else Checkpoint(as_path(checkpoint), horizon.case, options, windows)
+    with progress.task("rolling", len(windows), show=not options.verbose):
+        return solve_in_windows(horizon, windows, settings, saved)
+
+
+def checked_window(window: int, overlap: int | None = None) -> tuple[int, int]:
+    """Return the length of a window and its overlap, with the default filled in, or raise a CaseError."""
     require_count(1, window=window)
     overlap = window // 4 if overlap is None else overlap
     require_count(0, overlap=overlap)
     if overlap >= window:
         raise CaseError(f"The overlap is part of the window, so it must be less than {window}, not {overlap}.")
-    options = rolling_options(keywords)
-
-    horizon, settings = Horizon(case, options), {"window": int(window), "overlap": int(overlap)}
-    windows = plan_windows(horizon.case, int(window), int(overlap))
-    saved = None if checkpoint is None else Checkpoint(as_path(checkpoint), horizon.case, options, windows)
-    with progress.task("rolling", len(windows), show=not options.verbose):
-        return solve_in_windows(horizon, windows, settings, saved)
+    return int(window), int(overlap)
 
 
 def rolling_options(keywords: Mapping[str, Any]) -> SolveOptions:
@@ -100,14 +108,14 @@ def rolling_options(keywords: Mapping[str, Any]) -> SolveOptions:
 
 
 def solve_in_windows(
-    horizon: Horizon, windows: list[Window], settings: dict[str, Any], checkpoint: Checkpoint | None
+    horizon: Horizon, windows: list[Window], settings: Mapping[str, object], checkpoint: Checkpoint | None
 ) -> Result:
-    """Solve the windows in order, count them in the running task, and return the checked schedule."""
+    """Solve the windows in order, report their progress, and return the joined and checked schedule."""
     progress.count(0, len(windows))
     run = RollingRun(horizon, checkpoint)
     for number, current in enumerate(windows):
         try:
-            with progress.task("window"):  # it takes the solver's reports, which would go stale on the run's bar
+            with progress.task("window"):  # keeps the solver's progress reports off the bar of the whole run
                 run.advance(current)
         except (InfeasibleError, SolverError) as error:
             _explain(error, horizon, windows, number)
@@ -121,15 +129,15 @@ def solve_in_windows(
     return whole
 
 
-def _result(case: Case, run: RollingRun, settings: dict[str, Any]) -> Result:
-    """Join and check the windows. This empties the run, so that the check of a long horizon has its memory."""
+def _result(case: Case, run: RollingRun, settings: Mapping[str, object]) -> Result:
+    """Join the run's windows into one Result, and check it. The run is emptied, to free memory for the check."""
     steps, is_in_windows = run.steps, run.steps[0].window.kept < len(run.horizon.case.periods)
     starts = case.periods.index[[step.window.start for step in steps]].rename("window")
     in_periods = joined(case, [step.solved.kept for step in steps], starts, run.tables)
     result = with_horizon_costs(in_periods, [step.solved.horizon_costs for step in steps])
 
     hours = counted_hours(case)
-    per_hour = (result.objective - in_periods.objective) / hours.sum()  # the costs of the whole horizon
+    per_hour = (result.objective - in_periods.objective) / hours.sum()  # costs that belong to no period
     rows = [
         (
             step.window.kept,
@@ -141,12 +149,14 @@ def _result(case: Case, run: RollingRun, settings: dict[str, Any]) -> Result:
         for step in steps
     ]
     windows = pd.DataFrame(rows, starts, ["kept", "status", "cost", "gap", "seconds"]).astype({"gap": float})
-    notes = [_BLIND] * (len(steps) > 1) + (run.horizon.notes_on_parts(steps[-1].solved.state) if is_in_windows else [])
+    notes = [_NO_FORESIGHT] * (len(steps) > 1) + (
+        run.horizon.notes_on_parts(steps[-1].solved.state) if is_in_windows else []
+    )
     notes += [note for step in steps for note in step.notes]
     steps.clear()
     result = replace(
         result,
-        settings=result.settings | settings,
+        settings=result.settings | dict(settings),
         notes=notes + result.notes,
         extras=result.extras | {"windows": windows},
     )
@@ -156,10 +166,9 @@ def _result(case: Case, run: RollingRun, settings: dict[str, Any]) -> Result:
 
 
 def _explain(error: InfeasibleError | SolverError, horizon: Horizon, windows: list[Window], number: int) -> None:
-    """Say which window failed, and withdraw the proof of infeasibility if the windows may be its cause."""
+    """Add to an error which window failed. Infeasibility counts as unproven if the windows may have caused it."""
     window, labels = windows[number], horizon.case.periods.index
-    span = f"periods {labels[window.start]} to {labels[window.stop - 1]}"
-    lines = [f"Window {number + 1} of {len(windows)} ({span}) failed. {error}"]
+    lines = [f"Window {number + 1} of {len(windows)} ({span_of(horizon.case, window)}) failed. {error}"]
     if isinstance(error, InfeasibleError):
         doubts = horizon.assumptions(window)
         if not window.opens_block:

@@ -41,6 +41,12 @@ def windows_from(case: Case, starts: np.ndarray, look_ahead: float) -> list[Wind
 
 
 def merged(earlier: Window, later: Window) -> Window:
-    """Return one window in place of these two and all between them."""
+    """Return one window that covers these two windows and all between them."""
     kept = later.start + later.kept - earlier.start
     return Window(earlier.start, later.stop, kept, earlier.opens_block, later.closes_block)
+
+
+def span_of(case: Case, window: Window) -> str:
+    """Return the words for a window's periods in a message, such as "periods 0 to 23"."""
+    labels = case.periods.index
+    return f"periods {labels[window.start]} to {labels[window.stop - 1]}"

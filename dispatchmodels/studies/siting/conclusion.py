@@ -1,4 +1,4 @@
-"""From a search's best design to the study's answer. Its figures come from a fresh, checked dispatch of that design."""
+"""Turn a search's best design into the study's answer, whose figures come from a new, checked dispatch."""
 
 from __future__ import annotations
 
@@ -16,47 +16,52 @@ from dispatchmodels.engine.siting.choices import Choices, Design
 from dispatchmodels.errors import InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.results import Result
 from dispatchmodels.solvers.run import Run
+from dispatchmodels.studies.siting.cache import EvaluationCache
 from dispatchmodels.studies.siting.evaluation import Evaluator
-from dispatchmodels.studies.siting.ledger import Ledger
 from dispatchmodels.studies.siting.outcome import Siting
 
-_SAME_COST = 1e-6
-_DISAGREEMENT = 1e-3  # beyond the gap of a model with integers
+_SAME_COST = 1e-6  # costs that differ by less than this share are equal
+_DISAGREEMENT = 1e-3  # warn if the final dispatch differs from the search by this share, which exceeds a usual MIP gap
 
 
 @dataclass
-class Findings:
-    """`bound` is −∞ if unknown, and ∞ if no design is feasible. `members` are costs and designs, the best first."""
+class SearchOutcome:
+    """The outcome of a search for the best design, by either method.
 
-    ledger: Ledger
+    `bound` is a lower bound on the annual cost: −∞ if none is known, and ∞ if no design is feasible. `members` holds
+    pairs of a cost and a design, the best first. `warnings` are notes that are also raised as a CaseWarning.
+    """
+
+    cache: EvaluationCache
     bound: float
     history: pd.DataFrame
     members: list[tuple[float, Design]]
-    settings: dict[str, Any]
+    settings: dict[str, object]
     notes: list[str]
     warnings: list[str] = field(default_factory=list)
 
 
-def conclude(evaluator: Evaluator, findings: Findings, run: Run) -> Siting:
+def conclude(evaluator: Evaluator, search: SearchOutcome, run: Run) -> Siting:
+    """Dispatch the best design, or no new storage if that is as cheap, and return the study's answer."""
     progress.report(phase="checking")
-    choices, ledger = evaluator.choices, findings.ledger
+    choices, cache = evaluator.choices, search.cache
     seconds = run.time_limit and max(run.time_limit, LEAST_SECONDS)
     with progress.task("dispatch"):
-        baseline = _baseline(evaluator, seconds, findings)
+        baseline = _baseline(evaluator, seconds, search)
         may_build_nothing = not any(candidate.energy_min for candidate in choices.candidates.values())
-        if may_build_nothing and baseline < math.inf and baseline <= ledger.best_cost:
+        if may_build_nothing and baseline < math.inf and baseline <= cache.best_cost:
             best, expected = choices.nothing(), baseline
         else:
-            best, expected = ledger.best or _no_design(evaluator, findings, seconds), ledger.best_cost
+            best, expected = cache.best or _raise_no_design(evaluator, search, seconds), cache.best_cost
         design, result = _dispatched(evaluator, best, seconds)
     cost = evaluator.cost(design, result)
-    findings.warnings += free_energy(result) + failures_of(ledger)
+    search.warnings += free_energy_notes(result) + failure_notes(cache)
     if abs(cost - expected) > _DISAGREEMENT * abs(cost):
-        findings.warnings.append(
+        search.warnings.append(
             f"The search priced its best design at {expected:,.2f} a year, but built and solved anew it costs "
             f"{cost:,.2f}. A dispatch that is not unique or only locally optimal can do that, and can mislead a search."
         )
-    bound, is_proven = judged(cost, findings.bound, run.mip_gap)
+    bound, is_proven = reported_bound(cost, search.bound, run.mip_gap)
     extras = {
         "siting_status": "optimal" if is_proven else "feasible",
         "annual_cost": cost,
@@ -65,25 +70,25 @@ def conclude(evaluator: Evaluator, findings: Findings, run: Run) -> Siting:
         "operation": result.objective * horizons_per_year(choices.case),
         "saving": baseline - cost if baseline < math.inf else None,
         "placement": choices.placement(design),
-        "history": findings.history,
-        "population": _population(choices, findings),
-        **ledger.counts(),
+        "history": search.history,
+        "population": _population(choices, search),
+        **cache.counts(),
     }
     given = {name: value for name, value in result.settings.items() if name != "time_limit"}
-    settings = given | evaluator.options.settings() | findings.settings
-    notes = [*findings.notes, *findings.warnings, *costs_in_operation(result), *result.notes]
+    settings = given | evaluator.options.settings() | search.settings
+    notes = [*search.notes, *search.warnings, *part_cost_notes(result), *result.notes]
     return Siting(replace(result, extras=result.extras | extras, settings=settings, notes=notes))
 
 
-def judged(cost: float, bound: float | None, gap: float | None) -> tuple[float | None, bool]:
-    """Return the bound to report, which is None if the cost disproves it, and whether it proves the cost the least."""
+def reported_bound(cost: float, bound: float | None, gap: float | None) -> tuple[float | None, bool]:
+    """Return the lower bound to report, and whether it proves the cost optimal. A bound above the cost is None."""
     margin = max(_SAME_COST, gap or 0.0) * abs(cost)
     if bound is None or not -math.inf < bound <= cost + margin:
         return None, False
     return min(bound, cost), cost - bound <= margin
 
 
-def costs_in_operation(result: Result) -> list[str]:
+def part_cost_notes(result: Result) -> list[str]:
     """Return a note on the costs of users' parts that are not counted as investment."""
     if not len(names := result.extras.get("user_costs", pd.Series()).index):
         return []
@@ -93,41 +98,44 @@ def costs_in_operation(result: Result) -> list[str]:
     ]
 
 
-def _baseline(evaluator: Evaluator, seconds: float | None, findings: Findings) -> float:
+def _baseline(evaluator: Evaluator, seconds: float | None, search: SearchOutcome) -> float:
+    """Return the annual cost without new storage. If that has no dispatch, return infinity and add a note."""
     found = replace(evaluator, rebuild=True)(evaluator.choices.nothing(), seconds)
     if found.status != "solved":
         cause = "no dispatch is feasible" if found.status == "infeasible" else "no dispatch was found"
-        findings.notes.append(f"Without new storage {cause}, so there is no saving to report.")
+        search.notes.append(f"Without new storage {cause}, so there is no saving to report.")
     return found.cost
 
 
 def _dispatched(evaluator: Evaluator, design: Design, seconds: float | None) -> tuple[Design, Result]:
+    """Return a design and its checked dispatch. The sizes are raised by a millionth if the solve needs that."""
     try:
         return design, evaluator.dispatch(design, seconds, diagnose=False)
-    except (InfeasibleError, SolverError):  # the least sizes that are feasible leave a solver no room at all
+    except (InfeasibleError, SolverError):  # the smallest feasible sizes leave no slack, so enlarge them a little
         largest = [candidate.energy_max for candidate in evaluator.choices.candidates.values()]
-        roomier = design._replace(sizes=tuple(np.minimum(np.array(design.sizes) * (1 + _SAME_COST), largest).tolist()))
-        return roomier, evaluator.dispatch(roomier, seconds)
+        larger = design._replace(sizes=tuple(np.minimum(np.array(design.sizes) * (1 + _SAME_COST), largest).tolist()))
+        return larger, evaluator.dispatch(larger, seconds)
 
 
-def why_no_design(ledger: Ledger, proven: bool) -> str:
-    """Return the sentence that no design is feasible, or raise the error for any other reason that none was found."""
-    counts = ledger.counts()
-    if ledger.out_of_time:
+def why_no_design(cache: EvaluationCache, proven: bool) -> str:
+    """Return a sentence that says no design was feasible. Raise an error if the search failed for another cause."""
+    counts = cache.counts()
+    if cache.out_of_time:
         raise TimeLimitError("The time limit came before any design that meets every limit.")
     if counts["failures"]:
-        raise SolverError(f"No design was solved. {failures_of(ledger)[0]}")
+        raise SolverError(f"No design was solved. {failure_notes(cache)[0]}")
     if counts["infeasible"] < counts["evaluations"]:
         raise InfeasibleError("The fitness refused every design that has a feasible dispatch.")
     message = "No design has a feasible dispatch."
     if not proven:
-        message = f"None of the {len(ledger):,} designs that were tried has a feasible dispatch; another one may."
+        message = f"None of the {len(cache):,} designs that were tried has a feasible dispatch; another one may."
     return message
 
 
-def _no_design(evaluator: Evaluator, findings: Findings, seconds: float | None) -> NoReturn:
-    choices, proven = evaluator.choices, findings.bound == math.inf
-    message = why_no_design(findings.ledger, proven)
+def _raise_no_design(evaluator: Evaluator, search: SearchOutcome, seconds: float | None) -> NoReturn:
+    """Raise the error of a search that found no design, with a diagnosis of the largest batteries if they fail too."""
+    choices, proven = evaluator.choices, search.bound == math.inf
+    message = why_no_design(search.cache, proven)
     largest = choices.nothing()._replace(sizes=tuple(choices.size_ranges[:, 1].tolist()))
     try:
         evaluator.dispatch(largest, seconds)
@@ -137,8 +145,8 @@ def _no_design(evaluator: Evaluator, findings: Findings, seconds: float | None) 
     raise InfeasibleError(message, proven=False)
 
 
-def free_energy(result: Result) -> list[str]:
-    """A warning if batteries with the `free` rule end their blocks with less than they were given."""
+def free_energy_notes(result: Result) -> list[str]:
+    """Return a warning if batteries with the terminal rule `free` end their blocks emptier than they began."""
     storage, periods = result.case.active.storage, result.case.periods
     storage = storage[(storage["terminal"] == "free") & storage["energy_final"].isna()]
     if storage.empty or "storage.energy" not in result.tables:
@@ -156,18 +164,18 @@ def free_energy(result: Result) -> list[str]:
     ]
 
 
-def failures_of(ledger: Ledger) -> list[str]:
-    if not (failures := ledger.counts()["failures"]):
+def failure_notes(cache: EvaluationCache) -> list[str]:
+    """Return a note on the designs on which the solvers failed, if there are any."""
+    if not (failures := cache.counts()["failures"]):
         return []
-    return [
-        f"The solvers failed on {failures:,} of {len(ledger):,} designs, which ranked last. {ledger.first_failure()}"
-    ]
+    return [f"The solvers failed on {failures:,} of {len(cache):,} designs, which ranked last. {cache.first_failure()}"]
 
 
-def _population(choices: Choices, findings: Findings) -> pd.DataFrame:
+def _population(choices: Choices, search: SearchOutcome) -> pd.DataFrame:
+    """Return the search's last members as a table, with their annual cost and each candidate's bus and size."""
     rows = []
-    for cost, design in findings.members:
-        sizes = findings.ledger.sized(design).sizes or [math.nan] * len(design.buses)
+    for cost, design in search.members:
+        sizes = search.cache.sized(design).sizes or [math.nan] * len(design.buses)
         row: dict[str, Any] = {"annual_cost": cost}
         for name, bus, size in zip(choices.candidates, design.buses, sizes, strict=True):
             row |= {f"{name}.bus": bus, f"{name}.energy_max": size}

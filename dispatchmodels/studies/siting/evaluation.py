@@ -1,4 +1,4 @@
-"""What a design costs in a year."""
+"""Evaluate the annual cost of a design, which gives each candidate battery a bus and perhaps a size."""
 
 from __future__ import annotations
 
@@ -23,7 +23,12 @@ Fitness = Callable[[Result], float]
 
 
 class Evaluation(NamedTuple):
-    """`cost` is infinite unless solved. `sizes` are those that the model chose, and `bound` is a proven one."""
+    """The outcome of evaluating one design.
+
+    `cost` is the annual cost or the fitness, and is infinite unless the design was solved. `sizes` are those that the
+    model chose, if the design had none. `bound` is a proven lower bound on the cost. `message` says why a solver
+    failed.
+    """
 
     status: Literal["solved", "infeasible", "failed", "time_limit"]
     cost: float = math.inf
@@ -32,8 +37,8 @@ class Evaluation(NamedTuple):
     message: str = ""
 
 
-def without_answer(error: InfeasibleError | SolverError) -> Evaluation:
-    """Return the evaluation of a design whose solve ended in this error. A solver that takes no design ends a study."""
+def failed_evaluation(error: InfeasibleError | SolverError) -> Evaluation:
+    """Return the evaluation of a design whose solve raised this error. An unsuitable solver ends the study instead."""
     if isinstance(error, UnsuitableError):
         raise error
     if isinstance(error, InfeasibleError):
@@ -62,7 +67,10 @@ def fitness_of(fitness: Fitness, result: Result) -> float:
 
 @dataclass(frozen=True)
 class Evaluator:
-    """The same design always gets the same answer. With `rebuild`, each is built and solved anew."""
+    """A function from a design to its Evaluation, which does not depend on the designs evaluated before.
+
+    The designs share one compiled model, unless `rebuild` asks for a new model for each.
+    """
 
     choices: Choices
     options: SolveOptions
@@ -77,24 +85,24 @@ class Evaluator:
             with model.leaving_no_trace():
                 return self._on_the_model(model, design, time_limit)
         except (InfeasibleError, SolverError) as error:
-            found = without_answer(error)
-            # Binaries that keep charging from discharging need limits.
+            found = failed_evaluation(error)
+            # Binaries that forbid charging while discharging need finite sizes, so try again with capped ones.
             if found.status == "failed" and design.sizes is None and self._capped:
                 return self._capped(design, time_limit)._replace(bound=None)
             return found
 
     def dispatch(self, design: Design, time_limit: float | None, **changes: Any) -> Result:
-        """The checked dispatch of the case with these batteries built."""
+        """Return the checked dispatch of the case with these batteries built. `changes` replace options of `solve`."""
         keywords = {item.name: getattr(self.options, item.name) for item in fields(self.options)}
         keywords.update(changes, time_limit=time_limit)
         return solve_plan(self.choices.built(design), PlanOptions(**keywords)).result
 
     def investment(self, design: Design, result: Result) -> float:
-        """The yearly cost of the new batteries, of the case's investments, and of what parts charge `per_year`."""
+        """Return the yearly cost of the new batteries, the case's investments, and the parts' costs `per_year`."""
         return self.choices.investment(design) + float(result.extras["investment_costs"].sum())
 
     def cost(self, design: Design, result: Result) -> float:
-        """The annual cost, or the user's fitness."""
+        """Return the annual cost of a design with this dispatch, or the value of the user's fitness."""
         investment, operation = self.investment(design, result), result.objective * self._per_year
         if self.fitness is None:
             return investment + operation
@@ -102,6 +110,7 @@ class Evaluator:
         return fitness_of(self.fitness, replace(result, extras=result.extras | extras))
 
     def _on_the_model(self, model: DesignModel, design: Design, time_limit: float | None) -> Evaluation:
+        """Evaluate a design on a compiled model that all designs share."""
         run = replace(self.options.run(), time_limit=time_limit)
         point = model.solve(design, run)
         solution = point.solution
@@ -118,17 +127,21 @@ class Evaluator:
 
     @cached_property
     def _per_year(self) -> float:
+        """The number of times that the case's horizon fits into a year."""
         return horizons_per_year(self.choices.case)
 
     @cached_property
     def _capped(self) -> Evaluator | None:
+        """An evaluator whose candidates all have a finite largest size, or None if this one's do already."""
         capped = self.choices.capped()
         return None if capped.candidates == self.choices.candidates else replace(self, choices=capped)
 
     @cached_property
     def _given(self) -> DesignModel:
+        """The compiled model for designs that give the sizes."""
         return DesignModel(self.choices, self.options, "given")
 
     @cached_property
     def _sized(self) -> DesignModel:
+        """The compiled model that chooses the sizes itself."""
         return DesignModel(self.choices, self.options, "sized")

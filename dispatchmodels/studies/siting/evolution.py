@@ -1,4 +1,4 @@
-"""Differential evolution over buses and sizes: SciPy's rand/1/bin, a whole generation at a time."""
+"""Differential evolution over buses and sizes, by SciPy's strategy rand/1/bin, a whole generation at a time."""
 
 from __future__ import annotations
 
@@ -15,20 +15,24 @@ from dispatchmodels import progress
 from dispatchmodels.case.arguments import is_number, require_count
 from dispatchmodels.engine.siting.choices import Design
 from dispatchmodels.errors import CaseError, TimeLimitError
-from dispatchmodels.studies.siting.ledger import Ledger
+from dispatchmodels.studies.siting.cache import EvaluationCache
 
-_FINE = 1e-6  # of the cost: a smaller gain is none
-_ROUGH, _OF_INVESTMENT = 1e-4, 0.01  # the same, where polishing will settle the last digits of the sizes
+BOUND_SHARE = 0.3  # the share of a search's time limit that its lower bound may take
+_FINE_GAIN = 1e-6  # a generation must lower the cost by this share to count as progress
+# If polishing will refine the sizes, progress is a share of the investment instead, up to a share of the cost.
+_SHARE_OF_INVESTMENT, _ROUGH_GAIN = 0.01, 1e-4
 # SciPy redraws a gene that leaves its range, so a size would never be exactly at a limit, as it often should be.
-_BEYOND = 0.05  # of its range: genes reach this much further, and are clipped
+_OVERSHOOT = 0.05  # a size's gene reaches beyond its range by this share, and the size is clipped
 
 
 @dataclass(frozen=True)
-class Settings:
+class EvolutionSettings:
+    """The validated settings of differential evolution, as `site_storage` describes them."""
+
     seed: int
     population: int
     generations: int
-    mutation: Any
+    mutation: float | tuple[float, float]
     crossover: float
     patience: int | None
     sizes: str
@@ -51,9 +55,11 @@ class Settings:
 
 
 class Genes:
-    """A gene for each candidate's bus, as a position in its list, and one for each size; none without a choice.
+    """The coding of a design as a vector of genes.
 
-    `size_ranges` is [size, 2], and `is_whole` marks the sizes that are whole numbers.
+    There is a gene for each candidate's bus, as a position in its list of buses, and one for each size. A bus or a size
+    that has only one possible value gets no gene. `size_ranges` has the least and the greatest value of each size, and
+    `is_whole` marks the sizes that are whole numbers.
     """
 
     def __init__(
@@ -62,53 +68,65 @@ class Genes:
         self._buses, self._with_sizes = buses, with_sizes
         self._ranges = np.array([*((0, len(allowed) - 1) for allowed in buses), *size_ranges], float).reshape(-1, 2)
         is_bus = np.arange(len(self._ranges)) < len(buses)
-        self._open = (self._ranges[:, 0] < self._ranges[:, 1]) & (is_bus | with_sizes)
-        self.is_integer = np.r_[np.ones(len(buses), bool), is_whole][self._open]
-        low, high = self._ranges[self._open].T
-        beyond = _BEYOND * (high - low) * ~self.is_integer
+        self._is_searched = (self._ranges[:, 0] < self._ranges[:, 1]) & (is_bus | with_sizes)
+        self.is_integer = np.r_[np.ones(len(buses), bool), is_whole][self._is_searched]
+        low, high = self._ranges[self._is_searched].T
+        beyond = _OVERSHOOT * (high - low) * ~self.is_integer
         self.bounds = np.c_[low - beyond, high + beyond]
 
     def draw(self, rng: np.random.Generator, members: int) -> np.ndarray:
+        """Return a random first population, as [member, gene]."""
         low, high = self.bounds.T
         genes = rng.uniform(low, high + self.is_integer, (members, len(low)))
         return np.where(self.is_integer, np.floor(genes), genes)
 
     def design(self, genes: np.ndarray) -> Design:
+        """Return the design that one member's genes stand for."""
         values = self._ranges[:, 0].copy()
-        values[self._open] = np.where(self.is_integer, np.round(genes), genes)
+        values[self._is_searched] = np.where(self.is_integer, np.round(genes), genes)
         positions, sizes = np.split(np.clip(values, *self._ranges.T) + 0.0, [len(self._buses)])
         buses = tuple(allowed[round(position)] for allowed, position in zip(self._buses, positions, strict=True))
         return Design(buses, tuple(sizes.tolist()) if self._with_sizes else None)
 
 
 class Evolution:
-    """One search. `investment` gives a design's yearly investment, against which gains are judged."""
+    """One run of differential evolution.
+
+    `investment` gives a design's yearly investment, which sets the least gain that counts as progress. `bound` is a
+    lower bound on the cost, near which the search stops.
+    """
 
     def __init__(
-        self, ledger: Ledger, genes: Genes, investment: Callable[[Design], float], settings: Settings, bound: float
+        self,
+        cache: EvaluationCache,
+        genes: Genes,
+        investment: Callable[[Design], float],
+        settings: EvolutionSettings,
+        bound: float,
     ) -> None:
-        self._ledger, self._genes, self._investment = ledger, genes, investment
+        self._cache, self._genes, self._investment = cache, genes, investment
         self._settings, self._bound = settings, bound
-        self.members: list[tuple[float, Design]] = []  # the best first
+        self.members: list[tuple[float, Design]] = []  # each member's cost and design, the best first
         self._last_gain = 0
         self.history: list[dict[str, float]] = []
         self.stop = "the limit on generations"
 
     def search(self) -> None:
+        """Run the generations until a stopping rule holds or the time is up. The cache then has the best design."""
         genes, settings = self._genes, self._settings
         rng = np.random.default_rng(settings.seed)
         first = genes.draw(rng, settings.population if len(genes.bounds) else 1)
-        escaped: list[Exception] = []
+        errors: list[Exception] = []
 
         def costs(population: np.ndarray) -> np.ndarray:
             try:
                 designs = [genes.design(member) for member in population.T]
-                found = np.array([evaluation.cost for evaluation in self._ledger.evaluate(designs)])
+                found = np.array([evaluation.cost for evaluation in self._cache.evaluate(designs)])
             except Exception as error:  # SciPy would hide a ValueError or a TypeError behind its own advice
-                escaped.append(error)
-                raise _Escape from None
+                errors.append(error)
+                raise _StopSearch from None
             if not self.history and self._is_over(population.T, found):
-                raise _Escape
+                raise _StopSearch
             return found
 
         def after_generation(intermediate_result: Any) -> bool:
@@ -122,15 +140,15 @@ class Evolution:
                 mutation=settings.mutation, recombination=settings.crossover, integrality=genes.is_integer,
                 updating="deferred", vectorized=True, polish=False, tol=0, atol=-1, callback=after_generation,
             )  # fmt: skip
-        except _Escape:
-            if escaped and not isinstance(escaped[0], TimeLimitError):
-                raise escaped[0] from escaped[0].__cause__
-            if escaped:
-                self.stop, self._ledger.out_of_time = "the time limit", True
+        except _StopSearch:
+            if errors and not isinstance(errors[0], TimeLimitError):
+                raise errors[0] from errors[0].__cause__
+            if errors:
+                self.stop, self._cache.out_of_time = "the time limit", True
 
     def generations(self) -> pd.DataFrame:
         """Return the history, with a row for each generation."""
-        return pd.DataFrame(self.history, columns=["generation", "best", "median", *self._ledger.counts()])
+        return pd.DataFrame(self.history, columns=["generation", "best", "median", *self._cache.counts()])
 
     def ending(self) -> str:
         """Return a note on when and why the search ended."""
@@ -138,19 +156,19 @@ class Evolution:
 
     def polish(self) -> None:
         """Let the dispatch model choose the sizes at each member's buses."""
-        best = [self._ledger.best] if self._ledger.best else []
+        best = [self._cache.best] if self._cache.best else []
         sites = dict.fromkeys(design.buses for design in [*best, *(design for _, design in self.members)])
         try:
-            self._ledger.evaluate([Design(buses) for buses in sites])
+            self._cache.evaluate([Design(buses) for buses in sites])
         except TimeLimitError:
-            self._ledger.out_of_time = True
+            self._cache.out_of_time = True
 
     def _is_over(self, population: np.ndarray, costs: np.ndarray) -> bool:
-        """Record a generation, and say whether to stop after it."""
+        """Record a generation, and return whether the search stops after it. `stop` then gives the reason."""
         order, generation = np.argsort(costs, kind="stable"), len(self.history)
         self.members = [(float(costs[at]), self._genes.design(population[at])) for at in order]
         best, median, worst = (self.members[at][0] for at in (0, len(order) // 2, -1))
-        self.history.append({"generation": generation, "best": best, "median": median, **self._ledger.counts()})
+        self.history.append({"generation": generation, "best": best, "median": median, **self._cache.counts()})
         progress.report(done=generation, best=f"{best:,.0f}")
         small = self._least_gain(*self.members[0])
         reference = self.history[self._last_gain]
@@ -172,13 +190,14 @@ class Evolution:
         return True
 
     def _least_gain(self, cost: float, design: Design) -> float:
+        """Return the least fall from this design's cost that counts as progress."""
         if cost == math.inf:
             return 0.0
         if not self._settings.polish:
-            return _FINE * abs(cost)
-        share = _OF_INVESTMENT * self._investment(design)
-        return float(np.clip(share, _FINE * abs(cost), _ROUGH * abs(cost)))
+            return _FINE_GAIN * abs(cost)
+        share = _SHARE_OF_INVESTMENT * self._investment(design)
+        return float(np.clip(share, _FINE_GAIN * abs(cost), _ROUGH_GAIN * abs(cost)))
 
 
-class _Escape(Exception):
-    """Leaves SciPy's loop."""
+class _StopSearch(Exception):
+    """Raised in the cost function to leave SciPy's loop."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import asdict, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from os import PathLike
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -21,12 +21,12 @@ from dispatchmodels.engine.siting.relaxation import Relaxation
 from dispatchmodels.errors import CaseError, CaseWarning, SolverError
 from dispatchmodels.model import network_for, part_label
 from dispatchmodels.solvers.run import Run
+from dispatchmodels.studies.siting.cache import EvaluationCache
 from dispatchmodels.studies.siting.checkpoint import checkpoint_of
-from dispatchmodels.studies.siting.conclusion import Findings, conclude
+from dispatchmodels.studies.siting.conclusion import SearchOutcome, conclude
 from dispatchmodels.studies.siting.evaluation import Evaluator, Fitness, loaded_fitness
-from dispatchmodels.studies.siting.evolution import Evolution, Genes, Settings
+from dispatchmodels.studies.siting.evolution import BOUND_SHARE, Evolution, EvolutionSettings, Genes
 from dispatchmodels.studies.siting.exact import BranchAndBound
-from dispatchmodels.studies.siting.ledger import Ledger
 from dispatchmodels.studies.siting.outcome import Siting
 from dispatchmodels.workers.executor import check_workers
 
@@ -37,8 +37,7 @@ if TYPE_CHECKING:
 
     from dispatchmodels.engine.keywords import SitingKeywords
 
-_LARGE_RELAXATION = 10_000  # batteries × periods
-_BOUND_SHARE = 0.3  # of a time limit
+_LARGE_RELAXATION = 10_000  # above this many pairs of battery and bus, times periods, no bound is solved unasked
 
 
 def site_storage(
@@ -57,7 +56,7 @@ def site_storage(
     sizes: str = "search",
     polish: bool = True,
     bound: bool | None = None,
-    checkpoint: str | Path | None = None,
+    checkpoint: str | PathLike[str] | None = None,
     **keywords: Unpack[SitingKeywords],
 ) -> Siting:
     """Choose a bus and a size for each of a case's `storage_candidates`, for the least cost in a year.
@@ -124,7 +123,9 @@ def site_storage(
     check_workers(workers)
     if method not in ("de", "exact"):
         raise CaseError(f"method is 'de' or 'exact', not {method!r}.")
-    settings = Settings(seed, population, generations, mutation, crossover, patience, sizes, bool(polish))
+    if isinstance(bound, str):
+        raise CaseError(f"In siting, bound is True or False, not {bound!r}. On AC the relaxation is always soc.")
+    settings = EvolutionSettings(seed, population, generations, mutation, crossover, patience, sizes, bool(polish))
     options = SolveOptions.of(keywords)
     run = options.run()
     with progress.task("siting", generations if method == "de" else None, show=not options.verbose):
@@ -132,19 +133,23 @@ def site_storage(
         if method == "exact":
             if checkpoint is not None:
                 raise CaseError("Only differential evolution keeps a checkpoint. Bound the exact method by time_limit.")
-            findings = _exact(evaluator, run)
+            search = _exact(evaluator, run)
         else:
-            with Ledger(
+            with EvaluationCache(
                 evaluator, run, workers, scheduler, checkpoint_of(checkpoint, case, options, evaluator.fitness)
-            ) as ledger:
-                findings = _evolve(ledger, evaluator, settings, run, bound)
-        siting = conclude(evaluator, findings, run)
-    for message in findings.warnings:
+            ) as cache:
+                search = _evolve(cache, evaluator, settings, run, bound)
+        siting = conclude(evaluator, search, run)
+    for message in search.warnings:
         warnings.warn(message, CaseWarning, stacklevel=2)
     return siting
 
 
-def _evaluator(case: Case, options: SolveOptions, fitness: Any, model_sizes: bool) -> Evaluator:
+def _evaluator(case: Case, options: SolveOptions, fitness: Fitness | str | None, model_sizes: bool) -> Evaluator:
+    """Return the evaluator of a case's designs, or raise a CaseError if the settings do not go together.
+
+    `model_sizes` says whether the dispatch model is to choose the sizes.
+    """
     fitness = loaded_fitness(fitness)
     if fitness is not None and model_sizes:
         raise CaseError("With a fitness, use method='de' and sizes='search': the model sizes for its own cost only.")
@@ -162,7 +167,7 @@ def _evaluator(case: Case, options: SolveOptions, fitness: Any, model_sizes: boo
 
 
 def _reason_to_rebuild(choices: Choices, options: SolveOptions, has_fitness: bool) -> str:
-    """Why one compiled model cannot serve all designs, if it cannot."""
+    """Return the reason why one compiled model cannot serve all designs, or "" if it can."""
     if options.soft:
         return "some limits are soft"
     if choices.case.active.array("generators", "valve_e").any() and "valve_points" not in options.without:
@@ -174,7 +179,8 @@ def _reason_to_rebuild(choices: Choices, options: SolveOptions, has_fitness: boo
     return ""
 
 
-def _exact(evaluator: Evaluator, run: Run) -> Findings:
+def _exact(evaluator: Evaluator, run: Run) -> SearchOutcome:
+    """Search by branch and bound, or raise a CaseError if the model is not convex."""
     choices, options = evaluator.choices, evaluator.options
     relaxation = Relaxation(choices, options)
     if network_for(choices.case, options.network).name == "bloss" or not relaxation.is_convex:
@@ -182,39 +188,44 @@ def _exact(evaluator: Evaluator, run: Run) -> Findings:
             "The exact method needs a convex model, and this one is not: its network, a cost or a part is nonlinear. "
             "Use network='dc', or method='de'; with sizes='model', that searches the buses alone."
         )
-    twins = list(range(len(choices.candidates))) if options.parts else choices.twins()  # a part knows them by name
-    ledger = Ledger(evaluator, run)
-    tree = BranchAndBound(ledger, relaxation, twins, run)
+    twins = list(range(len(choices.candidates))) if options.parts else choices.twins()  # a part can tell them apart
+    cache = EvaluationCache(evaluator, run)
+    tree = BranchAndBound(cache, relaxation, twins, run)
     bound = tree.search(tuple(candidate.buses for candidate in choices.candidates.values()))
-    notes = ["The search stopped at the time limit, so a cheaper design may exist."] if ledger.out_of_time else []
-    return Findings(ledger, bound, pd.DataFrame(tree.history), ledger.ranking(), {"method": "exact"}, notes)
+    notes = ["The search stopped at the time limit, so a cheaper design may exist."] if cache.out_of_time else []
+    return SearchOutcome(cache, bound, pd.DataFrame(tree.history), cache.ranking(), {"method": "exact"}, notes)
 
 
-def _evolve(ledger: Ledger, evaluator: Evaluator, settings: Settings, run: Run, bound: bool | None) -> Findings:
-    plain = evaluator.fitness is None and not evaluator.rebuild
-    lower, notes = _lower_bound(evaluator, run, bool(bound)) if plain and bound is not False else (-math.inf, [])
+def _evolve(
+    cache: EvaluationCache, evaluator: Evaluator, settings: EvolutionSettings, run: Run, bound: bool | None
+) -> SearchOutcome:
+    """Search by differential evolution, with a lower bound before it and polishing after it where they apply."""
+    model_gives_cost = evaluator.fitness is None and not evaluator.rebuild
+    is_bounded = model_gives_cost and bound is not False
+    lower, notes = _lower_bound(evaluator, run, bool(bound)) if is_bounded else (-math.inf, [])
     if evaluator.rebuild:
         notes.append("Each design had a model of its own, so there is no lower bound.")
-    settings = replace(settings, polish=settings.polish and plain and settings.sizes == "search")
+    settings = replace(settings, polish=settings.polish and model_gives_cost and settings.sizes == "search")
     choices = evaluator.choices
     buses = [candidate.buses for candidate in choices.candidates.values()]
     genes = Genes(buses, choices.size_ranges, np.zeros(len(buses), bool), settings.sizes == "search")
-    evolution = Evolution(ledger, genes, choices.investment, settings, lower)
+    evolution = Evolution(cache, genes, choices.investment, settings, lower)
     if lower < math.inf:
         evolution.search()
         notes.append(evolution.ending())
-        searched = ledger.best_cost
-        if settings.polish and not ledger.out_of_time:
+        searched = cache.best_cost
+        if settings.polish and not cache.out_of_time:
             evolution.polish()
-        if searched > ledger.best_cost + 0.005:
-            gain = f", which saved {searched - ledger.best_cost:,.2f} {evaluator.choices.case.currency} a year"
+        if searched > cache.best_cost + 0.005:
+            gain = f", which saved {searched - cache.best_cost:,.2f} {evaluator.choices.case.currency} a year"
             notes.append(f"The dispatch model then chose the sizes{gain if searched < math.inf else ''}.")
     given = {"method": "de", **asdict(settings), "bound": bound}
     given |= {"fitness": part_label(evaluator.fitness)} if evaluator.fitness else {}
-    return Findings(ledger, lower, evolution.generations(), evolution.members, given, notes)
+    return SearchOutcome(cache, lower, evolution.generations(), evolution.members, given, notes)
 
 
 def _lower_bound(evaluator: Evaluator, run: Run, at_any_size: bool) -> tuple[float, list[str]]:
+    """Return a lower bound on the annual cost from a convex relaxation, or −∞ and a note that says why not."""
     options = evaluator.options
     choices = evaluator.choices if options.parts else evaluator.choices.pooled()
     shares = sum(len(candidate.buses) for candidate in choices.candidates.values() if len(candidate.buses) > 1)
@@ -223,7 +234,7 @@ def _lower_bound(evaluator: Evaluator, run: Run, at_any_size: bool) -> tuple[flo
     progress.report(phase="bounding")
     if convex := registry.network(network_for(choices.case, options.network).name).relaxed_by:
         options = replace(options, network=convex)
-    brief = replace(run, time_limit=run.time_limit and _BOUND_SHARE * run.time_limit)
+    brief = replace(run, time_limit=run.time_limit and BOUND_SHARE * run.time_limit)
     try:
         relaxation = Relaxation(choices, options)
         if not relaxation.is_convex:

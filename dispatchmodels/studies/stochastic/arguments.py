@@ -40,15 +40,15 @@ def checked_probabilities(given: Any, names: list[str]) -> pd.Series:
     ]
     if faults:
         raise CaseError(faults)
-    chances = np.array([by_name[name] for name in names], float)
-    if abs(chances.sum() - 1) > _ROUNDING:
-        raise CaseError(f"The probabilities must sum to 1, but they sum to {chances.sum():.8g}.")
-    chances = chances / chances.sum() if abs(chances.sum() - 1) > 1e-12 else chances
-    return pd.Series(chances, pd.Index(names, name="scenario", dtype=str), name="probability")
+    shares = np.array([by_name[name] for name in names], float)
+    if abs(shares.sum() - 1) > _ROUNDING:
+        raise CaseError(f"The probabilities must sum to 1, but they sum to {shares.sum():.8g}.")
+    shares = shares / shares.sum() if abs(shares.sum() - 1) > 1e-12 else shares
+    return pd.Series(shares, pd.Index(names, name="scenario", dtype=str), name="probability")
 
 
 def checked_risk(weight: Any, level: Any) -> tuple[float, float]:
-    """Return the weight and the level of the CVaR."""
+    """Return the weight and the level of the CVaR as floats, or raise a CaseError."""
     faults = []
     if not (is_number(weight) and 0 <= weight <= 1):
         faults.append(f"risk_weight must lie between 0 and 1, not {weight!r}.")
@@ -60,8 +60,8 @@ def checked_risk(weight: Any, level: Any) -> tuple[float, float]:
 
 
 def selection_of(first_stage: Any) -> dict[str, list[str] | None]:
-    """Return the shared elements of each variable that is named, or None for all of them."""
-    if first_stage is None:  # sharing nothing would be the more surprising reading, and it flatters the cost
+    """Return the argument `first_stage` as a dict from each variable to its shared elements, with None for all."""
+    if first_stage is None:  # None means the default, since sharing nothing would understate the cost
         return {"on": None}
     selection: dict[str, list[str] | None] = {}
     for entry in [first_stage] if isinstance(first_stage, Mapping) else listed(first_stage):
@@ -80,4 +80,5 @@ def selection_of(first_stage: Any) -> dict[str, list[str] | None]:
 
 
 def _text(element: Any) -> str:
+    """Return an element's name as text. The parts of a tuple are joined by commas."""
     return ", ".join(map(str, element)) if isinstance(element, tuple) else str(element)

@@ -1,4 +1,4 @@
-"""The value of information: what each scenario would cost if it were known, and after planning for the mean."""
+"""The value of information: each scenario's cost with perfect foresight, and after planning for the mean."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def with_value_of_information(answer: StochasticResult, problem: TwoStageProblem
     began, found, notes = time.perf_counter(), {}, list(answer.notes)
     try:
         alone = [cost_of(_solved_alone(case, problem, answer.is_yearly)) for case in problem.cases.values()]
-        found[PERFECT_INFORMATION] = np.minimum(alone, answer.costs)  # a search may stop above the cost that is known
+        found[PERFECT_INFORMATION] = np.minimum(alone, answer.costs)  # a MIP gap may leave it above the shared cost
     except (InfeasibleError, SolverError) as error:
         notes.append(f"There is no evpi, since a scenario could not be solved alone. {error}")
     try:
@@ -39,6 +39,7 @@ def with_value_of_information(answer: StochasticResult, problem: TwoStageProblem
 
 
 def _solved_alone(case: Case, problem: TwoStageProblem, has_investments: bool) -> Result:
+    """Solve one case deterministically, within the time that the study has left."""
     run = problem.run
     if run.seconds_left <= 0:
         raise TimeLimitError(f"The time limit of {run.time_limit:g} s had come.")

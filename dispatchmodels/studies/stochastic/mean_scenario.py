@@ -1,4 +1,4 @@
-"""The one case that stands for all scenarios in a deterministic study: each number is its expected value."""
+"""The mean scenario: one case in which each number is its expected value over the scenarios."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from dispatchmodels.words import some_of
 
 
 def mean_scenario(cases: Mapping[str, Case], probabilities: pd.Series) -> tuple[Case, list[str]]:
-    """Return the mean case, and a note if some of its data have no mean. Those are the likeliest scenario's."""
+    """Return the mean case, and a note if some data have no mean. Those data come from the likeliest scenario."""
     likeliest = str(probabilities.idxmax())
     possible = probabilities[probabilities > 0]
     base, others = cases[likeliest], [cases[name] for name in possible.index]
@@ -40,7 +40,7 @@ def mean_scenario(cases: Mapping[str, Case], probabilities: pd.Series) -> tuple[
 
 
 def _aligned(base: Case, cases: list[Case], table: str, column: str) -> np.ndarray | None:
-    """Return a column as [scenario, period, element] in the order of the base case, or None if it is no number."""
+    """Return a column as [scenario, period, element] in the base case's order, or None if it cannot be averaged."""
     known, found = SCHEMA[table].columns.get(column), []
     if table == "periods" or column == "name" or (known is not None and known.type != "number"):
         return None
@@ -55,7 +55,7 @@ def _aligned(base: Case, cases: list[Case], table: str, column: str) -> np.ndarr
 
 
 def _rows_like(base: Case, case: Case, table: str) -> list[int] | None:
-    """Return the row of `case` for each row of `base`, or None if they have other rows."""
+    """Return the row of a table in `case` for each of its rows in `base`, or None if the rows do not match."""
     key = "name" if SCHEMA[table].named else SCHEMA[table].fields[0].name
     ours, theirs = base.column(table, key).tolist(), case.column(table, key).tolist()
     if ours == theirs:

@@ -22,7 +22,7 @@ from dispatchmodels.solvers.two_stage import Risk
 
 @dataclass(frozen=True, eq=False)
 class TwoStageProblem:
-    """`selection` names the first stage, and `run` is the clock of the whole study."""
+    """A stochastic study that is ready to solve. `selection` names the first stage, and `run` keeps the time limit."""
 
     cases: Mapping[str, Case]
     probabilities: pd.Series
@@ -45,12 +45,12 @@ class TwoStageProblem:
         return replace(self, cases={name: with_sizes_fixed(case, numbers) for name, case in self.cases.items()})
 
     def solve(self) -> StochasticResult:
-        """Return the checked answer."""
+        """Solve the extensive form, and return the checked answer."""
         with self.program() as program:
             if not program.counted:
                 return self._answer(program.solve(), program)
             numbers, search = program.count_modules()
-        # The modules that were not built are in those models too, so the results come from models without them.
+        # The search's models also hold the modules that were not built, so solve again with the numbers fixed.
         seconds = self.options.time_limit and max(self.options.time_limit, LEAST_SECONDS)
         known = replace(self.with_modules(numbers), run=replace(self.options, time_limit=seconds).run())
         timings = Counter(program.timings)
@@ -63,6 +63,7 @@ class TwoStageProblem:
         return replace(answer, timings=dict(timings))
 
     def _answer(self, solution: TwoStageSolution, program: TwoStageProgram) -> StochasticResult:
+        """Turn a solution into a StochasticResult, or raise a SolverError if it fails the independent check."""
         answer = StochasticResult(
             results=solution.results,
             probabilities=self.probabilities,

@@ -15,13 +15,13 @@ from dispatchmodels.case import Case
 from dispatchmodels.case.investment import Investment, investments_of
 from dispatchmodels.errors import CaseError
 from dispatchmodels.studies.batch.cases import batch_cases
-from dispatchmodels.studies.batch.description import GENERATORS, describe
+from dispatchmodels.studies.batch.description import EXPANDING_KEYS, describe
 from dispatchmodels.studies.batch.keys import KEYS, SOLVE
 from dispatchmodels.words import some_names
 
 MOST_SCENARIOS = 10_000  # all their models are held in memory at once
-_EDITS = {*KEYS, *GENERATORS} - {*SOLVE, "deadline", "tables"}  # the settings of a batch that make its cases
-# The scenarios may differ in their rules, such as reserves and budgets, but not in what there is.
+_EDITS = {*KEYS, *EXPANDING_KEYS} - {*SOLVE, "deadline", "tables"}  # the settings of a batch that make its cases
+# The scenarios may differ in their rules, such as reserves and budgets, but not in their equipment.
 _EQUIPMENT = ("buses", "branches", "generators", "loads", "storage", "links", "shunts", "connections", "investments")
 
 
@@ -35,16 +35,16 @@ class Scenarios:
 
 
 def read_scenarios(given: Any, keywords: Mapping[str, Any]) -> Scenarios:
-    """Return the scenarios that the first argument of `stochastic` stands for, with the keywords that edit cases."""
+    """Return the scenarios of the first argument of `stochastic`, after applying the keywords that edit cases."""
     edits = {key: value for key, value in keywords.items() if key in _EDITS}
     others = {key: value for key, value in keywords.items() if key not in _EDITS}
     if isinstance(given, Case) or (isinstance(given, str | PathLike) and not is_batch_file(given)):
-        if not edits.keys() & set(GENERATORS):
+        if not edits.keys() & set(EXPANDING_KEYS):
             raise CaseError(
                 'One case is not a set of scenarios. Give several, as in {"calm": case1, "windy": case2}; or draw '
                 'them from this one, as in random={"count": 20, "std": {"loads.*.p": 0.05}}.'
             )
-        given = {"case": given, **{key: edits[key] for key in GENERATORS if key in edits}}
+        given = {"case": given, **{key: edits[key] for key in EXPANDING_KEYS if key in edits}}
     elif (cases := _plain_cases(given)) is not None:
         if not edits:
             return Scenarios(cases, others)
@@ -60,7 +60,7 @@ def is_batch_file(path: str | PathLike[str]) -> bool:
 
 
 def _plain_cases(given: Any) -> dict[str, Case] | None:
-    """Return a dict or a list of Cases by name, or None for anything else."""
+    """Return the cases by name if a dict or a list of Cases is given, or None for a description of a batch."""
     if isinstance(given, Mapping):
         named = [(str(name), case) for name, case in given.items()]
     elif isinstance(given, list | tuple):
@@ -71,9 +71,9 @@ def _plain_cases(given: Any) -> dict[str, Case] | None:
         raise CaseError("There are no scenarios.")
     is_case = [isinstance(case, Case) for _, case in named]
     if not all(is_case):
-        strays = [name for name, case in named if not isinstance(case, Case | Mapping)]
-        if strays and any(is_case) and "case" not in dict(named):
-            raise CaseError(f"The scenario {strays[0]!r} must be a Case, not {type(dict(named)[strays[0]]).__name__}.")
+        others = [name for name, case in named if not isinstance(case, Case | Mapping)]
+        if others and any(is_case) and "case" not in dict(named):
+            raise CaseError(f"The scenario {others[0]!r} must be a Case, not {type(dict(named)[others[0]]).__name__}.")
         return None
     if len(dict(named)) < len(named):
         raise CaseError("Two scenarios have the same name, since names are text.")
@@ -95,6 +95,7 @@ def require_alike(cases: Mapping[str, Case]) -> None:
 
 
 def _differences(first: Case, other: Case, name: str, other_name: str) -> Iterator[str]:
+    """Yield a phrase for each way in which two scenarios differ in units, elements, investments or periods."""
     for setting, words in (("power_unit", "units of power"), ("currency", "currencies")):
         if getattr(first, setting) != getattr(other, setting):
             yield f"{words}: {getattr(first, setting)} and {getattr(other, setting)}."
@@ -104,7 +105,7 @@ def _differences(first: Case, other: Case, name: str, other_name: str) -> Iterat
             only = [(name, set(ours) - set(theirs)), (other_name, set(theirs) - set(ours))]
             lists = "; ".join(f"only {owner!r} has {some_names(sorted(names))}" for owner, names in only if names)
             yield f"elements in {table}: {lists}. To do without one in a scenario, set it out of service there."
-    ours_built, theirs_built = (_choices(case) for case in (first, other))
+    ours_built, theirs_built = (_investments_without_costs(case) for case in (first, other))
     if first.names("investments") and (unlike := [key for key, _ in ours_built.items() ^ theirs_built.items()]):
         yield f"investments: {some_names(sorted(unlike))}. Each must be in service in all, with the same limits."
     labels, other_labels = first.periods.index, other.periods.index
@@ -119,6 +120,6 @@ def _differences(first: Case, other: Case, name: str, other_name: str) -> Iterat
                 yield f"periods: their column {column} differs."
 
 
-def _choices(case: Case) -> dict[str, Investment]:
+def _investments_without_costs(case: Case) -> dict[str, Investment]:
     """Return the investments in service, without their costs, which may be uncertain."""
     return {name: replace(investment, annual_cost=0.0) for name, investment in investments_of(case).items()}

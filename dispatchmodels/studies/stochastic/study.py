@@ -76,9 +76,9 @@ def stochastic(
     options = PlanOptions.of(given.keywords)
     options.refuse("stochastic", "objective", "bound", "multistart", "seed")
     require_alike(given.cases)
-    chances = checked_probabilities(given.probabilities if probabilities is None else probabilities, list(given.cases))
+    shares = checked_probabilities(given.probabilities if probabilities is None else probabilities, list(given.cases))
 
-    problem = TwoStageProblem(given.cases, chances, selection, weight, level, options, options.run())
+    problem = TwoStageProblem(given.cases, shares, selection, weight, level, options, options.run())
     with progress.task("stochastic dispatch", show=not options.verbose):
         answer = problem.solve()
         return with_value_of_information(answer, problem) if value_of_information else answer

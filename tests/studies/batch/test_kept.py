@@ -41,8 +41,13 @@ def test_only_the_named_tables_are_kept_and_a_slip_loses_nothing(tmp_path):
     with pytest.raises(dm.CaseError, match="needs a whole result"):
         dm.write_report(few, tmp_path / "few.html")
 
-    scenarios = {"few": scenarios["few"], "none": {}}
+    capped = CASE.replace(budgets={"name": ["fuel", "loose"], "generators": "cheap", "max": [100, 500]})
+    scenarios = {"few": scenarios["few"], "none": {"case": capped, "tables": ["budgets"]}}
     assert dm.run_batch(scenarios, tmp_path, case=CASE, workers=1).attrs["ran"] == 1
+    assert files(tmp_path / "none") == always | {"extras/budgets.csv"}
+    assert dm.read_batch(tmp_path).table("budgets", names="fuel").to_dict("records") == [
+        {"scenario": "none", "name": "fuel", "amount": pytest.approx(100), "price": pytest.approx(30 - 10)}
+    ]
 
 
 @pytest.mark.parametrize(

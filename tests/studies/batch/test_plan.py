@@ -1,5 +1,6 @@
 """From what a user writes to each scenario's case and keywords, without solving."""
 
+import json
 import pickle
 
 import pandas as pd
@@ -155,6 +156,14 @@ def test_python_takes_lists_dicts_frames_and_cases():
         ("[[scenario]]\nset.generators.cheap.p_min = 61", "p_min 61 is above p_max 60"),
         ("[[scenario]]\nramp_fraction = 0.1\nno_ramps = true", "contradict"),
         ("[[scenario]]\noverlap = 2", "needs window"),
+        ("[[scenario]]\nwindow = 0", "window must be a whole number"),
+        ("[[scenario]]\nwindow = 2\noverlap = 2", "less than 2"),
+        ("[[scenario]]\nwindow = 2\nbound = true", "proves no bound"),
+        ("[[scenario]]\nwindow = 2\nobjective = 'losses'", "does not take objective"),
+        ("[[scenario]]\nseed = 3", "multistart"),
+        ("[[scenario]]\nbound = 'sdp'", "bound must be"),
+        ("[[scenario]]\ncorrective_minutes = 10", "contingencies"),
+        ("[[scenario]]\nreal_time = true", "RTS-GMLC"),
         ("grid = { network = 'dc' }", "must be a list"),
         ("grid = { 'loads.*.p' = [1] }", "write set.loads"),
         ("random = { count = 2, std = { 'loads.*.p' = 5 } }", "not a percentage"),
@@ -204,3 +213,30 @@ def test_a_scenarios_series_lies_on_top_of_the_tops_series_and_settings():
 def test_a_set_at_the_top_that_undoes_a_scenarios_setting_is_reported():
     with pytest.warns(dm.CaseWarning, match="overrides it"):
         plan({"free": {"no_ramps": True}}, case=CASE, set={"generators.*.ramp_up": 5})
+
+
+def test_a_file_and_a_table_take_the_keywords_of_solve_under_their_own_names(tmp_path):
+    keywords = {"objective": "losses", "multistart": 3, "seed": 7, "plain": True, "max_open": 2, "bound": "qc"}
+    keywords |= {"contingencies": "all", "corrective_minutes": 10}
+    frame = pd.DataFrame([{"name": "blank"}, {"name": "a", **keywords}])  # the blanks turn its integers into floats
+    frame.to_csv(tmp_path / "rows.csv", index=False)
+    text = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keywords.items())
+    assert options(plan(frame, case=CASE)["a"]) == keywords
+    for content in ('table = "rows.csv"', f"[[scenario]]\nname = 'a'\n{text}"):
+        assert options(plan(batch_file(tmp_path, content))["a"]) == keywords
+
+
+def test_names_may_come_in_any_collection_that_each_scenario_can_read():
+    made = plan([{}], case=CASE, contingencies=pd.Index(["b", "a"]), without={"storage", "ramps"})["scenario1"]
+    assert options(made) == {"contingencies": ["b", "a"], "without": ["ramps", "storage"]}
+    with pytest.raises(dm.CaseError, match="without must be a list"):
+        plan([{}, {}], case=CASE, without=iter(["ramps"]))
+
+
+def test_the_days_are_selected_once_for_all_scenarios(monkeypatch):
+    prepare, calls = steps.prepare, []
+    monkeypatch.setattr(steps, "prepare", lambda *given: calls.append(given) or prepare(*given))
+    days = CASE.replace(periods=CASE.periods.assign(hours=24))
+    made = plan({"grid": {"scale.loads.*.p": [0.5, 1, 2]}}, case=days, first_day=1, days=1, minutes=720)
+    assert len(calls) == 1
+    assert [loads(scenario) for scenario in made.values()] == [[50, 50], [100, 100], [200, 200]]

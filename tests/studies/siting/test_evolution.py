@@ -176,6 +176,7 @@ def test_a_time_limit_keeps_the_best_so_far(monkeypatch):
         ({"crossover": 2}, "crossover"),
         ({"seed": -1}, "seed"),
         ({"workers": 0}, "workers"),
+        ({"bound": "qc"}, "bound is True or False"),
         ({"sizes": "big"}, "'search' or 'model'"),
         ({"netwrok": "dc"}, "Did you mean 'network'"),
         ({"without": "storage"}, "without the part storage"),

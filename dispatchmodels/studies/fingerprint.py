@@ -1,6 +1,7 @@
-"""A digest of what decides a scenario's answer, the same in every process and on every run.
+"""A digest of the inputs that decide an answer, which is the same in every process and on every run.
 
-A pickle will not do: its bytes vary with line numbers, the order of sets and which objects are shared.
+Batches and checkpoints compare it with a stored one to know whether saved work still holds. A pickle would not serve,
+since its bytes vary with line numbers, the order of sets and which objects are shared.
 """
 
 from __future__ import annotations
@@ -32,6 +33,7 @@ _CLASS_BOOKKEEPING = {
 
 
 def fingerprint(*values: Any) -> str:
+    """Return a digest of these values, which may include cases, tables and users' functions."""
     try:
         return _Describer().text(values)
     except RecursionError:  # too deep to describe; at worst, its scenario is run again needlessly
@@ -43,10 +45,13 @@ def _digest(content: bytes) -> str:
 
 
 class _Describer:
+    """Turns any Python value into text that depends only on the value's content."""
+
     def __init__(self) -> None:
         self._seen: dict[int, tuple[Any, str]] = {}  # holding each object keeps its id from being used again
 
     def text(self, value: Any) -> str:
+        """Return a plain value's repr, or the digest of any other value's description. Cycles are allowed."""
         if isinstance(value, np.generic):
             value = value.item()
         if type(value) in _PLAIN:
@@ -57,6 +62,7 @@ class _Describer:
         return self._seen[id(value)][1]
 
     def _text(self, value: Any) -> str:
+        """Describe a container by its items, and any other object by its `_contents`."""
         if type(value) in (list, tuple) or (isinstance(value, tuple) and is_library(_home(type(value)))):
             return f"[{','.join(map(self.text, value))}]"
         if type(value) in (dict, MappingProxyType):
@@ -74,6 +80,7 @@ class _Describer:
         return f"({self.text(self._contents(value))})"
 
     def _contents(self, value: Any) -> Any:
+        """Return simpler values that stand for an object that is no plain container."""
         if isinstance(value, Case):
             return _case(value)
         if isinstance(value, pd.Index):
@@ -96,7 +103,7 @@ class _Describer:
 
 
 def _case(case: Case) -> Any:
-    """What it states. Defaults are left out, so that a column added in a later version changes no fingerprint."""
+    """Return the data that a case states. Defaults are left out, so a column added later changes no fingerprint."""
     stated: dict[str, Any] = {key: getattr(case, key) for key in SETTINGS if getattr(case, key) != SETTINGS[key]}
     for table, schema in SCHEMA.items():
         for name, values in case.stated(table).items():
@@ -110,25 +117,26 @@ def _case(case: Case) -> Any:
 
 
 def plugins_named(*names: Any) -> list[Any]:
-    """Return what decides the answers of the plug-in networks and solvers that have one of these names."""
+    """Return the records, as values to fingerprint, of the plug-in networks and solvers with these names."""
     texts = [name.lower() for name in names if isinstance(name, str)]
     found = [record for record in plugins.records(object) if not isinstance(record, Device)]
     return [_plugin(record) for record in found if record.name in texts]  # type: ignore[attr-defined]
 
 
 def _plugin(record: Any) -> Any:
-    """Return what a plug-in's record states, with its functions and its package's version."""
+    """Return the fields that a plug-in's record sets, with its functions loaded, and its package's version."""
     whole = plugins.with_functions(record)
     stated = {field.name: value for field in fields(whole) if (value := getattr(whole, field.name)) != field.default}
     return [plugins.version_of(record), stated]
 
 
 def _home(definition: Any) -> ModuleType | None:
+    """Return the module in which a function or a class is defined."""
     return sys.modules.get(definition.__module__)
 
 
 def _definition(value: Any) -> Any:
-    """A library's function or class by name; the user's by its code and all the values that it refers to."""
+    """Return the name of a library's function or class, or the code of a user's with the values that it uses."""
     name = [value.__module__, value.__qualname__]
     if isinstance(value, FunctionType):
         closure = [_cell(cell) for cell in value.__closure__ or ()]
@@ -146,10 +154,12 @@ def _definition(value: Any) -> Any:
 
 
 def _names(code: CodeType) -> set[str]:
+    """Return the global and attribute names that a function's code uses, with those of its nested functions."""
     return set(code.co_names).union(*(_names(inner) for inner in code.co_consts if isinstance(inner, CodeType)))
 
 
 def _cell(cell: Any) -> Any:
+    """Return the value in a cell of a closure, or None if the cell is empty."""
     try:
         return cell.cell_contents
     except ValueError:
@@ -157,12 +167,12 @@ def _cell(cell: Any) -> Any:
 
 
 def _module(module: ModuleType) -> Any:
-    """Its members, not its file: after an edit without a reload, it is the members that run."""
+    """Return the members of a user's module. They are what runs, even if the file was edited after its import."""
     return {key: member for key, member in sorted(vars(module).items()) if not key.startswith("__")}
 
 
 def _state(value: Any) -> Any:
-    """Any other object, by what pickle would keep of it."""
+    """Return the state that pickle would keep of an object, or the name of its type if it cannot be pickled."""
     try:
         reduce = copyreg.dispatch_table.get(type(value))
         kept = reduce(value) if reduce else value.__reduce_ex__(4)

@@ -17,11 +17,14 @@ from dispatchmodels.results.result import NOT_KEPT
 from dispatchmodels.words import suggestion
 
 _ALWAYS = ("costs", "violations", "user_costs", "diagnosis")
-_SINGLE = ("losses", "congestion_rent", "binding", "windows", *_ALWAYS)
+_SINGLE = ("losses", "congestion_rent", "binding", "windows", "budgets", *_ALWAYS)
 
 
 def checked_tables(given: Any) -> tuple[str, ...] | None:
-    """Return the names in order. What follows the first dot is known only once there is a result."""
+    """Return the setting `tables` as sorted names, or raise a CaseError.
+
+    Only the part of a name before the first dot can be checked before there is a result.
+    """
     if given is None:
         return None
     names = [given] if isinstance(given, str) else given
@@ -30,7 +33,7 @@ def checked_tables(given: Any) -> tuple[str, ...] | None:
     groups, faults = [*NAMED_TABLES, *QUANTITIES.values()], []
     for name in names:
         group, dot, _ = name.partition(".")
-        if name in groups:
+        if name in groups and name not in _SINGLE:
             faults.append(f"tables: {name!r} is a group of tables; write {name}.* for all of them")
         elif dot and not any(fnmatchcase(known, group) for known in groups):
             faults.append(f"tables: a result has no tables of {group!r}{suggestion(group, groups)}")
@@ -46,7 +49,7 @@ def table_names(result: Result) -> list[str]:
 
 
 def unmatched(result: Result, wanted: Sequence[str]) -> list[str]:
-    """Return a sentence for each name that is no table of this result, unless the result knows why it lacks it."""
+    """Return a warning for each wanted name that is no table of this result, unless its absence is expected."""
     known = [*table_names(result), *result.missing, *_SINGLE]
 
     def is_explained(name: str) -> bool:
@@ -61,7 +64,7 @@ def unmatched(result: Result, wanted: Sequence[str]) -> list[str]:
 
 
 def with_only(result: Result, wanted: Sequence[str]) -> Result:
-    """Return the result without the other tables. Its costs, its check and its case stay."""
+    """Return the result with only the wanted tables. Its costs, its check and its case are always kept."""
 
     def is_kept(key: str) -> bool:
         return key in _ALWAYS or any(_matches(key, name) for name in wanted)
@@ -80,4 +83,5 @@ def with_only(result: Result, wanted: Sequence[str]) -> Result:
 
 
 def _matches(key: str, name: str) -> bool:
+    """Return whether a table's key equals a name, or matches it as a pattern."""
     return key == name or fnmatchcase(key, name)

@@ -5,7 +5,7 @@ import sys
 import pandas as pd
 import pytest
 
-from dispatchmodels.studies.batch.fingerprint import fingerprint
+from dispatchmodels.studies.fingerprint import fingerprint
 from tests.processes import ENVIRONMENT
 from tests.studies.batch.merit import CASE, cap_cheap
 
@@ -75,7 +75,7 @@ def test_cases_and_frames_go_by_their_contents():
 
 
 def test_it_is_the_same_in_another_process():
-    script = f"{SOURCE}\nfrom dispatchmodels.studies.batch.fingerprint import fingerprint\nprint(fingerprint(part))"
+    script = f"{SOURCE}\nfrom dispatchmodels.studies.fingerprint import fingerprint\nprint(fingerprint(part))"
     printed = {
         subprocess.check_output([sys.executable, "-c", script], env=ENVIRONMENT | {"PYTHONHASHSEED": seed})
         for seed in "12"

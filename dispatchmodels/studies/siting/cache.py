@@ -1,4 +1,4 @@
-"""Every design that a study has evaluated. None is evaluated twice, here or after a restart."""
+"""The evaluations of a search, cached so that no design is evaluated twice, even after a restart."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from dispatchmodels import progress
 from dispatchmodels.engine.siting.choices import Design
@@ -19,20 +19,28 @@ from dispatchmodels.studies.siting.checkpoint import Checkpoint
 from dispatchmodels.studies.siting.evaluation import Evaluation
 from dispatchmodels.workers import WorkerError, Workers
 
-Evaluator = Callable[[Design, float | None], Evaluation]  # a dataclass, which is called with the seconds that are left
-_RANKED = 50
+if TYPE_CHECKING:
+    from distributed import Client
+
+Item = tuple[Design, float | None]  # a design to evaluate, and the seconds that are left for it
+Evaluator = Callable[[Design, float | None], Evaluation]  # it must be a dataclass, so that workers can get a fresh copy
+_RANKED = 50  # the number of designs that a ranking lists
 _GRACE_SECONDS = 10.0  # for a worker whose solver overruns the study's time limit
 
 
-class Ledger(ExitStack):
-    """Designs count in the order in which they were asked for, however they were spread over workers."""
+class EvaluationCache(ExitStack):
+    """Evaluates designs in this process or on workers, remembers the answers, and tracks the `best` design.
+
+    Designs count in the order in which they were asked for, so the answer does not depend on the workers. Use it in a
+    `with` statement, which ends the workers.
+    """
 
     def __init__(
         self,
         evaluator: Evaluator,
         run: Run,
         workers: int | None = None,
-        scheduler: Any = None,
+        scheduler: str | Client | None = None,
         checkpoint: Checkpoint | None = None,
     ) -> None:
         super().__init__()
@@ -41,7 +49,7 @@ class Ledger(ExitStack):
         self._asked: dict[Design, Evaluation] = {}
         self._pool: Workers | None = None
         if scheduler is not None or (workers or 1) > 1:
-            # The workers get a copy, without the models that it has compiled.
+            # The workers get a copy of the evaluator without its compiled models.
             setup = partial(_worker, replace(evaluator))  # type: ignore[type-var]
             self._pool = self.enter_context(Workers(setup, workers=workers, scheduler=scheduler))
         self.best: Design | None = None
@@ -52,10 +60,10 @@ class Ledger(ExitStack):
         return len(self._asked)
 
     def evaluate(self, designs: list[Design]) -> list[Evaluation]:
-        """Raises TimeLimitError once the study's time is up; what was evaluated until then still counts."""
+        """Return each design's evaluation. At the time limit, keep those that are done and raise TimeLimitError."""
         new = [design for design in dict.fromkeys(designs) if design not in self._known]
         try:
-            for design, found in self._elsewhere(new) if self._pool else self._here(new):
+            for design, found in self._on_workers(new) if self._pool else self._in_this_process(new):
                 if found.status == "time_limit":
                     raise TimeLimitError("The time limit came before any design that meets every limit.")
                 self._known[design] = found
@@ -69,30 +77,35 @@ class Ledger(ExitStack):
         return [self._known[design] for design in designs]
 
     def sized(self, design: Design) -> Design:
-        """An evaluated design, with the sizes that the model chose if it had none."""
+        """Return an evaluated design, with the sizes that the model chose if it had none."""
         return design._replace(sizes=design.sizes or self._known[design].sizes)
 
     def ranking(self) -> list[tuple[float, Design]]:
-        """The best designs, each after its cost."""
+        """Return the best designs as pairs of a cost and a design, the cheapest first."""
         return heapq.nsmallest(_RANKED, ((found.cost, design) for design, found in self._asked.items()))
 
     def counts(self) -> dict[str, int]:
+        """Return how many designs were evaluated, how many were infeasible, and on how many the solvers failed."""
         statuses = Counter(found.status for found in self._asked.values())
         return {"evaluations": len(self), "infeasible": statuses["infeasible"], "failures": statuses["failed"]}
 
     def first_failure(self) -> str:
+        """Return the message of the first design on which the solvers failed."""
         return next((found.message for found in self._asked.values() if found.status == "failed"), "")
 
     def _time_left(self) -> float | None:
+        """Return the seconds that the study has left, or None if it has no time limit."""
         return None if self._run.time_limit is None else self._run.seconds_left
 
-    def _here(self, designs: list[Design]) -> Iterator[tuple[Design, Evaluation]]:
+    def _in_this_process(self, designs: list[Design]) -> Iterator[tuple[Design, Evaluation]]:
+        """Yield each design with its evaluation, in order."""
         for design in designs:
-            with progress.task("evaluation"):  # its rounds and iterations are not the study's
+            with progress.task("evaluation"):  # keeps the solver's progress reports off the study's bar
                 found = _evaluate(self._evaluator, (design, self._time_left()))
             yield design, found
 
-    def _elsewhere(self, designs: list[Design]) -> Iterator[tuple[Design, Evaluation]]:
+    def _on_workers(self, designs: list[Design]) -> Iterator[tuple[Design, Evaluation]]:
+        """Yield each design with its evaluation as it ends. A design that crashes its worker has failed."""
         assert self._pool is not None
         items = ((design, self._time_left()) for design in designs)
         for position, outcome in self._pool.as_completed(items, deadline=_deadline):
@@ -102,17 +115,17 @@ class Ledger(ExitStack):
             yield designs[position], outcome.value or lost
 
 
-Item = tuple[Design, float | None]  # with the seconds that are left
-
-
 def _worker(evaluator: Evaluator) -> Callable[[Item], Evaluation]:
+    """Return the function that a worker applies to each item."""
     return partial(_evaluate, evaluator)
 
 
 def _evaluate(evaluator: Evaluator, item: Item) -> Evaluation:
+    """Evaluate a design, unless no time is left."""
     design, seconds = item
     return Evaluation("time_limit") if seconds is not None and seconds <= 0 else evaluator(design, seconds)
 
 
 def _deadline(item: Item) -> float | None:
+    """Return the seconds after which a design's worker is ended, or None if there is no time limit."""
     return None if item[1] is None else max(item[1], 0.0) + _GRACE_SECONDS
