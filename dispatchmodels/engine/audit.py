@@ -1,8 +1,8 @@
-"""What the independent check cannot know from the case: users' own constraints, and the limits that they waived."""
+"""Check a solution against users' own constraints, and list the waived limits. The case alone shows neither."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Any
 
@@ -17,8 +17,11 @@ from dispatchmodels.model.kit.descriptions import description
 TOLERANCE = 1e-5  # of a constraint's largest term at typical values
 
 
-def user_violations(point: SolvedPoint, soft: Any) -> Iterator[tuple[Any, ...]]:
-    """The user's constraints and bounds that are broken. Pyomo evaluates them, so a compiler fault cannot hide."""
+def user_violations(point: SolvedPoint, soft: Collection[str]) -> Iterator[tuple[Any, ...]]:
+    """Yield a row of name, element, period, amount and unit for each user's constraint or bound that is broken.
+
+    Pyomo evaluates them, and not the compiled problem, so a fault of the compiler cannot hide.
+    """
     m, compiled = point.master.m, point.master.compiled
     for known, items, axis in (
         (compiled.constraints, compiled.row_data, 0),
@@ -37,7 +40,7 @@ def user_violations(point: SolvedPoint, soft: Any) -> Iterator[tuple[Any, ...]]:
 
 
 def excess(item: Any) -> float:
-    """How far a constraint or variable is outside its bounds, or from a whole number; NaN if it has no value."""
+    """Return how far a constraint or variable is outside its bounds or from a whole number; NaN without a value."""
     try:
         value = float(pyo.value(item if item.is_variable_type() else item.body))
     except (ValueError, ArithmeticError, TypeError):
@@ -47,13 +50,13 @@ def excess(item: Any) -> float:
 
 
 def minimises_cost(point: SolvedPoint) -> bool:
-    """False if the user has replaced the model's objective, or turned it into a maximisation."""
+    """Return whether the objective is still the total cost, which a user may have replaced or made a maximisation."""
     block, compiled = point.master.m.builtin, point.master.compiled
     return compiled.objective is block.objective and block.objective.expr is block.total_cost and compiled.sense == 1
 
 
-def waived(point: SolvedPoint, soft: Any) -> list[str]:
-    """The built-in parts and limits that were left out, made soft, switched off or loosened on the model."""
+def waived(point: SolvedPoint, soft: Collection[str]) -> list[str]:
+    """Return the built-in parts and limits that were left out, made soft, switched off or loosened on the model."""
     books = context(point.master.m)
     names = [*books.without, *soft]
     for component in books.components:
@@ -73,12 +76,12 @@ def _loosened_bounds(point: SolvedPoint, variable: Any, lower: list[Any], upper:
     """Return whether any lower bound of a variable, and whether any upper one, is looser than it was built."""
     column, problem = point.master.compiled.walker.column, point.original
     columns = np.array([column[id(member)] for member in islice(variable._data.values(), len(lower))], int)
-    return bool((problem.lower[columns] < _numbers(lower)).any()), bool(
-        (problem.upper[columns] > _numbers(upper)).any()
-    )
+    is_lower, is_higher = problem.lower[columns] < _numbers(lower), problem.upper[columns] > _numbers(upper)
+    return bool(is_lower.any()), bool(is_higher.any())
 
 
 def _numbers(bounds: list[Any]) -> np.ndarray:
+    """Return the present values of a list of bounds, with NaN where there is no bound."""
     return np.array(
         [bound if bound is None or bound.__class__ is float else pyo.value(bound) for bound in bounds], float
     )

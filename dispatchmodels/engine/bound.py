@@ -25,13 +25,16 @@ from dispatchmodels.solvers.run import Run
 from dispatchmodels.solvers.scaling import completed_sizes
 
 _SQUARE, _CUBE = (("^", ("x", 0), power) for power in (2, 3))
-_SAME_COST = 1e-6  # a relaxation that is exact may come out this much dearer
+_SAME_COST = 1e-6  # an exact relaxation may exceed the cost by this share, through round-off
 
 
 def with_bound(
     result: Result, point: SolvedPoint, run: Run, soft: Mapping[str, float], network: str | None = None
 ) -> Result:
-    """The result with a bound, or with a note on why there is none. `network` replaces the usual relaxation of AC."""
+    """Return the result with a lower bound on its objective, or with a note on why there is none.
+
+    `network` names the relaxation to use for AC, in place of the usual one.
+    """
     if result.bound is not None:
         return result
     m = point.master.m
@@ -40,7 +43,7 @@ def with_bound(
             raise NoRelaxationError("the model's objective is not its cost")
         if point.solution.status == "optimal":
             return replace(result, bound=result.objective)
-        relaxation = _Relaxation(point.master, soft, network=network)
+        relaxation = ConvexRelaxation(point.master, soft, network=network)
         solution = relaxation.master.solve(run.auxiliary("find a bound"), relaxation.with_cost).solution
         if solution.status != "optimal":
             raise NoRelaxationError("the relaxation was not solved to the end")
@@ -54,8 +57,9 @@ def with_bound(
 
 
 def relaxation_is_infeasible(master: ConstraintGeneration, run: Run, soft: Collection[str]) -> bool:
+    """Return whether a convex relaxation of the model is proven infeasible, which proves that the model is too."""
     try:
-        relaxation = _Relaxation(master, dict.fromkeys(soft, 0.0), costs=False)
+        relaxation = ConvexRelaxation(master, dict.fromkeys(soft, 0.0), costs=False)
         relaxation.master.solve(replace(run, purpose="prove infeasibility"), relaxation.without_cost)
     except InfeasibleError as error:
         return error.proven
@@ -64,8 +68,11 @@ def relaxation_is_infeasible(master: ConstraintGeneration, run: Run, soft: Colle
     return False
 
 
-class _Relaxation:
-    """A convex problem that allows all that the model allows, at no more cost."""
+class ConvexRelaxation:
+    """A convex problem that allows every schedule of a model, at no more cost.
+
+    `master` is the compiled model to solve, and `with_cost` and `without_cost` are the transforms to solve it with.
+    """
 
     def __init__(
         self, master: ConstraintGeneration, soft: Mapping[str, float], costs: bool = True, network: str | None = None
@@ -80,7 +87,7 @@ class _Relaxation:
         self._soft = Soft(self.master, soft)
 
     def with_cost(self, problem: Problem) -> Problem:
-        problem = _under_cubes(problem)
+        problem = _with_cubes_underestimated(problem)
         if convex_objective(problem) is None:
             raise NoRelaxationError("a cost is not linear or a convex quadratic, so the relaxation cannot take it")
         return self._convex(problem)
@@ -89,6 +96,7 @@ class _Relaxation:
         return self._convex(problem.without_objective())
 
     def notes(self, solver: str) -> list[str]:
+        """Return the notes that tell the user which relaxation gave the bound, and what it left out."""
         words = f"the {self._relaxed_by} relaxation" if self._relaxed_by else "a convex relaxation"
         if self._network.loss_formula:
             words = "the relaxation in which supply may exceed load and losses"
@@ -99,19 +107,20 @@ class _Relaxation:
         return [text, *(context(self.master.m).notes if self._relaxed_by else ())]
 
     def _convex(self, original: Problem) -> Problem:
+        """Return the problem with continuous integers, and without the constraints that are not known to be convex."""
         m, compiled, problem = self.master.m, self.master.compiled, self._soft(original).relaxed()
         balances = self._rows(balance_of(m)) + self._rows(m.builtin.component("balance_q"))
         lower, upper = problem.row_lower.copy(), problem.row_upper.copy()
         if self._network.loss_formula:
             upper[balances] = np.inf
-        doubtful = unrecognised_rows(replace(problem, row_upper=upper))
-        if doubtful[balances].any():
+        not_convex = unrecognised_rows(replace(problem, row_upper=upper))
+        if not_convex[balances].any():
             causes = ["the matrix B is not positive semidefinite"] * (self._network.loss_formula)
             causes += ["an injection is not linear"] * bool(context(m).p.unchecked or self._network.relaxed_by)
             raise NoRelaxationError(" or ".join(causes) or "the network's balance is not convex")
-        for row in np.flatnonzero(doubtful).tolist():
+        for row in np.flatnonzero(not_convex).tolist():
             self._left_out.append(description(compiled.row_data[row].parent_component()).name)
-        lower[doubtful], upper[doubtful] = -np.inf, np.inf
+        lower[not_convex], upper[not_convex] = -np.inf, np.inf
         return replace(problem, row_lower=lower, row_upper=upper)
 
     def _rows(self, component: Any) -> list[int]:
@@ -119,8 +128,11 @@ class _Relaxation:
         return entry.positions if entry else []
 
 
-def _under_cubes(problem: Problem) -> Problem:
-    """Put 2·a·u² − a²·u for each cost u³: it touches at the answer a, and lies below wherever u is not negative."""
+def _with_cubes_underestimated(problem: Problem) -> Problem:
+    """Return the problem with each cubic cost u³ replaced by the convex quadratic 2·a·u² − a²·u.
+
+    The quadratic equals the cubic at the solution a, and lies below it wherever u is not negative.
+    """
     functions = problem.functions
     for cubes in (terms for terms in problem.functions.terms if terms.shape == _CUBE):
         weights, slots = cubes.weights, Functions(cubes.slots, cubes.shift)

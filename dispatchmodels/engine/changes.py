@@ -10,13 +10,13 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from dispatchmodels.engine.blame import naming_the_part
+from dispatchmodels.engine.error_causes import naming_the_part
 from dispatchmodels.solvers.compile.compiled import Compiled
 from dispatchmodels.solvers.compile.supported import members, supported_components
 
 
 def has_changed(compiled: Compiled) -> bool:
-    """Whether the model must be compiled again. Raises PartError if an unsupported component was added."""
+    """Return whether the model must be compiled again. Raises PartError if an unsupported component was added."""
     with naming_the_part():
         components = supported_components(compiled.model)
     return not (
@@ -54,6 +54,9 @@ def _same_variables(compiled: Compiled, components: list[Any]) -> bool:
 
 
 def _same_constraints(compiled: Compiled, components: list[Any]) -> bool:
-    """Expressions are compared by identity: Pyomo makes a new one for every change, and the compiler keeps the old."""
+    """Return whether the active constraints are those that were compiled, with the same expressions.
+
+    Expressions are compared by identity: Pyomo makes a new one for every change, and the compiler keeps the old one.
+    """
     now = {id(constraint): id(constraint.expr) for constraint in _active_members(components, pyo.Constraint)}
     return now == dict(zip(map(id, compiled.row_data[1:]), map(id, compiled.row_expressions[1:]), strict=True))

@@ -14,11 +14,11 @@ import pyomo.environ as pyo
 
 from dispatchmodels import deadline, progress
 from dispatchmodels.case.periods import counted_hours
-from dispatchmodels.engine.blame import naming_the_part, with_causes
+from dispatchmodels.engine.error_causes import naming_the_part, with_causes
 from dispatchmodels.engine.layout import Layout, Layouts
 from dispatchmodels.engine.prediction import predict_limits
-from dispatchmodels.engine.time_limits import while_screening, while_solving
-from dispatchmodels.errors import InfeasibleError, SolverError, TimeLimitError
+from dispatchmodels.engine.time_limits import out_of_time, while_screening, while_solving
+from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.model.assemble import no_collection
 from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.kit.context import is_dispatch
@@ -39,15 +39,18 @@ ListedLimits = tuple[tuple[int, list[Any]], ...]  # the position of a lazy famil
 
 
 class ConstraintGeneration:
-    """A closed model, compiled. Limits that were added stay, so a later solve starts with them."""
+    """A compiled model, with the loop that solves it and adds the lazy limits that the solution breaks.
+
+    The limits that were added stay in the model, so a later solve starts with them.
+    """
 
     predicts_limits = True
 
     def __init__(self, m: Model) -> None:
         self.m, self.layouts = m, Layouts(m)
-        self.start: Solution | None = None  # of the same model with other data; only a start, so it has no duals
+        self.start: Solution | None = None  # a warm start without duals, from the same model with other data
         self.solve_round: Solve | None = None  # solves each round's problem in place of the usual function
-        self.relief: Callable[[SolvedPoint], np.ndarray] | None = None  # the power that a transform's columns inject
+        self.relief: Callable[[SolvedPoint], np.ndarray] | None = None  # the power that a diagnosis's slacks inject
         self._added: list[tuple[int, Any, list[Any]]] = []  # the first row, the lazy family, and the keys that it added
         scale = context(m).scale
 
@@ -64,6 +67,11 @@ class ConstraintGeneration:
     def lazy(self) -> list[Any]:
         """The families of lazy limits."""
         return context(self.m).lazy
+
+    @property
+    def is_on_ac(self) -> bool:
+        """Whether the network has the exact AC power flow, which is not convex."""
+        return context(self.m).network.record.relaxed_by is not None
 
     def seal(self) -> None:
         """Prepare for many solves, between which nothing changes but the values of mutable parameters."""
@@ -90,7 +98,7 @@ class ConstraintGeneration:
 
     @contextmanager
     def leaving_no_trace(self) -> Iterator[None]:
-        """Afterwards the lazy limits and the variables' values are as before, so no solve depends on an earlier one."""
+        """Restore the lazy limits and the variables' values after a `with` block, so that solves stay independent."""
         restore, variables = self.checkpoint(), list(self.compiled.walker.variables)
         values = [variable.value for variable in variables]
         try:
@@ -112,7 +120,7 @@ class ConstraintGeneration:
 
     @contextmanager
     def without_new_states(self) -> Iterator[None]:
-        """Meanwhile outages are not screened, so the problem keeps its columns."""
+        """Pause the screening of outages for the length of a `with` block, so that the problem gains no columns."""
         running = [family for family in self.lazy if family.adds_variables and not family.is_paused]
         for family in running:
             family.is_paused = True
@@ -134,11 +142,15 @@ class ConstraintGeneration:
         return periods
 
     def problem(self) -> Problem:
+        """Return the problem for the model's present data, with the lazy limits that were added so far."""
         with naming_the_part():
             return self.compiled.problem()
 
     def add_all(self, only_cheap: bool = False, with_states: bool = False) -> bool:
-        """Add every lazy limit, but no new state after an outage unless asked to. True if any was missing."""
+        """Add every lazy limit, and return whether any was missing.
+
+        `only_cheap` adds only the ramp limits. New states after outages are added only `with_states`.
+        """
         families = [family for family in self.lazy if family.cheap or not only_cheap]
         return self.add(
             [
@@ -156,23 +168,28 @@ class ConstraintGeneration:
         """Add the limits that `listed_from` returned, in the same order."""
         self.add([(self.lazy[family], keys) for family, keys in limits])
 
-    def solve(self, run: Run, transform: Transform = lambda problem: problem) -> SolvedPoint:
-        """`transform` may change the problem, and add columns and rows after the model's own."""
-        with while_solving(run):
-            return self._solve(run, transform)
+    def solve(
+        self, run: Run, transform: Transform = lambda problem: problem, problem: Problem | None = None
+    ) -> SolvedPoint:
+        """Return a solution that meets every limit, the lazy ones included.
 
-    def _solve(self, run: Run, transform: Transform) -> SolvedPoint:
-        problem = self.problem()
-        branches = transform(problem).has_integers
-        if branches and self.add_all(only_cheap=True):
+        `transform` may change the problem, and add columns and rows after the model's own. A caller that has just
+        read the model's `problem` may pass it, to save reading it again.
+        """
+        with while_solving(run):
+            return self._solve(run, transform, problem or self.problem())
+
+    def _solve(self, run: Run, transform: Transform, problem: Problem) -> SolvedPoint:
+        has_integers = transform(problem).has_integers
+        if has_integers and self.add_all(only_cheap=True):
             problem = self.problem()
         lazy = any(not family.cheap for family in self.lazy)
         try:
-            if branches and lazy:  # the relaxation finds most of the limits that bind, at little cost
+            if has_integers and lazy:  # the relaxation finds most of the limits that bind, at little cost
                 try:
                     self._rounds(problem, run.auxiliary("find the limits that bind"), transform, True)
                 except SolverError as error:
-                    if type(error) is not SolverError:  # a numerical failure only loses the head start
+                    if type(error) is not SolverError:  # after a numerical failure, the real solve may still succeed
                         raise
                 problem = self.problem()
             return self._rounds(problem, run, transform, False)
@@ -183,10 +200,11 @@ class ConstraintGeneration:
         return with_causes(error, self.compiled, problem)
 
     def _rounds(self, problem: Problem, run: Run, transform: Transform, relaxed: bool) -> SolvedPoint:
+        """Solve, add the broken lazy limits, and repeat until none is broken. If `relaxed`, integers are continuous."""
         point: SolvedPoint | None = None
         transformed = transform(problem)
         previous = self.start if transformed is problem else None
-        # Exclusive pairs wait until the limits are known.
+        # Exclusive pairs, such as a battery's charging and discharging, are enforced once the binding limits are known.
         loose = relaxed or (bool(self.lazy) and not transformed.has_integers)
         number, loose_run = 0, replace(run, loose_tolerance=True, purpose="find the limits that are near")
         # An interior-point method gains little from a warm start, so a loose first pass finds the limits that are near.
@@ -196,12 +214,12 @@ class ConstraintGeneration:
         if predicts and (start := self._predicted(problem, run)):
             transformed = problem = self.grown(problem)
             previous, first = start, replace(run, close_start=True)
-        while True:  # each round adds a limit, and they are finite
+        while True:  # this ends, since each round adds at least one of finitely many limits
             number += 1
             progress.report(phase="solving", round=number, iteration=None)
             transformed = transformed if number == 1 else transform(problem)
             if point is not None and (point.transformed is not point.original or _has_grown(point, problem)):
-                previous = _carried(point, problem, transformed)
+                previous = _warm_start_from(point, problem, transformed)
             try:
                 solution = (self.solve_round or solve)(
                     transformed.relaxed() if loose else transformed, first if number == 1 else run, previous
@@ -212,9 +230,9 @@ class ConstraintGeneration:
                 continue
             except SolverError as error:
                 # A limit that is still missing may be the one that bounds the cost, or keeps a local solver on course.
-                lost = type(error) is SolverError and transformed.kind == "nonlinear" and not run.options
+                diverged = type(error) is SolverError and transformed.kind == "nonlinear" and not run.options
                 is_unbounded = isinstance(error, UnboundedError)
-                if not (lost or is_unbounded) or not self.add_all(with_states=is_unbounded and self.may_add_states):
+                if not (diverged or is_unbounded) or not self.add_all(with_states=is_unbounded and self.may_add_states):
                     raise
                 problem, previous, point = self.problem(), None, None
                 continue
@@ -241,22 +259,21 @@ class ConstraintGeneration:
             return predict_limits(self, problem, run)
 
     def _repair(self, point: SolvedPoint, run: Run, transform: Transform) -> SolvedPoint:
-        """Time ran out on a schedule that breaks a lazy limit. With its integers fixed, one may still be near."""
-        late = TimeLimitError(f"The time limit of {run.time_limit:g} s came before any answer that meets every limit.")
+        """Rescue a schedule that breaks a lazy limit at the time limit, by solving again with its integers fixed."""
         if not point.original.has_integers:
-            raise late
+            raise out_of_time(run)
         problem, columns = self.problem(), len(point.original.lower)
         x = np.r_[point.solution.x[:columns], problem.first_point()[columns:]]
         try:
             repaired = self._rounds(problem.with_integers_fixed(x), run.with_grace(), transform, False)
         except InfeasibleError:
-            raise late from None
+            raise out_of_time(run) from None
         notes = (*point.solution.notes, *repaired.solution.notes)
         solution = replace(repaired.solution, status="feasible", bound=point.solution.bound, notes=notes)
         return replace(repaired, solution=solution)
 
     def grown(self, problem: Problem) -> Problem:
-        """Return the problem with the rows and the columns that were added since."""
+        """Return an earlier problem with the rows and the columns that the model has gained since."""
         with naming_the_part():
             larger, columns = self.compiled.grown(problem), len(problem.lower)
         if len(larger.lower) == columns:
@@ -267,16 +284,16 @@ class ConstraintGeneration:
         )
 
     def point_at(self, problem: Problem, solution: Solution) -> SolvedPoint:
-        """A point of the model's own problem, to be read by component."""
+        """Return a solution of the model's own problem as a point that can be read by component."""
         return SolvedPoint(self, problem, problem, solution)
 
     def breaks_a_limit(self, point: SolvedPoint) -> bool:
-        """Whether the point breaks a lazy limit that has not been added."""
+        """Return whether the point breaks a lazy limit that has not been added."""
         return any(family.missing(family.near(point, 0.0)) for family in self.lazy)
 
     def add_broken(self, point: SolvedPoint) -> bool:
-        """If the point breaks a lazy limit, add those that it breaks or is near. True if any was missing."""
-        # States make each round dear, so the first ones wait until the schedule meets the intact network's limits.
+        """If the point breaks a lazy limit, add all that it breaks or is near. Return whether any was added."""
+        # States after outages slow every round, so none is added until the intact network's limits are met.
         if self.may_add_states and not self._has_states:
             with self.without_new_states():
                 if self.add_broken(point):
@@ -286,7 +303,7 @@ class ConstraintGeneration:
         return self.add([(family, family.near(point, family.margin)) for family in self.lazy])
 
     def add(self, wanted: list[tuple[Any, Any]]) -> bool:
-        """Add these keys of these families of lazy limits. True if any was missing."""
+        """Add lazy limits, given as pairs of a family and its keys. Return whether any was missing."""
         rows = len(self.compiled.row_data)
         with no_collection(), naming_the_part():
             for family, keys in wanted:
@@ -313,8 +330,8 @@ def _has_grown(point: SolvedPoint, problem: Problem) -> bool:
     return len(problem.lower) > len(point.original.lower)
 
 
-def _carried(point: SolvedPoint, original: Problem, transformed: Problem) -> Solution | None:
-    """Return a start for a problem that has grown.
+def _warm_start_from(point: SolvedPoint, original: Problem, transformed: Problem) -> Solution | None:
+    """Return the last round's solution as a warm start for the larger problem of the next, or None if it is unfit.
 
     The model's new rows and columns come before those of the transform, and the transform's new columns come last.
     """
@@ -332,7 +349,10 @@ def _carried(point: SolvedPoint, original: Problem, transformed: Problem) -> Sol
 
 @dataclass(frozen=True, eq=False)
 class SolvedPoint:
-    """A solution, read by component. `original` is the model's problem, and `transformed` what was solved."""
+    """A solution that can be read by Pyomo component.
+
+    `original` is the model's own problem, and `transformed` is the problem that was solved, which may have slacks.
+    """
 
     master: ConstraintGeneration
     original: Problem
@@ -353,7 +373,7 @@ class SolvedPoint:
         return self.solution.basis is not None
 
     def members(self, component: Any) -> tuple[np.ndarray, Layout]:
-        """A variable's columns, or a constraint's rows, and where they lie in its table."""
+        """Return a variable's columns or a constraint's rows, and their places in a table of periods by elements."""
         compiled = self.master.compiled
         known = compiled.variables if component.ctype is pyo.Var else compiled.constraints
         members = known.get(id(component)) or Members(component)
@@ -364,18 +384,22 @@ class SolvedPoint:
         return [] if elements is None else elements.tolist()
 
     def values(self, variable: Any, default: float = 0.0) -> np.ndarray:
+        """Return a variable's values as [period, element], with `default` where it has no member."""
         columns, layout = self.members(variable)
         return layout.array(self.solution.x[columns], default)
 
     def duals(self, constraint: Any) -> np.ndarray:
+        """Return a constraint's duals as [period, element]."""
         assert self.solution.duals is not None
         rows, layout = self.members(constraint)
         return layout.array(self.solution.duals[rows])
 
     def prices(self, constraint: Any) -> np.ndarray:
+        """Return a balance's duals per unit of energy, as [period, element]."""
         return self.duals(constraint) / counted_hours(self.master.m.case)[:, None]
 
     def has(self, variable: Any) -> bool:
+        """Return whether the variable was in the model when this point was solved."""
         members = self.master.compiled.variables.get(id(variable))
         return members is not None and members.positions[0] < len(self.original.lower)
 
@@ -389,7 +413,8 @@ class SolvedPoint:
     def vector(self, vector: list[Any]) -> np.ndarray:
         return self.master.compiled.vector_values(vector, self.solution.x)
 
-    def relief(self) -> Any:
+    def relief(self) -> np.ndarray | float:
+        """Return the power that a diagnosis's slacks inject, as [period, bus], or 0 in an ordinary solve."""
         return self.master.relief(self) if self.master.relief else 0.0
 
     def dot_duals(self) -> list[tuple[Any, float]]:

@@ -1,4 +1,4 @@
-"""The duals of every constraint and bound, in the signs that results promise, and the table of what binds."""
+"""Read the duals of every constraint and bound with the signs that the manual states, and list the binding limits."""
 
 from __future__ import annotations
 
@@ -20,22 +20,25 @@ from dispatchmodels.solvers.scaling import sizes
 _NOISE = 1e-7  # of the typical price
 _SLACK = 1e-7  # of a row's or column's size
 _OFF = 1e-5  # a status above this is on, if only by a fraction in a relaxation
-_LOOSENED = 0.01
+_LOOSENED = 0.01  # the share by which a limit is loosened to give its `saving`
 _COLUMNS = ("constraint", "element", "period", "dual", "unit", "limit", "saving")
 
 
 def public_name(m: Model, described: Description, name: str | None = None) -> str:
-    """A user's component may take a built-in limit's name; the built-in one is then `builtin.NAME`."""
+    """Return a component's name in results. It is `builtin.NAME` if a user's component has taken the same name."""
     name = name or described.name
     mine = None if described.by_user else m.component(name)
     return f"builtin.{name}" if mine is not None and description(mine).by_user else name
 
 
 def unit_of(m: Model, described: Description) -> str:
+    """Return the label of a component's unit, in the case's power unit and currency."""
     return unit_label(described.unit, m.case.power_unit, m.case.currency)
 
 
 class Duals:
+    """The duals of a solution. `quantities` holds them by the name of their constraint or bound."""
+
     def __init__(self, point: SolvedPoint) -> None:
         self._m, self._point = point.master.m, point
         self.quantities: dict[str, Quantity] = {}
@@ -45,9 +48,9 @@ class Duals:
         row_size, column_size = point.typical_sizes if problem is point.original else sizes(problem)
         self._problem = problem
         limits = problem.row_lower, problem.row_upper
-        self._rows = _of_active(solution.duals, problem.functions(solution.x), *limits, row_size, row_size[0])
+        self._rows = _where_binding(solution.duals, problem.functions(solution.x), *limits, row_size, row_size[0])
         reduced = problem.reduced_costs(solution.x, solution.duals)
-        self._columns = _of_active(reduced, solution.x, problem.lower, problem.upper, column_size, row_size[0])
+        self._columns = _where_binding(reduced, solution.x, problem.lower, problem.upper, column_size, row_size[0])
         self._is_equality = np.array(point.master.compiled.is_equality)
         for component in self._m.component_objects((pyo.Constraint, pyo.Var)):
             described = description(component)
@@ -55,7 +58,7 @@ class Duals:
                 (self._add_constraint if component.ctype is pyo.Constraint else self._add_bounds)(component, described)
 
     def binding(self) -> pd.DataFrame:
-        """`saving` is what loosening the limit by 1% would save, which compares limits of different units."""
+        """Return the table of binding limits, sorted by `saving`: what loosening each limit by 1% would save."""
         blocks = []
         for (name, _), (layout, duals, limit) in self._binding.items():
             row, column = np.nonzero(duals)
@@ -104,6 +107,7 @@ class Duals:
         limit: np.ndarray,
         listed: np.ndarray,
     ) -> None:
+        """Record the duals of one limit. The members that are `listed` also appear in the table of binding limits."""
         if layout.elements is not None and not len(layout.elements) and not described.by_user:
             return
         name, row_unit = public_name(self._m, described, name), unit_of(self._m, described)
@@ -120,7 +124,7 @@ class Duals:
             self.quantities[name] = Quantity(data, unit, layout.periods is not None, described.meaning)
         binding = layout.array(duals * listed)
         limits = layout.array(np.abs(limit) if described.symmetric else limit)
-        if (key := (name, binding.shape)) in self._binding:  # as for the two ends of a branch
+        if (key := (name, binding.shape)) in self._binding:  # the two ends of a branch share one rating
             _, earlier, their_limits = self._binding[key]
             binding, limits = binding + earlier, np.where(binding != 0, limits, their_limits)
         self._binding[key] = layout, binding, limits
@@ -130,9 +134,12 @@ def _is_empty_scalar(component: Any) -> bool:
     return not component.is_indexed() and not len(component)
 
 
-def _of_active(
+def _where_binding(
     rise: np.ndarray, values: np.ndarray, lower: np.ndarray, upper: np.ndarray, size: np.ndarray, cost_size: float
 ) -> np.ndarray:
-    """An interior-point method leaves a trace of a dual on every limit. Keep those that outweigh their slack."""
+    """Return the duals, with 0 for each limit that does not bind.
+
+    An interior-point method leaves a small dual on every limit, so only a dual that outweighs its slack is kept.
+    """
     slack, weight = np.where(rise > 0, values - lower, upper - values) / size, np.abs(rise) * size / cost_size
     return np.where((lower == upper) | ((weight > _NOISE) & (slack < np.maximum(weight, _SLACK))), rise, 0.0)

@@ -14,7 +14,7 @@ _KINDS = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective)
 
 
 class Snapshot:
-    """A model as it is at one moment. Solving it changes nothing that is recorded here."""
+    """A record of a model's components, bounds and expressions, to compare with later. A solve changes none of them."""
 
     def __init__(self, m: Model) -> None:
         self._m, self._outline = m, _outline(m)
@@ -22,6 +22,7 @@ class Snapshot:
         self._members = [(member, _setting(member)) for component in components for member in component._data.values()]
 
     def is_outdated(self) -> bool:
+        """Return whether the model was changed by hand since the snapshot was taken."""
         if _outline(self._m) != self._outline:
             return True
         if any(not _same(_setting(member), setting) for member, setting in self._members):
@@ -36,6 +37,7 @@ class Snapshot:
 
 
 def _is_recorded(m: Model, component: Any) -> bool:
+    """Return whether a change to this component can only be the user's, and never a solve's."""
     if is_in_state(component):
         return False
     if component.ctype is pyo.Param:
@@ -59,6 +61,7 @@ def _outline(m: Model) -> list[Any]:
 
 
 def _setting(member: Any) -> tuple[Any, ...]:
+    """Return what a user can set on one member of a component: its bounds, fixed value, expression or activity."""
     if member.ctype is pyo.Var:
         return member._lb, member._ub, member._domain, member._value if member.fixed else None
     if member.ctype is pyo.Param:

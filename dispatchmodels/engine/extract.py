@@ -1,4 +1,4 @@
-"""From a solved model to a checked Result."""
+"""Turn a solved model into a Result, and check it."""
 
 from __future__ import annotations
 
@@ -91,10 +91,10 @@ def _read_result(point: SolvedPoint, options: SolveOptions) -> Result:
 
 
 def checked(result: Result, point: SolvedPoint, options: SolveOptions, violations: Iterable[Any] = ()) -> Result:
-    """Return the result with its check. One that fails is an error, unless its network is a relaxation."""
+    """Return the result with its independent check. A failed check raises SolverError, except on a relaxation."""
     began = time.perf_counter()
     # A plug-in's check starts from the case's initial values, so it waits for the joined schedule of a rolling run.
-    # So does the check of the controls' moves, since the case does not have their positions before the window.
+    # The check of the controls' moves waits too, since the case does not have their positions before the window.
     has_moves = "controls.moves" in result.tables or "shunts.moves" in result.tables
     is_deferred = context(point.master.m).carried and (devices_in(result.case) or has_moves)
     verdict = (Check() if is_deferred else check(result.case, result)).merged(
@@ -107,7 +107,7 @@ def checked(result: Result, point: SolvedPoint, options: SolveOptions, violation
 
 
 def statistics_of(point: SolvedPoint) -> dict[str, Any]:
-    """Return the extra from which a Result reads its residuals and the problem's size."""
+    """Return the entry of `Result.extras` that holds the residuals and the problem's size."""
     problem, solution = point.transformed, point.solution
     size = {"model": size_of(problem), "presolved": solution.presolved_size}
     return {STATISTICS: {"residuals": residuals(problem, solution), "size": size}}
@@ -136,16 +136,14 @@ def _replace_quantities(
     m, layouts = point.master.m, point.master.layouts
     for component, values in arrays:
         described = description(component)
-        name, frame = (
-            public_name(m, described),
-            pd.DataFrame(values, layouts.periods, layouts.names(described.table or "")),
-        )
+        name = public_name(m, described)
+        frame = pd.DataFrame(values, layouts.periods, layouts.names(described.table or ""))
         known = quantities.get(name) or Quantity(frame, unit_of(m, described), True, described.meaning)
         quantities[name] = replace(known, data=frame)
 
 
 def _variables(point: SolvedPoint) -> dict[str, Quantity]:
-    """Return every variable, and the value of each expression, and the body of each constraint, that a user wrote."""
+    """Return the values of every variable, and of each expression and constraint body that a user wrote, by name."""
     m, quantities = point.master.m, {}
     for component in m.component_objects((pyo.Var, pyo.Expression, pyo.Constraint)):
         described = description(component)
@@ -169,6 +167,7 @@ def _variables(point: SolvedPoint) -> dict[str, Quantity]:
 
 
 def _missing(m: Model, point: SolvedPoint, tables: dict[str, Any]) -> dict[str, str]:
+    """Return the reason why the result lacks each of the tables that a user might ask for in vain."""
     network = context(m).network
     lacks = f"the {network.name} network has no"
     missing = dict.fromkeys(_REACTIVE, f"{lacks} reactive power") if not network.reactive else {}
@@ -189,6 +188,7 @@ def _missing(m: Model, point: SolvedPoint, tables: dict[str, Any]) -> dict[str, 
 
 
 def _settings(m: Model, options: SolveOptions) -> dict[str, Any]:
+    """Return the keywords with which the solve can be repeated, for `Result.settings`."""
     books = context(m)
     given: dict[str, Any] = {"parts": books.user_parts, "without": books.without, "contingencies": books.contingencies}
     given["corrective_minutes"] = books.corrective_minutes

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dispatchmodels.engine.audit import TOLERANCE
 from dispatchmodels.engine.constraint_generation import SolvedPoint
-from dispatchmodels.model.kit import context
+from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.kit.descriptions import description
 from dispatchmodels.results import Result
 from dispatchmodels.solvers.compile.supported import members
@@ -21,7 +21,10 @@ _BY_UNIT = ("generators.cost", "generators.profit")
 
 
 class IntegerRelaxation:
-    """`relaxed` are the components with variables that were integer, and `fractional` those that now take fractions."""
+    """The integer variables that a user made continuous, at one solution.
+
+    `relaxed` lists the components that have such variables, and `fractional` those in which one takes a fraction.
+    """
 
     def __init__(self, point: SolvedPoint) -> None:
         self._point, column = point, point.master.compiled.walker.column
@@ -32,7 +35,7 @@ class IntegerRelaxation:
         self.fractional = _components([variables[k] for k in np.flatnonzero(is_fraction)])
 
     def reported(self, result: Result) -> Result:
-        """The result with the status `relaxed`. Parts in which a decision is a fraction are left out of the check."""
+        """Return the result with the status `relaxed`. Parts in which a decision is a fraction are not checked."""
         if not self.relaxed:
             return result
         if self.fractional:
@@ -61,8 +64,8 @@ class IntegerRelaxation:
         return replace(result, tables=tables, missing=missing, waived=list(dict.fromkeys(waived)))
 
 
-def _relaxed_variables(m: Any) -> list[Any]:
-    """Those that Pyomo's transformation recorded, and any unit's status that was given a continuous domain by hand."""
+def _relaxed_variables(m: Model) -> list[Any]:
+    """Return the variables that Pyomo's transformation relaxed, and the statuses that were made continuous by hand."""
     record = m.component("_relaxed_integer_vars")
     recorded = [] if record is None else [variable for variable, _ in record[None].values()]
     status = [variable for variable in members(m.on) if variable.lb != variable.ub]

@@ -16,7 +16,10 @@ from dispatchmodels.model.periods import is_set_of_periods
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Member k lies in row `row[k]` and column `column[k]`. A missing axis has length 1 and no labels."""
+    """The places of a component's members in a table: member k lies in row `row[k]` and column `column[k]`.
+
+    A component that is not indexed by period, or by element, has None for that axis, which then has length 1.
+    """
 
     periods: pd.Index | None
     elements: pd.Index | None
@@ -24,20 +27,21 @@ class Layout:
     column: np.ndarray
 
     def array(self, values: Any, default: float = 0.0) -> np.ndarray:
+        """Return the members' values as [period, element], with `default` where there is no member."""
         shape = [1 if axis is None else len(axis) for axis in (self.periods, self.elements)]
         table = np.full(shape, default)
         table[self.row, self.column] = values
         return table
 
     def labelled(self, table: np.ndarray) -> Any:
-        """A number, a Series or a DataFrame."""
+        """Return an array of [period, element] as a DataFrame, a Series or a number, by the axes that it has."""
         if self.periods is not None and self.elements is not None:
             return pd.DataFrame(table, self.periods, self.elements, copy=False)
         index = self.periods if self.elements is None else self.elements
         return float(table[0, 0]) if index is None else pd.Series(table.ravel(), index)
 
     def places(self, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The element (as text) and the period of these members; None on an axis that the component lacks."""
+        """Return the element (as text) and the period of these members; None on an axis that the component lacks."""
         none = np.full(len(members), None)
         period = none if self.periods is None else self.periods.to_numpy(object)[self.row[members]]
         if self.elements is None or not len(members):
@@ -49,7 +53,7 @@ class Layout:
 
 
 class Layouts:
-    """The layouts and the axes of one model."""
+    """Makes and remembers the Layout of each component of one model."""
 
     def __init__(self, m: Model) -> None:
         self._m = m
@@ -88,10 +92,8 @@ class Layouts:
         periods, row = None, zeros
         if found := self._time_axis(component):
             axis, positions = found
-            periods, row = (
-                self.periods[positions],
-                np.searchsorted(positions, [rest[axis] for rest in rests]).astype(int),
-            )
+            periods = self.periods[positions]
+            row = np.searchsorted(positions, [rest[axis] for rest in rests]).astype(int)
             rests = [rest[:axis] + rest[axis + 1 :] for rest in rests]
             if component.dim() == 1:
                 return Layout(periods, None, row, zeros)
@@ -103,7 +105,10 @@ class Layouts:
         return Layout(periods, elements, row, np.array([position[rest] for rest in rests], int))
 
     def _time_axis(self, component: Any) -> tuple[int, list[int]] | None:
-        """The place of the period in a key, and the periods: from the last index set that is m.T or part of it."""
+        """Return where the period stands in a component's keys, and which periods it has; None if it has none.
+
+        The period comes from the last of the component's index sets that is `m.T` or a subset of it.
+        """
         found, axis = None, 0
         for subset in component.index_set().subsets():
             if not isinstance(subset.dimen, int):

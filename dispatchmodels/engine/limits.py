@@ -1,8 +1,8 @@
-"""The limits of a compiled model that may give way, and its problem with some of them loosened."""
+"""List the limits of a compiled model that may be relaxed, and relax them, for soft limits and for the diagnosis."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -36,12 +36,12 @@ _FIELDS: dict[str, Any] = {
     "period": int,  # −1 for none
     "slack": int,  # sides of one name and number give way together, as both ends of a branch do
     "furthest": float,  # where a loosened column stops
-    "squared": bool,
+    "squared": bool,  # whether the row limits a square, as that of an apparent power does
 }
 
 
 def limit_names(m: Model, component: Any) -> tuple[str | None, str | None]:
-    """The names of the lower and the upper side of a constraint or variable; None for one that never gives way."""
+    """Return the names of the lower and upper limit of a constraint or variable; None for one that is never relaxed."""
     described = description(component)
     if component.ctype is pyo.Var and not described.by_user:
         lower, upper = (None if name in _NO_LIMITS else name for name in described.limits)
@@ -52,9 +52,12 @@ def limit_names(m: Model, component: Any) -> tuple[str | None, str | None]:
 
 
 class Limits:
-    """`sides` has a row for each finite side of each limit. `only` keeps it to these names."""
+    """The limits of a problem that may be relaxed, or just those that are named in `only`.
 
-    def __init__(self, master: ConstraintGeneration, problem: Problem, only: Any = None) -> None:
+    `sides` is a table with a row for each finite lower or upper side of a limit. `_FIELDS` describes its columns.
+    """
+
+    def __init__(self, master: ConstraintGeneration, problem: Problem, only: Collection[str] | None = None) -> None:
         self._master, self._problem, self._only = master, problem, only
         self._lower, self._upper = problem.lower.copy(), problem.upper.copy()  # as declared, for fixed columns too
         self._fixed = np.full(len(problem.lower), np.nan)
@@ -66,14 +69,14 @@ class Limits:
         self.sides = pd.DataFrame({name: pd.Series(values, dtype=values.dtype) for name, values in fields.items()})
         self.sides["slack"] = self.sides.groupby(["name", "slack"], sort=False).ngroup()
 
-    def loosened(self, problem: Problem, prices: np.ndarray, max_amounts: Any = np.inf) -> Problem:
+    def loosened(self, problem: Problem, prices: np.ndarray, max_amounts: np.ndarray | float = np.inf) -> Problem:
         """Return the problem in which each side gives way at its price per unit, by at most its maximum amount.
 
         A side with the price 0 is dropped, and one with the price NaN holds.
         """
         sides = self.sides.assign(price=prices, max_amount=max_amounts).dropna(subset="price")
         problem = self._without_bounds(problem, sides[sides["kind"] != "row"])
-        # A lazy limit gives way even while it has no rows.
+        # A lazy limit counts as relaxed even while it has no rows.
         lazy = {name for lazy_limit in context(self._master.m).lazy for _, name in self._wanted(lazy_limit.constraint)}
         dropped = sides[(sides["kind"] == "row") & (sides["price"] == 0)]
         problem = self._without_rows(problem, dropped, {*sides["name"], *lazy})
@@ -91,12 +94,12 @@ class Limits:
         return self._only_while_on(replace(problem, upper=upper), rows[on_output], width + slacks[on_output])
 
     def at(self, by_row: np.ndarray, by_column: np.ndarray) -> np.ndarray:
-        """For each side, the value of its row or of its column."""
+        """Return a value for each side, taken from `by_row` for a constraint and from `by_column` for a bound."""
         offset = np.where(self.sides["kind"] == "row", 0, len(by_row))
         return np.r_[by_row, by_column][self.sides["position"].to_numpy() + offset]
 
     def amounts(self, x: np.ndarray) -> np.ndarray:
-        """How far x is past each side."""
+        """Return by how much the point x exceeds each side."""
         x = x[: len(self._problem.lower)]
         signs, limits, squared = (self.sides[field].to_numpy() for field in ("sign", "limit", "squared"))
         return needed_slack(signs * (self.at(self._problem.functions(x), x) - limits), limits, squared)
@@ -107,7 +110,7 @@ class Limits:
         return self._master.layouts.of(component, entry.keys)
 
     def broken(self, amounts: np.ndarray) -> pd.DataFrame:
-        """The sides with an amount, one for each slack, with their `element` and the `label` of their period."""
+        """Return the sides that have a positive amount, one per slack, with their `element` and period's `label`."""
         sides = self.sides.assign(amount=amounts)[amounts > 0]
         sides = sides.sort_values("amount", ascending=False, kind="stable").drop_duplicates("slack").sort_index()
         elements, labels = np.full((2, len(sides)), None)
@@ -118,6 +121,7 @@ class Limits:
         return sides.assign(**{name: pd.Series(values, sides.index, object) for name, values in named.items()})
 
     def _wanted(self, component: Any) -> list[tuple[int, str]]:
+        """Return the sign and the name of each side of a component that is to be listed."""
         names = zip((-1, 1), limit_names(self._master.m, component), strict=True)
         return [(sign, name) for sign, name in names if name and (self._only is None or name in self._only)]
 
@@ -160,7 +164,10 @@ class Limits:
                 yield self._block(entry, described.name, "fixed", sign, values, sign < 0)
 
     def _furthest(self, described: Description, columns: np.ndarray, sign: int) -> np.ndarray:
-        """Output, energy and the like never turn negative; and a binary needs a finite bound to switch a column off."""
+        """Return how far a bound of these columns may move, in the direction of `sign`.
+
+        Output, energy and the like never turn negative, and a binary needs a finite bound to switch a column off.
+        """
         if sign < 0:
             return np.where((self._lower[columns] >= 0) & (described.unit != "reactive"), 0.0, -np.inf)
         if not (switched := np.isin(columns, self._problem.exclusive)).any():
@@ -168,7 +175,7 @@ class Limits:
         return np.where(switched, self._upper[columns] + self._big_m(), np.inf)
 
     def _big_m(self) -> float:
-        """More power than any device needs to add to its limit."""
+        """Return a power that is larger than any by which a device's limit would need to rise."""
         case = self._master.m.case
         forced = np.c_[case.array("loads", "p"), np.nan_to_num(case.array("generators", "p_min"), neginf=0)]
         return float(2 * np.abs(forced).sum(axis=1).max() + context(self._master.m).scale.power)
@@ -192,7 +199,10 @@ class Limits:
     def _block(
         self, entry: Any, name: str, kind: str, sign: int, limits: np.ndarray, second: Any, furthest: Any = np.nan
     ) -> dict[str, np.ndarray]:
-        """`second` marks the sides that need a slack apart from that of the member's other side."""
+        """Return the `_FIELDS` of one side of a component, for the members at which that side is finite.
+
+        `second` marks the members whose side needs a slack of its own, apart from that of the opposite side.
+        """
         described, layout, count = description(entry.component), self.layout(entry.component), len(limits)
         holder = np.empty(1, object)
         holder[0] = entry.component  # NumPy would read an indexed component as an array
@@ -208,6 +218,7 @@ class Limits:
         }
 
     def _without_bounds(self, problem: Problem, sides: pd.DataFrame) -> Problem:
+        """Return the problem with these bounds moved as far as they may go, and these fixed variables freed."""
         lower, upper, held = problem.lower.copy(), problem.upper.copy(), self._fixed.copy()
         fixed = np.flatnonzero(np.isfinite(held))
         lower[fixed], upper[fixed] = self._lower[fixed], self._upper[fixed]
@@ -216,7 +227,7 @@ class Limits:
             bounds[selected["position"].to_numpy()] = selected["furthest"].to_numpy()
         held[sides["position"][sides["kind"] == "fixed"].to_numpy()] = np.nan
         lower[fixed], upper[fixed] = np.fmax(lower[fixed], held[fixed]), np.fmin(upper[fixed], held[fixed])
-        # The middle of the wider bounds would be a poor start. One for the integers would pass for a schedule.
+        # Start within the original bounds. The integers get no start, since a solver would take it for a schedule.
         start = np.where(problem.integer, problem.start, problem.first_point())
         return replace(problem, lower=lower, upper=upper, start=start)
 

@@ -33,7 +33,7 @@ _COLUMNS = ["objective", "status", "rank", "distance", "iterations", "seconds", 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """How one start ended: with a `solution`, or with an `error`. It holds no model, so a worker can send it.
+    """The outcome of one start: a `solution` or an `error`. It holds no model, so a worker can send it.
 
     `limits` are the lazy limits that it added.
     """
@@ -45,7 +45,7 @@ class Start:
     seconds: float = 0.0
 
 
-# Runs the starts of these numbers somewhere else, and returns them in order.
+# Runs the starts with these numbers on workers, and returns their outcomes in order.
 RunStarts = Callable[[Sequence[int], Run], Iterable[Start]]
 
 
@@ -80,6 +80,7 @@ class Multistart:
         return point
 
     def _starts(self, count: int) -> list[Start]:
+        """Run the usual start, and then the random ones unless the first has settled the matter."""
         here = partial(solve_from, self._master, self._run, self._soft, self._seed)
         starts, others = [here(0)], range(1, count)
         if others and not _is_final(starts[0]):
@@ -121,7 +122,7 @@ def _random_point(problem: Problem, seed: int, number: int) -> np.ndarray:
 
 
 def _is_final(start: Start) -> bool:
-    """Return whether no other start could end differently."""
+    """Return whether a start's outcome is proven, so that no other start could end differently."""
     if start.solution is not None:
         return start.solution.status == "optimal"
     is_proven = isinstance(start.error, InfeasibleError) and start.error.proven
@@ -167,6 +168,7 @@ def _require_same_problem(point: SolvedPoint) -> None:
 
 
 def _table(best: SolvedPoint, starts: list[Start], ranks: list[int | None]) -> pd.DataFrame:
+    """Return the table `optima`, with a row for each start."""
     outputs, sense, rows = best.members(best.master.m.pg)[0], best.master.compiled.sense, []
     for start, rank in zip(starts, ranks, strict=True):
         row: dict[str, Any] = {"rank": rank, "seconds": start.seconds, "message": str(start.error or "")}

@@ -1,4 +1,4 @@
-"""Objectives other than the cost. Prices are then rates of that objective, and not of money."""
+"""Report a solve whose objective is not the cost. Its prices are rates of that objective, and not of money."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def in_terms_of_objective(result: Result, point: SolvedPoint) -> Result:
         )
         extras = {**result.extras, "objective_name": name, "objective_value": value}
         result = replace(
-            result, bound=point.solution.bound, extras=extras, notes=[note, *_if_shed(result), *result.notes]
+            result, bound=point.solution.bound, extras=extras, notes=[note, *_note_on_shedding(result), *result.notes]
         )
         return _relabelled(
             result, unit_of(m, described) or name, f"the prices are rates of {name}, and not of the cost"
@@ -54,17 +54,16 @@ def in_terms_of_objective(result: Result, point: SolvedPoint) -> Result:
 
 
 def _value(result: Result, objective: Any) -> float:
-    """Return the objective's value. That of the losses comes from their table, which the check recomputes."""
+    """Return the objective's value. For the losses it is summed from their table, which the check recomputes."""
     if not is_losses(objective) or "losses" not in result.tables:
         return float(pyo.value(objective))
     return float(counted_hours(result.case) @ result.tables["losses"])
 
 
-def _if_shed(result: Result) -> list[str]:
-    shed = result.tables.get("loads.shed")
-    if shed is None or shed.to_numpy().max(initial=0.0) <= _NO_SHEDDING * np.abs(result.case.array("loads", "p")).max(
-        initial=0.0
-    ):
+def _note_on_shedding(result: Result) -> list[str]:
+    """Return a warning if load is shed, since shedding is free when the objective is not the cost."""
+    shed, largest_load = result.tables.get("loads.shed"), np.abs(result.case.array("loads", "p")).max(initial=0.0)
+    if shed is None or shed.to_numpy().max(initial=0.0) <= _NO_SHEDDING * largest_load:
         return []
     return [
         'Load is shed, which may be only because its cost is not in the objective. without=["shedding"] forbids it.'
@@ -72,7 +71,7 @@ def _if_shed(result: Result) -> list[str]:
 
 
 def _relabelled(result: Result, unit: str, reason: str) -> Result:
-    """Return the result with its duals in this unit, and without what is paid at its prices."""
+    """Return the result with its duals labelled in this unit, and without revenue, profit and congestion rent."""
 
     def relabelled(label: str) -> str:
         return unit + label.removeprefix(result.case.currency)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -19,11 +19,15 @@ from dispatchmodels.solvers.backends import PYOMO_PREFIX, all_backends, backend_
 from dispatchmodels.solvers.run import TOLERANCE, Run
 from dispatchmodels.words import did_you_mean
 
+ANY_SCHEDULE = 1e9  # a MIP gap so wide that the search ends at its first schedule
+_DIAGNOSIS_SECONDS = 60.0
 _LOOSEST = 1e-6  # beyond this tolerance, answers fail the independent check and Uno stalls
 
 
 @dataclass(frozen=True)
 class SolveOptions:
+    """The keywords of `solve`, which documents them. Making one raises a CaseError for any that is invalid."""
+
     network: Any = None
     solver: str = "auto"
     parts: Any = ()
@@ -48,7 +52,7 @@ class SolveOptions:
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
-        """From keywords that a study passes on, with a CaseError for one that `solve` does not take."""
+        """Return the options for a study's keywords. Raises a CaseError for one that `solve` does not take."""
         known = [item.name for item in fields(cls)]
         for name in keywords:
             if name not in known:
@@ -73,7 +77,14 @@ class SolveOptions:
         """The network that `bound` names, if it names one."""
         return self.bound.lower() if isinstance(self.bound, str) and self.bound else None
 
-    def _faults(self) -> Any:
+    @property
+    def diagnosis_seconds(self) -> float:
+        """The time limit of a diagnosis: the number that `diagnose` gives, or else `time_limit` up to a minute."""
+        if isinstance(self.diagnose, bool):
+            return min(_DIAGNOSIS_SECONDS, self.time_limit or _DIAGNOSIS_SECONDS)
+        return float(self.diagnose)
+
+    def _faults(self) -> Iterator[str]:
         if self.time_limit is not None and not (is_number(self.time_limit) and self.time_limit > 0):
             yield f"time_limit must be a positive number of seconds, not {self.time_limit!r}."
         if self.tolerance is not None and not (is_number(self.tolerance) and 0 < self.tolerance < 1):
@@ -111,6 +122,7 @@ class SolveOptions:
             yield 'soft gives each limit a price that is not negative, as in {"rating": 500}.'
 
     def _are_options(self, solver: Any, values: Any) -> bool:
+        """Return whether one entry of the keyword `options` names a solver and holds a mapping."""
         is_pyomo = str(solver).startswith(PYOMO_PREFIX) or f"{PYOMO_PREFIX}{solver}" == self.solver
         return (is_pyomo or solver in all_backends()) and isinstance(values, Mapping)
 
@@ -120,24 +132,25 @@ class SolveOptions:
             raise CaseError(f"{study} does not take {' or '.join(given)}.")
 
     def for_model(self, mutable: Any = ()) -> ModelOptions:
-        """Return those that decide what the model holds."""
+        """Return the options that decide what the model holds."""
         switching: dict[str, Any] = {"max_open": self.max_open, "soft": tuple(self.soft or ())}
         outages = self.contingencies, mutable, self.corrective_minutes
         return ModelOptions(self.network, self.parts, self.without, *outages, **switching)
 
     def run(self) -> Run:
-        """A new run, whose clock starts now."""
+        """Return the solver settings as a new Run, whose clock starts now."""
         tolerance = min(self.tolerance or TOLERANCE, _LOOSEST)
         verbose, options = bool(self.verbose), self.options or {}
         return Run(self.solver, self.time_limit, tolerance, self.mip_gap, verbose, options, plain=self.plain)
 
     def notes(self) -> list[str]:
+        """Return a note if the tolerance that was asked for is too loose to be used."""
         if self.tolerance is None or self.tolerance <= _LOOSEST:
             return []
         return [f"The tolerance was {_LOOSEST:g}, not {self.tolerance:g}: a looser answer would fail the check."]
 
     def settings(self) -> dict[str, Any]:
-        """What a Result keeps, to say how it can be repeated."""
+        """Return the options that a Result keeps, so that the solve can be repeated."""
         names = ("time_limit", "tolerance", "mip_gap", "price_reference")
         given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         given |= {"options": {name: dict(values) for name, values in self.options.items()}} if self.options else {}

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from copy import copy
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import pandas as pd
@@ -36,17 +36,23 @@ class PlannedHorizon(Horizon):
         self._surplus_price = surplus_price
 
     def solve_window(self, window: Window, state: RollingState, diagnose: bool = True) -> SolvedWindow:
-        with suppress(InfeasibleError):
-            return Horizon.solve_window(self._with(diagnose=False), window, state, diagnose=False)
+        with suppress(InfeasibleError), self._using(replace(self.options, diagnose=False)):
+            return super().solve_window(window, state, diagnose=False)
         soft = dict.fromkeys(self._surplus_limits(window), self._surplus_price) | dict(self.options.soft or {})
-        return Horizon.solve_window(self._with(soft=soft), window, state, diagnose)
+        with self._using(replace(self.options, soft=soft)):
+            return super().solve_window(window, state, diagnose)
 
-    def _with(self, **options: object) -> Horizon:
-        other = copy(self)
-        other.options = replace(self.options, **options)  # type: ignore[arg-type]
-        return other
+    @contextmanager
+    def _using(self, options: SolveOptions) -> Iterator[None]:
+        """Solve with other options for the length of a `with` block."""
+        usual, self.options = self.options, options
+        try:
+            yield
+        finally:
+            self.options = usual
 
     def _surplus_limits(self, window: Window) -> list[str]:
+        """Return the names of the limits in this window that can force units to produce more than the load."""
         ramps = pd.notna(self.case.active.array("generators", "ramp_down")[window.start : window.stop]).any()
         left_out = set(self.options.without)
         has = {"p_min": "generators" not in left_out, "ramp_down": ramps and "ramps" not in left_out}

@@ -25,20 +25,20 @@ _LEAST_COLUMNS = 4000  # in a smaller problem, a round costs no more than the pr
 _LEAST_STEPS, _MOST_STEPS, _MOST_UNSOLVED = 3, 12, 3
 _CLOSE = 0.1  # the scaled violation at which an estimate that breaks no new limit is close enough
 _FEW_RAMPS = 20  # in each period; up to here they hardly slow the solver
-_LOST = 100.0  # a scaled violation beyond this shows that the steps diverge
+_DIVERGED = 100.0  # a scaled violation beyond this shows that the steps diverge
 
 
 @dataclass(frozen=True)
-class _Reach:
+class _Margin:
     """A limit is added if the estimate comes within `margin` of it, in its own period or up to `periods` away."""
 
     margin: float
     periods: int
 
 
-# Ramps link periods, so each one makes the solver's iterations dearer. Limits within a period cost little.
-_LINKING_ON_THE_WAY, _LINKING_AT_THE_END = _Reach(0.4, 1), _Reach(0.5, 1)
-_LOCAL_ON_THE_WAY, _LOCAL_AT_THE_END = _Reach(0.2, 0), _Reach(0.25, 2)
+# Ramps link periods, so each one slows the solver's iterations. Limits within a period cost little.
+_LINKING_ON_THE_WAY, _LINKING_AT_THE_END = _Margin(0.4, 1), _Margin(0.5, 1)
+_LOCAL_ON_THE_WAY, _LOCAL_AT_THE_END = _Margin(0.2, 0), _Margin(0.25, 2)
 
 
 def predict_limits(master: ConstraintGeneration, problem: Problem, run: Run) -> Solution | None:
@@ -53,15 +53,15 @@ def predict_limits(master: ConstraintGeneration, problem: Problem, run: Run) -> 
     likely = _near(point, _LINKING_AT_THE_END, _LOCAL_AT_THE_END)
     ramps = sum(len(family.constraint) for family in context(master.m).lazy if family.cheap)
     if ramps > _FEW_RAMPS * len(master.m.T):
-        restore()  # many of the ramps that the first steps came near are far from the last
+        restore()  # many ramps that were near their limit in the first steps are far from it in the last
     master.add(likely)
     return replace(point.solution, duals=None)
 
 
 def _is_worthwhile(master: ConstraintGeneration, problem: Problem) -> bool:
+    """Return whether the model is a large, continuous AC dispatch over linked periods, where a prediction pays."""
     m = master.m
-    on_ac = context(m).network.record.relaxed_by is not None
-    if not on_ac or len(m.T) == 1 or len(problem.lower) < _LEAST_COLUMNS or problem.has_integers:
+    if not master.is_on_ac or len(m.T) == 1 or len(problem.lower) < _LEAST_COLUMNS or problem.has_integers:
         return False
     if not BACKENDS["piqp"].available:
         return False
@@ -70,7 +70,7 @@ def _is_worthwhile(master: ConstraintGeneration, problem: Problem) -> bool:
 
 
 def _estimate(master: ConstraintGeneration, problem: Problem, run: Run) -> SolvedPoint | None:
-    """Step towards the optimum, adding the limits that each step comes near. Return None if the steps get lost."""
+    """Step towards the optimum, adding the limits that each step comes near. Return None if the steps diverge."""
     step: Step | None = None
     unsolved = 0
     for number in range(1, _MOST_STEPS + 1):
@@ -79,7 +79,7 @@ def _estimate(master: ConstraintGeneration, problem: Problem, run: Run) -> Solve
         if step is None:
             return None
         unsolved += not step.solved
-        if step.violation > _LOST or unsolved > _MOST_UNSOLVED:
+        if step.violation > _DIVERGED or unsolved > _MOST_UNSOLVED:
             return None
         point = master.point_at(problem, step.estimate)
         if number >= _LEAST_STEPS and step.violation < _CLOSE and not master.breaks_a_limit(point):
@@ -89,15 +89,15 @@ def _estimate(master: ConstraintGeneration, problem: Problem, run: Run) -> Solve
     return point
 
 
-def _near(point: SolvedPoint, linking: _Reach, local: _Reach) -> list[tuple[LazyLimit, list[Key]]]:
-    """Return each family of lazy limits, with its keys that are within reach of the point."""
+def _near(point: SolvedPoint, linking: _Margin, local: _Margin) -> list[tuple[LazyLimit, list[Key]]]:
+    """Return each family of lazy limits, with the keys of those that are within its margin of the point."""
     m, found = point.master.m, []
     for family in context(m).lazy:
-        reach = linking if family.cheap else local
+        margin = linking if family.cheap else local
         keys = [
             (*element, period)
-            for *element, t in family.near(point, reach.margin)
-            for period in range(max(t - reach.periods, 0), min(t + reach.periods + 1, len(m.T)))
+            for *element, t in family.near(point, margin.margin)
+            for period in range(max(t - margin.periods, 0), min(t + margin.periods + 1, len(m.T)))
         ]
         found.append((family, keys))
     return found

@@ -1,4 +1,4 @@
-"""Split prices into energy, congestion and loss, and settle the units at them."""
+"""Split prices into energy, congestion and loss, and compute the units' revenue and profit at them."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.tables.point import Tables
 
 LOAD_WEIGHTED = "load"
-_NOTHING = 1e-6  # of an island's load
+_NOTHING = 1e-6  # an island in which less than this share of the load is served is in a blackout
 _DEVICES = {
     "generators.p": "bus",
     "storage.p": "bus",
@@ -26,6 +26,7 @@ _DEVICES = {
 
 
 def check_reference(case: Case, reference: Any) -> None:
+    """Raise a CaseError unless `price_reference` is None, "load" or a bus in service."""
     if reference is not None and str(reference) not in (LOAD_WEIGHTED, *case.names("buses")):
         raise CaseError(f"price_reference is {LOAD_WEIGHTED!r} or a bus in service, and there is no bus {reference!r}.")
 
@@ -61,8 +62,11 @@ def add_price_tables(m: Model, found: Tables, reference: Any) -> str:
     return words
 
 
-def _in_blackouts(case: Case, tables: dict[str, Any], island: np.ndarray) -> np.ndarray:
-    """Where all load is shed and nothing runs, any higher price is a valid dual too. More load would be shed."""
+def _in_blackouts(case: Case, tables: dict[str, np.ndarray], island: np.ndarray) -> np.ndarray:
+    """Return the prices, with the cost of shedding in each island where all load is shed and nothing runs.
+
+    Any higher price is a valid dual there too, but further load would simply be shed.
+    """
     price, shed, demand = tables["buses.price"], tables["loads.shed"], case.array("loads", "p")
     if not shed.any():
         return price
@@ -83,7 +87,10 @@ def _in_blackouts(case: Case, tables: dict[str, Any], island: np.ndarray) -> np.
 
 
 def _weights(case: Case, island: np.ndarray, references: np.ndarray, reference: Any) -> tuple[np.ndarray, str]:
-    """[period, bus], adding up to 1 in each island. `references` is the reference bus of each bus in each period."""
+    """Return the weights of the buses in the energy price, as [period, bus], and the reference in words.
+
+    The weights add up to 1 in each island. `references` holds the reference bus of each bus in each period.
+    """
     names = case.names("buses")
     if reference is not None and str(reference) in names:
         chosen = names.index(str(reference))
@@ -100,6 +107,7 @@ def _weights(case: Case, island: np.ndarray, references: np.ndarray, reference: 
 
 
 def _island_sums(values: np.ndarray, island: np.ndarray) -> np.ndarray:
+    """Return, for each [period, bus], the sum of the values over that bus's island."""
     if not island.any():
         return np.tile(values.sum(axis=1, keepdims=True), island.shape[1])
     sums, places = np.zeros((len(values), island.max() + 1)), (np.arange(len(values))[:, None], island)
@@ -107,14 +115,15 @@ def _island_sums(values: np.ndarray, island: np.ndarray) -> np.ndarray:
     return sums[places]
 
 
-def _rent(case: Case, tables: dict[str, Any], congestion: np.ndarray) -> np.ndarray:
-    """What is paid for power that leaves the branches, less what is paid for power that enters them."""
+def _rent(case: Case, tables: dict[str, np.ndarray], congestion: np.ndarray) -> np.ndarray:
+    """Return each period's congestion rent: the value of the power that leaves the branches, less what enters them."""
     start, end = case.positions("branches", "from_bus"), case.positions("branches", "to_bus")
     paid = congestion[:, start] * tables["branches.p_from"] + congestion[:, end] * tables["branches.p_to"]
     return 0.0 - np.nansum(paid * counted_hours(case)[:, None], axis=1)
 
 
-def _settle_units(case: Case, tables: dict[str, Any]) -> None:
+def _settle_units(case: Case, tables: dict[str, np.ndarray]) -> None:
+    """Add the tables of each unit's price, revenue and profit."""
     at, p = case.positions("generators"), tables["generators.p"]
     price = tables.setdefault("generators.price", tables["buses.price"][:, at])
     tables["generators.revenue"] = price * p * counted_hours(case)[:, None]

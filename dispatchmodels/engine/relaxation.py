@@ -1,4 +1,4 @@
-"""The devices, costs and constraints of a solved AC model, put on the SOC or the QC network.
+"""Put the devices, costs and constraints of an AC model on the SOC or the QC network, to bound its cost.
 
 The relaxation refers to the model's own variables, so every change that was made to the model holds in it too.
 """
@@ -28,13 +28,13 @@ _NETWORK_LIMITS = ("rating", "angle")
 
 
 class NoRelaxationError(Exception):
-    """Its message says why, as the end of a sentence."""
+    """The model has no convex relaxation. The message gives the reason, as the end of a sentence."""
 
 
 def on_convex_network(
     master: ConstraintGeneration, network: str, soft: Collection[str], costs: bool
 ) -> tuple[ConstraintGeneration, list[str]]:
-    """The relaxation, compiled, and the names of the user's constraints that have no meaning in it."""
+    """Return the compiled relaxation, and the names of the constraints that it had to leave out."""
     m, books = master.m, context(master.m)
     balances = [m.builtin.component(name) for name in ("balance", "balance_q")]
     if any(balance is None for balance in balances):
@@ -48,40 +48,43 @@ def on_convex_network(
     with no_collection():
         relaxed = begin(books.case, ModelOptions(network, without=without), lazy=True)
         with written_by(relaxed, Author("network")):
-            context(relaxed).network.declare(relaxed, _band(master, soft))
+            context(relaxed).network.declare(relaxed, _voltage_limits(master, soft))
         settings(relaxed).follow(settings(m), m.T)
         _copy_angle_bounds(m, relaxed)
-        carried = _Carrier(m, relaxed)
+        rewriter = _Rewriter(m, relaxed)
         for injections, given in ((context(relaxed).p, books.p), (context(relaxed).q, books.q)):
             injections.constants, injections.mutable, injections.terms = given.constants, given.mutable, given.terms
-            if _has_users(m):
+            if _has_user_terms(m):
                 injections.terms = {
-                    key: [carried.needed(term, "an injection") for term in terms]
+                    key: [rewriter.required(term, "an injection") for term in terms]
                     for key, terms in injections.terms.items()
                 }
         objective = named_objective(m) if costs else None
         if costs and objective is None:
             cost = m.builtin.total_cost
-            relaxed.builtin.total_cost.expr = carried.needed(cost, "a cost") if _has_users(m) else cost
+            relaxed.builtin.total_cost.expr = rewriter.required(cost, "a cost") if _has_user_terms(m) else cost
         close(relaxed)
         if objective is not None:
             described = description(objective)
-            quantity = energy_lost(relaxed) if is_losses(objective) else carried.needed(objective.expr, "the objective")
+            quantity = (
+                energy_lost(relaxed) if is_losses(objective) else rewriter.required(objective.expr, "the objective")
+            )
             set_objective(relaxed, quantity, described)
-        shared, dropped = carried.constraints(master, soft)
+        shared, dropped = rewriter.constraints(master, soft)
         catch_up(relaxed)
         compiled = ConstraintGeneration(relaxed)
         compiled.compiled.add(shared)
-    compiled.layouts = Layouts(m)  # which knows the sets that the model's own constraints are indexed by
+    compiled.layouts = Layouts(m)  # the shared constraints are indexed by the sets of the AC model
     return compiled, dropped
 
 
 def _switched_off(m: Model, name: str) -> bool:
+    """Return whether the user has deactivated any row of the built-in limit with this name."""
     named = [item for item in m.builtin.component_objects(pyo.Constraint) if description(item).name == name]
     return not all(item.active and all(row.active for row in item.values()) for item in named)
 
 
-def _band(master: ConstraintGeneration, soft: Collection[str]) -> Band:
+def _voltage_limits(master: ConstraintGeneration, soft: Collection[str]) -> Band:
     """Return the voltage limits as the model has them now. A soft one is left out, which can only lower the bound."""
     entry, problem = master.compiled.variables[id(master.m.vm)], master.problem()
     low = problem.lower[entry.positions].clip(min=0) * ("v_min" not in soft)
@@ -95,8 +98,8 @@ def _copy_angle_bounds(m: Model, relaxed: Model) -> None:
         relaxed.va[key].bounds = (angle.value, angle.value) if angle.fixed else angle.bounds
 
 
-class _Carrier:
-    """Rewrites expressions in the flows and voltages of the relaxation."""
+class _Rewriter:
+    """Rewrites expressions in the AC model's flows and voltages in terms of those of its relaxation."""
 
     def __init__(self, m: Model, relaxed: Model) -> None:
         self._relaxed = relaxed
@@ -105,31 +108,38 @@ class _Carrier:
             self._voltages |= {id(variables(m, "buses")[name]): None for name in ("v_real", "v_imag")}
         self._flows = {
             id(flow): variables(relaxed, "branches")[name][key]
-            for name in (("p_from", "p_to", "q_from", "q_to") if _has_users(m) else ())
+            for name in (("p_from", "p_to", "q_from", "q_to") if _has_user_terms(m) else ())
             for key, flow in variables(m, "branches")[name].items()
         }
 
-    def carried(self, expression: Any) -> Any:
-        """None if it holds a voltage that the relaxation lacks; the expression itself if it holds no voltage."""
+    def rewritten(self, expression: Any) -> Any:
+        """Return the expression in the relaxation's terms, or None if it holds a voltage that the relaxation lacks.
+
+        An expression that holds no voltage is returned as the same object.
+        """
         if not any(id(item.parent_component()) in self._voltages for item in identify_variables(expression)):
             return expression
         expression = ExpressionReplacementVisitor(self._flows).walk_expression(expression)
         used = [item for item in identify_variables(expression) if id(item.parent_component()) in self._voltages]
-        twins = [self._voltages[id(item.parent_component())] for item in used]
-        if any(twin is None for twin in twins):
+        counterparts = [self._voltages[id(item.parent_component())] for item in used]
+        if any(counterpart is None for counterpart in counterparts):
             return None
-        voltages = {id(item): twin[item.index()] for item, twin in zip(used, twins, strict=True)}
+        voltages = {id(item): counterpart[item.index()] for item, counterpart in zip(used, counterparts, strict=True)}
         return ExpressionReplacementVisitor(voltages).walk_expression(expression)
 
-    def needed(self, expression: Any, what: str) -> Any:
-        if (carried := self.carried(expression)) is None:
+    def required(self, expression: Any, what: str) -> Any:
+        """Return the rewritten expression. If there is none, raise NoRelaxationError, calling the expression `what`."""
+        if (rewritten := self.rewritten(expression)) is None:
             name = context(self._relaxed).network.name
             lacks = "voltage angles" if self._relaxed.component("va") is None else "rectangular voltages"
             raise NoRelaxationError(f"{what} depends on {lacks}, which the {name} relaxation does not have")
-        return carried
+        return rewritten
 
     def constraints(self, master: ConstraintGeneration, soft: Collection[str]) -> tuple[list[Any], list[str]]:
-        """Those that hold as they are, and the names of those left out. The others are added to the relaxation."""
+        """Return the model's constraints that hold unchanged in the relaxation, and the names of those left out.
+
+        The remaining ones are rewritten, and added to the relaxation.
+        """
         shared, dropped = [], []
         for entry in master.compiled.constraints.values():
             described = description(entry.component)
@@ -138,15 +148,16 @@ class _Carrier:
                     dropped.append("the states after outages")
                 elif not described.by_user:
                     shared += [row] * (described.part != "network")
-                elif (carried := self.carried(row.expr)) is row.expr:
+                elif (rewritten := self.rewritten(row.expr)) is row.expr:
                     shared.append(row)
-                elif carried is None or described.name in soft:
+                elif rewritten is None or described.name in soft:
                     dropped.append(described.name)
                 else:
-                    self._rewritten(described.name).add(carried)
+                    self._constraint_list(described.name).add(rewritten)
         return shared, dropped
 
-    def _rewritten(self, name: str) -> Any:
+    def _constraint_list(self, name: str) -> Any:
+        """Return the list in the relaxation that holds the rewritten rows of the user's constraint with this name."""
         block, key = self._relaxed.builtin, f"rewritten {name}"
         if block.component(key) is None:
             block.add_component(key, pyo.ConstraintList())
@@ -154,7 +165,7 @@ class _Carrier:
         return block.component(key)
 
 
-def _has_users(m: Model) -> bool:
+def _has_user_terms(m: Model) -> bool:
     """Return whether a user's part or a plug-in has added anything, which might then refer to the network."""
     books, components = context(m), m.component_objects((pyo.Var, pyo.Constraint))
     return bool(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
@@ -14,16 +13,17 @@ from dispatchmodels.grid.state import islands_by_period
 from dispatchmodels.model.kit import Model, context
 from dispatchmodels.model.kit.model import set_case
 from dispatchmodels.model.kit.scaling import ScaleFactors, more_than_any_flow
-from dispatchmodels.model.networks import network_for
+from dispatchmodels.model.networks import Network, network_for
 
 _SAME_SCALE = 10.0  # typical powers and prices may differ by this factor before the model is scaled anew
 
 
 @contextmanager
-def case_in_place(m: Model, case: Case, network: Any) -> Iterator[str | None]:
-    """Give a closed model the data of another case meanwhile. Yields None, or why its equations do not hold for it.
+def case_in_place(m: Model, case: Case, network: str | Network | None) -> Iterator[str | None]:
+    """Give a built model the data of another case for the length of a `with` block.
 
-    `network` is the one that the user asked for, if any.
+    Yields None if the model's equations hold for that case, and otherwise the reason why they do not. `network` is the
+    one that the user asked for, if any.
     """
     books = context(m)
     original, mutable = books.case, books.mutable
@@ -44,7 +44,8 @@ def case_as_set(m: Model) -> Case | None:
     return None if edited is books.case else edited
 
 
-def _load(m: Model, case: Case, network: Any) -> str | None:
+def _load(m: Model, case: Case, network: str | Network | None) -> str | None:
+    """Load a case's data into the model's mutable Params. Return None, or the reason why it needs a new model."""
     books = context(m)
     if network is None and network_for(case, None).name != books.network.name:
         return "its data call for another network"
@@ -53,7 +54,7 @@ def _load(m: Model, case: Case, network: Any) -> str | None:
     if fixed := sorted(changed - set(books.mutable.names if books.mutable else ())):
         return f"{fixed[0]} differs, and is not mutable"
     if changed:
-        may_move = any(name.startswith("generators.") for name in changed)  # it may be the largest unit's bus
+        may_move = any(name.startswith("generators.") for name in changed)  # the reference may follow the largest unit
         if may_move and (islands_by_period(case.active)[1] != islands_by_period(books.case.active)[1]).any():
             return "it has another reference bus"
         scale = ScaleFactors(case.active)

@@ -13,12 +13,12 @@ from typing import Any
 
 from dispatchmodels import deadline
 from dispatchmodels.case import Case
-from dispatchmodels.engine.constraint_generation import ConstraintGeneration
+from dispatchmodels.engine.constraint_generation import ConstraintGeneration, ListedLimits
 from dispatchmodels.engine.options import SolveOptions
-from dispatchmodels.engine.reformulation import Constructs, reformulated
+from dispatchmodels.engine.reformulation import Constructs
 from dispatchmodels.engine.reuse import case_in_place
 from dispatchmodels.engine.soft import Soft
-from dispatchmodels.engine.study import Prepared, _rebuilder
+from dispatchmodels.engine.study import Prepared, rebuilder_for
 from dispatchmodels.errors import InfeasibleError
 from dispatchmodels.model.kit import context
 from dispatchmodels.results import Result
@@ -42,7 +42,7 @@ class BaseSolution:
     """
 
     digest: bytes
-    limits: tuple[tuple[int, list[Any]], ...] = ()
+    limits: ListedLimits = ()
     start: Solution | None = None
 
 
@@ -50,11 +50,11 @@ def check_names(case: Case, keywords: Mapping[str, Any]) -> None:
     """Build a model without solving it. Raises UnknownNameError for a name in the keywords that it does not have."""
     options = SolveOptions.of(keywords)
     prepared = Prepared(case, options)
-    with prepared._ours():
+    with prepared._locked():
         prepared._close()
-        if options.soft:
-            with reformulated(prepared._model, options.soft):
-                Soft(prepared._compiled_model(), options.soft).check_names()
+    if options.soft:
+        with prepared._compiling() as (master, _):
+            Soft(master, options.soft).check_names()
 
 
 def solve_base_case(case: Case, keywords: Mapping[str, Any], mutable: Iterable[str]) -> BaseSolution | None:
@@ -63,7 +63,7 @@ def solve_base_case(case: Case, keywords: Mapping[str, Any], mutable: Iterable[s
     run = replace(options.run(), verbose=False)
     with deadline.within(options.time_limit):
         prepared = Prepared(case, options, mutable)
-        with prepared._ours():
+        with prepared._locked():
             prepared._close()
             if Constructs.of(prepared._model):
                 return None
@@ -74,7 +74,7 @@ def solve_base_case(case: Case, keywords: Mapping[str, Any], mutable: Iterable[s
     if problem.has_integers or problem.kind == "nonlinear" or options.plain:
         return BaseSolution(_digest(problem))
     families, rows = context(master.m).lazy, len(master.compiled.row_data)
-    with prepared._ours():
+    with prepared._locked():
         try:
             point = master.solve(run, Soft(master, options.soft or {}))
         except InfeasibleError:
@@ -85,11 +85,11 @@ def solve_base_case(case: Case, keywords: Mapping[str, Any], mutable: Iterable[s
 
 
 class ScenarioModel(Prepared):
-    """The compiled model of a base case. Nobody else holds it, so it is not searched for changes before each solve."""
+    """The compiled model of a batch's base case. No user holds it, so it is not searched for changes between solves."""
 
     def __init__(self, case: Case, keywords: Mapping[str, Any], mutable: Iterable[str], base: BaseSolution) -> None:
         super().__init__(case, SolveOptions.of(keywords), mutable)
-        with self._ours():
+        with self._locked():
             self._close()
             self._master = master = super()._compiled_model()
             # A part that draws random numbers writes other equations each time, and must do so for each scenario.
@@ -109,13 +109,14 @@ class ScenarioModel(Prepared):
         self._options = options = SolveOptions.of(keywords)
         run = options.run()
         with case_in_place(self._model, case, self._network) as obstacle:
-            return None if obstacle else self._solve(run, _rebuilder(case, options), leave_no_trace=True)
+            return None if obstacle else self._solve(run, rebuilder_for(case, options), leave_no_trace=True)
 
     def _compiled_model(self) -> ConstraintGeneration:
         return self._master
 
 
 def _digest(problem: Problem) -> bytes:
+    """Return a hash of a problem's numbers, which shows whether two builds gave the same equations."""
     functions, digest = problem.functions, hashlib.sha256()
     arrays = [problem.lower, problem.upper, problem.row_lower, problem.row_upper, functions.offset]
     arrays += [functions.matrix.indices, functions.matrix.data]

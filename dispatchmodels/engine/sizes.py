@@ -1,4 +1,4 @@
-"""The sizes at a solved point, and the system that they give."""
+"""Read the sizes of the investments from a solution, and give the model the system that is built with them."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def exact_sizes(point: SolvedPoint, size: Any) -> list[float]:
 
 @contextmanager
 def system_as_built(point: SolvedPoint) -> Iterator[None]:
-    """Meanwhile, give a model the case that its sizes lead to, so that what is read from it is that system's.
+    """For the length of a `with` block, give the model the case with the point's sizes built, to read results from.
 
     The point must be loaded. A model with optional modules keeps its case, since the system has fewer elements.
     """

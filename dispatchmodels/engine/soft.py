@@ -1,4 +1,4 @@
-"""Limits that may be broken at a price."""
+"""Soft limits, which may be exceeded at a price."""
 
 from __future__ import annotations
 
@@ -26,18 +26,22 @@ _NOISE = 1e-7  # of a limit's size: a solver meets a hard limit no better
 
 
 def named_limits(m: Model) -> dict[str, pyo.Component]:
-    """Each name that `soft` takes, with a component that bears it."""
+    """Return each name that the keyword `soft` accepts for this model, with a component that bears it."""
     components = m.component_objects((pyo.Var, pyo.Constraint))
     return {name: component for component in components for name in limit_names(m, component) if name}
 
 
 class Soft:
-    """The transform for `soft={name: price}`. A price is per unit and hour; without a period, it is per unit."""
+    """The transform that adds priced slacks for `soft={name: price}`.
+
+    A price is per unit of excess and hour. For a limit that has no period, it is per unit of excess.
+    """
 
     def __init__(self, master: ConstraintGeneration, prices: Mapping[str, float]) -> None:
         self._master, self._prices = master, prices
 
     def check_names(self) -> None:
+        """Raise an error for a name that is no limit of the model, or for a limit that cannot be soft in it."""
         known = named_limits(self._master.m) if self._prices else {}
         if unknown := [str(name) for name in self._prices if name not in known]:
             hint = did_you_mean(unknown[0], known)
@@ -56,7 +60,7 @@ class Soft:
         return limits.loosened(problem, self._total_prices(limits.sides))
 
     def without_slacks(self, point: SolvedPoint) -> SolvedPoint:
-        """The point as a solution of the model's own problem, with each broken limit moved to where it lies."""
+        """Return the point as a solution of the model's own problem, with each exceeded limit moved to the point."""
         if not self._prices:
             return point
         original, solution, limits = point.original, point.solution, Limits(self._master, point.original, self._prices)
@@ -76,7 +80,7 @@ class Soft:
         return replace(point, transformed=moved, solution=replace(solution, x=x, duals=duals, basis=None))
 
     def charged(self, result: Result, point: SolvedPoint) -> Result:
-        """The result with the cost and the values `soft_NAME` of each soft limit, and the frame `exceeded`."""
+        """Return the result with the cost and the values `soft_NAME` of each soft limit, and the table `exceeded`."""
         if not self._prices:
             return result
         m, limits = self._master.m, Limits(self._master, point.original, self._prices)
@@ -102,5 +106,6 @@ class Soft:
         return replace(result, costs=costs, variables=variables, extras=extras, notes=[*result.notes, *notes])
 
     def _total_prices(self, sides: pd.DataFrame) -> np.ndarray:
+        """Return the cost of exceeding each side by one unit for its whole period."""
         times = np.r_[counted_hours(self._master.m.case), 1.0]
         return sides["name"].map(self._prices).to_numpy(float) * times[sides["period"].to_numpy()]

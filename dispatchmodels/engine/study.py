@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
@@ -13,13 +12,13 @@ from dispatchmodels import deadline, progress
 from dispatchmodels.case import Case
 from dispatchmodels.case.arguments import listed, require_case
 from dispatchmodels.case.investment import refuse_investments
-from dispatchmodels.engine.blame import naming_the_part
 from dispatchmodels.engine.bound import with_bound
 from dispatchmodels.engine.changes import has_changed
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint
 from dispatchmodels.engine.diagnosis.explain import solved_or_explained
 from dispatchmodels.engine.diagnosis.rebuild import Rebuilder
 from dispatchmodels.engine.edits_by_hand import Snapshot
+from dispatchmodels.engine.error_causes import naming_the_part
 from dispatchmodels.engine.extract import checked, statistics_of, to_result
 from dispatchmodels.engine.multistart import Multistart, RunStarts, Start, solve_from
 from dispatchmodels.engine.options import SolveOptions
@@ -29,6 +28,7 @@ from dispatchmodels.engine.reformulation import Constructs, broken_constructs, r
 from dispatchmodels.engine.reuse import case_as_set, case_in_place
 from dispatchmodels.engine.soft import Soft
 from dispatchmodels.engine.time_limits import while_solving
+from dispatchmodels.engine.timings import timed_phase
 from dispatchmodels.engine.warm_start import load_start
 from dispatchmodels.errors import CaseError
 from dispatchmodels.model.assemble import (
@@ -58,12 +58,12 @@ if TYPE_CHECKING:
 def solve_once(
     case: Case | Model, options: SolveOptions, starts: RunStarts | None = None, periods: SubproblemPool | None = None
 ) -> Result:
-    """Build and solve a model. Other processes may run the further `starts` of a multistart, or solve its `periods`."""
+    """Build and solve a model. Workers may run the further `starts` of a multistart, or solve its `periods`."""
     run = options.run()
     with progress.task("dispatch", show=not options.verbose), deadline.within(options.time_limit):
         prepared = Prepared(case, options)
-        prepared._run_starts, prepared._run_periods, prepared._stands_alone = starts, periods, True
-        return prepared._solve_as_set(run, _rebuilder(case, options))
+        prepared._run_starts, prepared._run_periods, prepared._is_whole_study = starts, periods, True
+        return prepared._solve_as_set(run, rebuilder_for(case, options))
 
 
 def prepare(
@@ -119,9 +119,9 @@ class Prepared:
         self._snapshot: Snapshot | None = None
         self._run_starts: RunStarts | None = None
         self._run_periods: SubproblemPool | None = None
-        self._stands_alone = False
+        self._is_whole_study = False
         self._is_edited = is_dispatch(case)  # a model that the user holds may have been changed in any way
-        with self._phase("build"):
+        with timed_phase(self._timings, "build"):
             if isinstance(case, Case) or not is_dispatch(case):
                 self._model = assemble(case, options.for_model(mutable), lazy=not options.plain, carried=carried)
             else:
@@ -177,11 +177,12 @@ class Prepared:
         return self._solve(run, rebuilder) if edited is None else self._solve_case(edited, run, leave_no_trace=False)
 
     def _solve_case(self, case: Case, run: Run, leave_no_trace: bool) -> Result:
-        with self._ours():
+        """Solve another case on this model if its equations hold for that case, and otherwise on a new model."""
+        with self._locked():
             self._close()
         with case_in_place(self._model, case, self._network) as obstacle:
             if obstacle is None:
-                rebuilder = None if self._is_edited or self._snapshot else _rebuilder(case, self._options)
+                rebuilder = None if self._is_edited or self._snapshot else rebuilder_for(case, self._options)
                 return self._solve(run, rebuilder, leave_no_trace)
         if self._is_edited or (self._snapshot is not None and self._snapshot.is_outdated()):
             raise CaseError(
@@ -189,11 +190,12 @@ class Prepared:
                 "model by hand. Make those changes in a part, and give dm.prepare the case and the part."
             )
         with deadline.within(run.time_limit, left=run.seconds_left):
-            return Prepared(case, self._options)._solve(run, _rebuilder(case, self._options))
+            return Prepared(case, self._options)._solve(run, rebuilder_for(case, self._options))
 
     def _solve(self, run: Run, rebuilder: Rebuilder | None = None, leave_no_trace: bool = False) -> Result:
-        with self._ours():
-            self._close()  # a prepared model that was cut short here could not be solved again
+        """Finish and compile the model, and solve it within the time limit."""
+        with self._locked():
+            self._close()  # outside the deadline: a half-closed model could never be solved again
             with (
                 deadline.within(run.time_limit, left=run.seconds_left),
                 reformulated(self._model, self._options.soft or {}) as constructs,
@@ -205,30 +207,35 @@ class Prepared:
     def _answer(
         self, master: ConstraintGeneration, run: Run, constructs: Constructs, rebuilder: Rebuilder | None
     ) -> Result:
+        """Solve the compiled model, and return its Result."""
         options = self._options
-        with deadline.suspended():  # each solve sets its own, and an answer that was found in time is kept
-            soft = Soft(master, options.soft or {})
-            soft.check_names()
-            with self._phase("solve"):
-                if options.start is not None:
-                    load_start(master, options.start)
+        with deadline.suspended():  # each solve sets its own deadline, and an answer that was found in time is kept
+            with timed_phase(self._timings, "solve"):
+                soft = self._ready_to_solve(master)
                 search = Multistart(master, run, soft, options.multistart or 1, options.seed, self._run_starts)
-                once = partial(solve_by_periods, master, run, options, self._run_periods, self._stands_alone)
-                point = solved_or_explained(
-                    search.solve if options.multistart else once, master, run, options, rebuilder
-                )
+                once = partial(solve_by_periods, master, run, options, self._run_periods, self._is_whole_study)
+                solve = search.solve if options.multistart else once
+                point = solved_or_explained(solve, master, run, options, rebuilder)
                 extras = statistics_of(point) | search.extras
             return self._result(point, run, constructs, extras)
+
+    def _ready_to_solve(self, master: ConstraintGeneration) -> Soft:
+        """Load the starting point if there is one, and return the transform that prices the soft limits."""
+        soft = Soft(master, self._options.soft or {})
+        soft.check_names()
+        if self._options.start is not None:
+            load_start(master, self._options.start)
+        return soft
 
     def _result(self, point: SolvedPoint, run: Run, constructs: Constructs, extras: dict[str, Any]) -> Result:
         """Return the checked Result of a solution, with these extras."""
         options = self._options
         soft = Soft(point.master, options.soft or {})
-        with self._phase("results"):
+        with timed_phase(self._timings, "results"):
             point = soft.without_slacks(point)
             result = with_decisions(soft.charged(to_result(point, options), point), point, constructs)
         if options.bound:
-            with self._phase("bound"), while_solving(run):
+            with timed_phase(self._timings, "bound"), while_solving(run):
                 result = with_bound(result, point, run, options.soft or {}, options.relaxation)
         timings, self._timings = self._timings, {}
         result = replace(result, attempts=run.attempts, timings=timings, extras=result.extras | extras)
@@ -236,20 +243,24 @@ class Prepared:
 
     def _solve_from(self, number: int, time_limit: float | None) -> Start:
         """Run one start of a multistart, as a worker does."""
-        options = self._options
-        with self._ours():
+        with self._compiling() as (master, _):
+            run = replace(self._options.run(), time_limit=time_limit)
+            return solve_from(master, run, self._ready_to_solve(master), self._options.seed, number)
+
+    @contextmanager
+    def _compiling(self) -> Iterator[tuple[ConstraintGeneration, Constructs]]:
+        """Yield the compiled model, with the disjunctions and the like that binaries replace in it meanwhile."""
+        with self._locked():
             self._close()
-            with reformulated(self._model, options.soft or {}):
-                master, run = self._compiled_model(), replace(options.run(), time_limit=time_limit)
-                if options.start is not None:
-                    load_start(master, options.start)
-                return solve_from(master, run, Soft(master, options.soft or {}), options.seed, number)
+            with reformulated(self._model, self._options.soft or {}) as constructs:
+                yield self._compiled_model(), constructs
 
     def _close(self) -> None:
+        """Write the network's equations and the objective, unless that was done before."""
         if context(self._model).closed:
             return
         self._is_edited |= self._snapshot is not None and self._snapshot.is_outdated()
-        with self._phase("build"):
+        with timed_phase(self._timings, "build"):
             close(self._model)
             if self._options.objective != COST:
                 minimise(self._model, self._options.objective)
@@ -259,38 +270,29 @@ class Prepared:
         """Return the compiled model, which is compiled anew if more than numbers changed."""
         m = self._model
         if self._compiled is None or has_changed(self._compiled.compiled):
-            with self._phase("compile"), naming_the_part():
+            with timed_phase(self._timings, "compile"), naming_the_part():
                 catch_up(m)
                 self._compiled = ConstraintGeneration(m)
                 self._compiled.compiled.refuse_foreign_variables()
         return self._compiled
 
     @contextmanager
-    def _ours(self) -> Iterator[None]:
+    def _locked(self) -> Iterator[None]:
+        """Mark the model as held by the engine, and not by the user, for the length of a `with` block."""
         context(self._model).open_to_user = False
         try:
             yield
         finally:
             hand_over(self._model)
 
-    @contextmanager
-    def _phase(self, name: str) -> Iterator[None]:
-        progress.report(phase={"build": "building", "compile": "compiling", "results": "checking"}.get(name, "solving"))
-        began = time.perf_counter()
-        yield
-        self._timings[name] = self._timings.get(name, 0.0) + time.perf_counter() - began
 
-
-def _rebuilder(case: Case | Model, options: SolveOptions) -> Rebuilder | None:
-    """Return what a diagnosis needs to repeat the study on an edited case; None for a model that is built already."""
+def rebuilder_for(case: Case | Model, options: SolveOptions) -> Rebuilder | None:
+    """Return what a diagnosis needs to repeat the study on an edited case; None for a model that the user built."""
 
     @contextmanager
     def compiled(edited: Case, chosen: SolveOptions) -> Iterator[ConstraintGeneration]:
-        prepared = Prepared(edited, chosen)
-        with prepared._ours():
-            prepared._close()
-            with reformulated(prepared._model, chosen.soft or {}):
-                yield prepared._compiled_model()
+        with Prepared(edited, chosen)._compiling() as (master, _):
+            yield master
 
     def solved(edited: Case, chosen: SolveOptions) -> Result:
         return Prepared(edited, chosen)._solve(chosen.run())
@@ -299,6 +301,7 @@ def _rebuilder(case: Case | Model, options: SolveOptions) -> Rebuilder | None:
 
 
 def _as_given(m: Model, options: SolveOptions, mutable: Iterable[str]) -> Model:
+    """Return a model from `dm.build`, ready to solve. Raises a CaseError for keywords that belong to `dm.build`."""
     is_other_network = options.network is not None and network_named(options.network).name != context(m).network.name
     if is_other_network or options.without or options.contingencies is not None or mutable:
         raise CaseError(

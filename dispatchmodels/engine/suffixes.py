@@ -7,8 +7,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from dispatchmodels.engine.blame import is_stand_in
 from dispatchmodels.engine.constraint_generation import SolvedPoint
+from dispatchmodels.engine.error_causes import is_stand_in
 
 _FILLED = ("dual", "rc")
 
@@ -35,7 +35,7 @@ def fill_suffixes(point: SolvedPoint) -> list[str]:
 
 
 def _multipliers(point: SolvedPoint, name: str) -> list[tuple[Any, float]]:
-    """Each constraint with its dual, or each variable with its reduced cost, without those of a reformulation."""
+    """Return each constraint with its dual, or each variable with its reduced cost, except a reformulation's."""
     compiled, solution = point.master.compiled, point.solution
     assert solution.duals is not None
     if name == "dual":
@@ -49,7 +49,7 @@ def _multipliers(point: SolvedPoint, name: str) -> list[tuple[Any, float]]:
 
 
 def _within(block: Any, pairs: list[tuple[Any, float]]) -> Iterable[tuple[Any, float]]:
-    """A Suffix on a sub-block covers that block alone."""
+    """Return the pairs whose component lies in this block, since a Suffix on a sub-block covers that block alone."""
     if block.parent_block() is None:
         return pairs
     inside = set(map(id, block.block_data_objects()))

@@ -9,12 +9,13 @@ from dispatchmodels.engine.constraint_generation import ConstraintGeneration
 from dispatchmodels.model.kit.descriptions import description
 from dispatchmodels.results import Result
 
-# For results that have no model behind them, such as a power flow.
+# The table to start each variable from, in a result that has no model's variables, such as a power flow.
 _TABLES = {"pg": "generators.p", "qg": "generators.q", "vm": "buses.vm", "va": "buses.va", "on": "generators.on"}
 _RECTANGULAR = {"v_real": np.cos, "v_imag": np.sin}
 
 
 def load_start(master: ConstraintGeneration, result: Result) -> None:
+    """Set the model's variables to the result's values, as the solver's starting point."""
     variables = master.compiled.walker.variables
     for entry in master.compiled.variables.values():
         name = description(entry.component).name

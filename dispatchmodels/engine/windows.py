@@ -35,12 +35,12 @@ _FEWEST_PERIODS_TO_READ = 3  # a shorter model may not show that a constraint sp
 
 @dataclass(frozen=True)
 class SolvedWindow:
-    """What a window hands on.
+    """The outcome of one window of a rolling horizon.
 
     Attributes
     ----------
     kept
-        The result of the periods that stand. Its costs leave out the `horizon_costs`.
+        The result of the periods that are kept, without the look-ahead. Its costs leave out the `horizon_costs`.
     state
         The state after those periods.
     horizon_costs
@@ -103,11 +103,13 @@ class Horizon:
         return solved
 
     def _eased_state(self, window: Window, state: RollingState, infeasible: bool) -> RollingState:
+        """Return the state with the next of the hooks' own targets relaxed, or the same object if none is left."""
         for hook in self._hooks.values():
             state = hook.eased_state(window, state, infeasible)
         return state
 
     def _solve_from(self, window: Window, state: RollingState, diagnose: bool) -> SolvedWindow:
+        """Build and solve the model of one window from a state."""
         case = self.case.select_periods(slice(window.start, window.stop))
         for hook in self._hooks.values():
             case = hook.window_case(case, window, state)
@@ -129,14 +131,14 @@ class Horizon:
         return SolvedWindow(kept, after, dict(costs.once), result.gap, _shed_energy(result))
 
     def ideal_state(self, window: Window, state: RollingState, infeasible: bool) -> RollingState | None:
-        """Return the state had earlier windows prepared for what is planned in this one, or None if they did."""
+        """Return the state that earlier windows would have left had they foreseen this one, or None if they left it."""
         ideal = state
         for hook in self._hooks.values():
             ideal = hook.ideal_state(window, ideal, infeasible)
         return None if ideal is state else ideal
 
     def assumptions(self, window: Window) -> list[str]:
-        """Return sentences on what a window may be asked that the whole horizon is not."""
+        """Return a sentence on each requirement that this window has and the whole horizon does not, for an error."""
         if self._is_all(window):
             return []
         found = [sentence for hook in self._hooks.values() if (sentence := hook.assumption(window))]
@@ -147,7 +149,7 @@ class Horizon:
         return found
 
     def notes_on_parts(self, state: RollingState) -> list[str]:
-        """Return sentences on what users' parts link across periods without `state`, in the windows so far.
+        """Return notes on the constraints of users' parts that link periods without `state`, in the windows so far.
 
         If every window had one period, the parts are run once more, on a few periods that start from `state`.
         """
@@ -166,14 +168,17 @@ class Horizon:
         return case
 
     def _is_all(self, window: Window) -> bool:
+        """Return whether one window is the whole horizon."""
         return window.stop - window.start == window.kept == len(self.case.periods)
 
     def _read_parts(self, m: Model) -> None:
+        """Note the constraints of users' parts that link periods in this window's model."""
         self._longest = max(self._longest, len(m.T))
         self._notes |= dict.fromkeys(self._spanning.notes(m))
 
 
 def _hook(name: str, reference: registry.Reference, case: Case, waived: list[str]) -> WindowHook:
+    """Load and make the WindowHook of one part."""
     hook = registry.load(reference)
     if not (isinstance(hook, type) and issubclass(hook, WindowHook)):
         raise PartError(f"The window of the device {name} must be a subclass of dm.WindowHook, not {hook!r}.")

@@ -200,11 +200,11 @@ def test_a_users_device_counts_in_the_sums():
 def test_a_false_claim_of_infeasibility_is_never_passed_on(monkeypatch, lies):
     honest, told = ConstraintGeneration.solve, []
 
-    def lying(self, run, transform):
+    def lying(self, run, *arguments):
         if run.purpose == "solve" and len(told) < lies:
             told.append(run)
             raise dm.InfeasibleError("wrong", proven=True)
-        return honest(self, run, transform)
+        return honest(self, run, *arguments)
 
     monkeypatch.setattr(ConstraintGeneration, "solve", lying)
     if lies == 1:

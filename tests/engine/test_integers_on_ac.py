@@ -193,4 +193,4 @@ def test_a_large_commitment_starts_a_unit_at_each_place_that_needs_one(monkeypat
     units |= {"q_min": -50, "q_max": [200, 60, 60], "c0": 100, "c1": [15, 60, 60]}
     result = dm.solve(enumeration.case_of(lines, [(3, 70, 45), (5, 70, 45)], units, [0.4, 1]), "ac")
     assert result.generators.on.to_numpy().tolist() == [[1, 0, 0], [1, 1, 1]]
-    assert "separate the faults" in [attempt["purpose"] for attempt in result.attempts]
+    assert "separate the violations" in [attempt["purpose"] for attempt in result.attempts]

@@ -73,13 +73,13 @@ def test_a_users_nonlinear_limit_across_the_periods(for_any_size):
 
 
 def test_a_limit_that_the_prediction_misses_is_added_afterwards(for_any_size, monkeypatch):
-    monkeypatch.setattr(prediction, "_LINKING_AT_THE_END", prediction._Reach(-10.0, 0))
+    monkeypatch.setattr(prediction, "_LINKING_AT_THE_END", prediction._Margin(-10.0, 0))
     monkeypatch.setattr(prediction, "_FEW_RAMPS", 0)
     assert assert_as_complete(afternoon()).attempts[-1]["solves"] > 1
 
 
 def test_steps_that_get_lost_leave_the_usual_rounds(for_any_size, monkeypatch):
-    monkeypatch.setattr(prediction, "_LOST", 0.0)
+    monkeypatch.setattr(prediction, "_DIVERGED", 0.0)
     assert "find the limits that are near" in purposes(assert_as_complete(afternoon()))
 
 

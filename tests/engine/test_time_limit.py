@@ -77,3 +77,15 @@ def test_an_answer_found_in_time_is_kept_while_its_result_is_made(let_time_pass,
     result = dm.solve(dm.example("case9"), "ac", time_limit=LIMIT, bound=True)
     assert result.check.ok and result.bound is None
     assert "time limit" in result.notes[-1]
+
+
+def test_an_infinite_limit_is_no_limit_for_a_search_that_divides_its_time():
+    result = dm.solve(dm.example("vp3_850"), time_limit=np.inf)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(8234.0717, abs=0.01))
+
+
+def test_a_limit_among_the_solvers_options_ends_the_integer_search_with_a_clear_error():
+    case = dm.example("case9").set("generators", "*", committable=True)
+    options = {"highs": {"time_limit": 1e-9}, "uno": {"time_limit": 1e-9}, "ipopt": {"max_wall_time": 1e-9}}
+    with pytest.raises(dm.TimeLimitError, match="The solver's time limit came"):
+        dm.solve(case, "ac", options=options)

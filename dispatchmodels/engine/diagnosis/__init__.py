@@ -1,1 +1,1 @@
-"""Why a model has no feasible schedule: sums that show it at once, and the least changes that would give it one."""
+"""Explain why a model has no feasible schedule: by comparing capacity with load, and by the least changes that help."""

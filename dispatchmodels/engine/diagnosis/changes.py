@@ -1,4 +1,4 @@
-"""One change that an infeasible case needs, and how its amount is rounded."""
+"""A change to a limit or to the load that an infeasible case needs, and the rounding of its amount."""
 
 from __future__ import annotations
 
@@ -19,12 +19,13 @@ _ROUND_OFF = 1e-9  # a relative difference this small is a solver's round-off
 
 @dataclass(frozen=True)
 class Change:
-    """How far one limit must move in one period, or how much power is missing or left over there.
+    """How far one limit must move in one period, or how much power is missing or in surplus there.
 
     `kind` is "limit" for a built-in limit, "imbalance", "user's row", "user's bound", "user's limit" for a bound that
     the user has named, or "fixed" for a fixed variable.
     `sign` is +1 if the limit must rise and −1 if it must fall. `max_amount` is the most by which it may move.
     `index` is the element as the model's key has it, such as (branch, outage); `element` is the same as text.
+    A limit `is_sized` if an investment multiplies or copies it, so that no single cell of the user's case holds it.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Change:
     sign: int = 1
     max_amount: float = math.inf
     index: tuple[Any, ...] = ()
+    is_sized: bool = False
 
     @property
     def shown_amount(self) -> float:

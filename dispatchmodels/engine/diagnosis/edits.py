@@ -1,15 +1,17 @@
-"""Which cell of the case a change stands for, and the case with those cells edited."""
+"""Find the cell of the case that holds the limit of a change, and make the changes in a copy of the case."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import Case
+from dispatchmodels.case.investment import Investment
 from dispatchmodels.engine.diagnosis.changes import Change
 
 _LIMITS_NAMED_AS_COLUMNS = {
@@ -43,6 +45,7 @@ _COLUMN_OF_LIMIT = {name: (table, name) for table, names in _LIMITS_NAMED_AS_COL
     "connection_q_min": ("connections", "q_min"),
     "connection_q_max": ("connections", "q_max"),
 }
+_SIZED_WITH_THEIR_ELEMENT = ("apparent_limits", "reserve_offers")
 FLAGS = ("must_run", "on", "cover_largest")
 
 
@@ -56,7 +59,7 @@ class Cell(NamedTuple):
 
 def cell_of(change: Change) -> Cell | None:
     """Return the cell to edit, or None if the change is not to a single cell, as for a user's constraint."""
-    if change.kind != "limit":
+    if change.kind != "limit" or change.is_sized:
         return None
     if change.name == "angle":
         return Cell("branches", "angle_max" if change.sign > 0 else "angle_min", change.index[0])
@@ -64,6 +67,16 @@ def cell_of(change: Change) -> Cell | None:
         return None
     table, column = _COLUMN_OF_LIMIT[change.name]
     return Cell(table, column, change.index[0])
+
+
+def with_sized_marked(changes: list[Change], investments: Collection[Investment]) -> list[Change]:
+    """Return the changes, with `is_sized` set on those whose limit may depend on an investment's size."""
+    sized = {(each.table, name) for each in investments for name in (each.element, *each.modules)}
+
+    def is_sized(cell: Cell | None) -> bool:
+        return cell is not None and ((cell.table, cell.element) in sized or cell.table in _SIZED_WITH_THEIR_ELEMENT)
+
+    return [replace(change, is_sized=is_sized(cell_of(change))) for change in changes] if sized else changes
 
 
 def present_values(case: Case, cell: Cell) -> np.ndarray:
@@ -90,10 +103,10 @@ def new_value(case: Case, cell: Cell, change: Change, amount: float) -> float:
 
 
 def is_edited_by_period(case: Case, cell: Cell) -> bool:
-    """Return whether one value for all periods will not do: the cell follows a series, or it fixes a status."""
+    """Return whether the cell needs a value for each period, because it follows a series or fixes a unit's status."""
     if cell.column == "on" or cell.element in case.series.get(f"{cell.table}.{cell.column}", ()):
         return True
-    return bool(np.ptp(np.nan_to_num(present_values(case, cell))))  # an emergency rating may follow the rating's
+    return bool(np.ptp(np.nan_to_num(present_values(case, cell))))  # an emergency rating may follow a series too
 
 
 def edited(case: Case, changes: Sequence[Change]) -> Case:
@@ -120,6 +133,7 @@ def edited(case: Case, changes: Sequence[Change]) -> Case:
 
 
 def _edited_series(case: Case, cell: Cell, changes: list[Change]) -> np.ndarray:
+    """Return a cell's value in each period, with the changes made."""
     values = present_values(case, cell).copy()
     if cell.column not in FLAGS:  # in a series, "unlimited" cannot be a blank
         values[np.isnan(values)] = changes[0].sign * np.inf
@@ -129,7 +143,7 @@ def _edited_series(case: Case, cell: Cell, changes: list[Change]) -> np.ndarray:
 
 
 def greatest_moves(case: Case) -> dict[str, np.ndarray]:
-    """Return, for limits whose column has a range, how far they can move: arrays of [period, element]."""
+    """Return how far each limit may move before its column would be invalid, by name, as [period, element]."""
     size, p_min = case.array("storage", "energy_max"), case.array("generators", "p_min")
     return {
         "soc_min": size * case.array("storage", "soc_min"),

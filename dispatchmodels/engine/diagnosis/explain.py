@@ -10,7 +10,7 @@ from dispatchmodels import progress
 from dispatchmodels.case import Case
 from dispatchmodels.engine.bound import relaxation_is_infeasible
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint
-from dispatchmodels.engine.diagnosis import sums
+from dispatchmodels.engine.diagnosis import adequacy
 from dispatchmodels.engine.diagnosis.changes import as_frame
 from dispatchmodels.engine.diagnosis.edits import cell_of, edited
 from dispatchmodels.engine.diagnosis.outages import outages_at_fault
@@ -19,12 +19,12 @@ from dispatchmodels.engine.diagnosis.rebuild import Rebuilder
 from dispatchmodels.engine.diagnosis.repairs import Repair, Scope, find_repair
 from dispatchmodels.engine.diagnosis.wording import sentences, total_unserved
 from dispatchmodels.engine.options import SolveOptions
+from dispatchmodels.engine.time_limits import with_share_of_time
 from dispatchmodels.errors import CaseError, InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.model.kit import context
 from dispatchmodels.model.kit.descriptions import description
 from dispatchmodels.solvers.run import Run
 
-_DEFAULT_SECONDS = 60.0
 _MARGINS = (0.0, 1e-3, 2e-2)  # shares by which advice is enlarged, if it proves to lie on the edge of feasibility
 _HEADINGS = {
     "load": "With every limit as it is",
@@ -48,37 +48,37 @@ def solved_or_explained(
     """Return what `solve` returns, or raise an InfeasibleError with a diagnosis."""
     m, soft = master.m, list(options.soft or ())
     # A nonlinear solver is slow to give up, and proves nothing.
-    found = sums.findings(m, soft) if context(m).network.reactive and sums.seems_short(m) else []
+    found = adequacy.findings(m, soft) if context(m).network.reactive and adequacy.lacks_capacity(m) else []
     proven = any(finding.changes for finding in found)
     if not proven:
         try:
             return solve()
         except InfeasibleError as error:
-            found = sums.findings(m, soft)
+            found = adequacy.findings(m, soft)
             proven = error.proven or any(finding.changes for finding in found)
 
-    search = _Search(master, run, options, rebuilder)
-    at_fault = search.outages_at_fault()
-    repairs = search.repairs()
+    diagnosis = _Diagnosis(master, run, options, rebuilder)
+    at_fault = diagnosis.outages_at_fault()
+    repairs = diagnosis.repairs()
     if repairs and not repairs[-1].changes:
         master.compiled.load(repairs[-1].x)
         return _solve_again(solve)
-    proven = proven or search.proves_infeasible()
-    lines = [_verdict(proven), *at_fault, *sums.fixed_outside_bounds(master), *(finding.text for finding in found)]
+    proven = proven or diagnosis.proves_infeasible()
+    lines = [_verdict(proven), *at_fault, *adequacy.fixed_outside_bounds(master), *(finding.text for finding in found)]
     for repair in repairs:
-        heading = _NOT_CONFIRMED if repair is search.failed else _HEADINGS[repair.scope]
+        heading = _NOT_CONFIRMED if repair is diagnosis.failed else _HEADINGS[repair.scope]
         lines.append(f"{heading}:" if repair.minimal else f"{heading} (time ran out, so less may do):")
         lines += [f"  - {item}" for item in sentences(m.case, repair.changes) + total_unserved(m.case, repair.changes)]
     changes = [change for repair in repairs[::-1] for change in repair.changes]
     if all(repair.scope == "limits" for repair in repairs):
         changes += [change for finding in found for change in finding.changes]
-    diagnosed = InfeasibleError("\n".join([*lines, *search.remarks]), proven, as_frame(m.case, changes))
-    diagnosed._repaired_case = search.repaired_case(repairs)
+    diagnosed = InfeasibleError("\n".join([*lines, *diagnosis.remarks]), proven, as_frame(m.case, changes))
+    diagnosed._repaired_case = diagnosis.repaired_case(repairs)
     raise diagnosed
 
 
 def _has_cuts(master: ConstraintGeneration) -> bool:
-    """Return whether the model has rows that are dropped when limits may move, so that it may then be feasible."""
+    """Return whether the model has cuts that follow from its limits, and are dropped when those limits may move."""
     rows = master.compiled.constraints.values()
     return any(entry.positions and description(entry.component).follows_from for entry in rows)
 
@@ -101,10 +101,11 @@ def _solve_again(solve: Callable[[], SolvedPoint]) -> SolvedPoint:
         ) from None
 
 
-class _Search:
-    """The solves of one diagnosis, which share a time limit of their own.
+class _Diagnosis:
+    """The solves that diagnose one infeasible model, which share a time limit of their own.
 
-    `remarks` says what went wrong on the way. `failed` is a repair that gave no schedule when it was tried.
+    `remarks` has a sentence for each step that failed or ran out of time. `failed` is a repair that gave no schedule
+    when the case was solved with it.
     """
 
     def __init__(
@@ -112,14 +113,13 @@ class _Search:
     ) -> None:
         self._master, self._options, self._rebuilder = master, options, rebuilder
         self._enabled = options.diagnose is not False
-        default = min(_DEFAULT_SECONDS, run.time_limit or _DEFAULT_SECONDS)
-        self._seconds = default if options.diagnose is True else float(options.diagnose)
+        self._seconds = options.diagnosis_seconds
         self._run = Run(time_limit=self._seconds, tolerance=run.tolerance, purpose="diagnose", attempts=run.attempts)
         self.remarks: list[str] = []
         self.failed: Repair | None = None
 
     def repairs(self) -> list[Repair]:
-        """Return the repair by load and the repair by limits; or, if neither exists, one by both.
+        """Return one repair that changes only the load, and one that changes only limits; or else one that does both.
 
         The list ends early at a repair with no changes, which shows that the model is feasible after all.
         """
@@ -151,11 +151,11 @@ class _Search:
         return repairs
 
     def outages_at_fault(self) -> list[str]:
-        """Return what can be said, in a quarter of the time, of the outages that no schedule survives."""
+        """Return a sentence on the outages that no schedule survives, if they are found in a quarter of the time."""
         return outages_at_fault(self._master, self._rebuilder, self._seconds / 4) if self._enabled else []
 
     def repaired_case(self, repairs: list[Repair]) -> Case | None:
-        """Return the case with the repair by limits made, if there is one that edits only cells of the case."""
+        """Return the case with its limits changed as advised, or None unless every change is to a cell of the case."""
         repair = next((repair for repair in repairs if repair.scope == "limits" and repair is not self.failed), None)
         if self._rebuilder is None or repair is None or not all(map(cell_of, repair.changes)):
             return None
@@ -171,7 +171,7 @@ class _Search:
         return find_repair(master, context(self._master.m).case, run, scope, self._options, keep)
 
     def _confirmed_repair(self) -> Repair:
-        """Return changes to the limits, tried by solving the case with them made."""
+        """Return the least changes to the limits, confirmed where possible by solving the case with them made."""
         first = self._find_by_limits()
         if confirmed := self._confirm(first):
             return confirmed
@@ -184,8 +184,12 @@ class _Search:
         return first
 
     def _find_by_limits(self, keep: Collection[str] = ()) -> Repair:
-        """Search the wider model for half of the time that is left. If that is not enough, search the model itself."""
-        run = replace(self._run, time_limit=self._seconds - self._run.seconds_left / 2)
+        """Return the least changes to the limits, other than those in `keep`.
+
+        The model in which fixed statuses may change too gets half of the remaining time. If it gives no minimal repair,
+        the model itself is searched.
+        """
+        run = with_share_of_time(self._run, 0.5)
         if self._rebuilder:
             with (
                 self._rebuilder.wider_model(self._master, run.seconds_left) as wider,
@@ -199,7 +203,7 @@ class _Search:
     def _confirm(self, repair: Repair) -> Repair | None:
         """Return the repair, slightly enlarged if it needs that, or None if the edited case has no schedule.
 
-        A repair that cannot be tried is returned as it is: the schedule that it came from vouches for it.
+        A repair that cannot be tried is returned unchanged, since the solve that found it had a schedule with it.
         """
         if self._rebuilder is None or not repair.changes or not all(map(cell_of, repair.changes)):
             return repair

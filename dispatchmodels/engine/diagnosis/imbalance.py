@@ -1,4 +1,4 @@
-"""Let a network's balance be missed: load that is not served, and power that nothing takes."""
+"""Add slacks to the power balance, for load that is not served and for surplus power that nothing takes."""
 
 from __future__ import annotations
 
@@ -15,14 +15,16 @@ from dispatchmodels.model.tables.networks import balance_of
 from dispatchmodels.model.tables.security import state_blocks
 from dispatchmodels.solvers.problem import Problem
 
-# Dumping power at the right bus relieves a branch too, but nobody would take that for the reason.
-_LAST_RESORT = 50.0
+# Dumping power at the right bus can relieve a branch, but is a poor explanation. So it costs more than unserved load.
+_LAST_RESORT_WEIGHT = 50.0
 
 
 class Imbalance:
-    """`gaps` has a row for each column that is added: its `name`, `period` and `node`, and the `p` and `q` it injects.
+    """The slacks of the power balances of one model.
 
-    A node is a bus, or the whole system where there is one balance. With `anywhere`, any node may miss any power.
+    `slacks` has a row for each: its `name`, `period` and `node`, and the `p` and `q` that one unit of it injects. A
+    node is a bus, or the whole system where there is one balance. Usually only firm load may go unserved, and only
+    forced output may be in surplus. With `anywhere`, every node may have any imbalance.
     """
 
     def __init__(self, master: ConstraintGeneration, anywhere: bool) -> None:
@@ -37,21 +39,24 @@ class Imbalance:
         demand, reactive = (self._by_node(np.where(firm, values, 0.0)) for values in (p, q))
         everywhere = np.ones(self._shape, bool)
         surplus = forced_injections(m) if self.by_bus and not anywhere else np.full(self._shape, np.inf)
-        gaps = [
-            self._gaps("balance", demand > 0, 1.0, reactive / np.where(demand > 0, demand, 1), demand, 1.0),
-            self._gaps("surplus", surplus > 0, -1.0, 0.0, surplus),
+        slacks = [
+            self._slacks("balance", demand > 0, 1.0, reactive / np.where(demand > 0, demand, 1), demand, 1.0),
+            self._slacks("surplus", surplus > 0, -1.0, 0.0, surplus),
         ]
         if anywhere:
-            gaps.append(self._gaps("balance", everywhere, 1.0, 0.0))
+            slacks.append(self._slacks("balance", everywhere, 1.0, 0.0))
             if self._balances["q"] is not None:
-                gaps += [self._gaps("balance_q", everywhere, 0.0, 1.0), self._gaps("surplus_q", everywhere, 0.0, -1.0)]
-        self.gaps = pd.concat(gaps, ignore_index=True)
+                slacks += [
+                    self._slacks("balance_q", everywhere, 0.0, 1.0),
+                    self._slacks("surplus_q", everywhere, 0.0, -1.0),
+                ]
+        self.slacks = pd.concat(slacks, ignore_index=True)
 
     def added_to(self, problem: Problem, weight: float) -> Problem:
-        """Return the problem with a new column for each gap. A typical power for a typical period costs its weight."""
-        m, gaps, count = self._master.m, self.gaps, len(self.gaps)
+        """Return the problem with a column for each slack. A typical power for a typical period costs `weight`."""
+        m, slacks, count = self._master.m, self.slacks, len(self.slacks)
         size, hours = context(m).scale.power, m.case.column("periods", "hours")
-        prices = weight * gaps["weight"].to_numpy() * (hours / np.median(hours))[gaps["period"].to_numpy()] / size
+        prices = weight * slacks["weight"].to_numpy() * (hours / np.median(hours))[slacks["period"].to_numpy()] / size
         parts = [(prices, np.zeros(count, int), np.arange(count)), *self._in_balances(), *self._in_flows()]
         parts += self._in_states()
         values, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
@@ -59,24 +64,28 @@ class Imbalance:
         return problem.extended(
             sparse.coo_array((values[used], (rows[used], len(problem.lower) + columns[used])), shape=shape),
             lower=np.zeros(count),
-            upper=gaps["max_amount"].to_numpy(),
+            upper=slacks["max_amount"].to_numpy(),
             integer=np.zeros(count, bool),
             start=np.zeros(count),
             column_size=np.full(count, size),
         )
 
     def amounts(self, point: SolvedPoint) -> np.ndarray:
-        return point.solution.x[len(point.original.lower) :][: len(self.gaps)]
+        """Return the value of each slack at a solution."""
+        return point.solution.x[len(point.original.lower) :][: len(self.slacks)]
 
     def injections(self, point: SolvedPoint) -> np.ndarray:
-        """Active power [period, node]."""
+        """Return the active power that the slacks inject at a solution, as [period, node]."""
         power = np.zeros(self._shape)
-        np.add.at(power, (self.gaps["period"], self.gaps["node"]), self.gaps["p"].to_numpy() * self.amounts(point))
+        np.add.at(
+            power, (self.slacks["period"], self.slacks["node"]), self.slacks["p"].to_numpy() * self.amounts(point)
+        )
         return power
 
-    def _gaps(
-        self, name: str, where: np.ndarray, p: float, q: Any, most: Any = np.inf, weight: float = _LAST_RESORT
+    def _slacks(
+        self, name: str, where: np.ndarray, p: float, q: Any, most: Any = np.inf, weight: float = _LAST_RESORT_WEIGHT
     ) -> pd.DataFrame:
+        """Return a table of slacks, one for each [period, node] that `where` marks, each limited to `most`."""
         period, node = np.nonzero(where)
         q, most = (np.broadcast_to(values, where.shape)[where] for values in (q, most))
         fields = {"period": period, "node": node, "p": p, "q": q, "max_amount": most, "weight": weight}
@@ -88,8 +97,9 @@ class Imbalance:
         return total
 
     def _in_balances(self) -> list[tuple[Any, Any, Any]]:
+        """Return the slacks' entries in the balances of the intact network, as triples of values, rows and columns."""
         entries, form = [], context(self._master.m).shift_factors
-        period, node = self.gaps["period"].to_numpy(), self.gaps["node"].to_numpy()
+        period, node = self.slacks["period"].to_numpy(), self.slacks["node"].to_numpy()
         node = form.grid.references[form.grid.island[node]] if form else node
         position = context(self._master.m).p.position
         for kind, balance in self._balances.items():
@@ -101,27 +111,27 @@ class Imbalance:
                 if t in self._master.m.T and (bus is None or bus in position):  # a user's may be indexed otherwise
                     row_of[t, position.get(bus, 0)] = row
             columns = np.flatnonzero(row_of[period, node] >= 0)
-            entries.append((self.gaps[kind].to_numpy()[columns], row_of[period, node][columns], columns))
+            entries.append((self.slacks[kind].to_numpy()[columns], row_of[period, node][columns], columns))
         return entries
 
     def _in_states(self) -> list[tuple[Any, Any, Any]]:
-        """Load that is not served before an outage is not served after it either."""
-        m, entries, by_period = self._master.m, [], self.gaps.groupby("period").indices
+        """Return the slacks' entries in the balances after outages, where unserved load stays unserved."""
+        m, entries, by_period = self._master.m, [], self.slacks.groupby("period").indices
         for (_, t), state in state_blocks(m):
             columns = by_period.get(t, np.zeros(0, int))
             for kind, name in (("p", "balance"), ("q", "balance_q"))[: 1 + context(m).network.reactive]:
                 rows = np.array(self._master.compiled.constraints[id(state.builtin.component(name))].positions)
                 entries.append(
-                    (self.gaps[kind].to_numpy()[columns], rows[self.gaps["node"].to_numpy()[columns]], columns)
+                    (self.slacks[kind].to_numpy()[columns], rows[self.slacks["node"].to_numpy()[columns]], columns)
                 )
         return entries
 
     def _in_flows(self) -> list[tuple[Any, Any, Any]]:
-        """Return the gaps' entries in the rows of shift factors, where a gap moves its period's flows and angles."""
+        """Return the slacks' entries in the rows of shift factors, since a slack moves its period's flows."""
         if (form := context(self._master.m).shift_factors) is None:
             return []
-        entries, by_period = [], self.gaps.groupby("period").indices
-        node, p = self.gaps["node"].to_numpy(), self.gaps["p"].to_numpy()
+        entries, by_period = [], self.slacks.groupby("period").indices
+        node, p = self.slacks["node"].to_numpy(), self.slacks["p"].to_numpy()
         factors: dict[Any, np.ndarray] = {}
         for row, number, tag in self._master.compiled.dot_rows():
             if tag and tag[0] in by_period:

@@ -16,12 +16,13 @@ _NAMES_SHOWN = 10
 
 
 def outages_at_fault(master: ConstraintGeneration, rebuilder: Rebuilder | None, seconds: float) -> list[str]:
-    """Return a sentence on the outages that make a study infeasible, or none if it has no outages or no rebuilder."""
+    """Return a sentence on the outages that make a study infeasible, or no sentence if they cannot be tried."""
     if rebuilder is None or not (suspects := _suspects(master)):
         return []
     end = time.perf_counter() + seconds
 
     def outcome(outages: list[str] | None) -> str:
+        """Solve the case with only these outages, and return "solved", "proven", "not found" or "unknown"."""
         minutes = None if outages is None else rebuilder.options.corrective_minutes
         options = replace(rebuilder.options, contingencies=outages, corrective_minutes=minutes, plain=False)
         if (left := end - time.perf_counter()) <= 0:
@@ -36,7 +37,9 @@ def outages_at_fault(master: ConstraintGeneration, rebuilder: Rebuilder | None, 
 
     intact = outcome(None)
     if intact != "solved":
-        return [] if intact == "unknown" else ["The outages are not the cause: there is none without them either."]
+        return (
+            [] if intact == "unknown" else ["The outages are not the cause: there is no schedule without them either."]
+        )
     outcomes = {name: outcome([name]) for name in suspects}
     fatal = [name for name, found in outcomes.items() if found in ("proven", "not found")]
     untried = [name for name, found in outcomes.items() if found == "unknown"]

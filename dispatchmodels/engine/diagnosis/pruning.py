@@ -17,7 +17,7 @@ _MAX_CELLS = 12  # each costs one more solve
 
 
 def without_needless(rebuilder: Rebuilder, changes: list[Change], seconds: float) -> list[Change]:
-    """Drop each cell's changes in turn, and leave them out if the case still has a schedule."""
+    """Return the changes without those to any cell that the case does not need in order to have a schedule."""
     cells, end = list(dict.fromkeys(map(cell_of, changes))), time.perf_counter() + seconds
     edits_give_more = len(rebuilder.case.periods) > 1 or any(change.name in FLAGS for change in changes)
     if not edits_give_more or len(cells) > _MAX_CELLS:
@@ -34,5 +34,5 @@ def without_needless(rebuilder: Rebuilder, changes: list[Change], seconds: float
         remaining = others
     if len(remaining) == len(changes):
         return changes
-    # A change can also take room away, as a lower p_min does from standby reserve. So those kept are tried again.
+    # A change can also take room away, as a lower p_min does from standby reserve. So the rest are tried again.
     return without_needless(rebuilder, remaining, end - time.perf_counter())

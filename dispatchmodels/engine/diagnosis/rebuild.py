@@ -1,4 +1,4 @@
-"""Build the study again for an edited case: to search more widely, and to try the advice before it is given."""
+"""Build the study again for an edited case, so that a diagnosis can free fixed statuses and test its own advice."""
 
 from __future__ import annotations
 
@@ -15,11 +15,10 @@ import pyomo.environ as pyo
 from dispatchmodels import deadline
 from dispatchmodels.case import Case
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration
-from dispatchmodels.engine.options import SolveOptions
+from dispatchmodels.engine.options import ANY_SCHEDULE, SolveOptions
 from dispatchmodels.errors import CaseError, CaseWarning, TimeLimitError
 
 STATUS_ROWS = ("diagnosis_must_run", "diagnosis_on")
-_ANY_SCHEDULE = 1e9  # a MIP gap so wide that the search ends at its first schedule
 
 
 @dataclass(frozen=True)
@@ -36,16 +35,17 @@ class Rebuilder:
 
     def try_solving(self, case: Case, seconds: float) -> None:
         """Solve an edited case as the user would. Raises InfeasibleError or SolverError if that gives no schedule."""
-        quick: dict[str, Any] = {"time_limit": seconds, "mip_gap": _ANY_SCHEDULE, "bound": False, "verbose": False}
+        quick: dict[str, Any] = {"time_limit": seconds, "mip_gap": ANY_SCHEDULE, "bound": False, "verbose": False}
         with _quietly_within(seconds):
             self.solve(case, replace(self.options, diagnose=False, **quick))
 
     @contextmanager
     def wider_model(self, master: ConstraintGeneration, seconds: float) -> Iterator[ConstraintGeneration | None]:
-        """Yield a model in which more can give way than in `master`, or None if none can be built in time.
+        """Yield a model in which fixed statuses and outputs may change too; or None if there are none, or it fails.
 
-        A status that `must_run` or `on` decides is a constant in the model, and so is a fixed output that is squared.
-        In the new model the first is a binary with a row to hold it, and the second is a column.
+        A status that `must_run` or `on` decides is a constant in `master`, and so is a fixed output that is squared. In
+        the new model the status is a binary that a constraint holds, and the output is a fixed variable, so both can be
+        relaxed.
         """
         case, constants = self.case, master.compiled.walker.assumed_fixed
         held = _held_statuses(case.active) if "commitment" not in self.options.without else {}
@@ -94,6 +94,7 @@ def _held_statuses(case: Case) -> dict[str, dict[tuple[str, int], float]]:
 
 
 def _with_free_statuses(case: Case) -> Case:
+    """Return the case in which no committable unit has `must_run` or a given status."""
     names = case.column("generators", "name")[case.column("generators", "committable")].tolist()
     for column, free in (("must_run", 0.0), ("on", np.nan)):
         case = case.with_series(f"generators.{column}", pd.DataFrame(free, case.periods.index, names))

@@ -1,4 +1,4 @@
-"""The least changes that make a model feasible, found by solving it with no cost but that of the changes."""
+"""Find the least changes that make a model feasible, by adding slacks to it and minimising their weighted sum."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from dispatchmodels.case import Case
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint
 from dispatchmodels.engine.diagnosis import unit_limits
 from dispatchmodels.engine.diagnosis.changes import Change
-from dispatchmodels.engine.diagnosis.edits import greatest_moves, split_requirement
+from dispatchmodels.engine.diagnosis.edits import greatest_moves, split_requirement, with_sized_marked
 from dispatchmodels.engine.diagnosis.imbalance import Imbalance
 from dispatchmodels.engine.diagnosis.rebuild import STATUS_ROWS
 from dispatchmodels.engine.diagnosis.starts_and_stops import with_ramp_slacks, without_start_and_stop_at_once
@@ -32,22 +32,25 @@ from dispatchmodels.solvers.scaling import sizes
 
 Scope = Literal["load", "limits", "both"]  # what a repair may change
 
-# What loosening a limit by its typical size counts for. A user's rule is the likeliest mistake, and the size of a unit
-# the least likely. A hundredth of a p.u., a degree or an hour counts about as much as a tenth of the typical power.
+# The weights of loosening each kind of limit by its typical size. A user's rule is the likeliest mistake, so it weighs
+# least, and a unit's p_max weighs most. A hundredth of a p.u., a degree or an hour weighs about as much as a tenth of
+# the typical power.
 _USER_WEIGHTS = {"row": 0.1, "bound": 0.15, "equality": 0.2, "fixed": 0.2}
 _START_STOP_WEIGHT = 0.3
 _NAME_WEIGHTS = {"p_min": 1.5, "p_max": 4.0, "q_min": 2.0, "q_max": 2.0, "soc_min": 2.0, "soc_max": 2.0}
 _NAME_WEIGHTS |= {"startup_ramp": _START_STOP_WEIGHT, "shutdown_ramp": _START_STOP_WEIGHT}
 _UNIT_WEIGHTS = {"p.u.": 10.0, "p.u.^2": 5.0, "degrees": 5.0, "h": 0.1}
-_TIE_BREAK = 0.05  # of two equal changes, that to the larger limit is the smaller share
-_IMBALANCE_WEIGHT, _COST_SHARE = 10.0, 3e-4
-_SIMPLEX_NOISE, _BARRIER_NOISE, _BESIDE_LARGEST = 5, 200, 1e-5  # the first two times the tolerance
+_TIE_BREAK = 0.05  # of two equal changes, prefer that to the larger limit, of which it is the smaller share
+_IMBALANCE_WEIGHT = 10.0  # where both may change, an imbalance weighs more than a wider limit
+_COST_SHARE = 3e-4  # the greatest weight of the cost, which only breaks ties
+_SIMPLEX_NOISE, _BARRIER_NOISE = 5, 200  # a slack below this many times the tolerance is a solver's noise
+_BESIDE_LARGEST = 1e-5  # for an interior-point solver, a slack below this share of the largest one is noise too
 _BARRIER_MARGIN = 1e-5  # an interior-point solver needs some room between the limits
 
 
 @dataclass(frozen=True, eq=False)
 class Repair:
-    """Changes that together make the schedule `x` feasible. If they are not known to be `minimal`, less may do."""
+    """Changes that together make the schedule `x` feasible. Unless they are `minimal`, smaller ones may be enough."""
 
     scope: Scope
     changes: list[Change]
@@ -69,7 +72,7 @@ def find_repair(
         row_size, column_size = sizes(original)
         problem = replace(original, row_size=row_size, column_size=column_size).without_objective()
         if context(master.m).lazy and not original.has_integers:
-            problem = problem.extended(_slight_cost(original, row_size[0], column_size))
+            problem = problem.extended(_tie_breaking_cost(original, row_size[0], column_size))
         if imbalance:
             problem = imbalance.added_to(problem, _IMBALANCE_WEIGHT if scope == "both" else 1.0)
         limits = Limits(master, original, soft if scope == "load" else None)
@@ -95,11 +98,12 @@ def find_repair(
         changes = [
             change.with_margin(0.0 if is_vertex or change.kind != "limit" else _BARRIER_MARGIN) for change in changes
         ]
+    changes = with_sized_marked(changes, (context(master.m).investments or {}).values())
     return Repair(scope, changes, point.solution.status != "feasible", point.solution.x[: len(point.original.lower)])
 
 
-def _slight_cost(original: Problem, cost_size: float, column_size: np.ndarray) -> sparse.coo_array:
-    """Return an objective that mildly prefers cheap schedules, since those break few of the lazy limits."""
+def _tie_breaking_cost(original: Problem, cost_size: float, column_size: np.ndarray) -> sparse.coo_array:
+    """Return a small objective that prefers cheap schedules, since those break few of the lazy limits."""
     slope = original.reduced_costs(original.first_point(), np.zeros(len(original.row_lower)))
     bounded = np.isfinite(original.lower) & np.isfinite(original.upper)
     columns = np.flatnonzero(bounded & np.isfinite(slope) & (slope != 0))
@@ -108,7 +112,7 @@ def _slight_cost(original: Problem, cost_size: float, column_size: np.ndarray) -
 
 
 def _max_amounts(case: Case, sides: pd.DataFrame) -> np.ndarray:
-    """Return how far each side may move before its column would leave its range."""
+    """Return how far each side of a limit may move before its column in the case would be invalid."""
     most = np.full(len(sides), np.inf)
     for name, moves in greatest_moves(case).items():
         named = ((sides["name"] == name) & (sides["kind"] != "fixed") & ~sides["by_user"]).to_numpy()
@@ -117,7 +121,7 @@ def _max_amounts(case: Case, sides: pd.DataFrame) -> np.ndarray:
 
 
 def _prices(limits: Limits, original: Problem, size: np.ndarray) -> np.ndarray:
-    """Return what moving each side by one unit counts for."""
+    """Return the weight in the objective of moving each side of a limit by one unit."""
     sides = limits.sides
     components = {id(component): component for component in sides["component"]}
     units = {key: description(component).unit for key, component in components.items()}
@@ -135,19 +139,22 @@ def _prices(limits: Limits, original: Problem, size: np.ndarray) -> np.ndarray:
 def _changes(
     point: SolvedPoint, imbalance: Imbalance | None, soft: Collection[str] | None, noise: float
 ) -> list[Change]:
-    """Return what the point misses by more than a solver's noise. If `soft` is None, no limit was loosened."""
+    """Return the limits that a point exceeds and the power that it lacks, where that is more than a solver's noise.
+
+    The `soft` limits are left out. If `soft` is None, no limit was relaxed, and only the imbalances are returned.
+    """
     m = point.master.m
     limits = Limits(point.master, point.original, () if soft is None else None)
     limits.sides["max_amount"] = _max_amounts(m.case, limits.sides)
     amounts = np.where(limits.sides["name"].isin(soft or ()), 0.0, limits.amounts(point.solution.x))
-    gaps = imbalance.amounts(point) if imbalance else np.zeros(0)
-    shares, gap_shares = amounts / limits.at(*sizes(point.original)), gaps / context(m).scale.power
+    slacks = imbalance.amounts(point) if imbalance else np.zeros(0)
+    shares, slack_shares = amounts / limits.at(*sizes(point.original)), slacks / context(m).scale.power
     if point.solution.solver != "highs":  # at a vertex, a small change beside a large one is no noise
-        noise = max(noise, min(_BESIDE_LARGEST * np.r_[shares, gap_shares].max(initial=0), _BESIDE_LARGEST))
+        noise = max(noise, min(_BESIDE_LARGEST * np.r_[shares, slack_shares].max(initial=0), _BESIDE_LARGEST))
     broken = limits.broken(np.where(shares > noise, amounts, 0.0))
     changes = [_change_of_side(m, limits, side) for side in broken.itertuples()]
     if imbalance:
-        used = imbalance.gaps.assign(amount=gaps)[gap_shares > noise]
+        used = imbalance.slacks.assign(amount=slacks)[slack_shares > noise]
         names = m.case.names("buses") if imbalance.by_bus else ["system"]
         totals = used.groupby(["name", "node", "period"])[["amount", "max_amount"]].sum()
         for (name, node, t), amount, most in totals.itertuples():
@@ -157,7 +164,7 @@ def _changes(
 
 
 def _change_of_side(m: Model, limits: Limits, side: Any) -> Change:
-    """Return a broken side as a change, in the unit that the case uses for that limit."""
+    """Return an exceeded side of a limit as a Change, in the unit that the case uses for that limit."""
     amount, most, unit = side.amount, side.max_amount, unit_of(m, description(side.component))
     kind = side.kind if side.kind == "fixed" else f"user's {side.kind}" if side.by_user else "limit"
     if kind == "user's bound" and side.name in description(side.component).limits:
@@ -189,7 +196,7 @@ def _direction(side: Any) -> int:
 def _in_terms_of_the_case(
     case: Case, point: SolvedPoint, changes: list[Change], options: SolveOptions, noise: float
 ) -> list[Change]:
-    """Rename and resize the changes to rows that stand for more than one column of the case."""
+    """Return the changes by column of the case, where one row of the model enforces several columns."""
     if changes and unit_limits.has_shared_rows(case.active):
         others = [change for change in changes if change.name not in STATUS_ROWS]
         power = context(point.master.m).scale.power
@@ -203,6 +210,7 @@ def _in_terms_of_the_case(
 
 
 def _schedule(point: SolvedPoint, options: SolveOptions) -> Result:
+    """Return the schedule of a repair as an unchecked Result."""
     x = point.solution.x[: len(point.original.lower)]
     solution = replace(point.solution, x=x, duals=None, basis=None)
     return to_result(replace(point, transformed=point.original, solution=solution), options)

@@ -1,4 +1,4 @@
-"""Rows and columns that let the start-up and shut-down ramps of a commitment give way at their own price."""
+"""Slacks for the start-up and shut-down ramps of a commitment, so that a diagnosis can weigh them apart from p_max."""
 
 from __future__ import annotations
 
@@ -9,13 +9,15 @@ from scipy import sparse
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration
 from dispatchmodels.solvers.problem import Problem
 
-# For each ramp: the binary that imposes it, how many periods after the capped output that lies, and the other row
-# that holds the ramp beside the row of p_max.
+# For each ramp: its binary, the periods from the capped output to the binary, and the ramp limit that shares its row.
 _RAMPS = {"startup_ramp": ("start", 0, "ramp_up"), "shutdown_ramp": ("stop", 1, "ramp_down")}
 
 
 def without_start_and_stop_at_once(master: ConstraintGeneration, problem: Problem) -> Problem:
-    """Add start + stop ≤ 1. The minimum times imply it, but they may give way, and a unit could then skip its ramps."""
+    """Return the problem with start + stop ≤ 1 for each unit and period.
+
+    The minimum times imply this, but a diagnosis may relax them, and a unit could then skip its ramps.
+    """
     starts, stops = _columns(master, "start"), _columns(master, "stop")
     pairs = np.array([(column, stops[key]) for key, column in starts.items() if key in stops], int)
     count, (height, width) = len(pairs), problem.functions.matrix.shape

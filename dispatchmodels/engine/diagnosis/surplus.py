@@ -26,7 +26,7 @@ def forced_injections(m: Model) -> np.ndarray:
     )
     forced = np.sum([by_bus(case, bus, power.clip(min=0)) for bus, power in injections], axis=0)
     position = {bus: k for k, bus in enumerate(case.names("buses"))}
-    for bus, t, *_ in context(m).p.unchecked:  # nothing is known of a user's device
+    for bus, t, *_ in context(m).p.unchecked:  # a user's device may be forced to inject any power
         forced[t, position[bus]] = np.inf
     return forced
 
@@ -50,8 +50,8 @@ def _least_outputs(m: Model) -> np.ndarray:
 
 
 def _forced_discharge(case: Case) -> np.ndarray:
-    """Return the power at which a battery would shed, in one period, the energy that it may not keep."""
+    """Return the power at which each battery would discharge, in one period, all the energy that it may not keep."""
     size, start, soc_max = (case.array("storage", name) for name in ("energy_max", "soc_initial", "soc_max"))
     may_keep = np.fmin(case.array("storage", "energy_final"), soc_max * size)
-    start = np.maximum(start, np.roll(soc_max, 1, axis=0) * (np.ptp(soc_max, axis=0) > 0))  # a series may fall
+    start = np.maximum(start, np.roll(soc_max, 1, axis=0) * (np.ptp(soc_max, axis=0) > 0))  # soc_max may fall over time
     return (start * size - may_keep) / case.column("periods", "hours")[:, None]

@@ -1,7 +1,8 @@
 """Find which of a generator's limits, such as p_max or startup_ramp, a schedule breaks.
 
-In a commitment, one row of the model holds several columns: that of `p_max` also holds the start-up and shut-down
-ramps. So the slack of a row does not say what to edit. The repaired schedule does, when it is compared with the case.
+In a commitment, one row of the model enforces several columns of the case: the row of `p_max` also holds the start-up
+and shut-down ramps. So a row's slack does not say which column to edit. Comparing the repaired schedule with the case
+does.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ _CAPS = ("p_max", "startup_ramp", "shutdown_ramp")
 
 
 def has_shared_rows(case: Case) -> bool:
-    """Return whether a row of the model may stand for more than one column of the generators."""
+    """Return whether one row of the model may enforce several columns of the table generators."""
     switched = case.column("generators", "committable").any() or (case.array("generators", "on") == 0).any()
     return bool(switched or len(case.column("zones", "low")))
 
@@ -47,12 +48,13 @@ def by_column(case: Case, schedule: Result, changes: list[Change], noise: float)
 
 
 class _Schedule:
-    """The units' status and output, as arrays of [period, unit]."""
+    """The units' status in each period and the one before, and their output plus upward reserve, as [period, unit]."""
 
     def __init__(self, case: Case, result: Result) -> None:
         self.position = {name: unit for unit, name in enumerate(case.names("generators"))}
         p = result.tables["generators.p"].to_numpy()
-        self.on = result.tables["generators.on"].to_numpy() > 0.5 if "generators.on" in result.tables else p == p
+        status = result.tables.get("generators.on")
+        self.on = np.ones(p.shape, bool) if status is None else status.to_numpy() > 0.5
         self.first = starts_block(case.column("periods", "block"))[:, None]
 
         hours, p_initial = (case.column("generators", name) for name in ("initial_hours", "p_initial"))
@@ -66,6 +68,7 @@ class _Schedule:
                 self.with_reserve += result.tables["reserves.generators"][product].to_numpy()
 
     def stays_on(self, change: Change) -> bool:
+        """Return whether the unit of a change is on both in the change's period and in the one before."""
         place = change.period or 0, self.position[change.index[0]]
         return bool(self.on[place] and self.was_on[place])
 
@@ -89,7 +92,7 @@ def _broken_rules(case: Case, schedule: Result, units: _Schedule) -> Iterator[Ch
 
 
 def _broken_caps(case: Case, units: _Schedule, noise: float) -> Iterator[Change]:
-    """Yield each cap that a unit's output and upward reserve together exceed."""
+    """Yield a change for each p_max, startup_ramp and shutdown_ramp that output plus upward reserve exceeds."""
     starts, stops = units.on & ~units.was_on, units.was_on & ~units.on
     last_on = np.roll(stops & ~units.first, -1, axis=0)
     before_stop = np.where(stops & units.first, case.column("generators", "p_initial"), np.nan)

@@ -113,7 +113,7 @@ def period_ranges(case: Case, periods: Iterable[int]) -> str:
 
 
 def _sentence(case: Case, changes: list[Change]) -> str:
-    """Describe the changes to one limit of one element, which come with the largest first."""
+    """Return the sentence on the changes to one limit of one element. The largest change must come first."""
     largest = changes[0]
     rises = largest.sign > 0
     digits = _VALUE_DIGITS if largest.kind == "imbalance" else _EXACT_DIGITS
@@ -135,11 +135,11 @@ def _sentence(case: Case, changes: list[Change]) -> str:
         held="off" if rises else "on",
         needed="on" if rises else "off",
     )
-    return text + _when(case, changes) + _edit(case, largest)
+    return text + _when(case, changes) + _suggested_edit(case, largest)
 
 
-def _edit(case: Case, change: Change) -> str:
-    """Say what to type into the case, where that is a single value."""
+def _suggested_edit(case: Case, change: Change) -> str:
+    """Return a phrase such as " (set p_max to 50)", or "" if no single value in the case makes the change."""
     cell = cell_of(change)
     if cell is None or is_edited_by_period(case, cell):
         return ""
@@ -151,6 +151,7 @@ def _edit(case: Case, change: Change) -> str:
 
 
 def _place(case: Case, change: Change) -> str:
+    """Return a phrase that names the bus of an imbalance, and its loads or units."""
     if change.kind != "imbalance" or change.element not in case.names("buses"):
         return ""
     table = "loads" if change.name.startswith("balance") else "generators"
@@ -159,6 +160,7 @@ def _place(case: Case, change: Change) -> str:
 
 
 def _when(case: Case, changes: list[Change]) -> str:
+    """Return a phrase that names the periods of the changes to one limit."""
     largest, labels = changes[0], case.periods.index
     if largest.period is None:
         return ""

@@ -1,4 +1,4 @@
-"""The nonlinear part of a problem in blocks, such as the network of each period, and the Benders cut of each block."""
+"""Split the nonlinear part of a problem into blocks, such as each period's network, and make their Benders cuts."""
 
 from __future__ import annotations
 
@@ -18,7 +18,11 @@ _FAINT = 1e-4  # a cut with no steeper slope than this is mostly noise
 
 
 class Cuts(NamedTuple):
-    """The rows `slopes` @ x + `constant` ≤ the nonlinear cost of `block` if the cut `has_cost`, and ≤ 0 if not."""
+    """Benders cuts, each of one `block`.
+
+    Cut k says that `slopes[k] @ x + constant[k]` is at most its block's nonlinear cost if it `has_cost` (an optimality
+    cut), and at most 0 otherwise (a feasibility cut).
+    """
 
     block: np.ndarray
     has_cost: np.ndarray
@@ -36,7 +40,7 @@ def term_columns(functions: Functions) -> Matrix:
 
 
 class Blocks:
-    """Nonlinear rows and nonlinear terms of the cost are in one block if they share a voltage, or the like of it.
+    """The nonlinear rows and cost terms of a problem, in blocks that share no nonlinear variable, such as a voltage.
 
     Attributes
     ----------
@@ -45,8 +49,8 @@ class Blocks:
     priced
         The blocks that have a nonlinear cost.
     alone
-        Whether each of those is only a term of the cost, as the square of a unit's output is.
-    curved
+        Whether each priced block is a term of the cost with no rows, as the square of a unit's output is.
+    nonlinear_columns
         A mask of the continuous columns that appear in a nonlinear term of a constraint.
     """
 
@@ -57,7 +61,9 @@ class Blocks:
         self.rows = np.flatnonzero(nonlinear)
         constraints = problem.functions.rows(self.rows)
         cost = without_linear_part(problem.functions.rows(np.zeros(1, int)))
-        self.curved = (term_columns(constraints).sum(axis=0) > 0) & ~problem.integer & (problem.lower < problem.upper)
+        self.nonlinear_columns = (
+            (term_columns(constraints).sum(axis=0) > 0) & ~problem.integer & (problem.lower < problem.upper)
+        )
         self._constraints = Evaluator(constraints)
 
         pattern = self._constraints.jacobian_pattern
@@ -69,10 +75,10 @@ class Blocks:
         self.alone = ~np.isin(self.priced, of_row)
         self._costs = Evaluator(_grouped(cost, group, len(self.priced)))
 
-        # Nothing else holds or prices these columns, so the best value for a block's cut is that of its own point.
+        # These columns are in no linear row and have no linear cost, so a cut may hold them at its own point.
         is_linear = ~nonlinear & (np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper))
         is_linear[0] = True
-        self._is_inner = self.curved & (abs(problem.functions.matrix).T @ is_linear == 0)
+        self._is_inner = self.nonlinear_columns & (abs(problem.functions.matrix).T @ is_linear == 0)
 
     def costs(self, x: np.ndarray) -> np.ndarray:
         """Return the nonlinear cost of each of the `priced` blocks."""
@@ -96,28 +102,29 @@ class Blocks:
         return self._cleaned(Cuts(block, np.isin(block, self.priced) & with_cost, slopes, constant), x)
 
     def cuts_of_terms(self, x: np.ndarray) -> Cuts:
-        """Return the tangents at x of the terms of the cost that are `alone`. These need no solution."""
+        """Return the tangents at x of the cost terms that are `alone`. They need no duals, so x may be any point."""
         tangents, alone = _tangents(self._costs, x), np.flatnonzero(self.alone)
         cuts = Cuts(self.priced[alone], np.ones(len(alone), bool), tangents.matrix[alone], tangents.offset[alone])
         return self._cleaned(cuts, x)
 
-    def single_faults(self, broken: np.ndarray) -> list[np.ndarray]:
-        """Return sets of broken rows, each with all faults of each block but one. There are none if no block has two.
+    def violations_to_excuse(self, broken: np.ndarray) -> list[np.ndarray]:
+        """Return sets of broken rows to excuse, each of which leaves only one violation in each block.
 
-        A fault is a group of broken rows that share curved columns, as the balances of neighbouring buses do.
+        A violation is a group of broken rows that share nonlinear columns, as the balances of neighbouring buses do.
+        There are no sets if no block has two violations.
         """
         rows = np.flatnonzero(broken)
         if not len(rows):
             return []
-        members = self._pattern[np.searchsorted(self.rows, rows)][:, np.flatnonzero(self.curved)]
-        fault = connected_components(members @ members.T, directed=False)[1]
+        members = self._pattern[np.searchsorted(self.rows, rows)][:, np.flatnonzero(self.nonlinear_columns)]
+        violation = connected_components(members @ members.T, directed=False)[1]
         block, number = self.of_row[rows], np.zeros(len(rows), int)
         for each in np.unique(block):
-            number[block == each] = np.unique(fault[block == each], return_inverse=True)[1]
+            number[block == each] = np.unique(violation[block == each], return_inverse=True)[1]
         return [rows[number != k] for k in range(number.max() + 1)] if number.any() else []
 
     def _cleaned(self, cuts: Cuts, x: np.ndarray) -> Cuts:
-        """Hold the inner columns and those with no real slope at x, and leave out the cuts that say nothing."""
+        """Return the cuts with their inner columns and negligible slopes held at x, and without those that are flat."""
         slopes, row = cuts.slopes.copy(), row_of_entries(cuts.slopes)
         steepness, steepest = np.abs(slopes.data) * self._scale[slopes.indices], np.zeros(len(cuts.block))
         np.fmax.at(steepest, row, steepness)
@@ -130,10 +137,10 @@ class Blocks:
         return Cuts(cuts.block[kept], cuts.has_cost[kept], slopes[kept], constant[kept])
 
     def _label(self, terms: Matrix, rows: Matrix) -> tuple[np.ndarray, np.ndarray]:
-        """Return the block of each term of the cost and of each row: the first term or column that belongs to it."""
+        """Return the block of each cost term and of each row. A block's number is that of its first term or column."""
         count, width = terms.shape
         members = sparse.coo_array(sparse.vstack([terms, rows]))
-        node, column = (part[self.curved[members.col]] for part in (members.row, members.col))
+        node, column = (part[self.nonlinear_columns[members.col]] for part in (members.row, members.col))
         nodes = count + width + rows.shape[0]
         edges = np.where(node < count, node, node + width), count + column
         graph = sparse.coo_array((np.ones(len(node)), edges), shape=(nodes, nodes))
@@ -143,6 +150,7 @@ class Blocks:
 
 
 def _tangents(evaluator: Evaluator, x: np.ndarray) -> Functions:
+    """Return the evaluator's functions, linearised at x."""
     # Where a slope is infinite, as that of sqrt at 0, there is no tangent: the row is taken as flat there.
     slopes = evaluator.jacobian_pattern.matrix(np.nan_to_num(evaluator.jacobian(x), posinf=0.0, neginf=0.0))
     return Functions(slopes, evaluator.values(x) - slopes @ x)

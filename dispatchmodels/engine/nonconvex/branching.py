@@ -17,7 +17,10 @@ _WHOLE = 1e-4
 
 
 class _Node(NamedTuple):
-    """Ranges of the integers. They came from moving the integer `branched` by `moved` from a point of this `cost`."""
+    """A node of the tree: the `lower` and `upper` bounds of the integers, and the `cost` of its parent.
+
+    Branching moved the integer at position `branched` by the distance `moved` from its value in the parent.
+    """
 
     lower: np.ndarray
     upper: np.ndarray
@@ -46,6 +49,7 @@ def branch_and_bound(choices: Choices, nodes: int) -> bool:
 
 
 def _relaxation(choices: Choices, node: _Node) -> Trial | None:
+    """Return the solution of a node's continuous relaxation, or None if it has none."""
     trial = choices.within(node.lower, node.upper, "branch and bound")
     if trial is None or trial.is_feasible or not choices.could_gain(trial.cost):
         return trial
@@ -53,12 +57,16 @@ def _relaxation(choices: Choices, node: _Node) -> Trial | None:
 
 
 def _children(choices: Choices, node: _Node, trial: Trial, rises: np.ndarray) -> list[_Node]:
-    """Split the range of the integer whose rounding is likely to cost most. The nearer half comes last."""
+    """Return the two children of a node, split on the integer whose rounding is likely to cost most.
+
+    The child that is nearer to the relaxation's value comes last, so that it is searched first. If all integers are
+    whole, that choice is solved, and there are no children.
+    """
     values = trial.integers
     distance = np.abs(values - np.round(values))
     if distance.max() <= _WHOLE:
         choices.solve(np.round(values))
-        choices.settle(np.round(values))
+        choices.retry_without_penalty(np.round(values))
         return []
     unknown = np.nanmax(np.r_[rises, choices.gap * abs(trial.cost), 1e-9])
     k = int(np.argmax((distance > _WHOLE) * distance * np.nan_to_num(rises, nan=unknown).clip(min=1e-6 * unknown)))

@@ -15,13 +15,13 @@ from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.solvers.run import Run
 
 _LEAST_GAP = 1e-7  # the accuracy of a nonlinear solver
-_MOST_FAULTS = 6
-_SAME_COST = 1e-5
-_ABOVE_THE_DUALS = 3.0
+_MOST_VIOLATIONS = 6  # of one trial that get a cut of their own
+_SAME_COST = 1e-5  # the last solve of the best choice may exceed its trial's cost by this share
+_ABOVE_THE_DUALS = 3.0  # a penalty that proved too low is raised to this many times the largest dual
 
 
 class Choices:
-    """Solves each choice once, and passes what it shows to the linear model.
+    """Solves each choice of integers once, keeps the `best`, and passes the cuts to the `linear` model.
 
     Attributes
     ----------
@@ -30,7 +30,7 @@ class Choices:
     lower, upper
         The range of each of its integers. A choice is an array of that length.
     gap
-        The share of the cost that is not worth searching for.
+        The relative gap: a saving of less than this share of the cost is not searched for.
     failure
         The last numerical failure, if there was one. Its choice may have had a schedule.
     """
@@ -46,7 +46,7 @@ class Choices:
         self.best: Trial | None = None
         self.failure: SolverError | None = None
         self._solved: dict[bytes, Trial | None] = {}
-        self._in_doubt: dict[bytes, Trial] = {}  # broken at the penalty, which may only be too low
+        self._penalised: dict[bytes, Trial] = {}  # trials that broke a row, perhaps only because the penalty is low
 
     def __len__(self) -> int:
         return len(self._solved)
@@ -70,17 +70,17 @@ class Choices:
                 self._keep(key, trial)
         return self._solved[key]
 
-    def separate_faults(self, trial: Trial) -> None:
-        """Give each place where a trial fails a cut of its own. In one cut, a surplus could hide a lack elsewhere."""
-        for excused in self.linear.single_faults(trial)[:_MOST_FAULTS]:
+    def separate_violations(self, trial: Trial) -> None:
+        """Add a cut for each place where a trial breaks a row, since in one cut a surplus could hide a shortage."""
+        for excused in self.linear.violations_to_excuse(trial)[:_MOST_VIOLATIONS]:
             choice = trial.integers
-            if found := self._attempt("separate the faults", choice, choice, self._penalty, excused=excused):
+            if found := self._attempt("separate the violations", choice, choice, self._penalty, excused=excused):
                 self.linear.add_cuts_of_rows(found)
 
-    def settle(self, choice: np.ndarray) -> bool:
-        """Find out whether a choice that broke a row at the penalty has a schedule. False if that was known."""
+    def retry_without_penalty(self, choice: np.ndarray) -> bool:
+        """Solve a choice that broke a row again, with every row enforced. Return False if it needs no retry."""
         key = _key(choice)
-        if self._in_doubt.pop(key, None) is None:
+        if self._penalised.pop(key, None) is None:
             return False
         if trial := self.without_penalty(choice, choice):
             self._solved[key] = trial
@@ -88,18 +88,18 @@ class Choices:
             self._keep(key, trial)
         return True
 
-    def settle_promising(self) -> None:
-        """Settle the choices that are cheaper than the best, even with their penalty."""
-        for trial in sorted(self._in_doubt.values(), key=lambda trial: trial.cost):
+    def retry_promising(self) -> None:
+        """Retry the choices that broke a row, but were cheaper than the best even with their penalty."""
+        for trial in sorted(self._penalised.values(), key=lambda trial: trial.cost):
             if self.best is None or trial.cost < self.best.cost:
-                self.settle(trial.integers)
+                self.retry_without_penalty(trial.integers)
 
     def within(self, lower: np.ndarray, upper: np.ndarray, purpose: str) -> Trial | None:
-        """Solve with the integers relaxed between these bounds, and with rows that give way at the penalty."""
+        """Solve with the integers continuous between these bounds, and the nonlinear rows relaxed at the penalty."""
         return self._attempt(purpose, lower, upper, self._penalty)
 
     def without_penalty(self, lower: np.ndarray, upper: np.ndarray) -> Trial | None:
-        """Solve with every row met. Return None if the least violation that is found is not 0."""
+        """Solve with the integers between these bounds and every row met, or return None if no such point is found."""
         nearest = self._attempt("test feasibility", lower, upper, PENALTY, with_cost=False)
         if nearest is None:
             return None
@@ -128,7 +128,8 @@ class Choices:
         self, purpose: str, lower: np.ndarray, upper: np.ndarray, penalty: float | None, with_cost: bool = True,
         excused: np.ndarray | None = None,
     ) -> Trial | None:  # fmt: skip
-        # A first schedule may be finished in the time of grace.
+        """Return a trial, or None if it is infeasible or fails numerically. A failure is kept in `failure`."""
+        # The first schedule may use the grace period after the time limit.
         run = self._run.with_grace() if self.best is None and self._run.seconds_left > 0 else self._run
         try:
             return self._trials.solve(replace(run, purpose=purpose), lower, upper, penalty, with_cost, excused)
@@ -142,7 +143,7 @@ class Choices:
 
     def _keep(self, key: bytes, trial: Trial) -> None:
         if not trial.is_feasible:
-            self._in_doubt[key] = trial
+            self._penalised[key] = trial
         elif self.best is None or trial.cost < self.best.cost:
             self.best = trial
         progress.report(choices=len(self), best=self.best and f"{self.best.cost:.8g}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +18,13 @@ from dispatchmodels.model.kit.descriptions import description
 from dispatchmodels.solvers.run import Run
 
 
+def left_out_on_dc(without: Iterable[str]) -> list[str]:
+    """Return the names in `without` that a DC model knows, which has no limits on voltage or reactive power."""
+    return [name for name in without if name not in ("v_min", "v_max", "q_min", "q_max")]
+
+
 class Hints:
-    """Reads one model. A setting has a value for some columns of the model's problem, and NaN for the others."""
+    """Suggests settings of one model's integers. A setting has a value for some columns, and NaN for the others."""
 
     def __init__(self, master: ConstraintGeneration) -> None:
         self._master, self._width = master, len(master.compiled.walker.variables)
@@ -34,8 +40,7 @@ class Hints:
 
     def _solve_on_dc(self, run: Run) -> np.ndarray | None:
         books = context(self._master.m)
-        without = [name for name in books.without if name not in ("v_min", "v_max", "q_min", "q_max")]
-        options = ModelOptions("dc", without=without, contingencies=books.contingencies)
+        options = ModelOptions("dc", without=left_out_on_dc(books.without), contingencies=books.contingencies)
         try:
             with (
                 warnings.catch_warnings(action="ignore", category=CaseWarning),
@@ -55,7 +60,7 @@ class Hints:
         return self._with_status([1.0] * len(self._decided)) if self._decided else None
 
     def held_constant(self, x: np.ndarray) -> np.ndarray:
-        """Return the setting in which each integer keeps its mean in x over all periods. The commitment stays free."""
+        """Return the setting in which each integer but the commitment is held at its mean in x over all periods."""
         master, known, held = self._master, self._master.compiled.walker.variables, np.full(self._width, np.nan)
         for members in master.compiled.variables.values():
             columns = np.array(members.positions, int)
@@ -66,13 +71,14 @@ class Hints:
         return held
 
     def decoupling(self) -> Decoupling | None:
-        """Return where the voltage magnitudes and the reactive balances are, or None if the network has its own."""
+        """Return the columns of the voltage magnitudes and the rows of the reactive balances, if both exist."""
         m, compiled = self._master.m, self._master.compiled
         magnitudes = compiled.variables.get(id(m.component("vm")))
         balances = compiled.constraints.get(id(m.builtin.component("balance_q")))
         return Decoupling(magnitudes.positions, balances.positions) if magnitudes and balances else None
 
     def _with_status(self, on: list[float]) -> np.ndarray:
+        """Return the setting in which the decided statuses have these values."""
         guess = np.full(self._width, np.nan)
         guess[self._on] = np.round(on)
         return guess

@@ -7,6 +7,7 @@ first new cuts. A small problem ends with branch and bound.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,41 +18,59 @@ from dispatchmodels.engine.nonconvex.branching import branch_and_bound
 from dispatchmodels.engine.nonconvex.choices import Choices
 from dispatchmodels.engine.nonconvex.hints import Hints
 from dispatchmodels.engine.nonconvex.proposals import best_integers, near_the_relaxation, nearest_integers, within
+from dispatchmodels.engine.nonconvex.screening import with_outages
 from dispatchmodels.engine.nonconvex.trials import Trial
-from dispatchmodels.engine.time_limits import while_solving
+from dispatchmodels.engine.time_limits import out_of_time, time_limit_in_words, while_solving, with_share_of_time
 from dispatchmodels.errors import InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.solvers.solve import solve
 
 _LARGE = 600  # integers of a commitment; beyond this its nonlinear relaxation takes longer than the whole search
-_ROUNDS = 40
-_PATIENCE, _LARGE_PATIENCE = 10, 2  # proposals in a row that may bring no gain
+_ROUNDS = 40  # proposals of the linear model
+_SHARE_FOR_DC = 0.4  # of the time that is left, for the commitment on DC
+_STALL_LIMIT, _LARGE_STALL_LIMIT = 10, 2  # proposals in a row that may bring no gain
 _LARGE_GAP = 1e-3  # the linear model of a large commitment is no more accurate than this
 _FIRST_GAP = 0.01  # before there is a schedule, a proposal is likely to fail
-_FAR_DEARER, _TIMES_THE_ROUNDING = 0.02, 3.0  # of the best cost, and of its excess over the relaxation's
-_FAR_APART = 150  # integers in which a failed choice differs from the linear relaxation; it is then no guide
-_SMALL_COLUMNS, _SMALL_INTEGERS, _FEW_INTEGERS = 1000, 150, 8
+# A setting is skipped if the cuts put it above the best cost by this share, or by this many times the cost of rounding.
+_FAR_DEARER, _TIMES_THE_ROUNDING = 0.02, 3.0
+_FAR_APART = 150  # a failed choice that differs from the linear relaxation in more integers than this is no guide
+_SMALL_COLUMNS, _SMALL_INTEGERS = 1000, 150  # a problem up to this size may end with branch and bound
+_FEW_INTEGERS = 8  # up to here it always does
 _NODES = 60  # for branch and bound to confirm the answer of a small problem
 _LAST_RESORT = 200_000  # columns times nodes, for branch and bound when nothing else has found a schedule
-_SLIGHT = 1e-3  # the weight of an integer about which a setting says nothing
+_UNSPECIFIED_WEIGHT = 1e-3  # the weight of an integer about which a setting says nothing
+
+
+def solve_integers(
+    master: ConstraintGeneration, run: Run, transform: Transform, new_hints: Callable[[], Hints] | None = None
+) -> SolvedPoint:
+    """Solve a model, by the integer search if it has integers on an AC network and the solver is `auto`.
+
+    `new_hints` makes the search's hints, where `master` is not a single model.
+    """
+    if not master.is_on_ac or run.solver != "auto" or run.plain:
+        return master.solve(run, transform)
+    if not (problem := master.problem()).has_integers:
+        return master.solve(run, transform, problem)
+    master.add_all(only_cheap=True)
+    hints = new_hints() if new_hints else Hints(master)
+    return with_outages(master, run, transform, lambda current: IntegerSearch(master, run, current, hints).solve())
 
 
 class IntegerSearch:
-    """One search. Without `hints` it needs only the master's `problem`, `solve` and `solve_round`."""
+    """One search for the integers of a model on AC. `solve` runs it."""
 
-    def __init__(
-        self, master: ConstraintGeneration, run: Run, transform: Transform, hints: Hints | None = None
-    ) -> None:
+    def __init__(self, master: ConstraintGeneration, run: Run, transform: Transform, hints: Hints) -> None:
         self._run, self._hints = run, hints
         self._choices = choices = Choices(master, run, transform)
         self._linear, self._count = choices.linear, int((choices.lower < choices.upper).sum())
         self._linearises = self._linear.switches_injections
         self._is_large = self._linearises and self._count > _LARGE
         self._is_small = len(choices.problem.lower) <= _SMALL_COLUMNS and self._count <= _SMALL_INTEGERS
-        if self._is_large and hints:
+        if self._is_large:
             self._linear.decoupling = hints.decoupling()
-        self._settings: set[bytes] = set()  # those that were tried
+        self._settings: set[bytes] = set()  # the settings that were tried
         self._relaxed: Trial | None = None
         self._latest: Trial | None = None
         self._estimate = -np.inf  # the linear model's cost of its last proposal
@@ -78,16 +97,16 @@ class IntegerSearch:
         return replace(point, solution=replace(solution, notes=notes))
 
     def _search(self) -> bool:
-        """Return whether the search came to its own end, and not to a limit."""
+        """Run the search, and return whether it finished, as opposed to reaching a limit of work."""
         choices, width = self._choices, len(self._choices.problem.lower)
-        if not self._count:  # a study has fixed them all
+        if not self._count:  # a study has fixed every integer
             choices.solve(choices.lower)
-            choices.settle(choices.lower)
+            choices.retry_without_penalty(choices.lower)
             return choices.failure is None
         self._begin()
-        is_finished = self._matches_the_relaxation() or self._alternate()
+        is_finished = self._matches_the_relaxation() or self._outer_approximation()
         self._try_obvious_settings()
-        choices.settle_promising()
+        choices.retry_promising()
         if choices.best is None:
             return branch_and_bound(choices, max(min(_LAST_RESORT // width, 10 * _NODES), 1))
         # With many steps the tree is too wide to finish, and the cuts alone are reliable.
@@ -97,12 +116,12 @@ class IntegerSearch:
         return is_finished
 
     def _begin(self) -> None:
-        """Find the first choices: the rounded relaxation, or for a large commitment that on DC."""
+        """Solve the first choices: the rounded relaxation, or for a large commitment the one that is best on DC."""
         choices, hints = self._choices, self._hints
-        if self._is_large and hints:
+        if self._is_large:
             if np.isfinite(self._of_integers(choices.problem.start))[choices.lower < choices.upper].all():
                 self._try(choices.problem.start)
-            self._try(hints.commitment_on_dc(self._share_of_time()))
+            self._try(hints.commitment_on_dc(with_share_of_time(self._run, _SHARE_FOR_DC)))
             if self._latest is None:
                 self._try(hints.all_units_on())
             if self._latest is not None:
@@ -117,13 +136,13 @@ class IntegerSearch:
             self._try_obvious_settings()
 
     def _try_obvious_settings(self) -> None:
+        """Solve the user's start, the commitment on DC, all units on, and controls that never move."""
         choices, hints = self._choices, self._hints
         self._try(choices.problem.start)
-        if hints:
-            self._try(hints.commitment_on_dc(self._share_of_time()))
-            self._try(hints.all_units_on())
-            if guide := choices.best or self._relaxed:
-                self._try(hints.held_constant(guide.x))
+        self._try(hints.commitment_on_dc(with_share_of_time(self._run, _SHARE_FOR_DC)))
+        self._try(hints.all_units_on())
+        if guide := choices.best or self._relaxed:
+            self._try(hints.held_constant(guide.x))
 
     def _try(self, setting: np.ndarray | None) -> None:
         """Solve the choice that is nearest to a setting, among those that meet the linear rows."""
@@ -139,7 +158,7 @@ class IntegerSearch:
             return
         guide = choices.best or self._relaxed
         target = np.where(is_given, target, self._of_integers(choices.problem.start if guide is None else guide.x))
-        weight = np.where(is_given, 1.0, _SLIGHT * np.isfinite(target))
+        weight = np.where(is_given, 1.0, _UNSPECIFIED_WEIGHT * np.isfinite(target))
         linear = self._linear.linear_rows()
         try:
             choice = nearest_integers(linear, target, weight, self._run.auxiliary("round the integers"))
@@ -152,10 +171,11 @@ class IntegerSearch:
         self._solve(choice)
 
     def _solve(self, choice: np.ndarray) -> None:
+        """Solve one choice. While a large commitment has no schedule, each of its violations gets its own cut."""
         is_new, trial = choice not in self._choices, self._choices.solve(choice)
         self._latest = trial or self._latest
         if trial and is_new and self._is_large and self._choices.best is None:
-            self._choices.separate_faults(trial)
+            self._choices.separate_violations(trial)
 
     def _of_integers(self, setting: np.ndarray) -> np.ndarray:
         """Return a setting's value for each integer, or NaN."""
@@ -177,6 +197,7 @@ class IntegerSearch:
         return False
 
     def _matches_the_relaxation(self) -> bool:
+        """Return whether the best schedule is within the gap of the continuous relaxation's cost."""
         relaxed = self._relaxed
         return relaxed is not None and relaxed.is_feasible and not self._choices.could_gain(relaxed.cost)
 
@@ -184,9 +205,9 @@ class IntegerSearch:
         """Return whether a large commitment has come within the gap of what the linear model proposed."""
         return self._is_large and not self._choices.could_gain(self._estimate)
 
-    def _alternate(self) -> bool:
-        """Try the linear model's proposals. Return whether it ran out of those that promise a gain."""
-        choices, fruitless = self._choices, 0
+    def _outer_approximation(self) -> bool:
+        """Solve the linear model's proposals in turn. Return whether it ran out of proposals that promise a gain."""
+        choices, stalled = self._choices, 0
         # Cuts say little about points far from their own, so stepped controls first move one step at a time.
         is_confined = bool((choices.upper - choices.lower > 2).any())
         for _ in range(_ROUNDS):
@@ -200,15 +221,15 @@ class IntegerSearch:
                 return False
             if proposal is not None and proposal not in choices:
                 self._solve(proposal)
-            elif proposal is None or not choices.settle(proposal):
+            elif proposal is None or not choices.retry_without_penalty(proposal):
                 if not is_confined:
                     return best is not None and proposal is None
                 is_confined = False
                 continue
             if self._matches_the_relaxation() or self._matches_the_estimate():
                 return True
-            fruitless = 0 if best is None or choices.best is not best else fruitless + 1
-            if fruitless >= (_LARGE_PATIENCE if self._is_large else _PATIENCE):
+            stalled = 0 if best is None or choices.best is not best else stalled + 1
+            if stalled >= (_LARGE_STALL_LIMIT if self._is_large else _STALL_LIMIT):
                 return False
         return False
 
@@ -225,12 +246,13 @@ class IntegerSearch:
                 if found is None or not choices.could_gain(found.objective):
                     return None
                 self._linear.add_tangents(found.x)
-                is_close = choices.best is not None or choices.gap >= _FIRST_GAP  # as close as was asked for
+                is_close = choices.best is not None or choices.gap >= _FIRST_GAP  # solved to the gap that was asked for
                 self._estimate = found.objective if is_close else -np.inf
                 return np.round(found.x[problem.integer])
         return None
 
     def _best_in(self, problem: Problem) -> Solution:
+        """Return the best point of a linear problem, to a gap that suits the stage of the search."""
         start, best = np.full(len(problem.lower), np.nan), self._choices.best
         if best is not None:
             start[problem.integer] = best.integers
@@ -240,8 +262,12 @@ class IntegerSearch:
         return best_integers(replace(problem, start=start), self._run.auxiliary("propose integers"), gap)
 
     def _best_nearby(self, problem: Problem, centre: Trial) -> Solution | None:
-        """Search only among the integers on which the linear relaxation and the centre differ."""
-        statuses = self._hints.all_units_on() if self._hints else None
+        """Return the best point of a large linear problem, or None if its relaxation promises no gain.
+
+        Only the integers on which the linear relaxation and the trial `centre` differ are searched, if that has a
+        solution.
+        """
+        statuses = self._hints.all_units_on()
         if self._choices.best is None and len(self._choices) > 1 and statuses is not None:
             # A proposal has failed too. Stopping no unit leads to a schedule sooner, and that can be improved later.
             running = np.where(np.isfinite(self._of_integers(statuses)), centre.integers, -np.inf)
@@ -251,7 +277,7 @@ class IntegerSearch:
         earlier = self._last_relaxed_proposal
         relaxed = solve(problem.relaxed(), self._run.auxiliary("propose integers"), earlier)
         self._last_relaxed_proposal = replace(relaxed, duals=None)  # it is only a start
-        # The relaxation promises more than any proposal keeps, so it must promise twice the gap.
+        # The relaxation is cheaper than any proposal, so it must beat the best schedule by twice the gap.
         if not self._choices.could_gain(relaxed.objective + self._choices.gap * abs(relaxed.objective)):
             return None
         self._linear.add_tangents(relaxed.x)
@@ -263,33 +289,30 @@ class IntegerSearch:
                 return self._best_in(near_the_relaxation(problem, relaxed.x, choice))
         return self._best_in(problem)
 
-    def _share_of_time(self) -> Run:
-        run = self._run
-        return replace(run, time_limit=run.time_limit and run.time_limit - 0.6 * max(run.seconds_left, 0.0))
-
     def _note_failure(self, error: SolverError) -> None:
+        """Remember a solver's failure, or raise TimeLimitError if the time is up."""
         if self._run.seconds_left <= 0:
             raise TimeLimitError(str(error))
         self._choices.failure = error
 
     def _note(self, is_finished: bool, is_late: bool) -> str:
+        """Return the note that tells the user how the search ended."""
         tried = f"{len(self._choices):,} choice{'s' * (len(self._choices) != 1)}"
         if is_finished:
             ending = f"The search for the integer decisions solved {tried} on AC, and expects no gain from others."
         else:
-            limit = f"its time limit of {self._run.time_limit:g} s" if is_late else "its limit of work"
+            limit = time_limit_in_words(self._run) if is_late else "its limit of work"
             ending = f"The search for the integer decisions stopped at {limit}, after {tried}."
         return f"{ending} It is local, so a cheaper schedule may exist. Prices are those with the integers fixed."
 
     def _error(self, is_finished: bool, is_late: bool) -> InfeasibleError | SolverError:
+        """Return the error of a search that found no schedule."""
         if is_finished:
             return InfeasibleError("A local search found no point that meets every limit; one may still exist.")
         if is_late:
-            return TimeLimitError(
-                f"The time limit of {self._run.time_limit:g} s came before any answer that meets every limit."
-            )
+            return out_of_time(self._run)
         failure = f" A solver failed on the way. {self._choices.failure}" if self._choices.failure else ""
         return SolverError(
             f"The search for the integer decisions found no schedule in {len(self._choices):,} choices. "
-            f"One may still exist.{failure} To see where the limits bite, allow shedding, or make v_min and v_max soft."
+            f"One may still exist.{failure} To see which limits bind, allow shedding, or make v_min and v_max soft."
         )

@@ -22,13 +22,13 @@ from dispatchmodels.solvers.problem import NO_PAIRS, Problem
 _FIRST_TANGENTS = 6  # of each term of the cost, spread over its range
 _REACH = 1e3  # times a column's size: a linear model may be unbounded where the problem is not
 _SAME_CUT = 1e-7  # of the typical cost
-_FEW_FAILURES = 3
+_FEW_FAILURES = 3  # a block that fails for more choices than this is no longer decoupled
 _PRICED = 1e-4  # of the typical price: an equation with a smaller dual is not relaxed
 
 
 @dataclass(frozen=True, eq=False)
-class _Known:
-    """A point with the nonlinear cost of each priced block, and the blocks whose rows it breaks."""
+class _SolvedCosts:
+    """A solved point, with the nonlinear cost of each priced block, and the blocks whose rows it breaks."""
 
     x: np.ndarray
     costs: np.ndarray
@@ -38,7 +38,7 @@ class _Known:
 class Decoupling(NamedTuple):
     """The columns of the voltage magnitudes, and the rows of the reactive balances.
 
-    With the first held and the second left out, the linearised network is as quick to solve as DC, and has losses.
+    With the magnitudes held and those balances left out, the linearised network has losses, yet is as quick as DC.
     Voltages and reactive power then reach the linear model through its cuts alone.
     """
 
@@ -54,21 +54,21 @@ class LinearModel:
         row_size, column_size = typical_sizes(problem)
         self.cost_size = row_size[0]
         self._blocks = Blocks(problem, self.cost_size, column_size)
-        self._take(problem, row_size, column_size)
+        self._set_problem(problem, row_size, column_size)
         self.forget()
 
     @property
     def switches_injections(self) -> bool:
         """Whether a linear row ties an integer to a column that enters the nonlinear rows linearly."""
         problem, nonlinear = self._problem, self._blocks.of_row >= 0
-        injections = problem.columns_in(nonlinear) & ~self._blocks.curved & ~problem.integer
+        injections = problem.columns_in(nonlinear) & ~self._blocks.nonlinear_columns & ~problem.integer
         tied = problem.rows_with(problem.integer) & problem.rows_with(injections) & ~nonlinear
         return bool(tied[1:].any())
 
     def forget(self) -> None:
-        """Drop what was learnt from solved points."""
+        """Drop all cuts from solved points, and start again with evenly spread tangents of the cost."""
         self._cuts: list[Cuts] = []
-        self._known: list[_Known] = []
+        self._known: list[_SolvedCosts] = []
         self._failures: dict[int, set[bytes]] = defaultdict(set)  # by block, the choices that broke it
         problem, blocks = self._problem, self._blocks
         has_range = problem.upper - problem.lower < _REACH * problem.column_size
@@ -77,23 +77,23 @@ class LinearModel:
             self.add_tangents(low + share * (high - low))
 
     def add(self, trial: Trial, with_cost: bool = True) -> None:
-        """Learn from a solved point. If it was not solved `with_cost`, its cuts only say what is feasible."""
+        """Add the cuts of a solved point. If it was not solved `with_cost`, they are feasibility cuts only."""
         if trial.problem.functions.matrix.shape != self._problem.functions.matrix.shape:
             self._grow(trial.problem)
         blocks, duals = self._blocks, trial.point.solution.duals
         broken = np.unique(blocks.of_row[trial.broken])
         for block in broken.tolist():
             self._failures[block].add(trial.integers.tobytes())
-        self._known.append(_Known(trial.x, blocks.costs(trial.x), broken))
+        self._known.append(_SolvedCosts(trial.x, blocks.costs(trial.x), broken))
         if duals is not None:
             self._cuts.append(blocks.cuts(trial.x, duals, with_cost))
 
-    def single_faults(self, trial: Trial) -> list[np.ndarray]:
-        """Return sets of the rows that a trial breaks, each of which lacks one of the places where a block fails."""
-        return self._blocks.single_faults(trial.broken)
+    def violations_to_excuse(self, trial: Trial) -> list[np.ndarray]:
+        """Return sets of the rows that a trial breaks, each of which leaves out one violation of each block."""
+        return self._blocks.violations_to_excuse(trial.broken)
 
     def add_cuts_of_rows(self, trial: Trial) -> None:
-        """Add a point's cuts, but not the tangents of the terms that stand alone."""
+        """Add a point's cuts for the blocks that have rows, but not the tangents of the cost terms that have none."""
         self.add(trial)
         if trial.point.has_duals:
             cuts = self._cuts.pop()
@@ -101,11 +101,11 @@ class LinearModel:
             self._cuts.append(Cuts(*(part[kept] for part in cuts)))
 
     def add_tangents(self, x: np.ndarray) -> None:
-        """Make the terms of the cost that stand alone exact at x."""
+        """Add the tangents at x of the cost terms that have no rows, such as the squares of the outputs."""
         if self._blocks.alone.any():
             x = self._widened(x)
             self._cuts.append(self._blocks.cuts_of_terms(x))
-            self._known.append(_Known(x, self._blocks.costs(x), np.unique(self._blocks.of_row)))
+            self._known.append(_SolvedCosts(x, self._blocks.costs(x), np.unique(self._blocks.of_row)))
 
     def linear_rows(self) -> Problem:
         """Return the problem with only its linear rows and the linear part of its cost."""
@@ -131,7 +131,10 @@ class LinearModel:
         return self._with_cuts(problem if centre is None else self._with_tangents(problem, centre))
 
     def _with_tangents(self, problem: Problem, centre: Trial) -> Problem:
-        """Add the linearised rows. An equation holds only on the side that has a price, so cuts can ask for more."""
+        """Return the problem with the nonlinear rows linearised at `centre`.
+
+        An equation holds only on the side on which its dual binds, so that the cuts can still ask for more losses.
+        """
         x, rows = self._widened(centre.x), self._blocks.rows
         tangents, size = self._blocks.tangents(x), problem.row_size[rows]
         lower, upper = (side[rows] - tangents.offset for side in (self._problem.row_lower, self._problem.row_upper))
@@ -182,11 +185,11 @@ class LinearModel:
         return with_rows(problem, matrix[kept], constant[kept], np.full(len(kept), np.inf), size[kept])
 
     def _widened(self, x: np.ndarray) -> np.ndarray:
-        """Return a point with values for the columns that lazy limits have brought since, and for no others."""
+        """Return x at the problem's present width: cut short, or padded for the columns that lazy limits have added."""
         width = len(self._problem.lower)
         return x[:width] if len(x) >= width else np.r_[x, self._problem.lower[len(x) :].clip(min=0)]
 
-    def _take(self, problem: Problem, row_size: np.ndarray, column_size: np.ndarray) -> None:
+    def _set_problem(self, problem: Problem, row_size: np.ndarray, column_size: np.ndarray) -> None:
         self._problem = replace(problem, row_size=np.r_[self.cost_size, row_size[1:]], column_size=column_size)
 
     def _grow(self, problem: Problem) -> None:
@@ -194,7 +197,7 @@ class LinearModel:
         old, priced = self._problem, self._blocks.priced
         row_size, column_size = typical_sizes(problem)
         self._blocks = Blocks(problem, self.cost_size, column_size)
-        self._take(problem, row_size, column_size)
+        self._set_problem(problem, row_size, column_size)
         if not (
             np.array_equal(old.lower, problem.lower[: len(old.lower)]) and np.array_equal(priced, self._blocks.priced)
         ):

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from dispatchmodels.engine.nonconvex.linear_model import with_columns, with_rows
+from dispatchmodels.engine.time_limits import with_share_of_time
 from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.solvers.backends import BACKENDS
 from dispatchmodels.solvers.big_m import with_smaller_big_m
@@ -32,14 +33,14 @@ _FEW_ROWS = 3000
 
 def best_integers(problem: Problem, run: Run, gap: float) -> Solution:
     """Return the best point found. Raises InfeasibleError if there is none, and SolverError if none is found."""
-    limit = run.time_limit and run.time_limit - (1 - _SHARE) * max(run.seconds_left, 0.0)
+    brief = with_share_of_time(run, _SHARE)
     presolve = Presolve(problem, run.tolerance)
     ours = _SMALL if len(presolve.rows) <= _FEW_ROWS else _LARGE
     options = {**run.options, "highs": {**ours, **run.options.get("highs", {})}}
     if not presolve.problem.has_integers:
         return solve(problem.relaxed(), run)
     scaled, _ = with_smaller_big_m(presolve.problem, run, solve)
-    brief = replace(run, time_limit=limit, mip_gap=gap, options=options)
+    brief = replace(brief, mip_gap=gap, options=options)
     outcome = attempt(BACKENDS["highs"], scaled, brief, WarmStart())
     if outcome.status == "infeasible":
         raise InfeasibleError("No point meets every limit.", proven=True)

@@ -1,4 +1,4 @@
-"""Run a search on a model that gains columns whenever an outage turns out to break a limit."""
+"""Repeat a search for integers as the screening of outages adds their states to the model."""
 
 from __future__ import annotations
 
@@ -21,12 +21,12 @@ _CUT_SHORT = "The search for the integer decisions ended early, so they were cho
 def with_outages(
     master: ConstraintGeneration, run: Run, transform: Transform, search: Callable[[Transform], SolvedPoint]
 ) -> SolvedPoint:
-    """Search with the states after outages that the model has so far, and again whenever its answer needs more."""
-    posed, secure = transform, None
+    """Run `search` with the model's present states after outages, and again whenever its answer needs more."""
+    current, secure = transform, None
     while True:
         try:
             with master.without_new_states():
-                point = search(posed)
+                point = search(current)
         except (InfeasibleError, SolverError):
             if secure is None:
                 raise
@@ -36,22 +36,25 @@ def with_outages(
                 return point
         # With these integers fixed, a continuous solve finds the other outages that matter, and perhaps a schedule.
         x = point.solution.x[: len(point.original.lower)]
-        posed = partial(_starting_from, x, transform)
+        current = partial(_starting_from, x, transform)
         try:
             secure = master.solve(run, partial(_with_integers_at, x, transform))
         except (InfeasibleError, SolverError):
-            secure = None  # an earlier one lacks the columns of the new states
+            secure = None  # an earlier schedule lacks the columns of the new states
 
 
 def _starting_from(x: np.ndarray, transform: Transform, problem: Problem) -> Problem:
+    """Return the transformed problem, with the integers of x as its start."""
     start = np.r_[x, problem.start[len(x) :]]
     return transform(replace(problem, start=np.where(problem.integer, start, problem.start)))
 
 
 def _with_integers_at(x: np.ndarray, transform: Transform, problem: Problem) -> Problem:
+    """Return the transformed problem, with its integers fixed as in x."""
     return transform(problem.with_integers_fixed(np.r_[x, problem.first_point()[len(x) :]]))
 
 
 def _as_found(point: SolvedPoint, transform: Transform) -> SolvedPoint:
-    solution = replace(point.solution, status="feasible", notes=(*point.solution.notes, _CUT_SHORT))
+    """Return a secure schedule from an earlier search, with the status `feasible`, after a later search has failed."""
+    solution = replace(point.solution, status="feasible", bound=None, notes=(*point.solution.notes, _CUT_SHORT))
     return with_later_limits(replace(point, solution=solution), transform)

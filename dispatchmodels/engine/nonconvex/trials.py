@@ -23,14 +23,14 @@ from dispatchmodels.solvers.subproblems import linked_sets
 from dispatchmodels.solvers.tightening import Tightening
 
 PENALTY = 90.0  # times the typical price; any higher, and the solver would scale the ordinary costs down
-_EXCUSED = 2.0
-_ROOM = 1e-5
-_BROKEN = 20  # times the tolerance
+_EXCUSED = 2.0  # times the typical price: the penalty of a row that is excused
+_WIDENING = 1e-5  # of a row's size
+_BROKEN = 20  # a row that is missed by this many times the tolerance counts as broken
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A solved point. `broken` marks the rows that it breaks, and `cost` includes their penalty."""
+    """The solution for one choice of integers. `broken` marks the rows that it breaks, and `cost` has their penalty."""
 
     point: SolvedPoint
     broken: np.ndarray
@@ -54,7 +54,7 @@ class Trial:
 
 
 class Trials:
-    """Solves one model again and again, with its lazy limits. Only the parts that have changed are solved anew."""
+    """Solves one model for many choices of integers. Only the independent parts that have changed are solved anew."""
 
     def __init__(self, master: ConstraintGeneration, transform: Transform) -> None:
         self._master, self._transform = master, transform
@@ -77,7 +77,7 @@ class Trials:
             row_size, column_size = typical_sizes(problem)
             problem = problem if with_cost else problem.without_objective()
             problem = replace(problem, row_size=row_size, column_size=column_size)
-            problem = _with_room(problem, integer) if (lower < upper).any() else problem
+            problem = _with_logic_widened(problem, integer) if (lower < upper).any() else problem
             if self._last is not None and len(self._last[1].x) >= len(problem.lower):
                 problem = replace(problem, start=self._last[1].x[: len(problem.lower)])  # the slacks start to fit it
             if penalty is not None:
@@ -107,7 +107,7 @@ class Trials:
     def _solve(
         self, run: Run, lower: np.ndarray, upper: np.ndarray, solve_tightened: Callable[[Problem, np.ndarray], Solution]
     ) -> tuple[SolvedPoint, float]:
-        """Let the master add the lazy limits that are broken. Return its last point, and the cost with any penalty."""
+        """Solve each round of lazy limits by `solve_tightened`. Return the point, and its cost with any penalty."""
         master, solve_round = self._master, self._master.solve_round
         problems: list[Problem] = []
         answers: list[tuple[SolvedPoint, float]] = []
@@ -165,7 +165,7 @@ def typical_sizes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 
 def with_later_limits(point: SolvedPoint, transform: Transform) -> SolvedPoint:
-    """Return the point with the lazy limits that other solves have added since. It meets them, at no price."""
+    """Return a final answer as a point of the model as it is now, with duals of 0 for lazy limits added since."""
     original, rows, solution = point.master.problem(), len(point.original.row_lower), point.solution
     if not (added := len(original.row_lower) - rows):
         return point
@@ -212,8 +212,8 @@ def _continuous(problem: Problem, lower: np.ndarray, upper: np.ndarray) -> Probl
     return replace(problem, lower=low, upper=high, integer=np.zeros_like(problem.integer), column_size=size)
 
 
-def _with_room(problem: Problem, integer: np.ndarray) -> Problem:
-    """Widen the inequalities among relaxed integers by a hair: together they may leave a barrier no room."""
+def _with_logic_widened(problem: Problem, integer: np.ndarray) -> Problem:
+    """Slightly widen the inequalities among relaxed integers, which may otherwise leave a barrier no interior."""
     is_logic = ~problem.rows_with(~integer) & (problem.row_lower < problem.row_upper)
-    room = _ROOM * is_logic * np.nan_to_num(problem.row_size, nan=1.0)
+    room = _WIDENING * is_logic * np.nan_to_num(problem.row_size, nan=1.0)
     return replace(problem, row_lower=problem.row_lower - room, row_upper=problem.row_upper + room)

@@ -1,5 +1,5 @@
-"""Periods or blocks that nothing links are solved apart, and those that are solved outlive a time limit or Ctrl-C."""
+"""Solve apart the periods or blocks that nothing links, and keep the solved ones after a time limit or Ctrl-C."""
 
-from dispatchmodels.engine.periods.study import solve_by_periods
+from dispatchmodels.engine.periods.solve import solve_by_periods
 
 __all__ = ["solve_by_periods"]

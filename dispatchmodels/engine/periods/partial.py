@@ -16,10 +16,11 @@ from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.engine import audit
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint
 from dispatchmodels.engine.extract import to_result
-from dispatchmodels.engine.nonconvex.estimate import has_valve_points
+from dispatchmodels.engine.nonconvex.piecewise_costs import has_valve_points
 from dispatchmodels.engine.options import SolveOptions
 from dispatchmodels.engine.periods.pieces import Round
 from dispatchmodels.engine.soft import Soft
+from dispatchmodels.engine.time_limits import time_limit_in_words
 from dispatchmodels.errors import DispatchError, TimeLimitError
 from dispatchmodels.model.kit import context
 from dispatchmodels.model.objective import COST
@@ -51,8 +52,7 @@ def keep_solved_periods(
         count += ", but no checked result could be made of them alone." if kept.any() else "."
     error.result = result  # type: ignore[union-attr]
     if isinstance(error, TimeLimitError):
-        limit = "The solver's time limit" if run.time_limit is None else f"The time limit of {run.time_limit:g} s"
-        error.args = (f"{limit} came when {count}",)
+        error.args = (f"{time_limit_in_words(run).capitalize()} came when {count}",)
     else:
         error.add_note(count)
 
@@ -64,7 +64,7 @@ def _solved_point(master: ConstraintGeneration, last: Round) -> tuple[SolvedPoin
     pieces = [piece for piece, answer in last.solved.items() if not answer.loose_tolerance]
     pieces = [piece for piece in pieces if original.has_integers or last.solved[piece].status != "feasible"]
     # A relaxation of the integers gives no schedule, and nor does a step of the search for non-convex models.
-    is_step = has_valve_points(m) or (original.has_integers and context(m).network.record.relaxed_by is not None)
+    is_step = has_valve_points(m) or (original.has_integers and master.is_on_ac)
     if not pieces or is_step or original.has_integers != last.problem.has_integers:
         return None, np.zeros(len(m.T), bool)
     solution = last.solution(pieces)
@@ -84,6 +84,7 @@ def _can_be_cut(master: ConstraintGeneration, options: SolveOptions) -> bool:
 
 
 def _checked_part(point: SolvedPoint, kept: np.ndarray, run: Run, options: SolveOptions) -> Result | None:
+    """Return the checked Result of the periods that `kept` marks, or None if it fails the check."""
     soft = Soft(point.master, options.soft or {})
     point = soft.without_slacks(point)
     with warnings.catch_warnings(action="ignore"):

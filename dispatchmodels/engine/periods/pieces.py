@@ -17,7 +17,8 @@ import numpy as np
 from dispatchmodels import progress
 from dispatchmodels.case.periods import starts_block
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration
-from dispatchmodels.engine.nonconvex.estimate import has_valve_points
+from dispatchmodels.engine.nonconvex.piecewise_costs import has_valve_points
+from dispatchmodels.engine.time_limits import out_of_time
 from dispatchmodels.errors import DispatchError, TimeLimitError
 from dispatchmodels.model.kit import context
 from dispatchmodels.solvers.backends import PYOMO_PREFIX
@@ -61,6 +62,7 @@ class Round:
         self.basis = np.zeros(len(self.x), int), np.full(len(self.duals), BASIC)
 
     def put(self, piece: int, solution: Solution) -> None:
+        """Record the solution of one piece."""
         rows, columns = self.rows[piece], self.columns[piece]
         self.x[columns] = solution.x
         if solution.duals is not None:
@@ -95,11 +97,16 @@ class Round:
         }
 
     def solution(self, pieces: list[int]) -> Solution:
+        """Return the solution of the whole problem, with the status and the notes of these pieces."""
         return combined(self.problem, [self.solved[piece] for piece in pieces], self.x, self.duals, self.basis)
 
 
 class Pieces:
-    """Solves the rounds of one model, here or `elsewhere`. `last` is the latest round, if it was solved in pieces."""
+    """Solves each round of one model in pieces, in this process or on the workers `elsewhere`.
+
+    `last` is the latest round, if it was solved in pieces. With `counts`, the progress display counts the solved
+    periods.
+    """
 
     def __init__(self, master: ConstraintGeneration, elsewhere: SubproblemPool | None, counts: bool) -> None:
         self._master, self._elsewhere, self._counts = master, elsewhere, counts
@@ -145,6 +152,7 @@ class Pieces:
         run: Run,
         searches: bool,
     ) -> Iterator[tuple[int, Solution]]:
+        """Solve the pieces on workers, and yield each one's position and solution as it arrives."""
         # A search uses all the time that it is given, so each gets only its share.
         turns = math.ceil(max(count, 1) / elsewhere.slots()) if searches else 1
         clock, sent = (run.seconds_left / turns, time.time() + run.seconds_left), replace(run, attempts=[])
@@ -160,15 +168,14 @@ class Pieces:
             else:
                 yield position, outcome
         if is_late:
-            limit = "The solver's time limit" if run.time_limit is None else f"The time limit of {run.time_limit:g} s"
-            raise TimeLimitError(f"{limit} came before any answer that meets every limit.")
+            raise out_of_time(run)
 
     def _show(self, now: Round) -> None:
         if self._counts:
             progress.count(int(np.isin(now.piece_of_period, list(now.solved)).sum()), len(now.piece_of_period))
 
     def _split(self, problem: Problem, run: Run) -> Round | None:
-        """Return the problem in pieces, or None with the reason noted."""
+        """Return the problem in pieces; or None if it is solved whole, with the reason in `_why_whole`."""
         if reason := self._obstacle(problem, run):
             self._why_whole = reason
             return None
@@ -201,7 +208,7 @@ class Pieces:
             return "ramp limits link all the periods" if len(self._set_of_period) > 1 else "there is one period"
         if self._elsewhere:
             return ""
-        # One after another, a first search could use up the time of all the others.
+        # If searches ran one after another, the first could use up the time of all the others.
         is_whole = len(problem.lower) < 2 * SMALLEST_GROUP or run.solver.startswith(PYOMO_PREFIX)
         if self.last is None and not is_whole:
             with suppress(UnsuitableError):
@@ -214,7 +221,7 @@ class Pieces:
 
     @cached_property
     def _set_of_period(self) -> np.ndarray:
-        """Return numbers that are equal for the periods of a block if lazy ramp limits may yet link them."""
+        """A label for each period. Periods share one if lazy ramp limits, which have no rows yet, may link them."""
         m = self._master.m
         if any(family.links_periods and family.constraint.active for family in context(m).lazy):
             return np.cumsum(starts_block(m.case.column("periods", "block"))) - 1

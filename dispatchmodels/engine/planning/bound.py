@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from dispatchmodels import deadline
 from dispatchmodels.case import Case
-from dispatchmodels.engine.bound import _Relaxation
+from dispatchmodels.engine.bound import ConvexRelaxation
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration
 from dispatchmodels.engine.planning.options import PlanOptions
 from dispatchmodels.engine.relaxation import NoRelaxationError
@@ -25,9 +25,11 @@ class Relaxed(NamedTuple):
     Attributes
     ----------
     cost
-        That of the horizon, with its share of the investment. It is −∞ if it is unknown, and ∞ if nothing is feasible.
+        The horizon's cost, with its share of the investment. It is −∞ if it is unknown, and ∞ if nothing is feasible.
     note
-        How it was found, or why it was not.
+        A sentence on how the bound was found, or why it was not.
+    sizes
+        The size of each investment in the relaxation.
     """
 
     cost: float
@@ -50,7 +52,7 @@ def relaxation_of(case: Case, options: PlanOptions, corridors: bool = False) -> 
             if options.objective != COST:
                 minimise(m, options.objective)
             catch_up(m)
-            relaxation = _Relaxation(ConstraintGeneration(m), options.soft or {})
+            relaxation = ConvexRelaxation(ConstraintGeneration(m), options.soft or {})
         solution = relaxation.master.solve(run, relaxation.with_cost).solution
         if solution.status != "optimal":
             raise NoRelaxationError("the relaxation was not solved to the end")

@@ -1,4 +1,4 @@
-"""Count circuits on a network that cannot switch them, such as AC: branch and bound over whole networks.
+"""Choose numbers of circuits by branch and bound, on a network that cannot switch them, such as AC.
 
 A node allows each corridor a range of circuits. Its relaxation has the least number as real circuits, and the rest as
 `model.services.corridors` has them. A design with known numbers is an ordinary network, and is solved as such.
@@ -27,7 +27,7 @@ Counts = tuple[int, ...]  # the circuits of each corridor
 
 
 class CircuitSearch:
-    """The search among the `corridors`, which name investments. `solve` chooses all other sizes of a case."""
+    """The search for the circuits of the investments named in `corridors`. `solve` chooses a case's other sizes."""
 
     def __init__(
         self, case: Case, options: PlanOptions, corridors: list[str], solve: Callable[[Case, PlanOptions], Result]
@@ -61,11 +61,11 @@ class CircuitSearch:
         return self._answer(min(self._closed, open_bound), is_complete=not self._may_improve(open_bound))
 
     def _find_first_design(self, least: Counts, most: Counts) -> None:
-        """Add the circuit that the relaxation uses most until it needs none; then take out those that do not pay."""
+        """Find a first design: add the circuits that the relaxation uses most, then remove those that do not pay."""
         low = least
         while low != most and (k := self._most_used(self._relaxed(low, most), low, most)) is not None:
             low = _with(low, k, low[k] + 1)
-        # The real network needs more than the relaxation: one more in each corridor that is in use, in all, or all.
+        # The real network may need more: try one more circuit in each corridor in use, then in each, then all circuits.
         in_use = tuple(min(n + (n > first), last) for n, first, last in zip(low, least, most, strict=True))
         everywhere = tuple(min(n + 1, last) for n, last in zip(low, most, strict=True))
         for design in (low, in_use, everywhere, most):
@@ -78,6 +78,7 @@ class CircuitSearch:
                     break
 
     def _explore(self, low: Counts, high: Counts, bound: float) -> list[tuple[float, Counts, Counts]]:
+        """Bound the node with these ranges of circuits, and return its children with their bounds."""
         relaxed = self._relaxed(low, high)
         bound = max(bound, relaxed.cost)
         used = self._most_used(relaxed, low, high)
@@ -99,6 +100,7 @@ class CircuitSearch:
             return relaxation_of(self._within(low, high), self._with_time_left(), corridors=True)
 
     def _cost(self, counts: Counts) -> float:
+        """Solve the design with these circuits, once, and return its cost; ∞ if it has no schedule."""
         if counts in self._costs:
             return self._costs[counts]
         try:
@@ -113,7 +115,7 @@ class CircuitSearch:
             elif error.proven:
                 self._bounds[counts] = math.inf
             return math.inf
-        except CaseError as error:  # such as a network with no branch at all; a fault of every design is raised last
+        except CaseError as error:  # such as a design with no branch; it is raised if no design has a schedule
             self._costs[counts], self._failure = math.inf, error
             return math.inf
         self._costs[counts] = found.objective
@@ -124,6 +126,7 @@ class CircuitSearch:
         return found.objective
 
     def _within(self, low: Counts, high: Counts) -> Case:
+        """Return the case in which each corridor's circuits lie in these ranges."""
         return self._case.set("investments", self._names, min=list(low), max=list(high))
 
     def _with_time_left(self) -> PlanOptions:
@@ -153,6 +156,7 @@ class CircuitSearch:
         return replace(best, status=status, bound=known, notes=[note, *best.notes])
 
     def _no_design(self, proven: bool) -> InfeasibleError:
+        """Return the error of a search that found no design, with the diagnosis for every circuit built."""
         most = tuple(int(corridor.most) for corridor in self._corridors)
         verdict = "No design" if proven else f"None of the {len(self._costs)} designs that were tried"
         try:

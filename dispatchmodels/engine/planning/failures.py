@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -17,24 +16,25 @@ from dispatchmodels.engine.planning.modules import search_sizes
 from dispatchmodels.engine.planning.options import PlanOptions
 from dispatchmodels.engine.sizes import unbounded_by
 from dispatchmodels.errors import DispatchError, InfeasibleError, SolverError
-from dispatchmodels.model.kit import variables
+from dispatchmodels.model.kit import Model, variables
 from dispatchmodels.results.check.verdict import violation_frame
 
 _FAR = 100.0  # times a size that is beyond any need
-_SECONDS = 60.0
 _NOISE = 1e-7  # of a size
 _EXCESS = "excess over the limits on sizes"
 
 
 def with_unlimited_named(error: SolverError, case: Case, options: PlanOptions) -> DispatchError:
-    """Return an error that names the investments that grow without end; or the same one if they are not the cause."""
+    """Return an error that names the investments that grow without end, or the same error if none does."""
     unlimited = [name for name, investment in investments_of(case).items() if investment.most == math.inf]
     if not unlimited:
         return error
     far = _FAR * pd.Series(sizes_beyond_need(case))[unlimited]
     try:
         near_sizes, far_sizes = (
-            search_sizes(case.set("investments", unlimited, max=most), _quietly(options)).extras["sizes"][unlimited]
+            search_sizes(case.set("investments", unlimited, max=most), _for_diagnosis(options)).extras["sizes"][
+                unlimited
+            ]
             for most in (far, 10 * far)
         )
     except (InfeasibleError, SolverError):
@@ -72,7 +72,8 @@ def _least_changes(case: Case, options: PlanOptions) -> list[tuple[str, str, flo
         for investment in investments.values()
     ]
 
-    def excess(m: Any, _: Case) -> None:
+    def excess(m: Model, _: Case) -> None:
+        """Add an Expression for how far the sizes lie outside their `min` and `max`."""
         size, block = variables(m, "investments").size, pyo.Block()
         m.add_component("limits on sizes", block)
         block.beyond, block.rows = pyo.Var(list(investments), bounds=(0, None)), pyo.ConstraintList()
@@ -82,15 +83,13 @@ def _least_changes(case: Case, options: PlanOptions) -> list[tuple[str, str, flo
                 block.rows.add(size[name] - block.beyond[name] <= investment.most)
         m.add_component(_EXCESS, pyo.Expression(expr=sum(block.beyond[name] / typical[name] for name in investments)))
 
-    free = replace(_quietly(options), soft=None, without=(*options.without, *(options.soft or ())))
+    free = replace(_for_diagnosis(options), soft=None, without=(*options.without, *(options.soft or ())))
     try:
         unlimited = case.set("investments", list(investments), min=0, max=wider)
-        sizes = search_sizes(unlimited, replace(free, parts=(*options.parts, excess), objective=_EXCESS)).extras[
-            "sizes"
-        ]
+        least_excess = search_sizes(unlimited, replace(free, parts=(*options.parts, excess), objective=_EXCESS))
     except DispatchError:
         return []
-    changes = []
+    changes, sizes = [], least_excess.extras["sizes"]
     for name, investment in investments.items():
         size = round(sizes[name]) if investment.whole else float(sizes[name])
         if size > investment.most + _NOISE * typical[name]:
@@ -100,7 +99,7 @@ def _least_changes(case: Case, options: PlanOptions) -> list[tuple[str, str, flo
     return changes
 
 
-def _quietly(options: PlanOptions) -> PlanOptions:
+def _for_diagnosis(options: PlanOptions) -> PlanOptions:
     """Return the options for a solve that only serves to explain a failure."""
-    seconds = min(_SECONDS, options.time_limit or _SECONDS) if isinstance(options.diagnose, bool) else options.diagnose
-    return replace(options, solver="auto", diagnose=False, verbose=False, start=None, time_limit=seconds)
+    seconds = options.diagnosis_seconds
+    return replace(options, solver="auto", options=None, diagnose=False, verbose=False, start=None, time_limit=seconds)

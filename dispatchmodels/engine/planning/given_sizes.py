@@ -16,7 +16,7 @@ from dispatchmodels.solvers.run import Run
 
 
 class GivenSizes:
-    """The model of a case in which no module has equations of its own."""
+    """A compiled planning model to solve at given sizes. No investment may have modules with their own equations."""
 
     def __init__(self, case: Case, options: PlanOptions) -> None:
         m = assemble(case, options.for_model(), lazy=True)

@@ -1,4 +1,4 @@
-"""From a case with investments to the checked dispatch of the system as built."""
+"""Choose the sizes of a case's investments, and return the checked dispatch of the system as built."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Planned(NamedTuple):
     status
         What is known of the sizes, as a Result's status says it of a schedule.
     bound
-        No sizes cost less in a year, if the solver proved that.
+        A lower bound on the annual cost of any sizes, or None if the solver proved none.
     """
 
     result: Result

@@ -10,12 +10,12 @@ from dispatchmodels.solvers.compile.supported import ModelError
 
 
 def ordered_variables(sos: Any) -> list[Any]:
-    """The variables of a special ordered set, in the order of their weights."""
+    """Return the variables of a special ordered set, in the order of their weights."""
     return [variable for variable, _ in sorted(sos.get_items(), key=lambda item: item[1])]
 
 
 def add_sos(block: Any, sos: Any) -> None:
-    """One window of `level` neighbouring variables is chosen, and all variables outside it are zero."""
+    """Add binaries to a block that choose `sos.level` neighbouring variables, and hold all the others at zero."""
     variables, level = ordered_variables(sos), sos.level
     windows = range(len(variables) - level + 1)
     if len(windows) < 2:
@@ -33,7 +33,7 @@ def add_sos(block: Any, sos: Any) -> None:
 
 
 def add_finite_domain(block: Any, variable: Any, values: list[float]) -> None:
-    """The variable equals one of the values."""
+    """Add binaries to a block that make the variable equal one of the values."""
     block.takes = pyo.Var(range(len(values)), domain=pyo.Binary)
     block.rows = pyo.ConstraintList()
     block.rows.add(sum(block.takes.values()) == 1)

@@ -17,7 +17,7 @@ _MOST_VALUES = 1000  # of a finite domain: each value takes a binary variable
 
 @dataclass(frozen=True)
 class Constructs:
-    """The active members of each kind, as the user wrote them. Those inside disjuncts are included."""
+    """A model's active SOS constraints, logical constraints, disjunctions and finite domains, even inside disjuncts."""
 
     sos: list[Any] = field(default_factory=list)
     logical: list[Any] = field(default_factory=list)
@@ -42,13 +42,13 @@ class Constructs:
 
 
 def binary_of(boolean: Any) -> Any:
-    """The binary variable that stands for a Boolean one, or None. Pyomo's own method may create one."""
+    """Return the binary variable that stands for a Boolean one, or None. Unlike Pyomo's method, it creates none."""
     reference = boolean._associated_binary
     return reference() if isinstance(reference, weakref.ref) else None
 
 
 def enclosing_disjuncts(member: Any) -> list[Any]:
-    """The disjuncts that must all be chosen for a constraint to hold."""
+    """Return the disjuncts that must all be chosen for a constraint to apply."""
     found, block = [], member.parent_block()
     while block is not None:
         if block.ctype is Disjunct:
@@ -69,7 +69,7 @@ def _finite_domains(m: Any) -> list[tuple[Any, list[float]]]:
 
 
 def _values(domain: Any) -> list[float]:
-    """The numbers in a finite domain. For any other there are none, and the compiler refuses it."""
+    """Return the numbers in a small finite domain, or an empty list for any other, which the compiler refuses."""
     if not domain.isfinite() or len(domain) > _MOST_VALUES:
         return []
     try:

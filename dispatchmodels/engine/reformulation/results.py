@@ -1,4 +1,4 @@
-"""Test the user's own constructs on the answer, not their reformulation, and report the decisions in them."""
+"""Check the answer against the user's disjunctions and the like as they were written, and report their decisions."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def with_decisions(result: Result, point: SolvedPoint, constructs: Constructs) -
 
 
 def broken_constructs(point: SolvedPoint, constructs: Constructs) -> Iterator[tuple[Any, ...]]:
-    """The violations at the loaded values, as rows of constraint, element, period, amount and unit."""
+    """Yield a row of name, element, period, amount and unit for each construct that the loaded values break."""
     for member, amount in _violations(point, constructs) if constructs else ():
         component = member.parent_component()
         keys, described = list(component.keys()), description(component)
@@ -81,6 +81,7 @@ def _violations(point: SolvedPoint, constructs: Constructs) -> Iterator[tuple[An
 
 
 def _in_force(constraints: list[Any]) -> list[Any]:
+    """Return the constraints that are in no disjunct, or only in disjuncts that were chosen."""
     return [constraint for constraint in constraints if all(map(_is_chosen, enclosing_disjuncts(constraint)))]
 
 
@@ -89,7 +90,7 @@ def _is_chosen(disjunct: Any) -> bool:
 
 
 def _value(member: Any) -> Any:
-    """For a disjunction, the position of the first disjunct that was chosen; for a disjunct, 1 if it was chosen."""
+    """Return a variable's value, 1 for a chosen disjunct, or the position of a disjunction's chosen disjunct."""
     if member.ctype is Disjunction:
         chosen = [k for k, disjunct in enumerate(member.disjuncts) if _is_chosen(disjunct)]
         return chosen[0] if chosen and _in_force([member]) else None

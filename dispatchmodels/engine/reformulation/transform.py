@@ -18,7 +18,7 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct, Disjunction, GDP_Error
 
 from dispatchmodels import deadline
-from dispatchmodels.engine.blame import naming_the_part
+from dispatchmodels.engine.error_causes import naming_the_part
 from dispatchmodels.engine.limits import limit_names
 from dispatchmodels.engine.reformulation.binaries import add_finite_domain, add_sos
 from dispatchmodels.engine.reformulation.constructs import BLOCKS, Constructs, binary_of
@@ -31,7 +31,7 @@ _TIGHTENING_PASSES = 3
 
 @contextmanager
 def reformulated(m: Model, soft: Collection[str]) -> Iterator[Constructs]:
-    """Within the block, the model's constructs are deactivated, and mixed-integer constraints stand in for them."""
+    """Replace the model's constructs by mixed-integer constraints for the length of a `with` block, and yield them."""
     constructs = Constructs.of(m)
     with ExitStack() as undo:
         if constructs:
@@ -41,7 +41,7 @@ def reformulated(m: Model, soft: Collection[str]) -> Iterator[Constructs]:
 
 
 class _Reformulation:
-    """Each change to the model is registered with `undo` before it is made."""
+    """Replaces a model's constructs by mixed-integer constraints. Each change is first registered with `undo`."""
 
     def __init__(self, m: Model, constructs: Constructs, undo: ExitStack) -> None:
         self._m, self._constructs, self._undo = m, constructs, undo
@@ -62,7 +62,7 @@ class _Reformulation:
         self._describe_added_components()
 
     def _prepare_undo(self) -> None:
-        """Pyomo's transformations cannot be reversed, so save every attribute that they set."""
+        """Save every attribute that Pyomo's transformations set, since they cannot be reversed."""
         found = self._constructs
         self._undo.callback(self._delete_added_components)
         for member in (*found.sos, *found.logical, *found.disjunctions, *found.disjuncts, *found.conditional):
@@ -109,7 +109,7 @@ class _Reformulation:
             add_finite_domain(self._new_block(self._m, variable), variable, values)
 
     def _drop_soft_bounds(self, soft: Collection[str], restore: ExitStack) -> None:
-        """A big M from a bound that may be exceeded would cut off schedules that `soft` allows."""
+        """Remove the soft bounds for now, since a big M from them would cut off schedules that `soft` allows."""
         for component in self._m.component_objects(pyo.Var) if soft else ():
             for name, bound in zip(limit_names(self._m, component), ("_lb", "_ub"), strict=True):
                 for variable in members(component) if name in soft else ():
@@ -117,7 +117,7 @@ class _Reformulation:
                     setattr(variable, bound, None)
 
     def _derive_missing_bounds(self, soft: Collection[str], restore: ExitStack) -> None:
-        """Find bounds from the user's linear constraints. The weights of a Piecewise, for one, only add up to 1."""
+        """Derive bounds for the big Ms from the user's linear constraints, such as a Piecewise's sum of weights."""
         needed = [variable for sos in self._constructs.sos for variable in sos.variables]
         needed += [variable for row in self._constructs.conditional for variable in identify_variables(row.expr)]
         unbounded = {id(variable) for variable in needed if None in variable.bounds}
@@ -172,7 +172,7 @@ class _Reformulation:
             self._sources.setdefault(id(added), disjunctions[0])
 
     def _give_lone_disjuncts_an_alternative(self) -> None:
-        """A disjunct whose disjunction was deactivated or deleted need not be chosen, but holds if it is."""
+        """Give a disjunction to each disjunct that has none, so that it need not be chosen, but holds if it is."""
         in_use = {id(disjunct) for disjunction in self._constructs.disjunctions for disjunct in disjunction.disjuncts}
         for disjunct in self._constructs.disjuncts:
             if id(disjunct) not in in_use:
@@ -181,6 +181,7 @@ class _Reformulation:
                 block.either = Disjunction(expr=[disjunct, block.otherwise])
 
     def _explained(self, error: GDP_Error, disjunction: Any) -> ModelError:
+        """Return an error of Pyomo's big-M transformation as a ModelError that names the constraint at fault."""
         for row in self._constructs.conditional:
             if "Cannot estimate M" in str(error) and f"'{row.name}'" in str(error):
                 advice = "Give its variables bounds that are not soft, or give a value in a Suffix named BigM"
@@ -188,7 +189,7 @@ class _Reformulation:
         return ModelError(disjunction, f"Pyomo's gdp.bigm failed: {' '.join(str(error).split()).rstrip('.')}")
 
     def _new_block(self, parent: Any, source: Any) -> Any:
-        """An empty block for what stands in for `source`."""
+        """Add and return an empty block for the components that stand in for the construct `source`."""
         deadline.check()
         block = pyo.Block()
         parent.add_component(unique_component_name(parent, f"_reformulation_{len(parent.component_map())}"), block)
@@ -203,7 +204,7 @@ class _Reformulation:
                 self._describe(disjunct.transformation_block.transformedConstraints, disjunct)
 
     def _describe(self, added: Any, source: Any) -> None:
-        """Messages name the source in its place. Results leave it out, and the diagnosis never loosens it."""
+        """Mark an added component as a stand-in: messages name its source, and results and diagnoses omit it."""
         part = description(source.parent_component()).part
         inner = added.component_objects((pyo.Var, pyo.Constraint), descend_into=BLOCKS) if added.ctype in BLOCKS else ()
         for component in (added, *inner):

@@ -1,1 +1,1 @@
-"""The models of a siting study, in which the sizes and buses of new batteries are open."""
+"""The models of a siting study, which chooses the sizes and the buses of new batteries."""

@@ -20,7 +20,7 @@ _TABLE = "storage_candidates"
 
 
 class Design(NamedTuple):
-    """A bus and a size for each candidate. With no sizes, they are left to the dispatch model."""
+    """A bus and a size for each candidate. If `sizes` is None, the dispatch model chooses them."""
 
     buses: tuple[str, ...]
     sizes: tuple[float, ...] | None = None
@@ -28,6 +28,8 @@ class Design(NamedTuple):
 
 @dataclass(frozen=True)
 class Choices:
+    """The `candidates` of a case's table storage_candidates, by name, with the buses and sizes that each may have."""
+
     case: Case
     candidates: dict[str, Candidate]
 
@@ -52,21 +54,22 @@ class Choices:
             cost = row["annual_cost"]
             if np.isnan(cost):
                 cost = row["price"] * annuity(row["interest"], row["years"])
-            unlimited = np.where(np.isnan(limits), np.inf, limits).tolist()
-            candidates[name] = Candidate(allowed, float(row["energy_min"]), *unlimited, annual_cost=float(cost))  # type: ignore[misc]
+            largest, charge, discharge = np.where(np.isnan(limits), np.inf, limits).tolist()
+            least = float(row["energy_min"])
+            candidates[name] = Candidate(allowed, least, largest, charge, discharge, annual_cost=float(cost))
         if faults:
             raise CaseError(faults)
         return cls(case, candidates)
 
     def at_first_buses(self) -> Choices:
-        """For a network on which the bus makes no difference."""
+        """Return the choices with each candidate at its first bus, for a network on which all buses are alike."""
         return replace(
             self,
             candidates={s: replace(candidate, buses=candidate.buses[:1]) for s, candidate in self.candidates.items()},
         )
 
     def capped(self) -> Choices:
-        """With a limit on every size: the end of its range."""
+        """Return the choices with the upper end of each candidate's `size_ranges` as its `energy_max`."""
         limits = zip(self.candidates.items(), self.size_ranges[:, 1].tolist(), strict=True)
         return replace(self, candidates={s: replace(candidate, energy_max=most) for (s, candidate), most in limits})
 
@@ -76,7 +79,7 @@ class Choices:
 
     @cached_property
     def size_ranges(self) -> np.ndarray:
-        """[candidate, 2]: where to search. With no `energy_max`, up to the size that could carry the whole load."""
+        """Each candidate's least and greatest size. With no `energy_max`, the greatest could serve the whole load."""
         case = self.case.active
         load = np.abs(case.array("loads", "p")).sum(axis=1)
         energy = (load * case.periods["hours"]).groupby(case.periods["block"]).sum().max()
@@ -84,32 +87,30 @@ class Choices:
         ranges = []
         for name, candidate in self.candidates.items():
             enough = max(energy / usable[name], load.max() / (candidate.discharge_rate or np.inf))
-            ranges.append(
-                (
-                    candidate.energy_min,
-                    candidate.energy_max if candidate.energy_max < np.inf else candidate.energy_min + enough,
-                )
-            )
+            largest = candidate.energy_max if candidate.energy_max < np.inf else candidate.energy_min + enough
+            ranges.append((candidate.energy_min, largest))
         return np.array(ranges, float)
 
     def sample(self, rng: np.random.Generator) -> Design:
+        """Return a random design, uniform among the buses and within the `size_ranges`."""
         buses = tuple(candidate.buses[rng.integers(len(candidate.buses))] for candidate in self.candidates.values())
         return Design(buses, tuple(rng.uniform(*self.size_ranges.T).tolist()))
 
     def nothing(self) -> Design:
-        """No new storage. The batteries are there with no size, so that users' parts and fitness still find them."""
+        """Return the design with no new storage. Its batteries have size 0, so that users' parts still find them."""
         return Design(
             tuple(candidate.buses[0] for candidate in self.candidates.values()), (0.0,) * len(self.candidates)
         )
 
     def investment(self, design: Design) -> float:
+        """Return the annual cost of a design's batteries."""
         assert design.sizes is not None
         return sum(
             candidate.annual_cost * size for candidate, size in zip(self.candidates.values(), design.sizes, strict=True)
         )
 
     def built(self, design: Design) -> Case:
-        """The case with these batteries in its storage table. A user's own columns go with them."""
+        """Return the case with a design's batteries, and any columns of the user's own, in its table storage."""
         sizes = np.array(design.sizes)
         chosen = {"bus": list(design.buses), "energy_max": sizes}
         chosen |= {f"p_{way}_max": sizes * self._finite(f"{way}_rate") for way in ("charge", "discharge")}
@@ -122,6 +123,7 @@ class Choices:
         return self.case.replace(storage=new)
 
     def placement(self, design: Design) -> pd.DataFrame:
+        """Return the table of a design's buses, sizes and annual costs, by candidate."""
         sizes, voltage = np.array(design.sizes), self.table["voltage"].to_numpy(float)
         columns = {"bus": list(design.buses), "energy_max": sizes}
         if not np.isnan(voltage).all():
@@ -130,12 +132,15 @@ class Choices:
         return pd.DataFrame(columns, self.table.index)
 
     def twins(self) -> list[int]:
-        """For each candidate, the position of the first one that it cannot be told from."""
+        """Return, for each candidate, the position of the first candidate with identical data."""
         rows = self.table.astype(str).to_numpy().tolist()
         return [rows.index(row) for row in rows]
 
     def pooled(self) -> Choices:
-        """Twins as one candidate, which the relaxation can divide just as well. k equal parts cost c2/k."""
+        """Return the choices with identical candidates merged into one, for the relaxation, which can divide it again.
+
+        The merged candidate's c2 is divided by their number, since that is what equal shares cost together.
+        """
         case, twins, names = self.case, self.twins(), list(self.candidates)
         for first, copies in Counter(twins).items():
             if copies > 1 and len(self.candidates[names[first]].buses) > 1:
@@ -145,5 +150,6 @@ class Choices:
         return self if case is self.case else Choices.of(case)
 
     def _finite(self, column: str) -> np.ndarray:
+        """Return a column of the candidates, with NaN in place of an infinite value."""
         values = self.table[column].to_numpy(float)
         return np.where(np.isinf(values), np.nan, values)

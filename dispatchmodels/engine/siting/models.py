@@ -1,4 +1,4 @@
-"""The dispatch model with open sizes and buses, compiled once and solved for one design after another."""
+"""The dispatch model of a siting study, compiled once and solved for one design after another."""
 
 from __future__ import annotations
 
@@ -25,8 +25,8 @@ from dispatchmodels.solvers.problem import Problem
 from dispatchmodels.solvers.run import Run
 
 _ANGLE_FORM_BUSES = 150  # batteries that may be anywhere make shift factors dense, so up to here angles are faster
-_FEW_LIMITS = 2500  # of one family: fewer cost less than a second round does
-_PILOTS, _QUIET_PILOTS = 20, 4
+_FEW_LIMITS = 2500  # a smaller family of lazy limits is added whole, which costs less than a second round
+_PILOTS, _QUIET_PILOTS = 20, 4  # pilot designs at most, and those in a row that must add no limit
 
 
 def compile_model(
@@ -49,7 +49,10 @@ def compile_model(
 
 
 def reads_the_design(choices: Choices, options: SolveOptions) -> bool:
-    """Whether some part takes a new battery's size or bus from the case, where one model for all has no true one."""
+    """Return whether a part reads a new battery's size or bus from the case, so that each design needs its own model.
+
+    The model is compiled with three different designs in its table storage, and the three problems are compared.
+    """
     if not options.parts and not choices.case.active.names("reserves"):
         return False
     rng = np.random.default_rng(0)
@@ -104,14 +107,15 @@ class DesignModel:
         return self.master.solve(run)
 
     def result(self, point: SolvedPoint, design: Design, options: SolveOptions) -> Result:
-        """Without the independent check, for a fitness to read."""
+        """Return the unchecked Result of a design, for a user's fitness to read."""
         return replace(operation_only(to_result(point, options)), case=self._choices.built(design), waived=[])
 
     def sizes(self, point: SolvedPoint) -> tuple[float, ...]:
-        """The sizes that the form "sized" chose, without an interior point's distance from their bounds."""
+        """Return the sizes that a model of the form "sized" chose, with those next to a bound moved onto it."""
         return tuple(exact_sizes(point, self._candidates.size))
 
     def _place(self, design: Design) -> None:
+        """Set the mutable parameters to a design's buses and sizes."""
         for position, (name, candidate) in enumerate(self._choices.candidates.items()):
             if len(candidate.buses) > 1:
                 self._candidates.is_at[name, self._buses[position]] = 0.0
@@ -121,6 +125,7 @@ class DesignModel:
         self._buses = design.buses
 
     def _run_pilots(self, options: SolveOptions) -> None:
+        """Solve seeded random designs, until several in a row add no lazy limit."""
         rng, quiet = np.random.default_rng(0), 0
         run = replace(options, time_limit=None).run().auxiliary("find the limits that bind")
         for _ in range(_PILOTS if context(self.m).lazy else 0):

@@ -25,7 +25,7 @@ Allowed = tuple[tuple[str, ...], ...]  # each candidate's buses
 
 
 class Spread(NamedTuple):
-    """`shares` has each candidate's size by bus, and `prices` each bus's price by period."""
+    """The relaxation's `bound` on the annual cost, each candidate's size by bus, and each bus's price by period."""
 
     bound: float
     shares: tuple[dict[str, float], ...] = ()
@@ -33,7 +33,11 @@ class Spread(NamedTuple):
 
 
 class Relaxation:
-    """It also drops integers, lets a battery charge and discharge at once, and lets supply exceed Kron's losses."""
+    """The model in which each candidate may be divided among its buses.
+
+    Integers are continuous in it, a battery may charge and discharge at once, and supply may exceed load and Kron's
+    losses.
+    """
 
     def __init__(self, choices: Choices, options: SolveOptions) -> None:
         self._choices = choices
@@ -42,7 +46,7 @@ class Relaxation:
         self.is_convex = self._kind != "nonlinear"  # if not, a solver's answer proves nothing
 
     def solve(self, allowed: Allowed, run: Run) -> Spread:
-        """The bound is infinite if no design at these buses is feasible, and −∞ if nothing is known."""
+        """Solve with each candidate at its `allowed` buses. The bound is ∞ if that is infeasible, and −∞ if unknown."""
         m, names = self._master.m, list(self._choices.candidates)
         for bus, here in self._candidates.site.items():
             for variable in (here.size, here.charge, here.discharge, here.energy):
@@ -68,7 +72,7 @@ class Relaxation:
         return Spread(float(point.solution.objective) * horizons_per_year(m.case), shares, by_bus)
 
     def _solved(self, run: Run) -> SolvedPoint:
-        if self._kind == "linear":  # so many batteries tie that the simplex method crawls
+        if self._kind == "linear":  # the simplex method is slow here, since many batteries are equally good
             with suppress(SolverError):
                 return self._master.solve(replace(run, solver="piqp"), self._loosened)
         return self._master.solve(run, self._loosened)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from dispatchmodels import progress
 from dispatchmodels.engine.diagnosis.wording import period_ranges, quantity
-from dispatchmodels.engine.options import SolveOptions
+from dispatchmodels.engine.options import ANY_SCHEDULE, SolveOptions
 from dispatchmodels.engine.stochastic.extensive_form import ExtensiveForm, shared_columns
 from dispatchmodels.engine.stochastic.first_stage import Decision
 from dispatchmodels.engine.stochastic.scenario import Scenario
@@ -25,15 +25,13 @@ from dispatchmodels.solvers.scaling import completed_sizes
 from dispatchmodels.solvers.two_stage import Risk
 from dispatchmodels.words import some_names
 
-_DEFAULT_SECONDS = 60.0
-_ANY_SCHEDULE = 1e9  # a MIP gap so wide that the search ends at its first schedule
 _NOISE = 1e-5  # of a column's size
-_TIE_BREAK = 0.01  # of equally likely scenarios the later one departs, and not both by half
+_TIE_BREAK = 0.01  # of two equally likely scenarios the later one departs, rather than each by half
 _MOST_SENTENCES = 8
 
 
 class _Departure(NamedTuple):
-    """By how much one scenario needs a decision higher (or lower, if negative) than the others have it."""
+    """The `amount` by which one scenario needs a first-stage decision to be higher than in the others, or lower."""
 
     scenario: str
     decision: Decision
@@ -43,7 +41,7 @@ class _Departure(NamedTuple):
 def explain_scenario(scenario: Scenario, run: Run, others: Sequence[str] = ()) -> None:
     """Raise an InfeasibleError that names a scenario, with its diagnosis, if it has no schedule even alone."""
     try:
-        scenario.explain(replace(run, mip_gap=_ANY_SCHEDULE, purpose="solve a scenario alone"))
+        scenario.explain(replace(run, mip_gap=ANY_SCHEDULE, purpose="solve a scenario alone"))
     except InfeasibleError as error:
         too = f" Nor {'have' if len(others) > 1 else 'has'} {some_names(others)}." if others else ""
         heading = f"The scenario {scenario.name!r} has no schedule, even with nothing shared.{too}"
@@ -61,8 +59,7 @@ def explained(
         verdict = "A local search found no first stage that gives every scenario a schedule. One may still exist."
     if options.diagnose is False:
         return InfeasibleError(verdict, error.proven, violation_frame().assign(scenario=None))
-    default = min(_DEFAULT_SECONDS, run.time_limit or _DEFAULT_SECONDS)
-    seconds = default if options.diagnose is True else float(options.diagnose)
+    seconds = options.diagnosis_seconds
 
     def new_run() -> Run:
         return Run(time_limit=seconds, tolerance=run.tolerance, purpose="diagnose", attempts=run.attempts)
@@ -90,7 +87,7 @@ def _infeasible_alone(scenarios: Sequence[Scenario], run: Run) -> list[Scenario]
     for scenario in scenarios:
         progress.report(diagnosis=scenario.name)
         try:
-            scenario.solve_alone(replace(run, mip_gap=_ANY_SCHEDULE))
+            scenario.solve_alone(replace(run, mip_gap=ANY_SCHEDULE))
         except InfeasibleError:
             found.append(scenario)
         except SolverError:
@@ -103,7 +100,10 @@ def _infeasible_alone(scenarios: Sequence[Scenario], run: Run) -> list[Scenario]
 def _least_departures(
     scenarios: Sequence[Scenario], decisions: Sequence[Decision], risk: Risk, run: Run
 ) -> list[_Departure]:
-    """Let each scenario depart from the first stage at a price, which is lower for the unlikely ones."""
+    """Return the least departures from a common first stage that give every scenario a schedule.
+
+    A departure weighs less in an unlikely scenario, so the likely ones decide the common value.
+    """
     form, shared = ExtensiveForm(scenarios, (), Risk(risk.probabilities)), shared_columns(scenarios, decisions)
     owner = np.repeat(np.arange(len(scenarios)), [len(columns) for _, columns in shared])
     decision, count = np.concatenate([positions for positions, _ in shared]), len(decisions)
@@ -134,6 +134,7 @@ def _least_departures(
 
 
 def _sentences(scenarios: Sequence[Scenario], departures: list[_Departure]) -> list[str]:
+    """Return a line of the error message for each scenario, variable and element that must depart."""
     case, groups = scenarios[0].m.case, dict[tuple[str, str, str | None, bool], list[_Departure]]()
     for departure in departures:
         key = departure.scenario, departure.decision.name, departure.decision.element, departure.amount > 0

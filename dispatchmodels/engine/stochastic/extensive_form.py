@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from dispatchmodels.engine.blame import with_causes
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint
+from dispatchmodels.engine.error_causes import with_causes
 from dispatchmodels.engine.stochastic.first_stage import Decision
 from dispatchmodels.engine.stochastic.scenario import Scenario
 from dispatchmodels.errors import SolverError
@@ -32,7 +32,7 @@ class ExtensiveForm(ConstraintGeneration):
         self.scenarios, self.risk, self._decisions = scenarios, risk, len(decisions)
         self.m, self.start, self.solve_round, self.relief = scenarios[0].m, None, None, None
         self.shared = shared_columns(scenarios, decisions)
-        self._rows, self._columns = _Order(), _Order()
+        self._rows, self._columns = _ArrivalOrder(), _ArrivalOrder()
         self._originals: list[Problem] = []
         self._softened: list[Problem] = []
         self.places: list[Place] = []
@@ -42,7 +42,7 @@ class ExtensiveForm(ConstraintGeneration):
         return [family for scenario in self.scenarios for family in scenario.master.lazy]
 
     def problem(self) -> Problem:
-        self._take([scenario.master.problem() for scenario in self.scenarios])
+        self._set_problems([scenario.master.problem() for scenario in self.scenarios])
         return extensive_form(self._softened, self.places, self.risk)
 
     def grown(self, problem: Problem) -> Problem:
@@ -61,7 +61,7 @@ class ExtensiveForm(ConstraintGeneration):
         def restore() -> None:
             for restore_one in restores:
                 restore_one()
-            self._take([scenario.master.problem() for scenario in self.scenarios])
+            self._set_problems([scenario.master.problem() for scenario in self.scenarios])
 
         return restore
 
@@ -69,7 +69,7 @@ class ExtensiveForm(ConstraintGeneration):
         return any(part.master.breaks_a_limit(part) for part in self.parts(point))
 
     def weights(self, point: SolvedPoint) -> np.ndarray:
-        """Return what each scenario's cost counts for at a solution, as a share of what the average one counts for."""
+        """Return the weight of each scenario's cost in the objective at a solution, relative to the mean weight."""
         return len(self.scenarios) * self.risk.weights(point.solution.duals)
 
     def parts(self, point: SolvedPoint) -> list[SolvedPoint]:
@@ -101,15 +101,15 @@ class ExtensiveForm(ConstraintGeneration):
     def _catch_up(self) -> None:
         """Take in the rows that the scenarios have gained."""
         masters = [scenario.master for scenario in self.scenarios]
-        self._take(
+        self._set_problems(
             [
                 known if len(known.row_lower) == len(master.compiled.row_data) else master.grown(known)
                 for master, known in zip(masters, self._originals, strict=True)
             ]
         )
 
-    def _take(self, originals: list[Problem]) -> None:
-        """Make these the scenarios' problems, and find their places."""
+    def _set_problems(self, originals: list[Problem]) -> None:
+        """Take these as the scenarios' problems, and work out where their rows and columns lie in the joint problem."""
         known = dict(zip(self._originals, self._softened, strict=True))
         if all(problem in known for problem in originals):
             return
@@ -142,24 +142,24 @@ def shared_columns(scenarios: Sequence[Scenario], decisions: Sequence[Decision])
     return found
 
 
-class _Order:
-    """Numbers the rows, or the columns, of all scenarios by when they came, so that a warm start stays valid.
+class _ArrivalOrder:
+    """Numbers the rows, or the columns, of all scenarios in the order of their arrival, so a warm start stays valid.
 
     A scenario has two lists that may grow: its model's own, and those of its soft limits.
     """
 
     def __init__(self) -> None:
         self._round = 0
-        self._came: dict[tuple[int, int], np.ndarray] = {}
+        self._arrivals: dict[tuple[int, int], np.ndarray] = {}
 
     def of(self, lengths: Sequence[tuple[int, int]]) -> list[np.ndarray]:
         """Return the positions of each scenario's two lists, which now have these lengths."""
         self._round += 1
         for scenario, pair in enumerate(lengths):
             for which, length in enumerate(pair):
-                known = self._came.get((scenario, which), np.zeros(0, int))[:length]
-                self._came[scenario, which] = np.r_[known, np.full(length - len(known), self._round)]
-        order = np.argsort(np.concatenate(list(self._came.values())), kind="stable")
+                known = self._arrivals.get((scenario, which), np.zeros(0, int))[:length]
+                self._arrivals[scenario, which] = np.r_[known, np.full(length - len(known), self._round)]
+        order = np.argsort(np.concatenate(list(self._arrivals.values())), kind="stable")
         positions = np.empty_like(order)
         positions[order] = np.arange(len(order))
         return np.split(positions, np.cumsum([sum(pair) for pair in lengths])[:-1])

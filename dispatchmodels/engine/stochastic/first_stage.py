@@ -27,7 +27,7 @@ Selection = Mapping[str, Sequence[str] | None]  # by the name of a variable, its
 class Decision:
     """One member of a first-stage variable, such as a unit's status in one period.
 
-    `members` has its Pyomo variable by the scenario's position. One that lacks the element has none.
+    `members` has its Pyomo variable by the scenario's position. A scenario that lacks the element has no entry.
     """
 
     name: str
@@ -42,7 +42,7 @@ class Decision:
 
 
 class FirstStage:
-    """The `decisions` that closed models share.
+    """The first-stage `decisions` that the scenarios' models share.
 
     `asked` is the selection as it was given, and `selection` the same under the names that results use.
     """
@@ -59,6 +59,7 @@ class FirstStage:
         self._note_what_is_not_decided()
 
     def _share(self, given: str, elements: Sequence[str] | None) -> None:
+        """Add a decision for each member of the variable that the user named, or only for those of these elements."""
         found = {
             scenario: item for scenario, m in enumerate(self._models) if (item := _component(m, given)) is not None
         }
@@ -117,6 +118,7 @@ class FirstStage:
         return elements
 
     def _note_what_is_not_decided(self) -> None:
+        """Add a note if nothing is shared, or if some scenarios lack a shared decision or have it fixed."""
         lacking, fixing = dict[str, list[str]](), dict[str, list[str]]()
         for decision in self.decisions:
             what = f"{decision.name} of {decision.element}" if decision.element else decision.name
@@ -145,7 +147,7 @@ class FirstStage:
 
 
 def _component(m: Model, name: str) -> Any:
-    """Return the variable or expression that `result.values` calls so, or that "table.column" names; else None."""
+    """Return the variable or expression with this name in `result.values`, or this "table.column"; else None."""
     if (component := _by_result_name(m).get(name)) is not None:
         return component
     table, _, column = name.partition(".")
@@ -170,6 +172,7 @@ def _result_name(m: Model, component: Any) -> str | None:
 
 
 def _unknown(name: str, m: Model) -> str:
+    """Return the message for a name in `first_stage` that the model does not have."""
     named = [key for key, item in _by_result_name(m).items() if description(item).by_user or item.parent_block() is m]
     columns = [f"{table}.{column}" for table, published in context(m).variables.items() for column in dir(published)]
     return (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,8 +13,9 @@ import numpy as np
 from dispatchmodels import deadline, progress
 from dispatchmodels.case import Case
 from dispatchmodels.engine.constraint_generation import SolvedPoint
-from dispatchmodels.engine.diagnosis.sums import seems_short
-from dispatchmodels.engine.nonconvex.estimate import has_valve_points
+from dispatchmodels.engine.diagnosis.adequacy import lacks_capacity
+from dispatchmodels.engine.nonconvex.hints import left_out_on_dc
+from dispatchmodels.engine.nonconvex.piecewise_costs import has_valve_points
 from dispatchmodels.engine.planning import PlanOptions
 from dispatchmodels.engine.prediction import predict_limits
 from dispatchmodels.engine.stochastic.diagnosis import explain_scenario, explained
@@ -23,6 +23,7 @@ from dispatchmodels.engine.stochastic.extensive_form import ExtensiveForm, share
 from dispatchmodels.engine.stochastic.first_stage import FirstStage, Selection
 from dispatchmodels.engine.stochastic.scenario import Scenario, counted_investments, in_scenario
 from dispatchmodels.engine.stochastic.search import solve_together
+from dispatchmodels.engine.timings import timed_phase
 from dispatchmodels.errors import CaseError, CaseWarning, DispatchError, InfeasibleError, SolverError
 from dispatchmodels.model.assemble import no_collection
 from dispatchmodels.model.kit import context, variables
@@ -33,7 +34,7 @@ from dispatchmodels.solvers.run import Run
 from dispatchmodels.solvers.two_stage import Risk
 from dispatchmodels.words import some_names
 
-_SOLID_WEIGHT = 0.05  # of the mean weight: from here on, the joint solve leaves no needless cost in a scenario
+_SOLID_WEIGHT = 0.05  # of the mean weight: a scenario with at least this is dispatched at least cost by the joint solve
 _MOST_TRIED = 10  # scenarios, in the search for an investment that makes the cost fall without end
 _SAME_COST = 1e-7  # relative
 
@@ -49,7 +50,7 @@ class TwoStageSolution:
 
 
 class TwoStageProgram:
-    """The models of all scenarios, and their `first_stage`. They can be solved within `compiled`.
+    """The models of all scenarios, and their `first_stage`. Solve them within `with program.compiled()`.
 
     If some investments are `counted` in whole modules, only `count_modules` can solve them.
     """
@@ -60,7 +61,11 @@ class TwoStageProgram:
         self._cases, self._options, self._risk, self._run = cases, options, risk, run
         self.timings: dict[str, float] = {}
         self.scenarios: list[Scenario] = []
-        with self._phase("build"), no_collection(), deadline.within(run.time_limit, left=run.seconds_left):
+        with (
+            timed_phase(self.timings, "build"),
+            no_collection(),
+            deadline.within(run.time_limit, left=run.seconds_left),
+        ):
             for name, case in cases.items():
                 progress.report(scenario=f"{len(self.scenarios) + 1}/{len(cases)}")
                 self.scenarios.append(Scenario(name, case, options))
@@ -73,7 +78,11 @@ class TwoStageProgram:
     def compiled(self) -> Iterator[None]:
         run = self._run
         with ExitStack() as stack:
-            with self._phase("compile"), no_collection(), deadline.within(run.time_limit, left=run.seconds_left):
+            with (
+                timed_phase(self.timings, "compile"),
+                no_collection(),
+                deadline.within(run.time_limit, left=run.seconds_left),
+            ):
                 for scenario in self.scenarios:
                     stack.enter_context(scenario.compiled())
                 self.form = ExtensiveForm(self.scenarios, self.first_stage.decisions, self._risk)
@@ -81,25 +90,25 @@ class TwoStageProgram:
 
     def solve(self) -> TwoStageSolution:
         """Return the best first stage with each scenario's dispatch. Raises an InfeasibleError with a diagnosis."""
-        with self._phase("solve"):
+        with timed_phase(self.timings, "solve"):
             point = self._solve_together()
-        results, unsettled = {}, []
+        results, unsolved = {}, []
         parts, weights = self.form.parts(point), self.form.weights(point)
         for scenario, part, weight, (_, shared) in zip(self.scenarios, parts, weights, self.form.shared, strict=True):
-            with self._phase("solve"):
+            with timed_phase(self.timings, "solve"):
                 cheapest = self._cheapest(scenario, part, shared, weight)
-            unsettled += [scenario.name] * (cheapest is None)
-            with self._phase("results"), in_scenario(scenario.name):
+            unsolved += [scenario.name] * (cheapest is None)
+            with timed_phase(self.timings, "results"), in_scenario(scenario.name):
                 results[scenario.name] = scenario.result(self._noted(scenario, cheapest or part), self._run, shared)
         note = (
-            f"Solving {some_names(unsettled)} again with the first stage fixed did not end in an answer, so a cheaper "
+            f"Solving {some_names(unsolved)} again with the first stage fixed did not end in an answer, so a cheaper "
             "dispatch may exist there."
         )
-        return self._solution(point, results, [note] if unsettled else [])
+        return self._solution(point, results, [note] if unsolved else [])
 
     def count_modules(self) -> tuple[dict[str, float], TwoStageSolution]:
-        """Return the best number of modules of each `counted` investment, and what is known of it, with no results."""
-        with self._phase("solve"):
+        """Return the best number of modules of each `counted` investment, and the status and bound of the solve."""
+        with timed_phase(self.timings, "solve"):
             point = self._solve_together()
         scenario, size = self.scenarios[0], variables(self.form.m, "investments").size
         x = self.form.parts(point)[0].solution.x[scenario.columns_of([size[name] for name in self.counted])]
@@ -135,9 +144,10 @@ class TwoStageProgram:
         return np.array([values[decision.label] for decision in self.first_stage.decisions])
 
     def _solve_together(self) -> SolvedPoint:
+        """Solve the extensive form. If it is unbounded or infeasible, raise an error that names the cause."""
         run = self._run
         for scenario in self.scenarios if context(self.form.m).network.reactive else ():
-            if seems_short(scenario.m):  # a nonlinear solver is slow to give up
+            if lacks_capacity(scenario.m):  # a nonlinear solver is slow to give up
                 explain_scenario(scenario, run)
             if run.solver == "auto" and not run.plain:
                 predict_limits(scenario.master, scenario.master.problem(), run)
@@ -151,7 +161,7 @@ class TwoStageProgram:
 
     def _commitment_on_dc(self, run: Run) -> list[dict[Any, float]] | None:
         """Return each scenario's statuses in the same study on DC, without the user's parts, or None for no answer."""
-        without = [name for name in self._options.without if name not in ("v_min", "v_max", "q_min", "q_max")]
+        without = left_out_on_dc(self._options.without)
         options = PlanOptions("dc", without=without, contingencies=self._options.contingencies)
         shared = {name: elements for name, elements in self.first_stage.asked.items() if name == "on"}
         run = replace(run, purpose="find the commitment on DC")
@@ -165,8 +175,8 @@ class TwoStageProgram:
     def _cheapest(self, scenario: Scenario, part: SolvedPoint, shared: np.ndarray, weight: float) -> SolvedPoint | None:
         """Return a scenario's cheapest dispatch for the first stage of `part`, or None if that cannot be found.
 
-        The joint solve does not care what a scenario costs that has no weight, and its gap may hide a dear choice of
-        integers in an unlikely one. Its duals are kept where they can be, since they also price the first stage.
+        The joint solve leaves the cost of a scenario with no weight open, and its gap may hide a costly choice of
+        integers in an unlikely one. The joint duals are kept where possible, since they also price the first stage.
         """
         has_choices = scenario.has_own_integers(part.transformed, shared) or has_valve_points(scenario.m)
         if weight >= _SOLID_WEIGHT and part.has_duals and not has_choices:
@@ -188,6 +198,7 @@ class TwoStageProgram:
         return part
 
     def _noted(self, scenario: Scenario, point: SolvedPoint) -> SolvedPoint:
+        """Return the point with a note that it is one scenario of a stochastic study."""
         notes = scenario_note(scenario.name), *point.solution.notes
         return replace(point, solution=replace(point.solution, notes=notes))
 
@@ -199,10 +210,3 @@ class TwoStageProgram:
                     f"The scenario {first.name!r} would be solved on the {names[0]} network, and {other.name!r} on "
                     f"{names[1]}. Give one network for all."
                 )
-
-    @contextmanager
-    def _phase(self, name: str) -> Iterator[None]:
-        progress.report(phase={"build": "building", "compile": "compiling", "results": "checking"}.get(name, "solving"))
-        began = time.perf_counter()
-        yield
-        self.timings[name] = self.timings.get(name, 0.0) + time.perf_counter() - began

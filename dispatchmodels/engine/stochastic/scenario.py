@@ -15,10 +15,7 @@ from dispatchmodels.engine.extract import statistics_of
 from dispatchmodels.engine.nonconvex import solve_model
 from dispatchmodels.engine.planning import PlanOptions, operation_only
 from dispatchmodels.engine.planning.failures import with_advice_on_sizes, with_unlimited_named
-from dispatchmodels.engine.reformulation import reformulated
-from dispatchmodels.engine.soft import Soft
-from dispatchmodels.engine.study import Prepared, _rebuilder
-from dispatchmodels.engine.warm_start import load_start
+from dispatchmodels.engine.study import Prepared, rebuilder_for
 from dispatchmodels.errors import CaseError, DispatchError, InfeasibleError, SolverError, UnknownNameError
 from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.results import Result
@@ -30,13 +27,13 @@ _ROOM = 1e-7  # of a column's size: a first stage from an interior-point solver 
 
 
 class Scenario(Prepared):
-    """A closed model. Within `compiled`, `master` is its compiled form and `soft` prices its soft limits."""
+    """The model of one scenario. Within `compiled`, `master` is its compiled form and `soft` prices its soft limits."""
 
     def __init__(self, name: str, case: Case, options: PlanOptions) -> None:
         self.name, self._case, self._plan_options = name, case, options
         with in_scenario(name):
             super().__init__(case, options)
-            with self._ours():
+            with self._locked():
                 self._close()
 
     @property
@@ -45,13 +42,8 @@ class Scenario(Prepared):
 
     @contextmanager
     def compiled(self) -> Iterator[None]:
-        soft = self._options.soft or {}
-        with self._ours(), reformulated(self.m, soft) as self._constructs:
-            self.master = self._compiled_model()
-            self.soft = Soft(self.master, soft)
-            self.soft.check_names()
-            if self._options.start is not None:
-                load_start(self.master, self._options.start)
+        with self._compiling() as (self.master, self._constructs):
+            self.soft = self._ready_to_solve(self.master)
             yield
 
     def columns_of(self, members: Sequence[object]) -> np.ndarray:
@@ -74,9 +66,8 @@ class Scenario(Prepared):
         """Return whether an integer is still to be chosen once the `shared` columns are fixed."""
         is_open = problem.integer & (problem.lower < problem.upper)
         unit = variables(self.m, "generators")
-        is_open[shared] = is_open[self.columns_of([*unit.start.values(), *unit.stop.values()])] = (
-            False  # they follow `on`
-        )
+        is_open[shared] = False
+        is_open[self.columns_of([*unit.start.values(), *unit.stop.values()])] = False  # starts and stops follow `on`
         return bool(is_open.any())
 
     def solve_alone(self, run: Run) -> SolvedPoint:
@@ -85,7 +76,7 @@ class Scenario(Prepared):
 
     def explain(self, run: Run) -> None:
         """Solve the scenario alone. Raises an InfeasibleError with a diagnosis if it has no schedule."""
-        rebuilder = None if counted_investments(self.m) else _rebuilder(self._case, self._options)
+        rebuilder = None if counted_investments(self.m) else rebuilder_for(self._case, self._options)
         try:
             solved_or_explained(lambda: self.solve_alone(run), self.master, run, self._options, rebuilder)
         except InfeasibleError as error:
@@ -94,7 +85,7 @@ class Scenario(Prepared):
             raise with_advice_on_sizes(error, self._case, self._plan_options) from None
 
     def with_unlimited_named(self, error: SolverError) -> DispatchError:
-        """Return an error that names the investments that grow without end here, or the same one if none does."""
+        """Return an error that names the investments that grow without end here, or the same error if none does."""
         return with_unlimited_named(error, self._case, self._plan_options) if context(self.m).investments else error
 
     def solve_recourse(self, run: Run, columns: np.ndarray, values: np.ndarray) -> SolvedPoint:
@@ -107,6 +98,8 @@ class Scenario(Prepared):
             return self._solve_within(run, columns, values, _ROOM)
 
     def _solve_within(self, run: Run, columns: np.ndarray, values: np.ndarray, room: float) -> SolvedPoint:
+        """Solve with these columns held at these values, give or take the share `room` of their size."""
+
         def fixed(original: Problem) -> Problem:
             problem = self.soft(original)
             lower, upper = problem.lower.copy(), problem.upper.copy()
@@ -150,6 +143,7 @@ def in_scenario(name: str) -> Iterator[None]:
 
 
 def _held(problem: Problem, solution: Solution, columns: np.ndarray) -> Problem:
+    """Return the problem with these columns fixed at their values in a solution."""
     lower, upper = problem.lower.copy(), problem.upper.copy()
     lower[columns] = upper[columns] = solution.x[columns]
     return replace(problem, lower=lower, upper=upper)

@@ -9,11 +9,9 @@ import numpy as np
 
 from dispatchmodels.engine.constraint_generation import SolvedPoint, Transform
 from dispatchmodels.engine.nonconvex.hints import Hints
-from dispatchmodels.engine.nonconvex.integers import IntegerSearch
+from dispatchmodels.engine.nonconvex.integers import solve_integers
 from dispatchmodels.engine.nonconvex.linear_model import Decoupling
-from dispatchmodels.engine.nonconvex.screening import with_outages
 from dispatchmodels.engine.stochastic.extensive_form import ExtensiveForm
-from dispatchmodels.model.kit import context
 from dispatchmodels.solvers.run import Run
 
 # Solves the same study on DC, and returns each scenario's statuses by (unit, period), or None if it finds none.
@@ -23,13 +21,8 @@ CommitOnDC = Callable[[Run], Sequence[dict[Any, float]] | None]
 def solve_together(
     form: ExtensiveForm, run: Run, transform: Transform = lambda problem: problem, on_dc: CommitOnDC = lambda run: None
 ) -> SolvedPoint:
-    """As `solve_integers` does for one model."""
-    on_ac = context(form.m).network.record.relaxed_by is not None
-    if not (on_ac and run.solver == "auto" and not run.plain and form.problem().has_integers):
-        return form.solve(run, transform)
-    form.add_all(only_cheap=True)
-    hints = _JointHints(form, on_dc)
-    return with_outages(form, run, transform, lambda posed: IntegerSearch(form, run, posed, hints).solve())
+    """Solve the extensive form, by the integer search if it has integers on an AC network."""
+    return solve_integers(form, run, transform, lambda: _JointHints(form, on_dc))
 
 
 class _JointHints(Hints):

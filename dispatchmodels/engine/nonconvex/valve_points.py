@@ -1,4 +1,4 @@
-"""Alternate between a mixed-integer estimate, which finds the right region and a bound, and a local solve within it."""
+"""Search among valve points. A piecewise-linear model finds a region and a bound, and a local solver polishes in it."""
 
 from __future__ import annotations
 
@@ -9,62 +9,40 @@ import numpy as np
 
 from dispatchmodels import progress
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint, Transform
-from dispatchmodels.engine.nonconvex.estimate import Estimate, has_valve_points
-from dispatchmodels.engine.nonconvex.hints import Hints
-from dispatchmodels.engine.nonconvex.integers import IntegerSearch
-from dispatchmodels.engine.nonconvex.screening import with_outages
+from dispatchmodels.engine.nonconvex.integers import solve_integers
+from dispatchmodels.engine.nonconvex.piecewise_costs import PiecewiseCosts
 from dispatchmodels.engine.nonconvex.trials import with_later_limits
+from dispatchmodels.engine.time_limits import with_share_of_time
 from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.model.kit import context
-from dispatchmodels.model.objective import minimises_losses
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Run
 
 _CLOSED, _GOOD_ENOUGH = 1e-7, 1e-4  # gaps: the first is sought, and the second will do if branching gets long
-_NODES = 2000  # of the first estimate; each one that runs out of them doubles the next one's
+_NODES = 2000  # for the first piecewise-linear solve; the limit doubles whenever a solve reaches it
 _SECONDS = 120.0  # without a time limit: a day of valve points would take years to prove
-_SHARE = 0.4  # of the time that is left, for one estimate
+_SHARE = 0.4  # of the time that is left, for one piecewise-linear solve
 _LOCAL_ROUNDS, _ROUNDS = 5, 60
 
 
-def solve_model(master: ConstraintGeneration, run: Run, transform: Transform) -> SolvedPoint:
-    """As `ConstraintGeneration.solve`, by the method that suits the model."""
-    if run.plain:
-        return master.solve(run, transform)
-    on_ac = context(master.m).network.record.relaxed_by is not None
-    has_valves = has_valve_points(master.m) and not minimises_losses(master.m)
-    if on_ac and run.solver == "auto" and has_valves:
-        return with_outages(master, run, transform, lambda posed: _Search(master, run, posed).locally())
-    if has_valves and not on_ac and run.solver in ("auto", "highs", "scip"):
-        return with_outages(master, run, transform, lambda posed: _Search(master, run, posed).with_proof())
-    return solve_integers(master, run, transform)
+class ValvePointSearch:
+    """One search. Each polished schedule adds knots to the piecewise-linear costs, which so become more exact."""
 
-
-def solve_integers(master: ConstraintGeneration, run: Run, transform: Transform) -> SolvedPoint:
-    """As `ConstraintGeneration.solve`, but by the integer search if the model has integers on an AC network."""
-    on_ac = context(master.m).network.record.relaxed_by is not None
-    if not (on_ac and run.solver == "auto" and master.problem().has_integers):
-        return master.solve(run, transform)
-    master.add_all(only_cheap=True)
-    hints = Hints(master)
-    return with_outages(master, run, transform, lambda posed: IntegerSearch(master, run, posed, hints).solve())
-
-
-class _Search:
     def __init__(self, master: ConstraintGeneration, run: Run, transform: Transform) -> None:
-        self._master, self._transform, self._estimate = master, transform, Estimate(master)
+        self._master, self._transform, self._costs = master, transform, PiecewiseCosts(master)
         self._run = replace(run, time_limit=run.time_limit or _SECONDS)
         self._best: SolvedPoint | None = None
         self._nodes = _NODES
 
     def with_proof(self) -> SolvedPoint:
+        """Return the best schedule with a lower bound. It is `optimal` if the gap closes in the time allowed."""
         run, bound, solver = self._run, -np.inf, self._run.solver
-        curved = self._estimate.other_curved_rows(self._master.problem()).any()
+        nonlinear = self._costs.other_nonlinear_rows(self._master.problem()).any()
         for _ in range(_ROUNDS):
-            if curved and self._best is not None and run.solver == "auto":
+            if nonlinear and self._best is not None and run.solver == "auto":
                 self._follow_tangents(self._best.solution.x)  # a linear solver finds good regions much sooner
             try:
-                lower = self._solve_estimate(run, self._estimate.below)
+                lower = self._solve_piecewise(run, self._costs.underestimated)
             except SolverError:
                 if self._best is None:
                     raise
@@ -77,7 +55,7 @@ class _Search:
             gap = self._gap(bound)
             progress.report(gap=f"{gap:.3%}")
             enough = run.mip_gap if run.mip_gap is not None else _CLOSED if finished else _GOOD_ENOUGH
-            if gap <= max(enough, _CLOSED) or run.seconds_left <= 0.01 * (run.time_limit or 0):
+            if gap <= max(enough, _CLOSED) or run.seconds_left <= 0.01 * (run.time_limit or 0) < np.inf:
                 break
         if self._best is None:
             raise SolverError("No schedule near those of the valve points' lower model meets every limit.")
@@ -92,9 +70,9 @@ class _Search:
         return self._answer(status=status, solver=solver, bound=known, notes=(note, *late))
 
     def locally(self) -> SolvedPoint:
-        """Search among the valve points on AC. Any integers begin as they would be without the valve points."""
+        """Return the best schedule found on AC. Any integers begin as they would be without the valve points."""
         if self._master.problem().has_integers:
-            smooth = self._estimate.smooth
+            smooth = self._costs.without_valve_points
             x = solve_integers(self._master, self._run, lambda problem: smooth(self._transform(problem))).solution.x
             self._polish(x)
         else:
@@ -110,40 +88,46 @@ class _Search:
         return self._answer(notes=(*self._best.solution.notes, note))
 
     def _follow_tangents(self, x: np.ndarray) -> bool:
-        self._estimate.refine(x)
+        """Choose valve points on the network linearised at x, and polish. Return whether that gave a new best."""
+        self._costs.refine(x)
         try:
-            guess = self._solve_estimate(self._run.auxiliary(""), lambda problem: self._estimate.below(problem, x))
+            guess = self._solve_piecewise(
+                self._run.auxiliary(""), lambda problem: self._costs.underestimated(problem, x)
+            )
         except (InfeasibleError, SolverError):
             return False
         return self._polish(guess.x)
 
-    def _solve_estimate(self, run: Run, estimate: Callable[[Problem], Problem]) -> Solution:
+    def _solve_piecewise(self, run: Run, piecewise: Callable[[Problem], Problem]) -> Solution:
+        """Solve the problem that `piecewise` makes, within a limit on nodes and a share of the time."""
         limits = {"highs": {"mip_max_nodes": self._nodes}, "scip": {"limits/nodes": self._nodes}}
         options = {
             **run.options,
             **{name: {**defaults, **run.options.get(name, {})} for name, defaults in limits.items()},
         }
         share = 1.0 if self._best is None and run.seconds_left < 1 else _SHARE
-        brief = replace(run, options=options, time_limit=(run.time_limit or 0) - (1 - share) * run.seconds_left)
+        brief = replace(with_share_of_time(run, share), options=options)
         brief = replace(brief, purpose="choose among discrete costs", mip_gap=(run.mip_gap or _CLOSED) / 2)
-        solution = self._master.solve(brief, lambda problem: estimate(self._transform(problem))).solution
+        solution = self._master.solve(brief, lambda problem: piecewise(self._transform(problem))).solution
         self._nodes *= 1 if solution.status == "optimal" else 2
         return solution
 
     def _polish(self, guess: np.ndarray) -> bool:
-        """Solve the true problem near a guess, with its integers. True if that is the best so far."""
-        self._estimate.refine(guess)
-        # An interior-point method steps away from its start, and may settle in a dearer dip: then hold it closer.
-        reaches = (0.5, 0.002) if self._estimate.valves else (0.5,)
+        """Solve the true problem near a guess, with the guess's integers. Return whether that gave a new best."""
+        self._costs.refine(guess)
+        # An interior-point method steps away from its start, and may end at a dearer valve point: then hold it closer.
+        reaches = (0.5, 0.002) if self._costs.valves else (0.5,)
         return any(self._polish_within(guess, arches) for arches in reaches)
 
     def _polish_within(self, guess: np.ndarray, arches: float) -> bool:
+        """Polish with each output at most `arches` times the distance between valve points from the guess."""
+
         def near(original: Problem) -> Problem:
             problem = self._transform(original)
             x = np.r_[guess[: len(original.lower)], np.zeros(len(problem.lower) - len(original.lower))]
             problem = problem.with_integers_fixed(x)
             lower, upper = problem.lower.copy(), problem.upper.copy()
-            for valve in self._estimate.valves:
+            for valve in self._costs.valves:
                 at, reach = x[valve.output], valve.width * arches
                 lower[valve.output] = np.clip(at - reach, lower[valve.output], upper[valve.output])
                 upper[valve.output] = np.clip(at + reach, lower[valve.output], upper[valve.output])
@@ -156,7 +140,7 @@ class _Search:
         if self._best is not None and self._gap(point.solution.objective) <= _CLOSED / 10:
             return False
         self._best = replace(point, transformed=self._transform(point.original))
-        self._estimate.refine(point.solution.x)
+        self._costs.refine(point.solution.x)
         return True
 
     def _gap(self, bound: float) -> float:
@@ -166,6 +150,7 @@ class _Search:
         return (best - bound) / max(abs(best), 1e-3 * context(self._master.m).scale.objective)
 
     def _answer(self, **changes: object) -> SolvedPoint:
+        """Return the best schedule, with these fields of its Solution changed."""
         assert self._best is not None
         best = with_later_limits(self._best, self._transform)
         return replace(best, solution=replace(best.solution, **changes))  # type: ignore[arg-type]

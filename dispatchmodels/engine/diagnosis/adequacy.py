@@ -1,4 +1,4 @@
-"""Reasons for infeasibility that need no solver: capacity against load in each island, and ramps against its slope."""
+"""Find shortages and surpluses without a solver, by comparing capacity with load, and ramps with the load's slope."""
 
 from __future__ import annotations
 
@@ -22,13 +22,13 @@ _MAX_NAMED = 3
 
 @dataclass(frozen=True)
 class Finding:
-    """A sentence. With `changes`, the least imbalance that it implies, it is a proof."""
+    """A sentence on a cause of infeasibility. If it has `changes`, the least imbalances, it proves infeasibility."""
 
     text: str
     changes: list[Change] = field(default_factory=list)
 
 
-def seems_short(m: Model) -> bool:
+def lacks_capacity(m: Model) -> bool:
     """Return whether an island's load ever exceeds its units' capacity. This is quick enough to run before a solve."""
     island, case = _islands(m, m.case), m.case
     spare = np.zeros((island.max() + 1, len(m.T)))
@@ -43,7 +43,7 @@ def findings(m: Model, soft: Collection[str]) -> list[Finding]:
     The bounds are the model's and not the case's, so every device counts, including a user's.
     """
     network, case = context(m).network.record, m.case
-    if m.builtin.component("balance") is None:  # nothing is known of a user's network
+    if m.builtin.component("balance") is None:  # a user's network may have a balance that these sums do not describe
         return []
     lossless = network.lossless
     lossy = np.r_[case.column("branches", "r"), case.column("branches", "g"), case.column("buses", "g_shunt")]
@@ -55,13 +55,13 @@ def findings(m: Model, soft: Collection[str]) -> list[Finding]:
     shortages, surpluses, dead_islands = list[Finding](), list[Finding](), list[Finding]()
     for topology in _topologies(m):
         island = _islands(m, topology.case)
-        load, least, most = _reach(m, island)
-        shortages += _out_of_reach(m, topology, island, load, most, short=True)
+        load, least, most = _load_and_supply(m, island)
+        shortages += _imbalances(m, topology, island, load, most, short=True)
         if lossless:  # elsewhere losses may take up a surplus
-            surpluses += _out_of_reach(m, topology, island, load, least, short=False)
-        dead_islands += _cut_off(m, topology, island)
+            surpluses += _imbalances(m, topology, island, load, least, short=False)
+        dead_islands += _unsupplied_islands(m, topology, island)
     found = [*shortages[:_MAX_NAMED], *surpluses[:_MAX_NAMED], *dead_islands[:_MAX_NAMED]]
-    return found or ([] if soft else list(_too_steep(m, load.sum(axis=1))))
+    return found or ([] if soft else list(_ramp_shortfalls(m, load.sum(axis=1))))
 
 
 def fixed_outside_bounds(master: ConstraintGeneration) -> list[str]:
@@ -91,25 +91,26 @@ def _is_copperplate(m: Model) -> bool:
     return network.one_node and network.lossless
 
 
-def _reach(m: Model, island: np.ndarray) -> np.ndarray:
-    """Return the load, and the least and the most that all devices can give together, each as [period, island]."""
-    injections, reach = context(m).p, np.zeros((3, len(m.T), island.max() + 1))
+def _load_and_supply(m: Model, island: np.ndarray) -> np.ndarray:
+    """Return the load, and the least and the most that all devices can supply together, each as [period, island]."""
+    injections, totals = context(m).p, np.zeros((3, len(m.T), island.max() + 1))
     has_shunts = context(m).network.record.lossless and not _is_copperplate(m)
-    np.subtract.at(reach[0].T, island, (injections.fixed - m.case.column("buses", "g_shunt") * has_shunts).T)
+    np.subtract.at(totals[0].T, island, (injections.fixed - m.case.column("buses", "g_shunt") * has_shunts).T)
     for (bus, t), terms in injections.terms.items():
         for term in terms:
             plain = term.is_variable_type() and not term.fixed
             low, high = term.bounds if plain else compute_bounds_on_expr(term)
-            reach[1:, t, island[injections.position[bus]]] += (
+            totals[1:, t, island[injections.position[bus]]] += (
                 -np.inf if low is None else low,
                 np.inf if high is None else high,
             )
-    return reach
+    return totals
 
 
-def _out_of_reach(
+def _imbalances(
     m: Model, topology: Snapshot, island: np.ndarray, load: np.ndarray, supply: np.ndarray, short: bool
 ) -> Iterator[Finding]:
+    """Yield a finding for each island whose load is above the greatest `supply` if `short`, or else below the least."""
     case, unit = topology.case, m.case.power_unit
     missed, names = np.zeros(load.shape), np.array(case.names("buses"))
     missed[topology.periods] = (load - supply if short else supply - load)[topology.periods]
@@ -119,14 +120,14 @@ def _out_of_reach(
         place = f" in the island of bus{'es' * (len(buses) > 1)} {first_few(buses)}" if island.any() else ""
         can = f"at most {quantity(supply[t, k], unit)} can be supplied" if supply[t, k] else "nothing can supply it"
         can = can if short else f"at least {quantity(supply[t, k], unit)} must be produced"
-        also = f" It is so in {period_ranges(case, periods)}." * (len(periods) > 1)
+        also = f" This happens in {period_ranges(case, periods)}." * (len(periods) > 1)
         text = f"In {period_ranges(case, [t])} the load{place} is {quantity(load[t, k], unit)}, and {can}.{also}"
         element = str(names[reference_buses(case)[k]]) if island.any() else "system"
         name = "balance" if short else "surplus"
         yield Finding(text, [Change(name, element, s, missed[s, k], unit, "imbalance") for s in periods.tolist()])
 
 
-def _cut_off(m: Model, topology: Snapshot, island: np.ndarray) -> Iterator[Finding]:
+def _unsupplied_islands(m: Model, topology: Snapshot, island: np.ndarray) -> Iterator[Finding]:
     """Yield the islands that have shunts or line charging, which always draw power, but no device to supply it."""
     case, injections = topology.case, context(m).p
     when = f" in {period_ranges(case, topology.periods)}" if len(topology.periods) < len(m.T) else ""
@@ -146,7 +147,7 @@ def _cut_off(m: Model, topology: Snapshot, island: np.ndarray) -> Iterator[Findi
         )
 
 
-def _too_steep(m: Model, load: np.ndarray) -> Iterator[Finding]:
+def _ramp_shortfalls(m: Model, load: np.ndarray) -> Iterator[Finding]:
     """Yield a hint if the load changes faster than the units can ramp.
 
     It is no proof, because it reads the case's ramp limits, and the model's may have been changed since.
@@ -162,11 +163,11 @@ def _too_steep(m: Model, load: np.ndarray) -> Iterator[Finding]:
         ("falls", "ramp_down", -1, high[steps - 1] - low[steps]),
     )
     for word, column, sign, room in ways:
-        able = np.fmin((case.array("generators", column) * hours)[steps], room).sum(axis=1)
+        ramp_capability = np.fmin((case.array("generators", column) * hours)[steps], room).sum(axis=1)
         change = sign * (load[steps] - load[steps - 1])
-        if column not in context(m).without and (change - able > _MARGIN * context(m).scale.power).any():
-            k = int(np.nanargmax(change - able))
+        if column not in context(m).without and (change - ramp_capability > _MARGIN * context(m).scale.power).any():
+            k = int(np.nanargmax(change - ramp_capability))
             yield Finding(
                 f"Into {period_ranges(case, [steps[k]])} the load {word} by {quantity(change[k], unit)}, "
-                f"and all units together can follow by {quantity(able[k], unit)}."
+                f"and all units together can follow by {quantity(ramp_capability[k], unit)}."
             )

@@ -1,4 +1,4 @@
-"""Solve a model with its rounds in pieces."""
+"""Solve a model, with each round of constraint generation split into groups of periods."""
 
 from __future__ import annotations
 
@@ -16,19 +16,23 @@ from dispatchmodels.solvers.subproblems import SubproblemPool
 
 
 def solve_by_periods(
-    master: ConstraintGeneration, run: Run, options: SolveOptions, elsewhere: SubproblemPool | None, stands_alone: bool
+    master: ConstraintGeneration,
+    run: Run,
+    options: SolveOptions,
+    elsewhere: SubproblemPool | None,
+    is_whole_study: bool,
 ) -> SolvedPoint:
     """Solve a model as `solve_model` does, in pieces where that is possible.
 
-    If the solve `stands_alone`, and is no step of a larger study, its progress counts periods, and the error of a time
-    limit or of Ctrl-C holds those that were solved.
+    If the solve `is_whole_study`, and not a step of a larger one, the progress display counts periods, and the error of
+    a time limit or of Ctrl-C holds the periods that were solved.
     """
-    pieces = Pieces(master, elsewhere, counts=stands_alone)
+    pieces = Pieces(master, elsewhere, counts=is_whole_study)
     master.solve_round = pieces.solve
     try:
         point = solve_model(master, run, Soft(master, options.soft or {}))
     except (TimeLimitError, KeyboardInterrupt) as error:
-        if stands_alone and pieces.last is not None:
+        if is_whole_study and pieces.last is not None:
             keep_solved_periods(error, master, pieces.last, run, options)
         raise
     finally:

@@ -1,4 +1,4 @@
-"""Piecewise-linear estimates of a problem's costs from below. They are exact at their knots, and gain knots as needed.
+"""Piecewise-linear costs that lie below a problem's own. They are exact at their knots, and gain knots as needed.
 
 Between two valve points the valve term is concave, so its chords lie below it. A convex square lies above its tangents.
 """
@@ -18,13 +18,16 @@ from dispatchmodels.solvers.compile.functions import Functions
 from dispatchmodels.solvers.compile.quadratic import quadratic
 from dispatchmodels.solvers.problem import Problem
 
-_CLOSE = 1e-7  # of an arch's width, or a variable's size: knots this close are one
-_TANGENTS = 8
+_CLOSE = 1e-7  # knots closer than this share of a valve's width, or of a variable's range, are merged
+_TANGENTS = 8  # of each squared cost at the outset, spread over its range
 
 
 @dataclass(frozen=True)
 class Valve:
-    """One unit's term |e · sin(f · s)| in one period, where s = output − p_min · on. `on` is None if always on."""
+    """One unit's valve-point cost |e · sin(f · s)| in one period, where s = output − p_min · on.
+
+    `output`, `cost` and `on` are columns of the problem. `on` is None for a unit that is always on.
+    """
 
     output: int
     cost: int
@@ -36,11 +39,12 @@ class Valve:
 
     @property
     def width(self) -> float:
+        """The output between two neighbouring valve points."""
         return np.pi / self.f
 
     @property
     def family(self) -> tuple[float, ...]:
-        """Like units share their knots: else a solver would try each in turn in the same place."""
+        """The key under which identical units share knots, so that a solver does not try each at the same output."""
         return self.e, self.f, self.p_min, self.period
 
 
@@ -63,7 +67,9 @@ def valves_of(master: ConstraintGeneration) -> list[Valve]:
     return found
 
 
-class Estimate:
+class PiecewiseCosts:
+    """The knots of one model's piecewise-linear costs, and the transforms that put those costs into its problem."""
+
     def __init__(self, master: ConstraintGeneration) -> None:
         self.valves = valves_of(master)
         known = master.compiled.constraints
@@ -73,37 +79,42 @@ class Estimate:
         self._visited: list[np.ndarray] = []
         self._minimises_losses = minimises_losses(master.m)
 
-    def other_curved_rows(self, problem: Problem) -> np.ndarray:
-        curved = problem.functions.nonlinear_rows()
-        curved[[0, *self._sine_rows]] = False
-        return curved
+    def other_nonlinear_rows(self, problem: Problem) -> np.ndarray:
+        """Return a mask of the nonlinear constraints other than those of the valve points, such as a loss formula."""
+        nonlinear = problem.functions.nonlinear_rows()
+        nonlinear[[0, *self._sine_rows]] = False
+        return nonlinear
 
     def refine(self, x: np.ndarray) -> None:
-        """Make the estimate exact at x."""
+        """Add knots, so that the piecewise-linear costs are exact at x."""
         self._visited.append(x)
         for valve in self.valves:
             self._knots[valve.family].append(x[valve.output] - valve.p_min * (1 if valve.on is None else x[valve.on]))
 
-    def smooth(self, problem: Problem) -> Problem:
+    def without_valve_points(self, problem: Problem) -> Problem:
         """Return the problem without its valve points."""
         return replace(problem, functions=problem.functions.zeroed(self._sine_rows))
 
-    def below(self, problem: Problem, linear_at: np.ndarray | None = None) -> Problem:
-        """A relaxation. With `linear_at`, the other curved rows are replaced by their tangents there: no relaxation."""
+    def underestimated(self, problem: Problem, linear_at: np.ndarray | None = None) -> Problem:
+        """Return the problem with piecewise-linear costs, which is a relaxation of it.
+
+        With `linear_at`, the other nonlinear rows are replaced by their tangents at that point. The problem is then
+        linear, but no longer a relaxation.
+        """
         functions = problem.functions.zeroed(self._sine_rows)
         if linear_at is not None:
             at = np.r_[linear_at, np.zeros(len(problem.lower))][: len(problem.lower)]
-            # Losses are as curved as the network, and a search on their sines would never end.
+            # An objective of losses holds the network's sines, on which branch and bound would never end.
             functions = _tangent_rows(functions, at, with_objective=self._minimises_losses)
-        more = _Extension(replace(problem, functions=functions))
+        extension = _Extension(replace(problem, functions=functions))
         for valve in self.valves:
-            self._add_chords(more, valve)
-        self._add_tangents(more)
-        return more.problem()
+            self._add_chords(extension, valve)
+        self._add_tangents(extension)
+        return extension.problem()
 
-    def _add_chords(self, more: _Extension, valve: Valve) -> None:
-        """Segments fill up in order: a binary between two of them says that the first is full."""
-        base = more.base
+    def _add_chords(self, extension: _Extension, valve: Valve) -> None:
+        """Add one valve-point cost as chords between its knots. Binaries make the segments fill up in order."""
+        base = extension.base
         low = base.lower[valve.output] - valve.p_min if valve.on is None else 0.0
         high = max(base.upper[valve.output] - valve.p_min, low)
         half_arches = np.arange(np.ceil(2 * low / valve.width), 2 * high / valve.width) * valve.width / 2
@@ -112,20 +123,20 @@ class Estimate:
         knots = np.r_[low, inner[np.diff(inner, prepend=-np.inf) > _CLOSE * valve.width], high]
         heights = valve.e * np.abs(np.sin(valve.f * knots))
 
-        filled = more.columns(len(knots) - 1, 0, 1)
+        filled = extension.columns(len(knots) - 1, 0, 1)
         for first, second, full in zip(
-            filled, filled[1:], more.columns(len(filled) - 1, 0, 1, integer=True), strict=False
+            filled, filled[1:], extension.columns(len(filled) - 1, 0, 1, integer=True), strict=False
         ):
-            more.row([full, first], [1, -1], -np.inf, 0, 1)
-            more.row([second, full], [1, -1], -np.inf, 0, 1)
+            extension.row([full, first], [1, -1], -np.inf, 0, 1)
+            extension.row([second, full], [1, -1], -np.inf, 0, 1)
         on, start = ([], low + valve.p_min) if valve.on is None else ([valve.on], low)
         slopes = [1, *-np.diff(knots), *[-valve.p_min] * len(on)]
-        more.row([valve.output, *filled, *on], slopes, start, start, base.column_size[valve.output])
-        more.row([valve.cost, *filled], [1, *-np.diff(heights)], heights[0], np.inf, base.column_size[valve.cost])
+        extension.row([valve.output, *filled, *on], slopes, start, start, base.column_size[valve.output])
+        extension.row([valve.cost, *filled], [1, *-np.diff(heights)], heights[0], np.inf, base.column_size[valve.cost])
 
-    def _add_tangents(self, more: _Extension) -> None:
-        """For a cost that is a sum of squares, so that a linear solver can take it. Any other cost stays as it is."""
-        base = more.base
+    def _add_tangents(self, extension: _Extension) -> None:
+        """Replace a cost that is a sum of squares by its tangents, for a linear solver. Other costs are kept."""
+        base = extension.base
         form = quadratic(base.functions) if base.functions.terms else None
         if form is None:
             return
@@ -134,19 +145,20 @@ class Estimate:
         span = base.upper[squared] - base.lower[squared]
         if form.lower_hessian.nnz > len(squared) or (curvature < 0).any() or not np.isfinite(span).all():
             return
-        more.base = replace(base, functions=Functions(form.matrix, form.offset))
+        extension.base = replace(base, functions=Functions(form.matrix, form.offset))
         size = np.nan_to_num(base.row_size[0], nan=1.0)
         for column, square in zip(
-            squared.tolist(), more.columns(len(squared), 0, np.inf, size=size, cost=1), strict=True
+            squared.tolist(), extension.columns(len(squared), 0, np.inf, size=size, cost=1), strict=True
         ):
             grid = np.linspace(base.lower[column], base.upper[column], _TANGENTS)
             points = np.sort(np.r_[grid, [x[column] for x in self._visited]])
             for at in points[np.diff(points, prepend=-np.inf) > _CLOSE * np.ptp(grid)].tolist():
                 slope = curvature[column] * at
-                more.row([square, column], [1, -slope], -slope * at / 2, np.inf, size)
+                extension.row([square, column], [1, -slope], -slope * at / 2, np.inf, size)
 
 
 def _tangent_rows(functions: Functions, x: np.ndarray, with_objective: bool) -> Functions:
+    """Return the functions with the constraints linearised at x, and the objective too if `with_objective`."""
     is_cost = (np.arange(len(functions.offset)) == 0) & (not with_objective)
     cost, rows = functions.zeroed(~is_cost), functions.zeroed(is_cost)
     slopes = jacobian(rows, x)

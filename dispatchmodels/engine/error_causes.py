@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dispatchmodels.errors import PartError, SolverError
+from dispatchmodels.model.kit import Model
 from dispatchmodels.model.kit.context import context, dispatch_blocks
 from dispatchmodels.model.kit.descriptions import description
 from dispatchmodels.solvers.choice import UnsuitableError
@@ -16,7 +17,7 @@ from dispatchmodels.solvers.compile.compiled import Compiled
 from dispatchmodels.solvers.compile.supported import ModelError
 from dispatchmodels.solvers.problem import Problem
 
-_NAMED = 5
+_NAMED = 5  # components that one error names at most
 
 
 @contextmanager
@@ -40,7 +41,7 @@ def naming_the_part() -> Iterator[None]:
 
 
 def is_stand_in(component: Any) -> bool:
-    """Whether a reformulation added the component in place of one of the user's, whose name it then bears."""
+    """Return whether a reformulation added this component to replace one of the user's, whose name it bears."""
     described = description(component)
     return described.by_user and not described.reported
 
@@ -62,11 +63,13 @@ def with_causes(error: UnsuitableError, compiled: Compiled, problem: Problem) ->
     return SolverError(f"{error} {what}: {', '.join(names)}." if names else str(error))
 
 
-def _user_parts(m: Any) -> str:
+def _user_parts(m: Model) -> str:
+    """Return a phrase that names the user's parts, for an error that cannot be traced to one of them."""
     parts = context(m).user_parts
     return f"part {' or '.join(parts)}" if parts else "your changes to the model"
 
 
-def _costs_at_fault(m: Any) -> str:
+def _costs_at_fault(m: Model) -> str:
+    """Return a phrase that names the users' costs, for an error in the objective."""
     names = list(context(m).costs.unchecked_names)
     return f"The cost {' or '.join(map(repr, names))} of {_user_parts(m)}" if names else "The objective"
