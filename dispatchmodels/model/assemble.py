@@ -76,11 +76,12 @@ def assemble(
             ctx.contingencies = contingencies_by_module(case, ctx.contingencies, investments)
         ctx.carried = carried or {}
         ctx.records = list(registry.parts().values() if records is None else records)
-        ctx.parts = [part.name for part in ctx.records if part.name not in ctx.without and _is_used(m, part)]
+        used = [part for part in ctx.records if _is_used(m, part)]
+        ctx.parts = [part.name for part in used if part.name not in ctx.without]
         _run_network(m, ctx.network.variables)
-        for part in ctx.records:
-            _run(m, part, part.declare if _is_used(m, part) else None)
-        for part in ctx.records:
+        for part in used:
+            _run(m, part, part.declare)
+        for part in used:
             _run(m, part, part.equations if part.name in ctx.parts else None)
         add_user_parts(m, user_parts(options.parts))
     return m

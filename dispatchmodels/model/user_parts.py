@@ -123,4 +123,12 @@ def _cause(m: Model, error: Exception) -> str:
             "it uses a variable as a plain number, as max, min, if and the math module do. "
             f"Write inequalities, and Pyomo's own exp, log and sqrt. ({text.split(' This error')[0]})"
         )
+    if found := re.search(r"(?:trivial Boolean \(|Found bool ')(True|False)", text):
+        name = re.search(r"""Constraint ['"](.+?)['"]""", text)
+        which = f"the constraint {name[1]}" if name else "a constraint"
+        return (
+            f"{which} has no variable in it, and is simply {found[1]}. Often that is a sum over no periods or no "
+            "elements; in a rolling run, m.T holds only the window's periods. To leave the row out, return "
+            "Constraint.Skip."
+        )
     return f"{type(error).__name__}: {text}"

@@ -236,6 +236,22 @@ def test_a_plan_sizes_a_line_for_its_outage(network, minutes):
     assert plan.sizes["upgrade"] == approx(1.3 if minutes else 1.5, abs=0.01)
 
 
+def test_a_sized_link_that_fails_had_the_losses_of_its_size():
+    """Only the two lines are left after the outage, so gas must give what the city needs beyond their 200 MW."""
+    cable = {"from_bus": "north", "to_bus": "south", "p_min": 0, "p_max": 400, "loss0": 40}
+    size = {"table": "links", "element": "cable", "min": 0.2, "max": 0.25, "annual_cost": 1000}
+    case = two_lines(links={"cable": cable}, investments={"size": size})
+    case = case.set("loads", "city", p=220).set("generators", "hydro", p_max=400)
+    assert dm.plan(case, "dc", contingencies=["cable"]).result.generators.p.at[0, "gas"] == approx(20)
+
+
+def test_the_voltage_at_a_stopped_unit_may_fall_freely_if_its_limit_is_left_out():
+    case = two_lines().without_ramps().set("loads", "city", p=75).set("buses", "*", v_min=1, v_max=1.001)
+    case = case.set("generators", "gas", committable=True, p_min=10, c0=200, q_min=-50, q_max=50)
+    m = dm.build(case, "ac", contingencies=["old"], without=["outage_v_min"])
+    assert dm.solve(m).objective == approx(750)
+
+
 def test_a_soft_emergency_rating_is_paid_for_in_every_state():
     result = same_as_complete(two_lines(), "ac", **ALL, soft={"emergency_rating": 4})
     assert result.exceeded.element.tolist() in (["old, new", "new, old"], ["new, old", "old, new"])

@@ -8,6 +8,7 @@ from itertools import product
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import NPV_SumExpression, SumExpression
 from pyomo.core.expr.relational_expr import InequalityExpression, RangedExpression
@@ -52,6 +53,8 @@ class Family:
                     rows += self._add_lower_side(key, *relation[:2])
                     relation = _SKIP if relation[2] is None else relation[1] <= relation[2]
                 relation = _without_blank_sides(relation)
+            if relation.__class__ is np.bool_:  # a comparison of numbers from an array
+                relation = bool(relation)
             if relation is _SKIP or relation is True:
                 continue
             rows.append(put(key, SumExpression([1.0]) <= 0 if relation is False else relation))
@@ -203,7 +206,7 @@ def _add(
     table = tables[0] if by_element_and_period else None
     add_component(block, rule.__name__, component, table=table, meaning=meaning_of(rule), **described)
     if not sets:
-        component.set_value(_without_blank_sides(rule(block)) if is_limit else rule(block))
+        Family(block, component, lambda block, _: rule(block), tuple, is_limit).add([None])
         return component
 
     def every_key() -> Iterator[Any]:
@@ -232,7 +235,7 @@ def _table_of(m: Any, given: Any) -> str | None:
 
 
 def _subsets(component: Any) -> list[Any]:
-    return list(component.index_set().subsets())
+    return list(component.index_set().subsets()) if component.is_indexed() else []
 
 
 def _flattened(key: tuple[Any, ...]) -> tuple[Any, ...]:

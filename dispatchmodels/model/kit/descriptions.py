@@ -100,8 +100,9 @@ def describe(component: Any, **changes: Any) -> None:
 
 def attribute_new_components(m: Any) -> None:
     """Record the present author as the one who added the top-level components that have no description yet."""
-    for component in m.component_objects(descend_into=False):
-        if "_description" not in component.__dict__ and component is not m.builtin:
+    # This runs around every step of every part, and `component_objects` takes ten times as long.
+    for component, _ in m._decl_order:
+        if component is not None and "_description" not in component.__dict__ and component is not m.builtin:
             component._description = Description(
                 component.local_name, context(m).author.part, True, relaxable=component.ctype in _LIMITING
             )

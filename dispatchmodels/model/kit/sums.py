@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 from dispatchmodels.errors import PartError
 from dispatchmodels.model.kit.context import context, dispatch_of
 from dispatchmodels.model.kit.parameters import parameters, require_table
+from dispatchmodels.model.kit.terms import checked_term
 from dispatchmodels.words import did_you_mean
 
 if TYPE_CHECKING:
@@ -31,8 +33,11 @@ class Sum:
             raise PartError(f"the sum {self.label} is in the model's equations already; add to it in a part")
         if name not in self._names or t not in self._m.T:
             raise PartError(f"the sum {self.label} has no member {(name, t)!r}")
-        if author.by_user and author.part not in self.added_by:
-            self.added_by.append(author.part)
+        if author.by_user:
+            if not (isinstance(term, float) and term == inf):  # infinite room lifts a limit
+                term = checked_term(term, f"a term of the sum {self.label}")
+            if author.part not in self.added_by:
+                self.added_by.append(author.part)
         self._terms.setdefault((name, t), []).append(term)
 
     def __getitem__(self, key: Key) -> Any:

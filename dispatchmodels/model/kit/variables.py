@@ -165,6 +165,8 @@ def variable(
     if own_table is not None:
         require_table(own_table)
     sets = (table,) if own_table is None else (element_set(m, own_table), m.T)
+    if on_demand and elsewhere is None and context(m).author.by_user:  # a user's variable always has all its members
+        on_demand, where = False, None
     is_partial = on_demand or elsewhere is not None
     component = OnDemandVar(*sets) if is_partial else pyo.Var(*sets, dense=where is None)
     described = {"unit": unit, "meaning": meaning, "limits": limits, "reported": reported}

@@ -19,6 +19,7 @@ from dispatchmodels.model.kit import Model, constraint, context, is_given, param
 from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.words import some_names
 
+_VOLTAGE_LIMITS = frozenset({"v_min", "v_max", "outage_v_min", "outage_v_max"})
 _WIDEST_CHANGE = 1.0  # p.u.: more than an outage can change any voltage
 
 
@@ -138,11 +139,13 @@ def _hold_voltages(m: Model, state: Model, t: int, slack_buses: set[str], island
         """The voltage is what it was before the outage."""
         return state.vm[i, 0] == (m.vm[i, t] if i in held else m.vm[i, t] + change[i])
 
+    has_band = _VOLTAGE_LIMITS.isdisjoint([*context(m).without, *context(m).soft])
+
     @constraint(state, undecided, [-1, 1], unit="p.u.")
     def held_while_on(_, g, sign):
         """The voltage can change only while the unit is off."""
         i = gen.bus[g]
-        band = bus.v_max[i, t] - bus.v_min[i, t] if is_given(bus.v_max[i, t]) else _WIDEST_CHANGE
+        band = bus.v_max[i, t] - bus.v_min[i, t] if has_band and is_given(bus.v_max[i, t]) else _WIDEST_CHANGE
         return sign * change[i] <= smaller(band, _WIDEST_CHANGE) * (1 - m.on[g, t])
 
 

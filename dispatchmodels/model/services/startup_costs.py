@@ -62,7 +62,6 @@ def startup_costs(m: Model) -> None:
 
     meaning = "1 if a start follows this stop"
     restart = variable(m, "restart", list(discounts), 0, 1, unit="share", meaning=meaning, reported=False)
-    variables(m, "generators").restarts = dict(restart.items())
     by_start, by_stop = defaultdict(list), defaultdict(list)
     for (g, s, t), discount in discounts.items():
         m.add_cost("startup", t, amount=-discount * restart[g, s, t], generator=g)

@@ -61,14 +61,17 @@ def costs_by_period(m: Model) -> CostsByPeriod:
 
 
 # A variable that stands for a cost is only bounded from below, so a search that stops early may leave it too high.
-# The functions below set such variables to their exact values.
+# The functions below set such variables to their exact values. They look in `m.builtin`, since a user's part may
+# publish a variable of the same name.
 
 
 def recompute_generation_costs(m: Model, point: Point) -> None:
     """Set the cost on each unit's curve to its exact value, and fill the curve's segments in order."""
     unit = variables(m, "generators")
     _recompute_curves(m, point, "cost_points", m.pg)
-    for key, segments in getattr(unit, "segments", {}).items():
+    if m.builtin.component("segments") is None:
+        return
+    for key, segments in unit.segments.items():
         p, is_on = m.pg[key].value, round(evaluate(unit.status.on(*key)))
         for k, (segment, member) in enumerate(segments):
             above = p if k == 0 else max(p, segment.low)
@@ -90,17 +93,18 @@ def recompute_link_costs(m: Model, point: Point) -> None:
 
 def recompute_valve_costs(m: Model, point: Point) -> None:
     """Set the cost of each unit's valve points to its exact value, |e · sin(f · (p_min − pg))|."""
-    if (cost := getattr(variables(m, "generators"), "valve_cost", None)) is not None:
+    if (cost := m.builtin.component("valve_cost")) is not None:
         e, f, p_min = (np.nan_to_num(m.case.array("generators", name)) for name in ("valve_e", "valve_f", "p_min"))
         _assign(m, "generators", cost, np.abs(e * np.sin(f * (p_min - point.values(m.pg)))) * running(m, point))
 
 
 def recompute_startup_costs(m: Model, point: Point) -> None:
     """Set `restart` so that each start is matched with the last stop before it, which gives its true cost."""
-    unit = variables(m, "generators")
-    if not getattr(unit, "restarts", None):
+    restarts = m.builtin.component("restart")
+    if restarts is None or not len(restarts):
         return
-    status, on, matches = unit.status, dict(zip(m.GENERATORS, running(m, point).T.tolist(), strict=True)), set()
+    status, matches = variables(m, "generators").status, set()
+    on = dict(zip(m.GENERATORS, running(m, point).T.tolist(), strict=True))
     for g in status.switched:
         for block in dict.fromkeys(status.block):
             last_stop = BEFORE_THE_BLOCK
@@ -110,14 +114,14 @@ def recompute_startup_costs(m: Model, point: Point) -> None:
                     last_stop = t
                 elif before == 0 and now == 1:
                     matches.add((g, last_stop, t))
-    for key, restart in unit.restarts.items():
+    for key, restart in restarts.items():
         restart.set_value(float(key in matches))
 
 
 def _recompute_curves(m: Model, point: Point, points: str, output: Any) -> None:
     """Set the variable for the cost on each curve of a table of points to the curve's value at `output`."""
     table = curve_owner(points)
-    if (height := getattr(variables(m, table), f"{points}_cost", None)) is None:
+    if (height := m.builtin.component(f"{points}_cost")) is None:
         return
     at, position = point.values(output), {name: k for k, name in enumerate(m.case.names(table))}
     heights = np.zeros(at.shape)

@@ -15,7 +15,7 @@ from dispatchmodels.grid.outage_flows import ACOutageFlows, DCOutageFlows, Outag
 from dispatchmodels.model.kit import Model, context, variables
 from dispatchmodels.model.networks.settings import settings
 from dispatchmodels.model.tables.flows import ac_voltages, dc_flows, is_rectangular, network_state
-from dispatchmodels.model.tables.outage_units import UnitsAfterOutage
+from dispatchmodels.model.tables.outage_units import UnitsAfterOutage, data_at
 from dispatchmodels.model.tables.point import Point
 
 NEAR_RATING = 0.1  # a branch within this share of its emergency rating gets its row with the state
@@ -164,7 +164,8 @@ def _link_ends(m: Model, point: Point) -> dict[str, list[tuple[int, np.ndarray]]
     if not hasattr(link, "p_from"):
         return {}
     sent = point.values(link.p_from)
-    power = {"from": -sent, "to": sent - case.array("links", "loss0") - case.array("links", "loss1") * np.abs(sent)}
+    loss = data_at(m, point, "links", "loss0") + case.array("links", "loss1") * np.abs(sent)
+    power = {"from": -sent, "to": sent - loss}
     if context(m).network.reactive:
         power = {end: p + 1j * point.values(link[f"q_{end}"]) for end, p in power.items()}
     return {

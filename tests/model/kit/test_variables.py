@@ -144,3 +144,55 @@ def test_a_users_store_is_written_like_ours_and_never_wastes_energy():
     battery = {"energy_max": 10, "p_charge_max": 20, "p_discharge_max": 20, "soc_initial": 0, "terminal": "free"}
     ours = case.replace(storage=table(tank=battery | {"charge_efficiency": 0.8, "discharge_efficiency": 0.8}))
     assert dm.solve(case, parts=[tank]).objective == approx(dm.solve(ours).objective) == approx(-1125)
+
+
+@pytest.mark.parametrize("name", ["valve_cost", "cost_points_cost", "segments", "restart"])
+def test_a_users_variable_may_have_the_name_of_a_built_in_one_that_the_case_does_not_need(name):
+    def fee(m, case):
+        own = dm.variable(m, name, "generators", 2, 3)
+        m.add_cost("fee", amount=own["gas", 0])
+
+    assert dm.solve(CASE, parts=[fee]).costs["fee"] == approx(2)
+
+
+@pytest.mark.parametrize(
+    ("rule", "cost"),
+    [
+        (lambda m: sum(m.pg[g, 0] for g in ()) <= 5, 1700),
+        (lambda m: np.float64(4) <= 5, 1700),
+        (lambda m: m.pg["coal", 0] - dm.state(m, m.pg)["coal", 0] <= 5, 1700),
+        (lambda m: (m.pg["gas", 0], m.pg["coal", 0], m.pg["gas", 0] + 10), 1700 + 20 * 20),
+        (lambda m: (m.pg["coal", 0], m.pg["gas", 0], np.nan), 1700 + 25 * 20),
+    ],
+    ids=["no variable", "NumPy", "no previous value", "variables on both sides", "one blank side"],
+)
+def test_a_limit_without_sets_follows_the_same_rules_as_one_with_them(rule, cost):
+    def part(m, case):
+        @dm.limit(m)
+        def single(m):
+            return rule(m)
+
+    assert dm.solve(CASE, parts=[part]).objective == approx(cost)
+
+
+def test_a_bound_may_hold_a_decision_even_on_demand():
+    def rebate(m, case):
+        paid = dm.variable(m, "paid", "generators", 0, lambda g, t: m.pg[g, t], on_demand=True)
+        m.add_cost("rebate", amount=-paid["coal", 0])
+
+    assert dm.solve(CASE, parts=[rebate]).costs["rebate"] == approx(-50)
+
+
+@pytest.mark.parametrize("term", ["20", np.nan])
+def test_a_term_of_a_sum_is_a_number_or_an_expression(term):
+    with pytest.raises(dm.PartError, match=r"a term of the sum generators\.reserve_up"):
+        dm.solve(CASE, parts=[lambda m, case: dm.sums(m, "generators").reserve_up.add("coal", 0, term)])
+
+
+@pytest.mark.parametrize("least", [30, np.float64(30)])
+def test_a_pyomo_rule_without_a_variable_gets_a_hint(least):
+    def evening(m, case):
+        m.evening = pyo.Constraint(rule=lambda m: sum(m.pg["gas", t] for t in m.T if t > 17) >= least)
+
+    with pytest.raises(dm.PartError, match=r"evening has no variable in it.*sum over no periods.*Constraint\.Skip"):
+        dm.solve(CASE, parts=[evening])
