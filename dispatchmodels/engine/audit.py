@@ -57,9 +57,9 @@ def minimises_cost(point: SolvedPoint) -> bool:
 
 def waived(point: SolvedPoint, soft: Collection[str]) -> list[str]:
     """Return the built-in parts and limits that were left out, made soft, switched off or loosened on the model."""
-    books = context(point.master.m)
-    names = [*books.without, *soft]
-    for component in books.components:
+    ctx = context(point.master.m)
+    names = [*ctx.without, *soft]
+    for component in ctx.components:
         described = component._description
         if component.parent_block() is None:
             names.append(described.name)

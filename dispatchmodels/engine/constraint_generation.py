@@ -211,7 +211,7 @@ class ConstraintGeneration:
         starts_loosely = bool(self.lazy) and loose and run.solver in _CAN_STOP_EARLY and transformed.kind == "nonlinear"
         first = loose_run if starts_loosely else run
         predicts = starts_loosely and self.predicts_limits and transformed is problem
-        if predicts and (start := self._predicted(problem, run)):
+        if predicts and (start := self.add_predicted(problem, run)):
             transformed = problem = self.grown(problem)
             previous, first = start, replace(run, close_start=True)
         while True:  # this ends, since each round adds at least one of finitely many limits
@@ -251,7 +251,7 @@ class ConstraintGeneration:
                 return point
             previous = solution
 
-    def _predicted(self, problem: Problem, run: Run) -> Solution | None:
+    def add_predicted(self, problem: Problem, run: Run) -> Solution | None:
         """Add the limits that are likely to bind, and return a start. The prediction knows no states after outages."""
         if self._has_states:
             return None

@@ -47,7 +47,7 @@ def _is_recorded(m: Model, component: Any) -> bool:
 
 def _outline(m: Model) -> list[Any]:
     """Return the model's components, with the sizes of the user's own, and how many terms parts have added."""
-    books, components = context(m), [item for item in m.component_objects(active=None) if not is_in_state(item)]
+    ctx, components = context(m), [item for item in m.component_objects(active=None) if not is_in_state(item)]
     sizes = [
         len(component) if description(component).by_user and component.is_indexed() else 0 for component in components
     ]
@@ -55,8 +55,8 @@ def _outline(m: Model) -> list[Any]:
         *map(id, components),
         *(component.active for component in components),
         *sizes,
-        len(books.costs.charges),
-        len(books.p.unchecked),
+        len(ctx.costs.charges),
+        len(ctx.p.unchecked),
     ]
 
 

@@ -48,7 +48,7 @@ def to_result(point: SolvedPoint, options: SolveOptions) -> Result:
 
 
 def _read_result(point: SolvedPoint, options: SolveOptions) -> Result:
-    m, solution, books = point.master.m, point.solution, context(point.master.m)
+    m, solution, ctx = point.master.m, point.solution, context(point.master.m)
     relaxation = IntegerRelaxation(point)
     if not relaxation.fractional:
         recompute_costs(m, point)
@@ -68,12 +68,12 @@ def _read_result(point: SolvedPoint, options: SolveOptions) -> Result:
     _replace_quantities(point, variables, found.values)
     _replace_quantities(point, multipliers, found.duals)
 
-    bound = None if solution.bound is None else solution.bound - pyo.value(sum(books.costs.tie_breaks))
-    notes = [*books.notes, *options.notes(), *solution.notes, *fill_suffixes(point)]
+    bound = None if solution.bound is None else solution.bound - pyo.value(sum(ctx.costs.tie_breaks))
+    notes = [*ctx.notes, *options.notes(), *solution.notes, *fill_suffixes(point)]
     result = Result(
-        case=books.case,
-        status="relaxed" if books.network.relaxation else solution.status,
-        network=books.network.name,
+        case=ctx.case,
+        status="relaxed" if ctx.network.relaxation else solution.status,
+        network=ctx.network.name,
         solver=solution.solver,
         costs=_totals(costs.by_name),
         bound=bound if audit.minimises_cost(point) else None,
@@ -82,7 +82,7 @@ def _read_result(point: SolvedPoint, options: SolveOptions) -> Result:
         variables=variables,
         multipliers=multipliers,
         settings=_settings(m, options),
-        ignored=books.network.ignored(m.case),
+        ignored=ctx.network.ignored(m.case),
         notes=list(dict.fromkeys(notes)),
         waived=audit.waived(point, options.soft or {}),
         extras=extras,
@@ -189,9 +189,9 @@ def _missing(m: Model, point: SolvedPoint, tables: dict[str, Any]) -> dict[str, 
 
 def _settings(m: Model, options: SolveOptions) -> dict[str, Any]:
     """Return the keywords with which the solve can be repeated, for `Result.settings`."""
-    books = context(m)
-    given: dict[str, Any] = {"parts": books.user_parts, "without": books.without, "contingencies": books.contingencies}
-    given["corrective_minutes"] = books.corrective_minutes
+    ctx = context(m)
+    given: dict[str, Any] = {"parts": ctx.user_parts, "without": ctx.without, "contingencies": ctx.contingencies}
+    given["corrective_minutes"] = ctx.corrective_minutes
     stated = {name: value for name, value in given.items() if value}
-    stated |= {} if books.max_open is None else {"max_open": int(books.max_open)}
-    return {"network": books.network.name, **books.network.settings(), **stated, **options.settings()}
+    stated |= {} if ctx.max_open is None else {"max_open": int(ctx.max_open)}
+    return {"network": ctx.network.name, **ctx.network.settings(), **stated, **options.settings()}

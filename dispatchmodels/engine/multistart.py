@@ -54,10 +54,10 @@ class Multistart:
 
     def __init__(
         self, master: ConstraintGeneration, run: Run, soft: Transform, count: int, seed: int,
-        elsewhere: RunStarts | None,
+        on_workers: RunStarts | None,
     ) -> None:  # fmt: skip
         self._master, self._run, self._soft = master, run, soft
-        self._count, self._seed, self._elsewhere = count, seed, elsewhere
+        self._count, self._seed, self._on_workers = count, seed, on_workers
         self.extras: dict[str, pd.DataFrame] = {}
 
     def solve(self) -> SolvedPoint:
@@ -74,7 +74,7 @@ class Multistart:
         ranks, problem = _ranks(starts, context(master.m).scale.objective), master.problem()
         solution = replace(best.solution, notes=(*best.solution.notes, *_notes(ranks, self._count)))
         point = SolvedPoint(master, problem, self._soft(problem), solution)
-        if self._elsewhere:
+        if self._on_workers:
             _require_same_problem(point)
         self.extras["optima"] = _table(point, starts, ranks)
         return point
@@ -84,7 +84,7 @@ class Multistart:
         here = partial(solve_from, self._master, self._run, self._soft, self._seed)
         starts, others = [here(0)], range(1, count)
         if others and not _is_final(starts[0]):
-            starts += self._elsewhere(others, self._run) if self._elsewhere else map(here, others)
+            starts += self._on_workers(others, self._run) if self._on_workers else map(here, others)
         self._run.attempts.extend(attempt for start in starts for attempt in start.attempts)
         return starts
 
@@ -94,8 +94,7 @@ def solve_from(master: ConstraintGeneration, run: Run, soft: Transform, seed: in
     if number and run.seconds_left <= 0:
         return Start(error=TimeLimitError("The time limit came before this start."))
     progress.report(start=number + 1)
-    # Without a time limit, the search among valve points sets its own, and each start gets the whole of that.
-    start_run = replace(run, attempts=[], began=time.monotonic() if run.time_limit is None else run.began)
+    start_run = replace(run, attempts=[])
     restore, rows, began = master.checkpoint(), len(master.compiled.row_data), time.perf_counter()
 
     def transform(problem: Problem) -> Problem:

@@ -35,7 +35,7 @@ def on_convex_network(
     master: ConstraintGeneration, network: str, soft: Collection[str], costs: bool
 ) -> tuple[ConstraintGeneration, list[str]]:
     """Return the compiled relaxation, and the names of the constraints that it had to leave out."""
-    m, books = master.m, context(master.m)
+    m, ctx = master.m, context(master.m)
     balances = [m.builtin.component(name) for name in ("balance", "balance_q")]
     if any(balance is None for balance in balances):
         raise NoRelaxationError("the network writes a balance of its own")
@@ -46,13 +46,13 @@ def on_convex_network(
     master.add_all(only_cheap=True)
     without = [name for name in _NETWORK_LIMITS if _switched_off(m, name) or (name == "angle" and name in soft)]
     with no_collection():
-        relaxed = begin(books.case, ModelOptions(network, without=without), lazy=True)
+        relaxed = begin(ctx.case, ModelOptions(network, without=without), lazy=True)
         with written_by(relaxed, Author("network")):
             context(relaxed).network.declare(relaxed, _voltage_limits(master, soft))
         settings(relaxed).follow(settings(m), m.T)
         _copy_angle_bounds(m, relaxed)
         rewriter = _Rewriter(m, relaxed)
-        for injections, given in ((context(relaxed).p, books.p), (context(relaxed).q, books.q)):
+        for injections, given in ((context(relaxed).p, ctx.p), (context(relaxed).q, ctx.q)):
             injections.constants, injections.mutable, injections.terms = given.constants, given.mutable, given.terms
             if _has_user_terms(m):
                 injections.terms = {
@@ -167,9 +167,7 @@ class _Rewriter:
 
 def _has_user_terms(m: Model) -> bool:
     """Return whether a user's part or a plug-in has added anything, which might then refer to the network."""
-    books, components = context(m), m.component_objects((pyo.Var, pyo.Constraint))
+    ctx, components = context(m), m.component_objects((pyo.Var, pyo.Constraint))
     return bool(
-        books.p.unchecked
-        or books.costs.unchecked_names
-        or any(description(component).by_user for component in components)
+        ctx.p.unchecked or ctx.costs.unchecked_names or any(description(component).by_user for component in components)
     )

@@ -241,7 +241,7 @@ def follow_the_advice(case, network):
         return False
     assert "These changes to the limits would together give a schedule" in str(error)
     assert dm.solve(following_the_frame(case, error), network, diagnose=False).check.ok
-    if "which the diagnosis lists" not in str(error).partition("These changes")[2]:
+    if "more; all are in" not in str(error).partition("These changes")[2]:
         assert dm.solve(following_the_text(case, error), network, diagnose=False).check.ok
     named = largest_amounts(error).index
     for limit in named if network != "ac" and len(named) <= 12 else ():  # a local search proves nothing

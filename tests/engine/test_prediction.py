@@ -90,3 +90,14 @@ def test_a_day_with_no_schedule_is_still_infeasible(for_any_size):
 
 def test_periods_that_nothing_links_are_not_predicted(for_any_size):
     assert PREDICTING not in purposes(dm.solve(afternoon(ramp=None), "ac"))
+
+
+def test_scenarios_with_outages_are_predicted_on_the_intact_network(for_any_size):
+    case = dm.example("case9").with_load_profile([0.8, 1.0]).with_ramp_fraction(0.2)
+    case = case.set("branches", "*", emergency_rating=np.inf).set("branches", "branch9", emergency_rating=70)
+    options = {"network": "ac", "contingencies": ["branch2"]}
+    alone = dm.solve(case, **options)
+    assert alone.objective > dm.solve(case, "ac").objective + 1
+    both = dm.stochastic({"one": case, "other": case}, first_stage=["pg"], **options)
+    assert PREDICTING in purposes(both.results["one"])
+    assert both.objective == pytest.approx(alone.objective, rel=1e-6)

@@ -89,3 +89,8 @@ def test_a_limit_among_the_solvers_options_ends_the_integer_search_with_a_clear_
     options = {"highs": {"time_limit": 1e-9}, "uno": {"time_limit": 1e-9}, "ipopt": {"max_wall_time": 1e-9}}
     with pytest.raises(dm.TimeLimitError, match="The solver's time limit came"):
         dm.solve(case, "ac", options=options)
+
+
+def test_the_own_limit_of_the_valve_point_search_counts_from_its_start(let_time_pass):
+    result = dm.solve(dm.example("vp3_850"), parts=[lambda m, case: let_time_pass()])
+    assert (result.status, result.objective) == ("optimal", pytest.approx(8234.0717, abs=0.01))

@@ -44,12 +44,20 @@ def outages_at_fault(master: ConstraintGeneration, rebuilder: Rebuilder | None, 
     fatal = [name for name, found in outcomes.items() if found in ("proven", "not found")]
     untried = [name for name, found in outcomes.items() if found == "unknown"]
     if fatal:
-        verb = "survives" if all(outcomes[name] == "proven" for name in fatal) else "was found that survives"
-        which = "the outage" if len(fatal) == 1 else "any one of the outages"
-        others = " Others may be at fault too." * bool(untried)
-        return [f"No schedule {verb} {which} {some_of(fatal, _NAMES_SHOWN)}.{others}"]
+        is_proven = all(outcomes[name] == "proven" for name in fatal)
+        return [_sentence_on(fatal, is_proven) + " Other outages may be at fault too." * bool(untried)]
     alone = "" if untried else " Each of them alone can be survived."
     return [f"The conflict lies among the outages {some_of(suspects, _NAMES_SHOWN)}.{alone}"]
+
+
+def _sentence_on(fatal: list[str], is_proven: bool) -> str:
+    """Return the sentence that names the outages with each of which the case had no schedule."""
+    names = some_of(fatal, _NAMES_SHOWN)
+    if len(fatal) == 1:
+        return f"No schedule {'survives' if is_proven else 'was found that survives'} the outage {names}."
+    if is_proven:
+        return f"Each of these outages alone makes the case infeasible: {names}."
+    return f"With each of these outages alone, no schedule was found: {names}."
 
 
 def _suspects(master: ConstraintGeneration) -> list[str]:

@@ -79,8 +79,13 @@ def sentences(case: Case, changes: Iterable[Change]) -> list[str]:
     groups = [group for turn in turns for group in turn if group]
     lines = [_sentence(case, group) for group in groups[:_MAX_SENTENCES]]
     if len(groups) > _MAX_SENTENCES:
-        lines.append(f"and {len(groups) - _MAX_SENTENCES} more, which the diagnosis lists")
+        lines.append(where_the_rest_is(len(groups) - _MAX_SENTENCES))
     return lines
+
+
+def where_the_rest_is(count: int) -> str:
+    """Return the last item of a list that leaves out this many, which says where the user finds them all."""
+    return f"and {count} more; all are in the table error.diagnosis, which --out writes as diagnosis.csv"
 
 
 def total_unserved(case: Case, changes: Iterable[Change]) -> list[str]:

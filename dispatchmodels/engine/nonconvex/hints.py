@@ -39,14 +39,14 @@ class Hints:
         return self._on_dc[0]
 
     def _solve_on_dc(self, run: Run) -> np.ndarray | None:
-        books = context(self._master.m)
-        options = ModelOptions("dc", without=left_out_on_dc(books.without), contingencies=books.contingencies)
+        ctx = context(self._master.m)
+        options = ModelOptions("dc", without=left_out_on_dc(ctx.without), contingencies=ctx.contingencies)
         try:
             with (
                 warnings.catch_warnings(action="ignore", category=CaseWarning),
                 deadline.within(run.time_limit, left=run.seconds_left),
             ):
-                m = assemble(books.case, options, lazy=True, carried=books.carried)
+                m = assemble(ctx.case, options, lazy=True, carried=ctx.carried)
                 close(m)
                 on_dc = ConstraintGeneration(m)
             x = on_dc.solve(replace(run, purpose="find the commitment on DC")).solution.x

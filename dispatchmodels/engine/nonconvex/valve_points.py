@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -20,7 +21,7 @@ from dispatchmodels.solvers.run import Run
 
 _CLOSED, _GOOD_ENOUGH = 1e-7, 1e-4  # gaps: the first is sought, and the second will do if branching gets long
 _NODES = 2000  # for the first piecewise-linear solve; the limit doubles whenever a solve reaches it
-_SECONDS = 120.0  # without a time limit: a day of valve points would take years to prove
+_SECONDS = 120.0  # for each search, if the study has no time limit: a day of valve points would take years to prove
 _SHARE = 0.4  # of the time that is left, for one piecewise-linear solve
 _LOCAL_ROUNDS, _ROUNDS = 5, 60
 
@@ -30,7 +31,7 @@ class ValvePointSearch:
 
     def __init__(self, master: ConstraintGeneration, run: Run, transform: Transform) -> None:
         self._master, self._transform, self._costs = master, transform, PiecewiseCosts(master)
-        self._run = replace(run, time_limit=run.time_limit or _SECONDS)
+        self._run = run if run.time_limit else replace(run, time_limit=_SECONDS, began=time.monotonic())
         self._best: SolvedPoint | None = None
         self._nodes = _NODES
 

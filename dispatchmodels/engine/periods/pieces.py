@@ -102,20 +102,20 @@ class Round:
 
 
 class Pieces:
-    """Solves each round of one model in pieces, in this process or on the workers `elsewhere`.
+    """Solves each round of one model in pieces, in this process or in a `pool` of workers.
 
     `last` is the latest round, if it was solved in pieces. With `counts`, the progress display counts the solved
     periods.
     """
 
-    def __init__(self, master: ConstraintGeneration, elsewhere: SubproblemPool | None, counts: bool) -> None:
-        self._master, self._elsewhere, self._counts = master, elsewhere, counts
+    def __init__(self, master: ConstraintGeneration, pool: SubproblemPool | None, counts: bool) -> None:
+        self._master, self._pool, self._counts = master, pool, counts
         self.last: Round | None = None
         self._why_whole = ""
 
     def notes(self) -> list[str]:
         """Return a sentence on why the workers were not used, if they were not."""
-        return [f"No workers were used, since {self._why_whole}."] if self._elsewhere and self._why_whole else []
+        return [f"No workers were used, since {self._why_whole}."] if self._pool and self._why_whole else []
 
     def solve(self, problem: Problem, run: Run, previous: Solution | None) -> Solution:
         """Solve one round, as `solvers.solve` does."""
@@ -135,18 +135,18 @@ class Pieces:
         )
         self._show(now)
         solutions: Iterator[tuple[int, Solution]]
-        if self._elsewhere is None:
+        if self._pool is None:
             solutions = enumerate(solve(task, run, start) for task, start in tasks)
         else:
-            solutions = self._solved_elsewhere(self._elsewhere, tasks, len(due), run, problem.has_integers)
+            solutions = self._solved_in_pool(self._pool, tasks, len(due), run, problem.has_integers)
         for position, solution in solutions:
             now.put(due[position], solution)
             self._show(now)
         return now.solution(list(range(len(now.rows))))
 
     @staticmethod
-    def _solved_elsewhere(
-        elsewhere: SubproblemPool,
+    def _solved_in_pool(
+        pool: SubproblemPool,
         tasks: Iterator[tuple[Problem, Solution | None]],
         count: int,
         run: Run,
@@ -154,12 +154,10 @@ class Pieces:
     ) -> Iterator[tuple[int, Solution]]:
         """Solve the pieces on workers, and yield each one's position and solution as it arrives."""
         # A search uses all the time that it is given, so each gets only its share.
-        turns = math.ceil(max(count, 1) / elsewhere.slots()) if searches else 1
+        turns = math.ceil(max(count, 1) / pool.slots()) if searches else 1
         clock, sent = (run.seconds_left / turns, time.time() + run.seconds_left), replace(run, attempts=[])
         is_late = False
-        for position, (outcome, attempts) in elsewhere.answers(
-            Subproblem(task, sent, at, *clock) for task, at in tasks
-        ):
+        for position, (outcome, attempts) in pool.answers(Subproblem(task, sent, at, *clock) for task, at in tasks):
             run.record_attempts(attempts)
             if isinstance(outcome, TimeLimitError):
                 is_late = True  # those that are still running may yet be solved
@@ -206,7 +204,7 @@ class Pieces:
             return "a plain solve is one call of one solver"
         if self._set_of_period[-1] == 0:
             return "ramp limits link all the periods" if len(self._set_of_period) > 1 else "there is one period"
-        if self._elsewhere:
+        if self._pool:
             return ""
         # If searches ran one after another, the first could use up the time of all the others.
         is_whole = len(problem.lower) < 2 * SMALLEST_GROUP or run.solver.startswith(PYOMO_PREFIX)

@@ -19,7 +19,7 @@ def solve_by_periods(
     master: ConstraintGeneration,
     run: Run,
     options: SolveOptions,
-    elsewhere: SubproblemPool | None,
+    pool: SubproblemPool | None,
     is_whole_study: bool,
 ) -> SolvedPoint:
     """Solve a model as `solve_model` does, in pieces where that is possible.
@@ -27,7 +27,7 @@ def solve_by_periods(
     If the solve `is_whole_study`, and not a step of a larger one, the progress display counts periods, and the error of
     a time limit or of Ctrl-C holds the periods that were solved.
     """
-    pieces = Pieces(master, elsewhere, counts=is_whole_study)
+    pieces = Pieces(master, pool, counts=is_whole_study)
     master.solve_round = pieces.solve
     try:
         point = solve_model(master, run, Soft(master, options.soft or {}))

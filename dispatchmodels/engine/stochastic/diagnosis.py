@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from dispatchmodels import progress
-from dispatchmodels.engine.diagnosis.wording import period_ranges, quantity
+from dispatchmodels.engine.diagnosis.wording import period_ranges, quantity, where_the_rest_is
 from dispatchmodels.engine.options import ANY_SCHEDULE, SolveOptions
 from dispatchmodels.engine.stochastic.extensive_form import ExtensiveForm, shared_columns
 from dispatchmodels.engine.stochastic.first_stage import Decision
@@ -149,4 +149,4 @@ def _sentences(scenarios: Sequence[Scenario], departures: list[_Departure]) -> l
         need = f"{element} {'on' if rises else 'off'}" if name == "on" else need
         lines.append(f"  - the scenario {scenario!r} needs {need}{when}")
     more = len(groups) - _MOST_SENTENCES
-    return lines + [f"  - and {more} more, which the diagnosis lists"] * (more > 0)
+    return lines + [f"  - {where_the_rest_is(more)}"] * (more > 0)

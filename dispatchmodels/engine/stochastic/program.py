@@ -17,7 +17,6 @@ from dispatchmodels.engine.diagnosis.adequacy import lacks_capacity
 from dispatchmodels.engine.nonconvex.hints import left_out_on_dc
 from dispatchmodels.engine.nonconvex.piecewise_costs import has_valve_points
 from dispatchmodels.engine.planning import PlanOptions
-from dispatchmodels.engine.prediction import predict_limits
 from dispatchmodels.engine.stochastic.diagnosis import explain_scenario, explained
 from dispatchmodels.engine.stochastic.extensive_form import ExtensiveForm, shared_columns
 from dispatchmodels.engine.stochastic.first_stage import FirstStage, Selection
@@ -150,7 +149,7 @@ class TwoStageProgram:
             if lacks_capacity(scenario.m):  # a nonlinear solver is slow to give up
                 explain_scenario(scenario, run)
             if run.solver == "auto" and not run.plain:
-                predict_limits(scenario.master, scenario.master.problem(), run)
+                scenario.master.add_predicted(scenario.master.problem(), run)
         try:
             return solve_together(self.form, run, on_dc=self._commitment_on_dc)
         except UnboundedError as error:
