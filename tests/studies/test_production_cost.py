@@ -124,6 +124,19 @@ def test_the_ac_check_finds_the_hour_that_lacks_reactive_power():
         _ = dm.production_cost(case, minutes=60).ac_failures
 
 
+def test_the_ac_check_drops_the_names_of_the_limits_that_it_does_not_have():
+    case = triangle().replace(reserves=table(spin={"requirement": 10}))
+    keywords = {"contingencies": "all", "soft": {"emergency_rating": 50}, "without": ["requirement"]}
+    result = dm.production_cost(case, minutes=60, ac=True, **keywords).ac
+    assert result.objective == pytest.approx(dm.solve(triangle(), "ac").objective, rel=1e-6)
+
+
+def test_a_unit_that_the_forecast_cannot_stop_stays_on():
+    actual = windy([100], [50])
+    result = dm.production_cost(actual.set("generators", "*", committable=False), actual).real_time
+    assert result.generators.p.iloc[0].tolist() == pytest.approx([40, 10, 50])
+
+
 @pytest.mark.parametrize(("ramp", "amount"), [(None, 10), (65, 15)])
 def test_a_surplus_does_not_end_the_run(ramp, amount):
     case, actual = (

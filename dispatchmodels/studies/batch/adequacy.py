@@ -20,7 +20,8 @@ def loss_of_load(case: Case, shed: pd.DataFrame | None) -> dict[str, float]:
     hours = counted_hours(case)
     total = np.zeros(len(hours)) if shed is None else shed.to_numpy().sum(axis=1)
     peak = np.nansum(case.active.array("loads", "p").clip(min=0), axis=1).max()
-    return {"shed_energy": float(hours @ total), "shed_hours": float(hours @ (total > _NOISE * peak))}
+    is_shed = total > _NOISE * peak
+    return {"shed_energy": float(hours @ np.where(is_shed, total, 0.0)), "shed_hours": float(hours @ is_shed)}
 
 
 def adequacy(summary: pd.DataFrame) -> pd.DataFrame:

@@ -32,7 +32,7 @@ from dispatchmodels.studies.fingerprint import fingerprint, plugins_named
 DEFAULT_DEADLINE = 3600.0
 _LIMIT_FACTOR, _LIMIT_GRACE = 1.5, 5.0  # the default deadline leaves a solver time to return at its time_limit
 _MOST_FAULTS = 50
-_KEYS_WITH_NAMES = {"without", "soft", "contingencies"}
+_KEYS_WITH_NAMES = {"without", "soft", "contingencies", "objective"}
 _RAMPS = ("generators.ramp_up", "generators.ramp_down")
 _COLUMNS_OF_SETTING = {
     "load_profile": ("loads.p",),
@@ -46,8 +46,8 @@ _COLUMNS_OF_SETTING = {
 class Scenario:
     """A scenario that is ready to run. A rolling run and a timed one have no `family`.
 
-    `names` groups the scenarios whose names in `without`, `soft` and `contingencies` one model can check. It is None if
-    the scenario has none of those settings.
+    `names` groups the scenarios whose names in `without`, `soft`, `contingencies` and `objective` one model can check.
+    It is None if the scenario has none of those settings.
     """
 
     entry: Entry

@@ -38,7 +38,7 @@ class ScenarioPool:
             self._workers.close()
 
     def check_names(self, plan: Sequence[Scenario], folder: Path, source: str) -> None:
-        """Raise a CaseError for every unknown name in `without`, `soft` and `contingencies`.
+        """Raise a CaseError for every unknown name in `without`, `soft`, `contingencies` and `objective`.
 
         Only a built model knows these names, and a part may hang or crash while it is built. So a worker builds one
         model for each group of like scenarios. Any other failure is left for the scenarios themselves to report.

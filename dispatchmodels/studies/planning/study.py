@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
 from dispatchmodels import progress
@@ -11,9 +13,10 @@ from dispatchmodels.case.arguments import require_case
 from dispatchmodels.case.periods import horizons_per_year
 from dispatchmodels.engine.planning import PlanOptions, solve_plan
 from dispatchmodels.engine.planning.bound import relaxation_of
-from dispatchmodels.errors import CaseError
+from dispatchmodels.errors import CaseError, CaseWarning
 from dispatchmodels.model import Network, UserPart, network_for
 from dispatchmodels.results.annual import Plan
+from dispatchmodels.studies.planning.availability import missing_series_warnings
 from dispatchmodels.studies.planning.conclusion import conclude
 from dispatchmodels.studies.planning.evolution import SizeEvaluator, evolve
 from dispatchmodels.studies.siting.evaluation import loaded_fitness
@@ -82,18 +85,30 @@ def plan(
         If no sizes give a schedule that meets every limit. It holds a diagnosis.
     SolverError
         If a solver is missing, unsuitable or out of time, or fails.
+
+    Warns
+    -----
+    CaseWarning
+        If a unit to be built has no `p_max` series, although its `fuel` suggests that it needs one.
     """
     require_case(case)
     if method not in ("model", "de"):
         raise CaseError(f"method is 'model' or 'de', not {method!r}.")
     own = [name for name in keywords if name in _EVOLUTION and (name != "seed" or method == "de")]
     search = {name: cast(dict[str, Any], keywords).pop(name) for name in own}
-    if search and method != "de":
-        raise CaseError(f'Only differential evolution takes {", ".join(search)}. Add method="de".')
+    if method != "de" and (given := [name for name, value in search.items() if value is not None]):
+        raise CaseError(f'Only differential evolution takes {", ".join(given)}. Add method="de".')
     options = PlanOptions.of({"network": network, "solver": solver, "parts": parts, "bound": bound, **keywords})
     _refuse_what_cannot_be_planned(case, options)
-    if method == "de":
-        return _by_evolution(case, options, **(_EVOLUTION | search))
+    doubts = missing_series_warnings(case)
+    for message in doubts:
+        warnings.warn(message, CaseWarning, stacklevel=2)
+    answer = _by_evolution(case, options, **(_EVOLUTION | search)) if method == "de" else _by_model(case, options)
+    return Plan(replace(answer.result, notes=[*doubts, *answer.result.notes]))
+
+
+def _by_model(case: Case, options: PlanOptions) -> Plan:
+    """Solve the dispatch model with the sizes as variables, and a relaxation too if a bound is still needed."""
     with progress.task("planning", show=not options.verbose):
         planned, notes = solve_plan(case, options), []
         if planned.bound is None and options.bound:

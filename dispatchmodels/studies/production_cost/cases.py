@@ -124,7 +124,10 @@ def with_commitment_of(case: Case, day_ahead: Result) -> Case:
     units = np.array(active.names("generators"), object)[active.column("generators", "committable")].tolist()
     if not units:
         return case
-    planned = day_ahead.generators.on.astype(float).reindex(columns=units, fill_value=0.0).round()
+    status = day_ahead.tables.get("generators.on")
+    if status is None:  # the forecast has nothing to commit, so all its units are on
+        status = pd.DataFrame(1.0, day_ahead.case.periods.index, day_ahead.case.active.names("generators"))
+    planned = status.astype(float).reindex(columns=units, fill_value=0.0).round()
     planned = planned.iloc[periods_of(day_ahead.case, case)].set_axis(case.periods.index)
     p_min, p_max, fixed = (active.values("generators", name)[units] for name in ("p_min", "p_max", "on"))
     on = fixed.fillna(planned.mask(p_max < p_min, 0.0))

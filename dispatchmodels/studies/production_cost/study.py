@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
 from dataclasses import replace
 from os import PathLike
@@ -37,6 +38,8 @@ STAGES = {"day_ahead": "day ahead", "real_time": "real time", "ac": "AC check"}
 _REAL_TIME_LOOK_AHEAD = 0.25  # hours: enough to prepare for the starts and stops of the next hour
 _AC_WINDOW, _AC_LOOK_AHEAD = 6, 1.0  # hours
 _RESERVE_LIMITS = ("requirement", "cover_largest")
+# The limits of reserves and of contingencies, which the AC stage does not have.
+_NOT_ON_AC = re.compile("|".join([*_RESERVE_LIMITS, "offer_max", "emergency_rating", "unit_outage", "outage_.+"]))
 _RESERVE_SHORTAGE = 0.1  # a shortage costs this share of shedding, so reserve is used up before load is shed
 _VOLTAGE_EXCESS = 10  # 1 p.u. of voltage out of range costs this many times as much as shedding the base power
 
@@ -151,9 +154,10 @@ class _Stages:
             warnings.filterwarnings("ignore", "the error of", CaseWarning)
             hourly = actual.replace(reserves=None).resample(60 * cases.common_step(plan.case))
         case, price = cases.with_commitment_of(hourly, plan), _VOLTAGE_EXCESS * self._shed_cost * actual.base_power
-        soft = {name: cost for name, cost in (self._options.soft or {}).items() if name not in _RESERVE_LIMITS}
+        soft = {name: cost for name, cost in (self._options.soft or {}).items() if not _NOT_ON_AC.fullmatch(name)}
+        without = [name for name in self._options.without if not _NOT_ON_AC.fullmatch(name)]
         options = replace(self._options, network="ac", solver="auto", contingencies=None, corrective_minutes=None)
-        options = replace(options, soft={"v_min": price, "v_max": price} | soft)
+        options = replace(options, without=without, soft={"v_min": price, "v_max": price} | soft)
         starts, energy = _starts_every(_AC_WINDOW, case, plan.case), cases.planned_energy(case, dispatch)
         return self._solve("ac", case, options, starts, _AC_LOOK_AHEAD, energy)
 

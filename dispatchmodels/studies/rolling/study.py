@@ -15,7 +15,7 @@ from dispatchmodels.case import Case
 from dispatchmodels.case.arguments import require_case, require_count
 from dispatchmodels.case.periods import counted_hours
 from dispatchmodels.engine.options import SolveOptions
-from dispatchmodels.engine.windows import Horizon, Window
+from dispatchmodels.engine.windows import Horizon, RollingState, Window
 from dispatchmodels.errors import CaseError, InfeasibleError, SolverError
 from dispatchmodels.formats import as_path
 from dispatchmodels.results import Result, check
@@ -118,7 +118,7 @@ def solve_in_windows(
             with progress.task("window"):  # keeps the solver's progress reports off the bar of the whole run
                 run.advance(current)
         except (InfeasibleError, SolverError) as error:
-            _explain(error, horizon, windows, number)
+            _explain(error, run, windows, number)
             if run.steps:
                 error.result = _result(horizon.solved_case(run.steps[-1].window), run, settings)
             raise
@@ -165,9 +165,9 @@ def _result(case: Case, run: RollingRun, settings: Mapping[str, object]) -> Resu
     return replace(result, check=verdict, timings=result.timings | {"whole check": time.perf_counter() - began})
 
 
-def _explain(error: InfeasibleError | SolverError, horizon: Horizon, windows: list[Window], number: int) -> None:
+def _explain(error: InfeasibleError | SolverError, run: RollingRun, windows: list[Window], number: int) -> None:
     """Add to an error which window failed. Infeasibility counts as unproven if the windows may have caused it."""
-    window, labels = windows[number], horizon.case.periods.index
+    horizon, window, labels = run.horizon, windows[number], run.horizon.case.periods.index
     lines = [f"Window {number + 1} of {len(windows)} ({span_of(horizon.case, window)}) failed. {error}"]
     if isinstance(error, InfeasibleError):
         doubts = horizon.assumptions(window)
@@ -176,6 +176,20 @@ def _explain(error: InfeasibleError | SolverError, horizon: Horizon, windows: li
         if doubts:
             error.proven = False
             lines += ["This does not prove that the whole horizon has no schedule.", *doubts]
+            lines += _notes_on_parts(run, windows)
     if number:
         lines.append(f"The periods up to {labels[window.start - 1]} were solved, and are kept.")
     error.args = ("\n".join(lines),)
+
+
+def _notes_on_parts(run: RollingRun, windows: list[Window]) -> list[str]:
+    """Return sentences on the rules of users' parts that span periods, and on where the windows cut those rules."""
+    notes = run.horizon.notes_on_parts(run.steps[-1].solved.state if run.steps else RollingState())
+    if not notes:
+        return []
+    length, step = windows[0].stop - windows[0].start, windows[0].kept
+    return [
+        *notes,
+        f"The windows have {length} periods and advance by {step}. A rule over a span of periods, such as a day, "
+        "is whole only if both numbers are multiples of that span.",
+    ]

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import dispatchmodels as dm
 from dispatchmodels import cli
+from dispatchmodels.studies.batch.adequacy import loss_of_load
 from dispatchmodels.studies.batch.forced_outages import OutageDraw, draw_outages, with_forced_outages, with_units_out
 
 LOAD = [112, 105, 102, 101, 106, 118, 145, 172, 191, 198, 203, 207]
@@ -162,3 +163,12 @@ def test_bad_input_is_refused_before_anything_runs(columns, random, message, tmp
     with pytest.raises(dm.CaseError, match=message):
         dm.run_batch({"random": {"count": 2, "outages": True} | random}, tmp_path / "out", case=system(**columns))
     assert not (tmp_path / "out").exists()
+
+
+def test_a_solvers_rounding_is_no_shedding():
+    shed = pd.DataFrame({"town": [1e-8, -1e-9, 0]})
+    assert loss_of_load(system([100, 200, 300]), shed) == {"shed_energy": 0, "shed_hours": 0}
+    assert loss_of_load(system([100, 200, 300]), shed.assign(town=[1e-8, 0, 20])) == {
+        "shed_energy": 20,
+        "shed_hours": 1,
+    }

@@ -121,11 +121,13 @@ def test_unknown_names_are_refused_together_before_anything_runs(tmp_path):
         {"name": "b", "parts": [cap_cheap(50)], "soft": {"cheap_cp": 5}},
         {"name": "c", "case": DAY, "network": "dc", "contingencies": ["nowhere"]},
         {"name": "d", "without": ["rmps"], "window": 1},
+        {"name": "e", "objective": "loses"},
         {"name": "crashes", "without": ["ramps"], "parts": [lambda m, case: __import__("os")._exit(3)]},
     ]
     with pytest.raises(dm.CaseError) as refusal:
         dm.run_batch(scenarios, tmp_path / "out", case=CASE, workers=1)
-    without, soft, contingency = refusal.value.faults
+    without, soft, contingency, objective = refusal.value.faults
+    assert objective.startswith("scenario 'e'") and "'loses'" in objective
     assert without.startswith("scenario 'a' and 1 more: Cannot leave out 'rmps'")
     assert "Did you mean 'cheap_cap'" in soft
     assert contingency.startswith("scenario 'c': The contingency 'nowhere'")

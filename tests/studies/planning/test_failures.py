@@ -110,3 +110,18 @@ def test_a_least_size_that_is_too_large_is_named():
     )
     with pytest.raises(dm.InfeasibleError, match="lower the min of diesel from 50 to 30"):
         dm.plan(case.with_shedding(5))
+
+
+@pytest.mark.parametrize(
+    ("fuels", "reason"), [(["sun", "Sun"], "'pv', which has the same fuel"), ([None, "Wind offshore"], "fuel is wind")]
+)
+def test_a_unit_that_seems_to_lack_its_series_is_named(fuels, reason):
+    with pytest.warns(dm.CaseWarning, match=f"'diesel' has no p_max series.*{reason}") as warned:
+        plan = dm.plan(island().replace(generators=island().generators.assign(fuel=fuels)))
+    assert [str(warning.message) for warning in warned] == plan.notes[:1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_solar_unit_with_its_series_and_a_diesel_without_one_are_fine():
+    plan = dm.plan(island().replace(generators=island().generators.assign(fuel=["solar", "oil"])), workers=None)
+    assert not any("series" in note for note in plan.notes)

@@ -211,3 +211,15 @@ def test_a_part_that_asks_too_much_of_one_window_proves_nothing():
     with pytest.raises(dm.InfeasibleError, match="does not prove") as failure:
         dm.rolling(town(), window=2, parts=[contract])
     assert not failure.value.proven
+
+
+@pytest.mark.parametrize(("need", "failing"), [(150, "Window 2"), (450, "Window 1")])
+def test_a_failed_window_names_the_rule_that_spans_periods_and_the_step_of_the_windows(need, failing):
+    def daily(m, case):
+        days = {m.period[t] // 4 for t in m.T}
+        m.charge = pyo.Constraint(
+            sorted(days), rule=lambda m, day: sum(m.pg["cheap", t] for t in m.T if m.period[t] // 4 == day) >= need
+        )
+
+    with pytest.raises(dm.InfeasibleError, match=f"(?s){failing}.*'charge'.*have 4 periods and advance by 3"):
+        dm.rolling(town(8), window=4, parts=[daily], diagnose=False)
