@@ -1,15 +1,16 @@
-"""Cases to and from files. A format is one line of READERS or WRITERS, imported when it is first used."""
+"""Reading and writing cases. Each format has an entry in READERS or WRITERS, and is imported when first used."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from importlib import import_module
+from inspect import signature
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.examples import example_folder, list_examples
-from dispatchmodels.formats.rts_gmlc_folder import rts_gmlc_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from dispatchmodels.registry import Reference
 
 FOLDER = ""
+# A reader takes a path. It is also given each of these keywords that it declares: `real_time`, as read_case has it,
+# and `has_cost_table`, which is true if the caller gives costs, so that the file's lack of them needs no warning.
 READERS: dict[str, Reference] = {
     FOLDER: "folder:read_folder",
     ".xlsx": "workbook:read_workbook",
@@ -30,8 +33,9 @@ READERS: dict[str, Reference] = {
     ".json": "json_file:read_json",
     ".nc": "pypsa.files:read_netcdf",
 }
-# Other tools' folders: the function that recognises one, and its reader.
+# For each kind of folder that another tool writes: the function that recognises it, and its reader.
 FOLDER_KINDS: dict[Reference, Reference] = {
+    "folder_kinds:rts_gmlc_folder": "rts_gmlc:read_rts_gmlc",
     "folder_kinds:is_pypsa_folder": "pypsa.files:read_csv_folder",
 }
 WRITERS: dict[str, Reference] = {
@@ -80,33 +84,35 @@ def read_case(
     CaseError
         If a file cannot be read, or the case is not valid.
     """
-    case = _read(path, real_time)
-    if costs is not None:
-        return _load("costs:with_costs")(case, costs)
-    if str(path).casefold().endswith(".raw"):
-        _load("costs:warn_of_no_costs")(case, path)
-    return case
-
-
-def _read(path: str | PathLike[str], real_time: bool) -> Case:
     if isinstance(path, str | PathLike) and str(path).startswith("example:"):
         path = example_folder(str(path))
     place = as_path(path)
     try:
         if place.name.casefold() == "case.toml" and place.is_file():
             place = place.parent
-        if not place.exists():
-            hint = f"; for the example, write example:{place}" if str(place) in list_examples() else ""
-            raise CaseError(f"{place}: there is no such file or folder{hint}")
-        if real_time or rts_gmlc_folder(place):
-            return _load("rts_gmlc:read_rts_gmlc")(place, real_time)
-        suffix = FOLDER if place.is_dir() else place.suffix.casefold() or place.name
-        if suffix not in READERS:
-            raise CaseError(f"{place}: {_ADVICE.get(suffix, f'a case is read from {_listed(READERS)}')}")
-        kinds = (reader for test, reader in FOLDER_KINDS.items() if suffix == FOLDER and _load(test)(place))
-        return _load(next(kinds, READERS[suffix]))(place)
+        reader = _reader_of(place)
+        declared = signature(reader).parameters
+        if real_time and "real_time" not in declared:
+            raise CaseError(f"{place}: only RTS-GMLC's folder has real-time series, and this is not one")
+        options = {"real_time": real_time, "has_cost_table": costs is not None}
+        case = reader(place, **{name: value for name, value in options.items() if name in declared})
     except OSError as error:
         raise CaseError(f"{error.filename or place}: cannot be read: {error.strerror or error}") from None
+    return case if costs is None else _load("costs:with_costs")(case, costs)
+
+
+def _reader_of(place: Path) -> Callable[..., Case]:
+    """Return the reader for a file's ending, or for the kind of folder that the path is."""
+    if not place.exists():
+        hint = f"; for the example, write example:{place}" if str(place) in list_examples() else ""
+        raise CaseError(f"{place}: there is no such file or folder{hint}")
+    if place.is_dir():
+        readers = (reader for recognises, reader in FOLDER_KINDS.items() if _load(recognises)(place))
+        return _load(next(readers, READERS[FOLDER]))
+    suffix = place.suffix.casefold() or place.name
+    if suffix not in READERS:
+        raise CaseError(f"{place}: {_ADVICE.get(suffix, f'a case is read from {_listed(READERS)}')}")
+    return _load(READERS[suffix])
 
 
 def write_case(case: Case, path: str | PathLike[str]) -> None:
@@ -163,13 +169,15 @@ def example(name: str) -> Case:
     return read_case(example_folder(name))
 
 
-def as_path(path: Any) -> Path:
+def as_path(path: object) -> Path:
+    """Return a user's path as a Path, with a leading ~ expanded. Refuse anything that is not a path."""
     if not isinstance(path, str | PathLike) or not str(path) or "\0" in str(path):
         raise CaseError(f"expected a path, not {path!r:.60}")
     return Path(path).expanduser() if str(path).startswith(("~/", "~\\")) else Path(path)
 
 
 def _listed(formats: dict[str, Reference]) -> str:
+    """Describe the formats of READERS or WRITERS for a message."""
     return f"a folder of CSV files, or a file that ends in {', '.join(suffix for suffix in formats if suffix)}"
 
 

@@ -37,8 +37,9 @@ Opener = Callable[[SheetType], Sheet]
 
 
 def key_of(title: str) -> str | None:
-    """Return the table or series that a file's stem or a sheet's title names: `Loads` is "loads", `loads_p` is
-    "loads.p".
+    """Return the table or series that a file's stem or a sheet's title names, or None if it names neither.
+
+    For example, `Loads` gives "loads" and `loads_p` gives "loads.p".
     """
     head, dot, tail = title.strip().partition(".")
     table = TABLE_BY_HEADER.get(fold(head))
@@ -59,7 +60,10 @@ def is_standard_title(title: str) -> bool:
 
 
 def refuse_replacing_unread(place: object, titles: Iterable[str], settings: Callable[[], Mapping[str, Any]]) -> None:
-    """Refuse to write over a stored case of format 1 that holds, unread, a file or sheet with a later table's name."""
+    """Refuse to write over a case of format 1 that has a file or sheet named like a table of a later format.
+
+    Such a file is the user's own and was not read with the case, so writing the case again would lose it.
+    """
     later = [title for title in titles if (key := key_of(title)) and first_format(key) > 1]
     if later and any(fold(key) == "format" and value in (1, "1") for key, value in settings().items()):
         raise CaseError(
@@ -80,14 +84,17 @@ def read_settings(given: Mapping[str, Any], source: str) -> dict[str, Any]:
             value = value if bad else float(number[0])
         settings[key] = None if isinstance(value, str) and not value.strip() else value
     version = {"format": settings["format"]} if "format" in settings else {}
-    checked_settings(version, source)  # first, since the keys of a newer format would mislead
+    checked_settings(version, source)  # first, or a newer format's keys would be reported as unknown
     if (plugins := settings.pop("plugins", None)) is not None:
         require_plugins(plugins, source)
     return checked_settings(settings, source) | version
 
 
-def sort_titles(titles: Mapping[str, str], noun: str, settings: Mapping[str, Any]) -> dict[str, str]:
-    """Map each table or series to the file or sheet that holds it, by its title. Report the other titles."""
+def locate_tables(titles: Mapping[str, str], noun: str, settings: Mapping[str, Any]) -> dict[str, str]:
+    """Return the file or sheet that holds each table or series, and report those that hold neither.
+
+    `titles` has the title of each file or sheet by its path, and `noun` is "file" or "sheet", for messages.
+    """
     places: dict[str, str] = {}
     faults = []
     version = settings.get("format", FORMAT_VERSION)
@@ -120,9 +127,10 @@ def sort_titles(titles: Mapping[str, str], noun: str, settings: Mapping[str, Any
 
 
 def assemble_case(source: str, openers: Mapping[str, Opener], settings: Mapping[str, Any]) -> Case:
+    """Build a Case from its settings and sheets. `openers` has a function that reads each table's or series' sheet."""
     faults = [f"{source}: the {name} table is missing" for name in missing_tables(openers)]
     found: dict[str, tuple[Sheet, SheetType, RawTable]] = {}
-    for key in sorted(openers, key=lambda key: "." in key):  # a series is known by its table's names
+    for key in sorted(openers, key=lambda key: "." in key):  # tables first: a series' headers are their names
         table, dot, _ = key.partition(".")
         sheet_type = SeriesSheet(_names(found[table][2]) if table in found else ()) if dot else TableSheet(table)
         try:
@@ -145,6 +153,7 @@ def assemble_case(source: str, openers: Mapping[str, Opener], settings: Mapping[
 
 
 def _names(raw: RawTable) -> list[str]:
+    """Return the cells of a table's column `name`, or blanks if it has no such column."""
     named = [column for header, column in zip(raw.headers, raw.columns, strict=True) if fold(header) == "name"]
     return [cells.as_text(cell) or "" for cell in named[0]] if named else [""] * len(raw)
 

@@ -1,4 +1,4 @@
-"""Writing a file or a folder whole or not at all, and never over somebody else's files."""
+"""Writing a file or a folder completely or not at all, and never over files that this package did not write."""
 
 from __future__ import annotations
 
@@ -88,6 +88,7 @@ def is_own_report(path: Path) -> bool:
 
 
 def _head(path: Path) -> bytes:
+    """Return the first bytes of a file, or no bytes if it cannot be read."""
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
@@ -96,7 +97,7 @@ def _head(path: Path) -> bytes:
 
 
 def _keep_system_files(target: Path, draft: Path) -> None:
-    """Copy system files and empty folders into the draft: we did not write them, but they do not block a write."""
+    """Copy the old folder's system files and empty folders into the new one, so that the swap does not delete them."""
     for entry in target.rglob("*"):
         copy = draft / entry.relative_to(target)
         if not copy.exists() and (is_system_file(entry) or (entry.is_dir() and not any(entry.iterdir()))):
@@ -108,10 +109,11 @@ def _keep_system_files(target: Path, draft: Path) -> None:
 
 
 def _swap(draft: Path, target: Path, old: Path) -> None:
+    """Put the new folder in the target's place, and move the earlier content to `old`. Undo both on a failure."""
     if not target.exists():
         draft.rename(target)
         return
-    if target == Path.cwd():  # the shell that stands in it must not be left in a deleted folder
+    if target == Path.cwd():  # move the files, or the user's shell would be left in a deleted folder
         old.mkdir()
         moves = [(entry, old / entry.name) for entry in target.iterdir()]
         moves += [(entry, target / entry.name) for entry in draft.iterdir()]

@@ -1,7 +1,7 @@
-"""The cells of an .xls or .ods workbook, through python-calamine.
+"""Reading the cells of an .xls or .ods workbook with python-calamine.
 
-Calamine gives values alone: a percentage is a plain number, and a cell with an error is blank. What would be
-misread is looked for in the file itself. This module runs in a process of its own, so it imports little.
+Calamine gives only values: a percentage arrives as a plain number, and a cell with an error as a blank. So this module
+searches the file's own bytes for such cells. It runs in a separate process, and imports little so that it starts fast.
 """
 
 from __future__ import annotations
@@ -25,13 +25,15 @@ _ODS_CELL = re.compile(rb'<table:table-cell [^<>]*value-type="(?:percentage|erro
 _UNIT_IN_FORMAT = re.compile(rb'[0#][ \\]{0,2}(?:" ?|\\)([kMG]\\?W)|<number:text> ?([kMG]W)')
 
 
-class Page(NamedTuple):
+class Worksheet(NamedTuple):
+    """The cells of one worksheet, and its merged ranges."""
+
     rows: list[list[Any]]  # from the first row and column on
     merged: list[tuple[int, int, int, int]]  # the left, top, right and bottom of each range, counted from 1
 
 
-def read_pages(content: bytes, source: str) -> tuple[dict[str, Page], list[str]]:
-    """Return each worksheet by its title, and warnings about what calamine does not see."""
+def read_worksheets(content: bytes, source: str) -> tuple[dict[str, Worksheet], list[str]]:
+    """Return each worksheet by its title, and warnings about number formats and merged cells that are not applied."""
     from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
     limit_process("RLIMIT_AS", MAX_READER_MEMORY)  # a small file may claim a huge sheet
@@ -42,27 +44,29 @@ def read_pages(content: bytes, source: str) -> tuple[dict[str, Page], list[str]]
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     except PasswordError:
         raise CaseError(f"{source}: the workbook has a password; save it without one") from None
-    pages, errors = {}, {} if content.startswith(b"PK") else _xls_errors(content)
-    for at, about in enumerate(book.sheets_metadata):
-        if about.typ != SheetTypeEnum.WorkSheet:
+    worksheets, errors = {}, {} if content.startswith(b"PK") else _xls_errors(content)
+    for at, metadata in enumerate(book.sheets_metadata):
+        if metadata.typ != SheetTypeEnum.WorkSheet:
             continue
         sheet = book.get_sheet_by_index(at)
         bottom, right = sheet.end or (0, 0)
-        check_cells(f"{source}, sheet {about.name}", bottom + 1, right + 1)
+        check_cells(f"{source}, sheet {metadata.name}", bottom + 1, right + 1)
         rows = sheet.to_python(skip_empty_area=False)
         for row, column in errors.get(at, ()):
             if row < len(rows) and column < len(rows[row]) and rows[row][column] == "":
                 rows[row][column] = _FAILED
         merged = [(a[1] + 1, a[0] + 1, b[1] + 1, b[0] + 1) for a, b in sheet.merged_cell_ranges or ()]
-        pages[about.name] = Page(rows, merged)
-    unseen = []
+        worksheets[metadata.name] = Worksheet(rows, merged)
+    not_applied = []
     if unit := _UNIT_IN_FORMAT.search(markup):
-        unseen.append(
+        not_applied.append(
             f"a number format shows {(unit[1] or unit[2]).decode().replace(chr(92), '')}, which is not applied"
         )
     if re.search(rb'number-rows-spanned="(?!1")', markup):
-        unseen.append("a cell that is merged over several rows counts for the first of them only")
-    return pages, [f"{source}: {text}; to have it read as it is shown, save the workbook as .xlsx" for text in unseen]
+        not_applied.append("a cell that is merged over several rows counts for the first of them only")
+    return worksheets, [
+        f"{source}: {text}; to have it read as it is shown, save the workbook as .xlsx" for text in not_applied
+    ]
 
 
 def _xls_errors(content: bytes) -> dict[int, list[tuple[int, int]]]:
@@ -74,7 +78,7 @@ def _xls_errors(content: bytes) -> dict[int, list[tuple[int, int]]]:
 
 
 def _with_shown_text(content: bytes, source: str) -> tuple[bytes, bytes]:
-    """Return an .ods file whose percentages and errors are text, such as `90%`, and its markup."""
+    """Rewrite an .ods file so that its percentages and errors are text, such as `90%`. Return it and its XML."""
 
     def as_text(cell: re.Match[bytes]) -> bytes:
         share = re.search(rb'office:value="([^"]*)"', cell[0])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,8 @@ from dispatchmodels.case import Case
 from dispatchmodels.case.schema import SCHEMA
 from dispatchmodels.errors import CaseError
 
-Block = dict[str, Any]  # some rows of a table. A column is one value, one per element, or [period, element].
+# Some rows of a table, by column. A column is one value, an array by element, or an array [period, element].
+RowBlock = dict[str, Any]
 
 
 def varies(values: np.ndarray) -> np.ndarray:
@@ -28,8 +28,8 @@ def holds_data(values: pd.Series) -> bool:
     return any(not (np.isscalar(value) and value in (0, "")) for value in values.dropna())
 
 
-def build_case(blocks: Mapping[str, list[Block]], periods: pd.DataFrame, **settings: Any) -> Case:
-    """Build a Case from a converter's rows. Only values that change over the periods become series."""
+def build_case(blocks: Mapping[str, list[RowBlock]], periods: pd.DataFrame, **settings: Any) -> Case:
+    """Build a Case from blocks of rows, listed by table. Only values that change over the periods become series."""
     tables: dict[str, pd.DataFrame] = {}
     series: dict[str, list[pd.DataFrame]] = {}
     for table, parts in blocks.items():
@@ -58,7 +58,7 @@ def build_case(blocks: Mapping[str, list[Block]], periods: pd.DataFrame, **setti
     return Case(periods=periods, series=joined, **tables, **settings)
 
 
-def outages_of_one_circuit(branches: np.ndarray, circuits: np.ndarray) -> dict[str, list[Block]]:
+def outages_of_one_circuit(branches: np.ndarray, circuits: np.ndarray) -> dict[str, list[RowBlock]]:
     """Return the table `outages`, if some branches stand for several equal circuits, of which an outage takes one."""
     names, several = np.asarray(branches, object)[circuits > 1], circuits[circuits > 1]
     elements = np.array([f"branches.{name}" for name in names], object)  # a unit may have the same name
@@ -66,20 +66,13 @@ def outages_of_one_circuit(branches: np.ndarray, circuits: np.ndarray) -> dict[s
 
 
 def _stacked(frames: list[pd.DataFrame], column: str) -> np.ndarray:
+    """Join one column of several frames, with blanks for the frames that lack it."""
     return np.concatenate([frame[column] if column in frame else np.full(len(frame), np.nan) for frame in frames])
-
-
-def required_package(name: str, path: Path) -> Any:
-    """Import the package that reads a file, or say which extra installs it."""
-    try:
-        return import_module(name)
-    except ImportError:
-        raise CaseError(f'{path}: reading it needs {name}: pip install "dispatchmodels[{name}]"') from None
 
 
 @contextmanager
 def faults_of_file(path: Path) -> Iterator[None]:
-    """Begin each fault that is raised with the file's path."""
+    """Put the file's path in front of each fault of a CaseError that is raised inside the block."""
     try:
         yield
     except CaseError as error:

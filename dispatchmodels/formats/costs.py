@@ -1,4 +1,4 @@
-"""A table of generators' costs, laid over a case whose own file has none."""
+"""Applying a separate table of generators' costs to a case, as `read_case(costs=...)` does."""
 
 from __future__ import annotations
 
@@ -23,19 +23,7 @@ _POLYNOMIAL = ("c0", "c1", "c2", "c3")
 _KEYS = ("name", "generator", "bus", "id")
 
 
-def has_costs(case: Case) -> bool:
-    return bool(len(case.cost_points)) or any(case.array("generators", column).any() for column in _POLYNOMIAL)
-
-
-def warn_of_no_costs(case: Case, source: object) -> None:
-    if not has_costs(case):
-        warn(
-            f"{source}: a RAW file has no costs, so all generation is free, and the case is fit for power flow only. "
-            "For a dispatch, give a table with the columns name (or bus and id), c0, c1 and c2 as costs= (--costs)"
-        )
-
-
-def with_costs(case: Case, given: Any) -> Case:
+def with_costs(case: Case, given: str | PathLike[str] | pd.DataFrame) -> Case:
     """Return the case with costs from a file or a DataFrame.
 
     Each row names a unit by `name`, or by `bus` and PSS/E's `id`; a bus alone means all its units. The other columns
@@ -54,19 +42,33 @@ def with_costs(case: Case, given: Any) -> Case:
     values = raw.only([at for at, header in enumerate(raw.headers) if fold(header) not in _KEYS]).take(rows)
     is_curve = {"p", "cost"} <= {column.name for column, _ in match_headers("cost_points", values.headers) if column}
     settings = {key: getattr(case, key) for key in SETTINGS} | _currency(case, values, is_curve)
-    case = case.replace(currency=settings["currency"])
+    case = _without_cost_series(case.replace(currency=settings["currency"]), units)
     case = _with_curves(case, values, units, settings) if is_curve else _with_columns(case, values, units, settings)
-    generators = case.generators
-    is_free = ~generators[list(_POLYNOMIAL)].any(axis=1) & ~generators.index.isin(
-        [*units, *case.cost_points["generator"]]
-    )
-    if free := generators.index[is_free & generators["in_service"]].tolist():
+    names = pd.Index(case.names("generators"))
+    is_free = ~_has_cost(case) & ~names.isin(units) & case.column("generators", "in_service")
+    if free := names[is_free].tolist():
         warn(f"{raw.origin.source} has no row for these units, so their output is free: {some_names(free)}")
     return case
 
 
+def _has_cost(case: Case) -> np.ndarray:
+    """Return whether each generator has a cost curve, or a polynomial cost in any period."""
+    has_terms = np.any([case.array("generators", column).any(axis=0) for column in _POLYNOMIAL], axis=0)
+    return has_terms | pd.Index(case.names("generators")).isin(case.cost_points["generator"])
+
+
+def _without_cost_series(case: Case, units: list[str]) -> Case:
+    """Remove these units from the series of c0 to c3, which would override their new costs."""
+    series = case.series
+    keys = [key for column in _POLYNOMIAL if (key := f"generators.{column}") in series]
+    if not keys:
+        return case
+    series |= {key: series[key].drop(columns=units, errors="ignore") for key in keys}
+    return case.replace(series={key: frame for key, frame in series.items() if len(frame.columns)})
+
+
 def _units(case: Case, raw: RawTable, keys: dict[str, np.ndarray]) -> tuple[np.ndarray, list[str]]:
-    """Return pairs of a row of the table and a unit that it names."""
+    """Match the rows of a cost table to generators. Return the row and the generator's name of each match."""
     names, faults, pairs = case.names("generators"), Faults(), []
     listed = keys.get("name", keys.get("generator"))
     if listed is None and "bus" not in keys:
@@ -94,19 +96,19 @@ def _units(case: Case, raw: RawTable, keys: dict[str, np.ndarray]) -> tuple[np.n
 
 
 def _currency(case: Case, values: RawTable, is_curve: bool) -> dict[str, str]:
-    """Return the table's currency as a setting, if the case has no costs in another."""
+    """Return the setting `currency` if the cost table states one and the case has no costs yet, or else nothing."""
     matches = zip(
         match_headers("cost_points" if is_curve else "generators", values.headers), values.columns, strict=True
     )
     stated = [name for (column, unit), given in matches if column for name in stated_currencies(column, given, unit)]
     if other := next((name for name in stated if not may_be_same(name, stated[0])), None):
         raise CaseError(f"{values.origin.source}: it has costs in {stated[0]} and in {other}; give all in one currency")
-    return (
-        {"currency": stated[0]} if stated and not has_costs(case) and not may_be_same(stated[0], case.currency) else {}
-    )
+    is_new = stated and not may_be_same(stated[0], case.currency) and not _has_cost(case).any()
+    return {"currency": stated[0]} if is_new else {}
 
 
 def _with_curves(case: Case, values: RawTable, units: list[str], settings: dict[str, Any]) -> Case:
+    """Replace the units' costs with the curves in a table of `p` and `cost`. `units` names the unit of each row."""
     if others := [header for header in values.headers if match_header("cost_points", header)[0] is None]:
         raise CaseError(f"{values.origin.source}: a table of points has only p and cost, not {some_names(others)}")
     faults = Faults()
@@ -119,7 +121,7 @@ def _with_curves(case: Case, values: RawTable, units: list[str], settings: dict[
 
 
 def _with_columns(case: Case, values: RawTable, units: list[str], settings: dict[str, Any]) -> Case:
-    """Set the listed units' columns. A unit's earlier costs go, and a blank leaves any other value as it is."""
+    """Set the listed units' columns from a table. Their earlier costs are removed; other blanks change nothing."""
     source, faults = values.origin.source, Faults()
     for row in np.flatnonzero(pd.Index(units).duplicated()):
         faults.add(f"{values.origin.at(row)}: the generator {units[row]} already has a row")

@@ -1,4 +1,4 @@
-"""Test points of cost curves: a table with `p`, one measured column and, for several units, `name`."""
+"""Reading the test points to which cost curves are fitted: `p`, one measured column and, optionally, `name`."""
 
 from __future__ import annotations
 
@@ -46,6 +46,7 @@ def read_curve_points(path: Path) -> dict[str, dict[str, Any]]:
 
 
 def _numbers(raw: RawTable, place: int) -> np.ndarray:
+    """Return a column as numbers, and refuse any cell that is not a finite number."""
     values, bad = cells.numbers(raw.columns[place], raw.read_number)
     causes = dict.fromkeys(np.flatnonzero(~np.isfinite(values)).tolist(), "the value is blank or infinite") | dict(bad)
     if causes:

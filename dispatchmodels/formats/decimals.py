@@ -1,4 +1,7 @@
-"""Decimal points, decimal commas and thousands marks. `1.234` and `1,234` are read only as far as the file shows."""
+"""Reading numbers with decimal points, decimal commas and thousands marks.
+
+A number such as `1.234` or `1,234` is ambiguous, and is read only if the rest of the file shows the decimal mark.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +24,7 @@ _OTHER = {".": ",", ",": "."}
 
 @dataclass(frozen=True)
 class Decimals:
-    """Reads numbers whose decimal mark is `mark`; with None, it refuses those that could be read either way."""
+    """A reader of numbers whose decimal mark is `mark`. With a mark of None, it refuses ambiguous numbers."""
 
     mark: str | None
 
@@ -41,15 +44,16 @@ class Decimals:
 
 @dataclass
 class DecimalEvidence:
-    """What the numbers of one sheet show about its decimal mark."""
+    """The evidence that the numbers of one sheet give about its decimal mark."""
 
-    marks: set[str]
-    unclear: dict[str, str]  # by its mark, one number such as 1,234
+    marks: set[str]  # the decimal marks that some number certainly uses
+    unclear: dict[str, str]  # for each mark, an ambiguous number that has it, such as 1,234
     grouped: bool  # some number surely has a thousands mark
-    plain: bool  # Python's own spelling covers them all
+    plain: bool  # every number is written as Python's float() reads it
 
     @classmethod
     def of(cls, columns: Iterable[list[Any]]) -> DecimalEvidence:
+        """Collect the evidence from the cells of a sheet's numeric columns."""
         found = cls(set(), {}, False, True)
         for column in columns:
             if "." in found.marks and are_plain(column):
@@ -78,7 +82,7 @@ class DecimalEvidence:
             (mark,) = marks
         elif marks:
             mark = "." if self.plain and self.marks else None
-        else:  # a semicolon goes with decimal commas, the rest with points; a number against that is unclear
+        else:  # files separated by semicolons usually have decimal commas, and other files decimal points
             usual = "," if separator == ";" else "."
             mark = usual if set(self.unclear) <= {usual} else None
         if separator == "," and self.plain:

@@ -1,4 +1,4 @@
-"""A text file of cells separated by commas, semicolons, tabs or bars, as a Sheet."""
+"""Reading a text file whose cells are separated by commas, semicolons, tabs or vertical bars."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from dispatchmodels.errors import CaseError
-from dispatchmodels.formats.limits import MAX_CELLS, check_cells, read_bytes
+from dispatchmodels.formats.limits import check_cells, check_text_cells, read_bytes
 from dispatchmodels.formats.safe_csv import restore
 from dispatchmodels.formats.text import decode
 
-HEADER_DEPTH = 50  # rows in which a header is looked for
+HEADER_DEPTH = 50  # the number of rows that are searched for a header
 _SEPARATORS = ",;\t|"
 _HINT = re.compile(r'"?sep=(.)"?[,;]*\r?\n', re.IGNORECASE)
 
@@ -25,7 +25,7 @@ Score = Callable[[Sequence[Any]], float]  # how much a row looks like the header
 
 @dataclass
 class Sheet:
-    """The rows of a file or worksheet that are not empty, with their numbers. Text is stripped; a blank is ""."""
+    """The non-empty rows of a file or worksheet, with their row numbers. Text is stripped, and a blank cell is ""."""
 
     source: str
     rows: list[list[Any]]
@@ -41,8 +41,7 @@ def read_delimited(path: Path, score: Score) -> Sheet:
         separator, text = hint[1], "\n" + text[hint.end() :]
     else:
         separator = _separator(text, score)
-    if text.count(separator) + text.count("\n") > MAX_CELLS:
-        raise CaseError(f"{path}: the table is past the limit of {MAX_CELLS:,} cells")
+    check_text_cells(path, text, separator)
     sheet = Sheet(str(path), [], [], separator)
     for number, row in enumerate(_records(text, separator, sheet.source), 1):
         row = [cell.strip() for cell in row]
@@ -58,7 +57,8 @@ def _reader(text: str, separator: str, strict: bool = False) -> Any:
 
 
 def _separator(text: str, score: Score) -> str:
-    head, merits = text[:2_000_000], {}
+    """Choose the separator that gives the best header row, or else the most rows of one width."""
+    head, ranks = text[:2_000_000], {}
     for separator in _SEPARATORS:
         try:
             rows = [[cell.strip() for cell in row] for row in islice(_reader(head, separator), HEADER_DEPTH)]
@@ -68,14 +68,14 @@ def _separator(text: str, score: Score) -> str:
             return separator
         best, _, width = max(((score(row), -at, len(row)) for at, row in enumerate(rows)), default=(0, 0, 0))
         if best and width > 1:
-            merits[separator] = (best, width)
+            ranks[separator] = (best, width)
         elif best:  # one column, in which a comma can only be part of a number
-            merits.setdefault("\t", (best, 1))
+            ranks.setdefault("\t", (best, 1))
         else:
             widths = [len(row) for row in rows if row] or [0]
             usual = max(set(widths), key=widths.count)
-            merits.setdefault(separator, (0, usual > 1 and widths.count(usual) + (separator != ",")))
-    chosen = max(merits, key=lambda separator: merits[separator], default=",")
+            ranks.setdefault(separator, (0, usual > 1 and widths.count(usual) + (separator != ",")))
+    chosen = max(ranks, key=lambda separator: ranks[separator], default=",")
     return "\t" if chosen == "," and _are_decimal_commas(head.split()) else chosen
 
 

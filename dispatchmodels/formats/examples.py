@@ -21,6 +21,7 @@ def list_examples() -> dict[str, str]:
 
 
 def example_folder(name: str) -> Path:
+    """Return the folder of the example called NAME or example:NAME."""
     folders = _folders()
     wanted = str(name).removeprefix("example:").strip().casefold()
     if wanted not in folders:

@@ -15,9 +15,9 @@ from dispatchmodels.formats.assembly import (
     assemble_case,
     is_standard_title,
     key_of,
+    locate_tables,
     read_settings,
     refuse_replacing_unread,
-    sort_titles,
 )
 from dispatchmodels.formats.atomic import Owned, whole_folder
 from dispatchmodels.formats.layout import settings_of, sheets_of
@@ -26,7 +26,7 @@ from dispatchmodels.formats.sheets import open_sheet
 from dispatchmodels.formats.text import read_toml
 
 SETTINGS_FILE = "case.toml"
-# Windows hides endings, so a second one is easily added.
+# Windows hides file extensions, so names such as loads.csv.txt are common.
 _TABLE_FILE = re.compile(
     r"(?![.~])(?P<title>.+?)(?:\.(?P<ending>csv|tsv|txt|xls[xmb]?|ods))+", re.IGNORECASE | re.DOTALL
 )
@@ -37,6 +37,7 @@ _WRITTEN_SETTINGS = re.compile(r'format = \d+\nname = ".*"\npower_unit = ".*"\nb
 
 
 def read_folder(folder: Path) -> Case:
+    """Read a case from a folder. Its tables may be text files or workbooks, and case.toml may be absent."""
     files = sorted(path for path in folder.iterdir() if not path.is_dir())
     settings: dict[str, Any] = {"name": folder.resolve().name}
     for path in (path for path in files if _SETTINGS_FILE.fullmatch(path.name)):
@@ -56,7 +57,7 @@ def read_folder(folder: Path) -> Case:
         inside = [*folder.glob("*/generators.csv"), *(p for p in files if p.suffix.casefold() in (".xlsx", ".m"))]
         hint = f"; did you mean {inside[0].parent if inside[0].suffix == '.csv' else inside[0]}?" if inside else ""
         raise CaseError(f"{folder}: not a case, as it has no generators.csv and no loads.csv{hint}")
-    places = sort_titles(titles, "file", settings)
+    places = locate_tables(titles, "file", settings)
     return assemble_case(
         str(folder), {key: partial(open_sheet, Path(place)) for key, place in places.items()}, settings
     )
@@ -103,6 +104,7 @@ def _written_earlier(folder: Path) -> Owned:
 
 
 def _toml(value: Any) -> str:
+    """Return the value of a setting as TOML."""
     if not isinstance(value, str):
         return repr(value)
     return '"' + re.sub(r'["\\\x00-\x1f\x7f]', lambda found: f"\\u{ord(found[0]):04x}", value) + '"'

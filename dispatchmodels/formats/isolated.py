@@ -11,23 +11,25 @@ from typing import Any
 
 from dispatchmodels.errors import CaseError
 
-_SECONDS, _SECONDS_PER_MEGABYTE = 30, 100  # of CPU time, and far more than any sound file takes
-_BUSY = 20  # how many times longer that may be by the clock
+_SECONDS, _SECONDS_PER_MEGABYTE = 30, 100  # the CPU time allowed, far more than an undamaged file needs
+_WALL_CLOCK_FACTOR = 20  # on a busy machine, the elapsed time may be this many times the CPU time
 _START = f"import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); from {__name__} import serve; serve()"
 
 
 def run_isolated(read: Callable[..., Any], content: bytes, source: str) -> Any:
-    """Return `read(content, source)`. A CaseError is passed on, and any other failure becomes one."""
+    """Call `read(content, source)` in a new process and return its result. Any failure is raised as a CaseError."""
     seconds = round(_SECONDS + _SECONDS_PER_MEGABYTE * len(content) / 2**20)
     request = pickle.dumps(sys.path) + pickle.dumps((seconds, read, content, source))
     command = [sys.executable, "-P", "-c", _START]
     try:
-        ended = subprocess.run(command, input=request, capture_output=True, timeout=_BUSY * seconds)
+        ended = subprocess.run(command, input=request, capture_output=True, timeout=_WALL_CLOCK_FACTOR * seconds)
     except subprocess.TimeoutExpired:
-        raise CaseError(f"{source}: reading it did not end within {_BUSY * seconds} s; is the file damaged?") from None
+        raise CaseError(
+            f"{source}: reading it did not end within {_WALL_CLOCK_FACTOR * seconds} s; is the file damaged?"
+        ) from None
     if ended.returncode:
-        said = ended.stderr.decode(errors="replace").strip().splitlines()
-        cause = next((line for line in reversed(said) if not line.startswith("note:")), "its reader crashed or hung")
+        errors = ended.stderr.decode(errors="replace").strip().splitlines()
+        cause = next((line for line in reversed(errors) if not line.startswith("note:")), "its reader crashed or hung")
         raise CaseError(f"{source}: the file is damaged and cannot be read ({cause[:120]})")
     answer = pickle.loads(ended.stdout)
     if isinstance(answer, CaseError):
@@ -45,6 +47,7 @@ def limit_process(name: str, most: int) -> None:
 
 
 def serve() -> None:
+    """Run in the child process: read the call from standard input, and write its result to standard output."""
     seconds, read, *arguments = pickle.load(sys.stdin.buffer)
     limit_process("RLIMIT_CPU", seconds)
     limit_process("RLIMIT_CORE", 0)

@@ -1,4 +1,4 @@
-"""A JSON file, which is a pandapower network or a PGLib-UC instance."""
+"""Reading a JSON file, which may be a pandapower network or a PGLib-UC instance."""
 
 from __future__ import annotations
 
@@ -34,6 +34,7 @@ def read_json(path: Path) -> Case:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Make a dict of a JSON object, and refuse a repeated key, whose first value would be lost."""
     entries: dict[str, Any] = {}
     for key, value in pairs:
         if key in entries:

@@ -1,4 +1,4 @@
-"""A case as titled sheets of rows, the same in a folder and in a workbook."""
+"""Laying out a case as titled sheets of rows, for both the folder writer and the workbook writer."""
 
 from __future__ import annotations
 
@@ -20,10 +20,10 @@ from dispatchmodels.formats.versions import format_settings
 
 Rows = list[list[Any]]
 
-# The scenarios of a batch share most of their tables, which never change, and each result saves its case.
+# A cache of rendered sheets. Each result of a batch saves its case, and those cases share most of their tables.
 _RENDERED: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
-_MOST_CELLS_KEPT = 100_000  # of a series
-_ALWAYS = {"generators": "p_max", "loads": "p", "periods": "hours"}
+_MOST_CELLS_KEPT = 100_000  # a series with more cells is not cached
+_ALWAYS = {"generators": "p_max", "loads": "p", "periods": "hours"}  # written even if they hold only defaults
 _UNFIT_FOR_TITLES = re.compile(r"""[\\/:*?"<>|\[\]%'\x00-\x1f]|\.""")
 _UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 
@@ -37,7 +37,10 @@ def settings_of(case: Case) -> dict[str, Any]:
 
 
 def sheets_of(case: Case, render: Callable[[Rows], Any] = list) -> dict[str, Any]:
-    """Return each table and series with its header row, less the columns that hold only their default."""
+    """Return the rows of each table and series by title, without the columns that hold only their default.
+
+    `render` turns one sheet's rows into their stored form, such as the bytes of a CSV file. Its results are cached.
+    """
     sheets, series = {}, case.series
     for table in SCHEMA:
         known = _RENDERED.setdefault(case._content.tables[table], {}) if table != "periods" else {}
@@ -79,15 +82,18 @@ def _table_rows(case: Case, table: str, has_series: bool) -> Rows:
 
 
 def _looks_like_note(row: list[Any]) -> bool:
+    """Return whether the reader could mistake a row for a note or a total."""
     return not row_kinds.has_values(row[1:]) or row_kinds.is_marked(row) or row_kinds.is_total_word(row[0])
 
 
 def _rows(columns: dict[str, list[Any]]) -> Rows:
+    """Turn columns into a header row and rows of cells, with "" for a missing value."""
     cells = ([("" if cell is None or cell != cell else cell) for cell in column] for column in columns.values())
     return [list(columns), *map(list, zip(*cells, strict=True))]
 
 
 def _periods_are_implied(case: Case, columns: dict[str, list[Any]], has_series: bool) -> bool:
+    """Return whether the reader can work out the periods from the settings and series, without a table `periods`."""
     labels = case._content.labels
     if list(columns) != ["hours"] or set(columns["hours"]) != {case.step_hours} or labels.dtype.kind != "i":
         return False
@@ -95,6 +101,7 @@ def _periods_are_implied(case: Case, columns: dict[str, list[Any]], has_series: 
 
 
 def _stated_columns(case: Case, table: str) -> dict[str, list[Any]]:
+    """Return the cells of the columns that must be written: the required ones, and those not at their default."""
     stated, known = case.stated(table), SCHEMA[table].columns
     lookalikes = {match_header(table, name)[0] for name in stated if name not in known}  # such as `r (ohm)`
     columns = {}
@@ -126,5 +133,6 @@ def _series_rows(frame: pd.DataFrame, kind: str) -> Rows:
 
 
 def _check_text(where: str, cells: list[Any]) -> None:
+    """Refuse text with a character that UTF-8 files or workbooks cannot store."""
     if found := _UNSTORABLE.search("".join(cell for cell in cells if isinstance(cell, str))):
         raise CaseError(f"{where}: a text has the character {found[0]!r}, which a file cannot hold")

@@ -1,4 +1,4 @@
-"""What a spreadsheet's number format shows beside a number: a percent sign, a unit or a currency."""
+"""Reading the percent sign, unit or currency that a spreadsheet's number format shows beside a number."""
 
 from __future__ import annotations
 
@@ -28,13 +28,13 @@ def as_shown(value: float, number_format: str) -> float:
 def with_format_unit(text: str, number_format: str) -> str:
     """Add the format's unit to a number that is stored as text, so that it is read like the numbers beside it."""
     _, unit, divisor = _parsed(number_format[:255])
-    has_unit = unit and is_unit(unit) and unit.casefold() not in CURRENCIES  # names too get formats of money
+    has_unit = unit and is_unit(unit) and unit.casefold() not in CURRENCIES  # a name may be formatted as money
     return f"{text} {unit}" if has_unit and divisor == 1 and _NUMBER.fullmatch(text) else text
 
 
 @lru_cache(maxsize=256)
 def _parsed(number_format: str) -> tuple[bool, str, float]:
-    """Return whether the format for positive numbers is a percentage, its text, and what it divides the number by."""
+    """Return whether a format shows positive numbers as percentages, the unit that it shows, and its divisor."""
     code, text = "", ""
     for token in _TOKEN.finditer(number_format):
         if token["plain"] == ";":

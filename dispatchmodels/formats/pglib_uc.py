@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from dispatchmodels.case import Case
-from dispatchmodels.errors import CaseError, CaseWarning
+from dispatchmodels.case.tables import warn
+from dispatchmodels.errors import CaseError
 
 _TOP = ("time_periods", "demand", "reserves", "thermal_generators", "renewable_generators")
 _RANGE = ("power_output_minimum", "power_output_maximum")
@@ -53,10 +53,8 @@ def from_pglib_uc(content: dict[str, Any], path: Path) -> Case:
     tables["cost_points"] = pd.DataFrame(points, columns=["generator", "p", "cost"])
     tables["startup_costs"] = pd.DataFrame(starts, columns=["generator", "hours_off", "cost"])
     if "reserves" in content and any(required := _series(content, "reserves", "", count)):
-        tables["reserves"], series["reserves.requirement"] = (
-            pd.DataFrame({"name": ["spinning"]}),
-            {"spinning": required},
-        )
+        tables["reserves"] = pd.DataFrame({"name": ["spinning"]})
+        series["reserves.requirement"] = {"spinning": required}
         _warn_of_lost_reserve(thermal, path)
     return Case(name=path.stem, series={key: pd.DataFrame(values) for key, values in series.items()}, **tables)
 
@@ -73,11 +71,11 @@ def _warn_of_unknown_keys(content: dict[str, Any], thermal: Units, renewable: Un
     for unit in renewable.values():
         unknown |= unit.keys() - {*_RANGE, "name"}
     if unknown:
-        message = f"{path}: left unused, as they are not part of PGLib-UC: {', '.join(sorted(unknown))}"
-        warnings.warn(message, CaseWarning, stacklevel=2)
+        warn(f"{path}: left unused, as they are not part of PGLib-UC: {', '.join(sorted(unknown))}")
 
 
 def _thermal(unit: dict[str, float], curve: list[Any], tiers: list[Any], where: str) -> dict[str, Any]:
+    """Return the columns of `generators` for a thermal unit, given its cost curve and start-up cost tiers."""
     if unit["unit_on_t0"] not in (0, 1):
         raise CaseError(f"{where}unit_on_t0 must be 0 or 1, not {unit['unit_on_t0']:g}")
     p_min, on = unit["power_output_minimum"], unit["unit_on_t0"] == 1
@@ -102,9 +100,9 @@ def _thermal(unit: dict[str, float], curve: list[Any], tiers: list[Any], where: 
 
 
 def _warn_of_lost_reserve(thermal: dict[str, Any], path: Path) -> None:
-    """Warn of units that can hold less reserve before a stop than in the library's model.
+    """Warn of units that can hold less reserve before a stop than in PGLib-UC's own model.
 
-    We use one limit for output and reserve together, where the library has a tighter one for output alone.
+    A case has one shut-down limit for output and reserve together. PGLib-UC also has a tighter one for output alone.
     """
     differing = [
         name
@@ -113,11 +111,9 @@ def _warn_of_lost_reserve(thermal: dict[str, Any], path: Path) -> None:
         > unit["power_output_minimum"] + unit["ramp_down_limit"] + 1e-6
     ]
     if differing:
-        warnings.warn(
+        warn(
             f"{path}: for {len(differing)} unit(s), such as {differing[0]!r}, ramp_shutdown_limit is above what "
-            "ramp_down_limit allows. Before a stop they can hold less reserve than in the library's model.",
-            CaseWarning,
-            2,
+            "ramp_down_limit allows. Before a stop they can hold less reserve than in the library's model."
         )
 
 
@@ -133,6 +129,7 @@ def _are_numbers(values: Iterable[Any]) -> bool:
 
 
 def _number(owner: dict[str, Any], key: str, where: str) -> float:
+    """Return a required number of a JSON object. `where` is the object's path, for messages."""
     if not _are_numbers([owner.get(key)]):
         raise CaseError(
             f"{where}{key} " + (f"must be a number, not {owner[key]!r:.40}" if key in owner else "is missing")
@@ -141,6 +138,7 @@ def _number(owner: dict[str, Any], key: str, where: str) -> float:
 
 
 def _series(owner: dict[str, Any], key: str, where: str, count: float) -> list[float]:
+    """Return a required list of a JSON object, which must have a number for each of the `count` periods."""
     values = owner.get(key)
     if not (isinstance(values, list) and values and len(values) == count and _are_numbers(values)):
         raise CaseError(f"{where}{key} must be a list of numbers, one for each of the {count:g} time_periods")

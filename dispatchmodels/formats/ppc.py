@@ -1,4 +1,4 @@
-"""PYPOWER's case dicts, which hold MATPOWER's tables."""
+"""Converting PYPOWER's case dicts, which hold MATPOWER's tables."""
 
 from __future__ import annotations
 

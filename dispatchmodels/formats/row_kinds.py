@@ -21,6 +21,7 @@ _EXTREME = re.compile(r"(max(imum)?|min(imum)?|peak)\b.{0,20}", re.IGNORECASE)
 
 
 def filled(row: Row) -> list[Any]:
+    """Return the cells of a row that are not blank."""
     return [cell for cell in row if cell != ""]
 
 
@@ -30,6 +31,7 @@ def is_value(cell: Any) -> bool:
 
 
 def has_values(row: Row) -> bool:
+    """Return whether a row has any number, time or flag."""
     return any(cell != "" and is_value(cell) for cell in reversed(row))  # names tend to come first
 
 
@@ -40,16 +42,18 @@ def is_marked(row: Row) -> bool:
 
 
 def is_prose(row: Row) -> bool:
+    """Return whether a row is one cell of running text: it has a colon, or at least three words."""
     cells = filled(row)
     return len(cells) == 1 and isinstance(cells[0], str) and bool(_PROSE.search(cells[0][:200]))
 
 
 def is_total_word(cell: Any) -> bool:
+    """Return whether a cell is a word such as Total, Sum or Average."""
     return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell))
 
 
 def is_summary_word(cell: Any) -> bool:
-    """Return whether a cell is a word such as Total or Peak. Peak cannot be a period, but it can be a unit's name."""
+    """Return whether a cell is a word such as Total or Peak, which marks a summary row below a series."""
     return is_total_word(cell) or (isinstance(cell, str) and bool(_EXTREME.fullmatch(cell)))
 
 
@@ -79,7 +83,7 @@ def _as_number(cell: Any) -> float | None:
 
 
 def units_of(row: Row, header: Row) -> list[str | None] | None:
-    """Return each column's unit, if the row has nothing but units."""
+    """Return each column's unit if the row holds nothing but units, or else None."""
     units: list[str | None] = []
     for at, cell in enumerate(row):
         if not isinstance(cell, str):

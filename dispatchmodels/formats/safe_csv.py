@@ -1,4 +1,4 @@
-"""The CSV that we write: UTF-8, commas, exact numbers, and no text that a spreadsheet would run as a formula."""
+"""Writing CSV files in UTF-8, with exact numbers and with no text that a spreadsheet would run as a formula."""
 
 from __future__ import annotations
 
@@ -52,6 +52,7 @@ def frame_rows(frame: pd.DataFrame, *, index: bool = True) -> Iterator[Iterable[
 
 
 def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
+    """Return rows of cells as the content of a CSV file."""
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     for row in map(list, rows):

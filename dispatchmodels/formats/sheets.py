@@ -25,15 +25,16 @@ _ROWS_REPORTED = 20
 
 def read_table(path: str | PathLike[str], known: Collection[str] = ()) -> RawTable:
     """Read any table that a person typed, from CSV or a workbook. `known` headers help to find its header row."""
-    return read_one(Path(path), GenericSheet(known))
+    return read_as(Path(path), GenericSheet(known))
 
 
 def read_series(path: str | PathLike[str], names: Collection[str]) -> RawTable:
     """Read a file with a row per period and columns for some of these elements, for `Case.with_series`."""
-    return read_one(Path(path), SeriesSheet(names))
+    return read_as(Path(path), SeriesSheet(names))
 
 
-def read_one(path: Path, sheet_type: SheetType) -> RawTable:
+def read_as(path: Path, sheet_type: SheetType) -> RawTable:
+    """Read one table of the given type from a text file or a workbook."""
     sheet = open_sheet(path, sheet_type)
     table = tabulate(sheet, sheet_type)
     set_number_readers([(sheet, sheet_type, table)])
@@ -70,6 +71,7 @@ def set_number_readers(tables: Sequence[tuple[Sheet, SheetType, RawTable]]) -> N
 
 
 def tabulate(sheet: Sheet, sheet_type: SheetType) -> RawTable:
+    """Return the table in a sheet: find its header, join any row of units to it, and drop notes and totals."""
     if not sheet.rows:
         raise CaseError(f"{sheet.source}: it is empty")
     at = sheet_type.header_row(sheet.rows[:HEADER_DEPTH])
@@ -113,8 +115,8 @@ def _data_rows(
     body: list[tuple[int, list[Any]]], header: list[str], sheet_type: SheetType, source: str
 ) -> list[tuple[int, list[Any]]]:
     """Return the rows without notes and totals. A row with a number is a note only if it is marked as one."""
-    all_count = sheet_type.has_worded_keys(header, [row for _, row in body])
-    valued = [(all_count and len(row) == len(header)) or sheet_type.has_values(row) for _, row in body]
+    are_all_data = sheet_type.has_word_labels(header, [row for _, row in body])
+    valued = [(are_all_data and len(row) == len(header)) or sheet_type.has_values(row) for _, row in body]
     last = max((at for at, has in enumerate(valued) if has), default=len(body))
     has_lone_names = all(len(row_kinds.filled(row)) == 1 for _, row in body) or sheet_type.allows_lone_names
     kept: list[tuple[int, list[Any]]] = []
@@ -163,7 +165,7 @@ def _check_lengths(body: list[tuple[int, list[Any]]], header: Row, sheet: Sheet)
 
 
 def _check_above_and_below(sheet: Sheet, at: int, rows: list[list[Any]]) -> None:
-    """Report data that sorting has moved above the header, and a single column that ends in its own sum."""
+    """Report rows of data above the header, and a single column whose last row is the sum of the others."""
 
     def pattern(row: Row) -> list[bool]:
         return [row_kinds.is_value(cell) for cell in row_kinds.filled(row)]
@@ -181,7 +183,7 @@ def _check_above_and_below(sheet: Sheet, at: int, rows: list[list[Any]]) -> None
 def _drop_unnamed_columns(table: RawTable, sheet: Sheet, sheet_type: SheetType) -> RawTable:
     """Drop the columns that have no header, unless the first holds the names or periods."""
     used = [at for at, column in enumerate(table.columns) if table.headers[at] or row_kinds.filled(column.tolist())]
-    if used and not table.headers[used[0]] and (key := sheet_type.missing_key(table.only(used))):
+    if used and not table.headers[used[0]] and (key := sheet_type.header_of_first_column(table.only(used))):
         table.headers[used[0]] = key
     for at in (at for at in used if not table.headers[at]):
         position, cell = next((position, cell) for position, cell in enumerate(table.columns[at]) if cell != "")

@@ -45,7 +45,7 @@ def staging_folder(target: Path, mode: int = 0o777) -> Iterator[Path]:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """Yield an empty, private folder among the system's temporary files. After a kill, the next one clears it."""
+    """Yield an empty, private temporary folder. If the process is killed, a later call removes the folder."""
     with staging_folder(Path(tempfile.gettempdir(), "scratch"), mode=0o700) as staging:
         (staging / NEW).mkdir()
         yield staging / NEW
@@ -61,6 +61,7 @@ def clear_abandoned(parent: Path) -> None:
 
 
 def _clear(folder: Path) -> None:
+    """Remove one staging folder if no process holds its lock. First restore any output that it had moved away."""
     if not (folder / _TARGET).exists():
         if set(folder.iterdir()) <= {folder / _LOCK} and time.time() - folder.stat().st_mtime > _SECONDS_TO_LOCK:
             shutil.rmtree(folder)

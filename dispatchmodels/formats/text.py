@@ -1,4 +1,4 @@
-"""Bytes to text, in the encodings that editors and spreadsheets save."""
+"""Decoding text files in the encodings that editors and spreadsheets save."""
 
 from __future__ import annotations
 
@@ -39,6 +39,7 @@ def decode(content: bytes, source: object) -> str:
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
+    """Return the encoding of UTF-16 text that has no byte-order mark, judged by its zero bytes, or else None."""
     even, odd = content[0:200:2], content[1:200:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"

@@ -1,4 +1,4 @@
-"""Which version of the stored format a case needs, and which plug-ins.
+"""Finding the version of the stored format that a case needs, and its plug-ins.
 
 Format 1 has the tables of the first release. Format 2 adds all later tables and series, and the setting `plugins`.
 """
@@ -16,7 +16,7 @@ from dispatchmodels.registry.plugins import missing_device, package_of
 
 
 def format_settings(case: Case) -> dict[str, Any]:
-    """Return the oldest format that can hold a case, and its plug-ins, such as "heat_pumps (their-package)"."""
+    """Return the settings `format`, the oldest that can hold the case, and `plugins`, if the case uses any."""
     used = [table for table, schema in SCHEMA.items() if schema.format_version > 1 and _is_stored(case, table)]
     settings: dict[str, Any] = {"format": max(map(first_format, [*used, *case._content.series]), default=1)}
     packages = {table: package_of(device) for table, device in registry.plugin_devices().items() if table in used}
@@ -39,7 +39,7 @@ def _is_stored(case: Case, table: str) -> bool:
 
 
 def require_plugins(listed: Any, source: str) -> None:
-    """Refuse a stored case whose `plugins` setting names a device that is not here. Nothing is imported by name."""
+    """Refuse a stored case whose setting `plugins` names a device that is not registered. Nothing is imported."""
     if not isinstance(listed, str):
         raise CaseError(f'{source}: plugins must be a text such as "heat_pumps; boilers", not {listed!r:.60}')
     entries = [entry.partition("(") for entry in listed.split(";") if entry.strip()]

@@ -17,9 +17,9 @@ from dispatchmodels.formats.assembly import (
     assemble_case,
     is_standard_title,
     key_of,
+    locate_tables,
     read_settings,
     refuse_replacing_unread,
-    sort_titles,
 )
 from dispatchmodels.formats.delimited import Sheet
 from dispatchmodels.formats.layout import settings_of, sheets_of
@@ -31,6 +31,8 @@ _SETTINGS_TITLES = ("case", "case.toml", "settings")
 
 
 def read_workbook(path: Path) -> Case:
+    """Read a case from an .xlsx, .xlsm, .xls or .ods workbook."""
+
     def stem(title: str) -> str:
         return title[:-4] if title.casefold().endswith(".csv") else title
 
@@ -44,11 +46,12 @@ def read_workbook(path: Path) -> Case:
             titles[f"{path}, sheet {title}"], by_source[f"{path}, sheet {title}"] = stem(title), sheet
     if not any(by_source.values()):
         raise CaseError(f"{path}: not a case, as it has no sheets generators and loads; it has {', '.join(sheets)}")
-    places = sort_titles(titles, "sheet", settings)
+    places = locate_tables(titles, "sheet", settings)
     return assemble_case(str(path), {key: _opener(by_source[place]) for key, place in places.items()}, settings)
 
 
 def _opener(sheet: Any) -> Opener:
+    """Return an opener for a sheet that has already been read."""
     return lambda _: sheet
 
 
@@ -75,6 +78,7 @@ def _settings(sheet: Sheet) -> dict[str, Any]:
 
 
 def write_workbook(case: Case, path: Path) -> None:
+    """Write a case as an .xlsx file. An earlier case is replaced, unless that would remove a sheet of the user's."""
     sheets = {"case": [("setting", "value"), *settings_of(case).items()]} | sheets_of(case)
     earlier: dict[str, Sheet | None] = {}
     with suppress(CaseError, OSError):  # write_sheets refuses a file that is no workbook
@@ -85,4 +89,5 @@ def write_workbook(case: Case, path: Path) -> None:
 
 
 def _is_only_a_case(titles: list[str], new_titles: list[str]) -> bool:
+    """Return whether a workbook that does not list its sheets holds a case and nothing else."""
     return titles[:1] == ["case"] and all(title in new_titles or is_standard_title(title) for title in titles[1:])

@@ -1,4 +1,4 @@
-"""The worksheets of any workbook: .xlsx through openpyxl, and .xls and .ods through calamine."""
+"""Reading the worksheets of any workbook: .xlsx with openpyxl, and .xls and .ods with calamine."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 from dispatchmodels.case.tables import warn
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats import xlsx
-from dispatchmodels.formats.calamine import Page, read_pages
+from dispatchmodels.formats.calamine import Worksheet, read_worksheets
 from dispatchmodels.formats.delimited import HEADER_DEPTH, Sheet
 from dispatchmodels.formats.isolated import run_isolated
 from dispatchmodels.formats.limits import read_bytes
@@ -20,27 +20,31 @@ _LARGEST_SHARE = 2  # a column of percentages with no greater number probably sh
 
 
 def read_sheets(path: Path, wanted: Callable[[str], bool] = bool) -> dict[str, Sheet | None]:
-    """Return each worksheet by its title; None for those that are not wanted."""
+    """Return each worksheet by its title. A worksheet whose title is not `wanted` is given as None."""
     if path.suffix.casefold() not in (".xls", ".ods"):
         return xlsx.read_sheets(path, wanted)
     content = read_bytes(path)
     if not content.startswith((b"PK", b"\xd0\xcf")):
         raise CaseError(f"{path}: the file is not a workbook; if it is text, name it .csv")
-    pages, remarks = run_isolated(read_pages, content, str(path))
+    worksheets, remarks = run_isolated(read_worksheets, content, str(path))
     for remark in remarks:
         warn(remark)
-    sheets = {title: _sheet(page, f"{path}, sheet {title}") if wanted(title) else None for title, page in pages.items()}
+    sheets = {
+        title: _sheet(worksheet, f"{path}, sheet {title}") if wanted(title) else None
+        for title, worksheet in worksheets.items()
+    }
     for sheet in filter(None, sheets.values()) if content.startswith(b"\xd0\xcf") else ():
         _refuse_unclear_percentages(sheet)
     return sheets
 
 
-def _sheet(page: Page, source: str) -> Sheet:
-    rows = {number: [_value(cell) for cell in row] for number, row in enumerate(page.rows, 1)}
-    return xlsx.as_sheet(rows, page.merged, source)
+def _sheet(worksheet: Worksheet, source: str) -> Sheet:
+    rows = {number: [_value(cell) for cell in row] for number, row in enumerate(worksheet.rows, 1)}
+    return xlsx.as_sheet(rows, worksheet.merged, source)
 
 
 def _value(cell: Any) -> Any:
+    """Convert one of calamine's cells to the text or number that the .xlsx reader would give."""
     if isinstance(cell, str):
         return cell.strip()
     if isinstance(cell, float):
@@ -51,7 +55,7 @@ def _value(cell: Any) -> Any:
 
 
 def _refuse_unclear_percentages(sheet: Sheet) -> None:
-    """Refuse small numbers under a header with %, since an .xls file's number formats are not seen."""
+    """Refuse small numbers under a header with %, since the number formats of an .xls file cannot be read."""
     for at, row in enumerate(sheet.rows[:HEADER_DEPTH]):
         for position in (n for n, cell in enumerate(row) if isinstance(cell, str) and cell.rstrip(")] ").endswith("%")):
             numbers = [abs(below[position]) for below in sheet.rows[at + 1 :] if not isinstance(below[position], str)]

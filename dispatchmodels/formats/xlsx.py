@@ -1,4 +1,4 @@
-"""The cells of a workbook, read as they are shown and written so that text stays text."""
+"""Reading the cells of an .xlsx workbook as they are displayed, and writing them so that text stays text."""
 
 from __future__ import annotations
 
@@ -40,11 +40,11 @@ _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0
 
 
 def read_sheets(path: Path, wanted: Callable[[str], bool] = bool) -> dict[str, Sheet | None]:
-    """Return each worksheet by its title; None for those that are not wanted."""
+    """Return each worksheet by its title. A worksheet whose title is not `wanted` is given as None."""
     with _opened(path) as (book, archive, content):
-        sheets: dict[str, Sheet | None] = dict.fromkeys(page.title for page in book.worksheets)
-        for page in (page for page in book.worksheets if wanted(page.title)):
-            sheets[page.title] = _sheet(page, f"{path}, sheet {page.title}", archive, content)
+        sheets: dict[str, Sheet | None] = dict.fromkeys(worksheet.title for worksheet in book.worksheets)
+        for worksheet in (worksheet for worksheet in book.worksheets if wanted(worksheet.title)):
+            sheets[worksheet.title] = _sheet(worksheet, f"{path}, sheet {worksheet.title}", archive, content)
         return sheets
 
 
@@ -66,17 +66,18 @@ def _opened(path: Path) -> Iterator[tuple[Workbook, zipfile.ZipFile, bytes]]:
         raise CaseError(f"{path}: the workbook is damaged and cannot be read ({error!r:.120})") from None
 
 
-def _sheet(page: Any, source: str, archive: zipfile.ZipFile, content: bytes) -> Sheet:
-    markup = archive.read(page._worksheet_path)
+def _sheet(worksheet: Any, source: str, archive: zipfile.ZipFile, content: bytes) -> Sheet:
+    """Read the cells of one worksheet, and refuse a formula that has no stored value."""
+    markup = archive.read(worksheet._worksheet_path)
     rows: dict[int, list[Any]] = {}
     empty_text = set()
-    for number, cells in _rows(page, source):
-        rows[number] = [_value(cell, page.parent.epoch) for cell in cells]
+    for number, cells in _rows(worksheet, source):
+        rows[number] = [_value(cell, worksheet.parent.epoch) for cell in cells]
         empty_text |= {(number, at) for at, cell in enumerate(cells) if cell.data_type == "str"}
     if _FORMULA.search(markup):
         # Programs that do not calculate store no value, or a 0 and a request that Excel calculate.
         stale = "xl/workbook.xml" in archive.namelist() and _NEVER_CALCULATED.search(archive.read("xl/workbook.xml"))
-        formulas = load_workbook(io.BytesIO(content), read_only=True, keep_links=False)[page.title]
+        formulas = load_workbook(io.BytesIO(content), read_only=True, keep_links=False)[worksheet.title]
         for number, cells in _rows(formulas, source):
             for at in (at for at, cell in enumerate(cells) if cell.data_type == "f" and (number, at) not in empty_text):
                 if rows[number][at] == "" or (stale and rows[number][at] == 0):
@@ -88,7 +89,7 @@ def _sheet(page: Any, source: str, archive: zipfile.ZipFile, content: bytes) -> 
 
 
 def as_sheet(rows: dict[int, list[Any]], merged: list[tuple[int, int, int, int]], source: str) -> Sheet:
-    """Return the rows that are not empty. `merged` has the left, top, right and bottom of each merged range."""
+    """Make a Sheet from rows by their number. `merged` has the left, top, right and bottom of each merged range."""
     rows = {number: row for number, row in rows.items() if any(cell != "" for cell in row)}
     _spread_merged(rows, merged, source)
     width = max(map(len, rows.values()), default=0)
@@ -96,10 +97,11 @@ def as_sheet(rows: dict[int, list[Any]], merged: list[tuple[int, int, int, int]]
     return Sheet(source, [row + [""] * (width - len(row)) for row in rows.values()], list(rows))
 
 
-def _rows(page: Any, source: str) -> Iterator[tuple[int, Any]]:
-    page.reset_dimensions()  # some programs state a wrong size
+def _rows(worksheet: Any, source: str) -> Iterator[tuple[int, Any]]:
+    """Yield the number and cells of each row of a worksheet, and refuse a worksheet that is too large."""
+    worksheet.reset_dimensions()  # some programs state a wrong size
     count = 0
-    for number, cells in enumerate(page.iter_rows(), 1):
+    for number, cells in enumerate(worksheet.iter_rows(), 1):
         count += len(cells)
         if number > MAX_ROWS or count > MAX_CELLS:
             raise CaseError(f"{source}: the sheet is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
@@ -119,8 +121,9 @@ def _value(cell: Any, epoch: dt.datetime) -> Any:
 
 
 def time_as_text(value: dt.date | dt.time | dt.timedelta, epoch: dt.datetime) -> str:
+    """Return a cell's date or time as text such as `2030-01-31 13:15:00` or `24:00`."""
     if isinstance(value, dt.datetime) and value.year > max(epoch.year, 1900):
-        return str((value + dt.timedelta(seconds=0.5)).replace(microsecond=0))  # dragged times drift
+        return str((value + dt.timedelta(seconds=0.5)).replace(microsecond=0))  # filled-down times have rounding errors
     if isinstance(value, dt.datetime):  # a time of day from 24:00 on
         value -= max(epoch, dt.datetime(1899, 12, 31))
     elif isinstance(value, dt.time):
@@ -148,10 +151,10 @@ def _spread_merged(rows: dict[int, list[Any]], ranges: list[tuple[int, int, int,
 def write_sheets(
     sheets: Mapping[str, Iterable[Iterable[Any]]], path: Path, owned: Callable[[list[str], list[str]], bool]
 ) -> None:
-    """Write rows, of which the first is the header, under each title.
+    """Write a workbook with a worksheet for each title. The first row of each is its header.
 
-    An existing workbook is replaced only if no sheet of the user's would be lost. A workbook that we wrote lists its
-    sheets in its description. For any other, `owned` decides from its titles and the new ones.
+    An existing workbook is replaced only if no sheet of the user's would be lost. A workbook that this package wrote
+    lists its sheets in its description. For any other, `owned(old titles, new titles)` decides.
     """
     if path.is_file() and path.stat().st_size and not _is_replaceable(path, list(sheets), owned):
         raise CaseError(f"{path}: the file holds something else, so it is left as it is; choose a new name")
@@ -168,18 +171,19 @@ def write_sheets(
         book = Workbook(write_only=True)
         book.properties.description = _SHEET_LIST + json.dumps(list(tables))
         for title, (header, *body) in tables.items():
-            page = book.create_sheet(title)
-            page.freeze_panes = "B2"
+            worksheet = book.create_sheet(title)
+            worksheet.freeze_panes = "B2"
             for at, sample in enumerate(zip(header, *body[:20], strict=False), 1):
                 widths = [len(str(cell)) + 2 for cell in sample if not isinstance(cell, float)]
-                page.column_dimensions[get_column_letter(at)].width = min(max([10, *widths]), 60)
-            page.append([_text_cell(page, "" if is_blank(cell) else str(cell), bold=True) for cell in header])
+                worksheet.column_dimensions[get_column_letter(at)].width = min(max([10, *widths]), 60)
+            worksheet.append([_text_cell(worksheet, "" if is_blank(cell) else str(cell), bold=True) for cell in header])
             for row in body:
-                page.append([_cell(page, cell) for cell in row])
+                worksheet.append([_cell(worksheet, cell) for cell in row])
         book.save(file)
 
 
 def _is_replaceable(path: Path, new_titles: list[str], owned: Callable[[list[str], list[str]], bool]) -> bool:
+    """Return whether the workbook at `path` has only sheets that this package wrote, or that are written anew."""
     try:
         with _opened(path) as (book, _, _):
             titles, description = book.sheetnames, book.properties.description or ""
@@ -191,23 +195,25 @@ def _is_replaceable(path: Path, new_titles: list[str], owned: Callable[[list[str
     return is_same_kind and all(title in new_titles or json.dumps(title) in description for title in titles)
 
 
-def _cell(page: Any, value: Any) -> Any:
+def _cell(worksheet: Any, value: Any) -> Any:
+    """Return a value in the form in which openpyxl stores it exactly."""
     value = value.item() if isinstance(value, np.generic) else value
     if is_blank(value):
         return None
     if isinstance(value, float) and math.isfinite(value) and float(f"{value:.16g}") != value:
-        cell = WriteOnlyCell(page, repr(value))  # openpyxl would drop the 17th digit
+        cell = WriteOnlyCell(worksheet, repr(value))  # openpyxl would drop the 17th digit
         cell.data_type = "n"
         return cell
     if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
         return value
     if isinstance(value, dt.datetime) and not value.tzinfo and not value.microsecond and value.year > 1900:
         return value
-    return _text_cell(page, str(value))
+    return _text_cell(worksheet, str(value))
 
 
-def _text_cell(page: Any, text: str, bold: bool = False) -> Any:
-    cell = WriteOnlyCell(page, _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", text))
+def _text_cell(worksheet: Any, text: str, bold: bool = False) -> Any:
+    """Return a cell that a spreadsheet treats as text, even if it begins like a formula."""
+    cell = WriteOnlyCell(worksheet, _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", text))
     cell.data_type = "s"
     if protect(text) != text:
         cell.quotePrefix = True  # it stays text when it is edited

@@ -215,3 +215,10 @@ def test_results_and_empty_columns_are_not_reported(net):
     pp.runpp(net, numba=False)
     pp.rundcopp(net)
     assert dm.from_pandapower(net).names("loads") == ["load0", "load1"]
+
+
+@pytest.mark.parametrize("points", [[[0, 0], [20, 100]], [[0, 8], [5, 8], [20, 35]], [[0, 8, 5], [9, 20, 35]]])
+def test_a_pwl_cost_that_is_not_made_of_consecutive_segments_is_refused(net, points):
+    curve(net, points)
+    with pytest.raises(dm.CaseError, match="sgen 0: its pwl_cost must be a list of consecutive segments"):
+        dm.from_pandapower(net)

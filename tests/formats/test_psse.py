@@ -293,3 +293,24 @@ def test_costs_on_the_command_line_and_in_a_batch(tmp_path, monkeypatch):
     assert cli.run("solve", "grid.raw", "--costs", "costs.csv", "--network", "dc", "--out", "run") == 0
     summary = dm.run_batch([{"costs": "costs.csv"}], "out", case="grid.raw", network="dc", workers=1)
     assert [dm.read_result("run").objective, *summary["objective"]] == pytest.approx([1116, 1116])
+
+
+@pytest.mark.filterwarnings("error::dispatchmodels.CaseWarning")
+@pytest.mark.parametrize("costs", [{"c0": [7], "c1": [0]}, {"p": [0, 100], "cost": [7, 7]}])
+def test_a_table_of_costs_replaces_costs_that_vary_in_time(costs, tmp_path):
+    case = dm.Case(
+        generators=pd.DataFrame({"name": ["coal", "gas"], "p_max": 100}),
+        loads=pd.DataFrame({"name": ["town"], "p": 150}),
+        series={"generators.c1": pd.DataFrame({"coal": [0, 90], "gas": [10, 20]})},
+    )
+    dm.write_case(case, tmp_path / "case")
+    priced = dm.read_case(tmp_path / "case", costs=pd.DataFrame(costs).assign(name="coal"))
+    assert dm.solve(priced).objective == pytest.approx(2 * 7 + 50 * (10 + 20))
+
+
+@pytest.mark.filterwarnings("error::dispatchmodels.CaseWarning")
+def test_a_matpower_file_without_costs_is_not_called_free_if_a_table_gives_them(tmp_path):
+    dm.write_case(dm.example("case9"), path := tmp_path / "grid.m")
+    path.write_text(path.read_text() + "mpc.gencost = [];")
+    case = dm.read_case(path, costs=pd.DataFrame({"name": ["gen1", "gen2", "gen3"], "c1": [10, 20, 30]}))
+    assert case.generators.c1.tolist() == [10, 20, 30]

@@ -185,3 +185,22 @@ def test_an_initial_state_without_commitment_is_reported(n):
     n.generators.loc["coal", "up_time_before"] = 0
     with pytest.warns(dm.CaseWarning, match="'coal': it is not committable"):
         dm.from_pypsa(n)
+
+
+def test_the_shapes_of_a_map_change_nothing(n):
+    from shapely import Point
+
+    without = dm.from_pypsa(n)
+    n.add("Shape", "region", geometry=Point(0, 0), component="Bus", idx="a")
+    assert dm.from_pypsa(n) == without
+
+
+def test_a_gap_is_refused_and_not_read_as_no_limit(n):
+    n.generators_t.p_max_pu.iloc[1, 0] = np.nan
+    n.generators.loc["coal", "p_nom"] = np.nan
+    with pytest.raises(dm.CaseError) as caught:
+        dm.from_pypsa(n)
+    assert sorted(caught.value.faults) == [
+        "Generator 'coal': p_nom is NaN",
+        "Generator 'wind': p_max_pu has a gap (NaN)",
+    ]

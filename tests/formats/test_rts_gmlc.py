@@ -144,7 +144,7 @@ def test_the_command_line_solves_one_day(folder, capsys):
         (("gen.csv", "12000,8000", "12000,NA"), "row 2, column HR_incr_1: Output_pct_1 is given"),
         (("gen.csv", "0.4,0.7,1", "40,70,100"), "row 2, column Output_pct_1: must be a share"),
         (("gen.csv", "21_CT_1,21", "21_CT_1,22"), r"gen.csv, row 3 \(21_CT_1\), column bus: unknown bus"),
-        (("gen.csv", "VOM", "VOM (EUR/kWh)"), "no unit is converted here"),
+        (("gen.csv", "VOM", "VOM (EUR/kWh)"), "units are not converted"),
         (("storage.csv", "21_CSP_1,21_CSP_HEAD,0.1,0,head\n", ""), "row 7.*does not give its size"),
         (("reserves.csv", "(1,2)", "(1,9)"), "row 3, column Eligible Regions: no bus"),
         (("pointers", "12_WIND_1,PMax MW", "12_WIND_1,VOM"), "row 2: 'Generator VOM' cannot be a series"),

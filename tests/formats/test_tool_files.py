@@ -66,6 +66,24 @@ def test_a_file_that_pypsa_skips_or_that_is_short_is_named(folder):
         dm.read_case(folder)
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("loads-p_set.csv", ",town\n1,140\n2,90\n0,60\n", "loads-p_set.csv: its rows are in another order"),
+        ("loads-p_set.csv", ",town\n0,60,5\n1,140,5\n2,90,5\n", "line 2: 3 cells, but the header has 2"),
+        ("generators.csv", "name,bus,p_nom,active\ncoal,a,200,no\n", "column active: PyPSA would misread 'no'"),
+        ("generators.csv", "name,bus,p_nom,active\ncoal,a,9,\ngas,b,9,False\n", "line 2, column active: .* a blank"),
+        ("generators.csv", "name;bus;p_nom\ncoal;a;200\n", "generators.csv: .* separated by commas"),
+        ("generators.csv", "name,bus,p_nom\nSüd,a,200\n", "generators.csv: PyPSA reads only UTF-8"),
+    ],
+)
+def test_what_pypsa_would_misread_is_refused(folder, name, text, cause):
+    (folder / "network.csv").unlink()  # as in a folder that a person typed
+    (folder / name).write_text(text, "cp1252")
+    with pytest.raises(dm.CaseError, match=cause):
+        dm.read_case(folder)
+
+
 def test_damaged_and_foreign_files_are_refused(folder, tmp_path):
     import xarray
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from os import PathLike
 from pathlib import Path
 
 from dispatchmodels.case import Case
@@ -13,7 +12,7 @@ from dispatchmodels.formats.matpower import matlab
 from dispatchmodels.formats.matpower.matfile import read_variables
 from dispatchmodels.formats.matpower.mpc import Mpc
 from dispatchmodels.formats.matpower.to_case import to_case
-from dispatchmodels.formats.matpower.writer import write
+from dispatchmodels.formats.matpower.writer import write_matpower
 from dispatchmodels.formats.text import decode
 
 __all__ = ["read_matpower", "write_matpower"]
@@ -25,9 +24,8 @@ _OTHER_DATA = {
 }
 
 
-def read_matpower(path: str | PathLike[str]) -> Case:
+def read_matpower(path: Path, *, has_cost_table: bool = False) -> Case:
     """Read a .m or .mat case. What is left out of it is named in a CaseWarning."""
-    path = Path(path)
     content, source = read_bytes(path), str(path)
     if path.suffix.casefold() == ".mat":
         workspace = matlab.Workspace([], read_variables(content, source))
@@ -35,7 +33,7 @@ def read_matpower(path: str | PathLike[str]) -> Case:
         text = decode(content, source)
         _refuse_other_data(text, source)
         workspace = matlab.run(text, source)
-    return to_case(Mpc.find(workspace, source), path.stem)
+    return to_case(Mpc.find(workspace, source), path.stem, has_cost_table)
 
 
 def _refuse_other_data(text: str, source: str) -> None:
@@ -46,8 +44,3 @@ def _refuse_other_data(text: str, source: str) -> None:
     for sign, what in _OTHER_DATA.items():
         if re.search(sign, text):
             raise CaseError(f"{source}: this is not a case, but {what}")
-
-
-def write_matpower(case: Case, path: str | PathLike[str]) -> None:
-    """Write a version 2 .m file. What the format cannot hold is named in a CaseWarning."""
-    write(case, Path(path))

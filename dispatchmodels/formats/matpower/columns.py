@@ -25,11 +25,11 @@ STORAGE = (  # PowerModels' extension
     "discharge_efficiency", "thermal_rating", "qmin", "qmax", "r", "x", "p_loss", "q_loss", "status",
 )
 # fmt: on
-OLD_STORAGE = (STORAGE[0], *STORAGE[3:15], "status")  # before it had set points and a reactive loss
+OLD_STORAGE = (STORAGE[0], *STORAGE[3:15], "status")  # PowerModels' older table, without ps, qs and q_loss
 BUS_KINDS = {1: "pq", 2: "pv", 3: "slack", 4: "isolated"}
 PIECEWISE, POLYNOMIAL = 1, 2
 
-# Our columns that hold one of MATPOWER's unchanged.
+# The columns of a case that hold one of MATPOWER's unchanged.
 SAME_BUS = {"g_shunt": "GS", "b_shunt": "BS", "va_start": "VA"}
 SAME_GEN = {"p_min": "PMIN", "p_max": "PMAX", "q_min": "QMIN", "q_max": "QMAX", "p_set": "PG", "q_set": "QG"}
 SAME_BRANCH = {"r": "BR_R", "x": "BR_X", "b": "BR_B", "phase_shift": "SHIFT"}

@@ -1,4 +1,4 @@
-"""gencost and dclinecost: a polynomial or a piecewise-linear curve in each row."""
+"""Reading MATPOWER's gencost and dclinecost, in which each row is a polynomial or a piecewise-linear curve."""
 
 from __future__ import annotations
 
@@ -18,12 +18,14 @@ _FIRST = columns.COST.index("COST")
 
 @dataclass
 class Costs:
+    """The polynomial coefficients of some elements, and the points of their piecewise-linear curves."""
+
     coefficients: list[np.ndarray]  # c0, c1, ...
     points: RawTable
 
 
 def cost_matrix(mpc: Mpc, key: str) -> Matrix:
-    """Return a cost table. Its rows may differ in length, which MATLAB would refuse, as each states its own length."""
+    """Return gencost or dclinecost. Unlike MATLAB, accept rows of different lengths, as each states its own NCOST."""
     held = mpc.fields.get(key)
     if not isinstance(held, Unknown) or not isinstance(held.error, Ragged):
         return mpc.matrix(key, columns.COST, _FIRST)
@@ -39,14 +41,15 @@ def cost_matrix(mpc: Mpc, key: str) -> Matrix:
 
 
 def check_rows(mpc: Mpc, key: str, rows: int, allowed: tuple[int, ...], each: str) -> None:
+    """Refuse a cost table that is not empty and does not have one of the `allowed` numbers of rows."""
     if rows not in (0, *allowed):
         raise CaseError(f"{mpc.at(key)} has {rows} rows, but needs {' or '.join(map(str, allowed))}: {each}")
 
 
 def read_costs(matrix: Matrix, first: int, names: np.ndarray, degree: int, headers: tuple[str, str]) -> Costs:
-    """Return the costs of `names`, from row `first` on.
+    """Return the costs of the elements `names`, whose rows begin at `first`, as polynomials up to `degree` or curves.
 
-    `headers` are those of the owner and the quantity among the points.
+    `headers` names the first two columns of the table of points, such as ("generator", "p").
     """
     in_block = np.zeros(len(matrix), dtype=bool)
     in_block[first : first + len(names)] = True

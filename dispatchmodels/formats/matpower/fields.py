@@ -1,33 +1,19 @@
-"""The fields of a struct other than its tables: the version, names, and those that we refuse or leave out."""
+"""The fields of a MATPOWER struct other than its tables: the version, names, and those refused or left unused."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from dispatchmodels.case.tables import closest
+from dispatchmodels.case.tables import warn
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.matpower.columns import LABELS
-from dispatchmodels.formats.matpower.mpc import Mpc, is_matrix, warn
+from dispatchmodels.formats.matpower.mpc import Mpc, is_matrix
+from dispatchmodels.words import closest
 
 READ = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost", "storage", "time_elapsed", "version")
-_RESULTS = (
-    "success",
-    "et",
-    "iterations",
-    "f",
-    "x",
-    "mu",
-    "var",
-    "lin",
-    "nle",
-    "nli",
-    "nln",
-    "qdc",
-    "om",
-    "raw",
-    "order",
-)
-_WITHOUT_EFFECT = ("areas", "userfcn", *_RESULTS)  # areas is obsolete, yet in many files
+_RESULTS = ("success", "et", "iterations", "f", "x", "mu", "raw", "order")
+_MODEL_OF_RESULTS = ("om", "var", "lin", "nle", "nli", "nln", "qdc")
+_WITHOUT_EFFECT = ("areas", "userfcn", *_RESULTS, *_MODEL_OF_RESULTS)  # areas is obsolete, yet in many files
 _EXTENSIONS = {
     "A": "linear constraints",
     "N": "costs",
@@ -39,7 +25,7 @@ _THREE_PHASE = ("bus3p", "line3p", "load3p", "gen3p", "xfmr3p", "buslink")
 
 
 def check_fields(mpc: Mpc) -> None:
-    """Refuse what MATPOWER would solve with and we cannot; warn of what MATPOWER too would leave unused."""
+    """Refuse fields that change MATPOWER's problem but cannot be read, and warn of those that MATPOWER ignores too."""
     faults = [
         f"{mpc.at(key)} adds a user's {what} to MATPOWER's problem, which cannot be read; remove it, and write a part"
         for key, what in _EXTENSIONS.items()
@@ -80,7 +66,7 @@ def version(mpc: Mpc) -> int:
 
 
 def labels(mpc: Mpc, table: str, rows: int) -> dict[str, np.ndarray]:
-    """Names, unit types and fuels, as extra columns of a table."""
+    """Return the names, unit types and fuels that the struct gives for a table, as extra columns."""
     columns = {}
     for key, (owner, column) in LABELS.items():
         if owner != table or not mpc.has(key):

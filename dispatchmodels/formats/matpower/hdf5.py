@@ -1,9 +1,8 @@
-"""The variables of a MAT-file of version 7.3, which is HDF5, through pymatreader."""
+"""Reading the variables of a MAT-file of version 7.3, which is an HDF5 file, with pymatreader."""
 
 from __future__ import annotations
 
 import tempfile
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +10,18 @@ import numpy as np
 
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats import limits
+from dispatchmodels.formats.extras import require_extra
 from dispatchmodels.formats.isolated import run_isolated
 from dispatchmodels.formats.matpower.matlab import NotUnderstood, Unknown
 
 
 def read_hdf5_variables(content: bytes, source: str) -> dict[str, Any]:
-    if find_spec("pymatreader") is None:
-        raise CaseError(
-            f'{source}: a MAT-file of version 7.3 needs pymatreader: pip install "dispatchmodels[matlab]"; '
-            "or save it with save('case.mat', 'mpc', '-v7')"
-        )
+    require_extra("matlab", "pymatreader", source, "save it in an older version, with save('case.mat', 'mpc', '-v7')")
     return {name: _value(held) for name, held in run_isolated(_read, content, source).items()}
 
 
 def _read(content: bytes, source: str) -> dict[str, Any]:
+    """Return the file's variables, after refusing links to other files and data that are too large."""
     import h5py
     from pymatreader import read_mat
 

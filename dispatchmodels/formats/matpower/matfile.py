@@ -30,6 +30,7 @@ Element = tuple[int, memoryview]  # a type code and its bytes
 
 
 def read_variables(content: bytes, source: str) -> dict[str, Any]:
+    """Return the variables of a MAT-file by name, in the forms that the MATLAB interpreter uses."""
     mark = content[_HEADER_BYTES - 4 : _HEADER_BYTES]  # the version, and the byte order
     if mark == b"\0\x02IM":
         return read_hdf5_variables(content, source)
@@ -43,11 +44,14 @@ def read_variables(content: bytes, source: str) -> dict[str, Any]:
 
 
 class _Reader:
+    """A reader of the tagged elements of a MAT-file whose byte order is `order`."""
+
     def __init__(self, order: str, source: str) -> None:
         self.order, self.source = order, source
         self.unpacked = 0
 
     def spend(self, size: int) -> None:
+        """Count bytes that are about to be unpacked, and refuse the file once they pass the limit."""
         self.unpacked += size
         limits.check_unpacked(self.source, self.unpacked)
 
@@ -65,11 +69,12 @@ class _Reader:
         self.spend(size)
         stream = zlib.decompressobj()
         data = stream.decompress(packed, size + 8)
-        if not stream.eof:  # so its checksum was not reached
+        if not stream.eof:  # the data are cut short, so their checksum was not tested
             raise ValueError
         return memoryview(data)
 
     def elements(self, data: memoryview) -> Iterator[Element]:
+        """Yield the type code and the bytes of each element in `data`."""
         at = 0
         while at < len(data):
             self.spend(200)  # about what each costs as a Python object
@@ -86,6 +91,7 @@ class _Reader:
         return np.frombuffer(element[1], dtype=self.order + _NUMBERS[element[0]])
 
     def array(self, element: Element, depth: int = 0) -> tuple[str, Any]:
+        """Return the name and the value of a matrix element."""
         if depth > limits.MAX_NESTING:
             raise CaseError(f"{self.source}: the nesting is past the limit of {limits.MAX_NESTING} levels")
         if element[0] != _MATRIX:

@@ -1,16 +1,15 @@
-"""A MATPOWER struct, with where each part of it came from."""
+"""A MATPOWER struct and its matrices, with the file and line of each for messages."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from dispatchmodels.case.tables import Origin, RawTable
-from dispatchmodels.errors import CaseError, CaseWarning
+from dispatchmodels.case.tables import Origin, RawTable, warn
+from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.matpower.matlab import ADVICE, Unknown, Workspace
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
@@ -19,7 +18,7 @@ _REQUIRED = _VERSION_1_OUTPUTS[:4]
 
 @dataclass
 class Matrix:
-    """A table by MATPOWER's column names. Columns that the file stops short of are 0."""
+    """A MATPOWER table, indexed by MATPOWER's column names. A column beyond the file's last one reads as 0."""
 
     values: np.ndarray
     headers: tuple[str, ...]
@@ -33,7 +32,7 @@ class Matrix:
         if position >= self.values.shape[1]:
             return np.zeros(len(self))
         column = self.values[:, position]
-        self.refuse(np.isnan(column), f"{header} is NaN")  # to a Case it would be a blank, and take a default
+        self.refuse(np.isnan(column), f"{header} is NaN")  # a Case would take it for a blank
         return column
 
     def refuse(self, rows: np.ndarray, cause: str) -> None:
@@ -51,15 +50,17 @@ class Matrix:
         self.warn(unknown.any(axis=1), f"the columns after {self.headers[-1]} are not known, and are left unused")
 
     def renamed(self, same: Mapping[str, str]) -> dict[str, np.ndarray]:
+        """Return some columns under a case's names. `same` maps each of those names to MATPOWER's."""
         return {ours: self[theirs] for ours, theirs in same.items()}
 
     def numbered(self, stem: str) -> np.ndarray:
+        """Return a name for each row, such as gen1, gen2 and so on."""
         return np.array([f"{stem}{row}" for row in range(1, len(self) + 1)], dtype=object)
 
     def table(self, columns: Mapping[str, np.ndarray], rows: np.ndarray | None = None) -> RawTable:
-        """Return columns for a Case, whose messages then name this table's lines.
+        """Return columns as a table for a Case, whose faults will then name the lines of this matrix.
 
-        `rows` gives the source of each row.
+        `rows` gives the row of the matrix that each new row comes from, if they do not correspond one to one.
         """
         origin = self.origin
         if rows is not None:
@@ -70,6 +71,8 @@ class Matrix:
 
 @dataclass
 class Mpc:
+    """The fields of a MATPOWER case struct, and the file that they come from."""
+
     source: str
     fields: dict[str, Any]
     paths: dict[str, str]  # what the file calls each field: "mpc.bus"
@@ -95,6 +98,7 @@ class Mpc:
         return cls(source, {key: variables[name] for key, name in paths.items()}, paths, workspace)
 
     def name(self, key: str) -> str:
+        """Return a field's name as the file writes it, such as "mpc.bus"."""
         return self.paths.get(key, key)
 
     def at(self, key: str) -> str:
@@ -108,6 +112,7 @@ class Mpc:
         return value.size > 0 if isinstance(value, np.ndarray) else value is not None and value not in ("", {})
 
     def get(self, key: str) -> Any:
+        """Return a field, or None if it is absent. Refuse a field whose value could not be worked out."""
         value = self.fields.get(key)
         if isinstance(value, Unknown):
             error = value.error
@@ -117,17 +122,19 @@ class Mpc:
         return value
 
     def require(self) -> None:
+        """Refuse a struct that lacks baseMVA, bus, gen or branch."""
         if absent := [key for key in _REQUIRED if key not in self.fields]:
             raise CaseError(f"{self.source}: a MATPOWER case needs {', '.join(absent)}, which it does not give")
 
     def number(self, key: str) -> float:
+        """Return a field that must be one positive number."""
         value = self.get(key)
         if not is_matrix(value) or value.size != 1 or not 0 < value.item() < 1e300:
             raise CaseError(f"{self.at(key)} must be one positive number")
         return float(value.item())
 
     def matrix(self, key: str, headers: tuple[str, ...], least: int) -> Matrix:
-        """Return a table with at least `least` columns; one with no rows if the field is absent or empty."""
+        """Return a table that must have at least `least` columns. An absent or empty field gives no rows."""
         value = self.get(key) if self.has(key) else np.zeros((0, least))
         if not is_matrix(value):
             raise CaseError(f"{self.at(key)} must be a matrix of numbers")
@@ -141,10 +148,6 @@ class Mpc:
 
 def is_matrix(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "bfiu"
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, CaseWarning, stacklevel=2)
 
 
 def blank_where(unset: np.ndarray, values: np.ndarray) -> np.ndarray:

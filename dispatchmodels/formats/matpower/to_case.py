@@ -1,22 +1,22 @@
-"""MATPOWER's tables to a Case, with MATPOWER's meaning for every 0 and every special value."""
+"""Converting MATPOWER's tables to a Case, with MATPOWER's meaning for every 0 and every special value."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from dispatchmodels.case import Case
-from dispatchmodels.case.tables import RawTable
+from dispatchmodels.case.tables import RawTable, warn
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.matpower import columns, fields
 from dispatchmodels.formats.matpower.costs import check_rows, cost_matrix, read_costs
-from dispatchmodels.formats.matpower.mpc import Matrix, Mpc, blank_where, blank_zeros, is_matrix, warn
+from dispatchmodels.formats.matpower.mpc import Matrix, Mpc, blank_where, blank_zeros, is_matrix
 
 Tables = dict[str, RawTable]
-# The last that is given counts. MOST takes twice RAMP_30 too, but falling back on the other two is our own rule.
+# Of these columns, the last that is not 0 sets the ramp limit. MOST also uses twice RAMP_30; it has no such fallback.
 _RAMPS_PER_HOUR = {"RAMP_AGC": 60, "RAMP_10": 6, "RAMP_30": 2}
 
 
-def to_case(mpc: Mpc, name: str) -> Case:
+def to_case(mpc: Mpc, name: str, has_cost_table: bool = False) -> Case:
     fields.check_fields(mpc)
     bus = mpc.matrix("bus", columns.BUS, 13)
     gen = mpc.matrix("gen", columns.GEN, 10)
@@ -31,7 +31,7 @@ def to_case(mpc: Mpc, name: str) -> Case:
         tables = _buses(mpc, bus) | _branches(mpc, branch) | _generators(mpc, gen) | _links(mpc) | _storage(mpc)
     hours = mpc.number("time_elapsed") if mpc.has("time_elapsed") else None
     case = Case(name=name, base_power=mpc.number("baseMVA"), step_hours=hours, **tables)
-    if len(gen) and not mpc.has("gencost"):
+    if len(gen) and not mpc.has("gencost") and not has_cost_table:
         warn(f"{mpc.source}: there is no gencost, so all generation is free: the case is fit for power flow only")
     return case
 
@@ -71,7 +71,7 @@ def _buses(mpc: Mpc, bus: Matrix) -> Tables:
 
 def _branches(mpc: Mpc, branch: Matrix) -> Tables:
     low, high = branch["ANGMIN"], branch["ANGMAX"]
-    free = (low == 0) & (high == 0)  # one 0 alone is a limit
+    free = (low == 0) & (high == 0)  # MATPOWER takes a single 0 as a limit, and two as none
     table = {
         "name": branch.numbered("branch"),
         "from_bus": _bus_names(branch, "F_BUS"),
@@ -123,6 +123,7 @@ def power_factor(gen: Matrix) -> np.ndarray:
 
 
 def _pq_curve(gen: Matrix) -> dict[str, np.ndarray]:
+    """Return the columns of the units' capability curves, which are blank for a unit without one."""
     curve = gen.renamed(columns.PQ_CURVE)
     unused = curve["pc1"] >= curve["pc2"]
     backwards = (curve["pc1"] > curve["pc2"]) & (gen["GEN_STATUS"] > 0)

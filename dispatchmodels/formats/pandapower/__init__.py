@@ -1,4 +1,4 @@
-"""pandapower networks, with the meaning that `runopp` and `runpp` give them."""
+"""Converting pandapower networks, with the meaning that `runopp` and `runpp` give them."""
 
 from __future__ import annotations
 

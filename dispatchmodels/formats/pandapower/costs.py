@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from dispatchmodels.errors import CaseWarning
-from dispatchmodels.formats.converters import Block
+from dispatchmodels.case.tables import warn
+from dispatchmodels.formats.converters import RowBlock
 from dispatchmodels.formats.pandapower.net import Net
 
 _TERMS = {
@@ -25,11 +25,10 @@ class Costs:
     def __init__(self, net: Net) -> None:
         self.net = net
         self.polynomial, self.piecewise = net.tables["poly_cost"], net.tables["pwl_cost"]
-        self.points: dict[str, list[Block]] = {}
+        self.points: dict[str, list[RowBlock]] = {}
         self.absent = self.polynomial.empty and self.piecewise.empty
         if self.absent:
-            message = "the network has no costs, so each MWh generated costs 1, as in pandapower"
-            warnings.warn(message, CaseWarning, stacklevel=3)
+            warn("the network has no costs, so each MWh generated costs 1, as in pandapower")
         for name in ("poly_cost", "pwl_cost"):
             table = net.tables[name]
             owners = zip(table["et"], table["element"], strict=True)
@@ -41,10 +40,10 @@ class Costs:
         elements = [table["element"][table["et"] == kind] for table in (self.polynomial, self.piecewise)]
         return self.net.tables[kind].index.isin(np.concatenate(elements))
 
-    def of(self, kind: str, counted: np.ndarray, sign: float = 1.0) -> Block:
-        """Return a table's cost columns, for an output of `sign` times pandapower's power.
+    def of(self, kind: str, counted: np.ndarray, sign: float = 1.0) -> RowBlock:
+        """Return the polynomial cost columns of one kind of element, and add its piecewise-linear curves to `points`.
 
-        Add its curves to `points`.
+        Only the elements that are `counted` get a cost. Their output in the case is `sign` times pandapower's power.
         """
         index = self.net.tables[kind].index
         rows = self.polynomial[self.polynomial["et"] == kind]
@@ -62,10 +61,10 @@ class Costs:
         rows = self.piecewise[(self.piecewise["et"] == kind) & self.piecewise["element"].isin(index[counted])]
         self._warn_of_differences(kind, block, rows)
         for element, power, segments in zip(rows["element"], rows["power_type"], rows["points"], strict=True):
-            self._add_curve(kind, element, power, np.array(segments, dtype=float).reshape(-1, 3), sign)
+            self._add_curve(kind, element, power, segments, sign)
         return block
 
-    def _warn_of_differences(self, kind: str, terms: Block, curves: pd.DataFrame) -> None:
+    def _warn_of_differences(self, kind: str, terms: RowBlock, curves: pd.DataFrame) -> None:
         """Warn of costs that count here as they are written, but that runopp drops."""
         index = self.net.tables[kind].index
         twice = curves["element"][curves.duplicated(["element", "power_type"])]
@@ -81,13 +80,15 @@ class Costs:
         elif not self.polynomial[["cq1_eur_per_mvar", "cq2_eur_per_mvar2"]].to_numpy().any():
             self.net.warn(kind, terms["q_c0"] != 0, "its cq0_eur counts here; runopp drops it without other costs on Q")
 
-    def _add_curve(self, kind: str, element: int, power: str, segments: np.ndarray, sign: float) -> None:
-        low, high, slope = segments.T
+    def _add_curve(self, kind: str, element: int, power: str, segments: object, sign: float) -> None:
+        """Add the points of one element's pwl_cost, whose segments are [start, end, slope], to `points`."""
         this = self.net.tables[kind].index == element
-        if not len(low) or (low[1:] != high[:-1]).any() or (kind, power) == ("dcline", "q"):
-            self.net.refuse(
-                kind, this, "its pwl_cost must be of consecutive segments (and on a dcline, of active power)"
-            )
+        low, high, slope = _as_segments(segments).T
+        if not len(low) or (low[1:] != high[:-1]).any():
+            self.net.refuse(kind, this, "its pwl_cost must be a list of consecutive segments [start, end, slope]")
+            return
+        if (kind, power) == ("dcline", "q"):
+            self.net.refuse(kind, this, "a cost on Q is not modelled")
             return
         if (np.diff(slope) < 0).any():
             cause = "its pwl_cost is not convex and is followed as written; runopp takes the highest of its segments"
@@ -101,3 +102,11 @@ class Costs:
             "cost": np.cumsum(np.r_[low[0] * slope[0], (high - low) * slope]),
         }
         self.points.setdefault(table, []).append(block)
+
+
+def _as_segments(points: object) -> np.ndarray:
+    """Return the `points` of a pwl_cost as rows of three numbers, or no rows if they have another shape."""
+    with suppress(ValueError, TypeError):
+        if (segments := np.array(points, dtype=float, ndmin=2)).shape[1:] == (3,):
+            return segments
+    return np.zeros((0, 3))

@@ -1,16 +1,20 @@
-"""Generators, loads, storage and DC lines. What pandapower may not control stays at its set point."""
+"""Converting pandapower's generators, loads, storage and DC lines.
+
+An element that is not `controllable` is held at its set point.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from dispatchmodels.formats.converters import Block
+from dispatchmodels.formats.converters import RowBlock
 from dispatchmodels.formats.pandapower.costs import Costs
 from dispatchmodels.formats.pandapower.grid import Grid
 from dispatchmodels.formats.pandapower.net import Net
 
 
-def convert(net: Net, grid: Grid, costs: Costs) -> dict[str, list[Block]]:
+def convert(net: Net, grid: Grid, costs: Costs) -> dict[str, list[RowBlock]]:
+    """Return the rows of the tables `generators`, `loads`, `storage` and `links`."""
     regulating = [_external_grids(net, grid, costs), _gens(net, grid, costs), _xwards(net, grid)]
     flexible = {kind: net.flag(kind, "controllable", False) for kind in ("sgen", "load", "storage")}
     battery, is_battery = _batteries(net, grid, costs, flexible["storage"])
@@ -30,16 +34,18 @@ def convert(net: Net, grid: Grid, costs: Costs) -> dict[str, list[Block]]:
     }
 
 
-def _rows(block: Block, chosen: np.ndarray) -> Block:
+def _rows(block: RowBlock, chosen: np.ndarray) -> RowBlock:
+    """Return the chosen rows of a block."""
     return {column: values[..., chosen] for column, values in block.items()}
 
 
-def _common_columns(net: Net, grid: Grid, kind: str) -> Block:
+def _common_columns(net: Net, grid: Grid, kind: str) -> RowBlock:
     on = net.flag(kind, "in_service", True)
     return {"name": net.names(kind), "bus": grid.bus_names(kind), "in_service": on, "label": net.labels(kind)}
 
 
 def _set_point(net: Net, kind: str, column: str) -> np.ndarray:
+    """Return a set point times its `scaling`, as [period, element]."""
     return net.over_time(kind, column) * net.over_time(kind, "scaling", 1.0)
 
 
@@ -49,7 +55,8 @@ def _clipped(net: Net, column: str) -> np.ndarray:
     return np.clip(net.over_time("sgen", column), low, high) * net.over_time("sgen", "scaling", 1.0)
 
 
-def _limits(net: Net, kind: str, sign: float = 1.0) -> Block:
+def _limits(net: Net, kind: str, sign: float = 1.0) -> RowBlock:
+    """Return the limits on P and Q. A sign of -1 turns limits on consumption into limits on output."""
     block = {}
     for ours, theirs in (("p", "p_mw"), ("q", "q_mvar")):
         ends = sign * net.over_time(kind, f"min_{theirs}", -np.inf), sign * net.over_time(kind, f"max_{theirs}", np.inf)
@@ -57,7 +64,7 @@ def _limits(net: Net, kind: str, sign: float = 1.0) -> Block:
     return block
 
 
-def _external_grids(net: Net, grid: Grid, costs: Costs) -> Block:
+def _external_grids(net: Net, grid: Grid, costs: Costs) -> RowBlock:
     block = (
         _common_columns(net, grid, "ext_grid")
         | _limits(net, "ext_grid")
@@ -68,7 +75,7 @@ def _external_grids(net: Net, grid: Grid, costs: Costs) -> Block:
     return block | costs.of("ext_grid", np.ones(len(held), dtype=bool))
 
 
-def _gens(net: Net, grid: Grid, costs: Costs) -> Block:
+def _gens(net: Net, grid: Grid, costs: Costs) -> RowBlock:
     block = _common_columns(net, grid, "gen") | _limits(net, "gen")
     block |= {"p_set": _set_point(net, "gen", "p_mw"), "v_set": net.over_time("gen", "vm_pu")}
     on, fixed, at = block["in_service"], ~net.flag("gen", "controllable", True), grid.positions("gen")
@@ -81,12 +88,14 @@ def _gens(net: Net, grid: Grid, costs: Costs) -> Block:
     return block | costs.of("gen", np.ones(len(on), dtype=bool))
 
 
-def _xwards(net: Net, grid: Grid) -> Block:
+def _xwards(net: Net, grid: Grid) -> RowBlock:
+    """Convert the voltage source of each extended ward to a generator that has no active power."""
     idle = dict.fromkeys(("p_min", "p_max", "p_set"), np.zeros(len(net.names("xward"))))
     return _common_columns(net, grid, "xward") | idle | {"v_set": net.over_time("xward", "vm_pu")}
 
 
-def _injections(net: Net, grid: Grid, costs: Costs, kind: str, flexible: np.ndarray, sign: float) -> Block:
+def _injections(net: Net, grid: Grid, costs: Costs, kind: str, flexible: np.ndarray, sign: float) -> RowBlock:
+    """Convert sgens, loads or storage to generators. Those that are not `flexible` are fixed at their set points."""
     points = {"p": sign * _set_point(net, kind, "p_mw"), "q": sign * _set_point(net, kind, "q_mvar")}
     fixed = {"p": _clipped(net, "p_mw"), "q": _clipped(net, "q_mvar")} if kind == "sgen" else points
     limits = {column: np.where(flexible, ends, fixed[column[0]]) for column, ends in _limits(net, kind, sign).items()}
@@ -94,8 +103,8 @@ def _injections(net: Net, grid: Grid, costs: Costs, kind: str, flexible: np.ndar
     return block | costs.of(kind, flexible, sign)
 
 
-def _share_voltage(net: Net, regulating: list[Block], others: list[Block]) -> None:
-    """Give other units at a regulated bus its voltage set point, as our power flow needs all of them to agree."""
+def _share_voltage(net: Net, regulating: list[RowBlock], others: list[RowBlock]) -> None:
+    """Give other units at a regulated bus its voltage set point, since a power flow needs one set point per bus."""
     held: dict[str, np.ndarray] = {}
     for block in reversed(regulating):
         held |= {block["bus"][unit]: block["v_set"][:, unit] for unit in np.flatnonzero(block["in_service"])}
@@ -104,15 +113,15 @@ def _share_voltage(net: Net, regulating: list[Block], others: list[Block]) -> No
         block["v_set"] = np.reshape([held.get(bus, unheld) for bus in block["bus"]], (-1, len(unheld))).T
 
 
-def _loads(net: Net, grid: Grid, kind: str) -> Block:
+def _loads(net: Net, grid: Grid, kind: str) -> RowBlock:
     return _common_columns(net, grid, kind) | {"p": _set_point(net, kind, "p_mw"), "q": _set_point(net, kind, "q_mvar")}
 
 
-def _batteries(net: Net, grid: Grid, costs: Costs, flexible: np.ndarray) -> tuple[Block, np.ndarray]:
-    """Convert the controllable storage that fits our storage table. Return its rows, and which elements they are."""
+def _batteries(net: Net, grid: Grid, costs: Costs, flexible: np.ndarray) -> tuple[RowBlock, np.ndarray]:
+    """Convert the controllable storage that fits the table `storage`. Return its rows, and a mask of those elements."""
     limits, size = _limits(net, "storage", -1.0), net.column("storage", "max_e_mwh")
-    may_rest = ((limits["p_min"] <= 0) & (limits["p_max"] >= 0)).all(axis=0)
-    chosen = flexible & may_rest & ~costs.given("storage") & np.isfinite(size) & (size > 0)
+    can_idle = ((limits["p_min"] <= 0) & (limits["p_max"] >= 0)).all(axis=0)
+    chosen = flexible & can_idle & ~costs.given("storage") & np.isfinite(size) & (size > 0)
     net.warn(
         "storage",
         flexible & ~chosen,
@@ -122,19 +131,19 @@ def _batteries(net: Net, grid: Grid, costs: Costs, flexible: np.ndarray) -> tupl
     binds = (limits["p_max"].max(axis=0) > (start - least) * size) | (-limits["p_min"].min(axis=0) > (1 - start) * size)
     net.warn("storage", chosen & binds, "its stored energy limits it here, which runopp leaves out")
     block = _common_columns(net, grid, "storage") | {
-        **{
-            "energy_max": size,
-            "soc_min": least,
-            "soc_initial": start,
-            "terminal": np.full(len(size), "free", dtype=object),
-        },
-        **{"p_charge_max": -limits["p_min"], "p_discharge_max": limits["p_max"]},
-        **{"q_min": limits["q_min"], "q_max": limits["q_max"]},
+        "energy_max": size,
+        "soc_min": least,
+        "soc_initial": start,
+        "terminal": np.full(len(size), "free", dtype=object),
+        "p_charge_max": -limits["p_min"],
+        "p_discharge_max": limits["p_max"],
+        "q_min": limits["q_min"],
+        "q_max": limits["q_max"],
     }
     return _rows(block, chosen), chosen
 
 
-def _dc_lines(net: Net, grid: Grid, costs: Costs) -> Block:
+def _dc_lines(net: Net, grid: Grid, costs: Costs) -> RowBlock:
     """Convert each dcline to a one-way link: forward if its `p_mw` is above 0, else backward."""
     forward = net.column("dcline", "p_mw") > 0
     net.refuse("dcline", ~forward & costs.given("dcline"), "a cost needs a p_mw above 0")
@@ -145,7 +154,7 @@ def _dc_lines(net: Net, grid: Grid, costs: Costs) -> Block:
     loss0, loss1 = net.column("dcline", "loss_mw"), net.column("dcline", "loss_percent") / 100
     block = terms | {
         "name": net.names("dcline"),
-        "p_min": loss0 / (1 - loss1),  # so that the far end never gives less than nothing
+        "p_min": loss0 / (1 - loss1),  # so that the power received is never negative
         "p_max": net.column("dcline", "max_p_mw"),
         "p_set": np.abs(net.column("dcline", "p_mw")),
         "loss0": loss0,

@@ -1,4 +1,7 @@
-"""Buses and branches. pandapower's own code applies its standard types, tap changers and switches, on a copy."""
+"""Converting pandapower's buses and branches.
+
+pandapower's own code applies the standard types, tap changers and switches, to a copy of the network.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.errors import CaseError
-from dispatchmodels.formats.converters import Block, outages_of_one_circuit
+from dispatchmodels.formats.converters import RowBlock, outages_of_one_circuit
 from dispatchmodels.formats.matpower.columns import BRANCH, BUS, BUS_KINDS, SAME_BRANCH
 from dispatchmodels.formats.pandapower.net import Net
 
-V_MIN, V_MAX = 0.0, 2.0  # pandapower's, where a bus gives none
+V_MIN, V_MAX = 0.0, 2.0  # pandapower's voltage limits for a bus that gives none
 _WINDINGS = ("hv", "mv", "lv")
 
 
@@ -36,11 +39,11 @@ class Grid:
         names[added] = [f"aux{number + 1}" for number in range(len(added))]
         self._names, self._kept = names, np.r_[pd.unique(at), added]
 
-        self._low, self._high = np.full(len(names), V_MIN), np.full(len(names), V_MAX)
-        self._held = np.full((len(net.periods), len(names)), np.nan)
+        self._v_min, self._v_max = np.full(len(names), V_MIN), np.full(len(names), V_MAX)
+        self._fixed_voltage = np.full((len(net.periods), len(names)), np.nan)
         self.limit_voltage(at, net.column("bus", "min_vm_pu"), net.column("bus", "max_vm_pu"))
         self.branches = self._branches(ppc["branch"].real, ends)
-        self._fixed = {
+        self._bus_columns = {
             "name": names,
             "kind": np.array([BUS_KINDS[int(kind)] for kind in bus["BUS_TYPE"]], dtype=object),
             "base_kv": bus["BASE_KV"],
@@ -58,19 +61,24 @@ class Grid:
         }
 
     @property
-    def buses(self) -> Block:
-        free = np.isnan(self._held)
-        limits = {"v_min": np.where(free, self._low, self._held), "v_max": np.where(free, self._high, self._held)}
-        return {column: values[..., self._kept] for column, values in (self._fixed | limits).items()}
+    def buses(self) -> RowBlock:
+        """The rows of `buses`, with the voltage limits and set points that have been applied so far."""
+        free = np.isnan(self._fixed_voltage)
+        limits = {
+            "v_min": np.where(free, self._v_min, self._fixed_voltage),
+            "v_max": np.where(free, self._v_max, self._fixed_voltage),
+        }
+        return {column: values[..., self._kept] for column, values in (self._bus_columns | limits).items()}
 
-    def outages(self) -> dict[str, list[Block]]:
-        """Return the table that makes the outage of a line or transformer with `parallel` circuits the loss of one."""
+    def outages(self) -> dict[str, list[RowBlock]]:
+        """Return the table `outages`, in which a line or transformer with `parallel` circuits loses one of them."""
         names = np.concatenate([self.net.names(kind) for kind in ("line", "trafo")])
         circuits = np.concatenate([self.net.column(kind, "parallel", 1) for kind in ("line", "trafo")])
         return outages_of_one_circuit(names, circuits)
 
     def positions(self, kind: str, column: str = "bus") -> np.ndarray:
-        if kind == "xward":  # its source stands behind its impedance
+        """Return the position of each element's bus in pandapower's bus-branch model."""
+        if kind == "xward":  # its source is at an extra bus behind its impedance
             return self._lookups["bus"][self._lookups["aux"].get("xward", np.zeros(0, dtype=int))]
         return self._lookups["bus"][self.net.tables[kind][column].to_numpy(int)]
 
@@ -78,13 +86,15 @@ class Grid:
         return self._names[self.positions(kind, column)]
 
     def limit_voltage(self, at: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
-        np.fmax.at(self._low, at, low)
-        np.fmin.at(self._high, at, high)
+        """Tighten the voltage limits of the buses at these positions."""
+        np.fmax.at(self._v_min, at, low)
+        np.fmin.at(self._v_max, at, high)
 
     def hold_voltage(self, at: np.ndarray, voltage: np.ndarray) -> None:
-        self._held[:, at] = voltage
+        """Fix the voltage of the buses at these positions, given as [period, bus]."""
+        self._fixed_voltage[:, at] = voltage
 
-    def _branches(self, matrix: np.ndarray, ends: np.ndarray) -> Block:
+    def _branches(self, matrix: np.ndarray, ends: np.ndarray) -> RowBlock:
         from pandapower.pypower import idx_brch
 
         branch = dict(zip(BRANCH, matrix.T, strict=False))
@@ -117,6 +127,7 @@ class Grid:
 
 
 def _bus_branch_model(original: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return pandapower's PYPOWER case for a network, and its lookups from elements to the rows of that case."""
     from pandapower.converter.pypower.to_ppc import to_ppc
     from pandapower.pd2ppc import _pd2ppc
 
@@ -129,7 +140,7 @@ def _bus_branch_model(original: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         if "max_loading_percent" not in net[kind]:
             net[kind]["max_loading_percent"] = np.nan
     try:
-        to_ppc(net, init="flat", mode="pf")  # sets the options; its own answer lacks what is out of service
+        to_ppc(net, init="flat", mode="pf")  # only to set the options: its result omits elements out of service
         ppc, _ = _pd2ppc(net)
     except (UserWarning, ValueError, LookupError, AttributeError, TypeError, FloatingPointError) as error:
         raise CaseError(f"pandapower cannot build this network's model: {error}") from error

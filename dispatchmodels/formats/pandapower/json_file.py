@@ -15,11 +15,12 @@ import pandas as pd
 
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
-from dispatchmodels.formats.converters import converted_file, required_package
+from dispatchmodels.formats.converters import converted_file
+from dispatchmodels.formats.extras import require_extra
 from dispatchmodels.formats.limits import check_cells
 from dispatchmodels.formats.pandapower import from_pandapower
 
-_MAPS = ("bus_geodata", "line_geodata")  # of no use to a dispatch
+_GEODATA = ("bus_geodata", "line_geodata")  # of no use to a dispatch
 _NUMBER_TYPES = {"bool", "boolean", "float32", "float64", "Float64"}
 _NUMBER_TYPES |= {f"{kind}{bits}" for kind in ("int", "uint", "Int", "UInt") for bits in (8, 16, 32, 64)}
 _LEAST_TIMESTAMP = 10**11  # in milliseconds, which is 1973; no profile counts its steps that high
@@ -27,14 +28,15 @@ _LEAST_TIMESTAMP = 10**11  # in milliseconds, which is 1973; no profile counts i
 
 def from_pandapower_json(content: dict[str, Any], path: Path) -> Case:
     """Convert the parsed content of a pandapower file."""
-    pandapower = required_package("pandapower", path)
+    require_extra("pandapower", "pandapower", path)
+    import pandapower
     from pandapower.convert_format import convert_format
 
     def convert() -> Case:
         entries = content.get("_object", content)
         entries = json.loads(entries) if isinstance(entries, str) else entries
         net = pandapower.create_empty_network(name=path.stem)
-        net.update({key: _decoded(entry) for key, entry in entries.items() if key not in _MAPS})
+        net.update({key: _decoded(entry) for key, entry in entries.items() if key not in _GEODATA})
         net["name"] = net["name"] or path.stem
         if "format_version" not in entries:  # older files have none, and must not pass for current ones
             net["format_version"] = net["version"]
@@ -65,6 +67,7 @@ def _decoded(value: Any) -> Any:
 
 
 def _table(tagged: dict[str, Any]) -> pd.DataFrame:
+    """Return the DataFrame that pandapower stored as a tagged JSON object."""
     held, layout = json.loads(tagged["_object"]), tagged.get("orient", "columns")
     if layout == "split":
         check_cells("a table", len(held["index"]), len(held["columns"]))
@@ -84,6 +87,7 @@ def _table(tagged: dict[str, Any]) -> pd.DataFrame:
 
 
 def _column(name: Any, cells: pd.Series, stated_type: Any) -> pd.Series:
+    """Return a table's column with its stated numeric type, or else with each cell decoded. Geodata are dropped."""
     if stated_type in _NUMBER_TYPES:
         lacks_blanks = stated_type.startswith(("int", "uint"))
         return cells.astype("float64" if lacks_blanks and cells.isna().any() else stated_type)

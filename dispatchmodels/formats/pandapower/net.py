@@ -1,14 +1,14 @@
-"""A pandapower network's tables, with its profiles laid over them, and the refusal of what we do not model."""
+"""Access to a pandapower network's tables and profiles, and the refusal of elements that are not modelled."""
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dispatchmodels.errors import CaseError, CaseWarning
+from dispatchmodels.case.tables import warn
+from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.pandapower.fields import NOT_MODELLED, NOT_MODELLED_DC, warn_of_unknown_fields
 from dispatchmodels.words import some_names
 
@@ -40,12 +40,15 @@ class Net:
         warn_of_unknown_fields(net)
 
     def names(self, kind: str) -> np.ndarray:
+        """Return the names that a table's elements have in the case, such as gen0."""
         return np.array([f"{kind}{index}" for index in self.tables[kind].index], dtype=object)
 
     def labels(self, kind: str) -> np.ndarray:
+        """Return pandapower's own names for a table's elements."""
         return self.tables[kind]["name"].to_numpy(dtype=object, na_value=None)
 
     def column(self, kind: str, column: str, blank: float = np.nan) -> np.ndarray:
+        """Return a column as numbers, with `blank` for missing values or a missing column."""
         table = self.tables[kind]
         values = table[column].to_numpy(float, na_value=np.nan) if column in table else np.full(len(table), np.nan)
         return np.where(np.isnan(values), blank, values)
@@ -61,16 +64,19 @@ class Net:
         return values
 
     def _named(self, kind: str, where: np.ndarray) -> str:
+        """Name the chosen elements that are in service, for a message, or return "" if there are none."""
         chosen = self.tables[kind].index[where & self.flag(kind, "in_service", True)]
         return f"{kind} {some_names(chosen)}" if len(chosen) else ""
 
     def refuse(self, kind: str, where: np.ndarray, cause: str) -> None:
+        """Record a fault for the elements in service for which `where` is true."""
         if named := self._named(kind, where):
             self.faults.append(f"{named}: {cause}")
 
     def warn(self, kind: str, where: np.ndarray, cause: str) -> None:
+        """Warn of the elements in service for which `where` is true."""
         if named := self._named(kind, where):
-            warnings.warn(f"{named}: {cause}", CaseWarning, stacklevel=2)
+            warn(f"{named}: {cause}")
 
     def raise_faults(self) -> None:
         if self.faults:
@@ -100,6 +106,7 @@ class Net:
             self._profiles.setdefault((control.element, control.variable), []).append(profile)
 
     def _profile(self, control: Any) -> pd.DataFrame:
+        """Return a ConstControl's values with a column for each element, or raise ValueError with the reason."""
         kind, column = getattr(control, "element", None), getattr(control, "variable", None)
         if kind not in _MAY_VARY or column not in _MAY_VARY[kind]:
             raise ValueError(f"{kind}.{column} cannot vary in time")

@@ -1,20 +1,21 @@
-"""pandapower's tap changers as rows of `controls`. They are out of service, so each tap stays where the net has it."""
+"""Listing pandapower's tap changers as rows of `controls`, out of service so that each tap keeps its position."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from dispatchmodels.formats.converters import Block
+from dispatchmodels.formats.converters import RowBlock
 from dispatchmodels.formats.pandapower.net import Net
 
 
-def tap_changers(net: Net, branches: Block) -> list[Block]:
+def tap_changers(net: Net, branches: RowBlock) -> list[RowBlock]:
     """Return a control for each tap changer that moves only the ratio of its transformer, or only its angle."""
     blocks = (_changers_of(net, kind, branches) for kind in ("trafo", "trafo3w") if len(net.tables[kind]))
     return [block for block in blocks if len(block["name"])]
 
 
-def _changers_of(net: Net, kind: str, branches: Block) -> Block:
+def _changers_of(net: Net, kind: str, branches: RowBlock) -> RowBlock:
+    """Return the rows of `controls` for the table `trafo` or `trafo3w`."""
     side, changer = (_text(net, kind, column) for column in ("tap_side", "tap_changer_type"))
     neutral, now = net.column(kind, "tap_neutral"), net.column(kind, "tap_pos")
     ends = np.array([net.column(kind, "tap_min"), net.column(kind, "tap_max")]) - neutral
@@ -29,12 +30,13 @@ def _changers_of(net: Net, kind: str, branches: Block) -> Block:
     direction = np.where(at_from_end, 1, -1)
 
     def angle(steps: np.ndarray) -> np.ndarray:
+        """Return the phase shift in degrees of an ideal phase shifter that is `steps` from its neutral position."""
         return np.where(degrees != 0, steps * degrees, 2 * np.degrees(np.arcsin(steps * share / 2)))
 
     taps = branches["tap"][rows] * ((1 + ends * share) / (1 + now * share)) ** direction
     shifts = branches["phase_shift"][rows] + direction * (angle(ends) - angle(now))
     low, high = np.sort(np.where(is_ratio, taps, shifts), axis=0)
-    # At the other end a tap divides the ratio, so its steps are unequal, and the control is left continuous.
+    # On the low-voltage side a tap divides the ratio, so its steps are unequal, and the control is left continuous.
     has_equal_steps = np.where(is_ratio, at_from_end, degrees != 0)
     step = np.where(has_equal_steps, (high - low) / np.abs(ends[1] - ends[0]), np.nan)
     kept = (rows >= 0) & (side != "") & is_plain & (is_ratio | is_ideal) & np.isfinite(high - low) & (high > low)

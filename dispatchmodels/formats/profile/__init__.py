@@ -17,11 +17,11 @@ from dispatchmodels.case.tables import Origin, RawTable, warn
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats import as_path
 from dispatchmodels.formats.profile import long_tables
-from dispatchmodels.formats.profile.local_time import period_starts, rows_that_exist
+from dispatchmodels.formats.profile.local_time import period_starts, rows_without_skipped_hour
 from dispatchmodels.formats.profile.operators import Conventions, conventions_of
 from dispatchmodels.formats.profile.sheet import ProfileSheet
 from dispatchmodels.formats.profile.time_columns import Times, split_times
-from dispatchmodels.formats.sheets import read_one
+from dispatchmodels.formats.sheets import read_as
 from dispatchmodels.words import fold
 
 
@@ -58,7 +58,7 @@ def read_profile(
     unit, column = checked_unit(unit), cells.as_text(column)
     if not isinstance(fill_gaps, bool):
         raise CaseError(f"fill_gaps must be True or False, not {fill_gaps!r:.60}")
-    table = read_one(as_path(path), ProfileSheet())
+    table = read_as(as_path(path), ProfileSheet())
     conventions = conventions_of(table.headers)
     times = None
     if not any(match_header("periods", header)[0] for header in table.headers):  # else the file states its periods
@@ -85,16 +85,19 @@ def read_profile(
 def _timed_profile(
     times: Times, table: RawTable, conventions: Conventions, column: str | None, fill_gaps: bool
 ) -> tuple[Profile, str | None]:
-    """Return a profile with a row for each period, labelled by its start, and the column still to be chosen."""
+    """Return a profile with a row for each period, labelled by its start.
+
+    Also return `column`, or None if that choice was used up in selecting an area's rows.
+    """
     source, sums = table.origin.source, list[RawTable]()
     if conventions.is_known and times.wall[0] > times.wall[-1]:  # newest first
         backwards = np.arange(len(table))[::-1]
         times, table = times.take(backwards), table.take(backwards)
     if keys := long_tables.key_columns(table, times):
-        times, table, sums, column = long_tables.widen(table, times, keys, column)
+        times, table, sums, column = long_tables.pivot_by_area(table, times, keys, column)
     elif long_tables.is_only_area(table, column):
-        table, column = long_tables.without_words(table), None
-    rows = rows_that_exist(times, table)
+        table, column = long_tables.numeric_columns(table), None
+    rows = rows_without_skipped_hour(times, table)
     starts, hours = period_starts(times.take(rows), source, may_sort=conventions.is_known or bool(keys))
     rows, starts = rows[starts.to_numpy()], starts.index
     missing = _missing_starts(starts) if hours is None else starts[:0]
@@ -112,12 +115,13 @@ def _timed_profile(
 
 
 def _with_periods(table: RawTable, periods: dict[str, pd.Index | np.ndarray]) -> RawTable:
+    """Return a table with the columns that describe its periods put in front."""
     columns = [cells.objects(values.tolist()) for values in periods.values()]
     return RawTable(table.origin, [*periods, *table.headers], [*columns, *table.columns], table.read_number)
 
 
 def _missing_starts(starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Return the periods that are absent from an otherwise even run of hours or shorter steps."""
+    """Return the starts of the periods that are missing from an evenly spaced run of steps shorter than a day."""
     steps = np.diff(starts.asi8)
     if not len(steps) or not 0 < steps.min() < pd.Timedelta(days=1).value or (steps % steps.min()).any():
         return starts[:0]
@@ -126,6 +130,7 @@ def _missing_starts(starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 
 def _with_blank_rows(table: RawTable, starts: pd.DatetimeIndex, missing: pd.DatetimeIndex) -> RawTable:
+    """Insert a row of blanks for each missing period, so that its values can be interpolated."""
     before = starts.searchsorted(missing)
     columns = [np.insert(column.astype(object), before, "") for column in table.columns]
     columns[0] = cells.objects(starts.union(missing).tolist())

@@ -1,4 +1,4 @@
-"""From times on the clock to an even run of periods, across the days on which clocks change."""
+"""Converting local clock times to evenly spaced periods, across the changes to and from summer time."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from dispatchmodels.case.tables import RawTable, warn
 from dispatchmodels.formats.profile.time_columns import Times, read_stamps
 
 
-def rows_that_exist(times: Times, table: RawTable) -> np.ndarray:
-    """Return the positions of all rows but those that list, with no values, the hour that is skipped in spring."""
+def rows_without_skipped_hour(times: Times, table: RawTable) -> np.ndarray:
+    """Return the positions of the rows to keep, leaving out placeholders for the hour that is skipped in spring."""
     rows = np.arange(len(table))
     if times.wall.tz is not None or times.utc is not None or times.dates is not None:
         return rows
@@ -49,9 +49,11 @@ def period_starts(times: Times, source: str, may_sort: bool) -> tuple[pd.Series,
     """
     # Rows of the repeated hour may alternate between summer and winter time.
     may_sort = may_sort or times.wall.is_monotonic_increasing
-    readings = [pd.Series(np.arange(len(starts)), starts) for starts in _readings(times) if not starts.hasnans]
-    readings = [rows.sort_index(kind="stable") if may_sort else rows for rows in readings]
-    rows = min(readings, key=lambda rows: _uneven_steps(rows.index))
+    candidates = [
+        pd.Series(np.arange(len(starts)), starts) for starts in _candidate_starts(times) if not starts.hasnans
+    ]
+    candidates = [rows.sort_index(kind="stable") if may_sort else rows for rows in candidates]
+    rows = min(candidates, key=lambda rows: _uneven_steps(rows.index))
     starts = rows.index
     if starts.tz is not None and times.wall.tz is None and times.utc is None and times.zone is None:
         clock = starts.tz_localize(None)
@@ -62,8 +64,8 @@ def period_starts(times: Times, source: str, may_sort: bool) -> tuple[pd.Series,
     return rows, _stated_hours(times.take(rows.to_numpy()), starts) if _uneven_steps(starts) else None
 
 
-def _readings(times: Times) -> Iterator[pd.DatetimeIndex]:
-    """Yield what the starts of the periods could be, the likeliest first."""
+def _candidate_starts(times: Times) -> Iterator[pd.DatetimeIndex]:
+    """Yield the possible interpretations of the times as starts of periods, the likeliest first."""
     wall = times.wall
     shift = _shift_to_start(times)
     if wall.tz is not None:
@@ -95,6 +97,7 @@ def _readings(times: Times) -> Iterator[pd.DatetimeIndex]:
 
 
 def _shift_to_start(times: Times) -> pd.Timedelta:
+    """Return the time to subtract from each label to get its period's start: one step if the labels are ends."""
     return _usual_step(times.wall) if times.are_ends else pd.Timedelta(0)
 
 
@@ -103,7 +106,7 @@ def _zones(times: Times) -> tuple[str, ...]:
 
 
 def _localised(wall: pd.DatetimeIndex, zone: str, is_flagged: np.ndarray | None) -> pd.DatetimeIndex:
-    """Give times a zone. Of two equal times, winter time is the one that the file flags, or else the second."""
+    """Give clock times a time zone. Of two equal times, the flagged one is winter time, or else the second is."""
     is_winter = wall.duplicated()
     if is_flagged is not None and wall[is_flagged].equals(wall[is_winter]):
         is_winter = is_flagged
@@ -111,26 +114,29 @@ def _localised(wall: pd.DatetimeIndex, zone: str, is_flagged: np.ndarray | None)
 
 
 def _counted_from_midnight(times: Times, dates: pd.DatetimeIndex) -> Iterator[pd.DatetimeIndex]:
+    """Yield the starts for each possible time zone, taking each time as the time elapsed since local midnight."""
     for zone in _zones(times):
         yield dates.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward") + (times.wall - dates)
 
 
 def _changes_clocks(starts: pd.DatetimeIndex) -> bool:
+    """Return whether the UTC offset changes within these times."""
     return len(set((starts.tz_localize(None).asi8 - starts.asi8).tolist())) > 1
 
 
 def _usual_step(stamps: pd.DatetimeIndex) -> pd.Timedelta:
+    """Return the commonest interval between the times, or an hour if there is only one time."""
     steps, counts = np.unique(np.diff(np.unique(stamps.asi8)), return_counts=True)
     return pd.Timedelta(steps[counts.argmax()]) if len(steps) else timestamps.HOUR
 
 
 def _uneven_steps(stamps: pd.DatetimeIndex) -> int:
-    """Count the steps that differ from the one before."""
+    """Count the intervals that differ from the interval before, and the times that are repeated."""
     return int(np.count_nonzero(np.diff(stamps.asi8, n=2)) + stamps.duplicated().sum())
 
 
 def _stated_hours(times: Times, starts: pd.DatetimeIndex) -> np.ndarray | None:
-    """Return each period's hours if each ends where the next begins, as when a file changes its resolution."""
+    """Return the length of each period from its stated end, or None unless each ends where the next begins."""
     ends = None if times.end_texts is None else read_stamps(times.end_texts, times.day_first)
     if ends is None or ends.tz != times.wall.tz or _usual_step(starts) >= 23 * timestamps.HOUR:
         return None

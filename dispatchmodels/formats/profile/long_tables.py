@@ -18,18 +18,18 @@ from dispatchmodels.formats.limits import check_cells
 from dispatchmodels.formats.profile.time_columns import Times
 from dispatchmodels.words import fold, some_names, suggestion
 
-# The loads within one of these add up. Those of one ENTSO-E map code do not: they are one country, listed three ways.
+# Headers of regions whose areas' loads can be added. ENTSO-E's map code is not one: it lists a country three ways.
 _REGION = re.compile(r"(load|mkt|market|nerc|weather)?(area|zone|region)")
 _NUMBERED_KEY = re.compile(rf"{_REGION.pattern}|bus|ptid")
 
 
 def key_columns(table: RawTable, times: Times) -> list[int]:
-    """Return the columns that say whose load a row is, the most detailed first. Most files have none."""
-    identities = times.identities()
-    repeats = len(identities) - len(np.unique(identities))
-    if 3 * repeats < len(identities):
+    """Return the columns that name each row's area or zone, the most detailed first, if the times repeat."""
+    period_ids = times.period_ids()
+    repeats = len(period_ids) - len(np.unique(period_ids))
+    if 3 * repeats < len(period_ids):
         return []
-    merits = {}
+    ranks = {}
     for at, (header, column) in enumerate(zip(table.headers, table.columns, strict=True)):
         is_number = holds_numbers(table, at)
         is_flag = not is_number and not cells.flags(pd.unique(column)[:10])[1]
@@ -39,35 +39,37 @@ def key_columns(table: RawTable, times: Times) -> list[int]:
             or (is_number and not _NUMBERED_KEY.fullmatch(fold(header)))
         ):
             continue
-        still_repeated = pd.DataFrame({"time": identities, "key": column}).duplicated().sum()
-        merits[at] = (still_repeated, is_number, "name" not in fold(header), -at)
-    keys = sorted(merits, key=lambda at: merits[at])
-    return keys if keys and 2 * merits[keys[0]][0] < repeats else []
+        still_repeated = pd.DataFrame({"time": period_ids, "key": column}).duplicated().sum()
+        ranks[at] = (still_repeated, is_number, "name" not in fold(header), -at)
+    keys = sorted(ranks, key=lambda at: ranks[at])
+    return keys if keys and 2 * ranks[keys[0]][0] < repeats else []
 
 
 def is_only_area(table: RawTable, column: str | None) -> bool:
-    """Return whether `column` is no header, but the area that every row names."""
-    if column is None or any(_names_values(column, header) for header in table.headers):
+    """Return whether `column` names the one area that all rows belong to, and not a column."""
+    if column is None or any(_is_header(column, header) for header in table.headers):
         return False
     return any(fold(each[0]) == fold(column) and (each == each[0]).all() for each in table.columns)
 
 
-def without_words(table: RawTable) -> RawTable:
+def numeric_columns(table: RawTable) -> RawTable:
+    """Return only the columns of a table that hold numbers."""
     return table.only([at for at in range(len(table.headers)) if holds_numbers(table, at)])
 
 
-def widen(
+def pivot_by_area(
     table: RawTable, times: Times, keys: list[int], column: str | None
 ) -> tuple[Times, RawTable, list[RawTable], str | None]:
-    """Return each period's time, a table with a column for each area, and its sums by zone or region.
+    """Pivot a table that has a row for each period and area into one that has a column for each area.
 
-    `column` may name the column of values, an area or a zone. The last result is what remains of that choice.
+    `column` may name the column of values, an area or a zone. Return the periods' times, the new table, its sums by
+    zone or region, and the column that is still to be chosen from the new table, if any.
     """
     source = table.origin.source
     numeric = [at for at in range(len(table.headers)) if at not in keys and holds_numbers(table, at)]
     if not numeric:
         raise CaseError(f"{source}: no column holds numbers; it has {listed(table, range(len(table.headers)))}")
-    if named := [at for at in numeric if column and _names_values(column, table.headers[at])]:
+    if named := [at for at in numeric if column and _is_header(column, table.headers[at])]:
         numeric, column = named[:1], None
     elif len(numeric) > 1 and (at := demand_column(table, numeric)) is not None:
         others = listed(table, [other for other in numeric if other != at])
@@ -77,7 +79,7 @@ def widen(
     for row in np.flatnonzero(pd.isna(areas))[:1]:
         raise CaseError(f"{table.origin.at(row)}, column {table.headers[keys[0]]}: the cell is blank")
     chosen = _chosen_rows(table, keys, areas, column) if column and len(numeric) == 1 else None
-    if chosen is not None:  # areas may differ in their steps, so the others' rows go first
+    if chosen is not None:  # areas may have different time steps, so drop the other areas first
         table, times, areas = table.take(chosen), times.take(chosen), areas[chosen]
 
     period, first_rows = _periods(times, areas)
@@ -100,7 +102,8 @@ def widen(
     return times.take(first_rows), wide, sums, column
 
 
-def _names_values(column: str, header: str) -> bool:
+def _is_header(column: str, header: str) -> bool:
+    """Return whether `column` is this header, with or without its unit."""
     return fold(column) in (fold(header), fold(split_profile_header(header)[0]))
 
 
@@ -126,7 +129,7 @@ def _chosen_rows(table: RawTable, keys: list[int], areas: np.ndarray, column: st
 
 def _periods(times: Times, areas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the period of each row, and the first row of each period. An area's repeated hour is a new period."""
-    rows = pd.DataFrame({"time": times.identities(), "area": areas})
+    rows = pd.DataFrame({"time": times.period_ids(), "area": areas})
     rows["repeat"] = rows.groupby(["time", "area"], sort=False).cumcount()
     period = rows.groupby(["time", "repeat"]).ngroup().to_numpy()
     return period, np.unique(period, return_index=True)[1]

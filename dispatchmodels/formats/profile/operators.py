@@ -1,4 +1,4 @@
-"""What system operators leave unsaid in their load files: the unit, the time zone, the dates and the decimal mark."""
+"""The conventions that system operators' load files do not state: unit, time zone, date order and decimal mark."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from dispatchmodels.words import fold
 
 @dataclass(frozen=True)
 class Conventions:
-    """The habits of one publisher. None means that the file itself has to show it."""
+    """The conventions of one publisher's files. A value of None must be inferred from the file itself."""
 
     unit: str | None = None
     zone: str | None = None
@@ -24,7 +24,7 @@ class Conventions:
         return self != Conventions()
 
 
-# Each publisher is known by a header that is its own. The patterns match headers in lower case, without spaces.
+# A publisher is recognised by a header that only it uses. The patterns match headers in lower case, without spaces.
 _PUBLISHERS = {
     "ERCOT": (r"ercot|operday|dstflag|ncent|scent", Conventions("MW", "America/Chicago", False)),
     "PJM": (r"datetime(beginning|ending)(utc|ept)", Conventions("MW", "America/New_York", False)),
@@ -52,6 +52,6 @@ def conventions_of(headers: Iterable[Any]) -> Conventions:
     for pattern, conventions in _PUBLISHERS.values():
         if any(re.fullmatch(pattern, word) for word in words):
             return conventions
-    if "settlementperiod" in words:  # a spreadsheet of the user's own may count these too, in any unit
+    if "settlementperiod" in words:  # a user's own file may have this column too, so only NESO's ND implies MW
         return Conventions("MW" if "nd" in words else None, "Europe/London", True)
     return Conventions()

@@ -12,7 +12,13 @@ from dispatchmodels.formats import row_kinds
 from dispatchmodels.formats.profile.operators import conventions_of
 from dispatchmodels.formats.profile.time_columns import time_role
 from dispatchmodels.formats.row_kinds import Row
-from dispatchmodels.formats.sheet_types import SeriesSheet, SheetType, above_numbers, is_numbered, is_units_row
+from dispatchmodels.formats.sheet_types import (
+    SeriesSheet,
+    SheetType,
+    header_above_numbers,
+    is_number_or_time,
+    is_units_row,
+)
 
 
 class ProfileSheet(SeriesSheet):
@@ -32,7 +38,7 @@ class ProfileSheet(SeriesSheet):
         return conventions_of(header).decimal_mark
 
     def has_values(self, row: Row) -> bool:
-        """Also count a timestamp, so that a period with no value is a gap and not a note."""
+        """Return whether a row has a number or a timestamp, so that a period with no value is a gap and not a note."""
         return row_kinds.has_values(row) or timestamps.match_timestamp(row[0]) is not None
 
     def score(self, row: Row, as_typed: bool = False) -> float:
@@ -41,18 +47,20 @@ class ProfileSheet(SeriesSheet):
         return SheetType.score(self, whole, as_typed)
 
     def header_row(self, rows: Sequence[Row]) -> int | None:
-        """Find the header: a row with known words and numbers under them, which a title does not have."""
-        merits = {}
+        """Find the header: a row with known words that, unlike a title, has numbers under them."""
+        ranks = {}
         for at, row in enumerate(rows):
             known = [n for n, cell in enumerate(row) if self.score([cell])]
             if not known or any(map(timestamps.match_timestamp, row)) or (at and is_units_row(row, rows[at - 1])):
                 continue
-            heads = [len(row_kinds.filled(below)) <= len(row) and _heads(below, known) for below in rows[at + 1 :]]
+            heads = [
+                len(row_kinds.filled(below)) <= len(row) and _is_data_under(below, known) for below in rows[at + 1 :]
+            ]
             if any(heads) or not heads:
-                merits[at] = (len(known), any(heads[:1]))
-        if merits:
-            return max(merits, key=lambda at: merits[at])
-        found = above_numbers(rows)
+                ranks[at] = (len(known), any(heads[:1]))
+        if ranks:
+            return max(ranks, key=lambda at: ranks[at])
+        found = header_above_numbers(rows)
         bare = len(row_kinds.filled(rows[0])) <= 2 and row_kinds.has_values(rows[0])
         return -1 if found is None and bare else found
 
@@ -64,5 +72,8 @@ class ProfileSheet(SeriesSheet):
         return header
 
 
-def _heads(row: Row, known: list[int]) -> bool:
-    return any(at < len(row) and (is_numbered(row[at]) or len(known) > 1) for at in known) and row_kinds.has_values(row)
+def _is_data_under(row: Row, known: list[int]) -> bool:
+    """Return whether a row could be data under a header whose known words are at the positions `known`."""
+    return any(
+        at < len(row) and (is_number_or_time(row[at]) or len(known) > 1) for at in known
+    ) and row_kinds.has_values(row)

@@ -44,13 +44,13 @@ _PERIODS_PER_DAY = (24, 48, 96, 288)
 
 @dataclass(frozen=True)
 class Times:
-    """When each row is, as the file says it."""
+    """The time of each row of a load file, as the file states it."""
 
     wall: pd.DatetimeIndex  # the time on the clock; it has a time zone only if every cell states one
-    zone: str | None  # of the clock, if the headers or the publisher tell
+    zone: str | None  # the clock's time zone, if the headers or the publisher give it
     are_ends: bool = False  # each time is the end of its period
-    utc: pd.DatetimeIndex | None = None  # from a second column
-    dates: pd.DatetimeIndex | None = None  # if the periods are counted from each midnight
+    utc: pd.DatetimeIndex | None = None  # the same times in UTC, if a second column gives them
+    dates: pd.DatetimeIndex | None = None  # each row's date, if the periods are numbered within the day
     end_texts: np.ndarray | None = None
     day_first: bool | None = None
     is_repeat: np.ndarray | None = None  # from a column that flags the repeated hour
@@ -59,7 +59,7 @@ class Times:
         by_row = {name: getattr(self, name) for name in ("wall", "utc", "dates", "end_texts", "is_repeat")}
         return replace(self, **{name: values[rows] for name, values in by_row.items() if values is not None})
 
-    def identities(self) -> np.ndarray:
+    def period_ids(self) -> np.ndarray:
         """Return a number for each row that grows with time, and is the same for rows of the same period."""
         if self.dates is not None:  # periods 49 and 50 of a long day are not the first two of the next
             return self.wall.as_unit("s").asi8 + self.dates.as_unit("s").asi8
@@ -68,6 +68,8 @@ class Times:
 
 @dataclass(frozen=True)
 class _TimeColumn:
+    """A column that may give part of each row's time, with its position `at` and its cells as text."""
+
     at: int
     name: str
     role: str  # from the header: start, end, count or zone
@@ -77,20 +79,21 @@ class _TimeColumn:
 
 
 def time_role(header: Any) -> str | None:
-    """Return whether a header names a period's "start" or "end", its "count" within the day, or its time "zone"."""
+    """Return the role that a header gives its column: "start", "end", "count" (within the day), "zone" or None."""
     name = _bare_name(header)
     role = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, name)), None)
     return role or ("start" if period_role(header) in ("period", "time", "hour", "day") else None)
 
 
 def _bare_name(header: Any) -> str:
+    """Return a header in lower case, without spaces, brackets or the name of a time zone."""
     return fold(_ZONE_IN_HEADER.sub("", re.split(r"[(\[]", str(header)[:100].casefold())[0]))
 
 
 def split_times(table: RawTable, conventions: Conventions) -> tuple[Times | None, RawTable]:
-    """Return the times of the rows, and the other columns.
+    """Return the times of the rows, and a table of the other columns.
 
-    If the rows have no full dates and times, return None and a table for the general rules of periods.
+    If the rows have no full dates and times, return None and a table whose periods the case will work out itself.
     """
     if not len(table) or any(period_role(header) in ("year", "month", "minute") for header in table.headers):
         return None, table
@@ -119,14 +122,14 @@ def split_times(table: RawTable, conventions: Conventions) -> tuple[Times | None
     wall = read_stamps(texts, conventions.day_first, table)
     if wall is None:
         return None, RawTable(table.origin, ["time", *rest.headers], [texts, *rest.columns], table.read_number)
-    twins = [other for other in columns if (other.kind, other.role, other.zone) == ("stamp", main.role, "UTC")]
-    utc = read_stamps(twins[0].texts, conventions.day_first) if twins and main.zone != "UTC" else None
+    in_utc = [other for other in columns if (other.kind, other.role, other.zone) == ("stamp", main.role, "UTC")]
+    utc = read_stamps(in_utc[0].texts, conventions.day_first) if in_utc and main.zone != "UTC" else None
     end_texts = None if main.role == "end" else _end_texts(texts, first("stamp", "end"))
     return Times(wall, zone, main.role == "end", utc, None, end_texts, conventions.day_first, is_repeat), rest
 
 
 def _refuse_bad_counts(table: RawTable, columns: list[_TimeColumn]) -> None:
-    """Name the first cell that is no settlement period or no date, in a file that is labelled by these two."""
+    """In a file labelled by date and settlement period, refuse the first cell that is not a valid one."""
     counts = [column for column in columns if column.role == "count"]
     dates = [column for column in columns if column.name.endswith(("date", "day"))]
     if not counts or not dates:
@@ -143,6 +146,7 @@ def _refuse_bad_counts(table: RawTable, columns: list[_TimeColumn]) -> None:
 
 
 def _time_column(table: RawTable, at: int, role: str) -> _TimeColumn:
+    """Describe one column of times, and remove the marks, such as DST, that flag a change of clocks."""
     header, given = table.headers[at], table.columns[at]
     name = _bare_name(header)
     if name in ("hour", "time", "hourending", "he") and "(" not in str(header):
@@ -160,6 +164,7 @@ def _time_column(table: RawTable, at: int, role: str) -> _TimeColumn:
 
 
 def _kind(sample: list[str]) -> str:
+    """Classify a sample of cells as "stamp" (date and time), "date", "clock" (time of day), "number" or "other"."""
     if sample and (match := timestamps.match_timestamp(sample[0])):
         matches = [match, *filter(None, map(timestamps.match_timestamp, sample))]
         is_midnight = [
@@ -172,7 +177,7 @@ def _kind(sample: list[str]) -> str:
 
 
 def _holds_times(column: _TimeColumn) -> bool:
-    """Return whether a column's cells bear out its header, which could also be the name of a load."""
+    """Return whether a column really holds times, since a header such as `Time` could also name a load."""
     if column.role == "zone" or column.kind in ("stamp", "date", "clock"):
         return True
     return column.kind == "number" and (column.role == "count" or _counts_hours(column) or "period" in column.name)
@@ -193,6 +198,7 @@ def _joined(date: _TimeColumn, clock: _TimeColumn) -> np.ndarray:
 
 
 def _end_texts(texts: np.ndarray, end: _TimeColumn | None) -> np.ndarray | None:
+    """Return the end of each period, from its own column or from labels such as `start - end`, or else None."""
     if end is not None:
         return end.texts
     return cells.objects([text.partition(" - ")[2] for text in texts]) if " - " in texts[0] else None
@@ -230,8 +236,8 @@ def read_stamps(
 ) -> pd.DatetimeIndex | None:
     """Read dates and times, or return None if any cannot be read.
 
-    Where day and month could be swapped, take the order in which the rows, each moved by `later_by`, run on. If that
-    leaves it open, `day_first` decides, or else a warning names the first row of `table`.
+    If day and month could be swapped, choose the order that makes the rows consecutive, after adding `later_by` to
+    each. If both orders do, `day_first` decides. Without it, a warning names the first row of `table`.
     """
     codes, distinct = pd.factorize(texts)
     found = [match for text in distinct if (match := timestamps.match_timestamp(text))]

@@ -10,15 +10,16 @@ from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.psse.conversion import Conversion, Row
 from dispatchmodels.formats.psse.records import Fields
 
-_LEAST_IMPEDANCE = 1e-5  # p.u.: a tenth of what PSS/E treats as none
+_LEAST_IMPEDANCE = 1e-5  # p.u., a tenth of PSS/E's threshold for a zero-impedance line
 _STAR_VOLTAGES = (0.5, 1.5)  # a star point is no real bus, so its limits must not bind
-_WINDING_OUT = {2: 2, 3: 3, 4: 1}  # by the status STAT of a transformer with three windings
+_WINDING_OUT = {2: 2, 3: 3, 4: 1}  # the winding that each status STAT takes out of service
 _CONTROL_KINDS = {1: "tap", 2: "tap", 3: "shift", 5: "shift"}  # by the mode COD, without its sign
 
 Corrections = dict[float, tuple[np.ndarray, np.ndarray]]  # by its number, a table's ratios or angles, and its factors
 
 
 def convert(conversion: Conversion, network: Any) -> None:
+    """Add the lines, switching devices and transformers. `network` holds the records as powerio parsed them."""
     sections, parsed = conversion.raw.sections, network.branches
     lines = len(sections["BRANCH"])
     for (fields,), line in conversion.each(sections["BRANCH"], parsed[:lines]):
@@ -36,6 +37,7 @@ def convert(conversion: Conversion, network: Any) -> None:
 
 
 def _branch(conversion: Conversion, name: str, impedance: complex, ratings: dict[str, Any], **values: Any) -> Row:
+    """Add a row of `branches` and return it. A branch without impedance gets a small reactance."""
     if abs(impedance) < _LEAST_IMPEDANCE / 10:
         impedance = complex(0, _LEAST_IMPEDANCE)
         conversion.remark(name, f"these branches have no impedance, and get a reactance of {_LEAST_IMPEDANCE:g} p.u.")
@@ -56,6 +58,7 @@ def _line(conversion: Conversion, fields: Fields, line: dict[str, Any]) -> None:
 
 
 def _end_shunt(conversion: Conversion, name: str, bus: int, admittance: complex, is_on: bool) -> None:
+    """Add the shunt admittance at one end of a branch, in p.u., to its bus if the branch is in service."""
     if is_on:
         conversion.add_shunt(bus, admittance * conversion.base_power)
     elif admittance:
@@ -70,7 +73,7 @@ def _switch(conversion: Conversion, fields: Fields) -> None:
 
 
 def _two_windings(conversion: Conversion, record: list[Fields], parsed: dict[str, Any], tables: Corrections) -> None:
-    """Add a transformer. powerio has turned its two ratios into one, and referred its impedance and range to that."""
+    """Add a two-winding transformer. powerio has merged its two ratios, and referred the impedance to the result."""
     first, _, winding, second_winding = record
     start, end, is_on = parsed["from_id"], parsed["to_id"], parsed["in_service"]
     name = f"transformer{start}-{end}-{first.text(3, '1')}"
@@ -141,7 +144,7 @@ def _control_fields(conversion: Conversion, winding: Fields) -> tuple[int, float
 
 
 def _control(conversion: Conversion, branch: Row, winding: Fields, control: Any) -> None:
-    """List a winding's tap changer or phase shifter, out of service."""
+    """Add a winding's tap changer or phase shifter to `controls`, out of service."""
     mode, positions, _ = _control_fields(conversion, winding)
     if not mode:
         return
@@ -157,7 +160,8 @@ def _control(conversion: Conversion, branch: Row, winding: Fields, control: Any)
 
 
 def _corrections(conversion: Conversion) -> Corrections:
-    tables, width = {}, 3 if conversion.raw.version >= 34 else 2  # the later factors are complex
+    """Return the impedance correction tables by their number."""
+    tables, width = {}, 3 if conversion.raw.version >= 34 else 2  # from version 34 on, factors are complex
     for record, _ in conversion.each(conversion.raw.sections["IMPEDANCE CORRECTION"]):
         number, *values = (fields.number(at) for fields in record for at in range(len(fields.tokens)))
         points = [(values[at], complex(*values[at + 1 : at + width])) for at in range(0, len(values), width)]

@@ -1,4 +1,4 @@
-"""A RAW file's buses, and what stands at them: loads, generators and shunts."""
+"""A RAW file's buses, loads, generators and shunts."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ _CONTINUOUS = 2  # a switched shunt's mode MODSW
 
 
 def convert(conversion: Conversion, network: Any) -> None:
+    """Add the buses, loads, generators and shunts. `network` holds the records as powerio parsed them."""
     sections, shunts = conversion.raw.sections, network.shunts
     buses = network.buses
     has_zones = len({bus["zone"] or 1 for bus in buses}) > 1
@@ -26,7 +27,7 @@ def convert(conversion: Conversion, network: Any) -> None:
         _generator(conversion, fields, unit)
     fixed = len(sections["FIXED SHUNT"])
     for (fields,), shunt in conversion.each(sections["FIXED SHUNT"], shunts[:fixed]):
-        _hold_shunt(conversion, f"shunt{shunt['bus']}-{fields.text(1, '1')}", shunt)
+        _add_to_bus(conversion, f"shunt{shunt['bus']}-{fields.text(1, '1')}", shunt)
     for (fields,), shunt in conversion.each(sections["SWITCHED SHUNT"], shunts[fixed:]):
         _switched_shunt(conversion, fields, shunt)
 
@@ -73,6 +74,7 @@ def _generator(conversion: Conversion, fields: Fields, unit: dict[str, Any]) -> 
     later = int(conversion.raw.version >= 35)  # version 35 has one more field before the limits, and one after
 
     def limit(key: str, at: int) -> float:
+        """Return one of the unit's limits, or PSS/E's default if its field is blank."""
         return unit[key] if fields.text(at) else _UNLIMITED * (1 if key.endswith("max") else -1)
 
     p_min, p_max = limit("pmin", 17 + later), limit("pmax", 16 + later)
@@ -104,7 +106,8 @@ def _generator(conversion: Conversion, fields: Fields, unit: dict[str, Any]) -> 
     )
 
 
-def _hold_shunt(conversion: Conversion, name: str, shunt: dict[str, Any]) -> None:
+def _add_to_bus(conversion: Conversion, name: str, shunt: dict[str, Any]) -> None:
+    """Add a shunt's stored admittance to its bus, if the shunt is in service."""
     if shunt["in_service"]:
         conversion.add_shunt(shunt["bus"], complex(shunt["g"], shunt["b"]))
     elif shunt["g"] or shunt["b"]:
@@ -112,10 +115,10 @@ def _hold_shunt(conversion: Conversion, name: str, shunt: dict[str, Any]) -> Non
 
 
 def _switched_shunt(conversion: Conversion, fields: Fields, shunt: dict[str, Any]) -> None:
-    """Hold a switched shunt at BINIT. List how far it can move from there, out of service."""
+    """Add a switched shunt's BINIT to its bus, and list its range from there in `shunts`, out of service."""
     is_new = conversion.raw.version >= 35
     name = f"shunt{shunt['bus']}-{fields.text(1, '1') if is_new else '1'}"
-    _hold_shunt(conversion, name, shunt)
+    _add_to_bus(conversion, name, shunt)
     # A block is a count of steps and their size. From version 35 on, its status comes first.
     starts = range(13, len(fields.tokens), 3) if is_new else range(10, len(fields.tokens), 2)
     blocks = [(fields.number(at), fields.number(at + 1)) for at in starts if not is_new or fields.number(at - 1, 1)]

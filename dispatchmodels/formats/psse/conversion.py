@@ -1,4 +1,4 @@
-"""The tables of a case while they are filled from a RAW file's records, and the remarks on them."""
+"""The state of a RAW file's conversion: the rows of the case so far, and the warnings about them."""
 
 from __future__ import annotations
 
@@ -15,10 +15,12 @@ Row = dict[str, Any]
 
 
 class Conversion:
+    """The rows of a case's tables while they are built from a RAW file, each with the line that it comes from."""
+
     def __init__(self, raw: RawFile, base_power: float) -> None:
         self.raw, self.base_power = raw, base_power
         self.buses: dict[int, Row] = {}  # by number
-        self.held_voltages: dict[int, float] = {}  # at the buses of running units
+        self.held_voltages: dict[int, float] = {}  # by bus number, the set point of a unit in service there
         self._record = raw.sections["BUS"][0]
         self._rows: dict[str, list[Row]] = defaultdict(list)
         self._line_numbers: dict[str, list[int]] = defaultdict(list)
@@ -27,12 +29,16 @@ class Conversion:
 
     @property
     def where(self) -> str:
+        """The file and line of the record that is being converted."""
         return self._record.where
 
     def each(
         self, records: Sequence[Record], parsed: Sequence[Any] | None = None
     ) -> Iterator[tuple[list[Fields], Any]]:
-        """Yield the fields of each record's lines, with what powerio made of it. New rows get its line number."""
+        """Yield the fields of each record's lines, and powerio's object for that record if `parsed` is given.
+
+        Rows that are added in the meantime are credited to that record's line.
+        """
         if parsed is not None and len(parsed) != len(records):
             where = records[0].where if records else self.raw.source
             raise CaseError(f"{where}: the section that begins here has a line that is no record")
@@ -52,6 +58,7 @@ class Conversion:
         return row
 
     def bus(self, number: float) -> Row:
+        """Return the row of the bus with this number, and refuse a number that is not in the bus data."""
         if number not in self.buses:
             raise CaseError(f"{self.where}: bus {number:g} is not in the bus data")
         return self.buses[int(number)]
@@ -63,16 +70,15 @@ class Conversion:
         bus["b_shunt"] += power.imag
 
     def remark(self, name: str, text: str) -> None:
-        """Note something about an element. All elements with the same text share one warning."""
+        """Record a warning about an element. All elements with the same text share one warning."""
         self._remarks[text].append(name)
 
-    def warn(self, more: list[str]) -> None:
+    def warn_of_remarks(self) -> None:
         for text, names in self._remarks.items():
             warn(f"{self.raw.source}: {text}: {some_names(names)}")
-        for message in more:
-            warn(message)
 
     def raw_tables(self) -> dict[str, RawTable]:
+        """Return the rows as tables for a Case, whose faults will then name the file's lines."""
         tables = {}
         for table in dict.fromkeys(["generators", "loads", *self._rows]):
             rows = self._rows[table]

@@ -28,8 +28,8 @@ def _line_commutated(conversion: Conversion, record: list[Fields], parsed: dict[
     resistance, scheduled_kv, compounding = line.number(2), line.number(4), line.number(6)
     current = received / scheduled_kv if scheduled_kv > 0 else 0.0
     inverter_kv = scheduled_kv - current * compounding
-    from_q = -sent * _tangent(conversion, rectifier, inverter_kv + current * resistance)
-    to_q = -received * _tangent(conversion, inverter, inverter_kv)
+    from_q = -sent * _q_per_p(conversion, rectifier, inverter_kv + current * resistance)
+    to_q = -received * _q_per_p(conversion, inverter, inverter_kv)
     link = conversion.add(
         "links",
         f"dc-{line.text(0, '1')}",
@@ -46,8 +46,8 @@ def _line_commutated(conversion: Conversion, record: list[Fields], parsed: dict[
     )
 
 
-def _tangent(conversion: Conversion, converter: Fields, dc_kv: float) -> float:
-    """Return a converter's Q/P. Its power factor is its DC voltage over the one that it would have with no delay."""
+def _q_per_p(conversion: Conversion, converter: Fields, dc_kv: float) -> float:
+    """Return a converter's Q/P. Its power factor is its DC voltage divided by that at a firing delay of zero."""
     bridges, least_angle, base_kv = converter.number(1, 1), converter.number(3), converter.number(6)
     ratio = converter.number(7, 1) / (converter.number(8, 1) or 1)
     ideal_kv = _DC_PER_AC_VOLT * bridges * base_kv * ratio * conversion.bus(converter.number(0))["vm_start"]
@@ -61,8 +61,8 @@ def _end(
 ) -> dict[str, Any]:
     """Return the columns of one end of a link.
 
-    In a power flow a link has reactive power only where it holds a voltage. An end whose reactive power is fixed
-    therefore holds the stored voltage, within limits that are equal.
+    In a power flow, a link has reactive power only at an end that holds a voltage. So an end with fixed reactive power
+    is given the stored voltage as its set point, and equal lower and upper limits.
     """
     bus = conversion.bus(converter.number(0))
     voltage = conversion.held_voltages.get(int(converter.number(0))) or voltage or bus["vm_start"]
@@ -102,6 +102,7 @@ def _voltage_source(conversion: Conversion, record: list[Fields]) -> None:
 
 
 def _voltage_source_end(conversion: Conversion, name: str, side: str, converter: Fields, fed: float) -> dict[str, Any]:
+    """Return the columns of one end of a VSC link, which feeds `fed` MW into its AC bus."""
     set_point = converter.number(4, 1)
     if converter.number(2, 1) == 2:  # a fixed power factor
         if not 0 < abs(set_point) <= 1:

@@ -77,6 +77,8 @@ class Line:
 
 @dataclass(frozen=True, slots=True)
 class Fields:
+    """The fields of one line, counted from 0. A blank or absent field takes the default that the caller gives."""
+
     line: Line
     tokens: list[str]  # with their quotes
 
@@ -103,6 +105,8 @@ class Record(list[Line]):
 
 @dataclass(frozen=True)
 class RawFile:
+    """A RAW file's version and base power, and the records of each section."""
+
     source: str
     version: int
     base_power: float
@@ -110,6 +114,7 @@ class RawFile:
 
 
 def read_raw_file(path: Path) -> RawFile:
+    """Read a RAW file and divide it into sections and records."""
     source = str(path)
     texts = re.split(r"\r\n?|\n", decode(read_bytes(path, MAX_RAW_BYTES), source))
     lines = (Line(source, number, text.strip()) for number, text in enumerate(texts, 1) if not _is_comment(text))
@@ -129,6 +134,7 @@ def _is_comment(text: str) -> bool:
 
 
 def _header(fields: Fields) -> tuple[int, float]:
+    """Return the version and the base power from the first line, and refuse a version that cannot be read."""
     where = fields.line.where
     if fields.text(0) not in ("0", "1"):
         raise CaseError(
@@ -169,7 +175,7 @@ def _sections(lines: Iterator[Line], version: int, source: str) -> dict[str, lis
 
 
 def _next_section(order: list[str], at: int, text: str) -> int:
-    """Return the section after a line of 0. Some programs leave out empty sections, and then its comment tells."""
+    """Return the section that follows a line of 0. Its comment decides, as some programs omit empty sections."""
     comment = " ".join(text[:200].upper().split())
     for start, step in (("(BEGIN|START OF)", 0), ("END OF", 1)):
         for later in range(at + 1 - step, len(order)):
@@ -179,6 +185,7 @@ def _next_section(order: list[str], at: int, text: str) -> int:
 
 
 def _record(first: Line, lines: Iterator[Line], section: str, version: int) -> Record:
+    """Return the record that begins with the line `first`, and take its other lines from `lines`."""
     record = Record([first])
 
     def read_line() -> None:
@@ -206,6 +213,6 @@ def _with_node_last(winding: Line) -> Line:
     """Return a winding of version 34 with its field NOD at the end. Some programs put it where version 35 has it."""
     tokens = winding.fields().tokens
     is_early = len(tokens) > 22 and tokens[17].isdigit() and "." in tokens[21] and tokens[22].isdigit()
-    if not is_early or (winding.fields().number(21) >= 2 and tokens[22] == "0"):  # NTP is written as 33.0, then TAB
+    if not is_early or (winding.fields().number(21) >= 2 and tokens[22] == "0"):  # field 22 is NTP, written as 33.0
         return winding
     return Line(winding.source, winding.number, ",".join([*tokens[:17], *tokens[18:], tokens[17]]))

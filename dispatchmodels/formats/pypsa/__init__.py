@@ -1,4 +1,4 @@
-"""PyPSA networks, with the meaning that `n.optimize()` gives them."""
+"""Converting PyPSA networks, with the meaning that `n.optimize()` gives them."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pandas as pd
 from dispatchmodels.case import Case
 from dispatchmodels.case.tables import warn
 from dispatchmodels.errors import CaseError
-from dispatchmodels.formats.converters import Block, build_case
+from dispatchmodels.formats.converters import RowBlock, build_case
 from dispatchmodels.formats.pypsa import devices, grid
 from dispatchmodels.formats.pypsa.budgets import Budgets
 from dispatchmodels.formats.pypsa.component import Component
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pypsa
 
 _CONVERTED = ("Generator", "Load", "StorageUnit", "Store", "Link", "Line", "Transformer", "ShuntImpedance")
-_DESCRIPTIVE = ("Bus", "Carrier", "LineType", "TransformerType", "SubNetwork", "SheetType")
+_DESCRIPTIVE = ("Bus", "Carrier", "LineType", "TransformerType", "SubNetwork", "Shape")
 
 
 def from_pypsa(network: pypsa.Network) -> Case:
@@ -54,6 +54,8 @@ def from_pypsa(network: pypsa.Network) -> Case:
         )
     if isinstance(network.snapshots, pd.MultiIndex):
         raise CaseError("the network has investment periods, which are not modelled; convert one at a time")
+    if network.components["Bus"].static.empty:
+        raise CaseError("the network has no buses")
     faults = [
         f"{other.name} {some_names(other.static.index)}: not modelled; remove it, and add it to the study as a part"
         for other in network.components.values()
@@ -62,8 +64,10 @@ def from_pypsa(network: pypsa.Network) -> Case:
     units, loads, batteries, stores, links, lines, transformers, shunts = converted = [
         Component(network, kind, faults) for kind in _CONVERTED
     ]
-    nodes = Component(network, "Bus", faults)
-    nodes.ignore("x", "y", "unit", "location", "v_nom", "v_mag_pu_min", "v_mag_pu_max")  # grid.convert reads the last 3
+    bus_data = Component(network, "Bus", faults)
+    bus_data.ignore(
+        "x", "y", "unit", "location", "v_nom", "v_mag_pu_min", "v_mag_pu_max"
+    )  # grid.convert reads the last 3
     limits = Component(network, "GlobalConstraint", faults)
     limits.ignore("carrier_attribute", "sense", "constant")
     horizon = Horizon(network, has_storage=bool(batteries.active.any() or stores.active.any()))
@@ -73,7 +77,7 @@ def from_pypsa(network: pypsa.Network) -> Case:
         storage = _with_unique_names(
             [devices.storage_units(batteries, horizon), devices.stores(stores, horizon)], "unit", "store"
         )
-        generators, link_rows = devices.generators(units, nodes, horizon), devices.links(links, horizon)
+        generators, link_rows = devices.generators(units, bus_data, horizon), devices.links(links, horizon)
         budgets = Budgets(network, units, horizon.energy_weighting)
         budgets.add_global_constraints(limits, [(batteries, "cyclic_state_of_charge"), (stores, "e_cyclic")])
         budgets.add_energy_limits()
@@ -96,17 +100,17 @@ def from_pypsa(network: pypsa.Network) -> Case:
             "budgets": budgets.rows,
             "investments": investments(sized, horizon.hours.sum() * horizon.weight),
         }
-    for component in (*converted, nodes, limits):
+    for component in (*converted, bus_data, limits):
         component.refuse_unread()
     if faults:
-        raise CaseError(faults)
-    if unknown := [name for component in (nodes, *converted) for name in component.unknown_attributes()]:
+        raise CaseError(dict.fromkeys(faults))
+    if unknown := [name for component in (bus_data, *converted) for name in component.unknown_attributes()]:
         warn(f"left unused, as from_pypsa does not know them: {', '.join(unknown)}")
     return build_case(blocks, horizon.periods, name=network.name, base_power=grid.BASE_POWER, network="dc")
 
 
-def _with_unique_names(blocks: list[Block], *kinds: str) -> list[Block]:
-    """Prefix a name with its kind if two kinds of component that share one of our tables both use it."""
+def _with_unique_names(blocks: list[RowBlock], *kinds: str) -> list[RowBlock]:
+    """Prefix a name with its kind if two kinds of component that go into one table both use that name."""
     shared = set(blocks[0]["name"]) & set(blocks[1]["name"])
     return [
         block

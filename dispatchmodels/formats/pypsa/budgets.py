@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dispatchmodels.formats.converters import Block
+from dispatchmodels.formats.converters import RowBlock
 from dispatchmodels.formats.pypsa.component import Component
 
 _CO2 = "co2_emissions"
 
 
 class Budgets:
-    """The rows of `budgets`, and the columns of `generators` that they name as factors.
+    """The rows of `budgets`, and the columns of `generators` that those rows name as their factors.
 
-    `weighting` is PyPSA's `generators` weighting over the hours and weight with which a budget counts each period.
+    A budget counts each period by its hours times its weight. `weighting` is PyPSA's `generators` weighting divided by
+    that product.
     """
 
     def __init__(self, network: Any, units: Component, weighting: np.ndarray) -> None:
-        self.rows: list[Block] = []
-        self.factors: Block = {}
+        self.rows: list[RowBlock] = []
+        self.factors: RowBlock = {}
         self._carriers: pd.DataFrame = network.components["Carrier"].static
         self._units, self._weighting = units, weighting
         if (self._per_carrier(units, _CO2) != 0).any():
@@ -73,7 +74,7 @@ class Budgets:
             self._add(name, factor, [] if factor else self._units.names[units].tolist(), least, greatest)
 
     def _add(self, name: str, factor: str | None, units: list[str], least: float, greatest: float) -> None:
-        """Add a budget, whose `factor` is blank for energy, over these units or else all."""
+        """Add a budget on the column `factor` times output, or on energy if it is None. No `units` means all units."""
         signs, weighting = self._units["sign"], self._weighting
         is_even = weighting[0] > 0 and np.allclose(weighting, weighting[0], rtol=1e-9, atol=0)
         if factor is None and (signs[np.isin(self._units.names, units)] != 1).any():
@@ -94,7 +95,7 @@ class Budgets:
         return values.reindex(component["carrier"]).fillna(0).to_numpy(float)
 
     def _per_output(self, attribute: str) -> np.ndarray:
-        """Return a carrier's attribute, which is per unit of fuel, per unit of each generator's output."""
+        """Convert a carrier's attribute, such as CO2, from per unit of fuel to per unit of each generator's output."""
         per_fuel = self._per_carrier(self._units, attribute)
         output = self._units.over_time("efficiency") * self._units["sign"]
         self._units.refuse(

@@ -1,18 +1,17 @@
-"""One kind of PyPSA component. It records which attributes were read, so that none that is set goes unnoticed."""
+"""Access to one kind of PyPSA component, with a record of the attributes read, so that none is ignored silently."""
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dispatchmodels.errors import CaseWarning
+from dispatchmodels.case.tables import warn
 from dispatchmodels.formats.converters import holds_data, varies
 from dispatchmodels.words import some_names
 
-# These describe a component, or matter only if it is extendable, or to investment periods, which are refused.
+# These attributes are descriptions, or apply only to extendable elements or to investment periods.
 _NO_EFFECT = {"name", "type", "carrier", "length", "terrain_factor", "weight", "build_year", "lifetime"}
 _NO_EFFECT |= {"capital_cost", "overnight_cost", "discount_rate", "fom_cost"}
 _NO_EFFECT |= {f"{size}_nom_{ending}" for size in "pse" for ending in ("min", "max", "set")}
@@ -42,7 +41,7 @@ class Component:
 
     @property
     def capacity(self) -> str:
-        """The attribute that holds an element's capacity."""
+        """The name of the attribute that holds an element's capacity: p_nom, s_nom or e_nom."""
         return next((name for name in ("p_nom", "s_nom", "e_nom") if name in self.frame), "")
 
     @property
@@ -52,9 +51,10 @@ class Component:
 
     @property
     def size(self) -> np.ndarray:
-        """Each element's capacity. That of an extendable one is a module, which is 1 MW or MWh by default."""
-        module = self[f"{self.capacity}_mod"].astype(float)
-        return np.where(self.extendable, np.where(module > 0, module, 1.0), self[self.capacity].astype(float))
+        """Each element's capacity. For an extendable element it is one module, which is 1 MW or MWh by default."""
+        module, given = self[f"{self.capacity}_mod"].astype(float), self[self.capacity].astype(float)
+        self.refuse(np.isnan(given) & ~self.extendable, f"{self.capacity} is NaN")  # it would mean no limit
+        return np.where(self.extendable, np.where(module > 0, module, 1.0), given)
 
     def capital_cost(self) -> np.ndarray:
         """Return each element's cost per unit of capacity for the snapshots, with overnight and fixed costs."""
@@ -62,36 +62,45 @@ class Component:
         return np.asarray(self["capital_cost"] if costs is None else costs, dtype=float)
 
     def over_time(self, attribute: str) -> np.ndarray:
+        """Return an attribute as [snapshot, element]. Refuse gaps in it, unless it is optional, as `p_set` is."""
+        values = self._with_series(attribute)
+        if not pd.isna(self.source.defaults["default"].get(attribute)):  # a gap in p_max_pu would mean no limit
+            self.refuse(np.isnan(values).any(axis=0), f"{attribute} has a gap (NaN)")
+        return values
+
+    def _with_series(self, attribute: str) -> np.ndarray:
         """Return an attribute as [snapshot, element], taken from its time series where it has one."""
         self._read.add(attribute)
         values = np.tile(self.frame[attribute].to_numpy(float), (len(self.snapshots), 1))
         series = self.source.dynamic.get(attribute)
         if series is not None and not series.empty:
             has_series = self.frame.index.isin(series.columns)
-            values[:, has_series] = series.reindex(index=self.snapshots, columns=self.frame.index[has_series]).to_numpy(
-                float
-            )
+            aligned = series.reindex(index=self.snapshots, columns=self.frame.index[has_series])
+            values[:, has_series] = aligned.to_numpy(float)
         return values
 
     def ignore(self, *attributes: str) -> None:
+        """Mark attributes as read, so that `refuse_unread` accepts any value of them."""
         self._read.update(attributes)
 
     def refuse(self, where: np.ndarray | np.bool, cause: str) -> None:
+        """Record a fault for the active elements for which `where` is true."""
         if len(names := self.names[where & self.active]):
             self.faults.append(f"{self.source.name} {some_names(names)}: {cause}")
 
     def warn(self, where: np.ndarray | np.bool, cause: str) -> None:
+        """Warn of the active elements for which `where` is true."""
         if len(names := self.names[where & self.active]):
-            warnings.warn(f"{self.source.name} {some_names(names)}: {cause}", CaseWarning, stacklevel=2)
+            warn(f"{self.source.name} {some_names(names)}: {cause}")
 
     def refuse_unread(self) -> None:
-        """Refuse each input that is not at its default and was not read, also those of later versions of PyPSA."""
+        """Refuse each input attribute that was not read and is not at its default, even one that PyPSA adds later."""
         defaults = self.source.defaults
         inputs = defaults[defaults["status"].str.strip().str.startswith("Input")]
         for attribute, default in inputs["default"].items():
             if attribute in _NO_EFFECT or attribute in self._read or attribute not in self.frame:
                 continue
-            values = self.over_time(attribute) if inputs.at[attribute, "varying"] else self[attribute][None]
+            values = self._with_series(attribute) if inputs.at[attribute, "varying"] else self[attribute][None]
             changed = (~pd.isna(values) & (values != default)).any(axis=0)
             self.refuse(changed, f"{attribute} is not modelled")
         for attribute, points in getattr(self.source, "piecewise", {}).items():

@@ -13,19 +13,20 @@ from dispatchmodels.case import Case
 from dispatchmodels.case.tables import warn
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats import limits
-from dispatchmodels.formats.converters import converted_file, required_package
+from dispatchmodels.formats.converters import converted_file
+from dispatchmodels.formats.extras import require_extra
 from dispatchmodels.formats.pypsa import from_pypsa
+from dispatchmodels.formats.pypsa.csv_checks import check_csv_files
 from dispatchmodels.words import some_names
 
-_OTHER_FILES = ("network", "snapshots", "investment_periods", "scenarios")
-_WITH_SERIES = ("buses", "generators", "loads", "storage_units", "stores", "links", "lines", "transformers")
+_OTHER_FILES = ("network", "snapshots", "investment_periods")
 _HARMLESS = ("Importing network from PyPSA version", "carriers which are not defined")
 
 
 def read_netcdf(path: Path) -> Case:
     """Read a file that `export_to_netcdf` wrote."""
     limits.check_size(path)
-    pypsa = required_package("pypsa", path)
+    require_extra("pypsa", "pypsa", path)
     import xarray
 
     def load(network: Any) -> None:
@@ -36,7 +37,7 @@ def read_netcdf(path: Path) -> Case:
         with xarray.open_dataset(path.resolve(), engine="netcdf4") as dataset:
             network.import_from_netcdf(dataset)
 
-    return _case(pypsa, path, load)
+    return _loaded_case(path, load)
 
 
 def read_csv_folder(folder: Path) -> Case:
@@ -45,38 +46,23 @@ def read_csv_folder(folder: Path) -> Case:
     for path in files:
         limits.check_size(path)
     limits.check_unpacked(folder, sum(path.stat().st_size for path in files))
-    pypsa = required_package("pypsa", folder)
+    require_extra("pypsa", "pypsa", folder)
 
     def load(network: Any) -> None:
-        _check_files(files)
+        attributes = {component.list_name: component.defaults for component in network.components.values()}
+        check_csv_files(files, attributes)
         network.import_from_csv_folder(folder.resolve())
-        known = {*_OTHER_FILES, *(component.list_name for component in network.components.values())}
+        known = {*_OTHER_FILES, *attributes}
         if unread := [path.name for path in files if path.stem.partition("-")[0] not in known]:
             warn(f"{folder}: PyPSA does not read {some_names(unread)}")
 
-    return _case(pypsa, folder, load)
+    return _loaded_case(folder, load)
 
 
-def _check_files(files: list[Path]) -> None:
-    """Refuse what PyPSA would misread, or would report without the file's name."""
-    snapshots = next((_row_count(path) for path in files if path.stem == "snapshots"), 1)
-    for path in files:
-        with path.open("rb") as file:
-            header = file.readline()
-        if b"," not in header and (b";" in header or b"\t" in header):
-            raise CaseError(f"{path}: PyPSA reads only files whose cells are separated by commas")
-        if path.stem == "scenarios":
-            raise CaseError(f"{path}: the network has scenarios, and a case is one scenario")
-        if "-" in path.stem and path.stem.partition("-")[0] in _WITH_SERIES and _row_count(path) != snapshots:
-            raise CaseError(f"{path} has {_row_count(path):,} rows, but there are {snapshots:,} snapshots")
+def _loaded_case(path: Path, load: Callable[[Any], None]) -> Case:
+    """Return the case of a new PyPSA network, which `load` fills from the file or folder."""
+    import pypsa
 
-
-def _row_count(path: Path) -> int:
-    """Return the number of lines after the header that are not blank."""
-    return sum(1 for line in path.read_bytes().splitlines() if line.strip()) - 1
-
-
-def _case(pypsa: Any, path: Path, load: Callable[[Any], None]) -> Case:
     def convert() -> Case:
         # PyPSA would otherwise ask the internet for its newest version.
         with _logged_as_warnings(path), pypsa.option_context("general.allow_network_requests", False):
@@ -90,7 +76,7 @@ def _case(pypsa: Any, path: Path, load: Callable[[Any], None]) -> Case:
 
 @contextmanager
 def _logged_as_warnings(path: Path) -> Iterator[None]:
-    """Give what PyPSA logs about a file, such as a gap that it fills with a default, as CaseWarnings."""
+    """Turn the warnings that PyPSA logs while it reads a file into CaseWarnings."""
     messages: list[str] = []
 
     class Collector(logging.Handler):

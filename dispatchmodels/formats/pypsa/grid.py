@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from dispatchmodels.errors import CaseError
-from dispatchmodels.formats.converters import Block
+from dispatchmodels.formats.converters import RowBlock
 from dispatchmodels.formats.pypsa.component import Component
 
 BASE_POWER = 100.0  # PyPSA's own per-unit values are on 1 MVA
@@ -20,7 +20,8 @@ _IN_PER_UNIT = ("r", "x", "g", "b", "s_nom", "num_parallel", "model", "tap_ratio
 
 def convert(
     network: Any, lines: Component, transformers: Component, shunts: Component, units: Component
-) -> tuple[Block, list[Block]]:
+) -> tuple[RowBlock, list[RowBlock]]:
+    """Return the rows of `buses`, and the rows of `branches` for the lines and for the transformers."""
     derived = _with_per_unit_values(network)
     buses, shunt = derived["Bus"], derived["ShuntImpedance"]
     shunts.ignore("g", "b", "bus")
@@ -57,12 +58,14 @@ def _with_per_unit_values(network: Any) -> dict[str, pd.DataFrame]:
 
 
 def _positions(buses: pd.DataFrame, component: Component, column: str) -> np.ndarray:
+    """Return the position of each element's bus, and refuse elements whose bus does not exist."""
     at = buses.index.get_indexer(pd.Index(component[column]))
     component.refuse(at < 0, f"its {column} is not a bus of the network")
     return np.maximum(at, 0)
 
 
-def _branches(component: Component, data: pd.DataFrame, buses: pd.DataFrame) -> Block:
+def _branches(component: Component, data: pd.DataFrame, buses: pd.DataFrame) -> RowBlock:
+    """Convert lines or transformers to branches. `data` is their table with PyPSA's per-unit values."""
     component.ignore(*_IN_PER_UNIT, "v_ang_min")  # PyPSA applies v_ang_max in both directions
     modular = component.extendable & (component["s_nom_mod"] > 0)
     component.refuse(modular, "s_nom_mod is not modelled, as whole circuits would change its impedance too")
@@ -76,7 +79,7 @@ def _branches(component: Component, data: pd.DataFrame, buses: pd.DataFrame) -> 
     if "tap_ratio" in data:
         tap = data["tap_ratio"].replace(0, 1).to_numpy(float)
         at_bus1 = data["tap_side"].to_numpy() == 1
-        tap, moved = np.where(at_bus1, 1 / tap, tap), np.where(at_bus1, tap**2, 1.0)  # the same, seen from bus0
+        tap, moved = np.where(at_bus1, 1 / tap, tap), np.where(at_bus1, tap**2, 1.0)  # the tap, referred to bus0
         shift = np.where(data["type"] == "", component["phase_shift"], data["phase_shift"])
     return {
         "name": component.names,

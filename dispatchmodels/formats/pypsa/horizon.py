@@ -12,10 +12,12 @@ from dispatchmodels.errors import CaseError
 
 
 class Horizon:
-    """The periods of a network. `hours` is the `stores` weighting, and `weight` the `objective` weighting over it.
+    """The periods of a network, whose `hours` and `weight` come from PyPSA's snapshot weightings.
 
-    Storage runs through all snapshots, so they are one block, which has one weight. If the ratio of the two weightings
-    varies, the weight is the least ratio, and `cost` puts the rest into the costs.
+    `hours` is the `stores` weighting, and `weight` is the `objective` weighting divided by it. Storage links all
+    snapshots into one block, which has one weight. So if that ratio varies, the weight is the smallest ratio, and
+    `cost` multiplies each period's costs by the remaining factor. Without storage, `hours` is then the `objective`
+    weighting.
     """
 
     def __init__(self, network: Any, has_storage: bool) -> None:
@@ -29,7 +31,7 @@ class Horizon:
         ratio = objective / self.hours
         self.weight = float(ratio[0] if is_even else ratio.min())
         self._cost_factors = np.ones(len(ratio)) if is_even else ratio / self.weight
-        self.energy_weighting = generators / (self.hours * self.weight)  # what a budget must add to hours and weight
+        self.energy_weighting = generators / (self.hours * self.weight)  # the extra factor that budgets need
         self.periods = pd.DataFrame({"hours": self.hours, "weight": self.weight}, network.snapshots.rename("period"))
         if has_storage and not is_even:
             warn(
@@ -39,5 +41,5 @@ class Horizon:
             )
 
     def cost(self, costs: np.ndarray) -> np.ndarray:
-        """Return costs as [period, element], with any part of the `objective` weighting that the weight lacks."""
+        """Return costs as [period, element], times the part of the `objective` weighting that `weight` leaves out."""
         return self._cost_factors[:, None] * costs

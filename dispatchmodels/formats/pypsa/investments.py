@@ -10,7 +10,7 @@ import numpy as np
 
 from dispatchmodels.case.periods import HOURS_PER_YEAR
 from dispatchmodels.case.tables import warn
-from dispatchmodels.formats.converters import Block
+from dispatchmodels.formats.converters import RowBlock
 from dispatchmodels.formats.pypsa.component import Component
 
 
@@ -19,10 +19,10 @@ class Converted(NamedTuple):
 
     component: Component
     table: str
-    rows: Block
+    rows: RowBlock
 
 
-def investments(converted: Sequence[Converted], horizon_hours: float) -> list[Block]:
+def investments(converted: Sequence[Converted], horizon_hours: float) -> list[RowBlock]:
     """Return an investment for each extendable element.
 
     PyPSA charges a capital cost once for its snapshots, which stand for `horizon_hours`, so it is scaled to a year.
@@ -41,7 +41,8 @@ def investments(converted: Sequence[Converted], horizon_hours: float) -> list[Bl
     return blocks
 
 
-def _investments(converted: Converted, per_year: float) -> Block:
+def _investments(converted: Converted, per_year: float) -> RowBlock:
+    """Return the rows of `investments` for one kind of component, with sizes counted in modules."""
     component, table, rows = converted
     capacity, module, chosen = component.capacity, component.size, component.extendable
     fixed = component[f"{capacity}_set"].astype(float) if f"{capacity}_set" in component.frame else np.nan

@@ -10,17 +10,15 @@ import pandas as pd
 from dispatchmodels.case import Case
 from dispatchmodels.case.tables import warn
 from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.folder_kinds import rts_gmlc_folder
 from dispatchmodels.formats.rts_gmlc import grid, reserves, units
 from dispatchmodels.formats.rts_gmlc.series import DAY_AHEAD, REAL_TIME, NoRealTimeError, read_series
 from dispatchmodels.formats.rts_gmlc.source import SourceData
-from dispatchmodels.formats.rts_gmlc_folder import rts_gmlc_folder
 
 
-def read_rts_gmlc(folder: Path, real_time: bool = False) -> Case:
+def read_rts_gmlc(folder: Path, *, real_time: bool = False) -> Case:
     """Read the folder `SourceData`, or one above it, with the day-ahead or the real-time series."""
-    if (found := rts_gmlc_folder(folder)) is None:
-        raise CaseError(f"{folder}: only RTS-GMLC's folder has real-time series, and this has no gen.csv and bus.csv")
-    return _read(SourceData(found), REAL_TIME if real_time else DAY_AHEAD)
+    return _read(SourceData(rts_gmlc_folder(folder) or folder), REAL_TIME if real_time else DAY_AHEAD)
 
 
 def read_actual(folder: Path, case: Case) -> Case | None:

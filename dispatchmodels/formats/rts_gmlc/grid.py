@@ -1,4 +1,4 @@
-"""Buses, loads, branches and DC links."""
+"""Converting RTS-GMLC's buses, loads, branches and DC links."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Reserve products, and the units that may hold them."""
+"""Converting RTS-GMLC's reserve products, and the rules for which units may hold them."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class _Unit(NamedTuple):
 
 
 def tables(source: SourceData, simulation: str, others: dict[str, RawTable]) -> dict[str, RawTable]:
-    """Return the table of reserves, those of the units with the flag `reserve`, and any offers."""
+    """Return `reserves`, `generators` and `storage` with their flag `reserve`, and `reserve_offers` if needed."""
     products = source.table("reserves.csv", "Reserve Product", "Timeframe (sec)", "Direction")
     if not len(products):
         return {}
@@ -64,7 +64,7 @@ def tables(source: SourceData, simulation: str, others: dict[str, RawTable]) -> 
     for row, (product, allowed, listed) in enumerate(zip(names, categories, regions, strict=True)):
         in_area = [unit for unit in flagged if columns["area"][row] in ("", unit.area)]
         eligible = [u for u in in_area if (not allowed or u.category in allowed) and (not listed or u.area in listed)]
-        if len(eligible) < len(in_area):  # the flag and the product's area cannot say who may hold it
+        if len(eligible) < len(in_area):  # the flag and the area alone would admit too many units
             if not eligible:
                 products.refuse(np.arange(len(products)) == row, "Reserve Product", "no unit is eligible for it")
             offers += [(f"{product} {unit.name}", product, unit.table, unit.name) for unit in eligible]
@@ -75,7 +75,7 @@ def tables(source: SourceData, simulation: str, others: dict[str, RawTable]) -> 
 
 
 def _are_scheduled(source: SourceData, simulation: str, names: np.ndarray) -> np.ndarray:
-    """Return whether the simulation schedules each product. Its list says Spin_Up for Spin_Up_R1 and the like."""
+    """Return whether the simulation schedules each product. In its list, Spin_Up stands for Spin_Up_R1 and so on."""
     setting = source.setting("Reserve_Products", simulation)
     if setting is None:
         return np.ones(len(names), bool)

@@ -1,4 +1,4 @@
-"""The series that timeseries_pointers.csv names. They are in MW, so its `Scaling Factor` is not applied."""
+"""Reading the series that timeseries_pointers.csv names. They are in MW, so `Scaling Factor` is not applied."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class NoRealTimeError(CaseError):
 
 @dataclass(frozen=True)
 class Pointer:
-    """A file of series, the headers that the wanted column may have, and the row that points to it."""
+    """A row of timeseries_pointers.csv: the file that it names, the headers to look for there, and the row's place."""
 
     path: Path
     headers: tuple[str, ...]
@@ -69,7 +69,7 @@ def read_series(
             raise CaseError(f"{source.folder}: its series run from {_span(labels)}, without {days[0]:%Y-%m-%d}")
         labels, values = labels[wanted], {key: numbers[wanted] for key, numbers in values.items()}
     if stand_ins:
-        values |= _day_ahead_instead(source, stand_ins, labels, seconds, width)
+        values |= _day_ahead_stand_ins(source, stand_ins, labels, seconds, width)
         _warn_of_stand_ins(source, stand_ins, tables)
 
     series: dict[str, dict[str, np.ndarray]] = {}
@@ -84,7 +84,7 @@ def read_series(
 
 
 def _pointers(source: SourceData, tables: dict[str, RawTable]) -> dict[str, dict[Key, Pointer]]:
-    """Return the pointers of each simulation."""
+    """Return the rows of timeseries_pointers.csv for the day-ahead and for the real-time simulation."""
     table = source.table("timeseries_pointers.csv", "Simulation", "Category", "Object", "Parameter", "Data File")
     elements = _elements(source, tables)
     targets = {(fold(category), fold(parameter)): target for (category, parameter), target in _TARGETS.items()}
@@ -136,6 +136,7 @@ def _require_files(pointers: list[Pointer], source: SourceData) -> None:
 
 
 def _period_seconds(source: SourceData, simulation: str) -> int:
+    """Return the length of a simulation's periods, from simulation_objects.csv or else the usual one."""
     setting = source.setting("Period_Resolution", simulation)
     if setting is None:
         return _USUAL_SECONDS[simulation]
@@ -166,7 +167,7 @@ def _span(labels: pd.DatetimeIndex) -> str:
     return f"{labels[0]} to {labels[-1]}"
 
 
-def _day_ahead_instead(
+def _day_ahead_stand_ins(
     source: SourceData, pointers: dict[Key, Pointer], labels: pd.DatetimeIndex, seconds: int, width: int
 ) -> dict[Key, np.ndarray]:
     """Return day-ahead series on the real-time periods, with the same energy in each day-ahead period."""
@@ -187,6 +188,7 @@ def _day_ahead_instead(
 
 
 def _warn_of_stand_ins(source: SourceData, stand_ins: dict[Key, Pointer], tables: dict[str, RawTable]) -> None:
+    """Name the day-ahead files that replace missing real-time ones, except for reserves that are not scheduled."""
     products = tables.get("reserves")
     unused = set(column_of(products, "name")[~column_of(products, "in_service")]) if products else set()
     files = {

@@ -12,7 +12,7 @@ import pandas as pd
 from dispatchmodels.case import cells
 from dispatchmodels.case.tables import Origin, RawTable
 from dispatchmodels.errors import CaseError
-from dispatchmodels.formats.limits import MAX_CELLS, read_bytes
+from dispatchmodels.formats.limits import check_text_cells, read_bytes
 from dispatchmodels.formats.rts_gmlc.source import SourceTable, plain_name
 from dispatchmodels.formats.sheets import read_table
 from dispatchmodels.formats.text import decode
@@ -23,7 +23,7 @@ _DATE = ("Year", "Month", "Day")
 
 
 class SeriesFile:
-    """The values of a file, for the periods of `seconds` each that begin at the times `labels`."""
+    """One file of series. Its periods last `seconds` each, and `labels` has their starting times."""
 
     def __init__(self, path: Path, seconds: int) -> None:
         raw = _plain_table(path) or read_table(path, (*_DATE, "Period"))
@@ -48,12 +48,13 @@ class SeriesFile:
             )
 
     def values(self, *names: str) -> np.ndarray:
-        """Return the series in the column that has one of these names. A file by day holds a single series."""
+        """Return the column that has one of these names. A file with a row for each day holds only one series."""
         if self._by_day:
             return np.column_stack([self._table.number(header) for header in self._by_day]).ravel()
         return self._table.number(next((name for name in names if name in self._table), names[0]))
 
     def _whole(self, header: str, least: int, most: int, reason: str = "") -> np.ndarray:
+        """Return a column that must hold whole numbers from `least` to `most`."""
         values = self._table.number(header)
         wrong = (values < least) | (values > most) | (values % 1 != 0)
         self._table.refuse(wrong, header, f"must be a whole number from {least} to {most}{reason}")
@@ -74,8 +75,7 @@ def _plain_table(path: Path) -> RawTable | None:
     This is ten times as fast as the reader of tables that people type.
     """
     text = decode(read_bytes(path), path).rstrip()
-    if text.count(",") + text.count("\n") > MAX_CELLS:
-        raise CaseError(f"{path}: the table is past the limit of {MAX_CELLS:,} cells")
+    check_text_cells(path, text, ",")
     first, _, body = text.partition("\n")
     try:
         headers = next(csv.reader([first]), [])

@@ -1,4 +1,4 @@
-"""The folder `SourceData`: where it is, its tables, and the files that its pointers may lead to."""
+"""Reading the tables in RTS-GMLC's folder `SourceData`, and finding the files that its pointers name."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ import numpy as np
 from dispatchmodels.case import cells
 from dispatchmodels.case.tables import Origin, RawTable
 from dispatchmodels.errors import CaseError
-from dispatchmodels.formats.rts_gmlc_folder import SOURCE_DATA, entry_of
+from dispatchmodels.formats.folder_kinds import SOURCE_DATA, entry_of
 from dispatchmodels.formats.sheets import read_table
 from dispatchmodels.words import fold
 
@@ -43,7 +43,9 @@ class SourceTable:
         if len(positions) > 1:
             raise CaseError(f"{self.origin.source}: the column {cells.show(header)} appears twice")
         if not positions and (other := self._with_unit.get(fold(header))):
-            raise CaseError(f"{self.origin.source}: no unit is converted here, so head {cells.show(other)} {header!r}")
+            raise CaseError(
+                f"{self.origin.source}: units are not converted, so rename {cells.show(other)} to {header!r}"
+            )
         if not positions and required and len(self):
             raise CaseError(f"{self.origin.source}: the column {cells.show(header)} is missing")
         return self.raw.columns[positions[0]] if positions else cells.objects([""] * len(self))

@@ -6,7 +6,7 @@ from itertools import count, takewhile
 
 import numpy as np
 
-from dispatchmodels.case.tables import Origin, RawTable, warn
+from dispatchmodels.case.tables import RawTable, warn
 from dispatchmodels.formats.rts_gmlc.source import SourceData, SourceTable
 from dispatchmodels.words import fold
 
@@ -17,7 +17,7 @@ _TONNES_PER_POUND = 0.45359237e-3
 
 
 def tables(source: SourceData) -> dict[str, RawTable]:
-    """Return the tables of the units."""
+    """Return the tables `generators`, `storage`, `cost_points` and `startup_costs`."""
     gen = source.gen
     stores = _is_among(gen.text("Unit Type", required=False), _STORE_ENERGY)
     thermal = ~stores & ~_is_among(gen.text("Fuel"), _BURN_NO_FUEL)
@@ -71,7 +71,7 @@ def _is_among(words: np.ndarray, folded: tuple[str, ...]) -> np.ndarray:
 
 
 def _fuel_curves(gen: SourceTable, thermal: np.ndarray) -> dict[int, list[tuple[float, float]]]:
-    """Return the points (MW, MMBTU/h) of each unit that has several, by its row. Heat rates are in BTU/kWh."""
+    """Return the points (MW, MMBTU/h) of each unit with a heat-rate curve, by its row. Heat rates are in BTU/kWh."""
     p_max, p = gen.number("PMax MW"), gen.number("PMin MW")
     fuel = p * gen.number("HR_avg_0", 0) / 1000
     curves = {row: [(p[row], fuel[row])] for row in np.flatnonzero(thermal).tolist()}
@@ -91,9 +91,9 @@ def _fuel_curves(gen: SourceTable, thermal: np.ndarray) -> dict[int, list[tuple[
 def _startup_costs(
     gen: SourceTable, thermal: np.ndarray, price: np.ndarray
 ) -> tuple[np.ndarray, list[tuple[int, float, float]]]:
-    """Return the cost of each unit's hottest start, and (row, hours off, cost) for the colder ones.
+    """Return the cost of each unit's hottest start, and (row, hours off, cost) for its colder starts.
 
-    Where two states begin at the same time, the colder one holds.
+    If two states, such as warm and cold, begin after the same time off, the colder one's cost is used.
     """
     fixed = gen.number("Non Fuel Start Cost $", 0)
     states = [
@@ -117,12 +117,10 @@ def _start_heat(gen: SourceTable, state: str) -> np.ndarray:
 
 
 def _by_unit(gen: SourceTable, entries: list[tuple[int, float, float]], x: str) -> RawTable:
-    """Return entries (row of gen.csv, x, cost) as a table of curves."""
+    """Return entries (row of gen.csv, x, cost) as a table with the columns `generator`, the name `x`, and `cost`."""
     rows, xs, costs = np.array(entries, float).reshape(-1, 3).T
     units = gen.as_table({"generator": gen.text("GEN UID")}, rows.astype(int))
-    return RawTable.of(
-        Origin(units.origin.source, units.origin.rows), {"generator": units.columns[0], x: xs, "cost": costs}
-    )
+    return RawTable.of(units.origin, {"generator": units.columns[0], x: xs, "cost": costs})
 
 
 def _storage(gen: SourceTable, storage: SourceTable, stores: np.ndarray) -> dict[str, np.ndarray]:

@@ -1,4 +1,4 @@
-"""The part of MATLAB that case files use, with our own parser. Nothing in a file is ever run as code."""
+"""An interpreter for the subset of MATLAB that case files use. Nothing in a file is ever run as code."""
 
 from dispatchmodels.formats.matpower.matlab.interpreter import ADVICE, Workspace, run
 from dispatchmodels.formats.matpower.matlab.values import NotUnderstood, Ragged, Unknown

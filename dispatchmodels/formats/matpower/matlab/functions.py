@@ -26,6 +26,7 @@ CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np
 
 
 def _numbered(names: tuple[str, ...], *runs: slice) -> dict[str, int]:
+    """Return each column's number, counted from 1, in the order of the slices `runs`."""
     return {name: names.index(name) + 1 for run in runs or [slice(None)] for name in names[run]}
 
 
@@ -90,6 +91,7 @@ def _size(_: Budget, value: Any, dimension: Any = None) -> np.ndarray:
 
 
 def _reduced(function: Callable[..., np.ndarray], _: Budget, value: Any, dimension: Any = None) -> np.ndarray:
+    """Apply a function such as sum along a dimension, which by default is the first that is longer than 1."""
     matrix = numeric(value)
     axis = int(matrix.shape[0] == 1) if dimension is None else number(dimension) - 1
     if axis not in (0, 1):
@@ -98,6 +100,7 @@ def _reduced(function: Callable[..., np.ndarray], _: Budget, value: Any, dimensi
 
 
 def _extreme(function: np.ufunc, budget: Budget, first: Any, second: Any = None) -> np.ndarray:
+    """Evaluate MATLAB's min or max, of one matrix or of two."""
     if second is not None:
         return elementwise(function, numeric(first), numeric(second), budget)
     return _reduced(function.reduce, budget, first) if numeric(first).size else np.zeros((0, 0))

@@ -1,7 +1,7 @@
-"""Works out the values that a file's statements give its variables.
+"""Evaluating the statements of a MATLAB file to find the values of its variables.
 
-An assignment that is not understood makes its target Unknown, and so all that is computed from it. The file is refused
-only if the case needs such a value, so code that prepares something else does no harm.
+An assignment that is not understood makes its target Unknown, and also every value that is computed from that target.
+The file is refused only if the case needs such a value, so code that prepares something else does no harm.
 """
 
 from __future__ import annotations
@@ -37,6 +37,7 @@ class Workspace:
 
 
 def run(text: str, source: str) -> Workspace:
+    """Evaluate the text of a .m file and return its variables."""
     program = parse(text, source)
     machine = _Interpreter(Workspace(program.outputs), source, len(text), program.size)
     try:
@@ -53,11 +54,11 @@ class _Interpreter:
     def __init__(self, workspace: Workspace, source: str, characters: int, expressions: int) -> None:
         self.workspace, self.variables, self.source = workspace, workspace.variables, source
         self.budget = v.Budget(extra=2 * characters)
-        self.steps_left = MAX_LOOP_STEPS + 4 * expressions  # enough to pass once over each
+        self.steps_left = MAX_LOOP_STEPS + 4 * expressions  # a file without loops never runs out
         self.line = 1
 
     def block(self, body: list[s.Statement]) -> str | None:
-        """Returns the `return`, `break` or `continue` that ended the block early."""
+        """Run statements. Return the word `return`, `break` or `continue` if one of them ended the block early."""
         for statement in body:
             self.line = statement.line
             self.step()
@@ -79,6 +80,7 @@ class _Interpreter:
         return None
 
     def step(self) -> None:
+        """Count one operation, and stop a file whose loops run too long."""
         self.steps_left -= 1
         if self.steps_left < 0:
             raise v.TooLarge(f"the loops run past the limit of {MAX_LOOP_STEPS:,} steps")
@@ -122,6 +124,7 @@ class _Interpreter:
         return Unknown(error.with_traceback(None))
 
     def put(self, name: str, steps: list[tuple[str, Any]], value: Any, deletes: bool, lines: list[int] | None) -> None:
+        """Assign a value to a variable, or to the field or elements of it that `steps` select, and record the line."""
         holder, key, path = self.variables, name, name
         while steps and steps[0][0] == ".":
             if key not in holder or (isinstance(holder[key], np.ndarray) and not holder[key].size):
@@ -147,6 +150,7 @@ class _Interpreter:
             self.workspace.row_lines[path] = rows
 
     def changed(self, old: Any, steps: list[tuple[str, Any]], value: Any, deletes: bool) -> np.ndarray:
+        """Return a matrix or cell array after an indexed assignment or deletion."""
         matrix = np.zeros((0, 0)) if old is None else v.array(old)
         kind, arguments = steps[0]
         if len(steps) > 1 or kind not in "({":
@@ -190,7 +194,7 @@ class _Interpreter:
                     return v.known(self.variables[node.text])
                 return call(node.text, [], self.budget)[0]
             case s.Path():
-                return self.adopt_periods(node, end)
+                return self.path_value(node, end)
             case s.Unary():
                 operand = v.numeric(self.value(node.operand, end))
                 self.budget.spend(operand.size)
@@ -210,7 +214,8 @@ class _Interpreter:
             case s.Unsupported():
                 raise NotUnderstood(f"{node.what} is not understood")
 
-    def adopt_periods(self, path: s.Path, end: int | None) -> Any:
+    def path_value(self, path: s.Path, end: int | None) -> Any:
+        """Evaluate a variable or a call, followed by any fields, indices and transposes."""
         steps = path.steps
         if isinstance(path.base, s.Name) and path.base.text not in self.variables and steps[0][0] == "(":
             if path.base.text in _RUNS_CODE:  # these can change any variable, not only the one assigned

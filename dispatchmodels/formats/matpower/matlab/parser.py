@@ -1,4 +1,7 @@
-"""MATLAB text to statements. Inside brackets a space separates cells, so `[1 -2]` has two and `[1 - 2]` one."""
+"""Parsing MATLAB text into statements.
+
+Inside brackets a space separates cells, so `[1 -2]` has two cells and `[1 - 2]` has one.
+"""
 
 from __future__ import annotations
 
@@ -147,6 +150,7 @@ class _Parser(Scanner):
             return s.Chain(left, rest) if rest else left
 
     def operator(self, spaced: bool, level: int, only: str | None = None) -> str:
+        """Consume and return the next binary operator if its precedence is at least `level`, or else return ""."""
         start = self.at
         gap = self.space()
         operator = self.match(_OPERATOR)
@@ -197,6 +201,7 @@ class _Parser(Scanner):
         raise self.unexpected("a value")
 
     def step(self, spaced: bool) -> tuple[str, Any] | None:
+        """Parse one field, index or transpose after a value, or return None if none follows."""
         if field := self.match(_FIELD):
             return ".", field[1:]
         if self.match(_TRANSPOSE):

@@ -1,4 +1,4 @@
-"""A position in MATLAB text, and the fast way through tables of plain numbers."""
+"""Scanning MATLAB text, with shortcuts for tables of plain numbers."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ _PLAIN_TEXTS = re.compile(r"(?:\s*+'[^'\n]*+'[ \t]*+[;\n])++\s*+\}")
 
 
 class Scanner:
+    """A position in MATLAB text, with methods that consume what comes next."""
+
     def __init__(self, text: str, source: str) -> None:
         self.source = source
         self.text = _without_block_comments(text.replace("\r\n", "\n").replace("\r", "\n"))
@@ -49,7 +51,7 @@ class Scanner:
         return self.text[self.at : self.at + length]
 
     def match(self, pattern: re.Pattern[str]) -> str:
-        """Move past `pattern` and return it, or return ""."""
+        """Consume and return the text that `pattern` matches here, or return "" if it does not match."""
         found = pattern.match(self.text, self.at)
         if found is None:
             return ""
@@ -61,6 +63,7 @@ class Scanner:
         return bool(self.match(_SPACE))
 
     def take(self, symbol: str) -> bool:
+        """Consume `symbol` if it comes next, and return whether it did."""
         self.space()
         found = self.text.startswith(symbol, self.at)
         self.at += len(symbol) * found
@@ -71,6 +74,7 @@ class Scanner:
             raise self.unexpected(repr(symbol))
 
     def count(self) -> None:
+        """Count one expression, and refuse a file that has too many."""
         self.expressions += 1
         if self.expressions > MAX_EXPRESSIONS:
             raise self.error(f"the file is past the limit of {MAX_EXPRESSIONS:,} expressions")

@@ -37,7 +37,7 @@ class Numbers:
 
 @dataclass(slots=True)
 class Path:
-    """`base` and what follows it: (".", field), ("(", arguments), ("{", arguments) or ("'", None)."""
+    """An expression followed by steps: (".", field), ("(", arguments), ("{", arguments) or ("'", None)."""
 
     base: Expression
     steps: list[tuple[str, Any]]
@@ -51,7 +51,7 @@ class Unary:
 
 @dataclass(slots=True)
 class Chain:
-    """Operators applied from left to right. Flat, so that a long sum is not a deep tree."""
+    """A list of operators that are applied from left to right. It is flat, so that a long sum is not a deep tree."""
 
     first: Expression
     rest: list[tuple[str, Expression]]
@@ -79,7 +79,7 @@ class Assign:
 
 @dataclass(slots=True)
 class Command:
-    """A statement that assigns nothing, by its first word."""
+    """A statement that assigns nothing, such as `clear all`. `word` is its first word."""
 
     line: int
     word: str

@@ -1,6 +1,7 @@
-"""MATLAB's values and what can be done with them.
+"""MATLAB's values, and the operations on them.
 
-A matrix is a two-dimensional array of floats or booleans, a cell array one of objects, text a str, a struct a dict.
+A matrix is a two-dimensional array of floats or booleans, and a cell array is one of objects. Text is a str, and a
+struct is a dict.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ _ELEMENTWISE: dict[str, Callable[..., np.ndarray]] = {
 
 
 class NotUnderstood(Exception):
-    """A value that we cannot work out. It matters only if the case turns out to need it."""
+    """A value cannot be worked out. The file is refused only if the case turns out to need that value."""
 
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause)
@@ -31,7 +32,7 @@ class NotUnderstood(Exception):
 
 
 class Ragged(NotUnderstood):
-    """Rows of numbers that differ in length."""
+    """The rows of a matrix differ in length."""
 
     def __init__(self, rows: Sequence[np.ndarray], lines: Sequence[int]) -> None:
         widths = np.array([row.shape[1] for row in rows])
@@ -48,18 +49,19 @@ class TooLarge(Exception):
 
 @dataclass(frozen=True)
 class Unknown:
-    """Stands for a value that was not understood."""
+    """A placeholder for a value that was not understood, with the reason."""
 
     error: NotUnderstood
 
 
 class Budget:
-    """Counts the cells that statements make, before they are made."""
+    """The number of matrix elements that a file's statements may still compute."""
 
     def __init__(self, extra: int) -> None:
         self.left = MAX_COMPUTED_CELLS + extra
 
     def spend(self, *shape: float) -> None:
+        """Count the elements of a matrix of this shape before it is made, and stop if the budget is used up."""
         cells = 1.0
         for length in shape:
             cells *= max(length, 1)
@@ -73,6 +75,7 @@ def scalar(number: float) -> np.ndarray:
 
 
 def known(value: Any) -> Any:
+    """Return a value, or raise NotUnderstood if it is Unknown."""
     if isinstance(value, Unknown):
         raise NotUnderstood(value.error.cause, value.error.line)
     return value
@@ -137,6 +140,7 @@ def elementwise(function: Callable[..., np.ndarray], a: np.ndarray, b: np.ndarra
 
 
 def stepped(parts: list[float], budget: Budget) -> np.ndarray:
+    """Return the row of numbers of MATLAB's range start:stop or start:step:stop."""
     start, step, stop = parts[0], parts[1] if len(parts) == 3 else 1.0, parts[-1]
     count = max(np.floor((stop - start) / step + 1e-10) + 1, 0) if step else 0
     budget.spend(count)
@@ -248,6 +252,7 @@ def _grown(matrix: np.ndarray, needed: list[int], budget: Budget) -> np.ndarray:
 
 
 def _positions(matrix: np.ndarray, indices: list[Any], budget: Budget, grow: bool = False) -> list[np.ndarray]:
+    """Convert MATLAB's indices to positions counted from 0. With `grow`, they may lie beyond the matrix."""
     if len(indices) not in (1, 2):
         raise NotUnderstood("a matrix takes one or two indices")
     found = []
