@@ -8,6 +8,9 @@ from dispatchmodels.case.case import Case
 from dispatchmodels.case.reserve_offers import products_with_offers
 from dispatchmodels.case.tables import same_values
 
+# The readers of other tools' files add these columns, and `label` in any table, to describe the elements.
+_DESCRIPTIONS = {("buses", "zone"), ("generators", "carrier"), ("generators", "category"), ("generators", "unit_type")}
+
 
 def column_names(case: Case, table: str) -> list[str]:
     """Return the columns of a table, with the user's own and those that exist only as a series."""
@@ -18,7 +21,8 @@ def column_names(case: Case, table: str) -> list[str]:
 def unread_columns(case: Case) -> list[tuple[str, str, str | None]]:
     """Return the user's own columns that no summary, budget or draw of outages reads, as `extra_columns` lists them."""
     read = {"fuel", "co2", "outage_rate", "repair_hours", *case.column("budgets", "factor").tolist()}
-    return [found for found in case.extra_columns() if found[0] != "generators" or found[1] not in read]
+    own = [found for found in case.extra_columns() if found[1] != "label" and found[:2] not in _DESCRIPTIONS]
+    return [found for found in own if found[0] != "generators" or found[1] not in read]
 
 
 def series_names(case: Case, table: str, column: str) -> tuple[str, ...]:

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from dispatchmodels.registry import Reference
 
 FOLDER = ""
-# A reader takes a path. It is also given each of these keywords that it declares: `real_time`, as read_case has it,
-# and `has_cost_table`, which is true if the caller gives costs, so that the file's lack of them needs no warning.
+# A reader takes a path. It is also given the keywords `real_time` and `costs` of read_case, if it declares them.
+# A reader declares `costs`, and applies them itself, if its warnings depend on them.
 READERS: dict[str, Reference] = {
     FOLDER: "folder:read_folder",
     ".xlsx": "workbook:read_workbook",
@@ -94,11 +94,11 @@ def read_case(
         declared = signature(reader).parameters
         if real_time and "real_time" not in declared:
             raise CaseError(f"{place}: only RTS-GMLC's folder has real-time series, and this is not one")
-        options = {"real_time": real_time, "has_cost_table": costs is not None}
+        options = {"real_time": real_time, "costs": costs}
         case = reader(place, **{name: value for name, value in options.items() if name in declared})
     except OSError as error:
         raise CaseError(f"{error.filename or place}: cannot be read: {error.strerror or error}") from None
-    return case if costs is None else _load("costs:with_costs")(case, costs)
+    return case if costs is None or "costs" in declared else _load("costs:with_costs")(case, costs)
 
 
 def _reader_of(place: Path) -> Callable[..., Case]:

@@ -19,11 +19,13 @@ from dispatchmodels.formats import as_path
 from dispatchmodels.formats.sheets import read_table
 from dispatchmodels.words import fold, some_names
 
+CostTable = str | PathLike[str] | pd.DataFrame
+
 _POLYNOMIAL = ("c0", "c1", "c2", "c3")
 _KEYS = ("name", "generator", "bus", "id")
 
 
-def with_costs(case: Case, given: str | PathLike[str] | pd.DataFrame) -> Case:
+def with_costs(case: Case, given: CostTable) -> Case:
     """Return the case with costs from a file or a DataFrame.
 
     Each row names a unit by `name`, or by `bus` and PSS/E's `id`; a bus alone means all its units. The other columns

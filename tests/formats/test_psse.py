@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import dispatchmodels as dm
 from dispatchmodels import cli
+from dispatchmodels.case.columns import unread_columns
 from dispatchmodels.formats.limits import MAX_RAW_BYTES
 from dispatchmodels.grid.admittance import bus_admittance
 from tests.formats import raw_files
@@ -284,6 +285,20 @@ def test_a_bad_table_of_costs(read, costs, message):
 
 def test_units_without_a_cost_are_named(read):
     read(TWO_UNITS, costs="name,c1\ngen1-1,5\n", warns="their output is free: 'gen2-G2'")
+
+
+def test_placeholder_limits_are_named_unless_the_table_of_costs_replaces_them(tmp_path):
+    units = ["1, '1', 50.0", "2, '1', 50.0"]
+    (tmp_path / "grid.raw").write_text(raw(33, bus=BUSES[:2], generator=units, branch=[line(33)]))
+    costs = pd.DataFrame({"bus": [1, 2], "c1": 5, "p_min": [0, None], "p_max": [None, 80]})
+    with pytest.warns(dm.CaseWarning) as caught:
+        case = dm.read_case(tmp_path / "grid.raw", costs=costs)
+    low, high = (str(warning.message) for warning in caught)
+    assert "minimum output (PB)" in low and "consume power: 'gen2-1'." in low
+    assert "maximum output (PT)" in high and "no real limit: 'gen1-1'." in high
+    assert "label" in case.buses and not unread_columns(case)
+    with warnings.catch_warnings(action="error"):
+        dm.read_case(tmp_path / "grid.raw", costs=costs.assign(p_min=0, p_max=80))
 
 
 def test_costs_on_the_command_line_and_in_a_batch(tmp_path, monkeypatch):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dispatchmodels.case import Case
 from dispatchmodels.errors import CaseError
@@ -15,6 +16,9 @@ from dispatchmodels.formats.matpower.to_case import to_case
 from dispatchmodels.formats.matpower.writer import write_matpower
 from dispatchmodels.formats.text import decode
 
+if TYPE_CHECKING:
+    from dispatchmodels.formats.costs import CostTable
+
 __all__ = ["read_matpower", "write_matpower"]
 
 _OTHER_DATA = {
@@ -24,8 +28,8 @@ _OTHER_DATA = {
 }
 
 
-def read_matpower(path: Path, *, has_cost_table: bool = False) -> Case:
-    """Read a .m or .mat case. What is left out of it is named in a CaseWarning."""
+def read_matpower(path: Path, *, costs: CostTable | None = None) -> Case:
+    """Read a .m or .mat case, and apply any table of costs. What is left out is named in a CaseWarning."""
     content, source = read_bytes(path), str(path)
     if path.suffix.casefold() == ".mat":
         workspace = matlab.Workspace([], read_variables(content, source))
@@ -33,7 +37,12 @@ def read_matpower(path: Path, *, has_cost_table: bool = False) -> Case:
         text = decode(content, source)
         _refuse_other_data(text, source)
         workspace = matlab.run(text, source)
-    return to_case(Mpc.find(workspace, source), path.stem, has_cost_table)
+    case = to_case(Mpc.find(workspace, source), path.stem, has_cost_table=costs is not None)
+    if costs is None:
+        return case
+    from dispatchmodels.formats.costs import with_costs  # only this needs the reader of sheets
+
+    return with_costs(case, costs)
 
 
 def _refuse_other_data(text: str, source: str) -> None:

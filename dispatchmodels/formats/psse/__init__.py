@@ -9,10 +9,12 @@ import numpy as np
 from dispatchmodels.case import Case
 from dispatchmodels.case.tables import warn
 from dispatchmodels.errors import CaseError
+from dispatchmodels.formats.costs import CostTable, with_costs
 from dispatchmodels.formats.psse import branches, buses, dc_lines
 from dispatchmodels.formats.psse.conversion import Conversion
 from dispatchmodels.formats.psse.parser import parse
 from dispatchmodels.formats.psse.records import RawFile, read_raw_file
+from dispatchmodels.words import some_names
 
 _NOT_MODELLED = {
     "MULTI-TERMINAL DC": "multi-terminal DC lines",
@@ -31,8 +33,8 @@ _NOT_USED = {
 }
 
 
-def read_psse(path: Path, *, has_cost_table: bool = False) -> Case:
-    """Read a RAW file. What is changed or left out is named in a CaseWarning."""
+def read_psse(path: Path, *, costs: CostTable | None = None) -> Case:
+    """Read a RAW file, and apply any table of costs. What is changed or left out is named in a CaseWarning."""
     raw = read_raw_file(path)
     network = parse(raw)
     conversion = Conversion(raw, network.base_mva)
@@ -46,12 +48,30 @@ def read_psse(path: Path, *, has_cost_table: bool = False) -> Case:
     case = Case(name=path.stem, base_power=network.base_mva, **conversion.raw_tables())
     conversion.warn_of_remarks()
     _warn_of_left_out(raw)
-    if not has_cost_table:
+    if costs is not None:
+        case = with_costs(case, costs)
+    else:
         warn(
             f"{path}: a RAW file has no costs, so all generation is free, and the case is fit for power flow only. "
             "For a dispatch, give a table with the columns name (or bus and id), c0, c1 and c2 as costs= (--costs)"
         )
+    _warn_of_missing_limits(case, path)
     return case
+
+
+def _warn_of_missing_limits(case: Case, path: Path) -> None:
+    """Warn of units in service whose active power still has PSS/E's placeholder for "no limit"."""
+    units = case.generators.query("in_service")
+    if names := units.index[units["p_min"] <= -buses.UNLIMITED].tolist():
+        warn(
+            f"{path}: the minimum output (PB) is -9999 MW or less, so a dispatch may make these units consume power: "
+            f"{some_names(names)}. Give them a p_min, such as in the table of costs"
+        )
+    if names := units.index[units["p_max"] >= buses.UNLIMITED].tolist():
+        warn(
+            f"{path}: the maximum output (PT) is 9999 MW or more, so in a dispatch these units have no real limit: "
+            f"{some_names(names)}. Give them a p_max, such as in the table of costs"
+        )
 
 
 def _warn_of_left_out(raw: RawFile) -> None:

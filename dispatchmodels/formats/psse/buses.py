@@ -10,7 +10,7 @@ from dispatchmodels.formats.psse.conversion import Conversion
 from dispatchmodels.formats.psse.records import Fields
 
 _KINDS = {1: "pq", 2: "pv", 3: "slack", 4: "isolated"}
-_UNLIMITED = 9999.0  # PSS/E's default for a unit's limits
+UNLIMITED = 9999.0  # PSS/E's default for a unit's limits
 _CONTINUOUS = 2  # a switched shunt's mode MODSW
 
 
@@ -75,7 +75,7 @@ def _generator(conversion: Conversion, fields: Fields, unit: dict[str, Any]) -> 
 
     def limit(key: str, at: int) -> float:
         """Return one of the unit's limits, or PSS/E's default if its field is blank."""
-        return unit[key] if fields.text(at) else _UNLIMITED * (1 if key.endswith("max") else -1)
+        return unit[key] if fields.text(at) else UNLIMITED * (1 if key.endswith("max") else -1)
 
     p_min, p_max = limit("pmin", 17 + later), limit("pmax", 16 + later)
     q_min, q_max = limit("qmin", 5), limit("qmax", 4)
@@ -89,8 +89,6 @@ def _generator(conversion: Conversion, fields: Fields, unit: dict[str, Any]) -> 
         conversion.remark(name, "these units regulate another bus, and hold their own at its stored voltage instead")
     if unit["in_service"] and bus["kind"] != "pq":
         conversion.held_voltages[unit["bus"]] = voltage
-    if unit["in_service"] and p_min <= -_UNLIMITED:
-        conversion.remark(name, "PB is -9999 or less, so a dispatch may make these units consume; give them a p_min")
     conversion.add(
         "generators",
         name,
