@@ -1,7 +1,7 @@
 """Read the manual's pages, and run their examples in the current folder.
 
 Python blocks share one namespace. A `console` block's `$ dispatchmodels` lines must succeed. A block with a title is
-written to the file of that name.
+written to the file of that name. A `text` block without a title quotes what the examples print.
 """
 
 import re
@@ -16,6 +16,14 @@ FENCE = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE |
 
 def runnable(page):
     return [block for block in FENCE.findall(page.read_text("utf-8")) if block[0] in ("python", "console") or block[1]]
+
+
+def quoted_output(page):
+    """Return the lines of output that a page quotes, with single spaces, and each only up to a "..."."""
+    blocks = [
+        text for language, title, text in FENCE.findall(page.read_text("utf-8")) if (language, title) == ("text", "")
+    ]
+    return [" ".join(line.partition("...")[0].split()) for line in "".join(blocks).splitlines()]
 
 
 def run(page):

@@ -5,15 +5,17 @@ import re
 import pytest
 
 from tests import worked_studies
-from tests.pages import FENCE, ROOT, run, runnable
+from tests.pages import FENCE, ROOT, quoted_output, run, runnable
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = run(page)
+    printed = " ".join(capsys.readouterr().out.split())
+    assert [line for line in quoted_output(page) if line not in printed] == []
     if page.name.startswith("study-"):
         worked_studies.check(page, names)
 
