@@ -14,6 +14,8 @@ _INFLATED = 100.0  # a declared cost size this many times the typical one is put
 TOKEN_RATIO = 1e4  # ordinary prices may be this many times the token ones that break ties, such as 0.01 for wind
 FAR = 3e3  # a scaled limit beyond this is taken to mean "no limit"
 _ROUNDING = 1e-14
+_NEGLIGIBLE_SLOPE = 1e-9  # as a share of the largest slope in the same row
+_LEAST_SHARE = 1e-3  # a variable's bounds reduce the size that its rows suggest to no less than this share
 _SIZE_RANGE = 1e-8, 1e12  # an inferred size is kept within this range
 
 
@@ -113,10 +115,16 @@ def completed_sizes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
     # The objective says nothing about a variable's size, and a big M nothing about its row's.
     informative = (row > 0) & ~problem.integer[column]
+    # Nor does a coefficient that is only a rounding error, such as that of sunshine at dusk.
+    steepest = np.zeros(len(rows))
+    np.maximum.at(steepest, row[informative], slope[informative])
+    informative &= slope > _NEGLIGIBLE_SLOPE * steepest[row]
     for _ in range(_PASSES):
         fitting = np.full(len(columns), np.nan)
         np.fmin.at(fitting, column[informative], rows[row[informative]] / slope[informative])
-        np.copyto(columns, np.clip(np.minimum(fitting, largest_bound), *_SIZE_RANGE), where=np.isnan(columns))
+        # A variable that is held at or near 0 must not pass that size on to those that share its rows.
+        within_bounds = np.where(largest_bound == 0, fitting, np.clip(largest_bound, _LEAST_SHARE * fitting, fitting))
+        np.copyto(columns, np.clip(within_bounds, *_SIZE_RANGE), where=np.isnan(columns))
         fill_rows(informative)
     # A column that still has no size takes that of its bound, but at most 100: a huge bound often means "no limit".
     np.copyto(
