@@ -1,26 +1,20 @@
-"""The recipes give the right numbers. That they run at all is the business of test_docs.py."""
+"""The recipes run, and give the right numbers."""
 
 import contextlib
-import re
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from pytest import approx
 
 import dispatchmodels as dm
+from tests.pages import ROOT, run
 from tests.two_towns import refused
-
-PAGE = Path(__file__).parents[1] / "docs" / "cookbook.md"
 
 
 @pytest.fixture(scope="module")
 def book(tmp_path_factory):
-    names = {}
     with contextlib.chdir(tmp_path_factory.mktemp("cookbook")):
-        for recipe in re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL):
-            exec(recipe, names)
-    return SimpleNamespace(**names)
+        return SimpleNamespace(**run(ROOT / "docs" / "cookbook.md"))
 
 
 def test_the_curve_ends_at_the_least_cost_and_the_least_emission(book):
@@ -39,6 +33,11 @@ def test_water_is_worth_the_fuel_that_it_saves(book):
 @pytest.mark.parametrize("network", ["dc", "ac"])
 def test_demand_shifts_to_the_lightest_hours(book, network):
     assert book.shifted[network].values("shift").tolist() == approx([25, 25, 0, 0, 0, 10], abs=1e-3)
+
+
+def test_the_fleet_charges_in_the_cheap_hours_before_each_deadline(book):
+    by_day = book.charged.values("charging").to_numpy().reshape(3, 24)
+    assert by_day.ravel() == approx(([0] * 20 + [7.5] * 4) * 3, abs=1e-3)
 
 
 def test_the_lossy_network_lies_near_ac_and_is_diagnosed(book):
