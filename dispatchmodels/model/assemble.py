@@ -27,7 +27,7 @@ from dispatchmodels.model.kit.descriptions import description, written_by
 from dispatchmodels.model.kit.model import add_shared_layer, set_case
 from dispatchmodels.model.kit.on_demand import OnDemand
 from dispatchmodels.model.kit.scaling import ScaleFactors
-from dispatchmodels.model.networks import network_for
+from dispatchmodels.model.networks import Network, network_for
 from dispatchmodels.model.user_parts import as_user, part_label, user_parts
 
 UserPart = Callable[[Model, Case], None]
@@ -121,7 +121,7 @@ def check_corrective_minutes(minutes: Any, contingencies: Any) -> None:
         raise CaseError('corrective_minutes is the time after an outage, so it needs contingencies, such as "all".')
 
 
-def _build_state(network: Any, lazy: bool, case: Case, block: Any, connect: Callable[[Any], None]) -> None:
+def _build_state(network: Network, lazy: bool, case: Case, block: Any, connect: Callable[[Any], None]) -> None:
     """Build the network after an outage on a block. `connect(block)` adds the devices' injections to it."""
     state = begin(case, ModelOptions(network), lazy, block)
     _run_network(state, network.variables)

@@ -49,7 +49,7 @@ class Valve:
 
 
 def has_valve_points(m: Model) -> bool:
-    return hasattr(variables(m, "generators"), "valve_cost")
+    return m.builtin.component("valve_cost") is not None
 
 
 def valves_of(master: ConstraintGeneration) -> list[Valve]:

@@ -72,9 +72,11 @@ class UnitStatus:
         self._stop = self._declare_change(m, "stop", self.stops, "1 in the first period off")
 
     def must_be_on(self, g: str, t: int) -> bool:
+        """Return whether a unit is known to be on in a period."""
         return (g, t) not in self.free and (g, t) not in self.off
 
     def may_be_on(self, g: str, t: int) -> bool:
+        """Return whether a unit is on in a period, or the study may switch it on."""
         return (g, t) not in self.off
 
     def on(self, g: str, t: int) -> Any:
@@ -128,6 +130,7 @@ class UnitStatus:
 
     @staticmethod
     def has_finite_limits(m: Model, g: str) -> bool:
+        """Return whether a unit has both p_min and p_max in every period."""
         gen = parameters(m, "generators")
         return all(is_given(gen.p_min[g, t]) and is_given(gen.p_max[g, t]) for t in m.T)
 

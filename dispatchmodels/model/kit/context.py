@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,13 @@ from dispatchmodels.model.kit.scaling import ScaleFactors
 
 if TYPE_CHECKING:
     import pyomo.environ as pyo
+
+    from dispatchmodels.model.kit.constraints import Family
+    from dispatchmodels.model.kit.parameters import Parameters
+    from dispatchmodels.model.kit.state import DeclaredState
+    from dispatchmodels.model.kit.sums import Sums
+    from dispatchmodels.model.kit.variables import Variables
+    from dispatchmodels.registry import Part
 
 
 @dataclass(frozen=True)
@@ -71,7 +78,7 @@ class Context:
     assumed: dict[str, str] = field(default_factory=dict)  # the limits that cannot be made soft, each with the reason
 
     author: Author = Author("the shared layer")
-    records: list[Any] = field(default_factory=list)  # the devices and services, until the model is closed
+    records: list[Part] = field(default_factory=list)  # the devices and services, until the model is closed
     parts: list[str] = field(default_factory=list)  # the devices and services that were not left out
     user_parts: list[str] = field(default_factory=list)
     investments: Any = None  # in a model that may decide sizes, the case's Investment records by name
@@ -79,9 +86,9 @@ class Context:
     closed: bool = False  # whether the network's balance has been written
     open_to_user: bool = False  # whether a user's code may be running, which must see every member of a component
 
-    parameters: dict[str, Any] = field(default_factory=dict)  # this and the next two are keyed by table
-    variables: dict[str, Any] = field(default_factory=dict)
-    sums: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, Parameters] = field(default_factory=dict)  # this and the next two are keyed by table
+    variables: dict[str, Variables] = field(default_factory=dict)
+    sums: dict[str, Sums] = field(default_factory=dict)
     p: Any = None  # the Injections of active power
     q: Any = None  # the Injections of reactive power
     costs: Any = None  # the Costs
@@ -89,14 +96,14 @@ class Context:
     mutable: Any = None  # the MutableColumns, if there are any
     components: list[Any] = field(default_factory=list)  # the components that the kit made for built-in parts
     exclusive: list[tuple[Any, Any]] = field(default_factory=list)  # pairs of variables that are never both positive
-    states: list[Any] = field(default_factory=list)  # a DeclaredState for each variable that `state` links
+    states: list[DeclaredState] = field(default_factory=list)  # the variables that `state` links across periods
     carried: Mapping[str, Mapping[Any, float]] = field(default_factory=dict)  # the states before period 0, by name
 
     # Only `model.fast` fills the fields below. In a complete model they stay empty.
     deferred_rules: Collection[tuple[str, str]] = ()  # (module, name) of the rules whose rows `fast` makes
-    deferred: list[Any] = field(default_factory=list)  # the Family of each such rule, until the model is closed
+    deferred: list[Family] = field(default_factory=list)  # the constraints of those rules, until the model is closed
     lazy: list[Any] = field(default_factory=list)  # the families of limits that are added only where they are broken
-    rows_on_demand: list[Any] = field(default_factory=list)  # functions that add rows for variables made on demand
+    rows_on_demand: list[Callable[[], object]] = field(default_factory=list)  # each adds rows for new variables
     dc_grid: Any = None  # the DC network's matrices, kept for their factorisation
     shift_factors: Any = None  # the ShiftFactors, if the DC network is written with them
 

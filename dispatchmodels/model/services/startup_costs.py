@@ -17,6 +17,7 @@ from pyomo.environ import value
 from dispatchmodels.case.must_run import INSTANT
 from dispatchmodels.model.algebra import is_number, times
 from dispatchmodels.model.curves import curves_of
+from dispatchmodels.model.devices.unit_status import UnitStatus
 from dispatchmodels.model.kit import Model, constraint, parameters, variable, variables
 
 BEFORE_THE_BLOCK = -1  # stands for the period of a stop that came before the block
@@ -85,7 +86,7 @@ def startup_costs(m: Model) -> None:
         return restart[g, s, t] >= status.start(g, t) + stopped(g, s) - 1 - on_between(g, s, t)
 
 
-def _stops_before(status: Any, g: str, t: int, cold: float) -> Iterator[tuple[int, float]]:
+def _stops_before(status: UnitStatus, g: str, t: int, cold: float) -> Iterator[tuple[int, float]]:
     """Yield (period of the stop, hours off) for each stop that a start in t may follow within `cold` hours."""
     first = status.block[t].start
     for s in range(t - 1, first - 1, -1):

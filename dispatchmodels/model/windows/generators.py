@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dispatchmodels.case import Case
+from dispatchmodels.model.devices.unit_status import UnitStatus
 from dispatchmodels.model.kit import Model, context, limit, sums, variables
 from dispatchmodels.model.tables.evaluate import evaluate
 from dispatchmodels.model.windows.hook import RollingState, Window, WindowHook
@@ -130,7 +131,7 @@ class GeneratorWindows(WindowHook):
             return m.pg[g, t] + (reserve_up[g, t] if stops_next[g] else 0.0) <= most[g] * status.on(g, t)
 
 
-def _hours_in_status(status: Any, g: str, t: int) -> float:
+def _hours_in_status(status: UnitStatus, g: str, t: int) -> float:
     """Return for how many hours a unit has been on at the end of period t. Hours off are negative."""
     on, first = round(evaluate(status.on(g, t))), t
     while first > 0 and round(evaluate(status.on(g, first - 1))) == on:
