@@ -92,6 +92,15 @@ def test_each_pair_gives_a_checked_result_or_a_clear_refusal(number, tmp_path):
     assert dm.check(case, again).ok == result.check.ok
 
 
+def test_valve_points_on_ac_are_polished_at_the_first_attempt_while_a_unit_is_off():
+    case = ring(138).select_periods(slice(2))
+    case = FEATURES["valves"](FEATURES["commitment"](case)[0])[0]
+    result = dm.solve(case, "ac")
+    assert result.objective == pytest.approx(cost(case.set("generators", "g1", in_service=False), "ac"), rel=1e-6)
+    assert {attempt["status"] for attempt in result.attempts} == {"optimal"}
+    assert result.residuals.max() < 1e-6
+
+
 def day(seed):
     return ring(seed).with_ramp_fraction(0.25).replace(storage=BATTERY)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from dispatchmodels.errors import InfeasibleError, SolverError
 from dispatchmodels.model.kit import context
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Run
+from dispatchmodels.solvers.solve import solve
+from dispatchmodels.solvers.tightening import Tightening
 
 _CLOSED, _GOOD_ENOUGH = 1e-7, 1e-4  # gaps: the first is sought, and the second will do if branching gets long
 _NODES = 2000  # for the first piecewise-linear solve; the limit doubles whenever a solve reaches it
@@ -134,10 +137,15 @@ class ValvePointSearch:
                 upper[valve.output] = np.clip(at + reach, lower[valve.output], upper[valve.output])
             return replace(problem, lower=lower, upper=upper)
 
+        master, solve_round = self._master, self._master.solve_round
+        if master.is_on_ac and master.problem().has_integers:
+            master.solve_round = partial(_solve_tightened, solve_round or solve)
         try:
-            point = self._master.solve(self._run.with_grace().auxiliary("polish"), near)
+            point = master.solve(self._run.with_grace().auxiliary("polish"), near)
         except (InfeasibleError, SolverError):
             return False
+        finally:
+            master.solve_round = solve_round
         if self._best is not None and self._gap(point.solution.objective) <= _CLOSED / 10:
             return False
         self._best = replace(point, transformed=self._transform(point.original))
@@ -155,3 +163,13 @@ class ValvePointSearch:
         assert self._best is not None
         best = with_later_limits(self._best, self._transform)
         return replace(best, solution=replace(best.solution, **changes))  # type: ignore[arg-type]
+
+
+def _solve_tightened(solve: Callable[..., Solution], problem: Problem, run: Run, start: Solution | None) -> Solution:
+    """Solve with the rows that fixed integers reduce to bounds turned into bounds.
+
+    As rows, the limits of a unit that is off leave no interior, and an interior-point method stalls.
+    """
+    tightening = Tightening(problem)
+    found = solve(tightening.problem, run, start)
+    return replace(found, duals=None if found.duals is None else tightening.duals(found.x, found.duals), basis=None)
