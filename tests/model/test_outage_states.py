@@ -186,6 +186,12 @@ def test_controls_keep_their_positions_and_inverters_their_limits(minutes):
     assert result.duals("outage_s_max").to_numpy().max() + result.duals("s_max").to_numpy().max() > 0.01
 
 
+def test_shunts_that_are_left_out_are_left_out_after_an_outage_too():
+    case = two_lines(shunts={"bank": {"bus": "south", "b_min": 5, "b_max": 10}})
+    result = dm.solve(case, "ac", **ALL, without=["shunts"])
+    assert result.objective == approx(dm.solve(two_lines(), "ac", **ALL).objective) and result.check.ok
+
+
 def test_switches_are_refused():
     case = five_buses().replace(controls=table(s={"branch": "branch5", "kind": "switch"}))
     with pytest.raises(dm.CaseError, match=r"known topology.*'branch5'"):

@@ -32,7 +32,7 @@ class PeriodNetwork:
         self._ratio = tap * np.exp(1j * np.radians(shift))
         self._series, self._charging = case.base_power / (r + 1j * x), case.base_power * (g + 1j * b) / 2
         self._shunt = case.array("buses", "g_shunt")[t] + 1j * case.array("buses", "b_shunt")[t]
-        if audit.reactive and case.names("shunts"):
+        if audit.reactive and case.names("shunts") and "shunts" not in audit.result.waived:
             self._shunt += 1j * np.bincount(case.positions("shunts"), audit.table("shunts.b")[t], self.buses)
         by_admittance = audit.result.settings.get("susceptance") == "admittance"
         self._susceptance = case.base_power * (x / (r**2 + x**2) if by_admittance else 1 / (x * tap))
