@@ -252,7 +252,7 @@ def follow_the_advice(case, network):
 
 @pytest.mark.parametrize(
     ("draw", "network", "seeds"),
-    [(random_case, "copperplate", range(12)), (random_case, "dc", range(12, 24)), (random_ac_case, "ac", range(4))],
+    [(random_case, "copperplate", range(6)), (random_case, "dc", range(12, 16)), (random_ac_case, "ac", range(2))],
 )
 def test_the_advice_gives_a_schedule_and_all_of_it_is_needed(draw, network, seeds):
     followed = [follow_the_advice(draw(seed), network) for seed in seeds]

@@ -339,7 +339,7 @@ def test_a_soft_p_min_gives_way_on_a_committable_unit():
 def test_a_shunt_that_is_cut_off_is_named_with_a_remedy(network, shunt):
     case = with_a_lone_bus().set("buses", 3, **{shunt: 5})
     with pytest.raises(dm.InfeasibleError, match=r'island of bus 3\. .* "isolated"'):
-        dm.solve(case, network)
+        dm.solve(case, network, diagnose=network == "dc")  # the sentence needs no search, which is slow on AC
     assert dm.solve(case.set("buses", 3, kind="isolated"), network).objective == pytest.approx(200)
 
 

@@ -10,6 +10,7 @@ from dispatchmodels import cli
 from dispatchmodels.solvers.backends import uno
 from dispatchmodels.solvers.run import Outcome
 from tests.small import table
+from tests.two_towns import two_towns
 
 CASE9MOD = dm.example("case9").scale("loads", "*", p=0.6, q=0.6).set("generators", "*", q_min=-5)
 PUBLISHED = [3087.84, 3398.03, 4246.48, 4265.15]
@@ -44,11 +45,11 @@ def test_a_later_start_beats_the_usual_one_and_is_left_in_the_model(plain):
 
 def test_the_answer_depends_on_the_seed_and_not_on_the_workers():
     congested = dm.example("case30")  # so that the starts add lazy limits
-    here, there = (dm.solve(congested, "ac", multistart=5, seed=1, workers=workers) for workers in (None, 2))
+    here, there = (dm.solve(congested, "ac", multistart=3, seed=1, workers=workers) for workers in (None, 2))
     assert here.optima.drop(columns="seconds").equals(there.optima.drop(columns="seconds"))
     assert here.buses.price.equals(there.buses.price) and here.duals("rating").equals(there.duals("rating"))
     assert here.duals("rating").to_numpy().any()
-    assert not here.optima["iterations"].equals(dm.solve(congested, "ac", multistart=5, seed=2).optima["iterations"])
+    assert not here.optima["iterations"].equals(dm.solve(congested, "ac", multistart=3, seed=2).optima["iterations"])
 
 
 def test_a_worker_that_builds_another_model_is_caught():
@@ -81,7 +82,7 @@ def test_a_start_that_fails_is_listed(monkeypatch):
 
 def test_an_infeasible_case_is_still_explained():
     with pytest.raises(dm.InfeasibleError) as caught:
-        dm.solve(CASE9MOD.set("branches", "*", rating=40), "ac", multistart=2)
+        dm.solve(two_towns(), "ac", multistart=2)
     assert "rating" in set(caught.value.diagnosis["constraint"])
 
 

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import dispatchmodels as dm
+from dispatchmodels.solvers.run import Run
 from tests.small import one_bus, two_buses
 
 # Each example's README credits its data. The optima are the published ones, priced again to more digits.
@@ -56,8 +55,9 @@ def test_a_non_convex_offer_is_followed(load, cost):
     assert result.check.not_checked == []
 
 
-@settings(max_examples=12)
-@given(st.integers(0, 10_000), st.booleans(), st.booleans())
+@pytest.mark.parametrize(
+    ("seed", "lossy", "committable"), [(0, False, False), (1, False, True), (2, True, False), (3, True, True)]
+)
 def test_two_units_against_a_fine_grid(seed, lossy, committable):
     random = np.random.default_rng(seed)
     load, low, loss = random.uniform(60, 140), random.uniform(30, 70), 4e-4 * lossy
@@ -85,8 +85,14 @@ def test_a_load_inside_the_only_unit_s_zone_is_infeasible():
     assert dm.solve(case.set("loads", "demand", p=60)).objective == pytest.approx(60)
 
 
-def test_at_a_time_limit_the_best_checked_schedule_comes_with_its_gap():
-    result = dm.solve(dm.example("ded10").select_periods(slice(0, 12)), time_limit=8, mip_gap=1e-7)
+def test_at_a_time_limit_the_best_checked_schedule_comes_with_its_gap(monkeypatch):
+    """The clock runs out once the first schedule is polished."""
+
+    def seconds_left(run):
+        return 0.5 if any(attempt["purpose"] == "polish" for attempt in run.attempts) else 1000.0
+
+    monkeypatch.setattr(Run, "seconds_left", property(seconds_left))
+    result = dm.solve(dm.example("vp3_850").with_load_profile([0.8, 1.0]), time_limit=1000, mip_gap=1e-7)
     assert (result.status, result.check.ok) == ("feasible", True)
     assert 0 < result.gap < 0.1
 

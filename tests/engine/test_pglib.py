@@ -40,7 +40,6 @@ def test_the_ipopt_program_on_every_case_up_to_300_buses(name):
 @pytest.mark.parametrize(
     ("name", "network", "ramp", "cost"),
     [
-        ("case118_ieee", "ac", 0.2, 1_917_424.70),
         ("case118_ieee", "ac", None, 1_917_411.68),
         ("case118_ieee", "ac", 0.05, 1_919_070.32),
         ("case118_ieee", "dc", 0.2, 1_845_766.50),
@@ -49,7 +48,10 @@ def test_the_ipopt_program_on_every_case_up_to_300_buses(name):
     ],
 )
 def test_the_benchmark_day(name, network, ramp, cost):
-    """The costs are those of plain Pyomo with Ipopt, of PyPSA, and of a separate prototype."""
+    """The costs are those of plain Pyomo with Ipopt, of PyPSA, and of a separate prototype.
+
+    The AC day of case118 with ramps of 0.2 is in test_prediction.py.
+    """
     day = benchmark_day(dm.read_case(pglib(name)))
     result = dm.solve(day.with_ramp_fraction(ramp) if ramp else day.without_ramps(), network)
     assert result.objective == pytest.approx(cost, abs=0.5)

@@ -18,8 +18,8 @@ def day(name, hours=range(24), ramp=0.2):
     return case.with_ramp_fraction(ramp) if ramp else case
 
 
-def afternoon(ramp=0.05):
-    return day("case118_ieee", range(11, 15), ramp)
+def afternoon(ramp=0.04):
+    return day("case39_epri", range(11, 15), ramp)
 
 
 def purposes(result):
@@ -56,7 +56,7 @@ def test_tight_ramps_need_no_second_round(for_any_size, solver):
 
 def test_a_battery_links_the_periods(for_any_size):
     case = afternoon(ramp=None)
-    battery = pd.DataFrame([{"name": "battery", "bus": case.names("buses")[40], "energy_max": 300}])
+    battery = pd.DataFrame([{"name": "battery", "bus": case.names("buses")[3], "energy_max": 300}])
     assert_as_complete(case.replace(storage=battery))
 
 
