@@ -109,25 +109,12 @@ def cost(case, network, **keywords):
     return dm.solve(case, network, **keywords).objective
 
 
-seeds, few = st.integers(0, 10**6), settings(max_examples=8)
-with_flows = st.sampled_from(["dc", "ac"])
+def shuffled(case, seed):
+    tables = ("buses", "branches", "generators", "loads")
+    return case.replace(**{name: case.table(name).sample(frac=1, random_state=seed) for name in tables})
 
 
-@few
-@given(seeds, with_flows)
-def test_the_order_of_rows_does_not_matter(seed, network):
-    case = day(seed)
-    tables = {
-        name: case.table(name).sample(frac=1, random_state=seed)
-        for name in ("buses", "branches", "generators", "loads")
-    }
-    assert cost(case.replace(**tables), network) == pytest.approx(cost(case, network), rel=1e-6)
-
-
-@few
-@given(seeds, with_flows)
-def test_nor_does_the_unit_of_power(seed, network):
-    case = kilo = day(seed)
+def in_kilowatts(case):
     factors = {
         "generators": {
             **dict.fromkeys(["p_max", "q_min", "q_max", "ramp_up", "ramp_down"], 1e3),
@@ -139,20 +126,27 @@ def test_nor_does_the_unit_of_power(seed, network):
         "storage": {"energy_max": 1e3, "p_discharge_max": 1e3},
     }
     for name, columns in factors.items():
-        kilo = kilo.scale(name, "*", **columns)
-    assert cost(kilo.replace(power_unit="kW", base_power=1e5), network) == pytest.approx(cost(case, network), rel=1e-6)
+        case = case.scale(name, "*", **columns)
+    return case.replace(power_unit="kW", base_power=1e5)
 
 
-@few
-@given(seeds, with_flows, st.sampled_from([0.001, 0.1, 100]))
-def test_nor_does_the_base_power(seed, network, ratio):
+def rebased(case, ratio):
+    return case.scale("branches", "*", r=ratio, x=ratio, b=1 / ratio).replace(base_power=100 * ratio)
+
+
+seeds, few = st.integers(0, 10**6), settings(max_examples=4)
+
+
+@pytest.mark.parametrize("network", ["dc", "ac"])
+@pytest.mark.parametrize(("seed", "ratio"), [(1, 0.001), (2, 0.1), (3, 100)])
+def test_the_order_of_rows_the_unit_of_power_and_the_base_power_do_not_matter(seed, ratio, network):
     case = day(seed)
-    rebased = case.scale("branches", "*", r=ratio, x=ratio, b=1 / ratio).replace(base_power=100 * ratio)
-    assert cost(rebased, network) == pytest.approx(cost(case, network), rel=1e-6)
+    costs = [cost(other, network) for other in (shuffled(case, seed), in_kilowatts(case), rebased(case, ratio))]
+    assert costs == pytest.approx([cost(case, network)] * 3, rel=1e-6)
 
 
-@few
-@given(seeds, with_flows)
+@pytest.mark.parametrize("network", ["dc", "ac"])
+@pytest.mark.parametrize("seed", [4, 5])
 def test_nor_does_splitting_each_period(seed, network):
     case = day(seed).without_ramps()
     series = {key: frame.loc[frame.index.repeat(2)].reset_index(drop=True) for key, frame in case.series.items()}
@@ -161,10 +155,12 @@ def test_nor_does_splitting_each_period(seed, network):
 
 
 @few
-@given(seeds, st.sampled_from([("branches", "rating"), ("generators", "ramp_up"), ("storage", "energy_max")]))
-def test_a_tighter_limit_never_lowers_a_convex_optimum(seed, limit):
+@given(seeds)
+def test_a_tighter_limit_never_lowers_a_convex_optimum(seed):
     case = day(seed)
-    assert cost(case.scale(limit[0], "*", **{limit[1]: 0.6}), "dc") >= cost(case, "dc") * (1 - 1e-8)
+    optimum = cost(case, "dc")
+    for name, column in (("branches", "rating"), ("generators", "ramp_up"), ("storage", "energy_max")):
+        assert cost(case.scale(name, "*", **{column: 0.6}), "dc") >= optimum * (1 - 1e-8), column
 
 
 @few

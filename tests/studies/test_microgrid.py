@@ -1,6 +1,7 @@
 """Hamza's (2020) microgrid. hamza_dispatch.csv holds its Appendices 3 to 5; the other figures were recomputed from
 its data by two independent solvers."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +28,9 @@ def microgrid(number, amp_hours=None, buses=("7", "15", "14", "12"), **battery):
     return case.replace(storage=storage)
 
 
+@cache
 def thesis(solver, number, amp_hours=None, **where):
-    case = microgrid(number, amp_hours or AMP_HOURS.get(number), **where, terminal="free", c2=13.3)
+    case = microgrid(number, list(amp_hours) if amp_hours else AMP_HOURS.get(number), **where, terminal="free", c2=13.3)
     return dm.solve(case.with_shedding(1e5), solver=solver)
 
 
@@ -67,7 +69,7 @@ def test_the_thesis_batteries_on_the_island(solver):
     storage = thesis(solver, 3).storage
     assert storage.p.to_numpy().sum() == approx(1785.44, abs=0.1)
     assert storage.p["es2"].max() == approx(150.743, abs=0.02)
-    other = thesis(solver, 3, [0, 37736.56, 2702.83, 5494.60], buses=["7", "15", "13", "19"])
+    other = thesis(solver, 3, (0, 37736.56, 2702.83, 5494.60), buses=("7", "15", "13", "19"))
     assert fitness(other) == approx(28556826, abs=1100)
 
 

@@ -12,18 +12,24 @@ REFERENCE = Path(__file__).parent / "classic" / "reference"
 SOLVERS = [pytest.param("ipopt", marks=pytest.mark.ipopt), "uno", "sqp"]
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+DAYS = [
+    ("akbar5", "lossless", 32676.9424, 0),
+    ("akbar5", "lossless, ramps", 32676.9914, 0),
+    ("akbar5", "AC-OPF", 32937.8914, 34.4048),
+    ("akbar5", "AC-OPF, ramps", 32938.6281, 34.5213),
+    ("akbar26", "lossless", 228339.0782, 0),
+    ("akbar26", "lossless, ramps", 228340.8179, 0),
+    ("akbar26", "AC-OPF", 229882.5097, 125.6226),
+    ("akbar26", "AC-OPF, ramps", 229884.2964, 125.5993),
+]
+
+
 @pytest.mark.parametrize(
-    ("name", "model", "cost", "losses"),
+    ("name", "model", "cost", "losses", "solver"),
     [
-        ("akbar5", "lossless", 32676.9424, 0),
-        ("akbar5", "lossless, ramps", 32676.9914, 0),
-        ("akbar5", "AC-OPF", 32937.8914, 34.4048),
-        ("akbar5", "AC-OPF, ramps", 32938.6281, 34.5213),
-        ("akbar26", "lossless", 228339.0782, 0),
-        ("akbar26", "lossless, ramps", 228340.8179, 0),
-        ("akbar26", "AC-OPF", 229882.5097, 125.6226),
-        ("akbar26", "AC-OPF, ramps", 229884.2964, 125.5993),
+        *(pytest.param(*day, "ipopt", marks=pytest.mark.ipopt) for day in DAYS),
+        *((*day, "uno") for day in DAYS),
+        *((*day, "sqp") for day in DAYS[:-1]),  # SQP is for small problems, and the last links 24 AC networks
     ],
 )
 def test_akbar_s_days(name, model, cost, losses, solver):

@@ -5,22 +5,35 @@ import pandas as pd
 import pytest
 
 import dispatchmodels as dm
-from dispatchmodels.studies.reproduce import STUDIES, reproduce
+from dispatchmodels.studies.reproduce import STUDIES, hamza, reproduce
 from dispatchmodels.studies.reproduce.akbar import two_step
 from dispatchmodels.studies.reproduce.figure import Figure
+from tests.studies.siting.microgrid import assert_is_best
 
 REFERENCE = Path(__file__).parent / "classic" / "reference"
 RECOMPUTED = pd.read_csv(REFERENCE / "recomputed.csv")
 
 
-@pytest.mark.parametrize("study", STUDIES)
-def test_each_figure_agrees_with_the_source_or_with_an_independent_recomputation(study):
+def assert_reproduced(study):
     table = reproduce([study]).set_index(["system", "quantity"])
     expected = RECOMPUTED[RECOMPUTED["study"] == study].set_index(["system", "quantity"])
     assert "unexplained" not in set(table["verdict"])
     assert set(table.index[table["verdict"] == "differs"]) <= set(expected.index)
     for key, row in expected.iterrows():
         assert table.at[key, "ours"] == pytest.approx(row["recomputed"], abs=row["tolerance"]), key
+
+
+@pytest.mark.parametrize("study", [name for name in STUDIES if name != "hamza"])
+def test_each_figure_agrees_with_the_source_or_with_an_independent_recomputation(study):
+    assert_reproduced(study)
+
+
+def test_hamza_s_figures_agree_and_its_batteries_are_the_best_of_all(monkeypatch):
+    sitings = []
+    monkeypatch.setattr(hamza, "site_storage", lambda *given: sitings.append(dm.site_storage(*given)) or sitings[-1])
+    assert_reproduced("hamza")
+    for siting, name in zip(sitings, ("microgrid-siting", "microgrid-islanded"), strict=True):
+        assert_is_best(siting, name, "free")
 
 
 @pytest.mark.parametrize("model", ["two-step", "two-step, ramps"])

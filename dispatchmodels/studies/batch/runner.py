@@ -88,7 +88,7 @@ class Arguments(NamedTuple):
 
     case: Case
     keywords: Settings
-    rolling: dict[str, int]
+    rolling: Settings
 
 
 def check_keywords(given: Settings) -> None:
@@ -104,7 +104,7 @@ def check_keywords(given: Settings) -> None:
         SolveOptions.of(keywords)
 
 
-def _split_keywords(keywords: Settings) -> tuple[Settings, dict[str, int]]:
+def _split_keywords(keywords: Settings) -> tuple[Settings, Settings]:
     """Return a scenario's keywords of `solve`, with `susceptance` put into the network, and those of `rolling`."""
     keywords = dict(keywords)
     if "susceptance" in keywords:
@@ -112,7 +112,7 @@ def _split_keywords(keywords: Settings) -> tuple[Settings, dict[str, int]]:
         if isinstance(name, str) and "susceptance" in registry.network(name).options:
             keywords["network"] = registry.load(registry.network(name).network)(susceptance=keywords["susceptance"])
         del keywords["susceptance"]
-    rolling = {key: keywords.pop(key) for key in ("window", "overlap") if key in keywords}
+    rolling: Settings = {key: keywords.pop(key) for key in ("window", "overlap") if key in keywords}
     if rolling and "window" not in rolling:
         raise CaseError("overlap is a setting of a rolling run, so it needs window")
     return keywords, rolling

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -42,7 +43,7 @@ def with_annual_costs(case: Case, result: Result) -> Result:
     return replace(result, extras=result.extras | extras | {"annual_cost": investment + operation})
 
 
-def conclude(case: Case, planned: Planned, gap: float | None, notes: list[str], **more: object) -> Plan:
+def conclude(case: Case, planned: Planned, gap: float | None, notes: list[str], **more: Any) -> Plan:
     """Turn a solved sizing problem into a Plan, with its yearly costs, status and notes, and check it.
 
     The keywords in `more` are stored in the result's `extras`, in place of any entries with the same names.

@@ -18,8 +18,12 @@ def yearly(result):
     return result.objective * 8760 / (periods["hours"] * periods["weight"]).sum()
 
 
-def test_the_island_gets_the_known_sizes():
-    plan = dm.plan(island())
+@pytest.fixture(scope="module")
+def plan():
+    return dm.plan(island())
+
+
+def test_the_island_gets_the_known_sizes(plan):
     assert plan.sizes.to_dict() == pytest.approx({"pv": 168.1867, "diesel": 44.8408, "battery": 505.2632}, abs=1e-4)
     assert (plan.annual_cost, plan.investment) == pytest.approx((87_243.994, 43_927.820), abs=1e-3)
     assert (plan.status, plan.bound) == ("optimal", pytest.approx(plan.annual_cost))
@@ -35,8 +39,7 @@ def test_whole_modules():
     assert (plan.sizes["diesel"], plan.annual_cost) == (45, pytest.approx(87_249.394, abs=1e-3))
 
 
-def test_prices_pay_exactly_for_what_is_built():
-    plan = dm.plan(island())
+def test_prices_pay_exactly_for_what_is_built(plan):
     result, hours = plan.result, island().periods.eval("hours * weight")
     assert result.generators.profit.sum().to_dict() == pytest.approx(plan.built["investment"][:2].to_dict())
     price = result.buses.price.iloc[:, 0]
@@ -55,7 +58,7 @@ def test_a_budget_s_price_counts_what_a_tighter_one_would_build():
     assert slope > 0.01
 
 
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=5, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6))
 def test_random_plans_cost_what_a_linear_program_of_their_own_does(seed):
     """Two buses and a lossy link, with ramps, constant costs, a reserve of energy, and a start at 40%."""

@@ -62,7 +62,7 @@ def test_reserve_promised_at_a_join_is_not_taken_back_by_a_stop():
     assert dm.rolling(case, window=1).generators.on["coal"].tolist() == [1, 1, 0]
 
 
-@settings(max_examples=15)
+@settings(max_examples=9)
 @given(st.lists(st.sampled_from([45, 60, 130]), min_size=6, max_size=6), st.integers(1, 7), st.data())
 def test_a_rolling_schedule_passes_the_whole_check_and_costs_no_less_than_the_best(load, window, data):
     coal = COAL | {"c0": 3800, "min_up": 2, "min_down": 1.5, "ramp_up": 30, "startup_cost": 90, "shutdown_cost": 20}

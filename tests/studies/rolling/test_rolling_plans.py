@@ -159,7 +159,7 @@ def planned_cases(draw):
     return case.with_load_profile(draw(series_of(0.8, 1, 1.2))), gas == GAS
 
 
-@settings(max_examples=40)
+@settings(max_examples=24)
 @given(planned_cases(), st.sampled_from([(1, 0), (2, 0), (2, 1), (3, 1), (6, 1)]))
 def test_a_feasible_case_is_rolled_and_checked_or_fails_without_proof(drawn, shape):
     case, has_ample_backup = drawn

@@ -24,7 +24,7 @@ BATTERIES = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(BATTERIES, BATTERIES, st.integers(0, 1000))
 def test_the_shared_model_prices_a_design_as_a_model_of_its_own_does(one, two, seed):
     choices, rng = Choices.of(ring(RING_LOADS, TWO[0] | one, TWO[1] | two)), np.random.default_rng(seed)

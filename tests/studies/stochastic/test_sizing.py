@@ -42,16 +42,19 @@ def test_the_sizes_are_those_of_a_separate_model(weight, figures, sizes, tmp_pat
     assert "Investments" in (tmp_path / "report.html").read_text("utf-8")
 
 
-def test_the_expected_prices_pay_for_what_is_built():
-    study = dm.stochastic(sizing_cases(), CHANCES)
+@pytest.fixture(scope="module")
+def study():
+    return dm.stochastic(sizing_cases(), CHANCES)
+
+
+def test_the_expected_prices_pay_for_what_is_built(study):
     profit = (
         365 * study.probabilities @ pd.DataFrame({k: r.generators.profit.sum() for k, r in study.results.items()}).T
     )
     assert profit.tolist() == approx([60_000 * 92.5, 150_000 * 150])
 
 
-def test_the_check_compares_the_sizes():
-    study = dm.stochastic(sizing_cases(), CHANCES)
+def test_the_check_compares_the_sizes(study):
     apart = replace(study, results=study.results | {"poor": dm.plan(sizing_cases()["poor"]).result})
     assert set(apart.check.violations["element"]) == {"gas", "wind"}
 
