@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
+import numpy as np
+
 from dispatchmodels import registry
 from dispatchmodels.case.arguments import is_count, is_number, listed
 from dispatchmodels.errors import CaseError
@@ -60,6 +62,9 @@ class SolveOptions:
         return cls(**keywords)
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.generic):  # such as a number from np.arange, in a user's loop
+                object.__setattr__(self, name, value.item())
         object.__setattr__(self, "parts", tuple(user_parts(self.parts)))
         object.__setattr__(self, "without", tuple(listed(self.without)))
         if self.contingencies is not None and not (isinstance(self.contingencies, str) and self.contingencies == "all"):

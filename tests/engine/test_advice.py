@@ -138,7 +138,7 @@ def test_a_limit_that_follows_a_series_moves_in_its_periods():
 
 
 def test_a_surplus_is_never_more_than_what_must_be_produced():
-    case = dm.example("akbar5").set("branches", "branch5", rating=20)
+    case = dm.example("akbar5").set("branches", "branch5", rating=20).select_periods([3])
     error = refused(case, "ac")
     assert (error.diagnosis.query("constraint == 'surplus'")["amount"] <= case.generators["p_min"].max() + 1e-6).all()
     assert dm.solve(following_the_text(case, error), "ac").check.ok

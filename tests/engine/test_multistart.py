@@ -2,6 +2,7 @@
 
 import os
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -125,3 +126,10 @@ def test_the_command_line_lists_and_saves_the_optima(tmp_path, capsys):
     assert "Local optima" in shown and "3,398.03" in shown
     saved = dm.read_result(tmp_path / "run")
     assert (len(saved.optima), saved.settings["multistart"], saved.settings["seed"]) == (16, 16, 1)
+
+
+def test_numpy_numbers_are_taken_like_any_other(tmp_path):
+    keywords = {"multistart": np.int64(2), "seed": np.int64(1), "diagnose": np.True_, "soft": {"p_max": np.float32(5)}}
+    dm.write_result(dm.solve(ONE_UNIT, **keywords), tmp_path)
+    settings = dm.read_result(tmp_path).settings
+    assert (settings["multistart"], settings["seed"], settings["soft"]) == (2, 1, {"p_max": 5})
