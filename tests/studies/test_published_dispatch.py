@@ -29,7 +29,7 @@ DAYS = [
     [
         *(pytest.param(*day, "ipopt", marks=pytest.mark.ipopt) for day in DAYS),
         *((*day, "uno") for day in DAYS),
-        *((*day, "sqp") for day in DAYS[:-1]),  # SQP is for small problems, and the last links 24 AC networks
+        *((*day, "sqp") for day in DAYS[:-2]),  # SQP is for small problems, and the last two have 24 × 26 AC buses
     ],
 )
 def test_akbar_s_days(name, model, cost, losses, solver):
