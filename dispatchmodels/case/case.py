@@ -443,7 +443,7 @@ class Case:
             raise CaseError(f"the ramp fraction must be a number that is not negative, not {fraction!r}")
         p_min, p_max = self.column("generators", "p_min"), self.column("generators", "p_max")
         rate = fraction * np.where(p_max <= 0, np.where(np.isinf(p_min), np.nan, np.abs(p_min)), p_max)
-        rate[(p_max == 0) & self._content.covered("generators", "p_max")] = np.nan  # 0 is a placeholder there
+        rate[(p_max == 0) & self._content.covered("generators", "p_max")] = np.nan  # a static 0 says nothing then
         return self.set("generators", self.names("generators"), ramp_up=rate, ramp_down=rate)
 
     def without_ramps(self) -> Case:
@@ -669,10 +669,12 @@ class Case:
         return self._content.labels.copy() if table == "periods" else pd.RangeIndex(len(self._content.tables[table]))
 
     def _frame(self, table: str) -> pd.DataFrame:
+        """Build the DataFrame of one table."""
         headers = [name for name in self._columns(table) if name != "name" or table not in NAMED_TABLES]
         return pd.DataFrame({name: self.column(table, name) for name in headers}, index=self._index(table))
 
     def _array(self, table: str, column: str) -> np.ndarray:
+        """Compute the values [period, element] of one numeric column."""
         if f"{table}.{column}" not in self._content.series and self.column(table, column).dtype == object:
             raise CaseError(f"{table}.{column} is text, so it has no values over time")
         values = self._content.over_time(table, column)

@@ -37,6 +37,7 @@ class NumberWithUnit(float):
 
     @classmethod
     def of(cls, value: float, unit: str, shown: float) -> NumberWithUnit:
+        """Return a workbook's number together with the unit and the number that its format shows."""
         number = cls(value)
         number.unit, number.shown = unit, shown
         return number

@@ -11,7 +11,7 @@ import pandas as pd
 
 from dispatchmodels.case import cells
 
-# As PVGIS, SAS and some data loggers write them.
+# PVGIS, SAS and some data loggers write timestamps in these formats.
 _TIMESTAMP_FORMATS = ("%Y%m%d:%H%M", "%d%b%Y:%H:%M:%S", "%d%b%Y:%H:%M", "%d%b%y:%H:%M:%S", "%Y-%m-%d %H%M")
 _MONTH_FORMATS = ("%Y-%m", "%Y/%m", "%m/%Y", "%m-%Y", "%m.%Y", "%YM%m", "%b %Y", "%B %Y", "%b-%Y", "%b-%y", "%Y %b")
 _CALENDAR_WORD = re.compile(

@@ -192,9 +192,8 @@ def _typed_labels(given: np.ndarray, origin: Origin, faults: Faults, read: cells
             return pd.RangeIndex(len(given))
     values, _ = cells.numbers(given, read)
     numeric = np.abs(values) < 2**53
-    if numeric.all() and not (
-        values.min() > 1e11 and all(map(timestamps.match_timestamp, cells.texts(given)))
-    ):  # 203001311315
+    # A number such as 203001311315 is a timestamp without separators, and is read as text below.
+    if numeric.all() and not (values.min() > 1e11 and all(map(timestamps.match_timestamp, cells.texts(given)))):
         stamps = timestamps.numeric_timestamps(values)
         whole = (values == np.round(values)).all()
         return stamps if stamps is not None else pd.Index(values.astype(np.int64) if whole else values)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-INSTANT = 1e-6  # hours: times that differ by less are the same
+INSTANT = 1e-6  # times that differ by fewer hours than this count as the same
 
 
 def excused_periods(

@@ -157,6 +157,7 @@ class Draft:
         self._store_series(target, whole, covered)
 
     def _require_numbers(self, target: Target) -> None:
+        """Raise a CaseError unless the target's column holds numbers."""
         stored = self._content.tables[target.table].columns.get(target.column)
         if target.schema.type != "number" if target.schema else stored is not None and stored.dtype.kind not in "fiu":
             raise CaseError(f"{target.key} is not a number")

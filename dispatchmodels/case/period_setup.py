@@ -126,7 +126,7 @@ def _split_periods(given: Any, faults: Faults) -> tuple[Timeline, RawTable]:
         raw = horizon.raw_series(given, "periods")
     except (ValueError, TypeError) as error:
         raise CaseError(f"periods: expected a DataFrame, not {type(given).__name__} ({error})") from None
-    labelled = "period" in map(fold, raw.headers)  # the other columns are then all kept
+    labelled = "period" in map(fold, raw.headers)  # then no other column is taken for labels
 
     def is_value(header: Any) -> bool:
         return fold(header) != "period" if labelled else match_header("periods", header)[0] is not None
@@ -160,7 +160,9 @@ def set_periods(content: Content, timeline: Timeline, raw: RawTable, faults: Fau
     check_size(content, len(labels), source)
     periods, _ = build_table("periods", raw, settings, faults)
     hours = periods["hours"]
-    is_one_block = (periods["block"] == periods["block"][0]).all()  # else each period may be a sample of its month
+    is_one_block = (
+        periods["block"] == periods["block"][0]
+    ).all()  # in separate blocks, a period may only sample its month
     months = durations.month_hours(labels) if is_one_block else None
     if np.isnan(hours).all() and not step_is_stated:
         warn_of_duration_columns(source, raw.headers)
@@ -218,6 +220,6 @@ def links_periods(content: Content) -> bool:
         np.isfinite(units[ramp]).any() or f"generators.{ramp}" in content.series for ramp in ("ramp_up", "ramp_down")
     )
     has_storage = len(content.tables["storage"]) or len(content.tables["storage_candidates"])
-    has_plugins = any(len(content.tables[table]) for table in registry.plugin_devices())  # they may have a state
+    has_plugins = any(len(content.tables[table]) for table in registry.plugin_devices())  # they may store energy
     pays_to_move = any(content.tables[table]["move_cost"].any() for table in ("controls", "shunts"))
     return bool(has_storage or pays_to_move or has_plugins or has_ramps or units["committable"].any())

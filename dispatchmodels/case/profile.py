@@ -40,10 +40,10 @@ class Profile(RawTable):
     unit: str | None = None  # the unit that the user gave
     usual_unit: str | None = None  # the unit in which the publisher gives numbers that state none
     fills_gaps: bool = False
-    is_published: bool = False  # it has the layout of a system operator's file
+    is_published: bool = False  # the file has the layout of a system operator's file
     is_labelled_by_ends: bool = False  # the file gave the end of each period, and the labels are the starts
     lacks_rows: bool = False  # some periods have no row in the file
-    sums: list[RawTable] = field(default_factory=list)  # its areas added up by zone, and by region
+    sums: list[RawTable] = field(default_factory=list)  # the profile's areas added up by zone, and by region
 
     def __repr__(self) -> str:
         return f"<Load profile {self.origin.source}: {len(self)} rows of {some_of(map(str, self.headers), 40)}>"

@@ -20,15 +20,15 @@ from dispatchmodels.case.units import cell_unit
 from dispatchmodels.errors import CaseError
 from dispatchmodels.words import closest, fold, some_names, some_of, suggestion
 
-AREAS = "areas"  # as a choice of column: each column is an area
-TOTAL = "total"  # as a choice of column, where there is none of that name: the sum of all
+AREAS = "areas"  # the value of `column` that reads each column as an area
+TOTAL = "total"  # the value of `column` that adds up all the columns, unless one has this header
 CHOOSE = "with column= (--load-column)"
 _DEMAND_WORDS = re.compile(
     r"(total|system|actual|grid|integrated)*(loads?|demand|consumption|power|pd?|total)(value|\(gridload\))?"
     r"|value|netzlast|gesamt(\(netzlast\))?|nd|nationaldemand|indo|initialdemandoutturn|ercot|rto|pjmrto"
 )
 _TOTAL_WORDS = ("total", "sum")
-_SAMPLE = 100  # distinct cells that show whether a column holds numbers
+_SAMPLE = 100  # this many distinct cells are tested to tell whether a column holds numbers
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from dispatchmodels.words import fold
 FACTOR = Column("factor", "", unit="share")
 AMOUNTS = {kind: Column("p", "", unit=kind) for kind in ("power", "energy")}
 FACTOR_WORDS = re.compile(r"(load|demand|scale|scaling)?(factors?|faktor|scale|multiplier|pu|p\.u\.)|%")
-SHAPE = "shape"  # as a unit: the numbers are divided by their peak
+SHAPE = "shape"  # the value of `unit` that divides the numbers by their peak
 # Numbers without a unit are accepted as factors or as power only if just one of these readings is plausible.
 LARGEST_FACTOR = 5.0
 _PLAUSIBLE_SHARE_OF_DEMAND = (0.2, 5.0)

@@ -53,6 +53,7 @@ class Overlaps:
 
     @classmethod
     def of(cls, old_edges: np.ndarray, new_edges: np.ndarray) -> Overlaps:
+        """Cut the horizon into pieces at the edges of both the old and the new periods."""
         cuts = np.union1d(old_edges, new_edges)
         old, length = np.searchsorted(old_edges, cuts[:-1], side="right") - 1, np.diff(cuts)
         middle = (cuts[:-1] + length / 2 - old_edges[old]) / np.diff(old_edges)[old]

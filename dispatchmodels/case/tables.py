@@ -324,7 +324,7 @@ class Faults:
         self.reported.add((name, column, None))
         others = [str(header) for header in raw.headers if match_header(name, header)[0] is None]
         close = next((h for h in others if likely_typo_of(h, [column])), None) or closest(column, others, cutoff=0.6)
-        if column == "name" and not close:  # such as GEN UID: the first column that tells the rows apart
+        if column == "name" and not close:  # suggest the first column whose cells all differ, such as GEN UID
             own = (at for at, header in enumerate(raw.headers) if str(header) in others)
             close = next(
                 (str(raw.headers[at]) for at in own if len(set(cells.texts(raw.columns[at]))) == len(raw)), None

@@ -17,7 +17,7 @@ from dispatchmodels.case.content import Content
 from dispatchmodels.case.tables import warn
 from dispatchmodels.words import some_names
 
-_ROUNDING = 1e-9  # relative; a change of units can part two values that were equal
+_ROUNDING = 1e-9  # the relative difference that a change of units can make between two equal values
 
 
 class Finding(NamedTuple):

@@ -118,7 +118,7 @@ def _order(content: Content, name: str, lower: str, upper: str, faults: Faults) 
         return
     low, high = content.over_time(name, lower), content.over_time(name, upper)
     crossed = (low > high) & used & varying
-    if name == "generators" and lower == "p_min":  # such a unit is simply off in that period
+    if name == "generators" and lower == "p_min":  # a unit that may be off is simply off while its limits cross
         crossed &= ~table["committable"] & (content.over_time(name, "on") != 0)
     for row in np.flatnonzero(crossed.any(axis=0)):
         periods = np.flatnonzero(crossed[:, row])

@@ -106,7 +106,8 @@ class Topologies:
     """
 
     def __init__(self, case: Case, outages: Sequence[Outage]) -> None:
-        for table, columns in _NETWORK_DATA.items():  # so that a prepared model is built anew if one of these changes
+        # A prepared model notes the columns that are read here, and is built again if one of them changes.
+        for table, columns in _NETWORK_DATA.items():
             for column in columns:
                 case.column(table, column)
         self._case, self._position = Case._of(case._content), case._content.tables["branches"].position

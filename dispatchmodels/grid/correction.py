@@ -44,12 +44,12 @@ def _step(flows: OutageFlows, state: State, rows: np.ndarray) -> State | None:
     units, outage, is_ac = flows.units, state.outage, isinstance(flows, ACOutageFlows)
     movable = flows.surviving(outage) & (units.p_low < units.p_high) & ~np.isin(units.bus, flows.slack(outage))
     held = np.flatnonzero(flows.held(outage))
-    voltages = len(flows.size) - flows.buses + held  # their places among the state's values
+    voltages = len(flows.size) - flows.buses + held  # the rows of the held voltages in the state's values
     try:
         slopes = flows.sensitivities(state, rows)[:, np.r_[units.bus[movable], flows.buses + held]]
     except RuntimeError:  # the Jacobian is singular
         return None
-    scale = np.r_[np.full(movable.sum(), flows.power), np.full(len(held), 0.1)]  # moves that count the same
+    scale = np.r_[np.full(movable.sum(), flows.power), np.full(len(held), 0.1)]  # these moves cost the same
     down = np.r_[(state.p - units.p_low)[movable], (state.values - state.low)[voltages]] / scale
     up = np.r_[(units.p_high - state.p)[movable], (state.high - state.values)[voltages]] / scale
     if not len(scale):

@@ -133,7 +133,8 @@ def corrected_losses(network: PowerFlow, flow: Flow) -> Losses:
     losses = losses_of_flow(network, flow, hold_q=True)
     p, bus = flow.output.real[: len(losses.b0)], network.case.positions("generators")
     sensitivity, delivered = network.slack_sensitivity(flow)[bus], losses.delivery_factors(p)
-    change = delivered - sensitivity * (delivered @ np.abs(p)) / (sensitivity @ np.abs(p))  # only their ratios are true
+    # The sensitivities are relative to the slack, so scale them to the same weighted mean as the delivery factors.
+    change = delivered - sensitivity * (delivered @ np.abs(p)) / (sensitivity @ np.abs(p))
     return Losses(losses.b, losses.b0 + change, losses.b00 - change @ p)
 
 

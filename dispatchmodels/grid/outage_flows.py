@@ -225,6 +225,7 @@ class ACOutageFlows(OutageFlows):
         self.flow_before = np.abs(self._end_flows(voltage)).max(axis=0)
 
     def held(self, outage: Outage) -> np.ndarray:
+        """Return a mask of the buses where a surviving unit holds the voltage, and at least one in each island."""
         held = self._by_bus(self.units.regulates & self.surviving(outage)) > 0
         slack = self.slack(outage)
         # A power flow needs one known voltage in each island.

@@ -15,7 +15,7 @@ from dispatchmodels.grid.set_points import SetPoints, by_bus, set_points
 from dispatchmodels.grid.state import NetworkState
 from dispatchmodels.grid.topology import islands
 
-_SHORT_STEP = 0.25  # p.u. or radians, for the second attempt
+_SHORT_STEP = 0.25  # the longest Newton step of the second attempt, in p.u. or radians
 _LOW_VOLTAGE = 0.75  # p.u.: a stored start can lead to a solution at low voltage, where no network runs
 _MAX_RELEASES = 2  # how often a bus may return from a reactive limit, so that switching cannot cycle
 

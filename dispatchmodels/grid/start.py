@@ -10,7 +10,7 @@ from dispatchmodels.case import Case
 from dispatchmodels.grid.no_load import no_load_angles
 from dispatchmodels.grid.topology import incidence, islands, reference_buses
 
-_PULL_TO_MIDDLE = 10.0  # p.u. of admittance that ties each magnitude to the middle of its band
+_PULL_TO_MIDDLE = 10.0  # the admittance in p.u. that ties each voltage magnitude to the middle of its limits
 
 
 def voltage_start(case: Case) -> tuple[np.ndarray, np.ndarray]:

@@ -20,6 +20,7 @@ def islands(case: Case) -> np.ndarray:
 
 @lru_cache(maxsize=1)  # the scenarios of a batch share these tables, which never change
 def _islands(buses: Table, branches: Table) -> np.ndarray:
+    """Return the number of each bus's island, given the tables of buses and branches."""
     ends = buses.find(branches["from_bus"].tolist()), buses.find(branches["to_bus"].tolist())
     graph = sparse.coo_array((np.ones(len(branches)), ends), shape=(len(buses), len(buses)))
     return connected_components(graph, directed=False)[1]

@@ -10,7 +10,7 @@ _DEVICES, _SERVICES, _NETWORKS, _TABLES, _WINDOWS = (
 )
 
 PARTS: tuple[Part, ...] = (
-    Service(  # first, since it puts the sizes into the data that the devices read
+    Service(  # investments come first, since they put the sizes into the data that the devices read
         name="investments",
         declare=f"{_SERVICES}.investments:declare_investments",
         equations=f"{_SERVICES}.investments:investments",

@@ -120,6 +120,7 @@ def with_functions(record: R) -> R:
 
 
 def _key(record: Any) -> Key:
+    """Return the kind and the name of a record, which together identify it."""
     return kind_of(record), record.name
 
 

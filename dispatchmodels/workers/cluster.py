@@ -49,6 +49,7 @@ class DaskBackend:
         return future
 
     def _submit(self, kind: str, *call: Any) -> Any:
+        """Submit a function and its arguments to the cluster, under a key of its own, and return its future."""
         try:
             return self._client.submit(*call, key=f"dispatchmodels_{kind}-{uuid.uuid4().hex}")
         except Exception as error:

@@ -69,6 +69,7 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(obj)
 
     def _send_by_value(self, module: Any) -> None:
+        """Tell cloudpickle to send a module's code by value, if the module is the user's own."""
         importable = module is not None and sys.modules.get(module.__name__) is module
         if importable and not is_library(module) and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(module)
