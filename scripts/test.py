@@ -9,12 +9,14 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 HOME, PINS = ROOT / ".env", ROOT / ".ci" / "requirements.txt"
 CONDA = next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)
 FROM_CONDA = ["python=3.12", "pip", "cyipopt=1.7", "ipopt=3.14", "coin-or-cbc=2.10", "glpk=5", "libblas=*=*openblas"]
+LINTERS = ["mypy", "ruff check", "ruff format --check", "lint-imports", "mkdocs build --strict --quiet"]
 FOLDERS = [HOME, HOME / "Scripts", HOME / "Library" / "bin"] if os.name == "nt" else [HOME / "bin"]
 PATH = os.pathsep.join([*map(str, FOLDERS), os.environ.get("PATH", "")])
 
@@ -69,10 +71,7 @@ def set_up() -> None:
 if __name__ == "__main__":
     set_up()
     if "--lint" in sys.argv:
-        run("ruff", "check")
-        run("ruff", "format", "--check")
-        run("mypy")
-        run("lint-imports")
-        run("mkdocs", "build", "--strict", "--quiet")
+        with ThreadPoolExecutor(2) as threads:
+            list(threads.map(lambda command: run(*command.split()), LINTERS))
     arguments = [argument for argument in sys.argv[1:] if argument != "--lint"]
-    run("python", "-m", "pytest", "-q", "-rfEs", "-n", "auto", *arguments)
+    run("python", "-m", "pytest", "-q", "-rfEs", "-n", "auto", "--dist", "worksteal", *arguments)
