@@ -40,11 +40,6 @@ class Run:
 
 
 def _repaired_case(job: Job) -> Case | None:
-    """Return the job's case with the limits that its diagnosis loosened, or None if there is no such case.
-
-    The diagnosis of a scenario, a design or a window is about another case, which must not replace the user's.
-    """
-    if not (isinstance(job.outcome, InfeasibleError) and job.study.diagnoses_own_case):
-        return None
-    repaired = job.outcome._repaired_case
+    """Return the job's case with the limits that its diagnosis loosened, or None if that covers only some periods."""
+    repaired = job.outcome._repaired_case if isinstance(job.outcome, InfeasibleError) else None
     return repaired if repaired is not None and repaired.periods.equals(job.case.periods) else None

@@ -48,7 +48,6 @@ class Study:
     run: Callable[..., Any]
     settings: tuple[Setting, ...] = ()
     advanced: tuple[Setting, ...] = ()
-    diagnoses_own_case: bool = False  # whether a diagnosis is of the user's case, and not of one made from it
 
 
 def _networks() -> dict[str, Any]:
@@ -192,7 +191,6 @@ STUDIES = {
                 "multistart", "Multistart (starting points)", "Keep the best of this many local optima.", minimum=1
             ),
         ),
-        diagnoses_own_case=True,
     ),
     "rolling": Study(
         "Rolling dispatch",
@@ -204,7 +202,6 @@ STUDIES = {
             Setting("overlap", "Overlap (periods)", "The periods that the next window solves again.", minimum=0),
         ),
         (*_SOLVING, *_SECURITY),
-        diagnoses_own_case=True,
     ),
     "production_cost": Study(
         "Production cost",

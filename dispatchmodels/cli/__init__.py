@@ -29,7 +29,9 @@ _COMMANDS = (
 
 def run(*arguments: object) -> int:
     """Run one command line in this process, and return its exit code."""
-    return run_app(build_app(_COMMANDS), [str(argument) for argument in arguments])
+    words = [str(argument) for argument in arguments]
+    named = [name for name in _COMMANDS if [name.replace("_", "-")] == words[:1]]  # building all commands takes time
+    return run_app(build_app(named or _COMMANDS), words)
 
 
 def main() -> None:

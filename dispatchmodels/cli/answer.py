@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dispatchmodels.cli.out import save_result, show_where_saved
+from dispatchmodels.cli.out import list_main_tables, save_result, show_where_saved
 from dispatchmodels.errors import DispatchError, InfeasibleError, SolverError, TimeLimitError
 from dispatchmodels.report.screen import Screen
 from dispatchmodels.report.text import jsonable
@@ -59,6 +59,8 @@ def result_answer(
     def show(screen: Screen) -> None:
         show_result(screen, result, more)
         show_where_saved(screen, out)
+        if out is not None:
+            screen.line(list_main_tables(out))
 
     return Answer({**summarise(result), **data, **({"out": out} if out else {})}, show)
 

@@ -27,6 +27,7 @@ _SETTINGS = {
     "CLIENT_SHOW_ERROR_LINKS": "false",
     "GLOBAL_DEVELOPMENT_MODE": "false",
     "RUNNER_MAGIC_ENABLED": "false",
+    "RUNNER_POST_SCRIPT_GC": "false",  # a full garbage collection after every click makes the page slow
     "THEME_BASE": "light",
     "THEME_PRIMARY_COLOR": "#0072B2",
 }

@@ -13,7 +13,7 @@ from dispatchmodels.cli.answer import INFEASIBLE, SOLVER_FAILED, Answer
 from dispatchmodels.cli.options import option, switch
 from dispatchmodels.cli.out import save_report
 from dispatchmodels.report.screen import Screen
-from dispatchmodels.report.text import count, number
+from dispatchmodels.report.text import count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,25 +66,26 @@ def batch(
 
 
 def _show_solved(screen: Screen, solved: pd.DataFrame) -> None:
-    """Print the objective of each solved scenario, or only the least, mean and greatest if there are many."""
-    from dispatchmodels.report.amounts import summary_objective  # pandas is slow to import
+    """Print each solved scenario's objective, or only the least, mean and greatest of many; and any shedding."""
+    from dispatchmodels.report.adequacy import shedding_fact
+    from dispatchmodels.report.amounts import summary_objective
+    from dispatchmodels.report.terminal import show_facts
 
     if solved.empty:
         return
     currencies = set(solved["currency"])
     screen.heading(summary_objective(solved) or (f"Cost ({currencies.pop()})" if len(currencies) == 1 else "Cost"))
+    by_name, shedding = solved.set_index("scenario"), shedding_fact(solved)
     if len(solved) <= _ROWS_SHOWN:
-        screen.table(
-            ["scenario", "status", "objective"], solved[["scenario", "status", "objective"]].to_numpy(), left=2
-        )
-        return
-    costs = solved.set_index("scenario")["objective"]
-    rows = [
-        ("least", costs.idxmin(), costs.min()),
-        ("mean", "", costs.mean()),
-        ("greatest", costs.idxmax(), costs.max()),
-    ]
-    screen.table(["", "scenario", "objective"], [(*row[:2], number(row[2])) for row in rows], left=2)
+        columns = ["status", "objective", *["shed_energy"] * bool(shedding)]
+        screen.table(["scenario", *columns], by_name[columns].itertuples(), left=2)
+    else:
+        costs = by_name["objective"]
+        least, greatest = ("least", costs.idxmin(), costs.min()), ("greatest", costs.idxmax(), costs.max())
+        screen.table(["", "scenario", "objective"], [least, ("mean", "", costs.mean()), greatest], left=2)
+    if shedding:
+        screen.line()
+        show_facts(screen, [shedding])
 
 
 def _show_unsolved(screen: Screen, unsolved: pd.DataFrame) -> None:

@@ -74,18 +74,19 @@ def compare(
         with whole_file(out) as draft:
             write_csv(table, draft)
     titles = {"status": "Status", "cost": f"Cost {case.currency}", "losses": f"Loss {case.power_unit}h"}
-    titles |= {"violations": "Broken", "seconds": "Time s"}
+    titles |= {"violations": "Violations", "seconds": "Time s"}
     has_flows = table["flow_cost"].notna().any()
-    titles |= {"flow_cost": "AC cost", "flow_violations": "AC broken"} if has_flows else {}
+    titles |= {"flow_cost": "Flow cost", "flow_violations": "Flow violations"} if has_flows else {}
 
     def show(screen: Screen) -> None:
         shown = table[list(titles)].astype(object)
         rows = shown.where(shown.notna(), "-").itertuples()
         screen.line(f"{case.name}, by {table.index.name}\n", "bold")
         screen.table([table.index.name.title(), *titles.values()], rows)
-        screen.line("\nBroken: the limits that a schedule breaks, by its own check.", "dim")
+        screen.line("\nViolations are the limits that a schedule breaks in its own model.", "dim")
         if has_flows:
-            screen.line("AC cost, AC broken: the same for the AC power flow of that schedule.\n", "dim")
+            screen.line("Flow cost and flow violations come from an AC power flow of the schedule.", "dim")
+            screen.line("They show what its network model leaves out, and are no fault of a solver.\n", "dim")
         screen.facts((name, note) for name, note in table["note"].items() if note)
 
     solved = table["cost"].notna().any()

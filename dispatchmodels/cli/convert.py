@@ -30,10 +30,13 @@ def convert(
     """Write a case or a result in another format."""
     from dispatchmodels.results import read_result  # unlike dm.read_result, this gives a plan's dispatch
     from dispatchmodels.results.files.manifest import is_result
+    from dispatchmodels.results.files.stochastic import is_stochastic
 
     place = Path(source)
     if place.exists() and target.exists() and place.samefile(target):
         raise CaseError(f"{target}: IN and OUT are the same. Give OUT another name.")
+    if is_stochastic(place):
+        raise CaseError(f"{source} holds a stochastic study. To convert one of its scenarios, name that one's folder.")
     if is_result(place):
         if edits != CaseEdits():
             raise CaseError(f"{source} is a result, which cannot be edited. Its case is in its folder `case`.")

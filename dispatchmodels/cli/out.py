@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from dispatchmodels.results import Result
 
 REPORT, _DIAGNOSIS = "report.html", "diagnosis.csv"
+_MAIN_TABLES = ("generators.p.csv", "buses.price.csv", "duals/", "extras/")
 typed_command: ContextVar[str] = ContextVar("typed_command", default="")
 
 
@@ -69,6 +70,12 @@ def save_partial(error: BaseException, out: Path | None, save: Callable[[Any, Pa
 def show_where_saved(screen: Screen, out: Path | None) -> None:
     if out is not None:
         screen.line(f"\nSaved in {out}. Open {out / REPORT} for the figures.")
+
+
+def list_main_tables(out: Path) -> str:
+    """Return a sentence that names the main files and folders of a saved result."""
+    found = [name for name in _MAIN_TABLES if (out / name).exists()]
+    return f"Its tables are CSV files, such as {', '.join(found)}." if found else "Its tables are CSV files."
 
 
 def discard_diagnosis(out: Path) -> None:

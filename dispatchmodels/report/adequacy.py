@@ -1,11 +1,12 @@
-"""The table of expected loss of load, for the terminal and the report of a batch."""
+"""The load that scenarios shed and the expected loss of load, for the terminal and the report of a batch."""
 
 from __future__ import annotations
 
 import pandas as pd
 
 from dispatchmodels.report.cells import Table
-from dispatchmodels.report.text import count, decimals_for, number
+from dispatchmodels.report.summary import Fact
+from dispatchmodels.report.text import count, decimals_for, number, significant
 from dispatchmodels.studies.batch.adequacy import adequacy
 
 _MAX_ROWS = 100
@@ -31,6 +32,15 @@ def adequacy_table(summary: pd.DataFrame) -> Table:
     note += f" {count(len(found) - _MAX_ROWS, 'more row')} not shown." * (len(found) > _MAX_ROWS)
     energy = f"Unserved energy, EENS ({units.pop()}h)" if len(units) == 1 else "Unserved energy, EENS"
     return Table("Adequacy", ["Scenario", "Draws", "Loss of load, LOLE (h)", energy], list(rows), note=note)
+
+
+def shedding_fact(summary: pd.DataFrame) -> Fact | None:
+    """Return how many of a batch's scenarios shed load and which sheds most, or None if none does."""
+    if not {"shed_hours", "shed_energy"} <= set(summary.columns) or not (sheds := summary["shed_hours"] > 0).any():
+        return None
+    worst = summary[sheds].sort_values("shed_energy").iloc[-1]
+    most = significant(worst["shed_energy"]) + (f" {worst['power_unit']}h" if "power_unit" in worst else "")
+    return Fact("Shed", f"in {count(int(sheds.sum()), 'scenario')}", f"up to {most}, in {worst['scenario']}", "warning")
 
 
 def _estimate(mean: float, error: float) -> str:

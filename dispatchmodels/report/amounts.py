@@ -31,6 +31,12 @@ def price_unit(result: Result) -> str:
     )
 
 
+def budget_units(case: Case) -> pd.Series:
+    """Return the unit of each budget's amount: energy without a factor, "t" for CO2, and otherwise "unit"."""
+    factor = case.budgets["factor"].astype(object)
+    return factor.map(lambda name: unit(case, "energy") if pd.isna(name) else "t" if name == "co2" else "unit")
+
+
 def summary_objective(summary: pd.DataFrame) -> str | None:
     """Return a title for the column `objective` of a batch's summary, or None if it is the cost in every row."""
     if "minimised" not in summary:

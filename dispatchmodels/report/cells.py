@@ -26,6 +26,7 @@ class Table:
     left: int = 1
     note: str = ""
     folded_from: int | None = None
+    wrap: bool = False  # whether a terminal wraps long names, and does not shorten them
 
 
 def from_frame(

@@ -24,16 +24,25 @@ def budgets(result: Result, max_rows: int) -> Table:
     case, found = result.case.active, result.extras["budgets"]
     stated, money = case.budgets, result.extras.get("objective_unit", case.currency)
 
-    def cells(values: pd.Series) -> list[str]:  # each budget has a unit of its own, so each cell has its own decimals
-        return ["-" if pd.isna(x) else number(x, 0) if abs(x) >= 1e4 else significant(round(x, 6)) for x in values]
+    units = amounts.budget_units(case)
 
-    columns = {"Budget": list(found.index), "Counts": stated["factor"].fillna(unit(case, "energy")).tolist()}
+    def cells(values: pd.Series, per: str = "") -> list[str]:
+        """Return a column's cells, in `per` for each budget's own unit if that is given."""
+        return ["-" if pd.isna(x) else _amount(x) + f" {per}/{units[name]}" * bool(per) for name, x in values.items()]
+
+    counts = stated["factor"].replace("co2", "co2 (t)").fillna(unit(case, "energy"))
+    columns = {"Budget": list(found.index), "Counts": counts.tolist()}
     numbers = {"Amount": found["amount"], "Min": stated["min"], "Max": stated["max"]}
-    numbers[f"Price {case.currency}"] = stated["price"].where(stated["price"] != 0)
-    numbers[f"Shadow price {money}"] = found["price"].where(stated["min"].notna() | stated["max"].notna())
-    columns |= {title: cells(values) for title, values in numbers.items() if values.notna().any()}
+    numbers["Price"] = stated["price"].where(stated["price"] != 0)
+    numbers["Shadow price"] = found["price"].where(stated["min"].notna() | stated["max"].notna())
+    per = {"Price": case.currency, "Shadow price": money}
+    columns |= {title: cells(values, per.get(title, "")) for title, values in numbers.items() if values.notna().any()}
     note = f"{len(found) - max_rows:,} more not shown." * (len(found) > max_rows)
     return Table("Budgets", list(columns), list(islice(zip(*columns.values(), strict=True), max_rows)), 2, note)
+
+
+def _amount(value: float) -> str:
+    return number(value, 0) if abs(value) >= 1e4 else significant(round(value, 6))
 
 
 def connections(result: Result, max_rows: int) -> Table:

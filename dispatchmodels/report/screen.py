@@ -20,7 +20,13 @@ if TYPE_CHECKING:
 _PLAIN_SIGNS = {"−": "-", "–": "-", "—": "-", "×": "x", "·": "*", "²": "^2", "³": "^3", "…": "...", "≤": "<="}
 _PLAIN_SIGNS |= {"≥": ">=", "λ": "lambda", "€": "EUR", "£": "GBP", "°": " deg", "±": "+/-", "→": "->", "Σ": "sum"}
 _GAP = 2
-_SHORTEST_NAME = 14
+_SHORTEST_NAME, _LONGEST_WHOLE_WORD = 14, 24
+
+
+def _least_width(texts: Iterable[str], wrap: bool) -> int:
+    """Return the width to which a column of text may be narrowed. Wrapping breaks only very long words."""
+    longest_word = max((cell_len(word) for text in texts for word in text.split()), default=0) if wrap else 0
+    return max(_SHORTEST_NAME, min(longest_word, _LONGEST_WHOLE_WORD))
 
 
 class Screen:
@@ -53,8 +59,12 @@ class Screen:
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], *, left: int = 1, wrap: bool = False) -> None:
         """Print a table whose first `left` columns are text. Text that is too long is cut short, or wrapped."""
         cells, widths = self._measured(header, rows)
-        while sum(widths) + _GAP * len(widths) > self.width and max(widths[:left], default=0) > _SHORTEST_NAME:
-            widths[widths.index(max(widths[:left]))] -= 1
+        spare = [
+            widths[place] - _least_width([row[place] for row in cells], wrap) for place in range(len(widths[:left]))
+        ]
+        while sum(widths) + _GAP * len(widths) > self.width and max(spare, default=0) > 0:
+            place = spare.index(max(spare))
+            widths[place], spare[place] = widths[place] - 1, spare[place] - 1
         grid = Grid.grid(padding=(0, _GAP))
         for place, width in enumerate(widths):
             grid.add_column(justify="left" if place < left else "right", width=width, overflow="fold")
@@ -72,9 +82,9 @@ class Screen:
         if table.rows:
             if table.title:
                 self.heading(table.title)
-            self.table(table.header, table.rows, left=table.left)
+            self.table(table.header, table.rows, left=table.left, wrap=table.wrap)
             if table.note:
-                self.line(f"  {table.note}", "dim")
+                self._print(Padding(Text(self._safe(table.note), "dim"), (0, 0, 0, _GAP), expand=False))
 
     def room_beside(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
         """Return the width that is left on the screen for one more column of a table."""
@@ -91,7 +101,7 @@ class Screen:
         return cells, [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
     def _print(self, table: Any, width: int | None = None) -> None:
-        """Print one of Rich's tables without the spaces that it leaves at the ends of lines."""
+        """Print a table or a text of Rich's, without the spaces that it leaves at the ends of lines."""
         options = self._console.options.update(width=width or self.width)
         for segments in self._console.render_lines(table, options, pad=False):
             text = Text.assemble(*((segment.text, segment.style or "") for segment in segments))

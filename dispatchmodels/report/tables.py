@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,8 @@ def dispatch(result: Result, max_rows: int) -> Table:
     case, (output, grouped) = result.case.active, unit_outputs(result, max_rows)
     power, produced = case.power_unit, amounts.energy(case, output)
     decimals = decimals_for(float(output.abs().to_numpy().max(initial=0)) / 10)
-    whole = produced.clip(lower=0).sum()
+    imported = amounts.energy(case, result.tables.get("connections.p", output.iloc[:, :0]).clip(lower=0).sum(axis=1))
+    whole = produced.clip(lower=0).sum() + imported
     named = output.columns[: len(output.columns) - bool(grouped)]
 
     def column(values: Iterable[float]) -> list[str]:
@@ -67,7 +69,10 @@ def dispatch(result: Result, max_rows: int) -> Table:
         columns[f"Energy {power}h"] = column(produced)
         columns |= {f"Min {power}": column(output.min()), f"Max {power}": column(output.max())}
     columns["Share"] = [f"{value / whole:z.1%}" if whole > 0 and value > -1e-6 * whole else "-" for value in produced]
-    return Table("Dispatch", list(columns), list(zip(*columns.values(), strict=True)), left)
+    note = (
+        f"Imports from the grid have the remaining share of {imported / whole:.1%}." if imported > 5e-4 * whole else ""
+    )
+    return Table("Dispatch", list(columns), list(zip(*columns.values(), strict=True)), left, note)
 
 
 def dispatchable_loads(result: Result, max_rows: int) -> Table:
@@ -142,11 +147,14 @@ def outages(result: Result, max_rows: int) -> Table:
     if found is None:
         return Table("Binding outages", [])
     kind = "apparent" if "branches.q_from" in result.tables else "power"
-    headings = {"outage": "Outage of", "branch": "Limiting branch", "period": "Worst period"}
-    headings |= {"flow": f"Flow {amounts.unit(case, kind)}", "price": f"Price {amounts.price_unit(result)}"}
-    worst = found.drop_duplicates(["outage", "branch"])[list(headings)]
+    money, per = result.extras.get("objective_unit", case.currency), unit(case, kind)
+    headings = {"outage": "Outage of", "branch": "Limited branch", "period": "Worst period"}
+    headings |= {"flow": f"Flow {per}", "dual": f"Dual {money}/{per}"}
+    hours = counted_hours(case)[case.periods.index.get_indexer(found["period"])]
+    ranked = found.assign(dual=found["price"] * hours).sort_values("dual", ascending=False, kind="stable")
+    worst = ranked.drop_duplicates(["outage", "branch"])[list(headings)]
     worst = worst.assign(period=worst["period"].map(label)) if len(case.periods) > 1 else worst.drop(columns="period")
-    return from_frame("Binding outages", worst.rename(columns=headings), max_rows, index=False)
+    return replace(from_frame("Binding outages", worst.rename(columns=headings), max_rows, index=False), wrap=True)
 
 
 def optima(result: Result, max_rows: int) -> Table:
@@ -161,54 +169,99 @@ def optima(result: Result, max_rows: int) -> Table:
 
 
 def binding(result: Result, max_rows: int) -> Table:
-    """Return the limits that bind, each with its greatest dual."""
+    """Return the limits that bind, each with its greatest dual, and with the sum of its duals over the periods."""
     found = result.extras.get("binding", pd.DataFrame())
-    title = "Binding limits"
-    return (
-        _by_limit(title, found, "dual", "Dual", max_rows, len(result.case.periods) > 1)
-        if len(found)
-        else Table(title, [])
-    )
+    if found.empty:
+        return Table("Binding limits", [])
+    found = found.assign(element=found["element"].map(label), unit=_dual_units(found, result.case))
+    shown, left_out = _worst_by_limit(found, "dual", max_rows)
+    notes = []
+    if (shown["periods"].map(len) > 1).any():
+        numbers = {"Max dual": map(significant, shown["dual"]), "Sum of duals": map(significant, shown["sum"])}
+        numbers["Unit"] = map(label, shown["unit"])
+        notes.append("The sum is the saving if the limit is one unit looser in every period.")
+    else:
+        numbers = {"Dual": map(_with_unit, shown["dual"], shown["unit"])}
+    notes += [f"{left_out:,} more not shown; a saved result has all in extras/binding.csv."] * bool(left_out)
+    return _limit_table("Binding limits", found, shown, numbers, len(result.case.periods) > 1, " ".join(notes))
+
+
+def _dual_units(binding: pd.DataFrame, case: Case) -> list[str]:
+    """Return the unit of each binding limit's dual. That of a budget is per the budget's own unit, such as "$/t"."""
+    of_budgets = amounts.budget_units(case)
+    return [
+        unit.removesuffix("unit") + of_budgets[name]
+        if limit in ("budget_min", "budget_max") and name in of_budgets and unit.endswith("/unit")
+        else unit
+        for limit, name, unit in binding[["constraint", "element", "unit"]].to_numpy()
+    ]
 
 
 def violations(found: pd.DataFrame | None, case: Case | None, max_rows: int, title: str = "Violations") -> Table:
     """Return the violations that a check found, or the changes to limits that a diagnosis proposes."""
     if found is None or found.empty:
         return Table(title, [])
-    return _by_limit(title, found, "amount", "Amount", max_rows, case is None or len(case.periods) > 1)
+    shown, left_out = _worst_by_limit(found.assign(element=found["element"].map(label)), "amount", max_rows)
+    numbers = {"Amount": map(_with_unit, shown["amount"], shown["unit"])}
+    note = f"{left_out:,} more not shown." * bool(left_out)
+    return _limit_table(title, found, shown, numbers, case is None or len(case.periods) > 1, note)
 
 
-def _by_limit(title: str, found: pd.DataFrame, value: str, heading: str, max_rows: int, several_periods: bool) -> Table:
-    """Return a row for each limit and element, with its largest number in the column `value`.
+def _worst_by_limit(found: pd.DataFrame, value: str, max_rows: int) -> tuple[pd.DataFrame, int]:
+    """Return, for each limit and element, the row with the largest `value`; and the number of these that do not fit.
 
-    If not all rows fit, they are taken from each kind of limit in turn, so that a common kind cannot hide a rare one.
+    Each row gains the `sum` of its values and the list of its `periods`. Rows are taken from each kind of limit in
+    turn, so that a common kind cannot hide a rare one.
     """
     keys = ["constraint", "element"]
-    found = found.assign(element=found["element"].map(label), size=found[value].abs()).reset_index(drop=True)
-    found["rank"] = found.groupby(keys)["saving"].transform("sum") if "saving" in found else found["size"]
+    found = found.assign(size=found[value].abs()).reset_index(drop=True)
+    groups = found.groupby(keys)
+    found["sum"] = groups[value].transform("sum")
+    found["rank"] = groups["saving"].transform("sum") if "saving" in found else found["size"]
     worst = found.sort_values(["rank", "size"], ascending=False, kind="stable").drop_duplicates(keys)
     kinds = {name: place for place, name in enumerate(found["constraint"].unique())}
     worst = worst.assign(turn=worst.groupby("constraint").cumcount(), kind=worst["constraint"].map(kinds))
     shown = worst.sort_values(["turn", "kind"]).head(max_rows).sort_values(["kind", "turn"])
-    periods = found.groupby(keys)["period"]
+    periods = [
+        groups["period"].get_group(key).dropna().unique().tolist() for key in shown[keys].itertuples(False, None)
+    ]
+    return shown.assign(periods=pd.Series(periods, shown.index, object)), len(worst) - len(shown)
+
+
+def _limit_table(
+    title: str,
+    found: pd.DataFrame,
+    shown: pd.DataFrame,
+    numbers: Mapping[str, Iterable[str]],
+    several_periods: bool,
+    note: str,
+) -> Table:
+    """Return the `shown` rows as a Table that ends in `numbers`. If all `found` share a period, the title names it."""
     columns = {
         "Limit": shown["constraint"].tolist(),
-        "Element": shown["element"].tolist(),
-        "When": [
-            _periods(periods.get_group(row[:2]), row[2]) for row in shown[[*keys, "period"]].itertuples(False, None)
-        ],
-        heading: [f"{significant(size)} {label(unit)}".strip() for size, unit in shown[[value, "unit"]].to_numpy()],
+        "Element": list(map(_element, shown["constraint"], shown["element"])),
+        "When": list(map(_periods, shown["periods"], shown["period"])),
     }
     if found["period"].nunique(dropna=False) == 1:
         when = columns.pop("When")[0]
         title += f" in {when}" if several_periods and when.startswith("period") else ""
-    note = f"{len(worst) - max_rows:,} more not shown." if len(worst) > max_rows else ""
-    return Table(title, list(columns), list(zip(*columns.values(), strict=True)), len(columns) - 1, note)
+    rows = list(zip(*columns.values(), *numbers.values(), strict=True))
+    return Table(title, [*columns, *numbers], list(rows), len(columns), note, wrap=True)
 
 
-def _periods(periods: pd.Series, worst: Any) -> str:
+def _element(limit: str, element: str) -> str:
+    """Return a limit's element. For a limit after an outage, the pair "a, b" is spelt out as "a after losing b"."""
+    is_pair = (limit == "emergency_rating" or limit.startswith("outage_")) and element.count(", ") == 1
+    return element.replace(", ", " after losing ") if is_pair else element
+
+
+def _with_unit(value: float, unit: str) -> str:
+    return f"{significant(value)} {label(unit)}".strip()
+
+
+def _periods(periods: list[Any], worst: Any) -> str:
     """Return the periods of a limit in words: a list if they are few, or else their number and the `worst` one."""
-    labels = sorted(periods.dropna().unique().tolist())
+    labels = sorted(periods)
     if not labels:
         return "the whole horizon"
     listed = ", ".join(map(label, labels))

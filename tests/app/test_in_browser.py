@@ -14,6 +14,7 @@ import pytest
 from playwright.sync_api import expect
 
 import dispatchmodels as dm
+from dispatchmodels.app.studies import STUDIES
 from tests.browser import chromium, watched_page
 
 pytestmark = pytest.mark.browser
@@ -91,12 +92,16 @@ def paste(target, text):
 
 
 def choose(page, label, option):
+    expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
     box = page.get_by_test_id("stSelectbox").filter(has=page.get_by_text(label, exact=True)).get_by_role("combobox")
     box.click()
     box.fill(option)
     page.get_by_role("option", name=option, exact=True).click()
-    page.wait_for_timeout(300)
-    expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+
+
+def choose_study(page, key):
+    choose(page, "Study", STUDIES[key].label)
+    expect(page.get_by_text(STUDIES[key].about)).to_be_visible()
 
 
 def upload(page, path, name):
@@ -203,10 +208,10 @@ def test_a_faulty_file_is_mended_and_a_diagnosis_applied(page, tmp_path):
     expect(cell(page, 2, "p_max")).to_have_value("30")
     expect(faults).to_be_hidden()
 
-    choose(page, "Study", "Power flow")
+    choose_study(page, "power_flow")
     press(page, "Run")
     expect(page.get_by_role("alert").filter(has_text="The study failed")).to_contain_text("needs a network")
-    choose(page, "Study", "Optimal dispatch")
+    choose_study(page, "solve")
     press(page, "Run")
     press(page, "Apply these changes to the limits")
     expect(page.get_by_text("The case has changed since this run")).to_be_visible()
@@ -217,7 +222,7 @@ def test_a_faulty_file_is_mended_and_a_diagnosis_applied(page, tmp_path):
 def test_a_run_stays_in_view_on_a_phone_and_after_a_reload(page, tmp_path):
     dm.write_case(dm.example("case9").with_load_profile([1.0] * 1000), tmp_path / "long.xlsx")
     upload(page, tmp_path / "long.xlsx", "case9")
-    choose(page, "Study", "Classic dispatch with losses")
+    choose_study(page, "classic_dispatch")
     choose(page, "Method", "Genetic algorithm")
     press(page, "Run")
     expect(page.get_by_role("button", name="Cancel")).to_be_visible()

@@ -161,10 +161,22 @@ def test_each_study_runs_with_its_first_settings_and_has_a_page_and_a_download(k
         value = next(iter(setting.options().values())) if setting.options else setting.default
         chosen |= {} if value is None else {setting.keyword: value / 100 if setting.percent else value}
     answer = pickle.loads(pickle.dumps(STUDIES[key].run(case, **chosen)))  # as it comes from the study's process
-    assert Run.of(SimpleNamespace(case=case, study=STUDIES[key], outcome=answer, warnings=[]), None).page.cards
+    assert Run.of(SimpleNamespace(case=case, outcome=answer, warnings=[]), None).page.cards
     assert any(
         name.endswith(".csv") for name in zipfile.ZipFile(io.BytesIO(downloads.result_archive(answer))).namelist()
     )
+
+
+def test_the_repair_of_a_random_scenario_is_not_offered_for_the_users_case():
+    case = dm.Case(generators={"name": ["g"], "p_max": [5]}, loads={"name": ["l"], "p": [8]})
+
+    def repaired(key, **keywords):
+        with pytest.raises(dm.InfeasibleError) as caught:
+            STUDIES[key].run(case, **keywords)
+        return Run.of(SimpleNamespace(case=case, outcome=caught.value, warnings=[]), None).repaired
+
+    assert repaired("solve").generators.p_max.tolist() == [pytest.approx(8)]
+    assert repaired("stochastic", count=2, load_error=0.05) is None
 
 
 def test_a_job_hands_back_its_error_whole():

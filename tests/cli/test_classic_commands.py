@@ -92,7 +92,10 @@ def test_fit_names_what_is_wrong(answer, points, text, message):
         (["powerflow", "example:muhammad26", "--q-limits"], ["in period 20"]),
         (["classic", "example:saadat5"], ["Penalty factor", "7.7591"]),
         (["classic", "example:muhammad5"], ["Passes", "35,743.03"]),
-        (["compare", "example:case9", "--methods", "lambda,dc"], ["5,316.04", "5,216.03"]),
+        (
+            ["compare", "example:case9", "--methods", "lambda,dc"],
+            ["5,316.04", "5,216.03", "Flow violations", "an AC power flow of the schedule"],
+        ),
         (["reproduce", "adrianti"], ["5,296.69", "170.42 MW", "0 are unexplained"]),
     ],
 )

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 
 import pandas as pd
 import pytest
@@ -20,13 +21,19 @@ def cap(m, case):
 """
 
 
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    dm.write_case(two_towns(), folder / "towns")
+    dm.write_case(two_towns().set("loads", "town", shed_cost=None), folder / "firm")
+    (folder / "rules.py").write_text(CAP)
+    return folder
+
+
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
+def folder(inputs, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    dm.write_case(two_towns(), "towns")
-    dm.write_case(two_towns().set("loads", "town", shed_cost=None), "firm")
-    (tmp_path / "rules.py").write_text(CAP)
-    return tmp_path
+    return shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
 
 
 @pytest.fixture
@@ -136,8 +143,9 @@ def test_a_bad_out_is_refused_before_solving(ask, monkeypatch, out):
     assert dm.read_case("towns") == two_towns()
 
 
-def test_out_then_check_then_report(ask, folder):
-    ask("solve towns --out run")
+def test_out_then_check_then_report(ask, folder, capsys):
+    assert cli.run("solve", "towns", "--out", "run") == 0
+    assert "such as generators.p.csv, buses.price.csv, duals/, extras/." in capsys.readouterr().out
     report = folder / "run" / "report.html"
     assert "dispatchmodels solve towns --out run" in report.read_text("utf-8")
     assert ask("check run")["check_ok"]

@@ -42,15 +42,21 @@ def test_a_saved_plan_gives_totals_and_a_schedule(ask):
     assert ask("powerflow plan/case --schedule plan")["generation"]["gen2"] == pytest.approx(134.38, abs=0.01)
 
 
+def test_a_stochastic_study_is_not_taken_for_a_damaged_case(ask):
+    dm.write_result(dm.stochastic(dict.fromkeys("ab", dm.example("case9")), network="copperplate"), "study")
+    assert "holds a stochastic study" in ask("convert study study.xlsx", 2)["error"]
+
+
 def test_a_check_refuses_options_that_only_reading_a_case_could_use(ask):
     dm.write_result(dm.power_flow(dm.example("case9")), "run")
     assert "Name that case" in ask("check run --real-time", 2)["error"]
 
 
 def test_the_report_of_a_comparison_is_not_replaced_by_that_of_its_batch(ask, tmp_path):
-    ask("compare example:case9 --methods dc --solvers highs --out runs")
-    assert "holds a comparison" in ask("report runs", 2)["error"]
-    assert "Performance profile" in (tmp_path / "runs" / "report.html").read_text("utf-8")
+    for name in ("batch.json", "comparison-runs.csv", "report.html"):
+        (tmp_path / name).write_text("kept")
+    assert "holds a comparison" in ask("report .", 2)["error"]
+    assert (tmp_path / "report.html").read_text() == "kept"
 
 
 def test_rts_gmlc_as_the_actual_case_gives_its_real_time_series(tmp_path):

@@ -8,6 +8,7 @@ from pytest import approx
 import dispatchmodels as dm
 from dispatchmodels import cli
 from dispatchmodels.report.pages import page_for
+from dispatchmodels.report.tables import binding, dispatch
 from tests.energy_cases import five_units, lake, site
 
 CAP = {"factor": "co2", "max": 700_000}
@@ -31,10 +32,23 @@ def test_the_figure_of_budgets_fills_up_to_the_limit():
 
 def test_the_report_has_the_tables():
     tables = tables_of(dm.solve(five_units(co2=CAP)))
-    assert tables["Budgets"]["Shadow price $"] == ("32.73",)
+    assert tables["Budgets"]["Shadow price"] == ("32.73 $/t",)
     assert tables["Units by fuel"]["Fuel"] == ("coal", "gas", "oil", "wind")
     assert tables_of(dm.solve(lake()))["Storage"]["Spilled MWh"] == ("126.67",)
     assert tables_of(dm.solve(site()))["Grid connections"]["Peak import kW"] == ("61.00",)
+
+
+def test_a_budgets_dual_is_per_tonne_or_per_unit_of_energy():
+    for budget, unit in ((CAP, "$/t"), ({"fuel": "coal", "max": 100_000}, "$/MWh")):
+        rows = binding(dm.solve(five_units(limit=budget)), 20).rows
+        assert next(row for row in rows if row[0] == "budget_max")[-1].endswith(unit)
+
+
+def test_the_shares_of_the_units_count_the_imports():
+    grid = {"name": ["grid"], "import_price": 50}
+    case = dm.Case(generators={"name": ["pv"], "p_max": 30}, loads={"name": ["town"], "p": 120}, connections=grid)
+    table = dispatch(dm.solve(case), 5)
+    assert table.rows[0][-1] == "25.0%" and "75.0%" in table.note
 
 
 def test_the_state_of_charge_shows_a_rule_curve():

@@ -9,7 +9,8 @@ import dispatchmodels as dm
 from dispatchmodels.report.cells import Table
 from dispatchmodels.report.html import write_page
 from dispatchmodels.report.pages import page_for
-from dispatchmodels.report.pages.repeat import python_call
+from dispatchmodels.report.pages.by_period import tables_section
+from dispatchmodels.report.pages.repeat import python_call, repeat_section
 from dispatchmodels.report.screen import Screen
 from dispatchmodels.report.terminal import show_result
 from tests.browser import chromium, watched_page
@@ -50,7 +51,8 @@ def test_a_batch_page_ranks_its_scenarios_and_lists_failures():
 
 
 def test_a_long_horizon_says_what_its_tables_leave_out():
-    assert table(year(), "Output").note == (
+    output = next(block for block in tables_section(year()).blocks if block.title.startswith("Output"))
+    assert output.note == (
         "Of 500 columns, the largest come first. 429 are left out. The result's CSV files hold everything. "
         "8,592 more rows not shown."
     )
@@ -81,6 +83,13 @@ def test_the_printed_code_repeats_the_run(study, tmp_path, monkeypatch):
     exec(python_call(dm.read_result(".")), names := {"halved": halved})
     again = names["result"]
     assert (again.objective, again.status, again.solver) == (pytest.approx(first.objective), first.status, first.solver)
+
+
+def test_no_code_is_printed_for_a_result_that_its_case_alone_does_not_repeat():
+    stage = dm.production_cost(one_bus(4, [1], p_max=5, c1=1), minutes=60).real_time
+    scenario = dm.stochastic({"a": two_towns(), "b": two_towns()}).results["a"]
+    for result, has_code in ((stage, False), (scenario, False), (solved(), True)):
+        assert any(block.title == "In Python" for block in repeat_section(result, "").blocks) == has_code
 
 
 def test_what_is_no_report_is_refused(tmp_path):

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import dispatchmodels as dm
-from dispatchmodels.report import tables
+from dispatchmodels.report import planning, tables
 from dispatchmodels.report.pages import page_for
 from tests.report.cases import two_towns
 
@@ -22,8 +22,21 @@ def test_commitment_and_reserves():
 def test_an_outage_is_named_with_the_branch_that_it_loads():
     case = two_towns()
     twin = case.branches.rename(index={"line": "twin"}).assign(rating=80, emergency_rating=80)
-    result = dm.solve(case.replace(branches=pd.concat([case.branches, twin])), contingencies="all")
-    assert tables.outages(result, 5).rows == [("twin", "line", "3", "50.00", "990.00")]
+    case = case.replace(branches=pd.concat([case.branches, twin]), periods=case.periods.assign(hours=2))
+    result = dm.solve(case, contingencies="all")
+    outages = tables.outages(result, 5)
+    assert (outages.header[-1], outages.rows) == ("Dual $/MW", [("twin", "line", "3", "50.00", "1,980.00")])
+    limit = next(row for row in tables.binding(result, 9).rows if row[0] == "emergency_rating")
+    assert limit[1:] == ("line after losing twin", "periods 2, 3", "1,980.00", "2,080.00", "$/MW")
+    assert "extras/binding.csv" in tables.binding(result, 1).note
+
+
+def test_a_capacity_that_is_only_the_peak_of_a_series_is_headed_so():
+    def header(element):
+        more = {"name": ["more"], "table": "generators", "element": element, "max": 2, "annual_cost": 1}
+        return planning.built(dm.plan(two_towns().replace(investments=more)).result, 5).header
+
+    assert "Peak available" in header("pv") and "Capacity" in header("gas")
 
 
 def test_a_siting_report_has_each_battery_and_the_last_population():

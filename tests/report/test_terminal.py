@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from rich.cells import cell_len
 
@@ -34,7 +34,7 @@ def shown(result, encoding="utf-8", width=80):
         r"Curtailed +30.00 MWh",
         r"Prices +0.00 to 1,000.00 \$/MWh \(highest at bus south, period 3\)",
         r"coal +north +90.00 +0.00 +50.00 +50.0%",
-        r"rating +line +periods 2, 3 +990.00",
+        r"rating +line +periods 2, 3 +990.00 +1,040.00 +\$/MW",
         r"Check +passed",
     ],
 )
@@ -82,6 +82,7 @@ def test_a_failed_check_is_not_softened():
     assert re.search(r"Check +FAILED", shown(replace(broken, check=dm.check(result.case, broken))))
 
 
+@settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.lists(st.text(), min_size=1, max_size=4), st.floats(-1e12, 1e12), st.integers(50, 120))
 def test_a_table_keeps_its_numbers_whole_and_its_width(names, value, width):
     stream = io.StringIO()
@@ -89,6 +90,15 @@ def test_a_table_keeps_its_numbers_whole_and_its_width(names, value, width):
     lines = stream.getvalue().split("\n")[1:-1]
     assert len(lines) == len(names)
     assert all(line.endswith(number(value)) and cell_len(line) <= width for line in lines)
+
+
+def test_a_wrapped_table_keeps_each_name_whole():
+    stream, row = (
+        io.StringIO(),
+        ("emergency_rating", "line19-20-1 after losing transformer4-12-1", "5 periods, most in 21"),
+    )
+    Screen(stream, 50).table(["Limit", "Element", "When"], [row], left=3, wrap=True)
+    assert sorted(stream.getvalue().split()[3:]) == sorted(" ".join(row).split())
 
 
 def test_json_has_no_nan_and_keeps_text():

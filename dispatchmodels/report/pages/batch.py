@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from dispatchmodels.report import plot
-from dispatchmodels.report.adequacy import adequacy_table
+from dispatchmodels.report.adequacy import adequacy_table, shedding_fact
 from dispatchmodels.report.amounts import summary_objective, summary_units
 from dispatchmodels.report.cells import from_frame
 from dispatchmodels.report.pages.page import Page, Section, figures
@@ -40,6 +40,7 @@ def batch_page(batch: Any, summary: pd.DataFrame, command: str) -> Page:
         spread = f"standard deviation {number(costs.std())}" if len(costs) > 1 else ""
         for name, cost, detail in (*ranked, (mean, costs.mean(), spread)):
             cards.append(Fact(name, f"{number(cost)} {currency}".strip(), str(detail)))
+    cards += filter(None, [shedding_fact(summary)])
 
     varying = [name for name in _COMPARED if name in summary and summary[name].round(4).nunique() > 1]
     drawers = [partial(plot.scenarios, value=name) for name in ("objective", *varying)]

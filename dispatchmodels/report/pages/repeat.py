@@ -8,6 +8,7 @@ from dispatchmodels.report import summary
 from dispatchmodels.report.cells import from_frame
 from dispatchmodels.report.pages.page import Block, Code, Section
 from dispatchmodels.results import Result
+from dispatchmodels.results.stochastic import scenario_note
 
 _CALLS = {
     "dispatch": "solve",
@@ -16,6 +17,7 @@ _CALLS = {
     "siting": "site_storage",
     "plan": "plan",
 }
+_SCENARIO_NOTE_END = scenario_note("").partition("''")[2]  # the words that follow the scenario's name
 
 
 def command_blocks(command: str) -> list[Block]:
@@ -25,9 +27,16 @@ def command_blocks(command: str) -> list[Block]:
 
 def repeat_section(result: Result, command: str) -> Section:
     attempts = pd.DataFrame(result.attempts, columns=["solver", "purpose", "status", "iterations", "seconds"])
-    blocks = [*command_blocks(command), Code("In Python", python_call(result))]
+    blocks = command_blocks(command)
+    if not _is_part_of_a_study(result):
+        blocks.append(Code("In Python", python_call(result)))
     blocks.append(from_frame("Solver calls", attempts.rename(columns=str.capitalize), 20, index=False))
     return Section("Repeat this run", blocks)
+
+
+def _is_part_of_a_study(result: Result) -> bool:
+    """Return whether a result is a production-cost stage or a stochastic scenario, which no call repeats alone."""
+    return "stage" in result.settings or any(note.endswith(_SCENARIO_NOTE_END) for note in result.notes)
 
 
 def python_call(result: Result) -> str:

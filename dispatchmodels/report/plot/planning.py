@@ -8,6 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dispatchmodels.errors import NotComputedError
+from dispatchmodels.report.planning import has_varying_capacity
 from dispatchmodels.report.plot import style
 from dispatchmodels.report.text import count, decimals_for, number
 from dispatchmodels.results import Result
@@ -47,7 +48,8 @@ def investments(plan: Plan | Result) -> go.Figure:
         rows = pd.concat([rows, pd.DataFrame(labels).rename(index=lambda name: f"{name} (part)")])
     shown = rows.sort_values("investment", ascending=False, kind="stable").head(_MOST)
     axis, note = f"Investment ({result.case.currency}/year)", style.selection_note(len(shown), len(rows), "dearest")
-    figure = style.by_name("Investment and capacity", axis, shown.index, note)
+    peaks = "each capacity is the peak that is available in any period" * has_varying_capacity(result)
+    figure = style.by_name("Investment and capacity", axis, shown.index, note, peaks)
     shown = shown.assign(row=style.names(shown.index))
     for (kind, name), colour in zip(_KINDS.items(), style.COLOURS, strict=False):
         if len(bars := shown[shown["table"] == kind]):
