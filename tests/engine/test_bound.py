@@ -32,21 +32,17 @@ def limits_of_mine(m, case):
     m.low = pyo.Constraint(m.T, rule=lambda m, t: m.vm["4", t] <= 0.95)
 
 
-@pytest.mark.parametrize("built", [False, True])
 @pytest.mark.parametrize(
     "keywords", [{}, {"soft": {"rating": 2, "cap": 1, "p_max": 4}}, {"without": ["rating", "v_max"]}]
 )
-def test_the_bound_is_the_soc_cost_with_the_same_parts(pjm, built, keywords):
+def test_the_bound_is_the_soc_cost_with_the_same_parts(pjm, keywords):
     case = pjm.with_load_profile([0.7, 1.0, 0.8]).with_ramp_fraction(0.2)
     case = case.replace(periods=case.periods.assign(hours=[1, 2, 3]))
     expected = dm.solve(case, "soc", parts=[limits_of_mine], **keywords).objective
-    if built:
-        m = dm.build(case, "ac", without=keywords.get("without", ()))
-        limits_of_mine(m, case)
-        result = dm.solve(m, bound=True, soft=keywords.get("soft"))
-    else:
-        result = dm.solve(case, "ac", parts=[limits_of_mine], bound=True, **keywords)
-    assert result.bound == approx(expected, rel=1e-6)
+    m = dm.build(case, "ac", without=keywords.get("without", ()))
+    limits_of_mine(m, case)
+    assert dm.solve(m, bound=True, soft=keywords.get("soft")).bound == approx(expected, rel=1e-6)
+    assert dm.solve(case, "ac", parts=[limits_of_mine], bound=True, **keywords).bound == approx(expected, rel=1e-6)
 
 
 def test_changes_to_a_prepared_model_reach_its_bound(pjm):

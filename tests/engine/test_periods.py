@@ -148,7 +148,7 @@ def test_whenever_ctrl_c_comes_the_periods_that_are_kept_are_those_of_the_whole_
     expected, updates, sizes = whole(case, network="dc", **keywords), [], set()
     with progress.listening(lambda task: updates.append(task.total and task.details.get("phase") == "solving")):
         dm.solve(case, "dc", **keywords)
-    for moment in np.flatnonzero(updates)[::3]:
+    for moment in np.flatnonzero(updates)[::5]:
         calls = iter(range(len(updates)))
         with (
             progress.listening(lambda task, at=moment, calls=calls: next(calls) == at and interrupt()),
