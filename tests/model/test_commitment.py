@@ -87,6 +87,12 @@ def energy_cost(fleet, patterns, load, hours):
     return found.fun + BACKUP["c1"] * np.dot(load, hours) if found.success else inf
 
 
+def least_energy_cost(fleet, patterns, load, hours):
+    """A lower bound on `energy_cost`: the running units serve all that they can, at the cheapest one's price."""
+    served = np.minimum(load, np.array([unit["p_max"] for unit in fleet]) @ np.array(patterns))
+    return np.dot(hours, min(unit["c1"] for unit in fleet) * served + BACKUP["c1"] * (load - served))
+
+
 @settings(max_examples=25)
 @given(st.data())
 def test_the_cost_is_that_of_the_best_of_all_patterns(data):
@@ -96,9 +102,12 @@ def test_the_cost_is_that_of_the_best_of_all_patterns(data):
         data.draw(st.lists(st.sampled_from(values), min_size=count, max_size=count))
         for values in ((90, 5, 45, 150), (1, 0.5, 2))
     )
-    best = inf
+    best, candidates = inf, []
     for patterns in product(product((False, True), repeat=count), repeat=size):
-        if (fixed := sum(map(switching_cost, fleet, patterns, [hours] * size))) < best:
+        fixed = sum(map(switching_cost, fleet, patterns, [hours] * size))
+        candidates.append((fixed + least_energy_cost(fleet, patterns, load, hours), fixed, patterns))
+    for bound, fixed, patterns in sorted(candidates):
+        if bound < best:
             best = min(best, fixed + energy_cost(fleet, patterns, load, hours))
 
     rows = [(f"g{k}", *row) for k, unit in enumerate(fleet) for row in unit["later"].items()]

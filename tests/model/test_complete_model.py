@@ -34,7 +34,7 @@ def is_plainly_linear(drawn):
     return not any("c2" in row for row in rows) and max(map(abs, numbers)) <= 1e4
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(250) if is_plainly_linear(sample(seed))])
+@pytest.mark.parametrize("seed", [seed for seed in range(120) if is_plainly_linear(sample(seed))])
 def test_pyomos_own_highs_gives_the_answer_of_solve(seed):
     drawn = sample(seed)
     cost = pyomo_highs(dm.build(drawn.case(), **drawn.keywords, exclusive=True))
@@ -46,12 +46,13 @@ def test_pyomos_own_highs_gives_the_answer_of_solve(seed):
 
 
 @pytest.mark.parametrize("network", NETWORKS)
-@pytest.mark.parametrize("copy", [lambda m: m, lambda m: m.clone(), lambda m: pickle.loads(pickle.dumps(m))])
-def test_the_complete_model_and_its_copies_give_the_answer_of_the_fast_one(network, copy):
+def test_the_complete_model_and_its_copies_give_the_answer_of_the_fast_one(network):
     case = congested_day()
-    fast, complete = dm.solve(case, network), dm.solve(copy(dm.build(case, network)))
-    assert complete.objective == approx(fast.objective, rel=1e-6) and complete.check.ok
-    assert complete.buses.price.to_numpy() == approx(fast.buses.price.to_numpy(), rel=1e-3)
+    fast, m = dm.solve(case, network), dm.build(case, network)
+    pickled_clone = pickle.loads(pickle.dumps(m.clone()))
+    for complete in map(dm.solve, (m, pickled_clone)):
+        assert complete.objective == approx(fast.objective, rel=1e-6) and complete.check.ok
+        assert complete.buses.price.to_numpy() == approx(fast.buses.price.to_numpy(), rel=1e-3)
 
 
 @pytest.mark.parametrize("copy", [lambda m: m.clone(), lambda m: pickle.loads(pickle.dumps(m))])

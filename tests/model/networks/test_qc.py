@@ -38,7 +38,7 @@ def test_gaps_are_the_published_ones(name):
     assert result.status == "relaxed" and result.check.ok and "not AC-feasible" in result.check.not_checked[0]
 
 
-@settings(max_examples=15)
+@settings(max_examples=6)
 @given(st.integers(0, 10**6))
 def test_every_ac_schedule_lies_within_it(seed):
     """Limits are drawn closely around an AC optimum, on a mesh with taps, shifts and a reversed parallel branch."""

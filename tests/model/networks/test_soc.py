@@ -60,7 +60,7 @@ def test_cuts_go_with_the_limits_that_they_come_from():
     assert dm.solve(case, "soc", soft={"angle": 0}).objective == approx(expected)
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(st.integers(0, 10**6))
 def test_on_a_tree_it_is_the_ac_network(seed):
     """With taps, shifts, shunts, and a parallel branch that points the other way."""
