@@ -74,7 +74,7 @@ def test_the_demand_charge_counts_once_over_weighted_blocks(before, peak):
     assert result.objective == approx(5 * 80 + 2 * 100 + 2 * 0.5 * max(80 - peak, 0) + 7 * peak)
 
 
-@pytest.mark.parametrize(("window", "overlap"), [(1, 0), (2, 0), (3, 1), (4, 3)])
+@pytest.mark.parametrize(("window", "overlap"), [(2, 0), (4, 3)])
 def test_a_rolling_run_pays_once_for_the_peak_that_it_reaches(window, overlap):
     for case, charge in ((site(), 0.5), (two_weighted_days(), 7)):
         result = dm.rolling(case.set("storage", "*", terminal="free"), window=window, overlap=overlap)

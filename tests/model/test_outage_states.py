@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,11 @@ ALL = {"contingencies": "all"}
 CORRECTIVE = ALL | {"corrective_minutes": 10}
 
 
+@cache
+def secure_dispatch(network, minutes):
+    return same_as_complete(five_buses(), network, **ALL, corrective_minutes=minutes)
+
+
 @pytest.mark.parametrize(
     ("network", "minutes", "cost"),
     [
@@ -30,15 +36,13 @@ CORRECTIVE = ALL | {"corrective_minutes": 10}
     ],
 )
 def test_the_cost_is_that_of_a_separate_model_with_every_state(network, minutes, cost):
-    assert same_as_complete(five_buses(), network, **ALL, corrective_minutes=minutes).objective == approx(
-        cost, abs=1e-3
-    )
+    assert secure_dispatch(network, minutes).objective == approx(cost, abs=1e-3)
 
 
 @pytest.mark.parametrize("minutes", [None, 10])
 def test_pypower_confirms_every_state(minutes):
     case = five_buses()
-    result, fullest = dm.solve(case, "ac", **ALL, corrective_minutes=minutes), 0.0
+    result, fullest = secure_dispatch("ac", minutes), 0.0
     for lost in case.names("branches"):
         buses, units, flows = pypower_after(result, lost)
         assert (buses[:, 7] <= 1.1 + 1e-6).all()

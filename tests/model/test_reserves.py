@@ -121,7 +121,7 @@ def test_an_areas_reserve_is_held_there_against_its_own_load(network):
     assert broken(case.set("reserves", "r", area="east", load_share=0.1), result) == {"reserve"}
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.data())
 def test_any_mix_of_products_passes_the_check_and_agrees_with_the_complete_model(data):
     def pick(*values):

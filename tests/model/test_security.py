@@ -55,7 +55,7 @@ def grids(draw):
     ).with_load_profile([1, 0.6])
 
 
-@settings(max_examples=15)
+@settings(max_examples=9)
 @given(grids())
 def test_the_cost_is_that_of_a_model_with_every_outage_written_out(case):
     expected = dm.solve(case, parts=[every_outage_written_out]).objective

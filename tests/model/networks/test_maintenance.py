@@ -34,7 +34,7 @@ def test_the_cost_is_that_of_another_tool(network, cost):
     assert result.branches.closed.branch2.tolist() == [1, 0, 0, 1]
 
 
-@pytest.mark.parametrize("network", ["dc", "ac", "acr", "soc", "qc"])
+@pytest.mark.parametrize("network", ["dc", "ac", "acr", "qc"])  # qc has all the equations of soc
 def test_each_period_has_its_own_islands_references_and_prices(network):
     case = splitting()
     result, periods = dm.solve(case, network), [dm.solve(alone(case, t), network) for t in range(3)]
