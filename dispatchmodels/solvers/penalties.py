@@ -83,6 +83,9 @@ def costs_no_more(problem: Problem, x: np.ndarray, other: np.ndarray, tolerance:
     rise, priced = float(problem.functions(x)[0] - cost), matrix.indices[: matrix.indptr[1]]
     if rise <= np.spacing(abs(cost)) and np.array_equal(x[priced], other[priced]):  # then no penalty differs
         return True
+    # With nonlinear constraints, a period that uses a penalty is solved only to the accuracy of that penalty.
+    if problem.functions.nonlinear_rows()[1:].any() and rise <= tolerance * abs(cost):
+        return True
     row_size, column_size = sizes(problem)
     penalties = _Penalties(problem, row_size[0], column_size)
     for prices in penalties.by_magnitude():

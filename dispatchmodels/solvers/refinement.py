@@ -1,7 +1,7 @@
 """Iterative refinement of a solution whose multipliers span many orders of magnitude.
 
-A solver's error is relative to the largest multiplier. So where one period is priced at a penalty, the dispatch and
-prices of the others are lost in it. Subtracting multiplier · constraint from the cost changes neither the optimum nor
+A solver's error is relative to the largest multiplier. So if one period is priced at a penalty, the dispatch and
+prices of the others are inaccurate. Subtracting multiplier · constraint from the cost changes neither the optimum nor
 the limits, and leaves a problem with smaller multipliers. That one is solved at a finer scale, and the duals are added.
 """
 
@@ -12,13 +12,15 @@ from dataclasses import replace
 import numpy as np
 
 from dispatchmodels.errors import InfeasibleError, SolverError
+from dispatchmodels.solvers.decomposition import label_components
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Run, Solve
 
 _KEPT = 100.0  # the greatest multiplier that stays in a refined problem, as a multiple of its cost size
 _FROM_CURVATURE = 1e4  # near a voltage collapse, multipliers reach this with no penalty, and refining gains nothing
-_STEP = 1e-3  # a multiplier is trusted down to this share of the largest
-_ACTIVE = 1e-5  # a scaled distance from a limit
+_STEP = 1e-3  # each round of refinement lowers the largest multiplier by this factor
+_DUAL_ERROR = 1e-6  # a solver's duals are wrong by less than this share of the largest multiplier
+_ACTIVE = 1e-5  # a limit is active if the scaled distance to it is less than this
 _ACCURATE, _TOLERABLE = 1e-7, 1e-3  # errors in the optimality conditions, as shares of the typical price
 
 
@@ -26,7 +28,10 @@ def refine(
     problem: Problem, run: Run, solution: Solution, sizes: tuple[np.ndarray, np.ndarray], scale: float, solve: Solve,
     has_penalty: bool = True,
 ) -> Solution:  # fmt: skip
-    """Refine a solution that was found with the cost size `scale`, until it is accurate at the problem's own."""
+    """Refine a solution that was found with the cost size `scale`, until it is accurate at the cost size in `sizes`.
+
+    If that fails and the ordinary costs may be noticeably wrong, the status becomes "feasible", with a note.
+    """
     if solution.duals is None or run.loose_tolerance:
         return solution
     typical = sizes[0][0]
@@ -38,7 +43,7 @@ def refine(
     while True:
         cap = max(_STEP * largest, _KEPT * typical)
         multipliers = _Multipliers(problem, solution, sizes)
-        refined = multipliers.solve_again(cap, run, solve)
+        refined = multipliers.solve_again(cap, _DUAL_ERROR * largest, run, solve)
         if refined is None:
             break
         solution, largest = refined, cap
@@ -62,6 +67,7 @@ class _Multipliers:
         self._limit, self._is_equality = np.where(self._values > 0, lower, upper), lower == upper
 
     def _distance(self, x: np.ndarray) -> np.ndarray:
+        """Return the scaled distance of each row and column from the limit that its multiplier belongs to."""
         return np.abs(np.r_[self._problem.functions(x), x] - self._limit) / self._size
 
     def error(self) -> float:
@@ -69,19 +75,53 @@ class _Multipliers:
         products = np.abs(self._values) * self._size * np.minimum(self._distance(self._solution.x), 1.0)
         return float(products[~self._is_equality].max(initial=0.0))
 
-    def solve_again(self, cap: float, run: Run, solve: Solve) -> Solution | None:
-        """Solve with each multiplier's excess over `cap` taken out of the cost. Return None if that fails."""
+    def solve_again(self, cap: float, allowed_change: float, run: Run, solve: Solve) -> Solution | None:
+        """Solve with each multiplier's excess over `cap` taken out of the cost. Return None if that fails.
+
+        The curvature of a nonlinear row would bring its large multiplier back. So such a row is frozen: it keeps its
+        dual, and its columns keep their values. That can leave the duals of its neighbours undetermined, so the
+        nonlinear rows that are linked to it are frozen too, such as the whole network of one period. Any other linked
+        row is frozen if its dual changes by more than `allowed_change`, in money.
+        """
         problem, solution, rows = self._problem, self._solution, self._rows
         assert solution.duals is not None
         excess = np.sign(self._values) * np.maximum(np.abs(self._values) - cap / self._size, 0.0)
         excess[~self._is_equality & (self._distance(solution.x) > _ACTIVE)] = 0
-        # The curvature of a nonlinear row would bring the large multiplier back, so its columns stay as they are.
         nonlinear = problem.functions.nonlinear_rows()
-        held = problem.columns_in(nonlinear & (excess[:rows] != 0))
+        nonlinear[0] = False
+        frozen = nonlinear & (excess[:rows] != 0)
+        while True:
+            frozen |= self._linked(frozen & nonlinear, nonlinear)
+            refined = self._solve_shifted(excess, frozen, cap, run, solve)
+            if refined is None or refined.duals is None:
+                return None
+            has_changed = np.abs(refined.duals - solution.duals) * self._size[:rows] > allowed_change
+            undetermined = self._linked(frozen, has_changed) & ~frozen
+            if not undetermined.any():
+                return refined
+            frozen |= undetermined
+
+    def _linked(self, rows: np.ndarray, through: np.ndarray) -> np.ndarray:
+        """Return the mask `rows`, with those of the rows `through` that a chain of free columns links to them."""
+        if not rows.any():
+            return rows
+        problem, used = self._problem, rows | through
+        used[0] = False
+        free = np.flatnonzero(problem.lower < problem.upper)
+        component = label_components(problem.functions.zeroed(~used).columns(free, self._solution.x))[0]
+        return used & np.isin(component, component[rows])
+
+    def _solve_shifted(
+        self, excess: np.ndarray, frozen: np.ndarray, cap: float, run: Run, solve: Solve
+    ) -> Solution | None:
+        """Solve with the multipliers `excess` taken out of the cost, and the columns of the `frozen` rows held."""
+        problem, solution, rows = self._problem, self._solution, self._rows
+        assert solution.duals is not None
+        held = problem.columns_in(frozen)
         lower, upper = np.where(held, solution.x, problem.lower), np.where(held, solution.x, problem.upper)
         constant = ~problem.rows_with(lower < upper)
         constant[0] = False
-        excess[:rows][constant], excess[rows:][lower == upper] = 0, 0
+        excess = np.where(np.r_[constant, lower == upper], 0.0, excess)
 
         slopes = problem.functions.matrix.T @ excess[:rows] + excess[rows:]
         shifted = replace(

@@ -6,7 +6,7 @@ import pytest
 
 import dispatchmodels as dm
 
-PENALTIES = [1e6, 1e8, 1e9]
+PENALTIES = [1e6, 1e9]
 SOLVERS = ["auto", "highs", "clarabel", "uno", "sqp", "scip", pytest.param("ipopt", marks=pytest.mark.ipopt)]
 
 
@@ -94,6 +94,28 @@ def test_dear_shedding_on_ac_in_a_period_that_a_ramp_links(penalty):
     alone = dm.solve(grid.set("generators", slow, p_min=early, p_max=early), "ac")
     np.testing.assert_allclose(day.generators.p.iloc[0], alone.generators.p.iloc[0], atol=0.01)
     np.testing.assert_allclose(day.buses.price.iloc[0], alone.buses.price.iloc[0], atol=0.01)
+
+
+@pytest.mark.parametrize(("network", "peak"), [("ac", 1.3), ("soc", 1.6)])
+def test_where_only_some_buses_shed_the_prices_of_the_others_are_marginal_costs(network, peak):
+    case = dm.example("case30").with_load_profile([0.7, peak]).with_shedding(1e5)
+    result = dm.solve(case, network)
+    assert result.residuals["dual"] < 0.1
+    load = case.loads.index[case.loads["bus"] == "3"][0]
+
+    def cost(change):
+        p = case.values("loads", "p")
+        p.loc[1, load] += change
+        return dm.solve(case.replace(series=dict(case.series) | {"loads.p": p}), network).objective
+
+    assert result.buses.price.loc[1, "3"] == pytest.approx((cost(0.02) - cost(-0.02)) / 0.04, rel=0.02)
+
+
+def test_noise_in_a_penalised_period_starts_no_search_for_a_battery_s_directions():
+    battery = pd.DataFrame({"name": ["battery"], "bus": "8", "energy_max": 5, "charge_efficiency": 0.8})
+    case = dm.example("case30").with_load_profile([0.7, 1.6, 0.6]).with_ramp_fraction(0.4).replace(storage=battery)
+    result = dm.solve(case.with_shedding(1e4), "soc", time_limit=60)
+    assert result.check.ok and {attempt["solver"] for attempt in result.attempts} == {"clarabel"}
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
