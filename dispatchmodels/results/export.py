@@ -23,7 +23,7 @@ from dispatchmodels.results.result import Result
 
 FORMAT_VERSION = 1
 _UNITS = {
-    "power": "p p_from p_to shed charge discharge loss losses injected_p held required",
+    "power": "p p_from p_to shed charge discharge spill loss losses injected_p held required generators storage",
     "reactive": "q q_from q_to injected_q b",
     "energy": "energy",
     "money/energy": "price price_energy price_congestion price_loss",
@@ -54,9 +54,9 @@ def export_result(result: Result, path: str | PathLike[str]) -> None:
     if not isinstance(result, Result):
         raise CaseError(f"export_result takes a Result and then a path, not {type(result).__name__}.")
     place = as_path(path)
-    exporter = EXPORTERS.get(place.suffix.casefold())
+    exporter = _EXPORTERS.get(place.suffix.casefold())
     if exporter is None:
-        raise CaseError(f"{place}: a result is exported to a file that ends in {' or '.join(EXPORTERS)}.")
+        raise CaseError(f"{place}: a result is exported to a file that ends in {' or '.join(_EXPORTERS)}.")
     exporter(result, place)
 
 
@@ -177,4 +177,4 @@ def _name(label: Any) -> str:
     return ",".join(filter(None, map(_name, label))) if isinstance(label, tuple) else str(label)
 
 
-EXPORTERS = {".xlsx": _write_workbook, ".parquet": _write_parquet}
+_EXPORTERS = {".xlsx": _write_workbook, ".parquet": _write_parquet}

@@ -17,6 +17,7 @@ from dispatchmodels.results.result import Result
 from dispatchmodels.words import facts_as_html, some_of
 
 PERFECT_INFORMATION, MEAN_PLAN = "cost_with_perfect_information", "cost_with_mean_plan"
+_ROUNDING = 1e-6  # as a share of the largest cost of a scenario
 
 
 class _ByName(dict[str, Result]):
@@ -141,8 +142,10 @@ class StochasticResult:
 
     @property
     def check(self) -> Check:
-        """The checks of all scenarios, together with the check that they share the first stage."""
+        """The checks of all scenarios, with the checks that they share the first stage and that the bound can hold."""
         verdict = check_first_stage(self.results, self.first_stage)
+        if self.bound is not None and (excess := self.bound - self.objective) > _ROUNDING * self.costs.abs().max():
+            verdict = verdict.merged(violations=[("bound", "objective", None, excess, self.first.case.currency)])
         for name, result in self.results.items():
             own = Check(not_checked=[f"the scenario {name!r}"]) if result.check is None else result.check
             named = [(f"{limit} in {name}", *rest) for limit, *rest in own.violations.itertuples(index=False)]

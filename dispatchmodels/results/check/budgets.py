@@ -12,6 +12,8 @@ _TOLERANCE = 1e-6  # as a share of the amount, with each term counted as positiv
 
 def check_budgets(audit: Audit) -> None:
     names, extras = audit.case.names("budgets"), audit.result.extras
+    if audit.waived:
+        audit.unchecked_costs.add("budgets")
     if not names or audit.waived:
         return
     p, counted_hours = audit.table("generators.p"), audit.hours * audit.weight

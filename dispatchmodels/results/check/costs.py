@@ -7,7 +7,10 @@ import numpy as np
 from dispatchmodels.results.check.audit import Audit
 from dispatchmodels.results.check.plugins import scheduled_devices
 
-BUILT_IN_COSTS = ("generation", "shedding", "storage", "startup", "shutdown", "links")
+_BUILT_IN_COSTS = (
+    *("generation", "shedding", "storage", "startup", "shutdown", "links"),
+    *("connections", "demand_charge", "budgets", "reserves", "moves"),
+)
 _TOLERANCE = 1e-6  # as a share of all costs together, with each term counted as positive
 _BOUND_TOLERANCE = 1e-4  # a bound comes from another problem, solved to tolerances of its own
 _PRICE_PARTS = ("buses.price_energy", "buses.price_congestion", "buses.price_loss")
@@ -23,7 +26,7 @@ def check_costs(audit: Audit) -> None:
     # A plug-in's check that forgets one of its costs must not pass. Soft limits and investments are no device's costs.
     others = [name for name in reported.index if not name.startswith("soft_") and name != "investment"]
     of_plugins = others if any(device.check for device in scheduled_devices(audit)) else []
-    for name in dict.fromkeys([*BUILT_IN_COSTS, *audit.costs, *by_users.keys(), *of_plugins]):
+    for name in dict.fromkeys([*_BUILT_IN_COSTS, *audit.costs, *by_users.keys(), *of_plugins]):
         error = abs(reported.get(name, 0.0) - audit.costs.get(name, 0.0) - by_users.get(name, 0.0))
         if name not in audit.unchecked_costs and not error <= tolerance:
             audit.report_total("cost", name, error, currency)

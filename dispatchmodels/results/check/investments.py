@@ -21,7 +21,7 @@ def check_investments(audit: Audit) -> None:
         return
 
     def agree(name: str, element: str, value: float, target: float, unit: str) -> None:
-        if not abs(value - target) <= _TOLERANCE * max(abs(target), 1.0):
+        if not (np.isfinite(target) and abs(value - target) <= _TOLERANCE * max(abs(target), 1.0)):
             audit.report_total(name, element, abs(value - target), unit)
 
     built, sizes = extras["built"], extras["sizes"].reindex(extras["built"].index)
@@ -32,22 +32,19 @@ def check_investments(audit: Audit) -> None:
         agree("max", name, size, min(size, row["max"]), "modules")
         if row["whole"]:
             agree("whole", name, size, np.round(size), "modules")
+        agree("investment", name, row["investment"], size * row["annual_cost"], currency)
         if np.isfinite(row["module"]):
+            agree("capacity", name, row["capacity"], size * row["module"], row["unit"])
             agree("capacity", name, _capacity(audit, row["table"], row["elements"]), size * row["module"], row["unit"])
     by_parts = extras["user_investment"].sum() if "user_investment" in extras else 0.0
     agree("cost", "investment", extras["investment"], float(sizes @ built["annual_cost"]) + by_parts, currency)
+    agree("cost", "investment_costs", extras["investment_costs"].sum(skipna=False), extras["investment"], currency)
     operation = audit.result.objective * HOURS_PER_YEAR / float((audit.hours * audit.weight).sum())
     agree("cost", "operation", extras["operation"], operation, currency)
     if "fitness" not in audit.result.settings:
         agree("cost", "annual_cost", extras["annual_cost"], extras["investment"] + operation, currency)
-        if extras["annual_bound"] is not None:
-            agree(
-                "bound",
-                "annual_cost",
-                extras["annual_bound"],
-                min(extras["annual_bound"], extras["annual_cost"]),
-                currency,
-            )
+        if (bound := extras["annual_bound"]) is not None:
+            agree("bound", "annual_cost", bound, min(bound, extras["annual_cost"]), currency)
 
 
 def _capacity(audit: Audit, table: str, elements: str) -> float:

@@ -11,6 +11,7 @@ import pandas as pd
 from dispatchmodels.errors import CaseError
 from dispatchmodels.formats.limits import read_bytes
 from dispatchmodels.results.annual import Plan
+from dispatchmodels.results.files.manifest import is_result, read_manifest
 from dispatchmodels.results.files.reading import read_result
 from dispatchmodels.results.files.writing import write_result_with
 from dispatchmodels.words import unknown_format
@@ -22,8 +23,17 @@ _EXTRAS |= dict.fromkeys(("sizes", "investment_costs"), pd.Series)
 
 
 def is_plan(folder: Path) -> bool:
-    """Return whether a folder holds a plan. A file of the user's own may have the marker's name."""
-    return _marker(folder).get("kind") == KIND
+    """Return whether a folder holds a plan, and raise CaseError if it was saved as one and its marker is damaged.
+
+    A file of the user's own may have the marker's name. The result's manifest does not list such a file.
+    """
+    if _marker(folder).get("kind") == KIND:
+        return True
+    if (folder / MARKER).is_file() and is_result(folder):
+        saved = read_manifest(folder).get("files")
+        if isinstance(saved, dict) and MARKER in saved:
+            raise CaseError(f"{folder / MARKER}: the file is damaged. Without it, the folder opens as a plain result.")
+    return False
 
 
 def write_plan(plan: Plan, folder: Path) -> None:
@@ -43,6 +53,7 @@ def read_plan(folder: Path) -> Plan:
 
 
 def _marker(folder: Path) -> dict[str, Any]:
+    """Return the content of a folder's plan.json, which is empty if the file is absent or is no JSON object."""
     try:
         marker = json.loads(read_bytes(folder / MARKER)) if (folder / MARKER).is_file() else {}
     except (ValueError, RecursionError):
