@@ -5,7 +5,8 @@ After rows were added, only the subproblems in which the earlier solution breaks
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +21,7 @@ from dispatchmodels.solvers.run import Run, WarmStart
 
 # Subproblems are grouped up to this many columns: below it, a solver's set-up costs more than splitting saves.
 SMALLEST_GROUP = 2000
-WEAKEST_FIRST = ("feasible", "locally_optimal", "optimal")
+_WEAKEST_FIRST = ("feasible", "locally_optimal", "optimal")
 
 
 def solve_decomposed(problem: Problem, run: Run, warm: WarmStart, previous: Solution | None, old_rows: int) -> Solution:
@@ -60,10 +61,15 @@ def solve_decomposed(problem: Problem, run: Run, warm: WarmStart, previous: Solu
         else:
             basis[0][part_columns], basis[1][part_rows] = piece.basis
     progress.report(piece=None)
-    status = min((solution.status for solution in solutions), key=WEAKEST_FIRST.index)
+    return replace(merged(problem, solutions, x), duals=duals, basis=basis)
+
+
+def merged(problem: Problem, solutions: Sequence[Solution], x: np.ndarray) -> Solution:
+    """Return x as a solution of the whole problem, with its subproblems' weakest status, solvers and notes."""
+    status = min((solution.status for solution in solutions), key=_WEAKEST_FIRST.index)
     solvers = dict.fromkeys(name for solution in solutions for name in solution.solver.split("+"))
     notes = tuple(dict.fromkeys(note for solution in solutions for note in solution.notes))
-    return Solution(status, "+".join(solvers), x, float(problem.functions(x)[0]), duals, None, basis, notes)
+    return Solution(status, "+".join(solvers), x, float(problem.functions(x)[0]), notes=notes)
 
 
 def _batches(functions: Functions, broken: np.ndarray, everything: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from dispatchmodels.errors import DispatchError
-from dispatchmodels.solvers.decomposition import WEAKEST_FIRST, label_components
+from dispatchmodels.solvers.decomposition import label_components, merged
 from dispatchmodels.solvers.problem import Problem, Solution
 from dispatchmodels.solvers.run import Run
 from dispatchmodels.solvers.solve import solve
@@ -98,21 +98,17 @@ def combined(
     problem: Problem, parts: Sequence[Solution], x: np.ndarray, duals: np.ndarray, basis: tuple[np.ndarray, np.ndarray]
 ) -> Solution:
     """Return the solution of a whole problem from its subproblems' solutions. Their arrays are given already joined."""
-    objective = float(problem.functions(x)[0])
+    whole = merged(problem, parts, x)
     gaps = [part.objective - part.bound for part in parts if part.bound is not None]
     is_bounded = gaps and all(part.bound is not None or part.status == "optimal" for part in parts)
     size: Counter[str] = Counter()
     for part in parts:
         size.update(part.presolved_size or {})
-    return Solution(
-        status=min((part.status for part in parts), key=WEAKEST_FIRST.index),
-        solver="+".join(dict.fromkeys(name for part in parts for name in part.solver.split("+"))),
-        x=x,
-        objective=objective,
+    return replace(
+        whole,
         duals=duals if all(part.duals is not None for part in parts) else None,
-        bound=objective - sum(gaps) if is_bounded else None,
+        bound=whole.objective - sum(gaps) if is_bounded else None,
         basis=basis if all(part.basis is not None for part in parts) else None,
-        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         loose_tolerance=any(part.loose_tolerance for part in parts),
         presolved_size=dict(size) or None,
     )

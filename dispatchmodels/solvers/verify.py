@@ -40,7 +40,7 @@ def _polished(backend: Backend, problem: Problem, run: Run, outcome: Outcome) ->
     if (x := polished(problem, outcome.x, run)) is None:
         return outcome
     note = (
-        f"The answer of {backend.name} missed a limit by a hair, and was polished: it was moved onto the limits, "
+        f"The answer of {backend.name} missed a limit slightly, and was polished: it was moved onto the limits, "
         f"by less than {LARGEST_MOVE:g} in each scaled variable."
     )
     message = f"{outcome.message or outcome.status}, then polished"
