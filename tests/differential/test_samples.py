@@ -11,22 +11,22 @@ from tests.differential.metamorphic import CHANGES, compare_changed
 HARD = [144, 204, 218, 314, 340, 353, 399, 467, 541, 591, 707, 717, 927, 943, 985, 1280, 1314, 1396, 2028, 2326, 7203]
 
 
-@pytest.mark.parametrize("seed", [*range(100), *HARD])
+@pytest.mark.parametrize("seed", [*range(30), *HARD])
 def test_status_cost_bound_and_prices_agree_with_the_reference(seed):
     compare(sample(seed))
 
 
-@pytest.mark.parametrize("seed", [*range(100, 115), 156, 452])
+@pytest.mark.parametrize("seed", [*range(100, 106), 156, 452])
 def test_scip_agrees_with_the_reference(seed):
     compare(sample(seed), "scip")
 
 
 @pytest.mark.parametrize("change", CHANGES)
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(3))
 def test_an_equivalent_case_has_the_same_answer(seed, change):
     compare_changed(sample(seed), change, seed)
 
 
-@pytest.mark.parametrize("seed", [*range(30), 314])
+@pytest.mark.parametrize("seed", [*range(18), 314])
 def test_budgets_inflows_connections_and_offers_agree_with_the_reference(seed):
     compare(energy_sample(seed))

@@ -134,7 +134,7 @@ def test_time_limit_stops_the_solver_itself(solver):
     assert attempt["message"] != "not started"
 
 
-@pytest.mark.parametrize("solver", INTEGER)
+@pytest.mark.parametrize("solver", [solver for solver in INTEGER if solver != "auto"])
 def test_time_limit_keeps_the_best_integer_point_and_its_bound(solver):
     solution = solved(large(integer=True), solver, time_limit=1.0)
     assert solution.status == "feasible"

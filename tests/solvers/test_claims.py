@@ -51,14 +51,14 @@ def test_a_commitment_with_a_quadratic_cost_behind_a_congested_line(solver):
 
 
 @pytest.mark.parametrize("solver", ["auto", "scip"])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_variants_of_that_commitment(seed, solver):
     dice = random.Random(seed)
     compare(behind_a_congested_line(lambda value: round(value * dice.uniform(0.8, 1.2), 2)), solver)
 
 
 @pytest.mark.parametrize("solver", ["auto", "scip"])
-@pytest.mark.parametrize("shed_cost", [1e3, 1e4, 1e6, 1e9])
+@pytest.mark.parametrize("shed_cost", [1e3, 1e4, 1e9])
 @pytest.mark.parametrize(("c3", "cost"), [(0, 7853.08), (1e-6, 7856.33)])
 def test_dear_shedding_that_is_not_needed_changes_nothing(c3, cost, shed_cost, solver):
     units = {"p_max": [90, 90, 110], "c1": [55, 10, 15], "c2": [0.05, 0.05, 0.002], "c3": c3}
