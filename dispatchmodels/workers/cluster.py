@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import time
 import uuid
+import weakref
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -21,6 +22,33 @@ from dispatchmodels.workers.protocol import Outcome, WorkerError
 _RECOUNT_SECONDS = 1.0
 
 
+class _SharedPool(WorkerPool):
+    """A WorkerPool that Dask may send to any of its workers, where it starts processes of its own.
+
+    All the copies that reach one Dask worker are one object, so they share those processes.
+    """
+
+    def __init__(self, key: str, setup: bytes, version: str) -> None:
+        super().__init__(setup, version)
+        self._key = key
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _shared_pool, (self._key, self._setup, self._version)
+
+
+_pools: weakref.WeakValueDictionary[str, _SharedPool] = weakref.WeakValueDictionary()
+
+
+def _shared_pool(key: str, setup: bytes, version: str) -> _SharedPool:
+    """Return this Dask worker's pool with this key, and make it if there is none."""
+    return _pools.setdefault(key, _SharedPool(key, setup, version))
+
+
+def _hold(pool: _SharedPool) -> _SharedPool:
+    """Return the pool, so that the Dask worker keeps it as the result of a task of its own."""
+    return pool
+
+
 class DaskBackend:
     """Submits tasks to a Dask scheduler, whose workers each keep a WorkerPool."""
 
@@ -30,17 +58,31 @@ class DaskBackend:
         self._slots, self._counted = 0, -math.inf
         self._running: set[Any] = set()
         # Unlike scattered data, a task's result can be computed again when the worker that held it dies.
-        self._pool = self._submit("setup", WorkerPool, setup, dispatchmodels.__version__)
+        self._pool = self._submit("setup", _shared_pool, uuid.uuid4().hex, setup, dispatchmodels.__version__)
+        self._holders: dict[str, Any] = {}  # by the address of a Dask worker, the future that keeps its pool alive
 
     def slots(self) -> int:
         """Return the number of threads that the cluster has now, which changes as workers join and leave."""
         if time.monotonic() - self._counted > _RECOUNT_SECONDS:
             try:
-                self._slots, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+                threads = self._client.nthreads()
             except Exception as error:
                 raise _cluster_error(error) from error
+            self._slots, self._counted = sum(threads.values()), time.monotonic()
+            self._hold_pools(set(threads))
             progress.report(workers=self._slots or "none yet")
         return self._slots
+
+    def _hold_pools(self, addresses: set[str]) -> None:
+        """Make each of these Dask workers keep its pool.
+
+        Dask drops the spare copies of a result from idle workers. That would end their processes, and the next task
+        would have to wait for the setup again.
+        """
+        for address in self._holders.keys() - addresses:
+            self._holders.pop(address).release()
+        for address in addresses - self._holders.keys():
+            self._holders[address] = self._submit("hold", _hold, self._pool, workers=[address], priority=1)
 
     def submit(self, item: bytes, deadline: float | None) -> Any:
         """Submit one pickled item, and return its future."""
@@ -48,10 +90,10 @@ class DaskBackend:
         self._running.add(future)
         return future
 
-    def _submit(self, kind: str, *call: Any) -> Any:
+    def _submit(self, kind: str, *call: Any, **placement: Any) -> Any:
         """Submit a function and its arguments to the cluster, under a key of its own, and return its future."""
         try:
-            return self._client.submit(*call, key=f"dispatchmodels_{kind}-{uuid.uuid4().hex}")
+            return self._client.submit(*call, key=f"dispatchmodels_{kind}-{uuid.uuid4().hex}", **placement)
         except Exception as error:
             raise _cluster_error(error) from error
 
@@ -73,7 +115,7 @@ class DaskBackend:
 
     def close(self) -> None:
         """Cancel the running tasks, and close the client unless the caller supplied it."""
-        for future in (*self._running, self._pool):
+        for future in (*self._running, *self._holders.values(), self._pool):
             future.release()
         if self._owns_client:
             self._client.close()

@@ -6,7 +6,6 @@ import pickle
 import threading
 import weakref
 from collections.abc import Callable
-from typing import Any
 
 import dispatchmodels
 from dispatchmodels.errors import DispatchError
@@ -20,8 +19,7 @@ _SETUP_ATTEMPTS = 3
 class WorkerPool:
     """Runs each calling thread's task in an idle process, and starts a new process when none is idle.
 
-    A pickled pool holds only the setup, and starts its own processes on the machine that receives it. The processes
-    end when the pool is closed or garbage-collected.
+    The processes end when the pool is closed or garbage-collected.
     """
 
     def __init__(self, setup: bytes, version: str) -> None:
@@ -29,9 +27,6 @@ class WorkerPool:
         self._idle: list[WorkerProcess] = []
         self._cancelled = threading.Event()
         self._finalizer = weakref.finalize(self, _close_all, self._idle)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return WorkerPool, (self._setup, self._version)
 
     def run(self, item: bytes, deadline: float | None, cancelled: Callable[[], bool] = lambda: False) -> Outcome:
         """Run one task. The time that a process takes to start does not count towards the deadline."""

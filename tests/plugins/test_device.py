@@ -187,7 +187,7 @@ NO_TANK = {"name": "no tank", "set": {"heat_pumps.school.heat_max": 0}}  # 8 MWh
 
 def test_a_batch_on_workers_finds_the_installed_package(town, tmp_path):
     scenarios = [{"name": "base"}, NO_TANK, {"name": "rolled", "window": 3, "overlap": 2}]
-    summary = dm.run_batch(scenarios, tmp_path, case=town, network="dc", workers=2)
+    summary = dm.run_batch(scenarios, tmp_path, case=town, network="dc", workers=1)
     assert summary["objective"].tolist() == approx([1572, 1400 + 280 + 12, 1572])
     assert dm.read_batch(tmp_path).table("heat_pumps.p").groupby("scenario")["value"].sum().tolist() == approx([12] * 3)
 

@@ -1,6 +1,7 @@
 import os
 import socket
 import time
+from contextlib import ExitStack
 
 import dask
 import psutil
@@ -18,9 +19,18 @@ def call_items():
 
 
 @pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    with dask_cluster(tmp_path_factory.mktemp("cluster"), workers=2) as started:
-        yield started
+def clusters():
+    with ExitStack() as stack:
+        yield stack, []
+
+
+@pytest.fixture
+def cluster(clusters, tmp_path_factory):
+    """The tests share one cluster, which is slow to start. It is replaced only if a test has killed its scheduler."""
+    stack, started = clusters
+    if not started or is_gone(started[-1].processes[0].pid):
+        started.append(stack.enter_context(dask_cluster(tmp_path_factory.mktemp("cluster"), workers=2)))
+    return started[-1]
 
 
 @pytest.fixture
@@ -46,7 +56,10 @@ def test_tasks_spread_over_the_workers_and_each_sets_up_once(client):
         return lambda item: time.sleep(0.05) or (os.getpid(), token)
 
     with Workers(setup, scheduler=client) as pool:
-        seen = {outcome.value for _ in range(2) for outcome in pool.map(range(20))}
+        seen = {outcome.value for outcome in pool.map(range(20))}
+        client.amm.run_once()  # Dask drops the spare copies of a result every two seconds
+        wait_until(lambda: all(len(holders) == 1 for holders in client.who_has().values()))
+        seen |= {outcome.value for outcome in pool.map(range(20))}
     assert len(seen) == 2
     wait_until(lambda: all(is_gone(pid) for pid, _ in seen))
 
@@ -78,8 +91,11 @@ def test_a_scheduler_that_does_not_answer_is_bad_input():
             Workers(call_items, scheduler=wrong)
 
 
-def test_losing_the_scheduler_is_an_error_not_a_hang(tmp_path):
-    with dask_cluster(tmp_path, workers=1) as own, dask.config.set({"distributed.comm.timeouts.connect": "2s"}):
-        scheduler = own.processes[0].pid
-        with Workers(call_items, scheduler=own.address) as pool, pytest.raises(WorkerError, match="cluster failed"):
-            pool.map([lambda: psutil.Process(scheduler).kill(), *[int] * 10])
+def test_losing_the_scheduler_is_an_error_not_a_hang(cluster):
+    address, scheduler = cluster.address, cluster.processes[0].pid
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
+        Workers(call_items, scheduler=address) as pool,
+        pytest.raises(WorkerError, match="cluster failed"),
+    ):
+        pool.map([lambda: psutil.Process(scheduler).kill(), *[int] * 10])
