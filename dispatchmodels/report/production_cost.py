@@ -90,7 +90,7 @@ def group_table(run: ProductionCost, by: str) -> Table:
     """Return the real-time totals by fuel or area, beside the day-ahead energy."""
     case, found = run.day_ahead.case, run.summary(by).fillna(0.0)
     energy, last = amounts.unit(case, "energy"), found["real_time" if run.real_time else "day_ahead"]
-    columns = {f"Day ahead {energy}": found["day_ahead"]["energy"], f"Energy {energy}": last["energy"]}
+    columns = {f"Day ahead {energy}": found["day_ahead"]["energy"], f"Real time {energy}": last["energy"]}
     columns |= {f"Cost {case.currency}": last["cost"], "CO2 t": last["co2"], f"Curtailed {energy}": last["curtailed"]}
     frame = pd.DataFrame({name: values for name, values in columns.items() if values.any()}, found.index)
     frame = frame.loc[last["energy"].sort_values(ascending=False, kind="stable").index].round(6)

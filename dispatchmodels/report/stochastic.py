@@ -50,7 +50,8 @@ def facts(study: StochasticResult) -> list[Fact]:
         found.append(Fact("VSS", "infinite", "the plan for the mean scenario leaves some without a schedule"))
     elif MEAN_PLAN in study.comparisons:
         found.append(Fact("VSS", money(study.vss), "what is saved against planning for the mean scenario"))
-    return [*found, Fact("Shared", shared_in_words(study.first_stage))]
+    meaning = "shared by all scenarios" + "; on is the commitment" * ("on" in study.first_stage)
+    return [*found, Fact("First stage", shared_in_words(study.first_stage), meaning)]
 
 
 def solver(study: StochasticResult) -> Fact:

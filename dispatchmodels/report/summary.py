@@ -66,7 +66,8 @@ def size(case: Case) -> str:
     sizes += devices.sizes(case)
     periods = case.periods
     hours = periods["hours"]
-    horizon = f"of {hours.iloc[0]:g} h" if hours.nunique() == 1 else f"over {hours.sum():,g} h"
+    step = f"{hours.iloc[0]:g} h" if hours.iloc[0] >= 1 else f"{60 * hours.iloc[0]:g} min"
+    horizon = f"of {step}" if hours.nunique() == 1 else f"over {hours.sum():,g} h"
     if (periods["weight"] != 1).any():
         horizon += f", weighted to {counted_hours(case).sum():,g} h"
     return f"{', '.join(sizes)}; {count(len(periods), 'period')} {horizon}"

@@ -11,6 +11,7 @@ from rich.cells import cell_len
 import dispatchmodels as dm
 from dispatchmodels.report import amounts
 from dispatchmodels.report.screen import Screen
+from dispatchmodels.report.summary import size
 from dispatchmodels.report.terminal import show_result
 from dispatchmodels.report.text import jsonable, number
 from tests.report.cases import MARKUP, solved, two_towns, year
@@ -47,6 +48,10 @@ def test_energies_count_duration_and_weight():
     result = dm.solve(case.replace(periods=case.periods.assign(hours=0.5, weight=10)), network="dc")
     found = amounts.energy_balance(result)
     assert (found.load, found.shed, found.curtailed) == pytest.approx((1000, 100, 150))
+
+
+def test_short_periods_are_given_in_minutes():
+    assert size(two_towns().resample(minutes=5)).endswith("36 periods of 5 min")
 
 
 def test_a_derated_dear_unit_is_not_curtailed():

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 def production_cost_page(run: ProductionCost, command: str) -> Page:
     last = run.real_time or run.day_ahead
+    cost = summary.cost(last)._replace(detail=f"{'in real time' if run.real_time else 'a day ahead'}, with penalties")
     groups = [production_cost.group_table(run, by) for by in production_cost.groupings(run)]
     sections = [
         Section("Real time", figures(run.real_time, [plot.dispatch, plot.state_of_charge]) if run.real_time else []),
@@ -30,7 +31,7 @@ def production_cost_page(run: ProductionCost, command: str) -> Page:
     return Page(
         production_cost.title(run),
         summary.size(last.case),
-        [summary.cost(last), *production_cost.facts(run)],
+        [cost, *production_cost.facts(run)],
         production_cost.remarks(run),
         [production_cost.stages_table(run), production_cost.ac_table(run), *groups],
         sections,
