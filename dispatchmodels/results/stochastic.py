@@ -144,7 +144,9 @@ class StochasticResult:
     def check(self) -> Check:
         """The checks of all scenarios, with the checks that they share the first stage and that the bound can hold."""
         verdict = check_first_stage(self.results, self.first_stage)
-        if self.bound is not None and (excess := self.bound - self.objective) > _ROUNDING * self.costs.abs().max():
+        # The bound says nothing about scenarios that differ in their first stage.
+        excess = self.bound - self.objective if self.bound is not None and verdict.ok else 0.0
+        if excess > _ROUNDING * self.costs.abs().max():
             verdict = verdict.merged(violations=[("bound", "objective", None, excess, self.first.case.currency)])
         for name, result in self.results.items():
             own = Check(not_checked=[f"the scenario {name!r}"]) if result.check is None else result.check

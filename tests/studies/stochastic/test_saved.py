@@ -81,7 +81,7 @@ def test_the_command_checks_what_the_scenarios_share(saved, capsys):
     assert run(capsys, "check", saved)[0] == 0
     dm.write_result(dm.solve(commitment_cases()["windy"]), saved / "scenarios" / "3-windy")
     code, answer = run(capsys, "check", saved)
-    assert code == 4 and {row["constraint"] for row in answer["violations"]} == {"shared on", "bound"}
+    assert code == 4 and {row["constraint"] for row in answer["violations"]} == {"shared on"}
 
 
 def test_the_command_solves_saves_and_reports(tmp_path, capsys):
