@@ -289,11 +289,9 @@ def read_mat_7_3(folder, rng):
 
 
 READERS = {"m": read_matlab, "mat": read_mat, "xlsx": read_xlsx, "csv": read_delimited, "profile": read_profile}
-READERS |= {"operator": read_operator_file, "raw": read_raw}
-SLOW_READERS = {"pypsa": read_pypsa_folder, "nc": read_netcdf, "pandapower": read_pandapower}
-SLOW_READERS |= {"xls": read_xls, "ods": read_ods, "mat73": read_mat_7_3}
-SLOW_READERS["rts"] = read_rts_gmlc
-READERS |= SLOW_READERS
+READERS |= {"operator": read_operator_file, "raw": read_raw, "rts": read_rts_gmlc}
+READERS |= {"pypsa": read_pypsa_folder, "nc": read_netcdf, "pandapower": read_pandapower}
+READERS |= {"xls": read_xls, "ods": read_ods, "mat73": read_mat_7_3}
 
 
 def outcome(kind, seed):

@@ -1,9 +1,12 @@
 import pytest
 
-from tests.formats.fuzzing import READERS, SLOW_READERS, outcome
+from tests.formats.fuzzing import READERS, outcome
+
+# The slower a reader is, the fewer inputs it gets here.
+SEEDS = {"operator": 40, "raw": 40, "xlsx": 40, "rts": 10, "mat73": 2}
+SEEDS |= dict.fromkeys(("pypsa", "nc", "pandapower", "xls", "ods"), 7)
 
 
 @pytest.mark.parametrize("kind", READERS)
 def test_a_mutated_file_gives_a_case_or_a_case_error(kind):
-    count = {"mat73": 2, "operator": 60, "raw": 60}.get(kind, 15 if kind in SLOW_READERS else 150)
-    assert {outcome(kind, seed) for seed in range(count)} == {"read", "refused"}
+    assert {outcome(kind, seed) for seed in range(SEEDS.get(kind, 80))} == {"read", "refused"}

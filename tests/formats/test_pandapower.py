@@ -157,6 +157,17 @@ def test_refusals_name_each_element(net):
         dm.from_pandapower(asymmetric)
 
 
+@pytest.mark.parametrize(
+    ("table", "column", "words"),
+    [("sgen", "p_mw", "sgen 0: it is not controllable, so it needs a p_mw"), ("line", "c_nf_per_km", "line0: its imp")],
+)
+def test_a_missing_value_is_refused(net, table, column, words):
+    pp.create_sgen(net, 5, 3)
+    net[table].loc[0, column] = np.nan
+    with pytest.raises(dm.CaseError, match=words):
+        dm.from_pandapower(net)
+
+
 def test_not_a_network(net):
     with pytest.raises(dm.CaseError, match="takes a pandapower network"):
         dm.from_pandapower("net.json")

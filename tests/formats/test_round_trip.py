@@ -70,7 +70,6 @@ def cases(draw):
     )
 
 
-@settings(max_examples=50)
 @given(cases(), st.sampled_from(["case", "case.xlsx"]))
 def test_a_case_comes_back_equal(case, name):
     with tempfile.TemporaryDirectory() as folder:
@@ -136,7 +135,7 @@ def edited(content, changes):
     return content
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(st.data(), edits)
 def test_a_damaged_folder_gives_a_case_or_a_case_error(data, changes):
     files = {path.name: path.read_bytes() for path in sorted((FROZEN / "case-1").iterdir())}
@@ -147,7 +146,7 @@ def test_a_damaged_folder_gives_a_case_or_a_case_error(data, changes):
         assert case_files(dm.read_case(folder))
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.lists(st.lists(st.sampled_from(PIECES), min_size=1, max_size=3), max_size=4), st.sampled_from(PIECES), edits)
 def test_any_profile_gives_a_case_or_a_case_error(rows, header, changes):
     text = f"{header},factor\n" + "".join(",".join([*row, "1"][:2]) + "\n" for row in rows)

@@ -110,6 +110,9 @@ class Grid:
             if kind in ("switch", "xward"):
                 rating[start:end] = np.nan
         on = (branch["BR_STATUS"] > 0) & (ends[:, 0] != ends[:, 1])
+        has_gap = np.isnan([branch["BR_R"], branch["BR_X"], branch["BR_B"]]).any(axis=0)  # a Case would take it as 0
+        for name in names[on & has_gap]:
+            self.net.faults.append(f"{name}: its impedance or charging is NaN; is a value missing?")
         asymmetry = [getattr(idx_brch, f"BR_{part}_ASYM") for part in "RXGB"]
         for name in names[on & matrix[:, asymmetry].any(axis=1)]:
             self.net.faults.append(f"{name}: an impedance that differs between its two ends is not modelled")

@@ -35,6 +35,10 @@ class Net:
         for kind in ("gen", "sgen"):
             curved = self.flag(kind, "reactive_capability_curve", False)
             self.refuse(kind, curved, "a reactive_capability_curve is not converted")
+        for kind, column in (("gen", "p_mw"), ("sgen", "p_mw"), ("sgen", "q_mvar")):
+            is_fixed = ~self.flag(kind, "controllable", kind == "gen")  # a blank would leave its output unlimited
+            is_blank = np.isnan(self.column(kind, column)) & ~self._has_profile(kind, column)
+            self.refuse(kind, is_fixed & is_blank, f"it is not controllable, so it needs a {column}")
         for kind in ("asymmetric_load", "asymmetric_sgen"):
             self.warn(kind, np.array(True), "the sum of its phases counts, as in runpp; runopp leaves it out")
         warn_of_unknown_fields(net)
@@ -62,6 +66,11 @@ class Net:
         for profile in self._profiles.get((kind, column), ()):
             values[:, self.tables[kind].index.get_indexer(profile.columns)] = profile.to_numpy(float)
         return values
+
+    def _has_profile(self, kind: str, column: str) -> np.ndarray:
+        """Return whether a profile gives this column for each element."""
+        profiled = [element for profile in self._profiles.get((kind, column), ()) for element in profile.columns]
+        return self.tables[kind].index.isin(profiled)
 
     def _named(self, kind: str, where: np.ndarray) -> str:
         """Name the chosen elements that are in service, for a message, or return "" if there are none."""

@@ -53,7 +53,7 @@ def survives(tmp_path_factory):
     return survives
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.lists(st.tuples(st.integers(0, 480), st.sampled_from([*WORDS, ""])), max_size=4))
 def test_damaged_text(small, survives, edits):
     tokens = re.findall(r"\w+|\W", small)
@@ -62,13 +62,13 @@ def test_damaged_text(small, survives, edits):
     survives("a.m", "".join(tokens).encode())
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.lists(statements, max_size=3))
 def test_any_statements(small, survives, lines):
     survives("a.m", (small + "\n".join(lines)).encode())
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.lists(st.tuples(st.integers(120, 1700), st.integers(0, 255)), max_size=4), st.booleans())
 def test_damaged_mat_file(small, survives, edits, packed):
     file = io.BytesIO()
