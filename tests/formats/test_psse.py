@@ -65,7 +65,7 @@ def test_buses_units_and_lines(read):
 
 def test_fields_that_are_left_out_take_the_defaults_of_psse(read):
     text = raw(34, generator=["1"], load=["2,,,,,50"], branch=["1 2 '1' 0 0.1 0 \"IT'S / A, NAME\" 75 / a comment"])
-    case = read(text.replace("\n", "\r\n"), warns="give them a p_min: 'gen1-1'")
+    case = read(text.replace("\n", "\r\n"), warns="consume power: 'gen1-1'. Give them a p_min")
     assert case.generators.loc["gen1-1", ["p_max", "q_min", "in_service"]].tolist() == [9999, -9999, True]
     assert (case.loads.loc["load2-1", "p"], case.branches.loc["line1-2-1", "rating"]) == (50, 75)
 

@@ -31,9 +31,12 @@ def network(kind, side, **tap):
     ],
 )
 def test_the_range_runs_from_the_lowest_position_to_the_highest(kind, side, tap, column, is_stepped):
-    case = dm.from_pandapower(network(kind, side, **tap))
+    case = dm.from_pandapower(net := network(kind, side, **tap))
     control = case.controls.iloc[0]
-    ends = [dm.from_pandapower(network(kind, side, **tap, pos=pos)).branches[column][control.branch] for pos in (-4, 6)]
+    ends = []
+    for position in (-4, 6):
+        net[kind]["tap_pos"] = position
+        ends.append(dm.from_pandapower(net).branches[column][control.branch])
     assert [control["min"], control["max"]] == pytest.approx(sorted(ends))
     assert control.step == pytest.approx(abs(ends[1] - ends[0]) / 10 if is_stepped else float("nan"), nan_ok=True)
     assert not control.in_service and not case.active.names("controls")

@@ -150,11 +150,16 @@ def test_other_controllers_are_reported(tmp_path):
         dm.read_case(tmp_path / "net.json")
 
 
+@pytest.fixture(scope="module")
+def case9_json():
+    return pandapower.to_json(pandapower.networks.case9())
+
+
 @pytest.mark.parametrize("kind", ["Thing", "function"])
-def test_a_module_that_the_file_names_is_not_imported(kind, tmp_path, monkeypatch):
+def test_a_module_that_the_file_names_is_not_imported(kind, case9_json, tmp_path, monkeypatch):
     (tmp_path / "named_in_file.py").write_text("class Thing: ...\n")
     monkeypatch.syspath_prepend(tmp_path)
-    content = json.loads(pandapower.to_json(pandapower.networks.case9()))
+    content = json.loads(case9_json)
     content["_object"]["mine"] = {"_module": "named_in_file", "_class": kind, "_object": "Thing"}
     (tmp_path / "net.json").write_text(json.dumps(content))
     with warnings.catch_warnings(record=True) as caught:
@@ -164,10 +169,9 @@ def test_a_module_that_the_file_names_is_not_imported(kind, tmp_path, monkeypatc
     assert any("does not know them: mine" in str(warning.message) for warning in caught)
 
 
-def test_a_table_may_not_point_to_another_file(tmp_path):
-    net = pandapower.networks.case9()
-    net.load.to_json(tmp_path / "loads.json", orient="split")
-    content = json.loads(pandapower.to_json(net))
+def test_a_table_may_not_point_to_another_file(case9_json, tmp_path):
+    content = json.loads(case9_json)
+    (tmp_path / "loads.json").write_text(content["_object"]["load"]["_object"])
     content["_object"]["load"]["_object"] = str(tmp_path / "loads.json")
     (tmp_path / "net.json").write_text(json.dumps(content))
     with pytest.raises(dm.CaseError, match="cannot be read as a pandapower network"):
