@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from dispatchmodels.formats import as_path
 from dispatchmodels.formats.sheets import read_table
 from dispatchmodels.words import fold, some_names
 
-CostTable = str | PathLike[str] | pd.DataFrame
+CostTable: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 _POLYNOMIAL = ("c0", "c1", "c2", "c3")
 _KEYS = ("name", "generator", "bus", "id")
