@@ -11,6 +11,7 @@ import numpy as np
 from dispatchmodels import registry
 from dispatchmodels.engine.constraint_generation import ConstraintGeneration, SolvedPoint
 from dispatchmodels.engine.extract import to_result
+from dispatchmodels.engine.nonconvex import solve_integers
 from dispatchmodels.engine.options import SolveOptions
 from dispatchmodels.engine.planning import operation_only
 from dispatchmodels.engine.siting.choices import Choices, Design
@@ -104,7 +105,7 @@ class DesignModel:
 
     def solve(self, design: Design, run: Run) -> SolvedPoint:
         self._place(design)
-        return self.master.solve(run)
+        return solve_integers(self.master, run, lambda problem: problem)
 
     def result(self, point: SolvedPoint, design: Design, options: SolveOptions) -> Result:
         """Return the unchecked Result of a design, for a user's fitness to read."""

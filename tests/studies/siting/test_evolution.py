@@ -217,3 +217,12 @@ def test_pooling_twins_keeps_the_bound(c2):
     )
     assert pooled.bound == pytest.approx(apart.bound)
     assert pooled.bound <= dm.site_storage(case, "exact").annual_cost * (1 + 1e-9)
+
+
+def test_designs_with_a_commitment_on_ac_get_the_search_that_solve_uses():
+    case = feeder({"bus": "d", "energy_min": 10, "energy_max": 10}).set("branches", "*", r=0.01)
+    case = case.set("generators", "grid", committable=True, p_min=5, startup_cost=20)
+    siting = dm.site_storage(case, network="ac", population=5, generations=1, bound=False, time_limit=120)
+    expected = 4380 * dm.solve(siting.result.case, "ac").objective + 10 * 5000
+    assert siting.history["best"].iloc[-1] == pytest.approx(expected, rel=1e-6)
+    assert siting.result.status == "locally_optimal"
