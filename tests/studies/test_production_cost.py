@@ -149,6 +149,13 @@ def test_a_surplus_does_not_end_the_run(ramp, amount):
     assert result.objective == pytest.approx(20 * 330 + 1000 * amount, rel=0.01)
 
 
+def test_a_cheap_flexible_load_does_not_make_a_shortage_of_reserve_cheap():
+    units = table(cheap={"p_max": 100, "c1": 20}, dear={"committable": True, "p_min": 10, "p_max": 50, "c1": 30})
+    loads = table(town={"p": 95}, mill={"p": 5, "shed_cost": 40})
+    run = dm.production_cost(dm.Case(generators=units, loads=loads, reserves=table(spin={"requirement": 20})))
+    assert run.day_ahead.generators.p.iloc[0].tolist() == pytest.approx([90, 10])
+
+
 def test_a_failed_stage_is_named_and_the_rest_is_kept():
     loads = table(town={"p": 100}, mill={"p": 5, "shed_cost": 500})
     case = dm.Case(generators=table(g={"p_max": 150, "c1": 20}), loads=loads).resample(30)

@@ -20,14 +20,21 @@ _USUAL_SHED_COST = {"MW": 10_000.0, "kW": 10.0}  # for a case whose energy is al
 
 
 def shed_cost(case: Case) -> tuple[float, bool]:
-    """Return the price of shedding, and whether the case itself states it.
+    """Return the highest price of shedding, and whether the case itself states any.
 
-    If no load has one, it is the first power of ten that is at least 30 times the dearest cost per unit of energy.
+    A load without a price counts at the default one, so that one cheap flexible load does not make shortages cheap.
     """
     active = case.active
     stated = active.array("loads", "shed_cost")
-    if np.isfinite(stated).any():
-        return float(stated[np.isfinite(stated)].max()), True
+    is_stated = np.isfinite(stated)
+    prices = stated[is_stated].tolist()
+    if not prices or (~is_stated & (active.array("loads", "p") > 0)).any():
+        prices.append(_default_shed_cost(active))
+    return max(prices), bool(is_stated.any())
+
+
+def _default_shed_cost(active: Case) -> float:
+    """Return the first power of ten that is at least 30 times the dearest cost per unit of energy."""
     p_max = np.nan_to_num(active.array("generators", "p_max"), nan=0.0, posinf=0.0)
     c0, c1, c2, c3, price = (active.array("generators", name) for name in ("c0", "c1", "c2", "c3", "fuel_price"))
     no_load = np.divide(c0, p_max.max(axis=0), out=np.zeros(c0.shape), where=p_max.max(axis=0) > 0)
@@ -37,8 +44,8 @@ def shed_cost(case: Case) -> tuple[float, bool]:
     ]
     dearest = max(*costs, active.array("connections", "import_price").max(initial=0.0))
     if dearest <= 0:
-        return _USUAL_SHED_COST[case.power_unit], False
-    return 10.0 ** math.ceil(math.log10(_SHEDDING_TO_FUEL_RATIO * dearest)), False
+        return _USUAL_SHED_COST[active.power_unit]
+    return 10.0 ** math.ceil(math.log10(_SHEDDING_TO_FUEL_RATIO * dearest))
 
 
 def real_time_case(forecast: Case, actual: Case | None, minutes: float | None) -> Case:
