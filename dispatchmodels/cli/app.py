@@ -46,7 +46,7 @@ def app(
 ) -> Answer:
     """Edit and solve cases in your browser."""
     if find_spec("streamlit") is None:
-        raise CaseError('The app needs Streamlit. Install it with: pip install "streamlit>=1.55"')
+        raise CaseError('The app needs Streamlit. Install it with: pip install "dispatchmodels[app]"')
     settings = _SETTINGS | {"SERVER_HEADLESS": str(no_browser).lower()} | ({"SERVER_PORT": str(port)} if port else {})
     os.environ.update({f"STREAMLIT_{name}": value for name, value in settings.items()})
     from streamlit.web.cli import main

@@ -140,7 +140,7 @@ def variable(
     elsewhere
         The constant value of the members outside `where`, so that other parts can refer to every member.
     on_demand
-        Whether a member exists only once an equation uses it.
+        Whether the model may leave out the members that no equation uses. This is only a hint, for speed.
     column
         Its name in `variables(m, table)`, if that is not `name`.
     unit, meaning
