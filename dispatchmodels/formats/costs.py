@@ -90,6 +90,8 @@ def _units(case: Case, raw: RawTable, keys: dict[str, np.ndarray]) -> tuple[np.n
         if not known.issuperset(found):
             hint = faults.suggestion(wanted, names)
             faults.add(f"{raw.origin.at(row)}: the case has no generator {wanted or 'with a blank name'}{hint}")
+        elif listed is not None and "bus" in keys and (bus := keys["bus"][row]) and wanted not in at_bus.get(bus, ()):
+            faults.add(f"{raw.origin.at(row)}: the generator {wanted} is not at bus {bus}")
         pairs += [(row, name) for name in found]
     faults.raise_any()
     if not pairs:

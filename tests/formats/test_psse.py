@@ -272,6 +272,7 @@ def test_a_table_of_costs(read, costs, objective):
     [
         ("name,c1\ngen1-2,5\n", "row 2: the case has no generator gen1-2; did you mean 'gen1-1'"),
         ("bus,c1\n7,5\n", "no generator at bus 7"),
+        ("name,bus,c1\ngen1-1,2,5\n", "row 2: the generator gen1-1 is not at bus 2"),
         ("c1\n5\n", "name, such as 'gen1-1'; or bus and id"),
         ("name,marginal_cost\ngen1-1,5\n", "c1 is missing; is it 'marginal_cost'"),
         ("name,c1\ngen1-1,5\ngen1-1,6\n", "row 3: the generator gen1-1 already has a row"),
