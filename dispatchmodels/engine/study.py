@@ -249,7 +249,7 @@ class Prepared:
 
     @contextmanager
     def _compiling(self) -> Iterator[tuple[ConstraintGeneration, Constructs]]:
-        """Yield the compiled model, with the disjunctions and the like that binaries replace in it meanwhile."""
+        """Yield the compiled model and its disjunctions, logic and SOS, which binaries replace in the `with` block."""
         with self._locked():
             self._close()
             with reformulated(self._model, self._options.soft or {}) as constructs:

@@ -6,7 +6,6 @@ Each step solves a small linear program in the sensitivities of a power flow. Fi
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import linprog
 
 from dispatchmodels.grid.outage_flows import ACOutageFlows, OutageFlows, State
 
@@ -41,6 +40,8 @@ def corrected(flows: OutageFlows, start: State) -> State | None:
 
 def _step(flows: OutageFlows, state: State, rows: np.ndarray) -> State | None:
     """Return the state after the least move of set points that meets the linearised limits of the values in `rows`."""
+    from scipy.optimize import linprog  # slow to import
+
     units, outage, is_ac = flows.units, state.outage, isinstance(flows, ACOutageFlows)
     movable = flows.surviving(outage) & (units.p_low < units.p_high) & ~np.isin(units.bus, flows.slack(outage))
     held = np.flatnonzero(flows.held(outage))

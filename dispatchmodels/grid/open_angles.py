@@ -8,8 +8,6 @@ from heapq import heappop, heappush
 from math import inf
 from typing import NamedTuple
 
-from scipy.cluster.hierarchy import DisjointSet
-
 
 class Edge(NamedTuple):
     """A branch's buses, and the greatest angle between them while it is closed."""
@@ -63,6 +61,8 @@ def _along_closed_paths(
 
 def _heaviest_trees(edges: Mapping[str, Edge]) -> dict[str, float]:
     """Return, by bus, the weight of the heaviest spanning tree of its island, by Kruskal's method."""
+    from scipy.cluster.hierarchy import DisjointSet  # slow to import
+
     joined = DisjointSet(bus for edge in edges.values() for bus in (edge.start, edge.end))
     tree = [edge for edge in sorted(edges.values(), key=lambda edge: -edge.angle) if joined.merge(edge.start, edge.end)]
     weights: dict[str, float] = defaultdict(float)

@@ -1,5 +1,6 @@
 """Declarative Pyomo models: a network and parts over one shared layer of sets and parameters."""
 
+from dispatchmodels import startup  # noqa: F401 (it must come before Pyomo)
 from dispatchmodels.model.assemble import UserPart
 from dispatchmodels.model.build import build, build_network
 from dispatchmodels.model.kit import Model

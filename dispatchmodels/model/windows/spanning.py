@@ -23,7 +23,10 @@ _NOTES = {
 
 
 class SpanningParts:
-    """Finds users' components that link periods in a way that windows break. Each size of one is read only once."""
+    """Finds users' components that link periods in a way that rolling windows break.
+
+    A component is read again in a later window only if its size has changed.
+    """
 
     def __init__(self) -> None:
         self._seen: set[tuple[Any, ...]] = set()
