@@ -8,6 +8,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import dispatchmodels as dm
 from benchmarks.harness import Row, pglib, timed
@@ -36,16 +37,16 @@ def published() -> Iterator[tuple[str, int, float]]:
             yield cells[1].removeprefix("pglib_opf_"), int(cells[2]), float(cells[5])
 
 
-def trials(least: int, most: int) -> Iterator[Trial]:
+def trials(least: int, most: int, solver: str = "auto") -> Iterator[Trial]:
     for name, buses, cost in sorted(published(), key=lambda row: row[1]):
         if least <= buses <= most:
-            seconds, (objective, remark) = timed(lambda case=dm.read_case(pglib(name)): _solve(case))  # noqa: B008
+            seconds, (objective, remark) = timed(partial(_solve, dm.read_case(pglib(name)), solver))
             yield Trial(name, seconds, None if objective is None else objective / cost - 1, remark)
 
 
-def _solve(case: dm.Case) -> tuple[float | None, str]:
+def _solve(case: dm.Case, solver: str) -> tuple[float | None, str]:
     try:
-        result = dm.solve(case, "ac", time_limit=_SECONDS, diagnose=False)
+        result = dm.solve(case, "ac", solver, time_limit=_SECONDS, diagnose=False)
     except dm.DispatchError as error:
         return None, str(error)
     steps = " ".join(
@@ -63,6 +64,7 @@ def _row(work: str, done: list[Trial]) -> Row:
 
 
 def run() -> Iterator[Row]:
+    yield _row("AC by pyomo:ipopt, all cases up to 300 buses", list(trials(0, 300, "pyomo:ipopt")))
     yield _row("AC, all cases up to 3,200 buses", list(trials(0, 3200)))
     yield _row("AC, all cases from 3,201 to 13,659 buses", list(trials(3201, 13659)))
 

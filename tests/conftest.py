@@ -9,13 +9,14 @@ import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
 from dispatchmodels.registry import plugins  # noqa: E402
+from tests.browser import BROWSERS  # noqa: E402
 
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
 OPTIONAL = {
     "ipopt": importlib.util.find_spec("cyipopt") is not None,
-    "browser": any(shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome")),
+    "browser": any(map(shutil.which, BROWSERS)),
 }
 
 

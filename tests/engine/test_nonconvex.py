@@ -10,11 +10,10 @@ from dispatchmodels.solvers.run import Run
 from tests.small import one_bus, two_buses
 
 # Each example's README credits its data. The optima are the published ones, priced again to more digits.
+# `python -m benchmarks nonconvex` proves the two that take longest, vp13_1800 and vp40_10500.
 OPTIMA = {
     "vp3_850": 8234.0717,
-    "vp13_1800": 17963.8292,
     "vp13_2520": 24169.9177,
-    "vp40_10500": 121412.5355,
     "gaing6": 15449.8995,
     "gaing6_b00": 15443.0752,
     "gaing15_cec": 32692.3973,

@@ -30,8 +30,9 @@ def test_every_case_up_to_300_buses(name):
 
 
 @pytest.mark.program("ipopt")
-@pytest.mark.parametrize("name", COSTS.index)
-def test_the_ipopt_program_on_every_case_up_to_300_buses(name):
+@pytest.mark.parametrize("name", COSTS.index[::4])
+def test_the_ipopt_program_on_cases_up_to_300_buses(name):
+    """`python -m benchmarks pglib` runs all 54."""
     result = dm.solve(dm.read_case(pglib(name)), "ac", "pyomo:ipopt")
     assert result.objective == pytest.approx(COSTS.loc[name, "ac_published"], rel=1e-4)
     assert (result.solver, result.status) == ("pyomo:ipopt", "locally_optimal")

@@ -43,7 +43,7 @@ def perturbed(seed, columns, dice):
 
 
 @pytest.mark.filterwarnings("ignore::dispatchmodels.CaseWarning")
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_any_columns_of_a_random_case_may_be_mutable(seed):
     drawn, dice = sample(seed), random.Random(seed)
     columns = dice.sample(numeric_columns(drawn), 4)

@@ -22,9 +22,9 @@ def test_the_microgrid_sized_at_the_published_buses(name, terminal):
     assert siting.placement["bus"].tolist() == ["7", "15", "14", "12"]
 
 
-@pytest.mark.parametrize("name", ["microgrid-siting", "microgrid-islanded"])
-def test_the_microgrid_sited(name):
-    """The reproduction of Hamza's study sites both with the rule `free`, and its test checks those answers."""
+def test_the_microgrid_sited():
+    """The test of Hamza's study checks both answers with the rule `free`, and `benchmarks siting` checks all four."""
+    name = "microgrid-islanded"
     assert_is_best(dm.site_storage(microgrid(name, "initial"), "exact"), name, "initial")
 
 
