@@ -35,7 +35,7 @@ def on_curve(x: ArrayLike, y: ArrayLike, at: ArrayLike) -> np.ndarray:
 
 
 def loss_matrices(case: Case) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return the loss coefficients B, B0 and B00 of the generators. B is symmetric: a lone B[i,j] is mirrored."""
+    """Return the generators' loss coefficients B, B0 and B00. If only B[i,j] is given, B[j,i] takes its value."""
     size = len(case.column("generators", "name"))
     term, value = case.column("loss_coefficients", "term"), case.column("loss_coefficients", "value")
     i, j = case.positions("loss_coefficients", "i"), case.positions("loss_coefficients", "j")

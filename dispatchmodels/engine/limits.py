@@ -99,7 +99,7 @@ class Limits:
         return np.r_[by_row, by_column][self.sides["position"].to_numpy() + offset]
 
     def amounts(self, x: np.ndarray) -> np.ndarray:
-        """Return by how much the point x exceeds each side."""
+        """Return by how much the point x breaks each of these lower and upper limits."""
         x = x[: len(self._problem.lower)]
         signs, limits, squared = (self.sides[field].to_numpy() for field in ("sign", "limit", "squared"))
         return needed_slack(signs * (self.at(self._problem.functions(x), x) - limits), limits, squared)

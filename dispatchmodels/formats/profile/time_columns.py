@@ -68,7 +68,7 @@ class Times:
 
 @dataclass(frozen=True)
 class _TimeColumn:
-    """A column that may give part of each row's time, with its position `at` and its cells as text."""
+    """A load file's column that may hold dates or times of day, with its position `at` and its cells as text."""
 
     at: int
     name: str

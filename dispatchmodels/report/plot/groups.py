@@ -64,7 +64,7 @@ def _groups(result: Result, unit_output: pd.DataFrame, largest: pd.DataFrame) ->
 
 
 def _cost_bands(case: Case, energy: pd.Series, max_layers: int) -> pd.Series:
-    """Return the name of each unit's band of the merit order. The bands produce about equal energy."""
+    """Group the units by cost, into groups that produce about equal energy, and return each unit's group name."""
     units, full = case.generators, case.values("generators", "p_max").max().fillna(1.0).clip(lower=1e-6)
     cost = units["fuel_price"] * (units["c0"] / full + units["c1"] + full * (units["c2"] + full * units["c3"]))
     for name, (outputs, costs) in cost_points(case).items():

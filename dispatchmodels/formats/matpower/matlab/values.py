@@ -49,7 +49,7 @@ class TooLarge(Exception):
 
 @dataclass(frozen=True)
 class Unknown:
-    """A placeholder for a value that was not understood, with the reason."""
+    """A MATLAB value that the interpreter could not evaluate, with the error that says why."""
 
     error: NotUnderstood
 
